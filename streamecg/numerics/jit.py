@@ -1,0 +1,69 @@
+"""Compiles kernels with numba and keeps them in the user's cache, never in the install folder."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import platformdirs
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+#: One element of a structured array. Inside a kernel its fields are attributes.
+Record: TypeAlias = Any
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_KERNEL_PACKAGES = ("numerics", "stages")
+
+
+@cache
+def cache_folder() -> Path:
+    """A folder named after all kernel sources.
+
+    numba checks only the file that defines a kernel, so it would miss a change to a function or
+    constant that the kernel imports.
+    """
+    root = Path(__file__).parent.parent
+    digest = hashlib.sha256(os.fsencode(root))
+    for package in _KERNEL_PACKAGES:
+        for source in sorted((root / package).rglob("*.py")):
+            digest.update(source.read_bytes())
+    base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("streamecg")
+    return Path(base) / "kernels" / digest.hexdigest()[:16]
+
+
+def _compile(function: _Function, **options: object) -> _Function:
+    return cast(_Function, numba.njit(function, error_model="numpy", **options))
+
+
+def kernel(function: _Function) -> _Function:
+    """A kernel that Python calls. It is cached together with the helpers that it uses."""
+    compiled: Any = _compile(function, fastmath=False, nogil=True)
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    try:
+        # With no writable folder, compiling in every process is slow but works.
+        with suppress(OSError, RuntimeError, AttributeError):
+            cache_folder().mkdir(parents=True, exist_ok=True)
+            if os.access(cache_folder(), os.W_OK):
+                compiled.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = theirs
+    return cast(_Function, compiled)
+
+
+def helper(function: _Function) -> _Function:
+    """A function that only kernels call."""
+    return _compile(function, fastmath=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def vector_helper(function: _Function) -> _Function:
+    """A helper whose sums may be reordered, so that its loops use SIMD.
+
+    Its loop lengths must not depend on how the input was cut, or the rounding would too.
+    """
+    reordering = {"reassoc", "contract", "nsz", "arcp"}
+    return _compile(function, fastmath=reordering, no_cpython_wrapper=True, no_cfunc_wrapper=True)

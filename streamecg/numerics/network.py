@@ -1,0 +1,98 @@
+"""A multilayer perceptron with ReLU layers, as plain arrays that a kernel can run."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from streamecg.numerics.jit import Array, helper, kernel, vector_helper
+from streamecg.numerics.vectors import copy, largest
+
+MAX_WIDTH = 256
+#: Two rows that the layers write to in turn.
+SCRATCH = ("f4", (2, MAX_WIDTH))
+
+
+class Network(NamedTuple):
+    """`widths` runs from the inputs to the outputs. `weights` has, for each layer, the biases
+    and then one row of weights an input."""
+
+    widths: Array
+    weights: Array
+
+    @classmethod
+    def from_layers(cls, matrices: Sequence[Array], biases: Sequence[Array]) -> Self:
+        widths = [len(matrices[0]), *(len(bias) for bias in biases)]
+        parts = [np.append(bias, matrix) for matrix, bias in zip(matrices, biases, strict=True)]
+        return cls(np.array(widths, np.int64), np.concatenate(parts).astype(np.float32))
+
+    def is_sound(self) -> bool:
+        """Whether a kernel, which checks no bounds, can run this safely."""
+        return bool(
+            (self.widths.dtype, self.weights.dtype) == (np.int64, np.float32)
+            and self.widths.ndim == self.weights.ndim == 1
+            and len(self.widths) >= 2
+            and np.all((self.widths >= 1) & (self.widths <= MAX_WIDTH))
+            and len(self.weights) == sum((a + 1) * b for a, b in pairwise(self.widths))
+            and np.isfinite(self.weights).all()
+        )
+
+    def logits(self, rows: Array) -> Array:
+        """The outputs, before any softmax, for each row of inputs."""
+        outputs = np.empty((len(rows), self.widths[-1]), np.float32)
+        inputs = np.ascontiguousarray(rows, np.float32)
+        _forward_rows(self, inputs, np.empty(SCRATCH[1], np.float32), outputs)
+        return outputs
+
+
+@vector_helper
+def _layer(weights: Array, inputs: Array, outputs: Array) -> None:
+    width = len(outputs)
+    copy(outputs, weights[:width])
+    # Four inputs a pass: storing the sums costs more than computing them.
+    grouped = len(inputs) // 4 * 4
+    for i in range(0, grouped, 4):
+        a, b, c, d = inputs[i], inputs[i + 1], inputs[i + 2], inputs[i + 3]
+        row_a, row_b = weights[(i + 1) * width :], weights[(i + 2) * width :]
+        row_c, row_d = weights[(i + 3) * width :], weights[(i + 4) * width :]
+        for j in range(width):
+            outputs[j] += a * row_a[j] + b * row_b[j] + c * row_c[j] + d * row_d[j]
+    for i in range(grouped, len(inputs)):
+        row = weights[(i + 1) * width :]
+        for j in range(width):
+            outputs[j] += inputs[i] * row[j]
+
+
+@helper
+def forward(network: Network, inputs: Array, scratch: Array) -> Array:
+    """The logits, as a view of `scratch`."""
+    start = 0
+    values = inputs
+    for layer in range(1, len(network.widths)):
+        outputs = scratch[layer % 2][: network.widths[layer]]
+        _layer(network.weights[start:], values, outputs)
+        start += (len(values) + 1) * len(outputs)
+        if layer < len(network.widths) - 1:
+            for j in range(len(outputs)):
+                outputs[j] = max(outputs[j], np.float32(0))
+        values = outputs
+    return values
+
+
+@helper
+def log_softmax(logits: Array) -> None:
+    """Turn logits into log-probabilities, in place."""
+    top = largest(logits)
+    total = 0.0
+    for j in range(len(logits)):
+        total += math.exp(logits[j] - top)
+    for j in range(len(logits)):
+        logits[j] -= top + math.log(total)
+
+
+@kernel
+def _forward_rows(network: Network, rows: Array, scratch: Array, outputs: Array) -> None:
+    for i in range(len(rows)):
+        copy(outputs[i], forward(network, rows[i], scratch))

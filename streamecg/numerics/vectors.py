@@ -1,0 +1,111 @@
+"""Small vector operations for kernels. numpy's own allocate, and are slow to compile."""
+
+import math
+
+import numpy as np
+
+from streamecg.numerics.jit import Array, helper, vector_helper
+
+#: Keeps a ratio of two zeros finite without giving any unit of measurement a special place.
+TINY = 1e-30
+
+
+@vector_helper
+def dot(a: Array, b: Array) -> float:
+    total = np.float32(0)
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return float(total)
+
+
+@vector_helper
+def distance(a: Array, b: Array) -> float:
+    """The Euclidean distance."""
+    total = np.float32(0)
+    for i in range(len(a)):
+        total += (a[i] - b[i]) * (a[i] - b[i])
+    return math.sqrt(total)
+
+
+@helper
+def cosine(a: Array, b: Array) -> float:
+    return dot(a, b) / (math.sqrt(dot(a, a) * dot(b, b)) + TINY)
+
+
+@vector_helper
+def mean(values: Array) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total / len(values)
+
+
+@helper
+def largest(values: Array) -> float:
+    best = values[0]
+    for i in range(1, len(values)):
+        best = max(best, values[i])
+    return float(best)
+
+
+@vector_helper
+def blend(average: Array, latest: Array, weight: float) -> None:
+    """Move a running average towards its latest value."""
+    step = np.float32(weight)
+    for i in range(len(average)):
+        average[i] += step * (latest[i] - average[i])
+
+
+@helper
+def copy(target: Array, source: Array) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@helper
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@helper
+def log_ratio(a: float, b: float, limit: float) -> float:
+    """log(a / b) within ±limit, and 0 when both are 0."""
+    return clip(math.log((a + TINY) / (b + TINY)), -limit, limit)
+
+
+@helper
+def slide(ring: Array, ordered: Array, count: int, value: float) -> None:
+    """Add value number `count` to a ring of the latest values and to its sorted copy."""
+    size = len(ring)
+    slot = min(count, size - 1)
+    if count >= size:
+        slot = 0
+        while slot < size - 1 and ordered[slot] != ring[count % size]:
+            slot += 1
+    ring[count % size] = value
+    stored = ring[count % size]
+    while slot < min(count, size - 1) and ordered[slot + 1] < stored:
+        ordered[slot] = ordered[slot + 1]
+        slot += 1
+    while slot > 0 and ordered[slot - 1] > stored:
+        ordered[slot] = ordered[slot - 1]
+        slot -= 1
+    ordered[slot] = stored
+
+
+@helper
+def quantile(ordered: Array, count: int, share: float) -> float:
+    """A quantile of the values kept by `slide`, after `count` (at least 1) were added."""
+    last = min(count, len(ordered)) - 1
+    position = share * last
+    below = int(position)
+    above = min(below + 1, last)
+    return float(ordered[below] + (position - below) * (ordered[above] - ordered[below]))
+
+
+@helper
+def cubic(before: float, start: float, end: float, after: float, fraction: float) -> float:
+    """Catmull-Rom interpolation, `fraction` of the way from `start` to `end`."""
+    curve = 2 * before - 5 * start + 4 * end - after
+    twist = 3 * (start - end) + after - before
+    return start + 0.5 * fraction * (end - before + fraction * (curve + fraction * twist))

@@ -1,0 +1,1 @@
+"""Beat-by-beat scoring as ANSI/AAMI EC57 prescribes."""

@@ -1,0 +1,77 @@
+"""The EC57 confusion matrix and the figures that come from it."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.files.annotations import CLASSES, Annotations
+from streamecg.numerics.jit import Array
+from streamecg.scoring.matching import pair_beats
+
+#: O is "no beat": its row holds the extra beats and its column the missed ones.
+LABELS = CLASSES + "O"
+#: The reference classes that count against a call. EC57 excuses Q, and F when it is called V.
+_WRONG_FOR = {"V": "NSO", "S": "NVFO"}
+MEASURES = ("QRS", "V", "S")
+
+
+class Counts(NamedTuple):
+    found: int
+    missed: int
+    false: int
+
+    @property
+    def se(self) -> float | None:
+        """Sensitivity in percent, or None when there was nothing to find."""
+        return _percent(self.found, self.found + self.missed)
+
+    @property
+    def ppv(self) -> float | None:
+        """Positive predictivity in percent, or None when nothing was called."""
+        return _percent(self.found, self.found + self.false)
+
+
+def _percent(part: int, whole: int) -> float | None:
+    return 100 * part / whole if whole else None
+
+
+@dataclass(frozen=True)
+class Confusion:
+    """Reference classes down and test classes across, both in the order of `LABELS`."""
+
+    matrix: Array = field(default_factory=lambda: np.zeros((len(LABELS),) * 2, np.int64))
+
+    def __add__(self, other: "Confusion") -> "Confusion":
+        return Confusion(self.matrix + other.matrix)
+
+    def total(self, reference: str, test: str) -> int:
+        """The sum of the cells with any of these reference classes and any of these test ones."""
+        rows, columns = ([LABELS.index(label) for label in side] for side in (reference, test))
+        return int(self.matrix[np.ix_(rows, columns)].sum())
+
+    def counts(self, measure: str) -> Counts:
+        """For one of `MEASURES`."""
+        if measure == "QRS":
+            return Counts(
+                self.total(CLASSES, CLASSES), self.total(CLASSES, "O"), self.total("O", CLASSES)
+            )
+        found = self.total(measure, measure)
+        false = self.total(_WRONG_FOR[measure], measure)
+        return Counts(found, self.total(measure, LABELS) - found, false)
+
+
+def paired_classes(reference: Annotations, test: Annotations, pairs: Array) -> tuple[Array, Array]:
+    """Each pair's two indices into `LABELS`."""
+    # `UNMATCHED` is -1, and so picks the O that is appended here.
+    no_beat = LABELS.index("O")
+    truth = np.append(reference.classes, no_beat)[pairs[:, 0]]
+    return truth, np.append(test.classes, no_beat)[pairs[:, 1]]
+
+
+def compare(reference: Annotations, test: Annotations, fs: float, start: float) -> Confusion:
+    """Score `test` from `start` seconds on."""
+    confusion = Confusion()
+    pairs = pair_beats(reference, test.samples, fs, start)
+    np.add.at(confusion.matrix, paired_classes(reference, test, pairs), 1)
+    return confusion

@@ -1,0 +1,62 @@
+"""Pairs reference beats with test beats by the rules of EC57, as PhysioNet's bxb applies them."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamecg.files.annotations import Annotations
+from streamecg.numerics.jit import Array
+
+WINDOW_SECONDS = 0.15
+UNMATCHED = -1
+
+
+def pair_beats(reference: Annotations, test: Array, fs: float, start_seconds: float = 0) -> Array:
+    """Rows of (reference index, test index). A missed or an extra beat has `UNMATCHED` beside it.
+
+    `test` holds samples in order. Extra beats during the reference's flutter are left out.
+    """
+    window, start = int(WINDOW_SECONDS * fs + 0.5), round(start_seconds * fs)
+    walk = _walk(reference.samples.tolist(), test.tolist(), window, start)
+    pairs = np.array(list(walk), np.int64).reshape(-1, 2)
+    extra = pairs[:, 0] == UNMATCHED
+    excused = np.zeros(len(pairs), bool)
+    excused[extra] = reference.in_flutter(test[pairs[extra, 1]])
+    return pairs[~excused]
+
+
+def _walk(
+    reference: list[float], test: list[float], window: int, start: int
+) -> Iterator[tuple[int, int]]:
+    reference_count, test_count = len(reference), len(test)
+    r, t = bisect_left(reference, start), bisect_left(test, start)
+    reference, test = [*reference, math.inf, math.inf], [*test, math.inf, math.inf]
+
+    # A pair that straddles the start counts only if its reference beat lies after the start.
+    first = reference[r]
+    if t and first - test[t - 1] <= window and first - test[t - 1] < abs(first - test[t]):
+        yield r, t - 1
+        r += 1
+    elif test[t] - start <= window and abs(first - test[t + 1]) < abs(first - test[t]):
+        t += 1
+
+    while r < reference_count or t < test_count:
+        test_leads = test[t] < reference[r]
+        ours, theirs = (test[t : t + 2], reference[r : r + 2])[:: 1 if test_leads else -1]
+        if _claims(*ours, *theirs, window=window):
+            yield r, t
+            r, t = r + 1, t + 1
+        elif test_leads:
+            yield UNMATCHED, t
+            t += 1
+        else:
+            yield r, UNMATCHED
+            r += 1
+
+
+def _claims(beat: float, successor: float, other: float, next_other: float, window: int) -> bool:
+    """Whether the earlier beat gets the other file's beat, which its successor may want too."""
+    rival = abs(other - successor)
+    return other - beat <= window and (other - beat < rival or abs(next_other - successor) < rival)

@@ -1,0 +1,1 @@
+"""The three stages. Each holds one stream's state and knows nothing of sockets or files."""

@@ -1,0 +1,80 @@
+"""What the stages hand each other."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.numerics.jit import Array
+
+#: Every source is resampled to this rate, so that one model serves them all.
+GRID_HZ = 128
+#: A beat's window, in grid samples around the centre of its QRS complex.
+BEFORE, AFTER = 42, 38
+WINDOW = BEFORE + AFTER
+
+
+class Kind(IntEnum):
+    BEAT = 0
+    QUALITY = 1
+    #: A candidate that the detector turned down. Only the trainer asks for these.
+    REJECTED = 2
+
+
+class Fault(IntEnum):
+    """Why a signal is unusable. When the leads differ, the stream reports the lowest."""
+
+    NONE = 0
+    NOISE = 1
+    CLIPPED = 2
+    FLAT = 3
+    MISSING = 4
+
+
+#: One thing that the segmenter found.
+MARK = np.dtype(
+    [
+        ("sample", "<i8"),  # at the source's rate: the R peak, or where the quality changed
+        ("known_at", "<i8"),  # how many samples had been pushed when this was decided
+        ("time", "<f8"),  # seconds to the centre of the QRS, which jitters less than its peak
+        ("certainty", "<f4"),  # the log-odds that this is a beat
+        ("kind", "u1"),
+        ("fault", "u1"),
+        ("follows_gap", "?"),  # the time since the last beat is not an RR interval
+        ("doubtful", "?"),
+    ],
+    align=True,
+)
+
+#: One lead's view of a beat.
+SEGMENT = np.dtype(
+    [
+        ("weight", "<f4"),  # this lead's say in the label; 0 when it is off
+        ("certainty", "<f4"),
+        ("window", "<f4", WINDOW),
+    ]
+)
+
+
+class Batch(NamedTuple):
+    """`marks` in the order they were decided, and for each a row of `leads`, one entry a lead."""
+
+    marks: Array
+    leads: Array
+
+
+def concatenate(batches: list[Batch]) -> Batch:
+    if len(batches) == 1:
+        return batches[0]
+    marks, leads = zip(*batches, strict=True)
+    return Batch(np.concatenate(marks, dtype=MARK), np.concatenate(leads))
+
+
+def feature_record(*names: str | tuple[str, int]) -> np.dtype[np.void]:
+    """Named float32 fields, each a number or (name, length), that double as a network's input."""
+    return np.dtype([(n, "<f4") if isinstance(n, str) else (n[0], "<f4", n[1]) for n in names])
+
+
+def as_vectors(records: Array) -> Array:
+    """A view of feature records with their fields along a new last axis."""
+    return records.view(np.float32).reshape(*records.shape, records.dtype.itemsize // 4)

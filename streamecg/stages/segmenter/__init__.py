@@ -1,0 +1,5 @@
+"""Samples in, beat windows out: causal filter, R-peak detector and signal quality."""
+
+from streamecg.stages.segmenter.stage import Segmenter
+
+__all__ = ["Segmenter"]

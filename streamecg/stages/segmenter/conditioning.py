@@ -1,0 +1,65 @@
+"""From raw samples at any rate to a band-passed signal on the grid."""
+
+import numpy as np
+
+from streamecg.numerics.biquads import butterworth, filter_sample, notch
+from streamecg.numerics.jit import Array, Record, helper
+from streamecg.numerics.vectors import cubic
+from streamecg.stages.segmenter.layout import SECTIONS, WRAP
+
+MAINS_HZ = (50.0, 60.0)
+NOTCH_Q = 5.0
+#: Shorter holes are bridged with the last sample; longer ones are gaps.
+BRIDGED_SECONDS = 0.04
+#: Larger values count as missing, so that no sum can overflow.
+LARGEST_SAMPLE = 1e15
+#: Output this many times the input's recent range can only be ringing from an earlier jump.
+RINGING = 3.0
+
+
+def design_filter(band_hz: tuple[float, float], fs: float) -> Array:
+    low, high = band_hz
+    return np.concatenate(
+        [
+            butterworth(2, low, fs, high_pass=True),
+            butterworth(4, high, fs, high_pass=False),
+            *(notch(hz, NOTCH_Q, fs) for hz in MAINS_HZ),
+        ]
+    )
+
+
+@helper
+def in_gap(stream: Record, lead: Record) -> bool:
+    return bool(lead.missing_run > BRIDGED_SECONDS * stream.fs)
+
+
+@helper
+def take_sample(stream: Record, lead: Record, value: float) -> None:
+    if abs(value) < LARGEST_SAMPLE:  # false for NaN
+        if in_gap(stream, lead):
+            # Join the two sides of a gap, so that the filter sees no step.
+            lead.offset += value - lead.raw
+        lead.raw = value
+        lead.missing_run = 0
+    else:
+        lead.missing_run += 1
+    for k in range(3):
+        lead.filtered[k] = lead.filtered[k + 1]
+    lead.filtered[3] = filter_sample(stream.sections, lead.memory, lead.raw - lead.offset)
+
+
+@helper
+def resample(lead: Record, position: int, fraction: float) -> None:
+    """Fill a grid position that lies `fraction` past the last source sample but two."""
+    latest = lead.filtered
+    lead.signal[position & WRAP] = cubic(latest[0], latest[1], latest[2], latest[3], fraction)
+
+
+@helper
+def stop_ringing(lead: Record) -> None:
+    """Restart the filter after a huge artefact, which it would otherwise echo for many seconds."""
+    raw_range = max(lead.high[0], lead.high[1]) - min(lead.low[0], lead.low[1])
+    if abs(lead.filtered[3]) > RINGING * raw_range:
+        lead.offset = lead.raw
+        for k in range(SECTIONS):
+            lead.memory[k, 0] = lead.memory[k, 1] = 0.0

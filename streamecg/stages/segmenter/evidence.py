@@ -1,0 +1,179 @@
+"""What the detector is told about a candidate in one lead. Nothing here has a unit or a sign."""
+
+import math
+
+from streamecg.numerics.jit import Array, Record, helper
+from streamecg.numerics.vectors import (
+    TINY,
+    blend,
+    clip,
+    copy,
+    cosine,
+    dot,
+    largest,
+    log_ratio,
+    mean,
+    quantile,
+    slide,
+)
+from streamecg.stages.batches import BEFORE, GRID_HZ, feature_record
+from streamecg.stages.segmenter.layout import BLOCK, BLOCKS, REMEMBERED_BEATS, SHAPE
+
+#: The middle of the window is given sample by sample, and each flank in pairs.
+MIDDLE, FLANK = 24, 13
+#: The envelope's last two seconds are given as this many peaks.
+SPANS = 16
+LOG_LIMIT = 4.0
+LONGEST_WAIT = 5 * GRID_HZ
+
+EVIDENCE = feature_record(
+    ("middle", MIDDLE),
+    ("left_flank", FLANK),
+    ("right_flank", FLANK),
+    ("recent_peaks", SPANS),
+    "over_mean",
+    "over_floor",
+    "over_highest",
+    "beats_known",
+    "over_usual_beat",
+    "over_last_beat",
+    "over_closest_beat",
+    "like_closest_beat",
+    "like_second_closest",
+    "like_last_beat",
+    "like_usual_beat",
+    "consistency",
+    "unbroken",
+    "last_certainty",
+    "wait",
+    "wait_over_usual",
+    "wait_over_last",
+    "off_rhythm",
+    "usual_interval",
+    "interval_spread",
+)
+
+
+@helper
+def describe_waveform(lead: Record, window: Array, evidence: Record) -> None:
+    start = BEFORE - MIDDLE // 2
+    baseline = mean(window[start : start + MIDDLE])
+    extreme = 0.0
+    for i in range(MIDDLE):
+        if abs(window[start + i] - baseline) > abs(extreme):
+            extreme = window[start + i] - baseline
+    scale = 1 / extreme if extreme else 0.0
+    for i in range(MIDDLE):
+        evidence.middle[i] = (window[start + i] - baseline) * scale
+    for i in range(FLANK):
+        left, right = start - 2 * (i + 1), start + MIDDLE + 2 * i
+        evidence.left_flank[i] = _squash((window[left] + window[left + 1] - 2 * baseline) * scale)
+        evidence.right_flank[i] = _squash(
+            (window[right] + window[right + 1] - 2 * baseline) * scale
+        )
+    # Slopes, unlike levels, ignore a wandering baseline.
+    start = BEFORE - SHAPE // 2
+    for i in range(SHAPE):
+        lead.shape[i] = (window[start + i + 1] - window[start + i - 1]) * abs(scale)
+    length = math.sqrt(dot(lead.shape, lead.shape)) + TINY
+    for i in range(SHAPE):
+        lead.shape[i] /= length
+
+
+@helper
+def _squash(value: float) -> float:
+    return value / (2 + 0.5 * abs(value))
+
+
+@helper
+def describe_surroundings(lead: Record, now: int, evidence: Record) -> None:
+    newest = (now + 1) // BLOCK - 1
+    floor = 0.0
+    for span in range(SPANS):
+        later, earlier = (newest - 2 * span) % BLOCKS, (newest - 2 * span - 1) % BLOCKS
+        peak = max(lead.block_peak[later], lead.block_peak[earlier])
+        evidence.recent_peaks[span] = peak / (peak + lead.height + TINY)
+        floor += math.sqrt(min(lead.block_mean[later], lead.block_mean[earlier])) / SPANS
+    evidence.over_mean = log_ratio(lead.height, mean(lead.block_mean), LOG_LIMIT)
+    evidence.over_floor = log_ratio(lead.height, floor * floor, LOG_LIMIT)
+    evidence.over_highest = log_ratio(lead.height, largest(lead.block_peak), LOG_LIMIT)
+
+
+@helper
+def usual_height(lead: Record) -> float:
+    return quantile(lead.ordered_heights, lead.beats, 0.5) if lead.beats else 0.0
+
+
+@helper
+def compare_with_beats(lead: Record, evidence: Record) -> None:
+    """Leaves the fields at zero until the lead has seen a beat."""
+    lead.likeness = 0.0
+    if not lead.beats:
+        return
+    known = min(lead.beats, REMEMBERED_BEATS)
+    last = (lead.beats - 1) % REMEMBERED_BEATS
+    closest, best, second = last, 0.0, 0.0
+    for k in range(known):
+        likeness = dot(lead.shape, lead.shapes[k])
+        if likeness > best:
+            closest, best, second = k, likeness, best
+        else:
+            second = max(second, likeness)
+    lead.likeness = best
+    evidence.beats_known = known / REMEMBERED_BEATS
+    evidence.over_usual_beat = log_ratio(lead.height, usual_height(lead), LOG_LIMIT)
+    evidence.over_last_beat = log_ratio(lead.height, lead.heights[last], LOG_LIMIT)
+    evidence.over_closest_beat = log_ratio(lead.height, lead.heights[closest], LOG_LIMIT)
+    evidence.like_closest_beat = _stretch(best)
+    evidence.like_second_closest = _stretch(second)
+    evidence.like_last_beat = dot(lead.shape, lead.shapes[last])
+    evidence.like_usual_beat = _stretch(cosine(lead.shape, lead.usual_shape))
+    evidence.consistency = _stretch(lead.consistency)
+
+
+@helper
+def _stretch(likeness: float) -> float:
+    """Spread out the values near 1, where the differences matter."""
+    return -math.log(1.01 - likeness)
+
+
+@helper
+def describe_timing(stream: Record, position: int, evidence: Record) -> None:
+    if not stream.unbroken:
+        return
+    wait = min(position - stream.last_beat, LONGEST_WAIT)
+    evidence.unbroken = 1.0
+    evidence.last_certainty = clip(stream.last_certainty, 0.0, 8.0)
+    evidence.wait = math.log(wait / GRID_HZ)
+    count = stream.interval_count
+    if count:
+        usual = quantile(stream.ordered_intervals, count, 0.5)
+        short = quantile(stream.ordered_intervals, count, 0.15)
+        long = quantile(stream.ordered_intervals, count, 0.85)
+        last = stream.intervals[(count - 1) % REMEMBERED_BEATS]
+        # The beat before last keeps the rhythm when the last one was an artefact.
+        off = min(abs(wait - usual), abs(wait + last - usual), abs(wait - 2 * usual))
+        evidence.wait_over_usual = log_ratio(wait, usual, 2.0)
+        evidence.wait_over_last = log_ratio(wait, last, 2.0)
+        evidence.off_rhythm = math.sqrt(min(off / usual, 1.0))
+        evidence.usual_interval = math.log(usual / GRID_HZ)
+        evidence.interval_spread = math.sqrt(log_ratio(long, short, 2.0))
+
+
+@helper
+def remember_beat(lead: Record) -> None:
+    copy(lead.shapes[lead.beats % REMEMBERED_BEATS], lead.shape)
+    slide(lead.heights, lead.ordered_heights, lead.beats, lead.height)
+    lead.beats += 1
+    blend(lead.usual_shape, lead.shape, max(1 / lead.beats, 0.04))
+    lead.consistency += max(1 / lead.beats, 0.2) * (lead.likeness - lead.consistency)
+
+
+@helper
+def remember_interval(stream: Record, position: float) -> None:
+    if stream.unbroken:
+        interval = min(position - stream.last_beat, LONGEST_WAIT)
+        slide(stream.intervals, stream.ordered_intervals, stream.interval_count, interval)
+        stream.interval_count += 1
+    stream.last_beat = position
+    stream.unbroken = True

@@ -1,0 +1,86 @@
+"""The segmenter as an object."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamecg.models import Model
+from streamecg.numerics.biquads import group_delay
+from streamecg.numerics.jit import Array
+from streamecg.stages import state
+from streamecg.stages.batches import GRID_HZ, MARK, SEGMENT, Batch, as_vectors, concatenate
+from streamecg.stages.segmenter.conditioning import design_filter
+from streamecg.stages.segmenter.detector import MARKS_A_SAMPLE, segment
+from streamecg.stages.segmenter.evidence import EVIDENCE
+from streamecg.stages.segmenter.layout import LEAD, LOOKAHEAD, STREAM
+
+#: R peaks are corrected by the filter's delay at this frequency.
+QRS_HZ = 15.0
+_MOST_MARKS = 512
+_ENDLESS = 2**62
+
+
+class Segmenter:
+    """Turns one stream's samples, a C-ordered float64 array of (n, leads), into beat windows."""
+
+    def __init__(self, model: Model, fs: float, leads: int) -> None:
+        self._detector = model.detector
+        self._fs = fs
+        self._stream = np.zeros(1, STREAM)
+        self._leads = np.zeros(leads, LEAD)
+        sections = design_filter(model.band_hz, fs)
+        self._stream["fs"] = fs
+        self._stream["sections"] = sections
+        self._stream["filter_delay"] = group_delay(sections, QRS_HZ, fs)
+        self._stream["last_real"] = _ENDLESS
+        self._leads["missing_run"] = math.ceil(fs)  # a stream starts as if after a gap
+
+    def push(self, samples: Array) -> Batch:
+        return concatenate([batch for batch, _ in self._run(samples, keep_rejected=False)])
+
+    def flush(self) -> Batch:
+        """Judge the samples that still wait for later ones. What follows comes after a gap."""
+        stream = self._stream[0]
+        pushed = stream["received"] - stream["padding"]
+        padding = math.ceil(2 * LOOKAHEAD * self._fs / GRID_HZ)
+        stream["last_real"] = pushed - 1
+        batch = self.push(np.full((padding, len(self._leads)), np.nan))
+        stream["padding"] += padding
+        stream["first_real"], stream["last_real"] = pushed, _ENDLESS
+        stream["unbroken"] = False
+        return batch
+
+    def trace(self, samples: Array) -> tuple[Batch, Array]:
+        """Like `push`, with the rejected candidates too, and the detector's inputs for each."""
+        batches, evidence = zip(*self._run(samples, keep_rejected=True), strict=True)
+        return concatenate(list(batches)), np.concatenate(evidence)
+
+    def snapshot(self) -> state.Snapshot:
+        return state.save(stream=self._stream, leads=self._leads)
+
+    def restore(self, snapshot: state.Snapshot) -> None:
+        state.load(snapshot, stream=self._stream, leads=self._leads)
+
+    def _run(self, samples: Array, keep_rejected: bool) -> Iterator[tuple[Batch, Array]]:
+        while True:
+            room = min(int(3 * len(samples) / self._fs) + 2 * MARKS_A_SAMPLE, _MOST_MARKS)
+            marks = np.zeros(room, MARK)
+            segments = np.zeros((room, len(self._leads)), SEGMENT)
+            facts = np.empty(segments.shape, EVIDENCE)
+            vectors = as_vectors(facts)
+            consumed, used = segment(
+                self._stream,
+                self._leads,
+                self._detector,
+                samples,
+                marks,
+                segments,
+                facts,
+                vectors,
+                keep_rejected,
+            )
+            yield Batch(marks[:used], segments[:used]), vectors[:used]
+            samples = samples[consumed:]
+            if not len(samples):
+                return

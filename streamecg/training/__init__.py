@@ -1,0 +1,1 @@
+"""Makes models from annotated records, through the same stages that run live."""

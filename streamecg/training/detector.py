@@ -1,0 +1,62 @@
+"""Trains the detector on its own mistakes.
+
+Its inputs depend on its earlier decisions, so each round runs the last round's network over
+fresh examples and labels the candidates that it met (DAgger: Ross, Gordon and Bagnell, 2011).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from streamecg.models import Model
+from streamecg.numerics.jit import Array
+from streamecg.numerics.network import Network
+from streamecg.stages.batches import Kind, as_vectors
+from streamecg.stages.segmenter import Segmenter
+from streamecg.stages.segmenter.evidence import EVIDENCE
+from streamecg.training.example import Example
+from streamecg.training.fitting import Rows
+
+#: The candidate nearest to a beat is that beat if it is this close.
+_MATCH_SECONDS = 0.11
+#: Candidates that a scorer could count either way are not learned from.
+_UNCLEAR_SECONDS = 0.15
+_EASY_SHARE = 0.06
+
+
+def threshold_detector() -> Network:
+    """Where training starts: a beat is a candidate over 40% of the recent highest peak."""
+    weights = np.zeros(1, EVIDENCE)
+    weights["over_highest"] = 5.0
+    return Network.from_layers([as_vectors(weights).T], [np.array([-5.0 * np.log(0.4)])])
+
+
+def _nearest(values: Array, targets: Array) -> Array:
+    """For each target, the index of the closest of the sorted `values`."""
+    return np.searchsorted((values[1:] + values[:-1]) / 2, targets)
+
+
+def _label(candidates: Array, example: Example) -> tuple[Array, Array]:
+    """Which candidates are beats, and which are clear enough to learn from."""
+    is_beat, clear = np.zeros(len(candidates), bool), np.ones(len(candidates), bool)
+    if len(candidates) and len(example.samples):
+        beat = _nearest(example.samples, candidates)
+        seconds = np.abs(example.samples[beat] - candidates) / example.fs
+        closest = _nearest(candidates, example.samples)[beat] == np.arange(len(candidates))
+        is_beat = closest & (seconds <= _MATCH_SECONDS)
+        clear = is_beat | (seconds > np.where(closest, _UNCLEAR_SECONDS, _MATCH_SECONDS))
+    return is_beat, clear
+
+
+def candidate_rows(model: Model, example: Example, rng: Generator) -> Rows:
+    """A row for each lead of each candidate, with most of the easy ones left out."""
+    segmenter = Segmenter(model, example.fs, example.signal.shape[1])
+    (marks, segments), evidence = segmenter.trace(np.ascontiguousarray(example.signal, float))
+    judged = marks["kind"] != Kind.QUALITY
+    is_beat, clear = _label(marks["sample"][judged], example)
+    used = (segments["weight"][judged] > 0) & clear[:, None]
+    targets = np.broadcast_to(is_beat[:, None], used.shape)[used].astype(np.int8)
+    margin = segments["certainty"][judged][used] * (2 * targets - 1)
+    chances = np.clip(np.exp(np.minimum(3.0 - margin, 0) / 1.5), _EASY_SHARE, 1)
+    return Rows(evidence[judged][used], targets, np.ones(len(targets))).thinned(chances, rng)

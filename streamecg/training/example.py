@@ -1,0 +1,45 @@
+"""A stretch of annotated signal to learn from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamecg.files.annotations import CLASSES, Annotations
+from streamecg.numerics.jit import Array
+
+N, S, V, F, Q = range(len(CLASSES))
+
+
+@dataclass(frozen=True)
+class Example:
+    """`signal` is (n, leads). `samples` and `classes` describe its beats."""
+
+    signal: Array
+    fs: float
+    samples: Array
+    classes: Array
+
+    @classmethod
+    def annotated(cls, signal: Array, fs: float, reference: Annotations) -> "Example":
+        """Flutter waves are learned as V beats, so that flutter is never silence or normal."""
+        waves = np.array(reference.flutter_waves, np.int64)
+        samples = np.append(reference.samples, waves)
+        classes = np.append(reference.classes, np.full(len(waves), V))
+        order = np.argsort(samples)
+        return cls(signal, fs, samples[order], classes[order]).between(0, len(signal))
+
+    @property
+    def seconds(self) -> float:
+        return len(self.signal) / self.fs
+
+    def between(self, start: int, stop: int) -> "Example":
+        inside = (self.samples >= start) & (self.samples < stop)
+        beats = self.samples[inside] - start
+        return Example(self.signal[start:stop], self.fs, beats, self.classes[inside])
+
+    def qrs_sizes(self) -> Array:
+        """Each lead's median peak-to-peak QRS amplitude."""
+        reach = round(0.06 * self.fs)
+        around = self.samples[:, None] + np.arange(-reach, reach + 1)
+        sizes = np.ptp(self.signal.take(around, axis=0, mode="clip"), axis=1)
+        return np.asarray(np.median(sizes, axis=0))

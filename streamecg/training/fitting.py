@@ -1,0 +1,65 @@
+"""Fits a network with scikit-learn and exports it as arrays."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from sklearn.neural_network import MLPClassifier
+
+from streamecg.numerics.jit import Array
+from streamecg.numerics.network import Network
+
+_BATCH = 512
+
+
+class Rows(NamedTuple):
+    inputs: Array
+    targets: Array
+    weights: Array
+
+    @classmethod
+    def join(cls, parts: Sequence["Rows"]) -> "Rows":
+        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    def thinned(self, chances: Array, rng: Generator) -> "Rows":
+        """Keep each row with its chance, weighted up so that probabilities stay calibrated."""
+        kept = rng.random(len(chances)) < chances
+        weights = (self.weights / chances)[kept].astype(np.float32)
+        return Rows(self.inputs[kept], self.targets[kept], weights)
+
+
+def fit_network(
+    rows: Rows, classes: int, hidden: Sequence[int], epochs: int, penalty: float, rng: Generator
+) -> Network:
+    """The weights are averaged over the second half of training, which steadies them."""
+    centre = rows.inputs.mean(axis=0, dtype=np.float64).astype(np.float32)
+    inputs = rows.inputs - centre
+    spread = np.sqrt(np.einsum("ij,ij->j", inputs, inputs) / len(inputs)) + np.float32(1e-3)
+    inputs /= spread
+    weights = rows.weights / rows.weights.mean()
+    fitter = MLPClassifier(
+        tuple(hidden),
+        alpha=penalty,
+        batch_size=min(_BATCH, len(inputs)),
+        learning_rate_init=2e-3,
+        shuffle=False,
+        random_state=int(rng.integers(2**31)),
+    )
+    slices = max(len(inputs) // (100 * _BATCH), 1)
+    history = []
+    for epoch in range(epochs):
+        for part in np.array_split(rng.permutation(len(inputs)), slices):
+            fitter.partial_fit(
+                inputs[part], rows.targets[part], weights[part], classes=np.arange(classes)
+            )
+            # Weight decay drives unused weights into denormal numbers, which are very slow.
+            for matrix in fitter.coefs_:
+                matrix[np.abs(matrix) < 1e-12] = 0
+            if epoch >= epochs // 2:
+                history.append([array.copy() for array in fitter.coefs_ + fitter.intercepts_])
+    averaged = [np.mean(versions, axis=0) for versions in zip(*history, strict=True)]
+    matrices, biases = averaged[: len(hidden) + 1], averaged[len(hidden) + 1 :]
+    matrices[0] = matrices[0] / spread[:, None]
+    biases[0] = biases[0] - centre @ matrices[0]
+    return Network.from_layers(matrices, biases)
