@@ -1,6 +1,6 @@
 """What a stream produces. `sample` counts from its first sample, at the source's own rate."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
@@ -65,13 +65,15 @@ def from_record(record: Mapping[str, Any]) -> Event:
     return _CLASSES[kind](*(record[name] for name in _ARGUMENTS[kind]))
 
 
-def final_beats(events: Iterable[Event]) -> list[Beat]:
-    """One stream's beats, each with its last label."""
-    beats: dict[int, Beat] = {}
+def final_beats(events: Iterable[Event]) -> Iterator[Beat]:
+    """One stream's beats, each with its last label. Only the latest beat is ever relabelled."""
+    latest = None
     for event in events:
         if isinstance(event, Beat):
-            beats[event.number] = event
-        elif isinstance(event, Relabel):
-            first = beats[event.number]
-            beats[event.number] = replace(first, label=event.label, probability=event.probability)
-    return list(beats.values())
+            if latest:
+                yield latest
+            latest = event
+        elif isinstance(event, Relabel) and latest and latest.number == event.number:
+            latest = replace(latest, label=event.label, probability=event.probability)
+    if latest:
+        yield latest

@@ -1,10 +1,5 @@
-from dataclasses import dataclass
-from typing import Any
-@dataclass(frozen=True)
-class Model:
-    band_hz: Any=(0.5,40.)
-    detector: Any=None
-    view_basis: Any=None
-    time_basis: Any=None
-    classifier: Any=None
-    reviser: Any=None
+"""Models as data: the file format, and the models that ship with the package."""
+
+from streamecg.models.file import Model, is_model_file, load_model, require_shape, save_model
+
+__all__ = ["Model", "is_model_file", "load_model", "require_shape", "save_model"]

@@ -28,6 +28,11 @@ class Network(NamedTuple):
         parts = [np.append(bias, matrix) for matrix, bias in zip(matrices, biases, strict=True)]
         return cls(np.array(widths, np.int64), np.concatenate(parts).astype(np.float32))
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of inputs and outputs."""
+        return int(self.widths[0]), int(self.widths[-1])
+
     def is_sound(self) -> bool:
         """Whether a kernel, which checks no bounds, can run this safely."""
         return bool(

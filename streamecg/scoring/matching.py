@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamecg.files.annotations import Annotations
+from streamecg.files.annotations import Annotations, within
 from streamecg.numerics.jit import Array
 
 WINDOW_SECONDS = 0.15
@@ -23,7 +23,7 @@ def pair_beats(reference: Annotations, test: Array, fs: float, start_seconds: fl
     pairs = np.array(list(walk), np.int64).reshape(-1, 2)
     extra = pairs[:, 0] == UNMATCHED
     excused = np.zeros(len(pairs), bool)
-    excused[extra] = reference.in_flutter(test[pairs[extra, 1]])
+    excused[extra] = within(reference.flutter, test[pairs[extra, 1]])
     return pairs[~excused]
 
 

@@ -75,6 +75,10 @@ def feature_record(*names: str | tuple[str, int]) -> np.dtype[np.void]:
     return np.dtype([(n, "<f4") if isinstance(n, str) else (n[0], "<f4", n[1]) for n in names])
 
 
+def width(features: np.dtype[np.void]) -> int:
+    return features.itemsize // 4
+
+
 def as_vectors(records: Array) -> Array:
     """A view of feature records with their fields along a new last axis."""
-    return records.view(np.float32).reshape(*records.shape, records.dtype.itemsize // 4)
+    return records.view(np.float32).reshape(*records.shape, width(records.dtype))

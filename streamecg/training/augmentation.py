@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.training import distortions, rhythms
+from streamecg.training import distortions, rhythms, transplants
+from streamecg.training.corpus import FEWEST_BEATS, Corpus
 from streamecg.training.distortions import Noise
-from streamecg.training.example import Example
+from streamecg.training.example import Example, N
 
 Change = Callable[[Example, Generator], Example]
-_FEWEST_BEATS = 20
 
 
 def _pieces(example: Example, seconds: float, rng: Generator) -> Iterator[Example]:
@@ -20,7 +20,7 @@ def _pieces(example: Example, seconds: float, rng: Generator) -> Iterator[Exampl
     while start < len(example.signal):
         stop = start + round(seconds * example.fs * rng.uniform(0.3, 1.7))
         piece = example.between(start, stop)
-        if len(piece.samples) >= _FEWEST_BEATS and np.isfinite(piece.signal).all():
+        if len(piece.samples) >= FEWEST_BEATS and np.isfinite(piece.signal).all():
             yield piece
         start = stop
 
@@ -39,7 +39,8 @@ def _apply(changes: Sequence[tuple[float, Change]], example: Example, rng: Gener
     return example
 
 
-def for_detector(example: Example, noise: Sequence[Noise], rng: Generator) -> Iterator[Example]:
+def for_detector(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Example]:
+    noise = corpus.noise_channels
     planners = {
         rhythms.fast: 0.05,
         rhythms.slow: 0.04,
@@ -68,7 +69,22 @@ def for_detector(example: Example, noise: Sequence[Noise], rng: Generator) -> It
         yield _apply(changes, piece, rng)
 
 
-def for_classifier(example: Example, noise: Sequence[Noise], rng: Generator) -> Iterator[Example]:
+def _recording_changes(noise: Sequence[Noise]) -> list[tuple[float, Change]]:
+    return [
+        (0.6, distortions.mix_leads),
+        (0.1, distortions.move_electrodes),
+        (0.25, distortions.one_lead),
+        (0.65, distortions.change_speed),
+        (0.2, distortions.narrow_band),
+        (0.3, lambda e, rng: distortions.add_noise(e, noise, rng, loudest=0.2)),
+        (0.06, distortions.change_gain),
+        (0.02, distortions.clip_peaks),
+        (0.04, lambda e, rng: distortions.lose_signal(e, noise, rng)),
+    ]
+
+
+def for_classifier(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Example]:
+    """The record twice over: once in its own rhythm, and once in those of other patients."""
     planners = {
         rhythms.slow: 0.04,
         rhythms.crowded: 0.08,
@@ -76,18 +92,23 @@ def for_classifier(example: Example, noise: Sequence[Noise], rng: Generator) -> 
         rhythms.slow_with_runs: 0.06,
         rhythms.ventricular_tachycardia: 0.04,
     }
+    recording_changes = _recording_changes(corpus.noise_channels)
     changes: list[tuple[float, Change]] = [
-        (0.6, distortions.mix_leads),
-        (0.25, distortions.one_lead),
         (0.04, distortions.tall_t_waves),
         (0.02, distortions.pacing_spikes),
         (1.0, partial(_one_of, planners)),
-        (0.8, distortions.change_speed),
-        (0.2, distortions.narrow_band),
-        (0.3, lambda e, rng: distortions.add_noise(e, noise, rng, loudest=0.2)),
-        (0.06, distortions.change_gain),
-        (0.02, distortions.clip_peaks),
-        (0.04, lambda e, rng: distortions.lose_signal(e, noise, rng)),
+        *recording_changes,
     ]
     for piece in _pieces(example, 400.0, rng):
         yield _apply(changes, piece, rng)
+
+    donors, lent = corpus.donors, corpus.lent_rhythms
+    for host in _pieces(example, 300.0, rng):
+        if donors and np.sum(host.classes == N) >= FEWEST_BEATS:
+            rhythm = transplants.excerpt(lent, rng)
+            if rng.random() < 0.1:
+                rhythm = transplants.with_tachycardia(rhythm, rng)
+            elif rng.random() < 0.2:
+                rhythm = transplants.with_late_ectopy(rhythm, rng)
+            piece = transplants.transplant(host, rhythm, donors[rng.integers(len(donors))], rng)
+            yield _apply(recording_changes, distortions.add_hiss(piece, rng), rng)

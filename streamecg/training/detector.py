@@ -4,8 +4,6 @@ Its inputs depend on its earlier decisions, so each round runs the last round's 
 fresh examples and labels the candidates that it met (DAgger: Ross, Gordon and Bagnell, 2011).
 """
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.random import Generator
 

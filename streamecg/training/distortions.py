@@ -30,6 +30,15 @@ def mix_leads(example: Example, rng: Generator) -> Example:
     return replace(example, signal=example.signal @ rng.normal(size=(leads, leads)))
 
 
+def move_electrodes(example: Example, rng: Generator) -> Example:
+    """A change of posture or of an electrode's place, part of the way through."""
+    signal = example.signal - np.median(example.signal, axis=0)
+    leads, start = signal.shape[1], rng.integers(len(signal))
+    turn = np.eye(leads) + rng.normal(0, log_uniform(rng, 0.2, 2.0), (leads, leads))
+    signal[start:] = signal[start:] @ turn
+    return replace(example, signal=signal)
+
+
 def one_lead(example: Example, rng: Generator) -> Example:
     return replace(example, signal=example.signal[:, [rng.integers(example.signal.shape[1])]])
 

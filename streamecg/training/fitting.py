@@ -1,6 +1,6 @@
 """Fits a network with scikit-learn and exports it as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,16 @@ from streamecg.numerics.jit import Array
 from streamecg.numerics.network import Network
 
 _BATCH = 512
+#: A small training set gets more epochs, up to this many steps in all.
+_FEWEST_STEPS = 1000
+
+
+class Design(NamedTuple):
+    classes: int
+    hidden: tuple[int, ...]
+    epochs: int
+    #: The strength of scikit-learn's L2 penalty.
+    penalty: float
 
 
 class Rows(NamedTuple):
@@ -25,30 +35,35 @@ class Rows(NamedTuple):
     def thinned(self, chances: Array, rng: Generator) -> "Rows":
         """Keep each row with its chance, weighted up so that probabilities stay calibrated."""
         kept = rng.random(len(chances)) < chances
-        weights = (self.weights / chances)[kept].astype(np.float32)
+        weights = (self.weights[kept] / chances[kept]).astype(np.float32)
         return Rows(self.inputs[kept], self.targets[kept], weights)
 
 
 def fit_network(
-    rows: Rows, classes: int, hidden: Sequence[int], epochs: int, penalty: float, rng: Generator
+    rows: Rows,
+    design: Design,
+    rng: Generator,
+    progress: Callable[[Iterable[int], int], Iterable[int]],
 ) -> Network:
     """The weights are averaged over the second half of training, which steadies them."""
+    classes, hidden, epochs, penalty = design
     centre = rows.inputs.mean(axis=0, dtype=np.float64).astype(np.float32)
     inputs = rows.inputs - centre
     spread = np.sqrt(np.einsum("ij,ij->j", inputs, inputs) / len(inputs)) + np.float32(1e-3)
     inputs /= spread
     weights = rows.weights / rows.weights.mean()
     fitter = MLPClassifier(
-        tuple(hidden),
+        hidden,
         alpha=penalty,
         batch_size=min(_BATCH, len(inputs)),
         learning_rate_init=2e-3,
         shuffle=False,
         random_state=int(rng.integers(2**31)),
     )
+    epochs = max(epochs, _FEWEST_STEPS // (len(inputs) // _BATCH + 1))
     slices = max(len(inputs) // (100 * _BATCH), 1)
     history = []
-    for epoch in range(epochs):
+    for epoch in progress(range(epochs), epochs):
         for part in np.array_split(rng.permutation(len(inputs)), slices):
             fitter.partial_fit(
                 inputs[part], rows.targets[part], weights[part], classes=np.arange(classes)

@@ -7,42 +7,18 @@ from numpy.random import Generator
 
 from streamecg.numerics.jit import Array
 from streamecg.training.example import Example, N, S, V
-
-#: The P wave begins at most this long before the R peak.
-_P_SECONDS = 0.28
-_FADE_SECONDS = 0.08
+from streamecg.training.splicing import cut_beats, splice
 
 #: Which beats to use, and the seconds before each.
 Plan = tuple[Array, Array]
 Planner = Callable[[Array, Array, Generator], Plan]
 
 
-def splice(example: Example, order: Array, intervals: Array) -> Example:
-    """A signal of the beats `order`, each `intervals` seconds after the one before."""
-    fs, beats = example.fs, example.samples
-    natural = np.diff(beats, prepend=0, append=len(example.signal) - 1)
-    atrial = np.minimum(_P_SECONDS * fs, 0.45 * natural).astype(int)
-    # How far a beat's own signal reaches before and after it. Beyond that it is held.
-    head, tail = atrial[:-1] + round(_FADE_SECONDS * fs / 2), (natural - atrial)[1:]
-
-    lengths = np.round(intervals[1:] * fs).astype(int)
-    peaks = np.append(0, np.cumsum(lengths))
-    gap = np.repeat(np.arange(len(lengths)), lengths)
-    since = np.arange(peaks[-1]) - peaks[gap]
-    until = lengths[gap] - since
-    earlier, later = order[gap], order[gap + 1]
-    leaving = example.signal[beats[earlier] + np.minimum(since, tail[earlier])]
-    arriving = example.signal.take(beats[later] - np.minimum(until, head[later]), 0, mode="clip")
-    joint = np.minimum(_P_SECONDS * fs, 0.45 * lengths[gap])
-    fade = np.clip(0.5 + (joint - until) / (_FADE_SECONDS * fs), 0, 1)[:, None]
-    signal = leaving + fade * (arriving - leaving)
-    return Example(signal, fs, peaks[:-1], example.classes[order[:-1]])
-
-
 def rearrange(example: Example, planner: Planner, rng: Generator) -> Example:
     natural = np.diff(example.samples, prepend=0) / example.fs
     natural[0] = natural[1]
-    return splice(example, *planner(example.classes, natural, rng))
+    order, intervals = planner(example.classes, natural, rng)
+    return splice(cut_beats(example, order), intervals, example.classes[order], example.fs)
 
 
 def fast(classes: Array, intervals: Array, rng: Generator) -> Plan:

@@ -94,4 +94,4 @@ def assess(stream: Record, leads: Array, position: int) -> int:
 
 @helper
 def is_doubtful(stream: Record) -> bool:
-    return bool(stream.trust < TRUSTED)
+    return bool(stream.noisy or stream.trust < TRUSTED)

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamecg.models import Model
+from streamecg.models import Model, require_shape
 from streamecg.numerics.biquads import group_delay
 from streamecg.numerics.jit import Array
 from streamecg.stages import state
-from streamecg.stages.batches import GRID_HZ, MARK, SEGMENT, Batch, as_vectors, concatenate
+from streamecg.stages.batches import GRID_HZ, MARK, SEGMENT, Batch, as_vectors, concatenate, width
 from streamecg.stages.segmenter.conditioning import design_filter
 from streamecg.stages.segmenter.detector import MARKS_A_SAMPLE, segment
 from streamecg.stages.segmenter.evidence import EVIDENCE
@@ -25,6 +25,7 @@ class Segmenter:
     """Turns one stream's samples, a C-ordered float64 array of (n, leads), into beat windows."""
 
     def __init__(self, model: Model, fs: float, leads: int) -> None:
+        require_shape("detector", model.detector.shape, (width(EVIDENCE), 1))
         self._detector = model.detector
         self._fs = fs
         self._stream = np.zeros(1, STREAM)

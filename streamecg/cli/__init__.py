@@ -1,0 +1,13 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+import os
+import sys
+
+
+def main() -> None:
+    # Our matrices are tiny, and idle BLAS threads would spin on the other stages' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+    from streamecg.cli.app import run_app
+
+    sys.exit(run_app())

@@ -1,0 +1,63 @@
+"""Gathers the commands, and turns their failures into one line and an exit code."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from streamecg.cli import console
+from streamecg.cli.classify import classify
+from streamecg.cli.evaluate import evaluate
+from streamecg.cli.info import info
+from streamecg.cli.train import train
+from streamecg.errors import StreamEcgError
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (classify, info, train, evaluate):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _options(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    """Streaming, real-time ECG beat classification. Research software, not a medical device."""
+    if version:
+        from importlib import metadata
+
+        print("streamecg", metadata.version("streamecg"))
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def _terminate(number: int, _frame: object) -> None:
+    sys.exit(128 + number)
+
+
+def run_app() -> int:
+    console.set_up_logging()
+    # As an exception, so that child processes are stopped and partial files removed.
+    signal.signal(signal.SIGTERM, _terminate)
+    try:
+        code = app(prog_name="streamecg", standalone_mode=False)
+        sys.stdout.flush()
+        return code if isinstance(code, int) else 0
+    except (KeyboardInterrupt, typer.Abort):
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        # Python flushes once more at exit, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except StreamEcgError as error:
+        console.report(error)
+    except OSError as error:
+        console.report(f"{error.filename}: {error.strerror}" if error.filename else error)
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # typer's usage errors have no public base class
+            raise
+        console.report(error.format_message())
+    return console.BAD_INPUT

@@ -1,0 +1,72 @@
+"""`streamecg info`"""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from streamecg.cli import console, options
+from streamecg.cli.printing import clock
+
+if TYPE_CHECKING:
+    from streamecg.files.sources import Recording
+
+
+def _facts(recording: "Recording") -> dict[str, Any]:
+    from streamecg.files.survey import survey
+
+    found, fs = survey(recording), recording.fs
+    return {
+        "source": recording.source,
+        "format": recording.contents.format,
+        "fs": fs,
+        "channels": [
+            {"name": channel.name, "unit": channel.unit, "used": index in recording.chosen}
+            for index, channel in enumerate(recording.contents.channels)
+        ],
+        "samples": found.samples,
+        "seconds": found.samples / fs,
+        "gaps": found.gaps,
+        "missing_seconds": found.missing / fs,
+        "first_gaps": [[start / fs, end / fs] for start, end in found.first_gaps],
+    }
+
+
+def _lines(facts: dict[str, Any]) -> list[str]:
+    def channels(used: bool) -> str:
+        return ", ".join(
+            f"{index} {channel['name'] or '(no name)'}"
+            + (f" [{channel['unit']}]" if channel["unit"] else "")
+            for index, channel in enumerate(facts["channels"])
+            if channel["used"] == used
+        )
+
+    gaps = f"{facts['gaps']}, {facts['missing_seconds']:.3f} s in all" if facts["gaps"] else "none"
+    return [
+        facts["source"],
+        f"  format    {facts['format']}",
+        f"  rate      {facts['fs']:g} Hz",
+        f"  leads     {channels(used=True)}",
+        f"  not used  {channels(used=False) or 'none'}",
+        f"  length    {clock(facts['seconds'])} ({facts['samples']} samples)",
+        f"  gaps      {gaps}",
+        *(f"            {clock(start)} to {clock(end)}" for start, end in facts["first_gaps"]),
+    ]
+
+
+def info(
+    sources: options.Sources,
+    leads: options.Leads = None,
+    fs: options.Rate = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show what was understood of a file: format, rate, leads, length and gaps."""
+    from streamecg.files.batch import SourceBatch
+
+    batch = SourceBatch(sources, leads, fs)
+    for recording in batch:
+        with batch.surviving():
+            facts = _facts(recording)
+            lines = [json.dumps(facts)] if as_json else map(console.printable, _lines(facts))
+            print(*lines, sep="\n")
+    raise typer.Exit(console.BAD_INPUT if batch.failures else 0)

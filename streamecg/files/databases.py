@@ -1,0 +1,48 @@
+"""The record lists that training and scoring refer to."""
+
+from collections.abc import Iterable
+
+
+def _records(database: str, names: str) -> tuple[str, ...]:
+    return tuple(f"{database}/{name}" for name in names.split())
+
+
+#: The split of MIT-BIH by de Chazal, O'Dwyer and Reilly (2004): DS1 to train, DS2 to test.
+DS1 = _records(
+    "mitdb",
+    "101 106 108 109 112 114 115 116 118 119 122 124 201 203 205 207 208 209 215 220 223 230",
+)
+DS2 = _records(
+    "mitdb",
+    "100 103 105 111 113 117 121 123 200 202 210 212 213 214 219 221 222 228 231 232 233 234",
+)
+PACED = _records("mitdb", "102 104 107 217")
+#: The other 26 records of svdb are kept out of training, as a blind test.
+SVDB52 = _records(
+    "svdb",
+    """800 801 803 804 806 807 809 810 812 820 822 823 825 826 828 829 841 842 844 845 847 848
+    850 851 853 854 856 857 859 860 862 863 865 866 868 869 871 872 874 875 877 878 880 881 883
+    884 886 887 889 890 892 893""",
+)
+NOISE = _records("nstdb", "bw em ma")
+LTAFDB = _records(
+    "ltafdb-annotations",
+    """00 01 03 05 06 07 08 10 11 12 13 15 16 17 18 19 20 21 22 23 24 25 26 28 30 32 33 34 35 37
+    38 39 42 43 44 45 47 48 49 51 53 54 55 56 58 60 62 64 65 68 69 70 71 72 74 75 100 101 102
+    103 104 105 110 111 112 113 114 115 116 117 118 119 120 121 122 200 201 202 203 204 205 206
+    207 208""",
+)
+
+SETS = {
+    "ds1": DS1,
+    "ds2": DS2,
+    "mitdb": tuple(sorted(DS1 + DS2 + PACED)),
+    "paced": PACED,
+    "ltafdb": LTAFDB,
+    "svdb52": SVDB52,
+}
+
+
+def expand_sets(sources: Iterable[str]) -> list[str]:
+    """Replace each set's name by its records."""
+    return [record for source in sources for record in SETS.get(source.lower(), [source])]

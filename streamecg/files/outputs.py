@@ -1,0 +1,115 @@
+"""Writes a stream's beats, with their final labels, as CSV and as WFDB annotations."""
+
+import csv
+import os
+import re
+import tempfile
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.errors import StreamEcgError
+from streamecg.events import Beat
+
+ANNOTATOR = "secg"
+_CSV_HEADER = "number,sample,time,label,probability,rr"
+_LONGEST_NAME = 100
+_END_OF_ANNOTATIONS = b"\0\0"
+_BEATS_A_WRITE = 4096
+
+
+def record_name(name: str) -> str:
+    """The nearest name that WFDB accepts."""
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", plain).strip("_-")[:_LONGEST_NAME] or "record"
+
+
+def variants(name: str) -> Iterator[str]:
+    """`name`, `name_2`, `name_3` and so on, for when a name is taken."""
+    yield name
+    yield from (f"{name}_{number}" for number in range(2, 2**31))
+
+
+def as_text(cell: str) -> str:
+    """A CSV cell that no spreadsheet will run as a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A place to write that becomes `path` only if the block succeeds."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+class OutputFolder:
+    """Hands out record names whose files replace nothing but our own earlier results."""
+
+    def __init__(self, folder: Path, sources: Iterable[str] = ()) -> None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise StreamEcgError(
+                f"{folder}: cannot be the output folder ({error.strerror})"
+            ) from error
+        self._folder = folder
+        self._sources = {Path(source).resolve() for source in sources}
+        self._taken: set[str] = set()
+
+    def claim(self, name: str, *new_suffixes: str) -> Path:
+        """A path without a suffix. No file with one of `new_suffixes` exists there."""
+        free = next(n for n in variants(record_name(name)) if self._is_free(n, new_suffixes))
+        self._taken.add(free.lower())  # some file systems ignore case
+        return self._folder / free
+
+    def _is_free(self, name: str, new_suffixes: tuple[str, ...]) -> bool:
+        table, annotations = self._folder / f"{name}.csv", self._folder / f"{name}.{ANNOTATOR}"
+        if name.lower() in self._taken or {table.resolve(), annotations.resolve()} & self._sources:
+            return False
+        if any((self._folder / f"{name}{suffix}").exists() for suffix in new_suffixes):
+            return False
+        if not table.is_file():
+            return not table.exists()
+        with table.open("rb") as file:
+            return file.readline(100).strip() == _CSV_HEADER.encode()
+
+
+def _encode(beats: list[Beat], origin: int, fs: float | None) -> bytes:
+    """Annotations are stored as steps in time, so pieces written from `origin` join up."""
+    import wfdb
+
+    with tempfile.TemporaryDirectory() as folder:
+        samples = np.array([beat.sample - origin for beat in beats])
+        symbols = [beat.label for beat in beats]
+        wfdb.wrann("part", ANNOTATOR, samples, symbols, fs=fs, write_dir=folder)
+        return Path(folder, f"part.{ANNOTATOR}").read_bytes().removesuffix(_END_OF_ANNOTATIONS)
+
+
+def write_beats(stem: Path, beats: Iterable[Beat], fs: float) -> None:
+    """Write `stem.csv` and `stem.secg`, in bounded memory."""
+    remaining = iter(beats)
+    with (
+        replacing(stem.with_suffix(".csv")) as table_path,
+        replacing(stem.with_suffix(f".{ANNOTATOR}")) as annotations_path,
+        table_path.open("w", newline="") as table,
+        annotations_path.open("wb") as annotations,
+    ):
+        writer = csv.writer(table)
+        writer.writerow(_CSV_HEADER.split(","))
+        origin = 0
+        while part := list(islice(remaining, _BEATS_A_WRITE)):
+            for beat in part:
+                rr = "" if beat.rr is None else f"{beat.rr:.4f}"
+                time = f"{beat.sample / fs:.4f}"
+                writer.writerow([beat.number, beat.sample, time, beat.label, beat.probability, rr])
+            annotations.write(_encode(part, origin, None if annotations.tell() else fs))
+            origin = part[-1].sample
+        annotations.write(_END_OF_ANNOTATIONS)

@@ -1,0 +1,82 @@
+"""Finds PhysioNet records in the data folder, and downloads them there when they are absent."""
+
+import io
+import logging
+import os
+import re
+import tempfile
+from contextlib import redirect_stdout, suppress
+from pathlib import Path
+
+import platformdirs
+
+from streamecg.errors import StreamEcgError
+
+_NAME = re.compile(r"[a-z][a-z0-9-]*(/[A-Za-z0-9][\w-]*)+", re.ASCII)
+_FILE = re.compile(r"[A-Za-z0-9][\w.-]*", re.ASCII)
+#: `ltafdb-annotations/00` is that record without its signal, which is a thousand times larger.
+_ANNOTATIONS_ONLY = "-annotations"
+_log = logging.getLogger(__name__)
+
+
+def data_folder() -> Path:
+    chosen = os.environ.get("STREAMECG_DATA")
+    return (
+        Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("streamecg") / "data"
+    )
+
+
+def is_physionet_name(source: str) -> bool:
+    return bool(_NAME.fullmatch(source))
+
+
+def fetch(name: str) -> Path:
+    """The header of a record such as `mitdb/208`."""
+    header = data_folder() / f"{name}.hea"
+    if not header.is_file():
+        try:
+            _download(name, header)
+        except FileNotFoundError as error:
+            raise StreamEcgError(f"{name}: no such file, and no such PhysioNet record") from error
+        except (OSError, IndexError) as error:
+            raise StreamEcgError(
+                f"{name}: no such file here or in {data_folder()}, and the download from "
+                f"PhysioNet failed ({type(error).__name__})"
+            ) from error
+    return header
+
+
+def _download(name: str, header: Path) -> None:
+    """Files move into place only when all have arrived, and the header, which marks a record as
+    present, moves last."""
+    import wfdb
+
+    database, _, record = name.partition("/")
+    with_signal = not database.endswith(_ANNOTATIONS_ONLY)
+    data_folder().mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=data_folder()) as staging:
+
+        def get(file: str) -> Path:
+            if not _FILE.fullmatch(file):
+                raise StreamEcgError(f"{name}: its header names a file outside the record")
+            _log.info("downloading %s from PhysioNet: %s", name, file)
+            remote = record.removesuffix(header.stem) + file
+            with redirect_stdout(io.StringIO()):
+                wfdb.dl_files(database.removesuffix(_ANNOTATIONS_ONLY), staging, [remote], False)
+            return Path(staging, file)
+
+        def get_record(stem: str) -> None:
+            content = wfdb.rdheader(str(get(f"{stem}.hea").with_suffix("")))
+            if not with_signal:
+                return
+            for segment in sorted(set(getattr(content, "seg_name", [])) - {"~", stem}):
+                get_record(segment)
+            for file in sorted(set(getattr(content, "file_name", None) or []) - {"~"}):
+                get(file)
+
+        get_record(header.stem)
+        with suppress(FileNotFoundError):  # many records have no annotations
+            get(f"{header.stem}.atr")
+        header.parent.mkdir(parents=True, exist_ok=True)
+        for file in sorted(Path(staging).iterdir(), key=lambda file: file.name == header.name):
+            file.replace(header.parent / file.name)

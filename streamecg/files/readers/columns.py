@@ -1,0 +1,120 @@
+"""Sorts a table's columns into a clock, counters and signals."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.files.readers.clock import Clock
+from streamecg.files.readers.contents import Channel, Contents
+from streamecg.numerics.jit import Array
+from streamecg.stages.limits import HIGHEST_FS, LOWEST_FS
+
+MOST_COLUMNS = 512
+#: The unit of a column of dates or times of day, once they are turned into seconds.
+DATE = "date"
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, DATE: 1.0}
+_TIME_NAME = re.compile(r"time|zeit|temps|tiempo|tempo|tijd|czas|elapsed|date|^t$|^ts$", re.I)
+_COUNTER_NAME = re.compile(r"#|\b(index|idx|n?seq|count(er)?|nr|no|n|row|frame|packet)\b", re.I)
+_log = logging.getLogger(__name__)
+
+
+class Column(NamedTuple):
+    name: str = ""
+    unit: str = ""
+
+
+class _Timing(NamedTuple):
+    column: int
+    clock: Clock
+    fs: float | None
+
+
+def _is_named_time(column: Column) -> bool:
+    is_interval = re.search(r"\b(rr|ibi|interval)\b", column.name, re.I)
+    return bool(column.unit in _SECONDS or _TIME_NAME.search(column.name)) and not is_interval
+
+
+def _only_rises(values: Array) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(np.sum(steps > 0) > 2 and np.sum(steps < 0) <= 0.01 * np.sum(steps > 0))
+
+
+def _is_wrapping_counter(values: Array) -> bool:
+    return len(values) > 10 and bool(np.mean(np.diff(values) == 1) > 0.85)
+
+
+def _rate(column: Column, clock: Clock) -> float | None:
+    if column.unit in _SECONDS:
+        return clock.rate(_SECONDS[column.unit])
+    if abs(clock.period - 1) < 1e-3:
+        return None  # sample numbers, or milliseconds at 1,000 Hz
+    # The units lie a thousandfold apart, so at most one gives the rate of an ECG.
+    rates = (clock.rate(_SECONDS[unit]) for unit in ("s", "ms", "us", "ns"))
+    return next((rate for rate in rates if LOWEST_FS <= rate <= HIGHEST_FS), None)
+
+
+def _best_timing(columns: Sequence[Column], head: Array, candidates: list[int]) -> _Timing | None:
+    timings = []
+    for index in candidates:
+        if clock := Clock.fit(head[:, index]):
+            is_counter = _COUNTER_NAME.search(columns[index].name)
+            timings.append(
+                _Timing(index, clock, None if is_counter else _rate(columns[index], clock))
+            )
+    # A device's own steady clock tells more than a phone's time of arrival.
+    return min(
+        timings,
+        key=lambda t: (t.fs is None, round(t.clock.tolerance / t.clock.period, 1), t.column),
+        default=None,
+    )
+
+
+def tabulate(
+    format_name: str,
+    columns: Sequence[Column],
+    head: Array,
+    chunks: Callable[[], Iterator[Array]],
+    source: str,
+    fs: float | None = None,
+) -> Contents:
+    """`chunks()` yields all rows, and `head` has the first of them. `fs` is a stated rate."""
+    with np.errstate(all="ignore"):
+        clocks = [
+            index
+            for index, column in enumerate(columns)
+            if _is_named_time(column) or (len(columns) > 1 and _only_rises(head[:, index]))
+        ]
+        timing = _best_timing(columns, head, clocks)
+        signals = [
+            index
+            for index, column in enumerate(columns)
+            if index not in clocks
+            and not _is_wrapping_counter(head[:, index])
+            and (column.name or _looks_like_signal(head[:, index]) or len(columns) == 1)
+        ]
+    if timing and timing.fs and not fs:
+        fs = timing.fs
+        if columns[timing.column].unit not in _SECONDS:
+            _log.info("%s: its time column has no unit; its steps mean %g Hz", source, fs)
+
+    def blocks(chosen: list[int]) -> Iterator[Array]:
+        wanted = [signals[index] for index in chosen]
+        if timing is None:
+            return (chunk[:, wanted] for chunk in chunks())
+        stamped = ((chunk[:, timing.column], chunk[:, wanted]) for chunk in chunks())
+        return timing.clock.fill_gaps(stamped, source)
+
+    channels = [Channel(*columns[index], fs) for index in signals]
+    if timing:
+        why = f"its column {timing.column + 1} could count samples or time, in an unknown unit"
+    else:
+        why = "it has neither a sampling rate nor a steady time column"
+    return Contents(format_name, channels, blocks, why)
+
+
+def _looks_like_signal(values: Array) -> bool:
+    """Flags and constants take only a few values."""
+    return len(np.unique(values[np.isfinite(values)])) > 3

@@ -1,0 +1,31 @@
+"""What every reader returns."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from streamecg.numerics.jit import Array
+
+#: Readers hand over about this many samples a lead at a time, however long the file is.
+BLOCK = 2**16
+#: A recording, or a gap in one, that claims to be longer is a damaged file.
+LONGEST_SECONDS = 90 * 24 * 3600
+
+
+class Channel(NamedTuple):
+    name: str
+    unit: str
+    fs: float | None
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`blocks(indices)` yields those channels, which share a rate, as float arrays of (n, channels).
+
+    Gaps are filled with NaN. `why_no_rate` explains channels whose `fs` is None.
+    """
+
+    format: str
+    channels: Sequence[Channel]
+    blocks: Callable[[list[int]], Iterator[Array]]
+    why_no_rate: str = "it does not state its sampling rate"

@@ -1,0 +1,96 @@
+"""EDF, EDF+ and BDF, through edfio."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamecg.errors import StreamEcgError
+from streamecg.files.readers.contents import BLOCK, LONGEST_SECONDS, Channel, Contents
+from streamecg.numerics.jit import Array
+
+_EDF, _BDF = b"0       ", b"\xffBIOSEMI"
+#: Fields of the fixed header, which is as long as each signal's own.
+_FIXED = 256
+_VARIANT, _RECORDS = slice(192, 197), slice(236, 244)
+_DURATION, _SIGNALS = slice(244, 252), slice(252, 256)
+_BYTES_BEFORE_COUNTS = 216
+_LARGEST_RECORD_BYTES = 2**28
+_log = logging.getLogger(__name__)
+
+
+def recognises(head: bytes) -> bool:
+    return head.startswith((_EDF, _BDF)) and b"\n" not in head[:_FIXED]
+
+
+@dataclass(frozen=True)
+class _File:
+    """edfio loads a BDF file whole, so it is handed a few data records at a time."""
+
+    path: Path
+    header: bytes
+    record_bytes: int
+    records: int
+
+    def load(self, start: int, count: int) -> Any:
+        import edfio
+
+        count = min(count, self.records - start)
+        content = bytearray(self.header)
+        content[_RECORDS] = f"{count:<8}".encode()
+        with self.path.open("rb") as file:
+            file.seek(len(self.header) + start * self.record_bytes)
+            content += file.read(count * self.record_bytes)
+        parse = edfio.read_bdf if self.header.startswith(_BDF) else edfio.read_edf
+        return parse(bytes(content), header_encoding="latin-1")
+
+    def blocks(self, chosen: list[int]) -> Iterator[Array]:
+        step = max(16 * BLOCK // self.record_bytes, 1)
+        for start in range(0, self.records, step):
+            signals = self.load(start, step).signals
+            # edfio warns of a signal with no calibration and returns its counts, which will do.
+            with warnings.catch_warnings(action="ignore"):
+                block = np.column_stack([signals[index].data for index in chosen])
+            yield block
+
+
+def _open(path: Path) -> _File:
+    with path.open("rb") as file:
+        header = file.read(_FIXED)
+        if header[_VARIANT] in (b"EDF+D", b"BDF+D"):
+            raise StreamEcgError("discontinuous EDF+ (EDF+D) is not read; convert it to EDF+C")
+        claimed, signals = int(header[_RECORDS]), int(header[_SIGNALS])
+        header += file.read(_FIXED * max(signals, 0))
+    start = _FIXED + _BYTES_BEFORE_COUNTS * signals
+    counts = [int(header[start + 8 * k : start + 8 * k + 8]) for k in range(signals)]
+    record_bytes = sum(counts) * (3 if header.startswith(_BDF) else 2)
+    if not (
+        min(counts) > 0
+        and record_bytes <= _LARGEST_RECORD_BYTES
+        and 0 < float(header[_DURATION]) * max(claimed, 1) <= LONGEST_SECONDS
+    ):
+        raise StreamEcgError("its EDF header claims impossible sizes")
+    present = (path.stat().st_size - len(header)) // record_bytes
+    if present <= 0:
+        raise StreamEcgError("it ends before its first data record does")
+    if present < claimed:
+        _log.warning("%s: cut short, with %d of its %d data records", path, present, claimed)
+    return _File(path, header, record_bytes, min(present, claimed) if claimed > 0 else present)
+
+
+def read(path: Path) -> Contents:
+    try:
+        file = _open(path)
+        channels = [
+            Channel(signal.label, signal.physical_dimension, signal.sampling_frequency)
+            for signal in file.load(0, 1).signals
+        ]
+    except StreamEcgError:
+        raise
+    except (ValueError, IndexError, ArithmeticError) as error:
+        raise StreamEcgError("its EDF header is damaged") from error
+    return Contents("BDF" if file.header.startswith(_BDF) else "EDF", channels, file.blocks)

@@ -1,0 +1,62 @@
+"""ISHNE 1.0 Holter files."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.errors import StreamEcgError
+from streamecg.files.readers.contents import BLOCK, LONGEST_SECONDS, Channel, Contents
+from streamecg.numerics.jit import Array
+
+_MOST_LEADS = 12
+#: The fields that we need. The patient's name and birth date lie between them, and are never read.
+_HEADER = np.dtype(
+    {
+        "names": ["samples", "start", "leads", "codes", "nanovolts", "fs"],
+        "formats": ["<i4", "<i4", "<i2", ("<i2", _MOST_LEADS), ("<i2", _MOST_LEADS), "<i2"],
+        "offsets": [14, 22, 156, 158, 206, 272],
+        "itemsize": 522,
+    }
+)
+_LEADS = dict(enumerate("X Y Z I II III aVR aVL aVF V1 V2 V3 V4 V5 V6 ES AS AI".split(), start=2))
+_LEAD_FAULT = -32768
+_log = logging.getLogger(__name__)
+
+
+def recognises(head: bytes) -> bool:
+    return head.startswith(b"ISHNE1.0")
+
+
+def read(path: Path) -> Contents:
+    size = path.stat().st_size
+    if size < _HEADER.itemsize:
+        raise StreamEcgError("it ends inside its ISHNE header")
+    header = np.fromfile(path, _HEADER, count=1)[0]
+    claimed, start, leads, fs = (int(header[name]) for name in ("samples", "start", "leads", "fs"))
+    if not (
+        1 <= leads <= _MOST_LEADS
+        and _HEADER.itemsize <= start <= size
+        and fs > 0
+        and 0 <= claimed <= LONGEST_SECONDS * fs
+    ):
+        raise StreamEcgError("its ISHNE header claims impossible sizes")
+    frames = (size - start) // (2 * leads)
+    # Some recorders count the samples of one lead, and others those of all.
+    if frames < claimed != frames * leads:
+        _log.warning("%s: cut short, with %d of its %d samples", path, frames, claimed)
+    nanovolts = header["nanovolts"][:leads]
+    scales = np.where(nanovolts > 0, nanovolts * 1e-6, 1.0)
+
+    def blocks(chosen: list[int]) -> Iterator[Array]:
+        for at in range(0, frames, BLOCK):
+            count, offset = min(BLOCK, frames - at) * leads, start + 2 * at * leads
+            counts = np.fromfile(path, "<i2", count, offset=offset).reshape(-1, leads)
+            yield np.where(counts == _LEAD_FAULT, np.nan, counts * scales)[:, chosen]
+
+    channels = [
+        Channel(f"ECG {_LEADS.get(code, k + 1)}", "mV" if nanovolts[k] > 0 else "", float(fs))
+        for k, code in enumerate(header["codes"][:leads].tolist())
+    ]
+    return Contents("ISHNE", channels, blocks)

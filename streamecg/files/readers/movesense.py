@@ -1,0 +1,78 @@
+"""Movesense JSON: a list of packets, each with its samples and one stamp in milliseconds."""
+
+import json
+import logging
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamecg.errors import StreamEcgError
+from streamecg.files.readers.columns import Column, tabulate
+from streamecg.files.readers.contents import BLOCK, Contents
+from streamecg.files.readers.text.decoding import decode, detect_encoding
+from streamecg.numerics.jit import Array
+
+_BETWEEN_PACKETS = re.compile(r"[\s,]*")
+_LONGEST_PACKET = 2**20
+_DEEPEST = 4
+_log = logging.getLogger(__name__)
+
+
+def recognises(head: bytes) -> bool:
+    text = head.decode(detect_encoding(head), "replace")
+    return text.lstrip().startswith(("{", "[")) and '"Samples"' in text
+
+
+def _packets(path: Path) -> Iterator[Any]:
+    """The items of the file's first list, one at a time: `json.load` would hold them all."""
+    decoder = json.JSONDecoder()
+    rest, in_list = "", False
+    with path.open("rb") as file:
+        for text in decode(file):
+            rest, at = rest + text, 0
+            if not in_list:
+                _, bracket, rest = rest.partition("[")
+                in_list = bool(bracket)
+            while True:
+                at += len(_BETWEEN_PACKETS.match(rest, at)[0])  # type: ignore[index]
+                if rest.startswith("]", at):
+                    return
+                try:
+                    packet, at = decoder.raw_decode(rest, at)
+                except (ValueError, RecursionError):
+                    break
+                yield packet
+            rest = rest[at:]
+            if len(rest) > _LONGEST_PACKET:
+                raise StreamEcgError("it is not valid JSON")
+    _log.warning("%s: its JSON is cut short or damaged; the packets before that are read", path)
+
+
+def _find(packet: Any, key: str, depth: int = 0) -> Any:
+    if not isinstance(packet, dict) or depth > _DEEPEST:
+        return None
+    nested = (_find(value, key, depth + 1) for value in packet.values())
+    return packet[key] if key in packet else next((v for v in nested if v is not None), None)
+
+
+def _chunks(path: Path) -> Iterator[Array]:
+    rows: list[tuple[float, float]] = []
+    for packet in _packets(path):
+        samples, stamp = _find(packet, "Samples"), _find(packet, "Timestamp")
+        if isinstance(samples, list):  # other sensors' packets have none
+            try:
+                rows += [(float(stamp), np.nan if v is None else float(v)) for v in samples]
+            except (TypeError, ValueError, OverflowError) as error:
+                raise StreamEcgError("a packet's Timestamp or Samples are not numbers") from error
+        if len(rows) >= BLOCK:
+            yield np.array(rows)
+            rows = []
+    yield np.array(rows).reshape(-1, 2)
+
+
+def read(path: Path) -> Contents:
+    columns = [Column("Timestamp", "ms"), Column("ECG", "uV")]
+    return tabulate("Movesense", columns, next(_chunks(path)), lambda: _chunks(path), str(path))

@@ -1,0 +1,39 @@
+"""NumPy arrays, with time along the longer axis."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.errors import StreamEcgError
+from streamecg.files.readers.columns import MOST_COLUMNS, Column, tabulate
+from streamecg.files.readers.contents import BLOCK, Contents
+from streamecg.numerics.jit import Array
+
+
+def recognises(head: bytes) -> bool:
+    return head.startswith(b"\x93NUMPY")
+
+
+def _map(path: Path) -> Array:
+    try:
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+    except Exception as error:  # numpy parses the header as Python, which fails in many ways
+        raise StreamEcgError("it is a damaged NumPy file, or one of Python objects") from error
+    if array.dtype.kind not in "fiu" or array.ndim not in (1, 2) or not array.size:
+        raise StreamEcgError(f"it holds {array.dtype} of shape {array.shape}, not a signal")
+    table: Array = array.reshape(len(array), -1)
+    if min(table.shape) > MOST_COLUMNS:
+        raise StreamEcgError(f"its shape {array.shape} is not that of one recording")
+    return table if table.shape[0] >= table.shape[1] else table.T
+
+
+def read(path: Path) -> Contents:
+    rows, count = _map(path).shape
+
+    def chunks() -> Iterator[Array]:
+        for start in range(0, rows, BLOCK):
+            # Mapped anew each time, so that the pages read earlier are let go.
+            yield np.array(_map(path)[start : start + BLOCK], float)
+
+    return tabulate("NumPy", [Column()] * count, next(chunks()), chunks, source=str(path))

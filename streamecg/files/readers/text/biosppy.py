@@ -1,0 +1,18 @@
+"""BioSPPy's Simple Text Format: a plain table under `# Key:= value` lines."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from streamecg.files.readers.columns import Column
+from streamecg.files.readers.text import plain
+from streamecg.files.readers.text.layout import Layout
+
+
+def layout(head: Sequence[str]) -> Layout | None:
+    if not any("simple text format" in line.lower() for line in head[:5]):
+        return None
+    table = plain.layout(head)
+    fields = (line.partition(":=") for line in head[: table.start])
+    labels = next((value.split() for key, _, value in fields if "labels" in key.lower()), [])
+    columns = {at: Column(labels[at] if at < len(labels) else "") for at in table.columns}
+    return replace(table, format="BioSPPy", columns=columns)

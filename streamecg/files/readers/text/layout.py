@@ -1,0 +1,50 @@
+"""How a text file is laid out."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from streamecg.files.readers.columns import Column
+
+_UNITS = {
+    "s": r"s|sec|secs|seconds?|sek|sekunden",
+    "ms": r"ms|msec|millis|milliseconds?",
+    "us": r"[uµμ]s|[uµμ]sec|micros|microseconds?",
+    "ns": r"ns|nsec|nanos|nanoseconds?",
+    "min": r"min|minutes?",
+    "V": r"volts?",
+    "mV": r"mv|millivolts?",
+    "uV": r"[uµμ]v|microvolts?",
+    "mmHg": r"mmhg",
+    "bpm": r"bpm",
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    format: str
+    #: The index of the first line of samples.
+    start: int
+    delimiter: str
+    decimal: str
+    #: By their position in a row. Other cells are not read.
+    columns: dict[int, Column]
+    fs: float | None = None
+
+
+def unit_in(text: str) -> str:
+    """The unit that a heading such as `time_s` or `ECG [µV]` ends with, if any."""
+    if re.search(r"[(\[]V[)\]]", text, re.I):
+        return "V"
+    last = (re.findall(r"[^\W\d_]+", text.lower()) or [""])[-1]
+    return next((unit for unit, names in _UNITS.items() if re.fullmatch(names, last)), "")
+
+
+def stated_rate(lines: Sequence[str]) -> float | None:
+    """From a line above the table such as `Sampling rate: 250 Hz` or `fs=250`."""
+    named = r"(?:sampl\w*[ _]*(?:rate|freq\w*)|\bfs\b|abtastrate)\D{0,12}?"
+    for line in lines:
+        if found := re.search(named + r"(\d+(?:[.,]\d+)?)\s*(k?)", line[:500], re.I):
+            digits = re.sub(r"^(\d),(\d{3})$", r"\1\2", found[1])
+            return float(digits.replace(",", ".")) * (1000 if found[2] else 1)
+    return None

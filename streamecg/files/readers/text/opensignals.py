@@ -1,0 +1,30 @@
+"""OpenSignals text files, from BITalino and biosignalsplux devices."""
+
+import json
+from collections.abc import Sequence
+
+from streamecg.errors import StreamEcgError
+from streamecg.files.readers.columns import Column
+from streamecg.files.readers.text import cells
+from streamecg.files.readers.text.layout import Layout
+
+_HEADER_LINES = 10
+
+
+def layout(head: Sequence[str]) -> Layout | None:
+    lines = head[:_HEADER_LINES]
+    if not any("opensignals text file format" in line.lower() for line in lines):
+        return None
+    try:
+        described = next(line for line in lines if "{" in line)
+        devices = json.JSONDecoder().raw_decode(described, described.index("{"))[0].values()
+        columns, offset = {}, 0
+        for device in sorted(devices, key=lambda device: device.get("position", 0)):
+            for label, sensor in zip(device["label"], device["sensor"], strict=True):
+                columns[offset + device["column"].index(label)] = Column(f"{sensor} {label}")
+            offset += len(device["column"])
+        fs = float(device["sampling rate"])
+        start = 1 + next(at for at, line in enumerate(lines) if "endofheader" in line.lower())
+    except Exception as error:  # any part of the JSON may be missing or of another type
+        raise StreamEcgError("its OpenSignals header is damaged") from error
+    return Layout("OpenSignals", start, cells.WHITESPACE, ".", columns, fs)

@@ -1,0 +1,130 @@
+"""Tables with no fixed layout, as spreadsheets, loggers and scripts save them."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from streamecg.errors import StreamEcgError
+from streamecg.files.readers.columns import DATE, MOST_COLUMNS, Column
+from streamecg.files.readers.text import cells
+from streamecg.files.readers.text.layout import Layout, stated_rate, unit_in
+
+_EXAMINED_LINES = 600
+#: Applications whose exports are plain tables, by their first headings.
+_APPLICATIONS = {"phone timestamp": "Polar Sensor Logger", "time ecg hr rr": "ECGLogger"}
+_PERSONAL = re.compile(r"name|patient|birth|\bdob\b|subject", re.I)
+_NOT_A_TABLE = "it has no table of numbers, and is in no ECG format that streamecg reads"
+
+
+def _value(cell: str) -> float | None:
+    for value in (cells.number(cell, "."), cells.number(cell, ","), cells.moment(cell)):
+        if value is not None:
+            return value
+    return None
+
+
+def _numeric(row: Sequence[str]) -> list[int]:
+    """The positions of the row's numbers and times."""
+    values = enumerate(map(_value, row[:MOST_COLUMNS]))
+    return [at for at, value in values if value is not None and not math.isnan(value)]
+
+
+def _is_one_decimal_column(lines: Sequence[str]) -> bool:
+    """`3,032` is one number or two. Only a fraction starts with a zero, and none has a sign."""
+    pairs = [
+        line.strip(' "') for line in lines if re.fullmatch(r'[\s"]*[-+\d,\u2212eE]+[\s";]*', line)
+    ]
+    if not all(re.fullmatch(r'[-+\u2212]?\d+(,\d+([eE][-+]?\d+)?)?[";]*', pair) for pair in pairs):
+        return False
+    return len(pairs) > len(lines) / 2 and any(re.search(r",0\d|^-0,", pair) for pair in pairs)
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    """The first that divides most lines into cells with numbers in them."""
+    if _is_one_decimal_column(lines):
+        return cells.WHOLE_LINE
+    for delimiter in ("\t", ";", "|", ",", cells.WHITESPACE):
+        rows = [cells.split(line, delimiter) for line in lines]
+        divided = [row for row in rows if len(row) > 1 and _numeric(row)]
+        # In `0,004 -0,013` the commas are decimal marks.
+        spaced = delimiter == "," and all(
+            re.search(r"(^|,)-?\d+ +-?\d+(,|$)", s) for s in lines[-5:]
+        )
+        if len(divided) > len(lines) / 2 and not spaced:
+            return delimiter
+    return cells.WHOLE_LINE
+
+
+def _first_row(rows: Sequence[list[str]], usual: set[int]) -> int:
+    """Samples start at the first row with numbers and no text where most rows have numbers."""
+
+    def is_data(row: list[str]) -> bool:
+        fits = all(_value(row[at]) is not None for at in usual if at < len(row))
+        return fits and len(usual.intersection(_numeric(row))) > len(usual) // 2
+
+    filled = [index for index, row in enumerate(rows) if any(row)]
+    for place, index in enumerate(filled):
+        if all(is_data(rows[later]) for later in filled[place : place + 3]):
+            # Rows before it may lack some cells, and still be samples.
+            while place and _is_sparse_data(rows[filled[place - 1]], rows[index]):
+                place -= 1
+            return filled[place]
+    raise StreamEcgError(_NOT_A_TABLE)
+
+
+def _is_sparse_data(row: list[str], full: list[str]) -> bool:
+    return len(row) == len(full) and all(_value(cell) is not None for cell in row)
+
+
+def _headings(above: Sequence[list[str]], width: int) -> tuple[list[str], list[str]]:
+    """The names, and the row of units under them if there is one."""
+    rows = [row for row in above if any(row)][-2:]
+    rows = [[row[0].lstrip("#% "), *row[1:]] if row[0] != "#" else row[1:] for row in rows]
+    units: list[str] = []
+    if len(rows) == 2 and any(re.fullmatch(r"\W*\w+\W*", c) and unit_in(c) for c in rows[1]):
+        named = any(re.search(r"ecg|ekg|time|_", cell, re.I) for cell in rows[1])
+        if not named and len(rows[0]) >= width:
+            units = rows.pop()
+    names = rows[-1] if rows else []
+    if len(names) < width or _PERSONAL.search(names[0]) or stated_rate([" ".join(names)]):
+        names = []
+    return names, units
+
+
+def _heading_cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == cells.WHITESPACE and '"' not in line:
+        # `Time (s)  ECG (mV)` has two headings, not four.
+        return re.findall(r"\S+(?: [(\[][^)\]]*[)\]]| #)?", line)
+    return cells.split(line, delimiter)
+
+
+def layout(head: Sequence[str]) -> Layout:
+    lines = head[:_EXAMINED_LINES]
+    filled = [line for line in lines if re.search(r"\d", line)]
+    body = filled[len(filled) // 2 :]
+    delimiter = _delimiter(body)
+    body_rows = [cells.split(line, delimiter) for line in body]
+    uses = Counter(at for row in body_rows for at in _numeric(row))
+    usual = {at for at, count in uses.items() if count > len(body_rows) / 2}
+    if not usual:
+        raise StreamEcgError(_NOT_A_TABLE)
+    start = _first_row([cells.split(line, delimiter) for line in lines], usual)
+    above = [_heading_cells(line, delimiter) for line in lines[:start]]
+    names, units = _headings(above, max(usual) + 1)
+
+    columns = {}
+    for at in sorted(set(uses) | {at for at, name in enumerate(names[:MOST_COLUMNS]) if name}):
+        name, unit = (row[at] if at < len(row) else "" for row in (names, units))
+        sample = [row[at] for row in body_rows if at < len(row) and row[at]]
+        if sample and at not in uses:
+            continue  # a column of text
+        is_date = any(":" in cell for cell in sample[:5])
+        columns[at] = Column(name, DATE if is_date else unit_in(unit) or unit_in(name))
+    numbers = [cells.split(line, delimiter) for line in head[start :: len(head) // 2000 + 1]]
+    decimal = cells.decimal_mark([cell for row in numbers for cell in row])
+    heading = " ".join(names).lower()
+    known = (name for begins, name in _APPLICATIONS.items() if heading.startswith(begins))
+    return Layout(
+        next(known, "table"), start, delimiter, decimal, columns, stated_rate(lines[:start])
+    )

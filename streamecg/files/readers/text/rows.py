@@ -1,0 +1,101 @@
+"""Turns a table's lines into numbers, without ever dropping a sample's place in time."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from streamecg.files.readers.columns import DATE
+from streamecg.files.readers.contents import BLOCK
+from streamecg.files.readers.text import cells
+from streamecg.files.readers.text.layout import Layout
+from streamecg.numerics.jit import Array
+
+_DAY = 24 * 3600
+_log = logging.getLogger(__name__)
+
+
+class RowParser:
+    """One pass over a file. Warns once, naming `source`, of cells that are not numbers."""
+
+    def __init__(self, layout: Layout, head: Sequence[str], source: str | None) -> None:
+        self._layout, self._source = layout, source
+        self._line = layout.start
+        self._held_blanks = 0
+        self._last_moments = dict.fromkeys(layout.columns, math.nan)
+        body = head[layout.start :]
+        double_spaced = len(body) > 4 and not any(line.strip() for line in body[1:40:2])
+        # With one cell a line, an empty line is how a spreadsheet saves an empty cell.
+        self._blank_is_missing = layout.delimiter == cells.WHOLE_LINE and not double_spaced
+        # A serial port is usually opened in the middle of a line.
+        self._first_is_cut = not layout.start and _is_cut(body)
+
+    def chunks(self, batches: Iterable[list[str]]) -> Iterator[Array]:
+        """`batches` are the lines from the first row of samples on."""
+        for lines in batches:
+            table = self._parse(lines)
+            if self._first_is_cut and len(table):
+                table[0], self._first_is_cut = np.nan, False
+            yield from self._without_trailing_blanks(table)
+            self._line += len(lines)
+
+    def _parse(self, lines: list[str]) -> Array:
+        delimiter = self._layout.delimiter
+        kept = [at for at, line in enumerate(lines) if self._is_row(line)]
+        rows = [cells.split(lines[at], delimiter) for at in kept]
+        table = np.empty((len(rows), len(self._layout.columns)))
+        is_text = np.zeros(table.shape, bool)
+        for index, (at, column) in enumerate(self._layout.columns.items()):
+            texts = [row[at] if at < len(row) else "" for row in rows]
+            values = self._moments(at, texts) if column.unit == DATE else self._numbers(texts)
+            table[:, index] = values
+            if isinstance(values, list):
+                is_text[:, index] = [value is None for value in values]
+        if is_text.any() and self._source:
+            line = self._line + kept[np.flatnonzero(is_text.any(axis=1))[0]] + 1
+            _log.warning("%s: line %d has text where a number belongs", self._source, line)
+            self._source = None
+        # A repeated heading or a footer is no sample. One garbled number is a missing sample.
+        is_note = np.isnan(table).all(axis=1) & is_text.any(axis=1)
+        for row in np.flatnonzero(is_note):
+            is_note[row] = table.shape[1] > 1 or not any(map(str.isdigit, lines[kept[row]][:2]))
+        return table[~is_note]
+
+    def _is_row(self, line: str) -> bool:
+        return self._blank_is_missing or bool(line.strip(" "))
+
+    def _numbers(self, texts: list[str]) -> Array | list[float | None]:
+        if self._layout.decimal == ".":
+            try:
+                return np.array(texts, float)
+            except ValueError:
+                pass
+        return [cells.number(text, self._layout.decimal) for text in texts]
+
+    def _moments(self, at: int, texts: list[str]) -> list[float | None]:
+        moments = [cells.moment(text) if text else math.nan for text in texts]
+        for row, moment in enumerate(moments):
+            if moment is not None and not math.isnan(moment):
+                behind = self._last_moments[at] - moment
+                if behind > _DAY / 2:  # a time of day that has passed midnight
+                    moment += _DAY * round(behind / _DAY)
+                moments[row] = self._last_moments[at] = moment
+        return moments
+
+    def _without_trailing_blanks(self, table: Array) -> Iterator[Array]:
+        """Empty rows count as missing samples only once a full row follows them."""
+        filled = np.flatnonzero(~np.isnan(table).all(axis=1))
+        end = filled[-1] + 1 if len(filled) else 0
+        if end:
+            for start in range(0, self._held_blanks, BLOCK):
+                yield np.full((min(BLOCK, self._held_blanks - start), table.shape[1]), np.nan)
+            yield table[:end]
+            self._held_blanks = 0
+        self._held_blanks += len(table) - end
+
+
+def _is_cut(lines: Sequence[str]) -> bool:
+    """Whether the first line is shorter than the next ones, which are all of one length."""
+    lengths = {len(line.strip()) for line in lines[1:9]}
+    return len(lines) > 9 and len(lengths) == 1 and len(lines[0].strip()) < min(lengths)

@@ -1,0 +1,14 @@
+"""How long jobs report progress without knowing who is watching."""
+
+from collections.abc import Iterable
+from typing import Protocol, TypeVar
+
+_Item = TypeVar("_Item")
+
+
+class Track(Protocol):
+    def __call__(self, items: Iterable[_Item], total: int, title: str) -> Iterable[_Item]: ...
+
+
+def silently(items: Iterable[_Item], total: int, title: str) -> Iterable[_Item]:
+    return items

@@ -1,0 +1,78 @@
+"""Scores one record: a model end to end, or someone's annotation file."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.events import Beat, Event, final_beats
+from streamecg.files.annotations import CLASSES, Annotations, read_annotations
+from streamecg.files.sources import Recording
+from streamecg.models import Model
+from streamecg.numerics.jit import Array
+from streamecg.samples import as_frames
+from streamecg.scoring.confusion import Confusion, compare, paired_classes
+from streamecg.scoring.matching import UNMATCHED, pair_beats
+from streamecg.stages.batches import Batch, Kind, concatenate
+from streamecg.stages.classifier import Classifier
+from streamecg.stages.projector import Projector
+from streamecg.stages.segmenter import Segmenter
+
+
+def _nothing() -> Array:
+    return np.zeros(0)
+
+
+@dataclass(frozen=True)
+class Score:
+    """`final` counts each beat's last label. The fields after it exist only for a model."""
+
+    name: str
+    hours: float
+    final: Confusion
+    first: Confusion | None = None
+    #: For each beat, the seconds of signal from its R peak until its label was given.
+    delays: Array = field(default_factory=_nothing)
+    #: For each true N, S or V beat with such a first label: its probability, and if it was right.
+    probabilities: Array = field(default_factory=_nothing)
+    right: Array = field(default_factory=_nothing)
+
+
+def _run(model: Model, recording: Recording) -> tuple[list[Event], Array]:
+    """What `Monitor` does, keeping the segmenter's note of when each beat became known."""
+    fs, leads = recording.fs, len(recording.leads)
+    segmenter, projector = Segmenter(model, fs, leads), Projector(model, leads)
+    classifier = Classifier(model, fs)
+    batches: list[Batch] = [segmenter.push(as_frames(b, leads)) for b in recording.blocks()]
+    batch = concatenate([*batches, segmenter.flush()])
+    beats = batch.marks[batch.marks["kind"] == Kind.BEAT]
+    return classifier.push(projector.push(batch)), (beats["known_at"] - beats["sample"]) / fs
+
+
+def _hours(reference: Annotations, fs: float, start: float) -> float:
+    return max(float(reference.samples.max(initial=0)) / fs - start, 0.0) / 3600
+
+
+def score_model(model: Model, recording: Recording, reference: Annotations, start: float) -> Score:
+    events, delays = _run(model, recording)
+    fs = recording.fs
+    beats = [event for event in events if isinstance(event, Beat)]
+    first, final = Annotations.from_beats(beats), Annotations.from_beats(list(final_beats(events)))
+    pairs = pair_beats(reference, first.samples, fs, start)
+    pairs = pairs[(pairs != UNMATCHED).all(axis=1)]
+    truth, called = paired_classes(reference, first, pairs)
+    decided = np.maximum(truth, called) <= CLASSES.index("V")
+    return Score(
+        recording.name,
+        _hours(reference, fs, start),
+        compare(reference, final, fs, start),
+        compare(reference, first, fs, start),
+        delays[first.samples >= start * fs],
+        np.array([beat.probability for beat in beats])[pairs[decided, 1]],
+        (truth == called)[decided],
+    )
+
+
+def score_file(path: Path, recording: Recording, reference: Annotations, start: float) -> Score:
+    confusion = compare(reference, read_annotations(path), recording.fs, start)
+    return Score(recording.name, _hours(reference, recording.fs, start), confusion)

@@ -1,0 +1,95 @@
+"""What the projector says about a beat. Ratios are natural logarithms."""
+
+import numpy as np
+
+from streamecg.stages.batches import feature_record
+
+#: A beat is seen as itself and as its difference from the dominant beat.
+VIEWS = 2
+TIME_RANK = 20
+RECENT_INTERVALS = 6
+
+#: The same in every lead.
+TIMING = feature_record(
+    "has_interval",
+    "experience",
+    "interval",
+    ("over_earlier", RECENT_INTERVALS),
+    "over_short_median",
+    "over_medium_median",
+    "over_long_median",
+    "over_medium_low",
+    "over_medium_high",
+    "over_long_high",
+    "over_sinus",
+    "sinus_age",
+    "surprise",
+    "step_surprise",
+    "calm_step",
+    "usual_step",
+    "wild_step",
+    "recent_step",
+    "second_step",
+    "third_step",
+    "run_length",
+    "run_onset",
+    "sustained",
+    "oddity",
+    "most_changed_lead",
+    "least_changed_lead",
+    "last_oddity",
+    "second_last_oddity",
+    "certainty",
+)
+
+#: One lead's view, in numbers that mean the same in any lead and so can be averaged.
+FORM = feature_record(
+    "certainty",
+    "weight",
+    "qrs_unlikeness",
+    "qrs_slope_unlikeness",
+    "t_unlikeness",
+    "qrs_distance",
+    "t_distance",
+    "usual_qrs_distance",
+    "usual_t_distance",
+    "last_qrs_distance",
+    "last_beat_distance",
+    "size",
+    "size_over_last",
+    "width",
+    "relative_width",
+    "sharpness",
+    "relative_sharpness",
+    "roughness",
+    "relative_roughness",
+    "is_dominant",
+    "dominant_share",
+    "dominant_prematurity",
+    "own_distance",
+    "own_share",
+    "own_recent_share",
+    "own_prematurity",
+    "own_pause",
+    "own_unlikeness",
+    "own_width",
+    "own_repeats",
+    ("p_like_sinus", 2),
+    ("p_distance", 2),
+    ("p_size", 2),
+    ("p_steadiness", 2),
+    "p_like_last",
+    "p_last_like_sinus",
+    "p_like_early",
+    "p_early_like_sinus",
+    "p_recent_steadiness",
+    "p_sinus_size",
+)
+
+PROJECTION = np.dtype(
+    [
+        ("timing", TIMING),
+        ("form", FORM),
+        ("coefficients", "<f4", VIEWS * TIME_RANK),
+    ]
+)

@@ -1,0 +1,75 @@
+"""Compares what precedes the QRS with the patient's own sinus P wave."""
+
+import math
+
+import numpy as np
+
+from streamecg.numerics.jit import Array, Record, helper
+from streamecg.numerics.vectors import blend, copy, cosine, distance, dot, log_ratio
+from streamecg.stages.batches import BEFORE
+
+#: The P wave is sought from 300 ms to 55 ms before the centre of the QRS.
+START, LENGTH = BEFORE - 39, 32
+#: The last T wave can reach into the first part, so the later part is compared alone too.
+NEAR = 14
+SLOWEST_LEARNING = 0.08
+
+ATRIUM = np.dtype(
+    [
+        ("wave", "f4", LENGTH),
+        ("last_wave", "f4", LENGTH),
+        ("sinus", "f4", LENGTH),
+        ("early", "f4", LENGTH),
+        ("sinus_count", "f4"),
+        ("early_count", "f4"),
+        ("usual_distance", "f4", 2),
+        ("steadiness", "f4", 2),
+        ("recent_steadiness", "f4"),
+        ("last_like_sinus", "f4"),
+    ]
+)
+
+
+@helper
+def describe_p_wave(atrium: Record, window: Array, scale: float, form: Record) -> None:
+    """`scale` brings the window to the dominant beat's size."""
+    # Slopes, over a span that suits a P wave, are blind to the baseline.
+    for i in range(LENGTH):
+        at = START + i
+        rise = window[at + 1] + window[at + 2] - window[at - 1] - window[at - 2]
+        atrium.wave[i] = rise * scale
+    for part in range(2):
+        wave, sinus = atrium.wave[part * NEAR :], atrium.sinus[part * NEAR :]
+        form.p_like_sinus[part] = cosine(wave, sinus)
+        form.p_steadiness[part] = atrium.steadiness[part]
+        if atrium.sinus_count:
+            form.p_distance[part] = log_ratio(
+                distance(wave, sinus), atrium.usual_distance[part], 3.0
+            )
+            form.p_size[part] = log_ratio(dot(wave, wave), dot(sinus, sinus), 4.0)
+    wave, sinus, early = atrium.wave[NEAR:], atrium.sinus[NEAR:], atrium.early[NEAR:]
+    form.p_like_last = cosine(wave, atrium.last_wave[NEAR:])
+    form.p_last_like_sinus = atrium.last_like_sinus
+    form.p_like_early = cosine(wave, early)
+    form.p_early_like_sinus = cosine(early, sinus)
+    form.p_recent_steadiness = atrium.recent_steadiness
+    form.p_sinus_size = math.log(dot(sinus, sinus) + 1e-3)
+
+
+@helper
+def learn_p_wave(atrium: Record, form: Record, on_time: bool, early: bool) -> None:
+    """Learn from a beat of the dominant form."""
+    if on_time:
+        atrium.sinus_count = min(atrium.sinus_count + 1, 1 / SLOWEST_LEARNING)
+        weight = 1 / atrium.sinus_count
+        for part in range(2):
+            apart = distance(atrium.wave[part * NEAR :], atrium.sinus[part * NEAR :])
+            atrium.usual_distance[part] += weight * (apart - atrium.usual_distance[part])
+            atrium.steadiness[part] += weight * (form.p_like_sinus[part] - atrium.steadiness[part])
+        blend(atrium.sinus, atrium.wave, weight)
+    elif early:
+        atrium.early_count = min(atrium.early_count + 1, 1 / SLOWEST_LEARNING)
+        blend(atrium.early, atrium.wave, 1 / atrium.early_count)
+    atrium.recent_steadiness += 0.2 * (form.p_like_last - atrium.recent_steadiness)
+    atrium.last_like_sinus = form.p_like_sinus[1]
+    copy(atrium.last_wave, atrium.wave)

@@ -1,0 +1,58 @@
+"""Notices a moved electrode: for a while, no beat fits the dominant template any more."""
+
+import numpy as np
+from river.drift import PageHinkley
+
+from streamecg.numerics.jit import Array, Record, helper
+
+#: The drift test sees the best fit of every few beats, so that bigeminy does not look like drift.
+BEATS_A_BLOCK = 4
+BLOCKS = 16
+#: The test is run only when a block's best residual is this large, which keeps it off the hot path.
+SUSPICIOUS = 0.35
+#: One block cannot trip the test, however bad it is.
+LARGEST_RESIDUAL = 0.7
+#: A run of beats this much earlier or wider than the dominant one is an arrhythmia.
+EARLIER, WIDER = 0.2, 0.3
+
+DRIFT = np.dtype(
+    [
+        ("beats", "i4"),
+        ("blocks", "i4"),
+        ("residuals", "f4", BLOCKS),
+        ("suspicious", "i4"),
+    ]
+)
+
+
+@helper
+def note_residual(drift: Record, residual: float, earliness: float, widening: float) -> None:
+    if earliness > EARLIER or widening > WIDER:
+        return
+    slot = drift.blocks % BLOCKS
+    drift.residuals[slot] = min(
+        residual, drift.residuals[slot] if drift.beats else LARGEST_RESIDUAL
+    )
+    drift.beats += 1
+    if drift.beats == BEATS_A_BLOCK:
+        drift.beats = 0
+        drift.blocks = drift.blocks + 1 if drift.blocks < 2 * BLOCKS - 1 else BLOCKS
+        drift.suspicious = drift.residuals[slot] > SUSPICIOUS
+
+
+def relearn_if_moved(drift: Record, history: Record, templates: Array) -> None:
+    """Run river's Page-Hinkley test over the lead's recent residuals.
+
+    A new detector each time leaves no state outside the stage's arrays.
+    """
+    drift["suspicious"] = False
+    detector = PageHinkley(min_instances=3, delta=0.05, threshold=0.6, alpha=1.0, mode="up")
+    blocks = int(drift["blocks"])
+    for block in range(max(blocks - BLOCKS, 0), blocks):
+        detector.update(float(drift["residuals"][block % BLOCKS]))
+        if detector.drift_detected:
+            # Only the last few beats count now, so their shape becomes the dominant one.
+            templates["count"] = templates["recent_count"]
+            history["total"] = templates["count"].sum()
+            drift["blocks"] = 0
+            return

@@ -1,0 +1,130 @@
+"""The projector's loop."""
+
+import math
+
+import numpy as np
+
+from streamecg.numerics.jit import Array, Record, helper, kernel
+from streamecg.numerics.vectors import dot
+from streamecg.stages.batches import WINDOW, Kind
+from streamecg.stages.projector import atrial, drift, templates, timing, waveform
+from streamecg.stages.features import TIME_RANK, VIEWS
+
+LEAD = np.dtype(
+    [
+        ("history", templates.HISTORY),
+        ("atrium", atrial.ATRIUM),
+        ("drift", drift.DRIFT),
+    ]
+)
+
+
+@helper
+def _fill_views(beat: Record, dominant: Record, views: Array) -> None:
+    """Both views take their sign from the dominant beat, so a lead's polarity does not matter."""
+    usual = waveform.qrs(dominant)
+    skew = 0.0
+    for i in range(len(usual)):
+        skew += usual[i] ** 3
+    sign = np.float32(1 if skew >= 0 else -1)
+    for i in range(WINDOW):
+        views[0, i] = sign * beat.window[i]
+        views[1, i] = sign * (beat.window[i] - dominant.window[i])
+
+
+@helper
+def _project(views: Array, view_basis: Array, time_basis: Array, coefficients: Array) -> float:
+    """The beat's slice of the core tensor. Returns the residual: the part of the beat's
+    projection on the time basis that the dominant beat does not explain."""
+    residual = 0.0
+    for rank in range(TIME_RANK):
+        itself, difference = dot(views[0], time_basis[rank]), dot(views[1], time_basis[rank])
+        residual += difference**2
+        for view in range(VIEWS):
+            mixed = view_basis[view, 0] * itself + view_basis[view, 1] * difference
+            coefficients[view * TIME_RANK + rank] = mixed
+    return math.sqrt(residual)
+
+
+@helper
+def _describe_lead(
+    lead: Record,
+    bank: Array,
+    segment: Record,
+    view_basis: Array,
+    time_basis: Array,
+    views: Array,
+    out: Record,
+) -> None:
+    history, form = lead.history, out.form
+    form.certainty, form.weight = min(segment.certainty, 10.0), segment.weight
+    waveform.measure(segment.window, history.beat)
+    templates.choose_dominant(history, bank)
+    templates.compare_with_dominant(history, bank, form)
+    dominant = bank[history.dominant]
+    _fill_views(history.beat, dominant.waveform, views)
+    residual = _project(views, view_basis, time_basis, out.coefficients)
+    earliness = dominant.interval - out.timing.interval
+    drift.note_residual(lead.drift, residual, earliness, form.relative_width)
+    atrial.describe_p_wave(lead.atrium, history.beat.window, math.exp(form.size), form)
+    templates.file_beat(history, bank, out.timing, form)
+    if form.is_dominant:
+        early = out.timing.over_medium_high < -0.2
+        atrial.learn_p_wave(lead.atrium, form, timing.is_on_time(out.timing), early)
+
+
+@helper
+def _sum_up_leads(row: Array) -> None:
+    """Tell each lead how odd the beat looks in the others."""
+    oddity = weights = 0.0
+    most, least = -math.inf, math.inf
+    for k in range(len(row)):
+        form = row[k].form
+        if form.weight:
+            oddity += form.weight * form.qrs_unlikeness
+            weights += form.weight
+            change = form.qrs_distance - form.usual_qrs_distance
+            most, least = max(most, change), min(least, change)
+    shared = row[0].timing
+    shared.oddity, shared.most_changed_lead, shared.least_changed_lead = (
+        oddity / weights,
+        most,
+        least,
+    )
+
+
+@kernel
+def project(
+    rhythms: Array,
+    leads: Array,
+    banks: Array,
+    view_basis: Array,
+    time_basis: Array,
+    marks: Array,
+    segments: Array,
+    views: Array,
+    projections: Array,
+) -> tuple[int, bool]:
+    """Returns how many marks were done, and whether it stopped because a lead may have moved."""
+    rhythm = rhythms[0]
+    for i in range(len(marks)):
+        if marks[i].kind != Kind.BEAT:
+            continue
+        row = projections[i]
+        timing.describe_interval(rhythm, marks[i], row[0].timing)
+        suspicious = False
+        for k in range(len(leads)):
+            row[k].timing = row[0].timing
+            segment = segments[i, k]
+            if segment.weight:
+                _describe_lead(
+                    leads[k], banks[k], segment, view_basis, time_basis, views[i, k], row[k]
+                )
+                suspicious |= leads[k].drift.suspicious != 0
+        _sum_up_leads(row)
+        timing.learn_interval(rhythm, marks[i], row[0].timing)
+        for k in range(1, len(leads)):
+            row[k].timing = row[0].timing
+        if suspicious:
+            return i + 1, True
+    return len(marks), False

@@ -1,0 +1,59 @@
+"""The projector as an object."""
+
+import numpy as np
+
+from streamecg.models import Model, require_shape
+from streamecg.numerics.jit import Array
+from streamecg.stages import state
+from streamecg.stages.batches import WINDOW, Batch
+from streamecg.stages.projector.drift import relearn_if_moved
+from streamecg.stages.features import PROJECTION, TIME_RANK, VIEWS
+from streamecg.stages.projector.projection import LEAD, project
+from streamecg.stages.projector.templates import TEMPLATE, TEMPLATES
+from streamecg.stages.projector.timing import RHYTHM
+
+
+class Projector:
+    """Turns one stream's beat windows into the classifier's features."""
+
+    def __init__(self, model: Model, leads: int) -> None:
+        require_shape("view basis", model.view_basis.shape, (VIEWS, VIEWS))
+        require_shape("time basis", model.time_basis.shape, (TIME_RANK, WINDOW))
+        self._model = model
+        self._rhythm = np.zeros(1, RHYTHM)
+        self._leads = np.zeros(leads, LEAD)
+        self._templates = np.zeros((leads, TEMPLATES), TEMPLATE)
+
+    def push(self, batch: Batch) -> Batch:
+        return self.trace(batch)[0]
+
+    def trace(self, batch: Batch) -> tuple[Batch, Array]:
+        """Like `push`, with the views that were projected: (marks, leads, views, time)."""
+        marks, segments = batch
+        projections = np.zeros(segments.shape, PROJECTION)
+        views = np.zeros((*segments.shape, VIEWS, WINDOW), np.float32)
+        start = 0
+        while start < len(marks):
+            done, suspicious = project(
+                self._rhythm,
+                self._leads,
+                self._templates,
+                self._model.view_basis,
+                self._model.time_basis,
+                marks[start:],
+                segments[start:],
+                views[start:],
+                projections[start:],
+            )
+            start += done
+            if suspicious:
+                for lead, templates in zip(self._leads, self._templates, strict=True):
+                    if lead["drift"]["suspicious"]:
+                        relearn_if_moved(lead["drift"], lead["history"], templates)
+        return Batch(marks, projections), views
+
+    def snapshot(self) -> state.Snapshot:
+        return state.save(rhythm=self._rhythm, leads=self._leads, templates=self._templates)
+
+    def restore(self, snapshot: state.Snapshot) -> None:
+        state.load(snapshot, rhythm=self._rhythm, leads=self._leads, templates=self._templates)

@@ -1,0 +1,179 @@
+"""A lead's running templates: the kinds of beat that this patient has, and which is dominant."""
+
+import math
+
+import numpy as np
+
+from streamecg.numerics.jit import Array, Record, helper
+from streamecg.numerics.vectors import clip, cosine, distance, log_ratio
+from streamecg.stages.projector.waveform import WAVEFORM, move_towards, qrs, t_wave
+
+TEMPLATES = 12
+#: A beat joins the closest template if their QRS are this close (a correlation of about 0.93).
+JOINING_DISTANCE = 0.38
+SLOWEST_LEARNING = 0.06
+#: Counts fade over about 300 beats, and recent counts over about 8.
+FADING, RECENT_FADING = 1 - 1 / 300, 1 - 1 / 8
+#: What earliness and width cost a template that competes to be dominant, against its log count.
+#: Frequency alone would pick the wrong one in bigeminy.
+EARLINESS_COST, WIDTH_COST = 6.0, 2.0
+#: Beats shaped like the dominant one, but this far from its size, mean that the gain changed.
+GAIN_JUMP = math.log(2.0)
+
+TEMPLATE = np.dtype(
+    [
+        ("waveform", WAVEFORM),
+        ("count", "f4"),
+        ("recent_count", "f4"),
+        ("interval", "f4"),
+        ("prematurity", "f4"),
+        ("pause", "f4"),  # the next interval over this beat's own
+        ("repeats", "f4"),  # the share of its beats that follow one of their kind
+    ]
+)
+
+#: What a lead knows beside its templates.
+HISTORY = np.dtype(
+    [
+        ("beat", WAVEFORM),
+        ("last_beat", WAVEFORM),
+        ("total", "f4"),
+        ("dominant", "i4"),
+        ("last_template", "i4"),
+        ("last_qrs_distance", "f4"),
+        ("usual_qrs_distance", "f4"),
+        ("usual_t_distance", "f4"),
+    ]
+)
+
+
+@helper
+def _log_distance(a: Array, b: Array) -> float:
+    return math.log(distance(a, b) + 0.03)
+
+
+@helper
+def _unlikeness(a: Array, b: Array) -> float:
+    return math.sqrt(max(1 - cosine(a, b), 0.0))
+
+
+@helper
+def _t_distance(a: Record, b: Record) -> float:
+    return _log_distance(t_wave(a), t_wave(b))
+
+
+@helper
+def compare_with_dominant(history: Record, templates: Array, form: Record) -> None:
+    beat = history.beat
+    if not history.total:
+        move_towards(templates[0].waveform, beat, 1.0)
+        move_towards(history.last_beat, beat, 1.0)
+        history.usual_qrs_distance = history.last_qrs_distance = math.log(0.2)
+    dominant = templates[history.dominant]
+    usual = dominant.waveform
+    form.qrs_unlikeness = _unlikeness(qrs(beat), qrs(usual))
+    form.qrs_slope_unlikeness = _unlikeness(beat.slopes, usual.slopes)
+    form.t_unlikeness = _unlikeness(t_wave(beat), t_wave(usual))
+    form.qrs_distance = _log_distance(qrs(beat), qrs(usual))
+    form.t_distance = _t_distance(beat, usual)
+    form.usual_qrs_distance = history.usual_qrs_distance
+    form.usual_t_distance = history.usual_t_distance
+    form.last_qrs_distance = history.last_qrs_distance
+    form.last_beat_distance = _log_distance(qrs(beat), qrs(history.last_beat))
+    form.size = clip(beat.size - usual.size, -2.0, 2.0)
+    form.size_over_last = clip(beat.size - history.last_beat.size, -2.0, 2.0)
+    form.width, form.relative_width = beat.width, beat.width - usual.width
+    form.sharpness, form.relative_sharpness = beat.sharpness, beat.sharpness - usual.sharpness
+    form.roughness, form.relative_roughness = beat.roughness, beat.roughness - usual.roughness
+    form.dominant_share = (dominant.count + 1) / (history.total + 1)
+    form.dominant_prematurity = dominant.prematurity
+
+
+@helper
+def _place(history: Record, templates: Array, form: Record) -> int:
+    """The template that the beat belongs to, emptied first if it is of a new kind."""
+    closest, least, weakest = 0, 2.0, (history.dominant + 1) % TEMPLATES
+    for k in range(TEMPLATES):
+        if templates[k].count:
+            apart = distance(qrs(history.beat), qrs(templates[k].waveform))
+            # The dominant template gets the benefit of the doubt, or noise would split it.
+            apart *= 0.75 if k == history.dominant else 1.0
+            if apart < least:
+                closest, least = k, apart
+        if k != history.dominant and templates[k].count < templates[weakest].count:
+            weakest = k
+    form.own_distance = math.log(least + 0.03)
+    if least < JOINING_DISTANCE or not history.total:
+        return closest
+    fresh = templates[weakest]
+    fresh.count = fresh.recent_count = fresh.pause = 0.0
+    return int(weakest)
+
+
+@helper
+def _learn(history: Record, templates: Array, own: int, timing: Record) -> None:
+    for k in range(TEMPLATES):
+        templates[k].count = max(templates[k].count * FADING - 1e-6, 0.0)
+        templates[k].recent_count = max(templates[k].recent_count * RECENT_FADING - 1e-6, 0.0)
+    last = templates[history.last_template]
+    last.pause += max(1 / (last.count + 1), SLOWEST_LEARNING) * (
+        timing.over_earlier[0] - last.pause
+    )
+    history.total = history.total * FADING + 1
+    template = templates[own]
+    template.count += 1
+    template.recent_count += 1
+    weight = max(1 / template.count, SLOWEST_LEARNING)
+    move_towards(template.waveform, history.beat, weight)
+    earliness = (timing.over_earlier[0] + timing.over_long_median) / 2
+    template.prematurity += weight * (earliness - template.prematurity)
+    template.interval += weight * (timing.interval - template.interval)
+    template.repeats += weight * ((own == history.last_template) - template.repeats)
+
+
+@helper
+def choose_dominant(history: Record, templates: Array) -> None:
+    best = -math.inf
+    for k in range(TEMPLATES):
+        template = templates[k]
+        if template.count > 0.02 * history.total:
+            score = math.log(template.count) - WIDTH_COST * template.waveform.width
+            score += EARLINESS_COST * min(template.prematurity, 0.05)
+            if score > best:
+                history.dominant, best = k, score
+
+
+@helper
+def _follow_gain(history: Record, templates: Array, form: Record) -> None:
+    if abs(form.size) > GAIN_JUMP and history.last_template == history.dominant:
+        change = history.beat.size - templates[history.dominant].waveform.size
+        for k in range(TEMPLATES):
+            templates[k].waveform.size += change
+
+
+@helper
+def file_beat(history: Record, templates: Array, timing: Record, form: Record) -> None:
+    """Add the beat to its template, and describe that template."""
+    own = _place(history, templates, form)
+    if own == history.dominant:
+        form.is_dominant = 1.0
+        _follow_gain(history, templates, form)
+    _learn(history, templates, own, timing)
+    template, usual = templates[own], templates[history.dominant].waveform
+    form.own_share = log_ratio(template.count, history.total, 6.0)
+    form.own_recent_share = template.recent_count * (1 - RECENT_FADING)
+    form.own_prematurity = template.prematurity
+    form.own_pause = template.pause
+    form.own_unlikeness = _unlikeness(qrs(template.waveform), qrs(usual))
+    form.own_width = template.waveform.width - usual.width
+    form.own_repeats = template.repeats
+
+    # Stepping by a bounded amount follows the median, so ectopic beats hardly count.
+    pace = max(1 / history.total, 0.15)
+    history.usual_qrs_distance += pace * clip(
+        form.qrs_distance - history.usual_qrs_distance, -1.0, 0.4
+    )
+    history.usual_t_distance += pace * clip(form.t_distance - history.usual_t_distance, -1.0, 0.4)
+    history.last_qrs_distance = form.qrs_distance
+    history.last_template = own
+    move_towards(history.last_beat, history.beat, 1.0)

@@ -1,0 +1,128 @@
+"""Trains a model part by part, each on what the finished parts before it produce."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from importlib.metadata import version
+from pathlib import PurePath
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+from threadpoolctl import threadpool_limits
+
+from streamecg.errors import StreamEcgError
+from streamecg.models import Model
+from streamecg.numerics.network import Network
+from streamecg.progress import Track
+from streamecg.stages.batches import WINDOW, width
+from streamecg.stages.classifier.opinion import CLASSES, REVIEW
+from streamecg.stages.features import PROJECTION, TIME_RANK, VIEWS
+from streamecg.training import augmentation, classifier, detector
+from streamecg.training.corpus import Corpus
+from streamecg.training.example import Example
+from streamecg.training.fitting import Design, Rows, fit_network
+
+BAND_HZ = (0.5, 40.0)
+DETECTOR = Design(classes=2, hidden=(64, 32), epochs=10, penalty=0.01)
+CLASSIFIER = Design(CLASSES, hidden=(64, 32), epochs=6, penalty=0.3)
+REVISER = Design(CLASSES, hidden=(32,), epochs=6, penalty=0.3)
+#: How many distorted copies of each record a network sees; for the detector, round by round.
+DETECTOR_COPIES, CLASSIFIER_COPIES, REVISER_COPIES = (1, 2, 6), 6, 2
+#: Leans towards S and V, which are rare and so otherwise found less often than they are right.
+PREFERENCE = (0.0, 0.4, 0.6)
+
+_Result = TypeVar("_Result")
+_Augment = Callable[[Example, Corpus, Generator], Iterator[Example]]
+_Extract = Callable[[Model, Example, Generator], _Result]
+
+
+def _blank_model() -> Model:
+    def blank(inputs: int) -> Network:
+        return Network.from_layers([np.zeros((inputs, CLASSES))], [np.zeros(CLASSES)])
+
+    return Model(
+        band_hz=BAND_HZ,
+        detector=detector.threshold_detector(),
+        view_basis=np.zeros((VIEWS, VIEWS), np.float32),
+        time_basis=np.zeros((TIME_RANK, WINDOW), np.float32),
+        classifier=blank(width(PROJECTION)),
+        reviser=blank(width(REVIEW)),
+        preference=np.array(PREFERENCE, np.float32),
+    )
+
+
+class Trainer:
+    """The same corpus and seed give the same model on the same machine."""
+
+    def __init__(self, corpus: Corpus, seed: int, track: Track) -> None:
+        self._corpus, self._seed, self._track = corpus, seed, track
+        self._rng = np.random.default_rng(seed)
+
+    def train(self) -> Model:
+        # Matrices this small gain nothing from BLAS threads, which would change the rounding.
+        with threadpool_limits(1):
+            model = self.fit_classifier(self.fit_detector(_blank_model()))
+        return replace(model, training=self._provenance())
+
+    def fit_detector(self, model: Model) -> Model:
+        earlier: list[Rows] = []
+        for number, copies in enumerate(DETECTOR_COPIES, 1):
+            title = f"detector, round {number} of {len(DETECTOR_COPIES)}"
+            augment, extract = augmentation.for_detector, detector.candidate_rows
+            rows = self._gather(model, augment, copies, extract, title)
+            design = DETECTOR._replace(epochs=DETECTOR.epochs * number // len(DETECTOR_COPIES))
+            model = replace(model, detector=self._fit(rows + earlier, design, title))
+            # The first round's rows come from the threshold detector, whose mistakes are its own.
+            earlier = rows if number > 1 else []
+        return model
+
+    def fit_classifier(self, model: Model) -> Model:
+        augment = augmentation.for_classifier
+        views = np.concatenate(self._gather(model, augment, 0, classifier.sample_views, "basis"))
+        if len(views) < TIME_RANK:
+            raise StreamEcgError("too few beats to train on: give more or longer records")
+        view_basis, time_basis = classifier.fit_bases(views)
+        model = replace(model, view_basis=view_basis, time_basis=time_basis)
+
+        rows = self._gather(model, augment, CLASSIFIER_COPIES, classifier.lead_rows, "classifier")
+        model = replace(model, classifier=self._fit(rows, CLASSIFIER, "classifier"))
+        rows = self._gather(model, augment, REVISER_COPIES, classifier.review_rows, "reviser")
+        return replace(model, reviser=self._fit(rows, REVISER, "reviser"))
+
+    def _gather(
+        self, model: Model, augment: _Augment, copies: int, extract: _Extract[_Result], title: str
+    ) -> list[_Result]:
+        """`extract` of each record as it is, and of `copies` distorted copies."""
+
+        def gather_record(example: Example, rng: Generator) -> list[_Result]:
+            pieces = (piece for _ in range(copies) for piece in augment(example, self._corpus, rng))
+            return [extract(model, example, rng), *(extract(model, p, rng) for p in pieces)]
+
+        examples = self._corpus.examples.values()
+        pool = ThreadPoolExecutor(os.cpu_count())
+        try:
+            results = pool.map(gather_record, examples, self._rng.spawn(len(examples)))
+            tracked = self._track(results, len(examples), f"{title}: examples")
+            return [part for parts in tracked for part in parts]
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _fit(self, rows: list[Rows], design: Design, title: str) -> Network:
+        progress = partial(self._track, title=f"{title}: fitting")
+        return fit_network(Rows.join(rows), design, self._rng, progress)
+
+    def _provenance(self) -> dict[str, Any]:
+        def names(sources: dict[str, Any]) -> list[str]:
+            # A model is shared, and a full path would say more than its maker means to.
+            return ["/".join(PurePath(source).parts[-2:]).lstrip("/") for source in sources]
+
+        return {
+            "records": names(self._corpus.examples),
+            "rhythms": names(self._corpus.rhythms),
+            "noise": names(self._corpus.noise),
+            "seed": self._seed,
+            "versions": {name: version(name) for name in ("streamecg", "scikit-learn", "numpy")},
+        }
