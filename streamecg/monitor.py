@@ -5,11 +5,11 @@ import os
 from numpy.typing import ArrayLike
 
 from streamecg.events import Event
+from streamecg.limits import check_stream
 from streamecg.models import load_model
 from streamecg.samples import as_frames
 from streamecg.stages.batches import Batch
 from streamecg.stages.classifier import Classifier
-from streamecg.stages.limits import check_stream
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
 from streamecg.stages.state import Snapshot

@@ -10,13 +10,21 @@ import typer
 from streamecg.cli import console
 from streamecg.cli.classify import classify
 from streamecg.cli.evaluate import evaluate
+from streamecg.cli.export import export
 from streamecg.cli.info import info
+from streamecg.cli.keygen import keygen
+from streamecg.cli.replay import replay, replayer
+from streamecg.cli.run import demo, run
+from streamecg.cli.serve import serve
+from streamecg.cli.tail import tail
 from streamecg.cli.train import train
 from streamecg.errors import StreamEcgError
+from streamecg.pipeline.supervisor import end_with_supervisor, is_supervised
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (classify, info, train, evaluate):
+for command in (demo, run, classify, info, serve, replay, tail, export, keygen, train, evaluate):
     app.command()(command)
+app.command(hidden=True)(replayer)
 
 
 @app.callback(invoke_without_command=True)
@@ -39,7 +47,9 @@ def _terminate(number: int, _frame: object) -> None:
 
 
 def run_app() -> int:
-    console.set_up_logging()
+    console.set_up_logging(as_json=is_supervised())
+    if is_supervised():
+        end_with_supervisor()
     # As an exception, so that child processes are stopped and partial files removed.
     signal.signal(signal.SIGTERM, _terminate)
     try:

@@ -60,6 +60,7 @@ def classify(
     folder = OutputFolder(out, sources) if out else None
     batch = SourceBatch(sources, leads, fs)
     for recording in batch:
+        console.announce_compiling()
         with batch.surviving():
             tally = Tally()
             events = _events(recording, model, tally, None if folder and not jsonl else jsonl)

@@ -1,11 +1,17 @@
 """Everything that goes to standard error: logs, errors and progress."""
 
+import json
 import logging
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import cache
 from typing import TypeVar
 
 BAD_INPUT = 2
+#: The `extra` fields that JSON logs carry.
+_STRUCTURED = {"stream", "address", "port", "count"}
 _Item = TypeVar("_Item")
 _log = logging.getLogger("streamecg")
 
@@ -15,16 +21,51 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def _as_text(record: logging.LogRecord) -> str:
+    level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+    line = f"streamecg: {level}{printable(record.getMessage())}"
+    return "\n".join([line, *_traceback(record)])
+
+
+def _as_json(record: logging.LogRecord) -> str:
+    entry = {
+        "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+        "level": record.levelname.lower(),
+        "message": record.getMessage(),
+    }
+    entry |= {name: value for name, value in vars(record).items() if name in _STRUCTURED}
+    if record.exc_info:
+        (entry["exception"],) = _traceback(record)
+    return json.dumps(entry)
+
+
+def _traceback(record: logging.LogRecord) -> list[str]:
+    return [logging.Formatter().formatException(record.exc_info)] if record.exc_info else []
+
+
 class _Handler(logging.Handler):
+    def __init__(self, as_json: bool) -> None:
+        super().__init__()
+        self._render = _as_json if as_json else _as_text
+
     def emit(self, record: logging.LogRecord) -> None:
-        level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
-        # Looked up each time, because a live display replaces it.
-        print(f"streamecg: {level}{printable(record.getMessage())}", file=sys.stderr, flush=True)
+        # A log on a full disk must not stop the pipeline. `sys.stderr` is looked up each time,
+        # because a live display replaces it.
+        with suppress(OSError):
+            print(self._render(record), file=sys.stderr, flush=True)
 
 
-def set_up_logging() -> None:
-    _log.handlers = [_Handler()]
+def set_up_logging(as_json: bool) -> None:
+    _log.handlers = [_Handler(as_json)]
     _log.setLevel(logging.INFO)
+
+
+@cache
+def announce_compiling() -> None:
+    from streamecg.numerics.jit import is_compiled
+
+    if not is_compiled():
+        _log.info("compiling the kernels, which takes about 20 s and is needed only once")
 
 
 def report(problem: object) -> None:

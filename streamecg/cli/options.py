@@ -1,8 +1,12 @@
 """Arguments and options that several commands share."""
 
+import math
+from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from streamecg.errors import StreamEcgError
 
 Sources = Annotated[
     list[str],
@@ -29,3 +33,28 @@ Rate = Annotated[
 ]
 JsonLines = Annotated[bool, typer.Option("--jsonl", help="Print each event as a line of JSON.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
+Speed = Annotated[
+    str, typer.Option("--speed", metavar="1|N|max", help="How many times faster than real time.")
+]
+Address = Annotated[
+    str, typer.Option("--address", metavar="tcp://HOST:PORT", help="Where `serve` listens.")
+]
+Key = Annotated[
+    Path | None, typer.Option("--key", metavar="FILE", help="This end's .key_secret, for CURVE.")
+]
+ServerKey = Annotated[
+    Path | None, typer.Option("--server-key", metavar="FILE", help="The server's public .key.")
+]
+Insecure = Annotated[
+    bool, typer.Option("--insecure", help="Go beyond loopback with no keys and no encryption.")
+]
+
+
+def parse_speed(speed: str) -> float:
+    try:
+        factor = math.inf if speed.lower() == "max" else float(speed.lower().removesuffix("x"))
+    except ValueError:
+        factor = math.nan
+    if not factor > 0:
+        raise StreamEcgError(f"--speed must be a positive number or max, not {speed!r}")
+    return factor

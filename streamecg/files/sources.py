@@ -15,8 +15,8 @@ from streamecg.files.leads import choose, find_ecg
 from streamecg.files.readers import edf, ishne, movesense, npy, wfdb_record
 from streamecg.files.readers.contents import Channel, Contents
 from streamecg.files.readers.text import table
+from streamecg.limits import check_stream
 from streamecg.numerics.jit import Array
-from streamecg.stages.limits import check_stream
 
 STANDARD_INPUT = "-"
 _READERS = (edf, ishne, npy, movesense)

@@ -21,19 +21,23 @@ _KERNEL_PACKAGES = ("numerics", "stages")
 
 
 @cache
-def cache_folder() -> Path:
-    """A folder named after all kernel sources.
-
-    numba checks only the file that defines a kernel, so it would miss a change to a function or
-    constant that the kernel imports.
-    """
-    root = Path(__file__).parent.parent
-    digest = hashlib.sha256(os.fsencode(root))
+def source_digest() -> str:
+    digest = hashlib.sha256()
     for package in _KERNEL_PACKAGES:
-        for source in sorted((root / package).rglob("*.py")):
+        for source in sorted((Path(__file__).parent.parent / package).rglob("*.py")):
             digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def cache_folder() -> Path:
+    """Named after all kernel sources, because numba checks only the file that defines a kernel
+    and would miss a change to a function or constant that the kernel imports."""
     base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("streamecg")
-    return Path(base) / "kernels" / digest.hexdigest()[:16]
+    return Path(base) / "kernels" / source_digest()
+
+
+def is_compiled() -> bool:
+    return any(cache_folder().rglob("*.nbi"))
 
 
 def _compile(function: _Function, **options: object) -> _Function:

@@ -36,7 +36,8 @@ class Network(NamedTuple):
     def is_sound(self) -> bool:
         """Whether a kernel, which checks no bounds, can run this safely."""
         return bool(
-            (self.widths.dtype, self.weights.dtype) == (np.int64, np.float32)
+            self.widths.dtype == np.int64
+            and self.weights.dtype == np.float32
             and self.widths.ndim == self.weights.ndim == 1
             and len(self.widths) >= 2
             and np.all((self.widths >= 1) & (self.widths <= MAX_WIDTH))

@@ -44,8 +44,8 @@ def _walk(
 
     while r < reference_count or t < test_count:
         test_leads = test[t] < reference[r]
-        ours, theirs = (test[t : t + 2], reference[r : r + 2])[:: 1 if test_leads else -1]
-        if _claims(*ours, *theirs, window=window):
+        tests, references = test[t : t + 2], reference[r : r + 2]
+        if _claims(tests, references, window) if test_leads else _claims(references, tests, window):
             yield r, t
             r, t = r + 1, t + 1
         elif test_leads:
@@ -56,7 +56,8 @@ def _walk(
             r += 1
 
 
-def _claims(beat: float, successor: float, other: float, next_other: float, window: int) -> bool:
+def _claims(earlier: list[float], later: list[float], window: int) -> bool:
     """Whether the earlier beat gets the other file's beat, which its successor may want too."""
+    (beat, successor), (other, next_other) = earlier, later
     rival = abs(other - successor)
     return other - beat <= window and (other - beat < rival or abs(next_other - successor) < rival)

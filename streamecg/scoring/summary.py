@@ -35,7 +35,7 @@ def _figures(confusion: Confusion) -> dict[str, Any]:
 
 
 def _intervals(scores: Sequence[Score], measure: str) -> dict[str, list[float] | None]:
-    """95% intervals from resampling whole records, since one patient's beats are not independent."""
+    """95% intervals from resampling whole records, as one patient's beats are not independent."""
     counts = np.array([score.final.counts(measure) for score in scores])
     draws = np.random.default_rng(0).integers(len(scores), size=(_RESAMPLES, len(scores)))
     found, missed, false = counts[draws].sum(axis=1).T

@@ -41,7 +41,7 @@ def _apply(changes: Sequence[tuple[float, Change]], example: Example, rng: Gener
 
 def for_detector(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Example]:
     noise = corpus.noise_channels
-    planners = {
+    planners: dict[rhythms.Planner, float] = {
         rhythms.fast: 0.05,
         rhythms.slow: 0.04,
         rhythms.pauses: 0.05,
@@ -85,7 +85,7 @@ def _recording_changes(noise: Sequence[Noise]) -> list[tuple[float, Change]]:
 
 def for_classifier(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Example]:
     """The record twice over: once in its own rhythm, and once in those of other patients."""
-    planners = {
+    planners: dict[rhythms.Planner, float] = {
         rhythms.slow: 0.04,
         rhythms.crowded: 0.08,
         rhythms.runs: 0.06,

@@ -101,7 +101,7 @@ def block_beats(example: Example, rng: Generator) -> Example:
 def make_noise(length: int, fs: float, recorded: Sequence[Noise], rng: Generator) -> Array:
     """Recorded or coloured noise whose part above 1 Hz has a standard deviation of 1."""
     if recorded and rng.random() < 0.75:
-        channel, rate = recorded[rng.integers(len(recorded))]
+        channel, rate = recorded[int(rng.integers(len(recorded)))]
         places = rng.integers(len(channel)) + np.arange(length) * rate / fs * rng.uniform(0.8, 1.3)
         noise = np.interp(places % len(channel), np.arange(len(channel)), channel)
     else:

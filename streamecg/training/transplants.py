@@ -32,7 +32,7 @@ class Rhythm(NamedTuple):
 def excerpt(rhythms: Sequence[Rhythm], rng: Generator) -> Rhythm:
     """A few minutes of one of the rhythms, mostly around an ectopic beat or in fibrillation."""
     while True:
-        rhythm = rhythms[rng.integers(len(rhythms))]
+        rhythm = rhythms[int(rng.integers(len(rhythms)))]
         wanted = rng.choice([N, S, V], p=[0.4, 0.45, 0.15])
         places = np.flatnonzero(rhythm.classes == wanted)
         if len(places):
@@ -83,7 +83,7 @@ def _with_ectopic_p_waves(beats: Array, fs: float, rng: Generator) -> Array:
     leads = beats.shape[2]
     waves = (beats - flat) * rng.uniform(-1.2, 1.0, leads)
     waves += (beats - flat) @ rng.normal(0, 0.3, (leads, leads))
-    return flat + np.roll(waves, round(rng.uniform(-0.05, 0.04) * fs), axis=1)
+    return np.asarray(flat + np.roll(waves, round(rng.uniform(-0.05, 0.04) * fs), axis=1))
 
 
 def _fibrillatory_waves(example: Example, rng: Generator) -> Array:

@@ -20,7 +20,7 @@ class Channel(NamedTuple):
 
 @dataclass(frozen=True)
 class Contents:
-    """`blocks(indices)` yields those channels, which share a rate, as float arrays of (n, channels).
+    """`blocks(indices)` yields those channels, which share a rate, as floats of (n, channels).
 
     Gaps are filled with NaN. `why_no_rate` explains channels whose `fs` is None.
     """

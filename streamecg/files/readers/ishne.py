@@ -20,7 +20,9 @@ _HEADER = np.dtype(
         "itemsize": 522,
     }
 )
-_LEADS = dict(enumerate("X Y Z I II III aVR aVL aVF V1 V2 V3 V4 V5 V6 ES AS AI".split(), start=2))
+_LIMB_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF")
+_CHEST_LEADS = ("V1", "V2", "V3", "V4", "V5", "V6")
+_LEADS = dict(enumerate(("X", "Y", "Z", *_LIMB_LEADS, *_CHEST_LEADS, "ES", "AS", "AI"), start=2))
 _LEAD_FAULT = -32768
 _log = logging.getLogger(__name__)
 

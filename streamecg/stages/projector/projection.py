@@ -7,8 +7,8 @@ import numpy as np
 from streamecg.numerics.jit import Array, Record, helper, kernel
 from streamecg.numerics.vectors import dot
 from streamecg.stages.batches import WINDOW, Kind
-from streamecg.stages.projector import atrial, drift, templates, timing, waveform
 from streamecg.stages.features import TIME_RANK, VIEWS
+from streamecg.stages.projector import atrial, drift, templates, timing, waveform
 
 LEAD = np.dtype(
     [

@@ -6,8 +6,8 @@ from streamecg.models import Model, require_shape
 from streamecg.numerics.jit import Array
 from streamecg.stages import state
 from streamecg.stages.batches import WINDOW, Batch
-from streamecg.stages.projector.drift import relearn_if_moved
 from streamecg.stages.features import PROJECTION, TIME_RANK, VIEWS
+from streamecg.stages.projector.drift import relearn_if_moved
 from streamecg.stages.projector.projection import LEAD, project
 from streamecg.stages.projector.templates import TEMPLATE, TEMPLATES
 from streamecg.stages.projector.timing import RHYTHM

@@ -1,1 +1,1 @@
-"""Tables of text. Each dialect works out a `Layout` from the first lines; one parser does the rest."""
+"""Text tables. Each dialect finds a `Layout` in the first lines, and one parser does the rest."""

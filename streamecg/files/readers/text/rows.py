@@ -57,7 +57,7 @@ class RowParser:
             _log.warning("%s: line %d has text where a number belongs", self._source, line)
             self._source = None
         # A repeated heading or a footer is no sample. One garbled number is a missing sample.
-        is_note = np.isnan(table).all(axis=1) & is_text.any(axis=1)
+        is_note = np.asarray(np.isnan(table).all(axis=1) & is_text.any(axis=1))
         for row in np.flatnonzero(is_note):
             is_note[row] = table.shape[1] > 1 or not any(map(str.isdigit, lines[kept[row]][:2]))
         return table[~is_note]

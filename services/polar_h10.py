@@ -1,0 +1,89 @@
+"""A gateway from a Polar H10 chest strap, over Bluetooth, to `streamecg serve`.
+
+Untried on hardware: it is checked only against the source of polar-python 1.1.1.
+
+    pip install polar-python
+    python services/polar_h10.py STREAM [ADDRESS]
+"""
+
+import asyncio
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from streamecg import Sender
+
+#: The strap's true rate lies between 128 and 131 Hz. Its stamps keep the events' times right.
+NOMINAL_HZ = 130
+RESOLUTION_BITS = 14
+SILENCE_SECONDS = 10
+#: Stamps further apart than this mean that the strap's clock was set, not that packets were lost.
+LONGEST_GAP_SECONDS = 3600
+
+
+class Forwarder:
+    """The strap has no sample counter, so lost packets are counted from its time stamps."""
+
+    def __init__(self, sender: Sender) -> None:
+        self._sender = sender
+        self._last_stamp_ns: int | None = None
+        self._index = 0
+        self._seconds = 0.0
+
+    def forward(self, stamp_ns: int, microvolts: Sequence[int]) -> None:
+        """`stamp_ns` is the time of the packet's last sample."""
+        if stamp_ns == self._last_stamp_ns or not microvolts:
+            return
+        duration = elapsed = len(microvolts) / NOMINAL_HZ
+        if self._last_stamp_ns is not None:
+            elapsed = (stamp_ns - self._last_stamp_ns) / 1e9
+            if not 0 < elapsed < LONGEST_GAP_SECONDS:
+                elapsed = duration + SILENCE_SECONDS
+        if elapsed > 1.5 * duration:
+            self._index += round((elapsed - duration) * NOMINAL_HZ)
+        self._seconds += elapsed
+        samples = np.array(microvolts, np.float32)
+        self._sender.send(samples, index=self._index, time=self._seconds - duration)
+        self._index += len(samples)
+        self._last_stamp_ns = stamp_ns
+
+
+async def relay(forwarder: Forwarder) -> None:
+    """One connection, until the strap falls silent."""
+    from bleak import BleakScanner
+    from polar_python import PolarDevice
+
+    found = await BleakScanner.find_device_by_filter(
+        lambda device, _: "Polar H10" in (device.name or "")
+    )
+    if found is None:
+        raise TimeoutError
+    packets: asyncio.Queue[Any] = asyncio.Queue()
+    async with PolarDevice(found) as strap:
+        await strap.start_ecg_stream(packets.put_nowait, NOMINAL_HZ, RESOLUTION_BITS)
+        while True:
+            packet = await asyncio.wait_for(packets.get(), SILENCE_SECONDS)
+            forwarder.forward(packet.timestamp, packet.data)
+
+
+async def main(stream: str, address: str = "tcp://127.0.0.1:5590") -> None:
+    from bleak.exc import BleakError
+
+    with Sender(stream, NOMINAL_HZ, address=address, unit="uV") as sender:
+        forwarder = Forwarder(sender)
+        while True:
+            try:
+                await relay(forwarder)
+            except (BleakError, TimeoutError) as error:
+                print(f"no strap ({error!r}); looking again", file=sys.stderr)
+                await asyncio.sleep(1)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) not in (2, 3):
+        sys.exit(__doc__)
+    with suppress(KeyboardInterrupt):
+        asyncio.run(main(*sys.argv[1:]))

@@ -1,0 +1,44 @@
+"""`streamecg export`"""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamecg.cli.console import printable
+from streamecg.cli.printing import clock
+from streamecg.errors import StreamEcgError
+
+
+def export(
+    store: Annotated[Path, typer.Argument(help="A store made by `serve` or `run --store`.")],
+    streams: Annotated[
+        list[str] | None, typer.Argument(metavar="[STREAM]...", help="[default: all]")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to write. Without it the streams are listed."),
+    ] = None,
+    as_csv: Annotated[
+        bool, typer.Option("--csv", help="Write the samples as CSV, not WFDB.")
+    ] = False,
+) -> None:
+    """List a store's streams, or write them as WFDB records or CSV, with their beats."""
+    from streamecg.files.outputs import OutputFolder
+    from streamecg.store.export import export_stream
+    from streamecg.store.reader import open_for_reading
+
+    with open_for_reading(store) as reader:
+        rows = [row for row in reader.streams() if not streams or row.request.stream in streams]
+        if absent := set(streams or ()) - {row.request.stream for row in rows}:
+            raise StreamEcgError(f"{store}: it has no stream {min(absent)!r}")
+        folder = OutputFolder(out, [str(store)]) if out else None
+        for row in rows:
+            request, (first, end) = row.request, reader.span(row.id)
+            opened = datetime.fromtimestamp(row.opened).astimezone().isoformat(" ", "seconds")
+            line = f"{request.stream}  {opened}  {row.state}  {request.fs:g} Hz x {request.leads}"
+            line += f"  {clock((end - first) / request.fs)} kept  {row.beats} beats"
+            if folder and first < end:
+                line += f"  -> {export_stream(reader, row, folder, as_csv)}"
+            print(printable(line))

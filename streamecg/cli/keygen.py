@@ -1,0 +1,24 @@
+"""`streamecg keygen`"""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamecg.errors import StreamEcgError
+
+
+def keygen(
+    name: Annotated[Path, typer.Argument(help="Writes NAME.key and NAME.key_secret.")],
+) -> None:
+    """Make a CURVE key pair, for a server or a client."""
+    from zmq.auth.certs import create_certificates
+
+    if any(Path(f"{name}.{suffix}").exists() for suffix in ("key", "key_secret")):
+        raise StreamEcgError(f"{name}: a key of this name exists, and will not be replaced")
+    name.parent.mkdir(parents=True, exist_ok=True)
+    # Private from its first byte, not only after a later chmod.
+    os.close(os.open(f"{name}.key_secret", os.O_CREAT | os.O_EXCL, 0o600))
+    public, secret = create_certificates(name.parent, name.name)
+    print(f"public key: {public}\nsecret key: {secret}")

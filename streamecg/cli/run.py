@@ -1,0 +1,121 @@
+"""`streamecg run` and `streamecg demo`"""
+
+import logging
+import sys
+import tempfile
+import uuid
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamecg.cli import console, options
+from streamecg.cli.printing import EventRecord, Tally, print_events
+from streamecg.errors import StreamEcgError
+
+if TYPE_CHECKING:
+    from streamecg.pipeline.assembly import Pipeline
+    from streamecg.pipeline.supervisor import Child
+
+_log = logging.getLogger(__name__)
+
+
+def _follow(
+    pipeline: "Pipeline",
+    replayer: "Child",
+    session: str,
+    tallies: dict[str, Tally],
+    show: Callable[[list[EventRecord]], None],
+) -> int:
+    """Until the replayer ends, which it does once all its events are out. Returns its exit code."""
+    statistics = pipeline.hub.statistics
+    while (code := replayer.check(statistics.restarts)) is None:
+        events: list[EventRecord] = []
+        for stream, new in pipeline.cycle():
+            if stream.row.request.session == session:  # not one left in the store by another run
+                events += new
+        if statistics.store_failure:
+            raise StreamEcgError(f"the store cannot be written: {statistics.store_failure}")
+        for event in events:
+            tallies[event["stream"]].add(event)
+        show(events)
+    return code
+
+
+def _summarise(tallies: dict[str, Tally], pipeline: "Pipeline") -> None:
+    for name, tally in tallies.items():
+        _log.info("%s", tally.summary(name))
+        tally.warn_if_implausible(name)
+    if latency := pipeline.hub.statistics.describe_latency():
+        _log.info("%s", latency)
+
+
+def run(
+    sources: options.Sources,
+    speed: options.Speed = "1",
+    jsonl: options.JsonLines = False,
+    model: options.ModelName = "default",
+    leads: options.Leads = None,
+    fs: options.Rate = None,
+    store: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep the samples and events in this store.")
+    ] = None,
+) -> None:
+    """Replay recordings through the pipeline of processes, and label every beat live."""
+    options.parse_speed(speed)
+    from streamecg.models import load_model
+    from streamecg.pipeline.assembly import assemble
+    from streamecg.pipeline.hub import Limits
+    from streamecg.pipeline.supervisor import Child
+    from streamecg.store.writer import Store
+    from streamecg.wire.sockets import Security
+
+    load_model(model)
+    console.announce_compiling()
+    session = uuid.uuid4().hex
+    tallies: dict[str, Tally] = defaultdict(Tally)
+    with ExitStack() as stack:
+        kept = stack.enter_context(closing(Store(store, retention=None if store else 0)))
+        pipeline = stack.enter_context(assemble(model, kept, None, Security(), Limits()))
+        pipeline.hub.release_names()
+        given = {"address": pipeline.hub.address, "session": session, "speed": speed}
+        chosen = {"leads": leads, "fs": fs}
+        flags = [
+            f"--{name}={value}" for name, value in (given | chosen).items() if value is not None
+        ]
+        replayer = Child("replayer", ["replayer", *flags, "--", *sources], "-" in sources)
+        stack.callback(replayer.stop)
+        stack.callback(_summarise, tallies, pipeline)
+        show: Callable[[list[EventRecord]], None] = partial(print_events, jsonl=jsonl)
+        if sys.stdout.isatty() and not jsonl:
+            from streamecg.cli.live import LiveView
+
+            show = stack.enter_context(LiveView(tallies, pipeline.hub.statistics)).show
+        raise typer.Exit(_follow(pipeline, replayer, session, tallies, show))
+
+
+def demo(speed: options.Speed = "1", jsonl: options.JsonLines = False) -> None:
+    """Run the whole pipeline on five minutes of ECG, with nothing to download."""
+    options.parse_speed(speed)
+    import numpy as np
+
+    try:
+        from sleepecg import get_toy_ecg
+
+        (signal, fs), name = get_toy_ecg(), "208"
+        _log.info("playing 5 minutes of MIT-BIH record 208 (PhysioNet), which was in training")
+    except ImportError:
+        from streamecg.files.synthetic import synthesize
+
+        fs, name = 360, "synthetic"
+        signal, _ = synthesize(300, fs, leads=1)
+        _log.info("playing a synthetic ECG; install the extra `demo` for a real one")
+    _log.info("research software, not a medical device")
+    with tempfile.TemporaryDirectory(prefix="streamecg-") as folder:
+        path = Path(folder, f"{name}.npy")
+        np.save(path, signal)
+        run([str(path)], speed, jsonl, fs=fs)

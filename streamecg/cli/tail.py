@@ -1,0 +1,48 @@
+"""`streamecg tail`"""
+
+from contextlib import closing
+from itertools import islice
+from typing import Annotated
+
+import typer
+
+from streamecg.cli import options
+from streamecg.cli.printing import print_events
+from streamecg.wire import DEFAULT_ADDRESS
+
+
+def tail(
+    stream: Annotated[str | None, typer.Argument(help="Only this stream.  [default: all]")] = None,
+    address: options.Address = DEFAULT_ADDRESS,
+    after: Annotated[
+        int | None,
+        typer.Option(
+            metavar="ID", min=0, help="Start after this event id; 0 for all that are kept."
+        ),
+    ] = None,
+    count: Annotated[
+        int | None, typer.Option(metavar="N", min=0, help="Stop after this many events.")
+    ] = None,
+    jsonl: options.JsonLines = False,
+    timeout: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, help="Give up on a server silent this long.")
+    ] = 60,
+    key: options.Key = None,
+    server_key: options.ServerKey = None,
+    insecure: options.Insecure = False,
+) -> None:
+    """Print a standing pipeline's events, live or from a given point."""
+    from streamecg.wire.client import subscribe
+
+    events = subscribe(
+        stream,
+        after=after,
+        address=address,
+        timeout=timeout,
+        key=key,
+        server_key=server_key,
+        insecure=insecure,
+    )
+    with closing(events):
+        for event in islice(events, count):
+            print_events([event], jsonl)

@@ -1,0 +1,227 @@
+"""The hub's two ends of the stages: it feeds them fairly, and recovers when one has died.
+
+Recovery is a snapshot plus the samples stored since. The stages are deterministic, so they give
+the same events again, and those that are already stored are dropped by their count.
+"""
+
+import logging
+import time
+import uuid
+from collections import deque
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import msgpack
+import zmq
+
+from streamecg.pipeline import links
+from streamecg.pipeline.dating import date_event
+from streamecg.pipeline.statistics import Statistics
+from streamecg.pipeline.streams import Backlog, Stream
+from streamecg.store.rows import SnapshotRow, State
+from streamecg.store.writer import Store
+from streamecg.wire.sockets import Socket, is_ready
+
+#: One turn of one stream, and one message, in values (samples times leads) and in packets.
+#: With few messages under way, a flood delays another stream by only a few turns.
+_TURN_VALUES, _MESSAGE_VALUES = 2**15, 2**17
+_TURN_CHUNKS, _MESSAGE_CHUNKS = 64, 256
+_MESSAGES_UNDER_WAY = 6
+_SNAPSHOT_SECONDS = 60
+#: Empty messages are sent at this pace, so that a restarted stage is noticed when all is quiet.
+_TICK_SECONDS = 0.1
+#: Stages that start afresh go back this far for a beat that had not been reported, but stay
+#: clear of the last one that was.
+_UNREPORTED_SECONDS, _REFRACTORY_SECONDS = 2.0, 0.2
+_log = logging.getLogger(__name__)
+
+
+class _Turn(NamedTuple):
+    stream: Stream
+    position: int
+    arrived: float
+
+
+class Chain:
+    def __init__(self, outlet: Socket, store: Store, maker: str, statistics: Statistics) -> None:
+        self._outlet, self._store, self._maker, self._statistics = outlet, store, maker, statistics
+        self._streams: set[Stream] = set()
+        self._waiting: dict[Stream, None] = {}  # an ordered set
+        self._under_way: deque[dict[int, _Turn]] = deque()
+        self._epoch, self._sent, self._returned, self._last_sent = "", 0, 0, 0.0
+        #: For the hub to act on once it has committed.
+        self.new_events: list[tuple[Stream, list[dict[str, Any]]]] = []
+        self.closed: list[Stream] = []
+
+    def restart(self, streams: Iterable[Stream]) -> None:
+        """Begin a new epoch, in which each of `streams` resumes from its snapshot."""
+        self._epoch, self._sent, self._returned = uuid.uuid4().hex, 0, 0
+        self._under_way.clear()
+        self._waiting.clear()
+        resuming, self._streams = sorted(streams, key=lambda stream: stream.row.id), set()
+        now = time.monotonic()
+        for stream in resuming:
+            stream.in_stages = stream.flushing = False
+            stream.backlog = Backlog()
+            for chunk in self._store.chunks(stream.row.id, self._snapshot(stream).position):
+                stream.backlog.add(chunk, now)
+            self.wake(stream)
+
+    def wake(self, stream: Stream) -> None:
+        """The stream has new samples, or is closing or idle."""
+        self._streams.add(stream)
+        if not stream.flushing:
+            self._waiting[stream] = None
+
+    def lag(self, now: float) -> float:
+        queued = (stream.backlog.waiting_since for stream in self._waiting if stream.backlog)
+        sent = (turn.arrived for turns in self._under_way for turn in turns.values())
+        return now - min([now, *queued, *sent])
+
+    def feed(self, now: float) -> None:
+        if not self._sent:
+            self._send([], {}, now)
+        while self._waiting and self._sent and len(self._under_way) < _MESSAGES_UNDER_WAY:
+            if not is_ready(self._outlet, zmq.POLLOUT):
+                return
+            self._send(*self._next_jobs(now), now)
+        if now - self._last_sent > _TICK_SECONDS:
+            self._send([], {}, now)
+
+    def take(self, message: links.Message, now: float) -> None:
+        """Handle what came back from the classifier."""
+        if message["epoch"] != self._epoch:
+            return
+        if message.get("broken") or message["serial"] != self._returned:
+            _log.warning("a stage lost its state; resuming %d streams", len(self._streams))
+            self._statistics.recoveries += 1
+            self.restart(self._streams)
+            return
+        self._returned += 1
+        self._statistics.stages_answered = now
+        turns = self._under_way.popleft()
+        for job in message["jobs"]:
+            self._finish(job, turns[job["id"]], now)
+
+    def _send(self, jobs: list[links.Job], turns: dict[int, _Turn], now: float) -> None:
+        message = {"v": links.VERSION, "epoch": self._epoch, "serial": self._sent, "jobs": jobs}
+        if not self._sent:
+            message["maker"] = self._maker
+        try:
+            self._outlet.send(links.pack(message), zmq.DONTWAIT)
+        except zmq.Again:
+            if not jobs:
+                return
+            # Counted all the same: the missing number will start a recovery.
+        self._under_way.append(turns)
+        self._sent, self._last_sent = self._sent + 1, now
+
+    def _next_jobs(self, now: float) -> tuple[list[links.Job], dict[int, _Turn]]:
+        jobs, turns = [], {}
+        values = chunks = 0
+        while self._waiting and values < _MESSAGE_VALUES and chunks < _MESSAGE_CHUNKS:
+            stream = next(iter(self._waiting))
+            if stream.row.id in turns:
+                break
+            del self._waiting[stream]
+            arrived = stream.backlog.waiting_since if stream.backlog else now
+            job = self._job(stream)
+            jobs.append(job)
+            turns[stream.row.id] = _Turn(stream, stream.fed, arrived)
+            values += stream.row.request.leads * sum(chunk.length for chunk in job["input"])
+            chunks += len(job["input"]) + 1
+            if stream.backlog:
+                self._waiting[stream] = None
+        return jobs, turns
+
+    def _job(self, stream: Stream) -> links.Job:
+        request = stream.row.request
+        job: links.Job = {"id": stream.row.id}
+        if not stream.in_stages:
+            job["open"] = [request.fs, request.leads, self._resume(stream)]
+        job["input"] = stream.backlog.take(_TURN_VALUES // request.leads, _TURN_CHUNKS)
+        if job["input"]:
+            stream.fed = job["input"][-1].end
+        if not stream.backlog and (stream.idle or stream.row.state == State.CLOSING):
+            job["flush"] = stream.flushing = True
+        if stream.flushing or stream.fed >= stream.next_snapshot:
+            job["snapshot"] = {}
+            stream.next_snapshot = stream.fed + round(_SNAPSHOT_SECONDS * request.fs)
+        return job
+
+    def _resume(self, stream: Stream) -> Any:
+        snapshot = self._snapshot(stream)
+        stream.in_stages, stream.fed, stream.produced = True, snapshot.position, snapshot.events
+        stream.origin, stream.first_number = snapshot.origin, snapshot.first_number
+        # Streams that start together should not all take their snapshots together.
+        stagger = 1 - stream.row.id % _SNAPSHOT_SECONDS / _SNAPSHOT_SECONDS
+        stream.next_snapshot = stream.fed + round(
+            stagger * _SNAPSHOT_SECONDS * stream.row.request.fs
+        )
+        return snapshot.state and msgpack.unpackb(snapshot.state)
+
+    def _snapshot(self, stream: Stream) -> SnapshotRow:
+        """Another model's state is of no use, so the stages then learn the patient anew."""
+        row = stream.row
+        snapshot = self._store.snapshot(row.id)
+        if snapshot.maker == self._maker:
+            return snapshot
+        _log.warning(
+            "%s: its snapshot is of another model or version; starting afresh", stream.name
+        )
+        start = snapshot.position
+        if not stream.backlog:  # being recovered, rather than woken from a flush
+            start = max(start - round(_UNREPORTED_SECONDS * row.request.fs), snapshot.origin)
+            if row.last_beat is not None:
+                start = max(start, row.last_beat + round(_REFRACTORY_SECONDS * row.request.fs))
+        start = min(start, stream.received)
+        snapshot = SnapshotRow(start, row.events, start, row.beats, self._maker, None)
+        self._store.save_snapshot(row.id, snapshot)
+        return snapshot
+
+    def _finish(self, job: links.Job, turn: _Turn, now: float) -> None:
+        stream = turn.stream
+        if stream not in self._streams:  # it failed while this job was under way
+            return
+        if "failed" in job:
+            _log.error("%s: closed, because of an error in the %s", stream.name, job["failed"])
+            self._release(stream, State.CLOSED)
+            return
+        if job["input"]:
+            self._statistics.note_latency(now - turn.arrived)
+            self._keep_events(stream, job["input"])
+        if "snapshot" in job:
+            counts = (turn.position, stream.produced, stream.origin, stream.first_number)
+            state = msgpack.packb(job["snapshot"])
+            self._store.save_snapshot(stream.row.id, SnapshotRow(*counts, self._maker, state))
+        if "flush" in job:
+            stream.in_stages = stream.flushing = stream.idle = False
+            if stream.backlog:
+                self.wake(stream)
+            else:
+                self._release(
+                    stream, State.CLOSED if stream.row.state == State.CLOSING else State.IDLE
+                )
+
+    def _keep_events(self, stream: Stream, events: list[dict[str, Any]]) -> None:
+        row = stream.row
+        new = events[max(row.events - stream.produced, 0) :]
+        stream.produced += len(events)
+        for event in new:
+            date_event(event, stream, self._store)
+            if event["type"] == "beat":
+                row.beats, row.last_beat = row.beats + 1, event["sample"]
+        if new:
+            row.events += len(new)
+            self._store.add_events(row.id, new)
+            self._store.update(row)
+            self.new_events.append((stream, new))
+
+    def _release(self, stream: Stream, state: State) -> None:
+        self._streams.discard(stream)
+        self._waiting.pop(stream, None)
+        stream.row.state = state
+        self._store.update(stream.row)
+        if state == State.CLOSED:
+            self._store.drop_state(stream.row.id)
+            self.closed.append(stream)

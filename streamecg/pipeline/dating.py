@@ -1,0 +1,29 @@
+"""Gives events their stream's name, numbers and time."""
+
+from typing import Any
+
+from streamecg.pipeline.streams import Stream
+from streamecg.store.reader import StoreReader
+
+#: The true rate is trusted once the sender's clock has run this long, and if it is this close.
+_SETTLING_SECONDS = 20.0
+_LARGEST_RATE_ERROR = 0.05
+
+
+def date_event(event: dict[str, Any], stream: Stream, store: StoreReader) -> None:
+    """It depends only on what is stored, so a recovery dates an event as the first run would."""
+    row, fs = stream.row, stream.row.request.fs
+    event["stream"] = stream.name
+    event["sample"] += stream.origin
+    if "number" in event:
+        event["number"] += stream.first_number
+    seconds = event["sample"] / fs
+    if row.clock_start is not None and row.clock_time is not None:
+        sample, stamp = store.clock_before(row.id, event["sample"]) or (0, None)
+        if stamp is not None:
+            nominal, elapsed = (sample - row.clock_start) / fs, stamp - row.clock_time
+            seconds += elapsed - nominal
+            settled = nominal > _SETTLING_SECONDS
+            if event.get("rr") and settled and abs(elapsed / nominal - 1) < _LARGEST_RATE_ERROR:
+                event["rr"] *= elapsed / nominal
+    event["time"] = round(seconds, 6)

@@ -1,0 +1,196 @@
+"""The hub's loop: take requests and results, commit once, and only then tell anyone."""
+
+import logging
+import math
+import sqlite3
+import sys
+import time
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import zmq
+
+from streamecg.pipeline import links
+from streamecg.pipeline.chain import Chain
+from streamecg.pipeline.intake import Intake
+from streamecg.pipeline.statistics import Statistics
+from streamecg.pipeline.streams import Stream
+from streamecg.pipeline.subscriptions import Subscriptions
+from streamecg.store.writer import Store
+from streamecg.wire import protocol
+from streamecg.wire.protocol import Fetch, RefusalError, encode
+from streamecg.wire.sockets import Security, Sockets, is_ready
+
+#: A cycle takes what has arrived, up to this much, and never waits for more.
+_CYCLE_MESSAGES, _CYCLE_BYTES = 256, 2**21
+_POLL_MS = 25
+_SWEEP_SECONDS = 0.5
+_STORE_RETRY_SECONDS = 0.5
+#: ZeroMQ drops the connection of a sender whose frame is larger still, without a word.
+_LARGEST_FRAME = 4 * protocol.LARGEST_MESSAGE
+_log = logging.getLogger(__name__)
+
+
+class Limits(NamedTuple):
+    idle_seconds: float = math.inf
+    most_streams: int = sys.maxsize
+
+
+@dataclass(frozen=True)
+class HubSettings:
+    listen: str
+    security: Security
+    #: The segmenter's address, and the one that the classifier sends to.
+    onward: str
+    results: str
+    link_security: Security
+    maker: str
+    limits: Limits
+
+
+class Hub:
+    def __init__(self, sockets: Sockets, store: Store, settings: HubSettings) -> None:
+        self._store, self._settings = store, settings
+        self.statistics = Statistics()
+        # ZeroMQ takes from each connection in turn, so a flood only fills its own short queue.
+        self._public = sockets.bind(
+            zmq.ROUTER,
+            settings.listen,
+            settings.security,
+            maxmsgsize=_LARGEST_FRAME,
+            rcvhwm=256,
+            sndhwm=4096,
+        )
+        self._results = sockets.bind(zmq.PULL, settings.results, settings.link_security)
+        self._outlet = sockets.connect(zmq.PUSH, settings.onward, settings.link_security)
+        self._poller = zmq.Poller()
+        self._poller.register(self._results, zmq.POLLIN)
+        self._replies: list[tuple[bytes, bytes]] = []
+        self._askers: set[tuple[bytes, str | None]] = set()
+        self._next_sweep = 0.0
+        self._loaded = self.is_ready = False
+
+    @property
+    def address(self) -> str:
+        return self._public.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def cycle(self) -> list[tuple[Stream, list[dict[str, Any]]]]:
+        """Wait briefly for work and do it. Returns the events that are now stored."""
+        self._poller.poll(_POLL_MS)
+        now = time.monotonic()
+        try:
+            if not self._loaded:
+                self._load(now)
+            return self._work(now)
+        except sqlite3.Error as error:
+            self._recover(error)
+            return []
+
+    def release_names(self) -> None:
+        """Close the streams that an earlier process left open, whose senders will not return."""
+        now = time.monotonic()
+        self._load(now)
+        for stream in self._intake.streams.values():
+            self._intake.close(stream, now)
+
+    def _reply(self, route: bytes, message: bytes) -> None:
+        self._replies.append((route, message))
+
+    def _load(self, now: float) -> None:
+        settings, store = self._settings, self._store
+        self._chain = Chain(self._outlet, store, settings.maker, self.statistics)
+        self._intake = Intake(
+            store,
+            self._chain,
+            self._reply,
+            self.statistics,
+            settings.maker,
+            settings.limits.most_streams,
+        )
+        self._subscriptions = Subscriptions(store, self._reply)
+        self._chain.restart([self._intake.adopt(row, now) for row in store.unfinished()])
+        self._loaded = True
+
+    def _work(self, now: float) -> list[tuple[Stream, list[dict[str, Any]]]]:
+        chain, samples_before = self._chain, self.statistics.samples
+        while is_ready(self._results, zmq.POLLIN):
+            if message := links.unpack(self._results.recv()):
+                chain.take(message, now)
+        if self.is_ready:
+            self._take_requests(now)
+        elif self.statistics.stages_answered > 0:
+            # Senders wait until now, so that their first beats are as prompt as the rest.
+            self.is_ready = True
+            self._poller.register(self._public, zmq.POLLIN)
+        self._intake.settle(now)
+        if now >= self._next_sweep:
+            self._next_sweep = now + _SWEEP_SECONDS
+            self._intake.sweep(now, self._settings.limits.idle_seconds)
+            self._store.prune(time.time())
+            self.statistics.lag = chain.lag(now)
+        chain.feed(now)
+        stored, chain.new_events = chain.new_events, []
+        self._subscriptions.answer({stream.name for stream, _ in stored}, now)
+        while chain.closed:
+            stream = chain.closed.pop()
+            _log.info("%s: closed", stream.name, extra={"stream": stream.name})
+            self._intake.announce_closed(stream)
+
+        self._store.commit()
+        if self.statistics.store_failure and self.statistics.samples > samples_before:
+            _log.info("the store works again")
+            self.statistics.store_failure = None
+        self.statistics.events += sum(len(events) for _, events in stored)
+        self._send_replies()
+        return stored
+
+    def _take_requests(self, now: float) -> None:
+        size = 0
+        for _ in range(_CYCLE_MESSAGES):
+            if size > _CYCLE_BYTES or not is_ready(self._public, zmq.POLLIN):
+                return
+            route, *frames = self._public.recv_multipart()
+            size += sum(map(len, frames))
+            name = None
+            try:
+                if len(frames) != 1:
+                    raise RefusalError("malformed", "a message is one frame, from a DEALER socket")
+                request = protocol.decode_request(frames[0])
+                name = request.stream
+                self._askers.add((route, name))
+                if isinstance(request, Fetch):
+                    self._subscriptions.handle(route, request, now)
+                else:
+                    self._intake.handle(route, request, now)
+            except RefusalError as refusal:
+                name = name or refusal.stream
+                self._intake.disown(route, name)
+                self._refuse(route, name, refusal.code, str(refusal))
+
+    def _refuse(self, route: bytes, name: str | None, code: str, message: str) -> None:
+        count = self.statistics.refusals[code] = self.statistics.refusals[code] + 1
+        if count.bit_count() == 1 and code != "not_open":  # ever more rarely, in a flood
+            _log.warning("refused (%s): %s", code, message, extra={"stream": name, "count": count})
+        self._reply(route, encode("error", stream=name, code=code, message=message))
+
+    def _send_replies(self) -> None:
+        for route, message in self._replies:
+            self._public.send(route, zmq.SNDMORE)
+            self._public.send(message)
+        self._replies.clear()
+        self._askers.clear()
+
+    def _recover(self, error: sqlite3.Error) -> None:
+        """Nothing of this cycle was committed, so it is undone by starting again from the store."""
+        if not self.statistics.store_failure:
+            _log.error(
+                "the store cannot be written (%s); acknowledging nothing until it can", error
+            )
+        self.statistics.store_failure = str(error)
+        self._store.rollback()
+        self._loaded = False
+        self._replies.clear()
+        for route, name in self._askers:
+            self._refuse(route, name, "store_failed", f"the store cannot be written: {error}")
+        self._send_replies()
+        time.sleep(_STORE_RETRY_SECONDS)

@@ -1,0 +1,40 @@
+"""What the hub counts."""
+
+import math
+from bisect import bisect_left
+from collections import Counter, deque
+from dataclasses import dataclass, field
+
+LATENCY_BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0, math.inf)
+
+
+@dataclass
+class Statistics:
+    samples: int = 0
+    repeats: int = 0
+    holes: int = 0
+    events: int = 0
+    recoveries: int = 0
+    streams: int = 0
+    #: Seconds that the oldest stored sample has waited for the stages.
+    lag: float = 0.0
+    refusals: Counter[str] = field(default_factory=Counter)
+    restarts: Counter[str] = field(default_factory=Counter)
+    #: From a packet's arrival until the events that it decided are back at the hub.
+    latency_counts: list[int] = field(default_factory=lambda: [0] * len(LATENCY_BOUNDS))
+    latency_sum: float = 0.0
+    recent_latencies: deque[float] = field(default_factory=lambda: deque(maxlen=1000))
+    #: On the monotonic clock: when a message last came through all stages.
+    stages_answered: float = -math.inf
+    store_failure: str | None = None
+
+    def note_latency(self, seconds: float) -> None:
+        self.latency_counts[bisect_left(LATENCY_BOUNDS, seconds)] += 1
+        self.latency_sum += seconds
+        self.recent_latencies.append(seconds)
+
+    def describe_latency(self) -> str | None:
+        if not (ordered := sorted(self.recent_latencies)):
+            return None
+        median, high = (1000 * ordered[int(share * len(ordered))] for share in (0.5, 0.99))
+        return f"latency through the stages: p50 {median:.1f} ms, p99 {high:.1f} ms"

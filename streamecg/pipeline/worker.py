@@ -1,0 +1,75 @@
+"""One stage as a process, serving every stream."""
+
+import logging
+from contextlib import closing
+
+import zmq
+
+from streamecg.errors import StreamEcgError
+from streamecg.models import Model
+from streamecg.numerics.jit import source_digest
+from streamecg.pipeline import links
+from streamecg.pipeline.handlers import HANDLERS, Handler, warm_up
+from streamecg.wire.sockets import Security, Sockets
+
+_log = logging.getLogger(__name__)
+
+
+def maker_of(model: Model) -> str:
+    """Stages with the same maker give the same events, and can read each other's snapshots."""
+    return f"{model.fingerprint()}/{source_digest()}"
+
+
+class Worker:
+    def __init__(self, name: str, model: Model) -> None:
+        self._name, self._model = name, model
+        self._streams: dict[int, Handler] = {}
+        self._expected: tuple[str, int] | None = None
+
+    def process(self, message: links.Message) -> links.Message:
+        turn = (message["epoch"], message["serial"])
+        if message["serial"] == 0:
+            if message["maker"] != maker_of(self._model):
+                raise StreamEcgError(f"the {self._name} and the hub differ in model or version")
+            self._streams.clear()
+            self._expected = turn
+        if turn != self._expected or message.get("broken"):
+            return message | {"broken": True, "jobs": []}
+        self._expected = (message["epoch"], message["serial"] + 1)
+        for job in message["jobs"]:
+            self._attempt(job)
+        # Most packets end no beat, and then the later stages need not hear of them.
+        return message | {"jobs": [job for job in message["jobs"] if job["input"] or len(job) > 2]}
+
+    def _attempt(self, job: links.Job) -> None:
+        try:
+            if "failed" not in job:
+                self._do(job)
+        except Exception as error:  # one stream's trouble must not stop the others
+            _log.exception("the %s failed on stream %s", self._name, job["id"])
+            job["failed"], job["input"] = f"{self._name}: {error!r}", []
+        if "flush" in job or "failed" in job:
+            self._streams.pop(job["id"], None)
+
+    def _do(self, job: links.Job) -> None:
+        if "open" in job:
+            fs, leads, snapshots = job["open"]
+            self._streams[job["id"]] = HANDLERS[self._name](self._model, fs, leads)
+            if snapshots:
+                self._streams[job["id"]].stage.restore(snapshots.pop(self._name))
+        handler = self._streams[job["id"]]
+        job["input"] = handler.handle(job["input"], "flush" in job)
+        if "snapshot" in job:
+            job["snapshot"][self._name] = handler.stage.snapshot()
+
+
+def serve_stage(name: str, model: Model, listen: str, onward: str, security: Security) -> None:
+    """Runs until the process is ended."""
+    with closing(Sockets()) as sockets:
+        inlet = sockets.bind(zmq.PULL, listen, security)
+        outlet = sockets.connect(zmq.PUSH, onward, security)
+        warm_up(name, model)
+        worker = Worker(name, model)
+        while True:
+            if message := links.unpack(inlet.recv()):
+                outlet.send(links.pack(worker.process(message)))

@@ -1,0 +1,106 @@
+"""The store's tables, and opening a file that has them."""
+
+import sqlite3
+from pathlib import Path
+
+from streamecg.errors import StreamEcgError
+
+APPLICATION_ID = int.from_bytes(b"sECG")
+VERSION = 1
+
+_TABLES = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE streams (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    name TEXT NOT NULL,
+    session TEXT NOT NULL,
+    fs REAL NOT NULL,
+    leads INTEGER NOT NULL,
+    unit TEXT,
+    lead_names TEXT NOT NULL,                -- JSON
+    opened REAL NOT NULL,                    -- Unix seconds, like `touched` and `stored`
+    touched REAL NOT NULL,
+    state TEXT NOT NULL DEFAULT 'idle',      -- idle, open, closing or closed
+    events INTEGER NOT NULL DEFAULT 0,
+    beats INTEGER NOT NULL DEFAULT 0,
+    last_beat INTEGER,                       -- its sample
+    clock_start INTEGER,                     -- the first packet that had a `time`
+    clock_time REAL
+);
+CREATE INDEX streams_by_name ON streams (name);
+
+CREATE TABLE samples (
+    stream INTEGER NOT NULL REFERENCES streams ON DELETE CASCADE,
+    start INTEGER NOT NULL,
+    length INTEGER NOT NULL,
+    format TEXT,                             -- NULL, like `data`, for a hole
+    data BLOB,
+    time REAL,                               -- the sender's clock
+    stored REAL NOT NULL
+);
+CREATE UNIQUE INDEX samples_by_stream ON samples (stream, start);
+CREATE INDEX samples_by_age ON samples (stored);
+
+CREATE TABLE snapshots (
+    stream INTEGER PRIMARY KEY REFERENCES streams ON DELETE CASCADE,
+    position INTEGER NOT NULL,               -- samples that the stages had taken
+    events INTEGER NOT NULL,                 -- events that they had given
+    origin INTEGER NOT NULL,                 -- what the stages call sample 0 and beat 0
+    first_number INTEGER NOT NULL,
+    maker TEXT NOT NULL,                     -- fingerprints the model and the stages' code
+    state BLOB                               -- msgpack; NULL for stages that start afresh
+);
+
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    stream INTEGER NOT NULL,
+    stored REAL NOT NULL,
+    body TEXT NOT NULL                       -- JSON
+);
+CREATE INDEX events_by_stream ON events (stream);
+
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+def connect(path: Path | None, *, create: bool) -> sqlite3.Connection:
+    """A file that is not a store of a version we know is refused, and left as it is."""
+    if path and not path.exists():
+        if not create:
+            raise StreamEcgError(f"{path}: no such store")
+        path.touch(mode=0o600)  # it will hold patients' signals
+    try:
+        database = sqlite3.connect(path.absolute() if path else ":memory:")
+    except sqlite3.Error as error:
+        raise StreamEcgError(f"{path}: cannot be opened as a store ({error})") from error
+    try:
+        if create and not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+            database.executescript(_TABLES)
+        (application,) = database.execute("PRAGMA application_id").fetchone()
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if application != APPLICATION_ID:
+            raise sqlite3.DatabaseError("it is another program's database")
+    except sqlite3.Error as error:
+        database.close()
+        raise StreamEcgError(f"{path}: cannot be opened as a store ({error})") from error
+    if version > VERSION:
+        database.close()
+        raise StreamEcgError(
+            f"{path}: store version {version} is newer than this streamecg reads ({VERSION}); "
+            "upgrade streamecg"
+        )
+    return database
+
+
+def claim(path: Path) -> sqlite3.Connection:
+    """Held by the store's one writer. The system lets go of it however that process ends."""
+    lock = sqlite3.connect(path.resolve().with_name(f"{path.resolve().name}-lock"), timeout=0)
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.Error as error:
+        lock.close()
+        raise StreamEcgError(f"{path}: another streamecg is writing to this store") from error
+    return lock

@@ -1,0 +1,178 @@
+"""The Python client of a standing pipeline."""
+
+import threading
+import time as clock
+import uuid
+from collections.abc import Generator, Sequence
+from typing import Any, Self
+
+import msgpack
+import numpy as np
+import zmq
+from numpy.typing import ArrayLike
+
+from streamecg.errors import StreamEcgError
+from streamecg.limits import check_stream
+from streamecg.samples import as_frames
+from streamecg.wire import DEFAULT_ADDRESS
+from streamecg.wire.connection import Connection
+from streamecg.wire.counter import DeviceCounter
+from streamecg.wire.protocol import Open, RefusalError, decode_request, encode
+from streamecg.wire.sockets import FilePath, Security, Sockets
+
+_PUMP_SECONDS = 0.02
+#: The hub answers a `fetch` within a second, with events or without.
+_FETCH_PATIENCE_MS = 1500
+
+
+def no_answer(address: str, seconds: float) -> str:
+    return f"no answer from {address} in {seconds:g} s; check that it is served, and the keys"
+
+
+class Sender:
+    """Sends one device's samples to `streamecg serve`, and resends until they are stored.
+
+    While the server is away, up to `buffer_bytes` of samples wait in memory. `key` is this
+    client's secret key file and `server_key` the server's public one; an address other than
+    loopback needs both, or `insecure=True`.
+    """
+
+    def __init__(
+        self,
+        stream: str,
+        fs: float,
+        leads: int = 1,
+        *,
+        address: str = DEFAULT_ADDRESS,
+        unit: str | None = None,
+        lead_names: Sequence[str] | None = None,
+        buffer_bytes: int = 64 * 2**20,
+        key: FilePath | None = None,
+        server_key: FilePath | None = None,
+        insecure: bool = False,
+    ) -> None:
+        check_stream(fs, leads)
+        names = None if lead_names is None else list(lead_names)
+        request = Open(stream, uuid.uuid4().hex, float(fs), int(leads), unit, names)
+        decode_request(encode("open", **request._asdict()))
+        self._address, self._buffer_bytes = address, buffer_bytes
+        self._counter = DeviceCounter(request.fs)
+        self._connection = Connection(address, Security.for_client(key, server_key, insecure))
+        self._outbox = self._connection.open(request)
+        self._lock, self._stopped = threading.Lock(), threading.Event()
+        self._thread = threading.Thread(target=self._keep_pumping, daemon=True)
+        self._thread.start()
+
+    def send(self, samples: ArrayLike, index: int | None = None, time: float | None = None) -> None:
+        """Queue (n, leads) or (n,) samples, and return at once.
+
+        `index` is the device's own count of the first sample, if it has one: packets may then
+        be repeated, reordered or lost, and the count may restart. `time` is that sample's time in
+        seconds on a steady clock, and keeps the events' times right when the rate is off.
+        """
+        request = self._outbox.request
+        frames: Any = as_frames(samples, request.leads)
+        if type(samples) is np.ndarray and samples.dtype in (np.int16, np.float32):
+            frames = samples.reshape(frames.shape)
+        with self._lock:
+            self._raise_if_refused()
+            if self._outbox.closing:
+                raise StreamEcgError(f"stream {request.stream!r} is closed")
+            if self._outbox.bytes + frames.nbytes > self._buffer_bytes:
+                raise StreamEcgError(
+                    f"these samples were not taken: over {self._buffer_bytes} bytes would be "
+                    f"waiting for {self._address} ({self._outbox.last_complaint or 'no answer'})"
+                )
+            stamp = None if time is None else float(time)
+            moment = clock.monotonic() if stamp is None else stamp + len(frames) / request.fs
+            counter = None if index is None else int(index)
+            place = self._counter.place(counter, len(frames), hash(frames.tobytes()), moment)
+            # A negative place is a packet from before the stream's first, which overtook it.
+            if place is not None and place >= 0:
+                self._connection.send(self._outbox, place, frames, stamp)
+
+    def close(self, timeout: float = 30.0) -> None:
+        """End the stream, and wait until all its samples and events are stored.
+
+        If the server is silent for `timeout` seconds this raises. The samples are then still
+        held, and `close` may be called again.
+        """
+        if self._stopped.is_set():
+            return
+        with self._lock:
+            outbox = self._outbox
+            self._connection.finish(outbox)
+            progress, deadline = outbox.acknowledged, clock.monotonic() + timeout
+            while not (outbox.closed or outbox.error):
+                if outbox.acknowledged != progress:
+                    progress, deadline = outbox.acknowledged, clock.monotonic() + timeout
+                if clock.monotonic() > deadline:
+                    cause = outbox.last_complaint or no_answer(self._address, timeout)
+                    raise StreamEcgError(f"{outbox.bytes} bytes are not yet stored: {cause}")
+                self._connection.pump(_PUMP_SECONDS)
+        self._stopped.set()
+        self._thread.join()
+        self._connection.close()
+        self._raise_if_refused()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _raise_if_refused(self) -> None:
+        if error := self._outbox.error:
+            raise StreamEcgError(f"{self._address} refused stream {error.stream!r}: {error}")
+
+    def _keep_pumping(self) -> None:
+        while not self._stopped.wait(_PUMP_SECONDS):
+            with self._lock:
+                self._connection.pump()
+
+
+def subscribe(
+    stream: str | None = None,
+    *,
+    after: int | None = None,
+    address: str = DEFAULT_ADDRESS,
+    timeout: float | None = None,
+    key: FilePath | None = None,
+    server_key: FilePath | None = None,
+    insecure: bool = False,
+) -> Generator[dict[str, Any], None, None]:
+    """Yield the events of one stream, or of all, as dicts, in order and without a hole.
+
+    They start after the event whose `id` is `after`: 0 for the oldest that is stored, None for
+    those to come. A server that is away is waited for, or for `timeout` seconds if that is given.
+    """
+    security = Security.for_client(key, server_key, insecure)
+    sockets = Sockets()
+    try:
+        socket = sockets.connect(zmq.DEALER, address, security, immediate=1, sndtimeo=250)
+        heard = clock.monotonic()
+        while True:
+            reply = _fetch(socket, stream, after)
+            if reply is not None:
+                after = reply["last"]
+                yield from reply["events"]
+                heard = clock.monotonic()
+            elif timeout is not None and clock.monotonic() - heard > timeout:
+                raise StreamEcgError(no_answer(address, timeout))
+    finally:
+        sockets.close()
+
+
+def _fetch(socket: "zmq.Socket[bytes]", stream: str | None, after: int | None) -> Any:
+    try:
+        socket.send(encode("fetch", stream=stream, after=after))
+    except zmq.Again:
+        return None
+    while socket.poll(_FETCH_PATIENCE_MS):
+        reply = msgpack.unpackb(socket.recv())
+        if reply["type"] == "error" and reply["code"] != "store_failed":
+            raise RefusalError(reply["code"], reply["message"])
+        # An answer to a request that we gave up on has another `after`.
+        if reply["type"] == "events" and reply["after"] == after:
+            return reply
+    return None

@@ -1,0 +1,46 @@
+"""Turns a device's own sample counter into a stream's index, which never starts again."""
+
+from collections import deque
+
+#: A packet that lies further back than this was not merely overtaken.
+_LATEST_SECONDS = 10.0
+#: A restart always leaves a gap, so that no RR interval is measured across it.
+_SHORTEST_GAP_SECONDS = 0.1
+_REMEMBERED = 4096
+
+
+class DeviceCounter:
+    def __init__(self, fs: float) -> None:
+        self._fs = fs
+        self._offset: int | None = None
+        self._seen: deque[tuple[int, int, int]] = deque(maxlen=_REMEMBERED)
+        self._last_moment = 0.0
+        #: One past the highest index so far.
+        self.end = 0
+
+    def place(self, counter: int | None, length: int, digest: int, moment: float) -> int | None:
+        """The packet's index, or None for a repeat. `moment` is when its last sample was taken."""
+        if counter is None:
+            index = self.end
+        else:
+            if self._offset is None:
+                self._offset = self.end - counter
+            index = counter + self._offset
+            if index < self.end and (counter, length, digest) in self._seen:
+                return None
+            if index < self.end and self._has_restarted(counter, length, index):
+                missed = (moment - self._last_moment) * self._fs - length
+                index = self.end + round(max(missed, _SHORTEST_GAP_SECONDS * self._fs))
+                self._offset = index - counter
+                self._seen.clear()
+            self._seen.append((counter, length, digest))
+        if index + length > self.end:
+            self.end, self._last_moment = index + length, moment
+        return index
+
+    def _has_restarted(self, counter: int, length: int, index: int) -> bool:
+        """A late packet fits a hole. One that lands on other samples, or far back, starts anew."""
+        overlaps = any(
+            counter < start + n and start < counter + length for start, n, _ in self._seen
+        )
+        return overlaps or self.end - index > _LATEST_SECONDS * self._fs

@@ -1,0 +1,202 @@
+"""Version 1 of the messages between gateways, the hub and subscribers. See docs/protocol.md."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from streamecg.errors import StreamEcgError
+from streamecg.limits import check_stream
+
+VERSION = 1
+
+LARGEST_MESSAGE = 256 * 1024
+DEEPEST_NESTING = 4
+MOST_ITEMS = 64
+LONGEST_NAME = 128
+LONGEST_JUMP_SECONDS = 24 * 3600
+#: A sender keeps at most this many bytes of one stream's samples sent and unacknowledged.
+WINDOW_BYTES = 2**20
+FORMATS: dict[str, np.dtype[Any]] = {
+    "int16": np.dtype("<i2"),
+    "float32": np.dtype("<f4"),
+    "float64": np.dtype("<f8"),
+}
+MISSING_INT16 = -32768
+#: After these the sender opens the stream again and resends. Any other error is final.
+PASSING_ERRORS = frozenset({"not_open", "overflow", "store_failed"})
+_LARGEST_WHOLE = 2**53
+
+Message: TypeAlias = dict[str, Any]
+
+
+class RefusalError(StreamEcgError):
+    """What an `error` message says."""
+
+    def __init__(self, code: str, message: str, stream: str | None = None) -> None:
+        super().__init__(message)
+        self.code, self.stream = code, stream
+
+
+class Open(NamedTuple):
+    stream: str
+    session: str
+    fs: float
+    leads: int
+    unit: str | None = None
+    lead_names: list[str] | None = None
+
+
+class Samples(NamedTuple):
+    stream: str
+    start: int
+    format: str
+    data: bytes
+    time: float | None = None
+
+
+class Close(NamedTuple):
+    stream: str
+
+
+class Fetch(NamedTuple):
+    after: int | None
+    stream: str | None
+
+
+Request: TypeAlias = Open | Samples | Close | Fetch
+
+
+def encode(kind: str, **fields: object) -> bytes:
+    packed: bytes = msgpack.packb({"v": VERSION, "type": kind, **fields})
+    return packed
+
+
+def to_frames(data: bytes, sample_format: str, leads: int) -> NDArray[np.float64]:
+    """A packet's samples as (n, leads), with NaN for the missing ones."""
+    values = np.frombuffer(data, FORMATS[sample_format])
+    with np.errstate(invalid="ignore"):  # a signalling NaN is only another missing sample
+        frames = values.astype(np.float64)
+    if sample_format == "int16":
+        frames[values == MISSING_INT16] = np.nan
+    return frames.reshape(-1, leads)
+
+
+def is_name(value: object) -> bool:
+    return isinstance(value, str) and 0 < len(value) <= LONGEST_NAME and value.isprintable()
+
+
+def _is_whole(value: Any) -> bool:
+    # JavaScript's encoders write large integers as floats.
+    return _is_number(value) and 0 <= value <= _LARGEST_WHOLE and value == int(value)
+
+
+def _is_number(value: object) -> bool:
+    return type(value) is int or (type(value) is float and math.isfinite(value))
+
+
+_Rule: TypeAlias = tuple[Callable[[Any], bool], str]
+_NAME: _Rule = (is_name, f"text of 1 to {LONGEST_NAME} printable characters")
+_WHOLE: _Rule = (_is_whole, "a whole number from 0 to 2^53")
+_NUMBER: _Rule = (_is_number, "a finite number")
+_TIME: _Rule = (lambda value: _is_number(value) and abs(value) < 1e12, "a number of seconds")
+_NAMES: _Rule = (lambda value: type(value) is list and all(map(is_name, value)), "a list of names")
+_FORMAT: _Rule = (lambda value: type(value) is str and value in FORMATS, " or ".join(FORMATS))
+_BINARY: _Rule = (lambda value: type(value) is bytes, "binary (msgpack's bin type)")
+
+
+def _field(message: Mapping[str, Any], name: str, rule: _Rule, optional: bool = False) -> Any:
+    value = message.get(name)
+    if not (rule[0](value) or (optional and value is None)):
+        raise StreamEcgError(f"`{name}` must be {rule[1]}")
+    return value
+
+
+def _open(message: Message) -> Open:
+    fs, leads = _field(message, "fs", _NUMBER), int(_field(message, "leads", _WHOLE))
+    check_stream(fs, leads)
+    names = _field(message, "lead_names", _NAMES, optional=True)
+    if names is not None and len(names) != leads:
+        raise StreamEcgError("`lead_names` must have one name a lead")
+    stream, session = _field(message, "stream", _NAME), _field(message, "session", _NAME)
+    return Open(stream, session, float(fs), leads, _field(message, "unit", _NAME, True), names)
+
+
+def _samples(message: Message) -> Samples:
+    return Samples(
+        _field(message, "stream", _NAME),
+        int(_field(message, "index", _WHOLE)),
+        _field(message, "format", _FORMAT),
+        _field(message, "data", _BINARY),
+        _field(message, "time", _TIME, optional=True),
+    )
+
+
+def _fetch(message: Message) -> Fetch:
+    after = _field(message, "after", _WHOLE, optional=True)
+    return Fetch(None if after is None else int(after), _field(message, "stream", _NAME, True))
+
+
+_PARSERS: dict[str, Callable[[Message], Request]] = {
+    "open": _open,
+    "samples": _samples,
+    "close": lambda message: Close(_field(message, "stream", _NAME)),
+    "fetch": _fetch,
+}
+
+
+def _unpack(frame: bytes) -> Any:
+    containers = 0
+
+    def count(container: object) -> object:
+        # Stops a message of nothing but empty lists before it has cost much.
+        nonlocal containers
+        containers += 1
+        if containers > MOST_ITEMS:
+            raise ValueError
+        return container
+
+    try:
+        message = msgpack.unpackb(
+            frame,
+            max_array_len=MOST_ITEMS,
+            max_map_len=MOST_ITEMS,
+            list_hook=count,
+            object_hook=count,
+        )
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
+        raise RefusalError(
+            "malformed",
+            f"not msgpack, or with over {MOST_ITEMS} lists and maps or items in one of them",
+        ) from error
+    if containers > DEEPEST_NESTING and _depth(message) > DEEPEST_NESTING:
+        raise RefusalError("malformed", f"nested more than {DEEPEST_NESTING} deep")
+    return message
+
+
+def _depth(value: object) -> int:
+    if not isinstance(value, dict | list):
+        return 0
+    return 1 + max(map(_depth, value.values() if isinstance(value, dict) else value), default=0)
+
+
+def decode_request(frame: bytes) -> Request:
+    """Raises `RefusalError`, and nothing else, for any frame that is not a valid request."""
+    if len(frame) > LARGEST_MESSAGE:
+        raise RefusalError("too_large", f"a message may have {LARGEST_MESSAGE} bytes at most")
+    message = _unpack(frame)
+    if not isinstance(message, dict):
+        raise RefusalError("malformed", "a message must be a msgpack map")
+    stream = message["stream"] if is_name(message.get("stream")) else None
+    if not _is_number(message.get("v")) or message["v"] != VERSION:
+        raise RefusalError("version", f"`v` must be {VERSION}", stream)
+    kind = message.get("type")
+    if type(kind) is not str or kind not in _PARSERS:
+        raise RefusalError("malformed", f"`type` must be one of {', '.join(_PARSERS)}", stream)
+    try:
+        return _PARSERS[kind](message)
+    except StreamEcgError as error:
+        raise RefusalError("malformed", str(error), stream) from error

@@ -1,0 +1,41 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from streamecg import Monitor
+from support import Server
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI has all the data and tools, so a skip there means that something went untested."""
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled_kernels():
+    """So that no test's subprocess waits for the compiler."""
+    from streamecg.files.synthetic import synthesize
+
+    Monitor(250).push(synthesize(5, 250, leads=1)[0])
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    """One standing pipeline for a module's tests, which use streams of different names."""
+    with Server(tmp_path_factory.mktemp("server"), "--metrics=0") as running:
+        yield running

@@ -1,0 +1,180 @@
+"""What the tests share: data, running commands, and a standing pipeline."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import closing, suppress
+from functools import cache
+from pathlib import Path
+
+import psutil
+import pytest
+
+from streamecg import Monitor
+from streamecg.events import final_beats, to_record
+from streamecg.files.annotations import read_annotations
+from streamecg.files.physionet import data_folder
+from streamecg.files.sources import open_recording
+from streamecg.store.reader import open_for_reading
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "streamecg"]
+#: Generous, because it only ends a test that has already gone wrong.
+PATIENCE = 90
+
+
+def need(*records):
+    """The records' paths. Tests never download."""
+    for record in records:
+        if not (data_folder() / f"{record}.hea").is_file():
+            pytest.skip(f"{record} is not in the folder STREAMECG_DATA")
+    return [str(data_folder() / record) for record in records]
+
+
+def shared(name):
+    path = Path(os.environ.get("STREAMECG_SHARED", ROOT.parent / "shared"), name)
+    if not path.exists():
+        pytest.skip(f"{name} is not in the folder STREAMECG_SHARED")
+    return path
+
+
+@cache
+def _read(path):
+    recording = open_recording(path)
+    return recording.read(), recording.fs
+
+
+def signal_of(record):
+    signal, fs = _read(*need(record))
+    return signal.copy(), fs
+
+
+def reference_of(record):
+    return read_annotations(Path(f"{need(record)[0]}.atr"))
+
+
+def events_of(signal, fs, model="default"):
+    monitor = Monitor(fs, 1 if signal.ndim == 1 else signal.shape[1], model)
+    return monitor.push(signal) + monitor.flush()
+
+
+def beats_of(signal, fs):
+    return list(final_beats(events_of(signal, fs)))
+
+
+def records_of(signal, fs, stream):
+    return [to_record(event, stream, fs) for event in events_of(signal, fs)]
+
+
+def by_stream(text):
+    """JSON Lines, grouped by stream."""
+    streams = {}
+    for event in map(json.loads, text.splitlines()):
+        streams.setdefault(event["stream"], []).append(event)
+    return streams
+
+
+def streamecg(*arguments, expect=0, **options):
+    result = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
+    )
+    assert result.returncode == expect, result.stderr
+    assert "Traceback" not in result.stderr
+    return result
+
+
+def refusal(*arguments, **options):
+    """The one line that a command prints for bad input."""
+    (line,) = streamecg(*arguments, expect=2, **options).stderr.splitlines()
+    return line
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return result
+
+
+def free_port():
+    with closing(socket.create_server(("127.0.0.1", 0))) as probe:
+        return probe.getsockname()[1]
+
+
+def child_named(parent, name):
+    def find():
+        for child in psutil.Process(parent.pid).children():
+            with suppress(psutil.Error):
+                if name in child.cmdline():
+                    return child
+        return None
+
+    return wait_for(find)
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+class Server:
+    """`streamecg serve` on loopback, with its store and log in `folder`."""
+
+    def __init__(self, folder, *flags, **popen):
+        self.address = f"tcp://127.0.0.1:{free_port()}"
+        self.store, self._log = folder / "store.db", folder / "log.jsonl"
+        self.flags, self._popen = list(flags), popen
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.process.terminate()
+        self.process.wait(PATIENCE)
+
+    def start(self, wait=True):
+        own = ["--listen", self.address, "--store", self.store, "--log-json"]
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                [*COMMAND, "serve", *own, *self.flags], stderr=log, **self._popen
+            )
+        if wait:
+            self.logged("serving on")
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def logged(self, text):
+        """Waits for a log entry whose message has `text`."""
+
+        def find():
+            entries = map(json.loads, self._log.read_text().split("\n")[:-1])
+            found = next((entry for entry in entries if text in entry["message"]), None)
+            assert found or self.process.poll() is None, self._log.read_text()
+            return found
+
+        return wait_for(find)
+
+    def get(self, path):
+        url = f"http://127.0.0.1:{self.logged('metrics on')['port']}{path}"
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            response = direct.open(url, timeout=PATIENCE)
+        except urllib.error.HTTPError as error:
+            response = error
+        with response:
+            return response.status, response.read().decode()
+
+    def stored(self, stream):
+        with open_for_reading(self.store) as store:
+            row = store.find(stream)
+            return list(store.events_of(row.id)) if row else []
