@@ -48,6 +48,8 @@ class Quality:
 
 
 Event = Beat | Relabel | Quality
+#: The classifier relabels only the latest this many beats.
+RELABEL_REACH = 4
 
 _CLASSES: dict[str, type[Event]] = {"beat": Beat, "relabel": Relabel, "quality": Quality}
 _ARGUMENTS = {name: [f.name for f in fields(cls) if f.init] for name, cls in _CLASSES.items()}
@@ -66,14 +68,13 @@ def from_record(record: Mapping[str, Any]) -> Event:
 
 
 def final_beats(events: Iterable[Event]) -> Iterator[Beat]:
-    """One stream's beats, each with its last label. Only the latest beat is ever relabelled."""
-    latest = None
+    """One stream's beats, each with its last label, in bounded memory."""
+    latest: dict[int, Beat] = {}
     for event in events:
         if isinstance(event, Beat):
-            if latest:
-                yield latest
-            latest = event
-        elif isinstance(event, Relabel) and latest and latest.number == event.number:
-            latest = replace(latest, label=event.label, probability=event.probability)
-    if latest:
-        yield latest
+            latest[event.number] = event
+            if len(latest) > RELABEL_REACH:
+                yield latest.pop(next(iter(latest)))
+        elif isinstance(event, Relabel) and (beat := latest.get(event.number)):
+            latest[event.number] = replace(beat, label=event.label, probability=event.probability)
+    yield from latest.values()

@@ -26,7 +26,12 @@ class Monitor:
     >>> monitor = Monitor(fs=250)
     >>> events = monitor.push(samples) + monitor.flush()
     >>> "".join(event.label for event in events if event.type == "beat")
-    'NNNNNNNNVNNN'
+    'QNNNNNNNVNNN'
+
+    The first beat is Q until the second confirms that this is an ECG:
+
+    >>> [(event.number, event.label) for event in events if event.type == "relabel"]
+    [(0, 'N')]
     """
 
     def __init__(

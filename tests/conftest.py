@@ -2,9 +2,9 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from support import Server
 
 from streamecg import Monitor
-from support import Server
 
 settings.register_profile(
     "seeded",

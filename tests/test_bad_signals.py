@@ -5,12 +5,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from scipy.signal import resample_poly
+from support import beats_of, events_of, reference_of, signal_of
 
 from streamecg.events import final_beats
 from streamecg.files.annotations import Annotations
 from streamecg.files.databases import DS1, PACED
 from streamecg.scoring.confusion import compare
-from support import beats_of, events_of, reference_of, signal_of
 
 FS = 360
 #: The trouble lasts from START to END, in seconds of a 150 s excerpt.
@@ -258,7 +258,9 @@ def test_a_short_recording_loses_at_most_its_first_beat():
     for record in DS1:
         signal, reference = signal_of(record)[0], reference_of(record)
         start = 600 * FS
-        beats = [beat for beat in beats_of(signal[start : start + 30 * FS, 0], FS) if beat.label != "Q"]
+        beats = [
+            beat for beat in beats_of(signal[start : start + 30 * FS, 0], FS) if beat.label != "Q"
+        ]
         found = np.array([beat.sample + start for beat in beats])
         first = reference.samples[reference.samples >= start][1:6]
         lost += [record for sample in first if np.abs(found - sample).min() > 0.15 * FS]

@@ -53,10 +53,17 @@ def run_app() -> int:
     # As an exception, so that child processes are stopped and partial files removed.
     signal.signal(signal.SIGTERM, _terminate)
     try:
-        code = app(prog_name="streamecg", standalone_mode=False)
-        sys.stdout.flush()
-        return code if isinstance(code, int) else 0
-    except (KeyboardInterrupt, typer.Abort):
+        try:
+            # Not `app()`, which would choose the exit codes and messages itself.
+            root = typer.main.get_command(app)
+            with root.make_context("streamecg", sys.argv[1:]) as context:
+                root.invoke(context)
+        finally:
+            sys.stdout.flush()
+        return 0
+    except typer.Exit as end:
+        return end.exit_code
+    except KeyboardInterrupt:
         return 128 + signal.SIGINT
     except BrokenPipeError:
         # Python flushes once more at exit, which would fail again.

@@ -3,7 +3,7 @@
 import json
 import logging
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
@@ -72,13 +72,20 @@ def report(problem: object) -> None:
     _log.error("%s", problem)
 
 
+def _logged(items: Iterable[_Item], title: str) -> Iterator[_Item]:
+    """After the first item, so that bad input gets its one line and no other."""
+    for index, item in enumerate(items):
+        yield item
+        if not index:
+            _log.info("%s", title)
+
+
 def track(items: Iterable[_Item], total: int, title: str) -> Iterable[_Item]:
     """A progress bar on a terminal, and one line elsewhere."""
     if not total:
         return items
     if not sys.stderr.isatty():
-        _log.info("%s", title)
-        return items
+        return _logged(items, title)
     from rich.console import Console
     from rich.progress import track
 

@@ -55,13 +55,16 @@ class Tally:
             self.fault = event["reason"]
             return
         if event["type"] == "relabel":
-            self.labels[self.recent.pop()] -= 1
-        elif event["rr"]:
+            back = event["number"] - self.labels.total()
+            self.labels[self.recent[back]] -= 1
+            self.recent[back] = event["label"]
+        else:
+            self.recent.append(event["label"])
+        if event.get("rr"):
             self.intervals.append(event["rr"])
             self._interval_count += 1
             self._interval_sum += event["rr"]
         self.labels[event["label"]] += 1
-        self.recent.append(event["label"])
 
     @property
     def mean_rate(self) -> float | None:

@@ -76,6 +76,8 @@ def run(
 
     load_model(model)
     console.announce_compiling()
+    # Streams opening and closing are news only to someone who runs `serve`.
+    logging.getLogger("streamecg.pipeline.intake").setLevel(logging.WARNING)
     session = uuid.uuid4().hex
     tallies: dict[str, Tally] = defaultdict(Tally)
     with ExitStack() as stack:

@@ -41,7 +41,8 @@ def is_compiled() -> bool:
 
 
 def _compile(function: _Function, **options: object) -> _Function:
-    return cast(_Function, numba.njit(function, error_model="numpy", **options))
+    # No kernel allocates, and without numba's reference counting they run a third faster.
+    return cast(_Function, numba.njit(function, error_model="numpy", _nrt=False, **options))
 
 
 def kernel(function: _Function) -> _Function:
@@ -61,7 +62,9 @@ def kernel(function: _Function) -> _Function:
 
 def helper(function: _Function) -> _Function:
     """A function that only kernels call."""
-    return _compile(function, fastmath=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return _compile(
+        function, fastmath=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )
 
 
 def vector_helper(function: _Function) -> _Function:
@@ -70,4 +73,10 @@ def vector_helper(function: _Function) -> _Function:
     Its loop lengths must not depend on how the input was cut, or the rounding would too.
     """
     reordering = {"reassoc", "contract", "nsz", "arcp"}
-    return _compile(function, fastmath=reordering, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return _compile(
+        function,
+        fastmath=reordering,
+        forceinline=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+    )

@@ -72,8 +72,7 @@ def _layer(weights: Array, inputs: Array, outputs: Array) -> None:
 
 
 @helper
-def forward(network: Network, inputs: Array, scratch: Array) -> Array:
-    """The logits, as a view of `scratch`."""
+def forward(network: Network, inputs: Array, scratch: Array, logits: Array) -> None:
     start = 0
     values = inputs
     for layer in range(1, len(network.widths)):
@@ -84,7 +83,7 @@ def forward(network: Network, inputs: Array, scratch: Array) -> Array:
             for j in range(len(outputs)):
                 outputs[j] = max(outputs[j], np.float32(0))
         values = outputs
-    return values
+    copy(logits, values)
 
 
 @helper
@@ -101,4 +100,4 @@ def log_softmax(logits: Array) -> None:
 @kernel
 def _forward_rows(network: Network, rows: Array, scratch: Array, outputs: Array) -> None:
     for i in range(len(rows)):
-        copy(outputs[i], forward(network, rows[i], scratch))
+        forward(network, rows[i], scratch, outputs[i])

@@ -104,8 +104,12 @@ def quantile(ordered: Array, count: int, share: float) -> float:
 
 
 @helper
-def cubic(before: float, start: float, end: float, after: float, fraction: float) -> float:
-    """Catmull-Rom interpolation, `fraction` of the way from `start` to `end`."""
-    curve = 2 * before - 5 * start + 4 * end - after
-    twist = 3 * (start - end) + after - before
-    return start + 0.5 * fraction * (end - before + fraction * (curve + fraction * twist))
+def cubic_weights(fraction: float) -> tuple[float, float, float, float]:
+    """Catmull-Rom weights of four samples, for a point `fraction` past the second."""
+    square, cube = fraction * fraction, fraction * fraction * fraction
+    return (
+        square - 0.5 * (fraction + cube),
+        1 - 2.5 * square + 1.5 * cube,
+        0.5 * fraction + 2 * square - 1.5 * cube,
+        0.5 * (cube - square),
+    )

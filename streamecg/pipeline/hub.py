@@ -132,9 +132,7 @@ class Hub:
         stored, chain.new_events = chain.new_events, []
         self._subscriptions.answer({stream.name for stream, _ in stored}, now)
         while chain.closed:
-            stream = chain.closed.pop()
-            _log.info("%s: closed", stream.name, extra={"stream": stream.name})
-            self._intake.announce_closed(stream)
+            self._intake.announce_closed(chain.closed.pop())
 
         self._store.commit()
         if self.statistics.store_failure and self.statistics.samples > samples_before:

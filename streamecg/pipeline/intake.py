@@ -76,6 +76,7 @@ class Intake:
         if stream.row.state == State.CLOSED:
             self.announce_closed(stream)
         elif stream.row.state != State.CLOSING:
+            _log.info("%s: closing", stream.name, extra={"stream": stream.name})
             stream.row.state = State.CLOSING
             self._store.update(stream.row)
             self._chain.wake(stream)
@@ -83,6 +84,8 @@ class Intake:
     def announce_closed(self, stream: Stream) -> None:
         if stream.route:
             self._reply(stream.route, encode("closed", stream=stream.name, next=stream.received))
+        if self.streams.get(stream.name) is stream:
+            del self.streams[stream.name]
 
     def settle(self, now: float) -> None:
         """Give up on packets that are too late, and acknowledge what has been stored."""
@@ -104,7 +107,7 @@ class Intake:
                 self._chain.wake(stream)
             elif state in (State.IDLE, State.CLOSED) and now - stream.heard > NAME_HELD_SECONDS:
                 del self.streams[stream.name]
-        self._statistics.streams = sum(s.row.state != State.CLOSED for s in self.streams.values())
+        self._statistics.streams = len(self.streams)
 
     def _open(self, request: Open, now: float) -> Stream:
         current = self.streams.get(request.stream)

@@ -30,4 +30,4 @@ def load(snapshot: Mapping[str, Any], **arrays: Array) -> None:
         if layout != _layout(array.dtype) or len(content) != array.nbytes:
             raise StreamEcgError("the snapshot is of another version or number of leads")
     for name, array in arrays.items():
-        array.view(np.uint8)[:] = np.frombuffer(snapshot[name][1], np.uint8)
+        array.reshape(-1).view(np.uint8)[:] = np.frombuffer(snapshot[name][1], np.uint8)

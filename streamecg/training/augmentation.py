@@ -1,7 +1,8 @@
 """Which changes each network is trained on, and how often."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -12,6 +13,13 @@ from streamecg.training.distortions import Noise
 from streamecg.training.example import Example, N
 
 Change = Callable[[Example, Generator], Example]
+_Option = TypeVar("_Option")
+_VARIATIONS = {
+    transplants.with_tachycardia: 0.1,
+    transplants.with_late_ectopy: 0.16,
+    transplants.with_slow_stretch: 0.07,
+    transplants.with_atrial_runs: 0.06,
+}
 
 
 def _pieces(example: Example, seconds: float, rng: Generator) -> Iterator[Example]:
@@ -25,11 +33,15 @@ def _pieces(example: Example, seconds: float, rng: Generator) -> Iterator[Exampl
         start = stop
 
 
-def _one_of(chances: dict[rhythms.Planner, float], example: Example, rng: Generator) -> Example:
-    choice = np.searchsorted(np.cumsum(list(chances.values())), rng.random())
-    if choice == len(chances):
-        return example
-    return distortions.add_hiss(rhythms.rearrange(example, list(chances)[choice], rng), rng)
+def _draw(chances: Mapping[_Option, float], rng: Generator) -> _Option | None:
+    """One of the options, or None with the chance that they leave."""
+    return [*chances, None][np.searchsorted(np.cumsum(list(chances.values())), rng.random())]
+
+
+def _one_of(chances: Mapping[rhythms.Planner, float], example: Example, rng: Generator) -> Example:
+    if planner := _draw(chances, rng):
+        return distortions.add_hiss(rhythms.rearrange(example, planner, rng), rng)
+    return example
 
 
 def _apply(changes: Sequence[tuple[float, Change]], example: Example, rng: Generator) -> Example:
@@ -106,9 +118,7 @@ def for_classifier(example: Example, corpus: Corpus, rng: Generator) -> Iterator
     for host in _pieces(example, 300.0, rng):
         if donors and np.sum(host.classes == N) >= FEWEST_BEATS:
             rhythm = transplants.excerpt(lent, rng)
-            if rng.random() < 0.1:
-                rhythm = transplants.with_tachycardia(rhythm, rng)
-            elif rng.random() < 0.2:
-                rhythm = transplants.with_late_ectopy(rhythm, rng)
-            piece = transplants.transplant(host, rhythm, donors[rng.integers(len(donors))], rng)
+            if vary := _draw(_VARIATIONS, rng):
+                rhythm = vary(rhythm, rng)
+            piece = transplants.transplant(host, rhythm, donors, rng)
             yield _apply(recording_changes, distortions.add_hiss(piece, rng), rng)

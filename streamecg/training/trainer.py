@@ -32,7 +32,7 @@ REVISER = Design(CLASSES, hidden=(32,), epochs=6, penalty=0.3)
 #: How many distorted copies of each record a network sees; for the detector, round by round.
 DETECTOR_COPIES, CLASSIFIER_COPIES, REVISER_COPIES = (1, 2, 6), 6, 2
 #: Leans towards S and V, which are rare and so otherwise found less often than they are right.
-PREFERENCE = (0.0, 0.4, 0.6)
+PREFERENCE = (0.0, 0.4, 1.2)
 
 _Result = TypeVar("_Result")
 _Augment = Callable[[Example, Corpus, Generator], Iterator[Example]]

@@ -17,6 +17,7 @@ from streamecg.training.example import Example, N, Q, S, V
 from streamecg.training.splicing import beat_times, cut_beats, splice
 
 _BEATS = 400
+_WIDENED_SHARE = 0.12
 #: The P wave has ended and the QRS not begun, in seconds from the R peak.
 _PR_SEGMENT = -0.07
 
@@ -69,6 +70,25 @@ def with_late_ectopy(rhythm: Rhythm, rng: Generator) -> Rhythm:
     return Rhythm(intervals, np.where(chosen, S, rhythm.classes), rhythm.fibrillating)
 
 
+def with_atrial_runs(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """A slow sinus node under runs of S beats, which are then often the majority."""
+    count = len(rhythm.classes)
+    sinus = rng.uniform(0.9, 2.2)
+    mean_lengths = np.resize([rng.uniform(1, 3), rng.uniform(1.5, 6)], count)
+    early = np.repeat(np.arange(count) % 2 == 1, rng.geometric(1 / mean_lengths))[:count]
+    coupling = rng.uniform(0.42, 0.7 * min(sinus, 1.3)) * rng.lognormal(0, 0.05, count)
+    intervals = np.where(early, coupling, sinus * rng.lognormal(0, rng.uniform(0.03, 0.2), count))
+    return Rhythm(intervals, np.where(early, S, N), np.zeros(count, bool))
+
+
+def with_slow_stretch(rhythm: Rhythm, rng: Generator) -> Rhythm:
+    """A stretch of block or vagal slowing, after which the sudden return is no ectopic run."""
+    start = rng.integers(len(rhythm.intervals) // 2 + 1) * rng.integers(2)
+    intervals = rhythm.intervals.copy()
+    intervals[start : start + rng.integers(5, 80)] *= rng.uniform(1.25, 2.0)
+    return rhythm._replace(intervals=intervals)
+
+
 def _without_p_waves(beats: Array, fs: float) -> Array:
     times = beat_times(fs)
     end = int(np.searchsorted(times, _PR_SEGMENT))
@@ -102,14 +122,40 @@ def _ventricular_beats(host: Example, donor: Example, count: int, rng: Generator
     return np.asarray(beats[..., leads] * host.qrs_sizes() * rng.choice([-1, 1], len(leads)))
 
 
-def transplant(host: Example, rhythm: Rhythm, donor: Example, rng: Generator) -> Example:
-    """`rhythm` played with the host's normal beats. V beats are the `donor`'s, who has some."""
+def _widen(
+    beats: Array, rhythm: Rhythm, host: Example, donor: Example, rng: Generator
+) -> tuple[Array, Array]:
+    """Bundle branch block or pacing, throughout or in episodes: wide beats that are not V."""
+    switches = rng.random(len(beats)) < log_uniform(rng, 0.002, 0.03)
+    wide = ((np.cumsum(switches) + (rng.random() < 0.7)) % 2 == 1) & (rhythm.classes != V)
+    times, intervals = beat_times(host.fs), rhythm.intervals.copy()
+    kinds = _ventricular_beats(host, donor, 2, rng)
+    shapes = kinds[0] + rng.normal(0, 0.15, (wide.sum(), 1, 1)) * (kinds[1] - kinds[0])
+    shapes *= rng.normal(1, 0.06, (wide.sum(), 1, beats.shape[2]))
+    shapes = _without_p_waves(shapes, host.fs)
+    if rng.random() < 0.5:
+        beats[wide] = shapes + beats[wide] - _without_p_waves(beats[wide], host.fs)
+        return beats, intervals
+    wide &= rhythm.classes != S
+    spike = np.exp(-0.5 * ((times + rng.uniform(0.03, 0.1)) / 0.005) ** 2)
+    sizes = host.qrs_sizes() * rng.uniform(-1, 1, beats.shape[2])
+    beats[wide] = shapes[: wide.sum()] + spike[:, None] * sizes
+    intervals[wide] = max(np.median(intervals), 0.6) * rng.normal(1, 0.01, wide.sum())
+    return beats, intervals
+
+
+def transplant(host: Example, rhythm: Rhythm, donors: Sequence[Example], rng: Generator) -> Example:
+    """`rhythm` played with the host's normal beats. V beats come from one of the `donors`."""
+    donor, other_donor = (donors[int(index)] for index in rng.integers(len(donors), size=2))
     normal = np.flatnonzero(host.classes == N)
     classes = np.where(rhythm.classes == Q, N, rhythm.classes)
     beats = cut_beats(host, normal[np.arange(len(classes)) % len(normal)])
     early, ventricular = classes == S, classes == V
     beats[early] = _with_ectopic_p_waves(beats[early], host.fs, rng)
     beats[rhythm.fibrillating] = _without_p_waves(beats[rhythm.fibrillating], host.fs)
+    intervals = rhythm.intervals
+    if rng.random() < _WIDENED_SHARE:
+        beats, intervals = _widen(beats, rhythm, host, other_donor, rng)
     if ventricular.any():
         foreign = _ventricular_beats(host, donor, ventricular.sum(), rng)
         # From some directions a V beat looks almost normal.
@@ -117,7 +163,7 @@ def transplant(host: Example, rhythm: Rhythm, donor: Example, rng: Generator) ->
         share /= share.max()
         own = _without_p_waves(beats[ventricular], host.fs)
         beats[ventricular] = own + share * (foreign - own)
-    example = splice(beats, rhythm.intervals, classes, host.fs)
+    example = splice(beats, intervals, classes, host.fs)
     lengths = np.diff(example.samples, append=len(example.signal))
     fibrillating = np.repeat(rhythm.fibrillating[1:], lengths)[:, None]
     example.signal[:] += fibrillating * _fibrillatory_waves(example, rng)

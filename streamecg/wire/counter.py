@@ -2,8 +2,8 @@
 
 from collections import deque
 
-#: A packet that lies further back than this was not merely overtaken.
-_LATEST_SECONDS = 10.0
+#: A packet this far before the earliest one was not merely overtaken by it.
+_LATEST_SECONDS = 2.0
 #: A restart always leaves a gap, so that no RR interval is measured across it.
 _SHORTEST_GAP_SECONDS = 0.1
 _REMEMBERED = 4096
@@ -28,7 +28,7 @@ class DeviceCounter:
             index = counter + self._offset
             if index < self.end and (counter, length, digest) in self._seen:
                 return None
-            if index < self.end and self._has_restarted(counter, length, index):
+            if index < self.end and self._has_restarted(counter, length):
                 missed = (moment - self._last_moment) * self._fs - length
                 index = self.end + round(max(missed, _SHORTEST_GAP_SECONDS * self._fs))
                 self._offset = index - counter
@@ -38,9 +38,10 @@ class DeviceCounter:
             self.end, self._last_moment = index + length, moment
         return index
 
-    def _has_restarted(self, counter: int, length: int, index: int) -> bool:
-        """A late packet fits a hole. One that lands on other samples, or far back, starts anew."""
+    def _has_restarted(self, counter: int, length: int) -> bool:
+        """A late packet fits a hole. One that lands on other samples, or before all, starts anew."""
         overlaps = any(
             counter < start + n and start < counter + length for start, n, _ in self._seen
         )
-        return overlaps or self.end - index > _LATEST_SECONDS * self._fs
+        earliest = min((start for start, _, _ in self._seen), default=counter)
+        return overlaps or earliest - counter > _LATEST_SECONDS * self._fs

@@ -26,7 +26,7 @@ def recognises(head: bytes) -> bool:
     return text.lstrip().startswith(("{", "[")) and '"Samples"' in text
 
 
-def _packets(path: Path) -> Iterator[Any]:
+def _packets(path: Path, warn: bool) -> Iterator[Any]:
     """The items of the file's first list, one at a time: `json.load` would hold them all."""
     decoder = json.JSONDecoder()
     rest, in_list = "", False
@@ -48,7 +48,8 @@ def _packets(path: Path) -> Iterator[Any]:
             rest = rest[at:]
             if len(rest) > _LONGEST_PACKET:
                 raise StreamEcgError("it is not valid JSON")
-    _log.warning("%s: its JSON is cut short or damaged; the packets before that are read", path)
+    if warn:
+        _log.warning("%s: its JSON is cut short or damaged; the packets before that are read", path)
 
 
 def _find(packet: Any, key: str, depth: int = 0) -> Any:
@@ -58,9 +59,9 @@ def _find(packet: Any, key: str, depth: int = 0) -> Any:
     return packet[key] if key in packet else next((v for v in nested if v is not None), None)
 
 
-def _chunks(path: Path) -> Iterator[Array]:
+def _chunks(path: Path, warn: bool = True) -> Iterator[Array]:
     rows: list[tuple[float, float]] = []
-    for packet in _packets(path):
+    for packet in _packets(path, warn):
         samples, stamp = _find(packet, "Samples"), _find(packet, "Timestamp")
         if isinstance(samples, list):  # other sensors' packets have none
             try:
@@ -75,4 +76,6 @@ def _chunks(path: Path) -> Iterator[Array]:
 
 def read(path: Path) -> Contents:
     columns = [Column("Timestamp", "ms"), Column("ECG", "uV")]
-    return tabulate("Movesense", columns, next(_chunks(path)), lambda: _chunks(path), str(path))
+    return tabulate(
+        "Movesense", columns, next(_chunks(path, warn=False)), lambda: _chunks(path), str(path)
+    )

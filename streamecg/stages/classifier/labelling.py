@@ -17,6 +17,7 @@ STATE = np.dtype(
         ("last_sample", "i8"),
         ("last_label", "i8"),
         ("opinion", "f4", CLASSES),
+        ("logits", "f4", CLASSES),
         ("scratch", *SCRATCH),
     ],
     align=True,
@@ -50,9 +51,9 @@ def _choose(opinion: Array, preference: Array) -> tuple[int, float]:
 def _revise(
     state: Record, reviser: Network, preference: Array, review: Array, verdict: Record
 ) -> None:
-    opinion = forward(reviser, review, state.scratch)
-    log_softmax(opinion)
-    label, verdict.revised_probability = _choose(opinion, preference)
+    forward(reviser, review, state.scratch, state.logits)
+    log_softmax(state.logits)
+    label, verdict.revised_probability = _choose(state.logits, preference)
     if label != state.last_label:
         verdict.revised_label = label
 
@@ -84,15 +85,14 @@ def classify(
         if mark.kind != Kind.BEAT:
             continue
         last, review = reviews[beats], reviews[beats + 1]
-        form_opinion(classifier, projections[i], vectors[i], state.scratch, state.opinion, review)
+        form_opinion(classifier, projections[i], vectors[i], state, review)
         label, verdict.probability = _choose(state.opinion, preference)
         verdict.label = DOUBTFUL if mark.doubtful else label
         verdict.number = state.beats
         link(last, review, projections[i])
         if not mark.follows_gap:
             verdict.interval = mark.sample - state.last_sample
-            if not mark.doubtful:
-                _revise(state, reviser, preference, review_vectors[beats], verdict)
+            _revise(state, reviser, preference, review_vectors[beats], verdict)
         state.beats += 1
         state.last_sample, state.last_label = mark.sample, verdict.label
         beats += 1

@@ -47,9 +47,10 @@ def total_weight(row: Array) -> float:
 
 @helper
 def form_opinion(
-    network: Network, row: Array, vectors: Array, scratch: Array, opinion: Array, review: Record
+    network: Network, row: Array, vectors: Array, state: Record, review: Record
 ) -> None:
-    """Fill `opinion` with log-probabilities: each lead's own, averaged by the leads' weights."""
+    """Fill `state.opinion` with log-probabilities: the leads' own, averaged by their weights."""
+    opinion, logits = state.opinion, state.logits
     total = total_weight(row)
     for j in range(CLASSES):
         opinion[j] = 0.0
@@ -59,7 +60,7 @@ def form_opinion(
         share = row[k].form.weight / total
         if not share:
             continue
-        logits = forward(network, vectors[k], scratch)
+        forward(network, vectors[k], state.scratch, logits)
         for j in range(CLASSES):
             opinion[j] += share * logits[j]
         for j in range(CLASSES - 1):

@@ -1,13 +1,15 @@
 """The classifier as an object."""
 
+from collections import deque
+
 import numpy as np
 
-from streamecg.events import Beat, Event, Quality, Relabel
+from streamecg.events import RELABEL_REACH, Beat, Event, Quality, Relabel
 from streamecg.models import Model, require_shape
 from streamecg.numerics.jit import Array
 from streamecg.stages import state
 from streamecg.stages.batches import Batch, Fault, as_vectors, width
-from streamecg.stages.classifier.labelling import STATE, UNCHANGED, VERDICT, classify
+from streamecg.stages.classifier.labelling import DOUBTFUL, STATE, UNCHANGED, VERDICT, classify
 from streamecg.stages.classifier.opinion import CLASSES, LABELS, REVIEW
 from streamecg.stages.features import PROJECTION
 
@@ -25,6 +27,8 @@ class Classifier:
         self._fs = fs
         self._state = np.zeros(1, STATE)
         self._review = np.zeros(1, REVIEW)
+        # Labels for a stream's first beats, which stay Q until a later one confirms the signal.
+        self._withheld: deque[Relabel] = deque(maxlen=RELABEL_REACH)
 
     def push(self, batch: Batch) -> list[Event]:
         events: list[Event] = []
@@ -36,7 +40,10 @@ class Classifier:
                 continue
             if revised != UNCHANGED:
                 last = sample - interval
-                events.append(Relabel(last, number - 1, _LABELS[revised], revised_chance))
+                self._withheld.append(Relabel(last, number - 1, _LABELS[revised], revised_chance))
+            if self._withheld and (label != DOUBTFUL or not interval):
+                events += self._withheld if interval else ()
+                self._withheld.clear()
             rr = interval / self._fs if interval else None
             events.append(Beat(sample, number, _LABELS[label], probability, rr))
         return events
@@ -64,7 +71,9 @@ class Classifier:
         return verdicts, review_vectors[1 : beats + 1]
 
     def snapshot(self) -> state.Snapshot:
-        return state.save(state=self._state, review=self._review)
+        withheld = [[e.sample, e.number, e.label, e.probability] for e in self._withheld]
+        return state.save(state=self._state, review=self._review) | {"withheld": withheld}
 
     def restore(self, snapshot: state.Snapshot) -> None:
         state.load(snapshot, state=self._state, review=self._review)
+        self._withheld = deque((Relabel(*held) for held in snapshot["withheld"]), RELABEL_REACH)

@@ -22,7 +22,7 @@ LEAD = np.dtype(
 @helper
 def _fill_views(beat: Record, dominant: Record, views: Array) -> None:
     """Both views take their sign from the dominant beat, so a lead's polarity does not matter."""
-    usual = waveform.qrs(dominant)
+    usual = dominant.window[waveform.QRS_START : waveform.QRS_END]
     skew = 0.0
     for i in range(len(usual)):
         skew += usual[i] ** 3

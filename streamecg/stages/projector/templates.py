@@ -6,7 +6,7 @@ import numpy as np
 
 from streamecg.numerics.jit import Array, Record, helper
 from streamecg.numerics.vectors import clip, cosine, distance, log_ratio
-from streamecg.stages.projector.waveform import WAVEFORM, move_towards, qrs, t_wave
+from streamecg.stages.projector.waveform import QRS_END, QRS_START, WAVEFORM, move_towards
 
 TEMPLATES = 12
 #: A beat joins the closest template if their QRS are this close (a correlation of about 0.93).
@@ -48,8 +48,13 @@ HISTORY = np.dtype(
 
 
 @helper
-def _log_distance(a: Array, b: Array) -> float:
-    return math.log(distance(a, b) + 0.03)
+def _log_distance(apart: float) -> float:
+    return math.log(apart + 0.03)
+
+
+@helper
+def _qrs_distance(a: Record, b: Record) -> float:
+    return distance(a.window[QRS_START:QRS_END], b.window[QRS_START:QRS_END])
 
 
 @helper
@@ -58,8 +63,8 @@ def _unlikeness(a: Array, b: Array) -> float:
 
 
 @helper
-def _t_distance(a: Record, b: Record) -> float:
-    return _log_distance(t_wave(a), t_wave(b))
+def _qrs_unlikeness(a: Record, b: Record) -> float:
+    return _unlikeness(a.window[QRS_START:QRS_END], b.window[QRS_START:QRS_END])
 
 
 @helper
@@ -71,15 +76,15 @@ def compare_with_dominant(history: Record, templates: Array, form: Record) -> No
         history.usual_qrs_distance = history.last_qrs_distance = math.log(0.2)
     dominant = templates[history.dominant]
     usual = dominant.waveform
-    form.qrs_unlikeness = _unlikeness(qrs(beat), qrs(usual))
+    form.qrs_unlikeness = _qrs_unlikeness(beat, usual)
     form.qrs_slope_unlikeness = _unlikeness(beat.slopes, usual.slopes)
-    form.t_unlikeness = _unlikeness(t_wave(beat), t_wave(usual))
-    form.qrs_distance = _log_distance(qrs(beat), qrs(usual))
-    form.t_distance = _t_distance(beat, usual)
+    form.t_unlikeness = _unlikeness(beat.window[QRS_END:], usual.window[QRS_END:])
+    form.qrs_distance = _log_distance(_qrs_distance(beat, usual))
+    form.t_distance = _log_distance(distance(beat.window[QRS_END:], usual.window[QRS_END:]))
     form.usual_qrs_distance = history.usual_qrs_distance
     form.usual_t_distance = history.usual_t_distance
     form.last_qrs_distance = history.last_qrs_distance
-    form.last_beat_distance = _log_distance(qrs(beat), qrs(history.last_beat))
+    form.last_beat_distance = _log_distance(_qrs_distance(beat, history.last_beat))
     form.size = clip(beat.size - usual.size, -2.0, 2.0)
     form.size_over_last = clip(beat.size - history.last_beat.size, -2.0, 2.0)
     form.width, form.relative_width = beat.width, beat.width - usual.width
@@ -95,14 +100,14 @@ def _place(history: Record, templates: Array, form: Record) -> int:
     closest, least, weakest = 0, 2.0, (history.dominant + 1) % TEMPLATES
     for k in range(TEMPLATES):
         if templates[k].count:
-            apart = distance(qrs(history.beat), qrs(templates[k].waveform))
+            apart = _qrs_distance(history.beat, templates[k].waveform)
             # The dominant template gets the benefit of the doubt, or noise would split it.
             apart *= 0.75 if k == history.dominant else 1.0
             if apart < least:
                 closest, least = k, apart
         if k != history.dominant and templates[k].count < templates[weakest].count:
             weakest = k
-    form.own_distance = math.log(least + 0.03)
+    form.own_distance = _log_distance(least)
     if least < JOINING_DISTANCE or not history.total:
         return closest
     fresh = templates[weakest]
@@ -164,7 +169,7 @@ def file_beat(history: Record, templates: Array, timing: Record, form: Record) -
     form.own_recent_share = template.recent_count * (1 - RECENT_FADING)
     form.own_prematurity = template.prematurity
     form.own_pause = template.pause
-    form.own_unlikeness = _unlikeness(qrs(template.waveform), qrs(usual))
+    form.own_unlikeness = _qrs_unlikeness(template.waveform, usual)
     form.own_width = template.waveform.width - usual.width
     form.own_repeats = template.repeats
 

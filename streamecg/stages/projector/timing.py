@@ -16,6 +16,8 @@ ODD = 0.35
 STEP_FLOOR = 0.01
 #: A sudden shortening by this share starts a run, which a sudden lengthening ends.
 RUN_STEP = 0.15
+#: A long run at under 110 a minute is no tachycardia: the sinus rate has changed.
+SLOW = math.log(60 / 110)
 
 RHYTHM = np.dtype(
     [
@@ -113,17 +115,18 @@ def _follow_sinus(rhythm: Record, interval: float) -> None:
 
 @helper
 def _follow_run(rhythm: Record, timing: Record) -> None:
-    """Track a run of early beats from its sudden onset, however long it lasts."""
+    """Track a run of early beats from its sudden onset, for as long as it lasts."""
     step = timing.over_earlier[0]
     if rhythm.run_length:
         recovered = timing.interval > rhythm.before_run - RUN_STEP / 2
         if rhythm.run_length >= SHORT:
             # One long interval in a sustained run is only a blocked or missed beat.
             ended = recovered and _earlier(rhythm, 1) > rhythm.before_run - RUN_STEP
+            ended |= rhythm.run_length >= MEDIUM and quantile(rhythm.short[1], SHORT, 0.5) > SLOW
         else:
             ended = recovered or step > 2 * RUN_STEP
         rhythm.run_length = 0 if ended else rhythm.run_length + 1
-    elif step < -RUN_STEP and timing.over_medium_high < -RUN_STEP:
+    elif rhythm.count >= SHORT and step < -RUN_STEP and timing.over_medium_high < -RUN_STEP:
         rhythm.run_length = 1
         rhythm.before_run = timing.interval - max(step, timing.over_medium_high)
     if rhythm.run_length:

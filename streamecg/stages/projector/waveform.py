@@ -26,16 +26,6 @@ WAVEFORM = np.dtype(
 
 
 @helper
-def qrs(waveform: Record) -> Array:
-    return waveform.window[QRS_START:QRS_END]  # type: ignore[no-any-return]
-
-
-@helper
-def t_wave(waveform: Record) -> Array:
-    return waveform.window[QRS_END:]  # type: ignore[no-any-return]
-
-
-@helper
 def measure(raw: Array, waveform: Record) -> None:
     window = waveform.window
     level = mean(raw[QRS_START:QRS_END])

@@ -2,14 +2,17 @@
 
 import math
 
-from streamecg.numerics.jit import Array, Record, helper
-from streamecg.numerics.vectors import TINY, cubic, mean
+import numpy as np
+
+from streamecg.numerics.jit import Array, Record, helper, vector_helper
+from streamecg.numerics.vectors import TINY, cubic_weights, dot, mean
 from streamecg.stages.batches import BEFORE, WINDOW
-from streamecg.stages.segmenter.layout import BLOCK, BLOCKS, LOOKAHEAD, WRAP
+from streamecg.stages.segmenter.layout import BLOCK, BLOCKS, LOOKAHEAD, RING, WRAP
 
 #: The envelope is the slope's magnitude under a triangle of this half-width.
 SMOOTHING = 6
 ENVELOPE_LAG = SMOOTHING
+TRIANGLE = (np.bartlett(2 * SMOOTHING + 1)[1:-1] / SMOOTHING).astype(np.float32)
 #: A candidate is the highest point of the salience within this distance.
 REACH = 9
 SALIENCE_LAG = LOOKAHEAD - REACH
@@ -21,15 +24,14 @@ LARGEST_SHIFT = 4.0
 
 @helper
 def extend_envelope(lead: Record, now: int) -> None:
-    lead.slope[(now - 1) & WRAP] = abs(lead.signal[now & WRAP] - lead.signal[(now - 2) & WRAP])
-    centre = now - ENVELOPE_LAG
-    total = 0.0
-    for k in range(1 - SMOOTHING, SMOOTHING):
-        total += (SMOOTHING - abs(k)) * lead.slope[(centre + k) & WRAP]
-    lead.envelope[centre & WRAP] = total / SMOOTHING**2
+    slot = (now - 1) & WRAP
+    slope = abs(lead.signal[now & WRAP] - lead.signal[(now - 2) & WRAP])
+    lead.slope[slot] = lead.slope[slot + RING] = slope
+    latest = lead.slope[(now - len(TRIANGLE)) & WRAP :]
+    lead.envelope[(now - ENVELOPE_LAG) & WRAP] = dot(TRIANGLE, latest)
 
 
-@helper
+@vector_helper
 def close_block(lead: Record, now: int) -> None:
     total = energy = peak = 0.0
     for k in range(BLOCK):
@@ -68,7 +70,7 @@ def is_candidate(stream: Record, position: int) -> bool:
     return True
 
 
-@helper
+@vector_helper
 def locate(lead: Record, position: int) -> None:
     """Centre the candidate on this lead's own slopes.
 
@@ -85,12 +87,10 @@ def locate(lead: Record, position: int) -> None:
     lead.height = lead.envelope[round(lead.centre) & WRAP]
 
 
-@helper
+@vector_helper
 def cut_window(lead: Record, window: Array) -> None:
     whole = math.floor(lead.centre)
-    fraction = lead.centre - whole
-    ring = lead.signal
+    a, b, c, d = cubic_weights(lead.centre - whole)
+    signal = lead.signal[(whole - BEFORE - 1) & WRAP :]
     for i in range(WINDOW):
-        at = whole - BEFORE + i
-        before, start = ring[(at - 1) & WRAP], ring[at & WRAP]
-        window[i] = cubic(before, start, ring[(at + 1) & WRAP], ring[(at + 2) & WRAP], fraction)
+        window[i] = a * signal[i] + b * signal[i + 1] + c * signal[i + 2] + d * signal[i + 3]

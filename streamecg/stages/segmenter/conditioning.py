@@ -4,8 +4,8 @@ import numpy as np
 
 from streamecg.numerics.biquads import butterworth, filter_sample, notch
 from streamecg.numerics.jit import Array, Record, helper
-from streamecg.numerics.vectors import cubic
-from streamecg.stages.segmenter.layout import SECTIONS, WRAP
+from streamecg.numerics.vectors import cubic_weights
+from streamecg.stages.segmenter.layout import RING, SECTIONS, WRAP
 
 MAINS_HZ = (50.0, 60.0)
 NOTCH_Q = 5.0
@@ -51,8 +51,9 @@ def take_sample(stream: Record, lead: Record, value: float) -> None:
 @helper
 def resample(lead: Record, position: int, fraction: float) -> None:
     """Fill a grid position that lies `fraction` past the last source sample but two."""
-    latest = lead.filtered
-    lead.signal[position & WRAP] = cubic(latest[0], latest[1], latest[2], latest[3], fraction)
+    (a, b, c, d), latest = cubic_weights(fraction), lead.filtered
+    value = a * latest[0] + b * latest[1] + c * latest[2] + d * latest[3]
+    lead.signal[position & WRAP] = lead.signal[(position & WRAP) + RING] = value
 
 
 @helper

@@ -5,12 +5,14 @@ import math
 from streamecg.numerics.jit import Array, Record, helper, kernel
 from streamecg.numerics.network import Network, forward
 from streamecg.numerics.vectors import TINY
-from streamecg.stages.batches import GRID_HZ, Fault, Kind
+from streamecg.stages.batches import GRID_HZ, WINDOW, Fault, Kind
 from streamecg.stages.segmenter import candidates, conditioning, evidence, peak, quality
 from streamecg.stages.segmenter.layout import BLOCK, LOOKAHEAD, WRAP
 
 #: No two beats are closer than this (180 ms).
 REFRACTORY = 23
+#: A recording shorter than this cannot hold a beat.
+SHORTEST_SECONDS = 0.15
 #: One source sample fills at most two grid positions, and each gives at most two marks.
 MARKS_A_SAMPLE = 4
 
@@ -34,6 +36,7 @@ def _is_worth_judging(stream: Record, position: int) -> bool:
     return bool(
         candidates.is_candidate(stream, position)
         and (not stream.beats or position - stream.last_beat >= REFRACTORY)
+        and stream.last_real - stream.first_real > SHORTEST_SECONDS * stream.fs
         and stream.first_real <= peak.source_sample(stream, position) <= stream.last_real
     )
 
@@ -58,7 +61,8 @@ def _judge(
         evidence.describe_surroundings(lead, stream.now, facts[k])
         evidence.compare_with_beats(lead, facts[k])
         evidence.describe_timing(stream, position, facts[k])
-        segment.certainty = forward(network, vectors[k], stream.scratch)[0]
+        forward(network, vectors[k], stream.scratch, stream.logit)
+        segment.certainty = stream.logit[0]
         segment.weight = 1 / math.sqrt(1.02 - lead.consistency)
         total += segment.weight * segment.certainty
         weights += segment.weight
@@ -86,7 +90,7 @@ def _accept(stream: Record, leads: Array, mark: Record, segments: Array) -> None
     sample = peak.source_sample(stream, peak.find_peak(leads[best], segments[best].window))
     _start_mark(stream, mark, Kind.BEAT.value, sample)
     mark.time = centre / GRID_HZ
-    mark.follows_gap = not stream.unbroken
+    mark.follows_gap = not stream.unbroken or stream.noisy
     mark.doubtful = quality.is_doubtful(stream)
     evidence.remember_interval(stream, centre)
     stream.beats += 1
@@ -95,20 +99,33 @@ def _accept(stream: Record, leads: Array, mark: Record, segments: Array) -> None
 
 
 @helper
-def _report_quality(stream: Record, leads: Array, mark: Record) -> bool:
+def _clear(segments: Array) -> None:
+    """Of what a rejected candidate left in this row."""
+    for k in range(len(segments)):
+        segments[k].weight = segments[k].certainty = 0.0
+        for i in range(WINDOW):
+            segments[k].window[i] = 0.0
+
+
+@helper
+def _report_quality(stream: Record, leads: Array, mark: Record, segments: Array) -> bool:
     """Fill `mark` if the stream's quality has changed."""
     position = stream.now - LOOKAHEAD
-    sample = peak.source_sample(stream, position) + round(stream.filter_delay)
-    if not stream.first_real <= sample <= stream.last_real:
+    unfiltered = position * stream.fs / GRID_HZ - stream.padding
+    # The padding that `flush` adds is no gap, and a gap is dated back a little.
+    margin = 2 * conditioning.BRIDGED_SECONDS * stream.fs
+    if not stream.first_real <= unfiltered <= stream.last_real - margin:
         return False
     fault = quality.assess(stream, leads, position)
     if fault == stream.fault:
         return False
+    sample = round(unfiltered)
     if fault == Fault.FLAT:
         sample -= round(quality.FLAT_AFTER * stream.fs / GRID_HZ)
     if fault > Fault.NOISE or position - stream.last_beat > quality.LONGEST_SILENCE:
         stream.unbroken = False
     stream.fault = fault
+    _clear(segments)
     _start_mark(stream, mark, Kind.QUALITY.value, max(sample, stream.last_sample))
     stream.last_sample = mark.sample
     return True
@@ -142,7 +159,7 @@ def segment(
         # Interpolation needs two source samples on either side.
         while stream.now * step < stream.received - 2:
             _advance_grid(stream, leads, stream.now * step - (stream.received - 3))
-            used += _report_quality(stream, leads, marks[used])
+            used += _report_quality(stream, leads, marks[used], segments[used])
             position = stream.now - LOOKAHEAD
             if _is_worth_judging(stream, position):
                 mark = marks[used]

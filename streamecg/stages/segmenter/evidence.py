@@ -2,7 +2,7 @@
 
 import math
 
-from streamecg.numerics.jit import Array, Record, helper
+from streamecg.numerics.jit import Array, Record, helper, vector_helper
 from streamecg.numerics.vectors import (
     TINY,
     blend,
@@ -54,7 +54,7 @@ EVIDENCE = feature_record(
 )
 
 
-@helper
+@vector_helper
 def describe_waveform(lead: Record, window: Array, evidence: Record) -> None:
     start = BEFORE - MIDDLE // 2
     baseline = mean(window[start : start + MIDDLE])
@@ -85,7 +85,7 @@ def _squash(value: float) -> float:
     return value / (2 + 0.5 * abs(value))
 
 
-@helper
+@vector_helper
 def describe_surroundings(lead: Record, now: int, evidence: Record) -> None:
     newest = (now + 1) // BLOCK - 1
     floor = 0.0

@@ -31,8 +31,9 @@ LEAD = np.dtype(
         ("rail_share", "f8"),
         ("faults", "u1", RING),
         # On the grid.
-        ("signal", "f4", RING),
-        ("slope", "f4", RING),  # magnitude
+        # These two rings are written twice over, so that any stretch of them is one slice.
+        ("signal", "f4", 2 * RING),
+        ("slope", "f4", 2 * RING),  # magnitude
         ("envelope", "f4", RING),
         ("block_energy", "f8", BLOCKS),
         ("block_mean", "f4", BLOCKS),
@@ -80,6 +81,7 @@ STREAM = np.dtype(
         ("doubt", "f8"),
         ("trust", "f8"),
         ("quiet_since", "i8"),
+        ("logit", "f4", (1,)),
         ("scratch", *SCRATCH),
     ],
     align=True,

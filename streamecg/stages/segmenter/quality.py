@@ -24,7 +24,8 @@ LONGEST_SILENCE = 5 * GRID_HZ // 2
 #: The signal is quiet when its mean envelope is under this share of a beat's.
 QUIET = 0.15
 #: Beats are trusted once their certainties, less this toll each, add up to `TRUSTED`.
-TRUST_TOLL, TRUSTED = 2.0, 4.0
+#: Noise can pass for one beat, but seldom for two in a row.
+TRUST_TOLL, TRUSTED = 3.0, 5.5
 
 
 @helper
@@ -60,8 +61,8 @@ def note_decision(stream: Record, position: int, certainty: float) -> None:
     stream.doubt += 1 / (1 + math.exp(abs(certainty)))
     if certainty > 0:
         stream.quiet_since = position
-        if stream.trust < TRUSTED:
-            stream.trust = max(stream.trust + certainty - TRUST_TOLL, 0.0)
+    if stream.trust < TRUSTED and certainty > -1:
+        stream.trust = max(stream.trust + certainty - TRUST_TOLL, 0.0)
 
 
 @helper
@@ -84,7 +85,8 @@ def assess(stream: Record, leads: Array, position: int) -> int:
         stream.quiet_since = position
         return fault
     silent = position - stream.quiet_since > LONGEST_SILENCE
-    if stream.doubt > NOISY_DOUBT or (silent and not _is_quiet(leads, position)):
+    pausing = silent and stream.trust >= TRUSTED and _is_quiet(leads, position)
+    if stream.doubt > NOISY_DOUBT or (silent and not pausing):
         stream.noisy = True
         stream.trust = 0.0
     elif stream.doubt < CLEAN_DOUBT and stream.trust >= TRUSTED:

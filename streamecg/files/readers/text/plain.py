@@ -10,7 +10,7 @@ from streamecg.files.readers.columns import DATE, MOST_COLUMNS, Column
 from streamecg.files.readers.text import cells
 from streamecg.files.readers.text.layout import Layout, stated_rate, unit_in
 
-_EXAMINED_LINES = 600
+_EXAMINED_LINES, _FEWEST_ROWS = 600, 10
 #: Applications whose exports are plain tables, by their first headings.
 _APPLICATIONS = {"phone timestamp": "Polar Sensor Logger", "time ecg hr rr": "ECGLogger"}
 _PERSONAL = re.compile(r"name|patient|birth|\bdob\b|subject", re.I)
@@ -40,6 +40,12 @@ def _is_one_decimal_column(lines: Sequence[str]) -> bool:
     return len(pairs) > len(lines) / 2 and any(re.search(r",0\d|^-0,", pair) for pair in pairs)
 
 
+def _is_spaced(lines: Sequence[str]) -> bool:
+    """In `0,004 -0,013` the commas are decimal marks. In `4,1 002` the space groups thousands."""
+    spaced = all(re.search(r"(^|,)-?\d+ +-?\d+(,|$)", line) for line in lines[-5:])
+    return spaced and not all(re.search(r"\d \d{3}(,|$)", line) for line in lines[-5:])
+
+
 def _delimiter(lines: Sequence[str]) -> str:
     """The first that divides most lines into cells with numbers in them."""
     if _is_one_decimal_column(lines):
@@ -47,11 +53,7 @@ def _delimiter(lines: Sequence[str]) -> str:
     for delimiter in ("\t", ";", "|", ",", cells.WHITESPACE):
         rows = [cells.split(line, delimiter) for line in lines]
         divided = [row for row in rows if len(row) > 1 and _numeric(row)]
-        # In `0,004 -0,013` the commas are decimal marks.
-        spaced = delimiter == "," and all(
-            re.search(r"(^|,)-?\d+ +-?\d+(,|$)", s) for s in lines[-5:]
-        )
-        if len(divided) > len(lines) / 2 and not spaced:
+        if len(divided) > len(lines) / 2 and not (delimiter == "," and _is_spaced(lines)):
             return delimiter
     return cells.WHOLE_LINE
 
@@ -107,7 +109,7 @@ def layout(head: Sequence[str]) -> Layout:
     body_rows = [cells.split(line, delimiter) for line in body]
     uses = Counter(at for row in body_rows for at in _numeric(row))
     usual = {at for at, count in uses.items() if count > len(body_rows) / 2}
-    if not usual:
+    if not usual or len(filled) < _FEWEST_ROWS:
         raise StreamEcgError(_NOT_A_TABLE)
     start = _first_row([cells.split(line, delimiter) for line in lines], usual)
     above = [_heading_cells(line, delimiter) for line in lines[:start]]

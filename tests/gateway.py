@@ -1,0 +1,53 @@
+"""A gateway that speaks the protocol by hand, and so can get it wrong."""
+
+import uuid
+
+import msgpack
+import numpy as np
+import zmq
+from support import PATIENCE
+
+from streamecg.files.synthetic import synthesize
+
+FS = 130
+SIGNAL = np.round(1000 * synthesize(90, FS, leads=1)[0][:, 0]).astype("<i2")
+
+
+class Gateway:
+    def __init__(self, address, stream=None, session=None):
+        self.stream, self.session = stream or uuid.uuid4().hex, session or uuid.uuid4().hex
+        self.socket = zmq.Context.instance().socket(zmq.DEALER)
+        self.socket.linger, self.socket.rcvtimeo = 0, 1000 * PATIENCE
+        self.socket.connect(address)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.socket.close()
+
+    def tell(self, kind, **fields):
+        self.socket.send(msgpack.packb({"v": 1, "type": kind, "stream": self.stream} | fields))
+
+    def hear(self, *kinds):
+        """The next reply of one of these kinds, or an error."""
+        while (reply := msgpack.unpackb(self.socket.recv()))["type"] not in (*kinds, "error"):
+            pass
+        return reply
+
+    def open(self, **fields):
+        self.tell("open", **{"session": self.session, "fs": FS, "leads": 1} | fields)
+        return self.hear("opened")
+
+    def send(self, start, stop, **fields):
+        packet = {"index": start, "format": "int16", "data": SIGNAL[start:stop].tobytes()}
+        self.tell("samples", **packet | fields)
+
+    def acknowledged(self, position):
+        while (reply := self.hear("ack"))["next"] < position:
+            pass
+        return reply["next"]
+
+    def close(self):
+        self.tell("close")
+        assert self.hear("closed")["type"] == "closed"

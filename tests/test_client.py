@@ -1,0 +1,148 @@
+"""`Sender`, `subscribe`, and the commands and example gateways that use a standing pipeline."""
+
+import shutil
+import subprocess
+from contextlib import closing
+from itertools import islice
+
+import numpy as np
+import pytest
+from gateway import FS, SIGNAL, Gateway
+from polar_h10 import Forwarder
+from support import PATIENCE, ROOT, by_stream, free_port, records_of, refusal, streamecg, wait_for
+
+from streamecg import Sender, StreamEcgError, subscribe
+from streamecg.files.synthetic import synthesize
+from streamecg.wire.counter import DeviceCounter
+
+
+def without_ids(events):
+    return [{k: v for k, v in event.items() if k not in ("id", "recording")} for event in events]
+
+
+@pytest.mark.parametrize("dtype", ["int16", "float32", "float64", "int64"])
+def test_a_senders_events_equal_the_monitors(server, dtype):
+    signal = np.round(1000 * synthesize(600, 360, 3)[0]).astype(dtype)
+    with Sender(dtype, 360, 3, address=server.address) as sender:
+        for part in np.split(signal, [0, 1, 90, 90, 5000]):
+            sender.send(part)
+    assert server.stored(dtype) == records_of(signal, 360, dtype)
+
+
+def test_a_device_may_repeat_reorder_and_restart_its_counter(server):
+    with Sender("restarts", FS, address=server.address) as sender:
+        for start in (0, 2000, 1000, 1000, 3000):
+            sender.send(SIGNAL[start : start + 1000], index=500 + start, time=start / FS)
+        sender.send(SIGNAL[5000:], index=0, time=5000 / FS)
+    holed = SIGNAL.astype(float)
+    holed[4000:5000] = np.nan
+    found, expected = server.stored("restarts"), records_of(holed, FS, "restarts")
+    assert [event["sample"] for event in found] == [event["sample"] for event in expected]
+    assert [e["time"] for e in found] == pytest.approx([e["time"] for e in expected], abs=1e-5)
+
+
+def test_a_counter_that_restarts_at_once_is_told_from_a_repeat():
+    counter = DeviceCounter(100)
+    places = [counter.place(0, 10, digest, moment=0) for digest in (1, 1, 2)]
+    assert places == [0, None, 20]
+
+
+def test_a_second_sender_of_a_name_is_told(server):
+    with Gateway(server.address, "taken") as owner:
+        owner.open()
+        with pytest.raises(StreamEcgError, match="refused stream 'taken': another sender"):
+            Sender("taken", FS, address=server.address).close()
+
+
+def test_bad_arguments_are_refused_at_once():
+    for arguments, cause in [(("", FS), "`stream`"), (("s", 5), "rate"), (("s", FS, 0), "leads")]:
+        with pytest.raises(StreamEcgError, match=cause):
+            Sender(*arguments)
+
+
+def test_a_late_or_slow_subscriber_misses_nothing_and_stalls_nothing(server):
+    signal = np.tile(SIGNAL, 20)
+    expected = records_of(signal, FS, "long")
+    with closing(subscribe("long", after=0, address=server.address, timeout=PATIENCE)) as slow:
+        with Sender("long", FS, address=server.address) as sender:
+            sender.send(signal[:1000])
+            first = next(slow)
+            sender.send(signal[1000:])
+        events = [first, *islice(slow, len(expected) - 1)]
+    assert without_ids(events) == expected
+    with closing(subscribe("long", after=events[999]["id"], address=server.address)) as late:
+        assert next(late) == events[1000]
+
+
+def test_a_subscriber_with_no_place_gets_only_what_is_to_come(server):
+    with Sender("past", FS, address=server.address) as sender:
+        sender.send(SIGNAL)
+    with Gateway(server.address) as subscriber:
+        subscriber.tell("fetch", stream=None)
+        reply = subscriber.hear("events")
+        assert reply["events"] == []
+        with Sender("to come", FS, address=server.address) as sender:
+            sender.send(SIGNAL)
+        subscriber.tell("fetch", stream=None, after=reply["last"])
+        assert {event["stream"] for event in subscriber.hear("events")["events"]} == {"to come"}
+
+
+def test_replay_and_tail(server, tmp_path):
+    np.save(tmp_path / "replayed.npy", SIGNAL)
+    expected = records_of(SIGNAL, FS, "replayed")
+    address = f"--address={server.address}"
+    streamecg("replay", tmp_path / "replayed.npy", "--fs", FS, "--speed", "max", address)
+    tail = streamecg("tail", "replayed", address, "--after", 0, "--count", len(expected), "--jsonl")
+    assert without_ids(by_stream(tail.stdout)["replayed"]) == expected
+
+
+def test_commands_give_up_on_a_server_that_is_not_there(tmp_path):
+    np.save(tmp_path / "a.npy", SIGNAL)
+    flags = [f"--address=tcp://127.0.0.1:{free_port()}", "--timeout=0.3"]
+    assert "no answer from" in refusal("tail", *flags)
+    assert "no answer from" in refusal("replay", tmp_path / "a.npy", "--fs", FS, *flags)
+
+
+def test_metrics_and_health(server):
+    with Gateway(server.address) as gateway:
+        gateway.open()
+        gateway.send(0, len(SIGNAL))
+        gateway.close()
+        gateway.tell("nonsense")
+        gateway.hear()
+    assert wait_for(lambda: server.get("/health") == (200, "ok\n"))
+    lines = (
+        line.rsplit(" ", 1) for line in server.get("/metrics")[1].splitlines() if line[0] != "#"
+    )
+    metrics = {name: float(value) for name, value in lines}
+    assert metrics['streamecg_refusals_total{code="malformed"}'] >= 1
+    assert metrics["streamecg_samples_total"] >= len(SIGNAL)
+    assert metrics["streamecg_latency_seconds_count"] >= 1
+    assert {"streamecg_streams", "streamecg_lag_seconds"} <= metrics.keys()
+    assert server.logged(f"{gateway.stream}: opened")["stream"] == gateway.stream
+
+
+def test_the_javascript_gateway(server):
+    folder = ROOT / "services/gateway-js"
+    if not (shutil.which("node") and (folder / "node_modules").is_dir()):
+        pytest.skip("needs Node.js, and `npm install` in services/gateway-js")
+    command = ["node", folder / "gateway.js", server.address, "from-js", str(FS)]
+    subprocess.run(
+        command, input="\n".join(map(str, SIGNAL)), text=True, check=True, timeout=PATIENCE
+    )
+    assert server.stored("from-js") == records_of(SIGNAL, FS, "from-js")
+
+
+def test_the_polar_gateway_keeps_time_through_lost_packets(server):
+    signal, truth = synthesize(90, 128.5, leads=1)
+    with Sender("polar", 130, address=server.address) as sender:
+        forwarder = Forwarder(sender)
+        for number, start in enumerate(range(0, len(signal) - 73, 73)):
+            if not 40 <= number < 50:
+                microvolts = np.round(1000 * signal[start : start + 73, 0]).astype(int).tolist()
+                forwarder.forward(10**18 + round((start + 72) / 128.5 * 1e9), microvolts)
+    events = server.stored("polar")
+    assert [event["reason"] for event in events if event["type"] == "quality"] == ["missing", None]
+    times = np.array([event["time"] for event in events if event["type"] == "beat"])
+    assert len(times) > len(truth.samples) - 10
+    assert np.abs(times[:, None] - truth.samples / 128.5).min(axis=1).max() < 0.03

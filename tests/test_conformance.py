@@ -1,0 +1,151 @@
+"""What every stage, and `Monitor`, must do. A new stage joins by adding itself to `SUBJECTS`."""
+
+import gc
+import tracemalloc
+from functools import cache
+from itertools import pairwise
+
+import msgpack
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from streamecg import Monitor, StreamEcgError
+from streamecg.files.synthetic import synthesize
+from streamecg.models import load_model
+from streamecg.stages.batches import Batch, concatenate
+from streamecg.stages.classifier import Classifier
+from streamecg.stages.projector import Projector
+from streamecg.stages.segmenter import Segmenter
+
+FS, LEADS = 130.16, 2
+MODEL = load_model("default")
+
+
+class SavedMonitor(Monitor):
+    snapshot, restore = Monitor._snapshot, Monitor._restore
+
+
+@cache
+def samples():
+    """With something for every branch: gaps, a flat lead, noise, a spike and a moved electrode."""
+    signal, _ = synthesize(120, FS, LEADS)
+    rng, second = np.random.default_rng(0), round(FS)
+    signal[: 3 * second] += rng.normal(0, 0.15, (3 * second, LEADS))
+    signal[10 * second : 12 * second] = np.nan
+    signal[20 * second : 25 * second, 1] = 0
+    signal[30 * second] = 1e9
+    signal[40 * second : 48 * second] = rng.normal(size=(8 * second, LEADS))
+    signal[80 * second :] *= -1
+    return signal
+
+
+@cache
+def segments():
+    return Segmenter(MODEL, FS, LEADS).push(samples())
+
+
+@cache
+def projections():
+    return Projector(MODEL, LEADS).push(segments())
+
+
+SUBJECTS = {
+    "segmenter": (lambda: Segmenter(MODEL, FS, LEADS), samples),
+    "projector": (lambda: Projector(MODEL, LEADS), segments),
+    "classifier": (lambda: Classifier(MODEL, FS), projections),
+    "monitor": (lambda: SavedMonitor(FS, LEADS), samples),
+}
+each_subject = pytest.mark.parametrize(("make", "source"), SUBJECTS.values(), ids=SUBJECTS)
+
+
+def length(given):
+    return len(given.marks if isinstance(given, Batch) else given)
+
+
+def cut(given, start, stop):
+    if isinstance(given, Batch):
+        return Batch(*(array[start:stop] for array in given))
+    return given[start:stop]
+
+
+def items(output):
+    """An output as a list whose items are equal only if they are so to the last bit."""
+    if isinstance(output, Batch):
+        return [(mark.item(), leads.tobytes()) for mark, leads in zip(*output, strict=True)]
+    return output
+
+
+def feed(subject, given, cuts=()):
+    edges = [0, *sorted(cuts), length(given)]
+    return [item for a, b in pairwise(edges) for item in items(subject.push(cut(given, a, b)))]
+
+
+def finish(subject):
+    return items(subject.flush()) if hasattr(subject, "flush") else []
+
+
+@each_subject
+@settings(max_examples=25)
+@given(data=st.data())
+def test_any_cutting_gives_the_same_output(make, source, data):
+    cuts = data.draw(st.lists(st.integers(0, length(source())), max_size=30))
+    whole, pieces = make(), make()
+    expected = feed(whole, source()) + finish(whole)
+    assert len(expected) > 100
+    assert feed(pieces, source(), cuts + cuts[:3]) + finish(pieces) == expected
+
+
+@each_subject
+def test_one_at_a_time_gives_the_same_output(make, source):
+    assert feed(make(), source(), range(length(source()))) == feed(make(), source())
+
+
+@each_subject
+@settings(max_examples=15)
+@given(share=st.floats(0.1, 0.9))
+def test_later_input_changes_no_earlier_output(make, source, share):
+    stop = round(share * length(source()))
+    early = feed(make(), cut(source(), 0, stop))
+    parts = [cut(source(), 0, stop), cut(source(), 1, stop)]
+    other_future = concatenate(parts) if isinstance(parts[0], Batch) else np.concatenate(parts)
+    assert early
+    assert feed(make(), source())[: len(early)] == early
+    assert feed(make(), other_future)[: len(early)] == early
+
+
+@each_subject
+def test_state_survives_msgpack_anywhere_in_the_stream(make, source):
+    subject, found = make(), []
+    step = max(length(source()) // 300, 1)
+    for start in range(0, length(source()), step):
+        found += feed(subject, cut(source(), start, start + step))
+        packed, subject = msgpack.packb(subject.snapshot()), make()
+        subject.restore(msgpack.unpackb(packed))
+    undisturbed = make()
+    assert found + finish(subject) == feed(undisturbed, source()) + finish(undisturbed)
+
+
+@each_subject
+def test_memory_stays_bounded(make, source):
+    subject = make()
+
+    def held_after(rounds):
+        for _ in range(rounds):
+            subject.push(source())
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0], len(msgpack.packb(subject.snapshot()))
+
+    tracemalloc.start()
+    try:
+        (memory, size), (later_memory, later_size) = held_after(100), held_after(100)
+    finally:
+        tracemalloc.stop()
+    assert later_size <= size + 100 < 50_000
+    assert later_memory - memory < 5000
+
+
+def test_a_snapshot_of_another_shape_is_refused():
+    with pytest.raises(StreamEcgError, match="number of leads"):
+        Projector(MODEL, 1).restore(Projector(MODEL, 2).snapshot())

@@ -1,0 +1,268 @@
+"""Users' files, in every format that is read."""
+
+import json
+import shutil
+import struct
+import tracemalloc
+
+import edfio
+import numpy as np
+import pytest
+import wfdb
+from support import beats_of, refusal, shared, streamecg
+
+from streamecg import StreamEcgError
+from streamecg.files.leads import find_ecg
+from streamecg.files.readers.contents import Channel
+from streamecg.files.sources import open_recording
+from streamecg.files.synthetic import synthesize
+
+SIGNAL = synthesize(20, 250)[0]
+
+
+def opened(name, fs=None):
+    return open_recording(str(shared("formats") / name), fs=fs)
+
+
+@pytest.mark.parametrize(
+    ("name", "fs", "given"),
+    [
+        ("plain.csv", 250, None),
+        ("excel-semicolon.csv", 250, None),
+        ("mitbih-export-360hz.csv", 360, 360),
+        ("arduino-serial-250hz.txt", 250, 250),
+        ("apple-watch-en.csv", 512.414, None),
+        ("apple-watch-de.csv", 512.414, None),
+        ("polar-sensor-logger.txt", 130.16, None),
+        ("movesense.json", 200, None),
+        ("holter-ishne.ecg", 200, None),
+        ("sleep-study.edf", 256, None),
+    ],
+)
+def test_every_layout_gives_the_same_beats_whatever_its_name(tmp_path, name, fs, given):
+    recording = open_recording(str(shutil.copy(shared("formats") / name, tmp_path / "x")), fs=given)
+    assert recording.fs == pytest.approx(fs, abs=0.001)
+    rows = np.loadtxt(shared("formats/expected-beats.csv"), str, delimiter=",", skiprows=1)[1:-1]
+    beats = [b for b in beats_of(recording.read(), fs) if not 0.3 < b.sample / fs < 0.6]
+    beats = [beat for beat in beats if beat.sample / fs < 29.8]
+    np.testing.assert_allclose([b.sample / fs for b in beats], rows[:, 0].astype(float), atol=0.15)
+    assert [beat.label for beat in beats] == rows[:, 1].tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "fewest", "most"),
+    [
+        ("real-opensignals.txt", 29, 29),
+        ("real-biosppy.txt", 14, 15),
+        # The others find 178 to 182, among them false beats in its stretches of noise.
+        ("real-polar-ecglogger.csv", 174, 182),
+        ("wfdb/s0010_re", 52, 52),
+    ],
+)
+def test_real_recordings_give_what_other_detectors_find(name, fewest, most):
+    recording = opened(name)
+    assert fewest <= len(beats_of(recording.read(), recording.fs)) <= most
+
+
+@pytest.mark.parametrize(
+    ("name", "fs", "leads", "samples"),
+    [
+        ("03700181.dat", 500, "MCL1", 300_000),
+        ("a103l.mat", 250, "II V", 82_500),
+        ("mixedsignals_e.dat", 249.89, "II III V", 57_600),
+        ("v102s.hea", 250, "II V", 75_000),
+        ("s0010_re.xyz", 1000, "i ii iii avr avl avf v1 v2 v3 v4 v5 v6 vx vy vz", 38_400),
+        ("multi-segment/041s/041s", 500, "III I V", 8000),
+    ],
+)
+def test_wfdb_records_give_their_ecg_leads_at_full_rate(monkeypatch, name, fs, leads, samples):
+    whole = opened(f"wfdb/{name}").read()
+    monkeypatch.setattr("streamecg.files.readers.wfdb_record._BLOCK", 3001)
+    recording = opened(f"wfdb/{name}")
+    assert (recording.fs, " ".join(lead.name for lead in recording.leads)) == (fs, leads)
+    assert len(whole) == samples
+    np.testing.assert_array_equal(recording.read(), whole)
+
+
+@pytest.mark.parametrize(
+    ("channels", "ecg"),
+    [
+        ("EEG Fpz-Cz|uV,EKG II|uV,Resp|", [1]),
+        ("ABP|mmHg,MLII|mV,PLETH|mV,V5|mV", [1, 3]),
+        ("ch1|,ch2|mV,PPG|,counter|", [0, 1]),
+        ("hr|,ECG RR|,ecg_raw|", [2]),
+        ("C3-A2|uV,x (V)|V,Lead I|uV", [2]),
+        ("ECG|count,marker|", [0]),
+    ],
+)
+def test_ecg_leads_are_picked_by_label_and_unit(channels, ecg):
+    assert find_ecg([Channel(*entry.split("|"), 250) for entry in channels.split(",")]) == ecg
+
+
+def test_leads_can_be_chosen_by_name_or_index():
+    path = str(shared("formats/holter-ishne.ecg"))
+    assert [open_recording(path, leads).chosen for leads in ("v1", "1,0", "ECG II")] == [
+        [1],
+        [1, 0],
+        [0],
+    ]
+    with pytest.raises(StreamEcgError, match="different sampling rates"):
+        open_recording(str(shared("formats/sleep-study.edf")), "0,1")
+
+
+def write_edf(path, signal=SIGNAL, kind="edf"):
+    container, channel = (
+        (edfio.Edf, edfio.EdfSignal) if kind == "edf" else (edfio.Bdf, edfio.BdfSignal)
+    )
+    signals = [
+        channel(lead, 250, label=f"ECG {k}", physical_dimension="mV")
+        for k, lead in enumerate(signal.T)
+    ]
+    container(signals, patient=edfio.Patient(name="Secret_Name"), annotations=()).write(path)
+    return path
+
+
+def write_ishne(path, signal=SIGNAL):
+    header = bytearray(522)
+    header[:8], header[28:39] = b"ISHNE1.0", b"Secret_Name"
+    struct.pack_into("<iii", header, 14, len(signal), 522, 522)
+    struct.pack_into("<hhh", header, 156, 2, 5, 6)
+    struct.pack_into("<hh", header, 206, 1000, 1000)
+    struct.pack_into("<h", header, 272, 250)
+    path.write_bytes(header + np.round(1000 * signal).astype("<i2").tobytes())
+    return path
+
+
+def write_wfdb(path, signal=SIGNAL):
+    wfdb.wrsamp(
+        path.name,
+        250,
+        ["mV"] * 2,
+        ["I", "II"],
+        signal,
+        fmt=["16"] * 2,
+        comments=["Secret_Name"],
+        write_dir=str(path.parent),
+    )
+    return path.with_suffix(".dat")
+
+
+def write_npy(path, signal=SIGNAL):
+    np.save(path, signal.T)
+    return path.with_suffix(".npy")
+
+
+def write_table(path, signal=SIGNAL):
+    np.savetxt(path, signal, "%.3f", ",", header="Patient,Secret_Name", comments="")
+    return path
+
+
+def write_movesense(path, signal=SIGNAL):
+    packets = enumerate(np.round(signal[:, 0], 3).reshape(-1, 20).tolist())
+    content = [{"ecg": {"Timestamp": 80 * k, "Samples": samples}} for k, samples in packets]
+    path.write_text(json.dumps({"data": [{"acc": {"Timestamp": 0}}, *content]}))
+    return path
+
+
+WRITERS = {
+    "edf": write_edf,
+    "bdf": lambda path, signal=SIGNAL: write_edf(path, signal, "bdf"),
+    "ishne": write_ishne,
+    "wfdb": write_wfdb,
+    "npy": write_npy,
+    "table": write_table,
+    "movesense": write_movesense,
+}
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_values_come_back_and_no_name_reaches_any_output(tmp_path, kind):
+    path = WRITERS[kind](tmp_path / "file")
+    signal = open_recording(str(path), fs=250).read()
+    np.testing.assert_allclose(signal, SIGNAL[:, : signal.shape[1]], atol=1e-3)
+    result = streamecg("info", path, "--fs", 250)
+    assert "Secret" not in result.stdout + result.stderr
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_a_longer_file_needs_no_more_memory(tmp_path, monkeypatch, kind):
+    for module in ("edf", "ishne", "npy", "movesense"):
+        monkeypatch.setattr(f"streamecg.files.readers.{module}.BLOCK", 2000)
+    monkeypatch.setattr("streamecg.files.readers.wfdb_record._BLOCK", 20_000)
+
+    def peak(copies):
+        path = WRITERS[kind](tmp_path / f"x{copies}", np.tile(SIGNAL, (copies, 1)))
+        tracemalloc.start()
+        try:
+            assert sum(map(len, open_recording(str(path), fs=250).blocks())) == copies * len(SIGNAL)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    short = peak(20)
+    assert peak(60) - short < 0.1 * 40 * SIGNAL[:, 0].nbytes
+
+
+@pytest.mark.parametrize("kind", ["edf", "ishne", "wfdb", "movesense"])
+def test_a_file_that_was_cut_short_is_read_with_a_warning(tmp_path, caplog, kind):
+    path = WRITERS[kind](tmp_path / "file")
+    path.write_bytes(path.read_bytes()[:-3001])
+    signal = open_recording(str(path)).read()
+    assert 4000 < len(signal) < len(SIGNAL)
+    np.testing.assert_allclose(signal[:, 0], SIGNAL[: len(signal), 0], atol=1e-3)
+    assert caplog.text.count("cut short") == 1
+
+
+def patched(path, offset, content):
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(content)
+    return path
+
+
+def written(path, content):
+    path.write_bytes(content)
+    return path
+
+
+def without(path, suffix):
+    path.with_suffix(suffix).unlink()
+    return path.with_suffix(".hea" if suffix == ".dat" else ".dat")
+
+
+def with_header(path, text):
+    return written(write_wfdb(path).with_suffix(".hea"), text)
+
+
+BAD_FILES = {
+    "it is empty": lambda path: written(path, b""),
+    "not an ECG in any format": lambda path: written(path, bytes(range(256)) * 9),
+    "no table of numbers": lambda path: written(
+        path, b"Dear Secret_Name,\nthank you for 2 files.\n"
+    ),
+    "no channel looks like an ECG": lambda path: written(path, b"ppg\n" + b"5\n9\n2\n" * 50),
+    "signal file file.dat is missing": lambda path: without(write_wfdb(path), ".dat"),
+    "header file.hea is missing": lambda path: without(write_wfdb(path), ".hea"),
+    "not a valid WFDB header": lambda path: with_header(path, b"Secret_Name was here\n"),
+    "impossible rate or length": lambda path: with_header(
+        path, b"file 1 250 9999999999999\nfile.dat 16\n"
+    ),
+    "does not describe its signals": lambda path: with_header(
+        path, b"file 999999999 250 9\nfile.dat 16\n"
+    ),
+    "EDF+D": lambda path: patched(write_edf(path), 192, b"EDF+D"),
+    "EDF header claims impossible": lambda path: patched(write_edf(path), 236, b"99999999"),
+    "EDF header is damaged": lambda path: patched(write_edf(path), 252, b"9999"),
+    "ISHNE header claims impossible": lambda path: patched(write_ishne(path), 156, b"\xff\x7f"),
+    "damaged NumPy file": lambda path: written(
+        path, write_npy(path).read_bytes().replace(b"5000), }      ", b"5000000000), }")
+    ),
+    "it is a folder": lambda path: path.parent,
+}
+
+
+@pytest.mark.parametrize("cause", BAD_FILES)
+def test_a_bad_file_gets_one_line_that_names_the_cause(tmp_path, cause):
+    line = refusal("classify", BAD_FILES[cause](tmp_path / "file"))
+    assert cause in line
+    assert "Secret" not in line

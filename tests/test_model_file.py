@@ -1,0 +1,81 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import ROOT, events_of
+
+from streamecg import Monitor, StreamEcgError
+from streamecg.files.databases import DS1, SVDB52
+from streamecg.files.synthetic import synthesize
+from streamecg.models import load_model, save_model
+
+DEFAULT = ROOT / "streamecg/models/default.npz"
+
+
+def rewritten(path, header=(), **changes):
+    with np.load(DEFAULT) as file:
+        arrays = dict(file)
+    content = json.loads(arrays["header"].tobytes()) | dict(header)
+    arrays["header"] = np.frombuffer(json.dumps(content).encode(), "u1")
+    np.savez(path, **arrays | changes)
+    return path
+
+
+def test_the_default_model_has_seen_only_its_recipe():
+    training = load_model("default").training
+    assert training["records"] == [*DS1, *SVDB52]
+    assert {name.split("/")[0] for name in training["rhythms"]} == {"ltafdb-annotations"}
+    assert training["noise"] == ["nstdb/bw", "nstdb/em", "nstdb/ma"]
+
+
+def test_a_saved_model_gives_the_same_events(tmp_path):
+    save_model(load_model("default"), tmp_path / "copy")
+    signal, _ = synthesize(20, 250)
+    assert events_of(signal, 250, tmp_path / "copy") == events_of(signal, 250)
+
+
+def test_a_version_1_file_still_works():
+    signal, truth = synthesize(30, 250)
+    events = events_of(signal, 250, ROOT / "tests/formats/model-v1.npz")
+    beats = [event for event in events if event.type == "beat"]
+    np.testing.assert_allclose([beat.sample for beat in beats], truth.samples, atol=3)
+    assert "".join(beat.label for beat in beats[5:]) == "".join("NSV"[c] for c in truth.classes[5:])
+
+
+def test_a_replaced_file_is_read_again(tmp_path):
+    save_model(load_model("default"), tmp_path / "m")
+    first = load_model(tmp_path / "m")
+    save_model(replace(first, band_hz=(1.0, 30.0)), tmp_path / "m")
+    assert load_model(tmp_path / "m").fingerprint() != first.fingerprint()
+
+
+@pytest.mark.parametrize("header", [{"version": 2}, {"features": "vmd-1"}])
+def test_a_newer_file_asks_for_an_upgrade(tmp_path, header):
+    with pytest.raises(StreamEcgError, match=r"newer.*upgrade streamecg"):
+        load_model(rewritten(tmp_path / "m.npz", header))
+
+
+@pytest.mark.parametrize("damage", ["empty", "cut", "flipped", "text"])
+def test_a_damaged_file_says_so(tmp_path, damage):
+    content = DEFAULT.read_bytes()
+    flipped = content[:9000] + bytes([content[9000] ^ 1]) + content[9001:]
+    damaged = {"empty": b"", "cut": content[:-500], "flipped": flipped, "text": b"a,b\n"}
+    (tmp_path / "m.npz").write_bytes(damaged[damage])
+    with pytest.raises(StreamEcgError, match="damaged"):
+        load_model(tmp_path / "m.npz")
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"detector_weights": np.zeros(5, "f4")},
+        {"time_basis": np.zeros((3, 3), "f4")},
+        {"preference": np.full(3, np.nan, "f4")},
+        {"reviser_widths": np.array([2, 3]), "reviser_weights": np.zeros(9, "f4")},
+        {"view_basis": np.array([{"a": "pickle"}], object)},
+    ],
+)
+def test_arrays_that_a_kernel_could_not_run_are_refused(tmp_path, changes):
+    with pytest.raises(StreamEcgError, match="damaged"):
+        Monitor(360, model=rewritten(tmp_path / "m.npz", **changes))

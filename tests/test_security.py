@@ -1,0 +1,108 @@
+"""Keys and addresses. No test here opens anything but loopback."""
+
+import stat
+import subprocess
+from contextlib import ExitStack, closing
+from itertools import pairwise
+
+import pytest
+import zmq
+from gateway import FS, SIGNAL, Gateway
+from support import COMMAND, Server, free_port, records_of, refusal, streamecg
+
+from streamecg import Sender, StreamEcgError, subscribe
+from streamecg.pipeline.links import STAGES
+from streamecg.wire.connection import Connection
+from streamecg.wire.protocol import Open
+from streamecg.wire.sockets import Security, Sockets
+
+
+@pytest.fixture(scope="module")
+def keys(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("keys")
+    for name in ("server", "allowed/known", "stranger"):
+        streamecg("keygen", folder / name)
+    return folder
+
+
+def client(keys, name):
+    return {"key": keys / f"{name}.key_secret", "server_key": keys / "server.key"}
+
+
+@pytest.fixture(scope="module")
+def guarded(keys, tmp_path_factory):
+    """Each part started by itself, with CURVE on every link."""
+    ports = [f"tcp://127.0.0.1:{free_port()}" for _ in range(4)]
+    key = f"--key={keys / 'server.key_secret'}"
+    with ExitStack() as stack:
+        for stage, (own, onward) in zip(STAGES, pairwise(ports), strict=True):
+            flags = [f"--stage={stage}", f"--listen={own}", f"--next={onward}", key]
+            stack.callback(stack.enter_context(subprocess.Popen([*COMMAND, "serve", *flags])).kill)
+        flags = ["--stage=hub", f"--next={ports[0]}", f"--results={ports[-1]}", key]
+        hub = Server(tmp_path_factory.mktemp("hub"), *flags, f"--allow={keys / 'allowed'}")
+        yield stack.enter_context(hub)
+
+
+def test_a_known_key_sends_and_subscribes_through_separate_stages(guarded, keys):
+    with Sender("known", FS, address=guarded.address, **client(keys, "allowed/known")) as sender:
+        sender.send(SIGNAL)
+    assert guarded.stored("known") == records_of(SIGNAL, FS, "known")
+    with closing(
+        subscribe(after=0, address=guarded.address, **client(keys, "allowed/known"))
+    ) as events:
+        assert next(events)["stream"] == "known"
+
+
+def test_an_unknown_key_or_none_gets_nothing_in_or_out(guarded, keys):
+    security = Security.for_client(**client(keys, "stranger"), insecure=False)
+    with closing(Connection(guarded.address, security)) as connection:
+        outbox = connection.open(Open("stranger", "s", FS, 1))
+        connection.send(outbox, 0, SIGNAL[:, None])
+        for _ in range(20):
+            connection.pump(0.05)
+    assert outbox.acknowledged is None
+    with pytest.raises(StreamEcgError, match=r"no answer .* keys"):
+        next(subscribe(after=0, address=guarded.address, timeout=1, **client(keys, "stranger")))
+    with Gateway(guarded.address, "keyless") as gateway:
+        gateway.tell("open", session="s", fs=FS, leads=1)
+        gateway.tell("fetch", stream=None, after=0)
+        assert not gateway.socket.poll(1000)
+    assert not guarded.stored("stranger") + guarded.stored("keyless")
+
+
+@pytest.mark.parametrize(("name", "admitted"), [("server", True), ("allowed/known", False)])
+def test_only_the_servers_own_key_opens_a_link_between_stages(keys, name, admitted):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    with closing(Sockets()) as sockets:
+        inlet = sockets.bind(
+            zmq.PULL, address, Security.for_stage(keys / "server.key_secret", False)
+        )
+        security = Security.for_client(**client(keys, name), insecure=False)
+        sockets.connect(zmq.PUSH, address, security).send(b"job")
+        assert bool(inlet.poll(20_000 if admitted else 1000)) == admitted
+
+
+@pytest.mark.parametrize("host", ["*", "0.0.0.0", "[::]", "eth0", "192.0.2.1", "127.0.0.1.example"])
+def test_an_address_beyond_loopback_needs_keys_or_consent(keys, host):
+    address = f"tcp://{host}:5590"
+    with pytest.raises(StreamEcgError, match=r"not a loopback address.*--insecure"):
+        Security().check(address)
+    Security(insecure=True).check(address)
+    Security.for_stage(keys / "server.key_secret", insecure=False).check(address)
+
+
+@pytest.mark.parametrize("address", ["tcp://localhost:1", "tcp://127.8.0.1:1", "tcp://[::1]:1"])
+def test_loopback_needs_neither(address):
+    assert Security().check(address) is None
+
+
+def test_keys_are_private_never_replaced_and_checked(keys, tmp_path):
+    assert stat.S_IMODE((keys / "server.key_secret").stat().st_mode) == 0o600
+    assert "will not be replaced" in refusal("keygen", keys / "server")
+    serve = ["serve", "--no-store", f"--listen=tcp://127.0.0.1:{free_port()}"]
+    assert "go together" in refusal(*serve, "--key", keys / "server.key_secret")
+    assert "public key" in refusal(*serve, "--key", keys / "server.key", "--allow", keys)
+    assert "no .key files" in refusal(
+        *serve, "--key", keys / "server.key_secret", "--allow", tmp_path
+    )
+    assert "not a key file" in refusal(*serve, "--key", __file__, "--allow", keys)

@@ -1,0 +1,122 @@
+import csv
+import shutil
+import sqlite3
+import time
+from contextlib import closing
+
+import numpy as np
+import pytest
+import wfdb
+from gateway import FS, SIGNAL, Gateway
+from support import ROOT, Server, beats_of, refusal, streamecg
+
+from streamecg import Sender, StreamEcgError
+from streamecg.files.sources import open_recording
+from streamecg.pipeline.subscriptions import Subscriptions
+from streamecg.store.reader import open_for_reading
+from streamecg.store.rows import Chunk, SnapshotRow, State
+from streamecg.store.writer import Store
+from streamecg.wire.protocol import Fetch, Open, RefusalError
+
+NAME = "../'; DROP TABLE streams; --"
+HOLED = np.column_stack([SIGNAL, -SIGNAL]).astype(float)
+HOLED[3000:3500] = np.nan
+
+
+@pytest.fixture(scope="module")
+def store(server):
+    names = ["=cmd()", "II"]
+    with Sender(NAME, FS, 2, address=server.address, unit="µV", lead_names=names) as sender:
+        sender.send(HOLED[:3000].astype("i2"), index=0)
+        sender.send(HOLED[3500:].astype("f4"), index=3500)
+    return server.store
+
+
+def test_streams_are_listed_and_exported_as_wfdb_with_annotations(store, tmp_path):
+    assert NAME in streamecg("export", store).stdout
+    streamecg("export", store, NAME, "--out", tmp_path)
+    (header,) = tmp_path.glob("*.hea")
+    record = wfdb.rdrecord(str(header.with_suffix("")))
+    np.testing.assert_array_equal(record.p_signal, HOLED)
+    assert (record.fs, record.units) == (FS, ["uV", "uV"])
+    annotations = wfdb.rdann(str(header.with_suffix("")), "secg")
+    expected = [(beat.sample, beat.label) for beat in beats_of(HOLED, FS)]
+    assert list(zip(annotations.sample, annotations.symbol, strict=True)) == expected
+
+
+def test_csv_holds_no_formula_and_reads_back(store, tmp_path):
+    streamecg("export", store, "--out", tmp_path, "--csv")
+    (table,) = tmp_path.glob("*.samples.csv")
+    assert next(csv.reader(table.read_text().splitlines())) == [
+        "time (s)",
+        "'=cmd() (µV)",
+        "II (µV)",
+    ]
+    recording = open_recording(str(table), leads="0,1")
+    assert recording.fs == FS
+    np.testing.assert_array_equal(recording.read(), HOLED)
+
+
+def test_an_unknown_stream_or_store_is_named(store, tmp_path):
+    assert "no stream 'nobody'" in refusal("export", store, "nobody")
+    assert "no such store" in refusal("export", tmp_path / "none.db")
+
+
+def test_a_version_1_store_still_opens_and_its_open_stream_goes_on(tmp_path):
+    server = Server(tmp_path)
+    shutil.copy(ROOT / "tests/formats/store-v1.db", server.store)
+    with open_for_reading(server.store) as kept:
+        (row,) = kept.streams()
+        samples = np.concatenate([chunk.frames(1) for chunk in kept.chunks(row.id)])
+        assert (row.request.stream, row.state, len(samples)) == ("kept", "open", 1300)
+        assert sum(event["type"] == "beat" for event in kept.events_of(row.id)) == 11
+    with server, Gateway(server.address, "kept", "version-1") as gateway:
+        assert gateway.open()["next"] == 1300
+        gateway.send(1300, 2600)
+        gateway.close()
+        numbers = [event["number"] for event in server.stored("kept") if event["type"] == "beat"]
+    assert numbers == list(range(24))
+
+
+@pytest.mark.parametrize(
+    ("statement", "cause"),
+    [
+        ("PRAGMA user_version = 2", "newer.*upgrade"),
+        ("PRAGMA application_id = 7", "another program"),
+        (None, "not a database"),
+    ],
+)
+def test_what_is_not_our_store_is_refused_and_left_as_it_is(tmp_path, statement, cause):
+    path = tmp_path / "store.db"
+    if statement:
+        Store(path, None).close()
+        with closing(sqlite3.connect(path)) as database:
+            database.execute(statement)
+    else:
+        path.write_text("time,ecg\n" * 200)
+    content = path.read_bytes()
+    with pytest.raises(StreamEcgError, match=cause):
+        Store(path, None)
+    assert path.read_bytes() == content
+
+
+def test_retention_removes_what_is_old_but_nothing_that_recovery_needs():
+    with closing(Store(None, retention=3600)) as store:
+        row = store.add_stream(Open("s", "s", 100, 1), "maker")
+        for start in range(0, 10_000, 1000):
+            store.add_chunk(row.id, Chunk(start, 1000))
+        store.add_events(row.id, [{"n": n} for n in range(5)])
+        store.save_snapshot(row.id, SnapshotRow(8500, 0, 0, 0, "maker", None))
+        store.prune(time.time() + 3000)
+        assert (store.span(row.id), store.event_ids()) == ((0, 10_000), (0, 5))
+        store.prune(time.time() + 4000)
+        assert (store.span(row.id), store.event_ids()) == ((5000, 10_000), (5, 5))
+        with pytest.raises(RefusalError, match="up to id 5 are past the retention"):
+            Subscriptions(store, None).handle(b"", Fetch(3, None), 0)
+
+        row.state = State.CLOSED
+        store.update(row)
+        store.prune(time.time() + 4000)
+        assert not list(store.chunks(row.id))
+        store.prune(time.time() + 100_000)
+        assert not store.streams()

@@ -1,0 +1,217 @@
+"""Text tables as people save them, and fuzzing of the parsers that we wrote."""
+
+import json
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from test_formats import WRITERS
+
+from streamecg import StreamEcgError
+from streamecg.files.sources import open_recording
+from streamecg.files.synthetic import synthesize
+
+VALUES = np.round(synthesize(8, 250, leads=1)[0][:, 0], 3)
+ROWS = [(f"{index / 250:.3f}", f"{value:.3f}") for index, value in enumerate(VALUES)]
+
+
+def table(heading=("Time (s)", "ECG (µV)"), rows=ROWS, delimiter=",", decimal=".", quote=""):
+    def line(cells):
+        return delimiter.join(quote + cell + quote for cell in cells)
+
+    body = [line(cell.replace(".", decimal) for cell in row) for row in rows]
+    return "\n".join([line(heading)] * bool(heading) + body) + "\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        (tmp_path / "t").write_bytes(content.encode() if isinstance(content, str) else content)
+        recording = open_recording(str(tmp_path / "t"), **options)
+        return recording.read().squeeze(), recording.fs
+
+    return read
+
+
+SAVED_FORMS = {
+    **{
+        name: table().encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252", "mac-roman")
+    },
+    "cp1251": table(("Время", "ЭКГ")).encode("cp1251"),
+    "shift-jis": table(("時間", "心電図")).encode("shift-jis"),
+    **{repr(end): table().replace("\n", end) for end in ("\r\n", "\r", "\r\r\n")},
+    **{
+        f"{d!r} and {m}": table(delimiter=d, decimal=m)
+        for d in (";", "\t", " ", "   ", "|")
+        for m in ".,"
+    },
+    "padded": table(delimiter=" , "),
+    "quoted": table(quote='"'),
+    "quoted decimal commas": table(decimal=",", quote='"'),
+    "title": "Study 7, visit 2\n\n,\n" + table(),
+    "separator hint": "sep=;\n" + table(delimiter=";"),
+    "unit row": table(("time", "ecg"), [("s", "mV"), *ROWS]),
+    "upper case": table(("TIME_S", "ECG_MV")),
+    "no heading": table(()),
+    "comment heading": "# " + table(("t", "ecg"), delimiter=" "),
+    "empty rows": table().replace("0\n", "0\n\n") + "\n,\n\n",
+    "ragged": table(
+        ("time", "ecg", "note"), [r + ("x",) * (k % 9 == 0) for k, r in enumerate(ROWS)]
+    ),
+    "trailing delimiters": table().replace("\n", ",\n"),
+    "no last line end": table().rstrip(),
+    "footer": table() + "Total,rows\n",
+    "index column": table(("", "time", "ecg"), [(str(k), *row) for k, row in enumerate(ROWS)]),
+    "time last": table(("ecg", "time"), [row[::-1] for row in ROWS]),
+    "minus sign": table().replace("-", "\u2212"),
+    "stated rate": "Sampling rate: 250 Hz\n" + table(("ecg",), [row[1:] for row in ROWS]),
+    "one column of decimal commas": "fs=250\n" + table((), [r[1:] for r in ROWS], decimal=","),
+}
+
+
+@pytest.mark.parametrize("form", SAVED_FORMS)
+def test_a_table_reads_the_same_however_it_was_saved(read, form):
+    values, fs = read(SAVED_FORMS[form])
+    assert fs == 250
+    np.testing.assert_array_equal(values, VALUES)
+
+
+@pytest.mark.parametrize("cell", ["", '""', "NaN", "n/a", "1.2.3"])
+@pytest.mark.parametrize("columns", [slice(None), slice(1, None)], ids=["timed", "alone"])
+def test_an_empty_cell_is_a_missing_sample(read, cell, columns):
+    rows = [(t, cell if 700 <= k < 760 else v)[columns] for k, (t, v) in enumerate(ROWS)]
+    expected = VALUES.copy()
+    expected[700:760] = np.nan
+    np.testing.assert_array_equal(read(table(("time", "ecg")[columns], rows), fs=250)[0], expected)
+
+
+@pytest.mark.parametrize("rest", ["8", "8.0", "8.000,", "8.000,-"])
+def test_a_cut_last_line_is_at_most_a_missing_sample(read, rest):
+    np.testing.assert_array_equal(read(table() + rest)[0], [*VALUES, np.nan])
+
+
+def test_text_among_numbers_is_reported_by_its_line(read, caplog):
+    read(table(rows=[*ROWS[:900], (ROWS[900][0], "oops"), *ROWS[901:]]))
+    assert "line 902 has text" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("grouping", "delimiter"), [(",", ";"), (".", ";"), (" ", ","), ("'", ",")]
+)
+def test_thousands_are_not_taken_for_decimals(read, grouping, delimiter):
+    counts = np.round(1000 + 200 * VALUES)
+    rows = [(str(4 * k), f"{count:,.0f}".replace(",", grouping)) for k, count in enumerate(counts)]
+    np.testing.assert_array_equal(read(table(("ms", "ecg"), rows, delimiter))[0], counts)
+
+
+def test_two_columns_of_counts_are_not_one_of_decimals(read):
+    counts = np.round(900 + 50 * np.column_stack([VALUES, -VALUES])).astype(int)
+    np.testing.assert_array_equal(read(table((), counts.astype(str)), fs=250)[0], counts)
+
+
+def dated(seconds, form):
+    return (datetime(2024, 3, 5, 23, 59, 57) + timedelta(seconds=seconds)).strftime(form)
+
+
+JITTER = np.random.default_rng(0).uniform(-0.001, 0.001, len(VALUES))
+STAMPS = {
+    "ms": ("time [ms]", lambda t, k: f"{1000 * t:.0f}"),
+    "µs": ("t_us", lambda t, k: f"{1e6 * t:.0f}"),
+    "Unix ns, no unit": ("timestamp", lambda t, k: str(1714920600 * 10**9 + round(1e9 * t))),
+    "Unix s, no unit": ("timestamp", lambda t, k: f"{1714920600 + t:.4f}"),
+    "jittered": ("time_s", lambda t, k: f"{t + JITTER[k]:.5f}"),
+    "rounded to 10 ms": ("time_s", lambda t, k: f"{t:.2f}"),
+    "repeated in a packet": ("time_ms", lambda t, k: f"{1000 * (t - k % 20 / 360):.0f}"),
+    "once a packet": ("time_ms", lambda t, k: "" if k % 20 else f"{1000 * t:.0f}"),
+    "ISO": ("when", lambda t, k: dated(t, "%Y-%m-%dT%H:%M:%S.%fZ")),
+    "over midnight": ("time", lambda t, k: dated(t, "%d/%m/%Y %I:%M:%S.%f %p")),
+    "elapsed": ("'Elapsed time'", lambda t, k: f"'0:{t:06.3f}'"),
+}
+
+
+@pytest.mark.parametrize("stamps", STAMPS)
+def test_the_rate_and_the_gaps_come_from_any_time_column(read, stamps):
+    heading, stamp = STAMPS[stamps]
+    rows = [(stamp(k / 360, k), v) for k, (_, v) in enumerate(ROWS) if not 600 <= k < 800]
+    values, fs = read(table((heading, "ecg"), rows))
+    assert fs == pytest.approx(360, rel=0.002)
+    assert np.isnan(values).sum() == pytest.approx(200, abs=4)
+    np.testing.assert_array_equal(values[:600], VALUES[:600])
+    np.testing.assert_array_equal(values[-1200:], VALUES[800:])
+
+
+@pytest.mark.parametrize("heading", ["time", "sample #", ""])
+def test_a_column_that_counts_in_ones_gives_no_rate_but_shows_gaps(read, heading):
+    content = table((heading, "ecg"), [(str(k), v) for k, (_, v) in enumerate(ROWS) if k != 50])
+    with pytest.raises(StreamEcgError, match=r"could count samples or time.*--fs"):
+        read(content)
+    assert np.flatnonzero(np.isnan(read(content, fs=250)[0])).tolist() == [50]
+
+
+def test_a_clock_that_is_set_back_loses_no_sample(read, caplog):
+    np.testing.assert_array_equal(read(table(rows=ROWS + ROWS))[0], np.tile(VALUES, 2))
+    assert "time goes backwards" in caplog.text
+
+
+def test_a_jump_of_years_is_refused(read):
+    with pytest.raises(StreamEcgError, match="jumps ahead"):
+        read(table(rows=[*ROWS, ("1714920600", "0.1")]))
+
+
+def test_the_flag_overrides_the_files_rate_with_a_warning(read, caplog):
+    assert read(table(), fs=500)[1] == 500
+    assert "overrides the file's own 250 Hz" in caplog.text
+
+
+APPLE = '名前,Secret\n生年月日,1970/01/01\nデバイス,"Watch7,1"\nサンプルレート,512.5ヘルツ\n\n単位,µV\n\n'
+OPENSIGNALS = {"device": {"sensor": ["EDA", "ECG"], "label": ["A1", "A2"], "sampling rate": 250}}
+OPENSIGNALS["device"]["column"] = ["nSeq", "A1", "A2"]
+DIALECTS = {
+    "apple": (APPLE + table((), [row[1:] for row in ROWS]), 512.5),
+    "opensignals": (
+        f"# OpenSignals Text File Format\n# {json.dumps(OPENSIGNALS)}\n# EndOfHeader\n"
+        + table((), [(str(k % 16), *row) for k, row in enumerate(ROWS)], "\t"),
+        250,
+    ),
+}
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_dialects_in_other_languages_and_with_other_sensors(read, dialect):
+    content, fs = DIALECTS[dialect]
+    values, found = read(content)
+    assert found == fs
+    np.testing.assert_array_equal(values, VALUES)
+
+
+@pytest.fixture(scope="module")
+def seeds(tmp_path_factory):
+    folder, signal = tmp_path_factory.mktemp("seeds"), synthesize(2, 250)[0]
+    files = [write(folder / kind, signal).read_bytes() for kind, write in WRITERS.items()]
+    texts = [table(), table(delimiter=";", decimal=","), *(text for text, _ in DIALECTS.values())]
+    return files + [text.encode()[:2500] for text in texts]
+
+
+PATCHES = st.binary(max_size=4) | st.text(',;\t\n "-.:0919eE{}[]', max_size=9).map(str.encode)
+
+
+@settings(max_examples=600)
+@given(data=st.data())
+def test_a_damaged_file_is_read_or_refused_in_one_line(seeds, tmp_path_factory, data):
+    content = bytearray(data.draw(st.sampled_from(seeds)))
+    for at, patch in data.draw(st.lists(st.tuples(st.integers(0, 1100), PATCHES), max_size=5)):
+        content[at : at + max(len(patch), 1)] = patch
+    path = tmp_path_factory.getbasetemp() / "fuzzed"
+    path.write_bytes(content[: data.draw(st.none() | st.integers(0, 1500))])
+    try:
+        recording = open_recording(str(path), fs=data.draw(st.sampled_from([None, 250])))
+        shapes = {block.shape[1:] for block, _ in zip(recording.blocks(), range(20), strict=False)}
+    except StreamEcgError as error:
+        message = str(error)
+    else:
+        assert shapes == {(len(recording.leads),)}
+        return
+    assert message.startswith(f"{path}: ")

@@ -1,0 +1,84 @@
+import json
+
+import numpy as np
+import pytest
+import wfdb
+from support import beats_of, refusal, streamecg
+
+from streamecg.files.annotations import CLASSES
+from streamecg.files.synthetic import synthesize
+from streamecg.models import load_model
+from streamecg.training import rhythms, transplants
+from streamecg.training.corpus import load_corpus
+from streamecg.training.example import Example, S, V
+
+
+def write_record(folder, name, seconds=150, **options):
+    signal, truth = synthesize(seconds, 128, **options)
+    wfdb.wrsamp(name, 128, ["mV"] * 2, ["I", "II"], signal, fmt=["16"] * 2, write_dir=str(folder))
+    symbols = [CLASSES[index] for index in truth.classes]
+    wfdb.wrann(name, "atr", truth.samples, symbols, write_dir=str(folder))
+    return str(folder / name)
+
+
+def example(seed=0):
+    signal, truth = synthesize(120, 250, seed=seed)
+    return Example.annotated(signal, 250, truth)
+
+
+def test_training_is_seeded_and_its_model_labels_a_new_patient(tmp_path):
+    records = [write_record(tmp_path, f"r{k}", rate=60 + 15 * k, seed=k) for k in range(3)]
+    for name in ("first.npz", "second.npz"):
+        assert (
+            "classifier: fitting" in streamecg("train", *records, "--out", tmp_path / name).stderr
+        )
+    assert (tmp_path / "first.npz").read_bytes() == (tmp_path / "second.npz").read_bytes()
+    assert str(tmp_path) not in json.dumps(load_model(tmp_path / "first.npz").training)
+
+    unseen = write_record(tmp_path, "unseen", rate=82, seed=9)
+    flags = ["--model", tmp_path / "first.npz", "--from", 10, "--json"]
+    gross = json.loads(streamecg("evaluate", unseen, *flags).stdout)["gross"]
+    assert min(gross[name][field] for name in ("qrs", "v", "s") for field in ("se", "ppv")) > 90
+
+
+def test_cross_validation_scores_every_record_once(tmp_path):
+    records = [write_record(tmp_path, f"r{k}", 340, seed=k) for k in range(2)]
+    (summary,) = json.loads(streamecg("train", *records, "--folds", 2, "--json").stdout).values()
+    assert [record["record"] for record in summary["records"]] == ["r0", "r1"]
+    assert summary["gross"]["qrs"]["se"] > 95
+
+
+def test_a_held_out_record_lends_neither_beats_nor_rhythm(tmp_path):
+    records = [write_record(tmp_path, f"r{k}", 400, seed=k) for k in range(2)]
+    corpus = load_corpus(records, [], [], lambda items, *_: items).without(records[:1])
+    assert [id(donor) for donor in corpus.donors] == [id(corpus.examples[records[1]])]
+    assert list(corpus.own_rhythms) == records[1:]
+
+
+def test_only_the_first_half_of_a_noise_record_is_used(tmp_path):
+    record = write_record(tmp_path, "noise", 100)
+    corpus = load_corpus([], [], [record], lambda items, *_: items)
+    assert [len(channel) for channel, _ in corpus.noise_channels] == [50 * 128] * 2
+
+
+@pytest.mark.parametrize("planner", [rhythms.slow, rhythms.pauses, rhythms.runs, rhythms.fast])
+def test_a_spliced_rhythm_has_its_beats_where_it_says(planner):
+    spliced = rhythms.rearrange(example(), planner, np.random.default_rng(0))
+    heights = spliced.signal[spliced.samples, 0]
+    np.testing.assert_allclose(heights, np.where(spliced.classes == V, -1.5, 1.2), atol=0.45)
+
+
+def test_a_transplant_has_the_borrowed_rhythm():
+    classes = np.tile([0, 0, 0, S, 0, 0, V, 0], 10)
+    rhythm = transplants.Rhythm(np.where(classes, 0.5, 0.9), classes, np.zeros(80, bool))
+    made = transplants.transplant(example(), rhythm, [example(1)], np.random.default_rng(0))
+    np.testing.assert_array_equal(made.classes, classes[:-1])
+    found = [beat.sample for beat in beats_of(made.signal, 250) if beat.sample > 50]
+    np.testing.assert_allclose(np.diff(found) / 250, rhythm.intervals[2:-1], atol=0.03)
+
+
+def test_bad_requests_are_refused_before_any_training(tmp_path):
+    record = write_record(tmp_path, "r")
+    assert "--out" in refusal("train", record)
+    assert "will not be replaced" in refusal("train", record, "--out", f"{record}.dat")
+    assert "does not exist" in refusal("train", record, "--out", tmp_path / "no/model.npz")
