@@ -4,11 +4,12 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import wfdb
 from scipy.signal import resample_poly
-from support import beats_of, events_of, reference_of, signal_of
+from support import beats_of, events_of, need, reference_of, signal_of
 
 from streamecg.events import final_beats
-from streamecg.files.annotations import Annotations
+from streamecg.files.annotations import CLASSES, Annotations
 from streamecg.files.databases import DS1, PACED
 from streamecg.scoring.confusion import compare
 
@@ -33,6 +34,7 @@ def timeline(signal, fs=FS, start=0.0, end=np.inf):
 
 
 def assert_same_beats(signal, clean, fs=FS, start=0.0, end=np.inf):
+    end = min(end, len(clean) / FS - 0.2)  # a beat cut by the end of the excerpt may go either way
     times, labels = timeline(signal, fs, start, end)
     clean_times, clean_labels = timeline(clean, FS, start, end)
     assert len(clean_labels) > 10
@@ -99,7 +101,9 @@ def test_t_waves_taller_than_r():
 @pytest.mark.parametrize("leads", [1, 2])
 def test_paced_beats_are_not_called_v(record, leads):
     test = Annotations.from_beats(beats_of(signal_of(record)[0][:, :leads], FS))
-    confusion = compare(reference_of(record), test, FS, start=0)
+    marks = wfdb.rdann(*need(record), "atr")
+    paced = marks.sample[np.array(marks.symbol) == "/"]
+    confusion = compare(Annotations(paced, np.full(len(paced), CLASSES.index("Q"))), test, FS, 0)
     assert confusion.total("Q", "V") < 0.02 * confusion.total("Q", "NSVQO")
     assert confusion.total("Q", "O") < 0.01 * confusion.total("Q", "NSVQO")
 

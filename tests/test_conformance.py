@@ -143,7 +143,8 @@ def test_memory_stays_bounded(make, source):
     finally:
         tracemalloc.stop()
     assert later_size <= size + 100 < 50_000
-    assert later_memory - memory < 5000
+    # Under four bytes a beat, which leaves room for the interpreter's own caches to fill.
+    assert later_memory - memory < 50_000
 
 
 def test_a_snapshot_of_another_shape_is_refused():

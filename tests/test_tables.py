@@ -1,6 +1,7 @@
 """Text tables as people save them, and fuzzing of the parsers that we wrote."""
 
 import json
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -54,6 +55,8 @@ SAVED_FORMS = {
     "title": "Study 7, visit 2\n\n,\n" + table(),
     "separator hint": "sep=;\n" + table(delimiter=";"),
     "unit row": table(("time", "ecg"), [("s", "mV"), *ROWS]),
+    "unknown units": table(("time", "ecg"), [("[a]", "[b]"), *ROWS]),
+    "accounting": re.sub(r"-([\d.]+)", r"(\1)", table()),
     "upper case": table(("TIME_S", "ECG_MV")),
     "no heading": table(()),
     "comment heading": "# " + table(("t", "ecg"), delimiter=" "),
@@ -91,6 +94,11 @@ def test_an_empty_cell_is_a_missing_sample(read, cell, columns):
 @pytest.mark.parametrize("rest", ["8", "8.0", "8.000,", "8.000,-"])
 def test_a_cut_last_line_is_at_most_a_missing_sample(read, rest):
     np.testing.assert_array_equal(read(table() + rest)[0], [*VALUES, np.nan])
+
+
+def test_a_garbled_first_row_is_not_taken_for_the_headings(read):
+    values, _ = read(table(("time", "ecg", "hr"), [("0.000", "#DIV/0!", "70"), *((*r, "") for r in ROWS[1:])]))
+    np.testing.assert_array_equal(values, [np.nan, *VALUES[1:]])
 
 
 def test_text_among_numbers_is_reported_by_its_line(read, caplog):
@@ -166,7 +174,8 @@ def test_the_flag_overrides_the_files_rate_with_a_warning(read, caplog):
     assert "overrides the file's own 250 Hz" in caplog.text
 
 
-APPLE = '名前,Secret\n生年月日,1970/01/01\nデバイス,"Watch7,1"\nサンプルレート,512.5ヘルツ\n\n単位,µV\n\n'
+APPLE = "名前,Secret\n生年月日,1970/01/01\n"
+APPLE += 'デバイス,"Watch7,1"\nサンプルレート,512.5ヘルツ\n\n単位,µV\n\n'
 OPENSIGNALS = {"device": {"sensor": ["EDA", "ECG"], "label": ["A1", "A2"], "sampling rate": 250}}
 OPENSIGNALS["device"]["column"] = ["nSeq", "A1", "A2"]
 DIALECTS = {

@@ -39,7 +39,7 @@ class DeviceCounter:
         return index
 
     def _has_restarted(self, counter: int, length: int) -> bool:
-        """A late packet fits a hole. One that lands on other samples, or before all, starts anew."""
+        """A late packet fits a hole. One that lands on others, or before them all, is new."""
         overlaps = any(
             counter < start + n and start < counter + length for start, n, _ in self._seen
         )

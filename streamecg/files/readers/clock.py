@@ -26,11 +26,12 @@ def _changes(stamps: Array, before: float = np.nan) -> tuple[Array, Array]:
 @dataclass(frozen=True)
 class Clock:
     """In the stamps' own unit: the time from one sample to the next, how far that may be off, and
-    how late a stamp may be before it means a gap."""
+    how late a stamp may be before it means a gap. `packet` is the usual number of rows a stamp."""
 
     period: float
     uncertainty: float
     tolerance: float
+    packet: float
 
     @classmethod
     def fit(cls, stamps: Array) -> "Clock | None":
@@ -56,7 +57,7 @@ class Clock:
             period = steps[steady].sum() / counts[steady].sum()
         if not period > 0 or jitter > 1000 * period:
             return None
-        return cls(float(period), float(jitter / counts[steady].sum()), float(tolerance))
+        return cls(float(period), float(jitter / counts[steady].sum()), float(tolerance), float(np.median(counts)))
 
     def rate(self, unit_seconds: float) -> float:
         """In Hz: a whole number if the stamps cannot tell it from one."""
@@ -74,6 +75,9 @@ class Clock:
             if not warned and np.any(steps < -self.tolerance):
                 _log.warning("%s: its time goes backwards; the rows are taken in order", source)
                 warned = True
+            if np.isnan(last_time) and len(rows) > 1:
+                # The first packet may be only the end of one.
+                lateness[1] -= max(self.packet - counts[1], 0) * self.period
             start = 0
             late = lateness > self.tolerance
             for row, missing in zip(rows[late], lateness[late] / self.period, strict=True):

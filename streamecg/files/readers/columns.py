@@ -67,7 +67,7 @@ def _best_timing(columns: Sequence[Column], head: Array, candidates: list[int]) 
     # A device's own steady clock tells more than a phone's time of arrival.
     return min(
         timings,
-        key=lambda t: (t.fs is None, round(t.clock.tolerance / t.clock.period, 1), t.column),
+        key=lambda t: (t.fs is None, t.clock.uncertainty / t.clock.period),
         default=None,
     )
 

@@ -9,7 +9,7 @@ from streamecg.files.readers.text.layout import Layout
 
 
 def layout(head: Sequence[str]) -> Layout | None:
-    if not any("simple text format" in line.lower() for line in head[:5]):
+    if not any("simple text format" in " ".join(line.lower().split()) for line in head[:5]):
         return None
     table = plain.layout(head)
     fields = (line.partition(":=") for line in head[: table.start])

@@ -11,8 +11,9 @@ WHITESPACE = " "
 WHOLE_LINE = ""
 _PADDING = " \t\xa0\u202f\"'\ufeff"
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "."}
-_IN_NUMBERS = str.maketrans({"\u2212": "-", "\u2013": "-", **dict.fromkeys("\xa0\u202f\u2019'")})
+_IN_NUMBERS = str.maketrans({"\uff0e": ".", "\uff0d": "-", "\u2212": "-", "\u2013": "-", **dict.fromkeys("\xa0\u202f\u2019'")})
 _SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
+_ACCOUNTING_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
 _TIME_OF_DAY = re.compile(r"(?<![\d:])(?:(\d{1,4}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?)\s*([ap]m)?", re.I)
 
@@ -36,6 +37,8 @@ def number(cell: str, decimal: str) -> float | None:
     if cell.lower() in _MISSING:
         return math.nan
     cell = cell.translate(_IN_NUMBERS)
+    if negative := _ACCOUNTING_NEGATIVE.fullmatch(cell):
+        cell = f"-{negative[1] or negative[2]}"
     if _SPACED_THOUSANDS.fullmatch(cell):
         cell = cell.replace(" ", "")
     grouping = "," if decimal == "." else "."

@@ -2,10 +2,11 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 
 from streamecg.errors import StreamEcgError
 from streamecg.files.readers.columns import Column
-from streamecg.files.readers.text import cells
+from streamecg.files.readers.text import plain
 from streamecg.files.readers.text.layout import Layout
 
 _HEADER_LINES = 10
@@ -27,4 +28,5 @@ def layout(head: Sequence[str]) -> Layout | None:
         start = 1 + next(at for at, line in enumerate(lines) if "endofheader" in line.lower())
     except Exception as error:  # any part of the JSON may be missing or of another type
         raise StreamEcgError("its OpenSignals header is damaged") from error
-    return Layout("OpenSignals", start, cells.WHITESPACE, ".", columns, fs)
+    table = plain.layout(head[start:])
+    return replace(table, format="OpenSignals", start=start + table.start, columns=columns, fs=fs)

@@ -13,6 +13,7 @@ from streamecg.files.readers.text.layout import Layout, stated_rate, unit_in
 _EXAMINED_LINES, _FEWEST_ROWS = 600, 10
 #: Applications whose exports are plain tables, by their first headings.
 _APPLICATIONS = {"phone timestamp": "Polar Sensor Logger", "time ecg hr rr": "ECGLogger"}
+_HEADING = re.compile(r"ecg|ekg|time|_", re.I)
 _PERSONAL = re.compile(r"name|patient|birth|\bdob\b|subject", re.I)
 _NOT_A_TABLE = "it has no table of numbers, and is in no ECG format that streamecg reads"
 
@@ -68,15 +69,16 @@ def _first_row(rows: Sequence[list[str]], usual: set[int]) -> int:
     filled = [index for index, row in enumerate(rows) if any(row)]
     for place, index in enumerate(filled):
         if all(is_data(rows[later]) for later in filled[place : place + 3]):
-            # Rows before it may lack some cells, and still be samples.
-            while place and _is_sparse_data(rows[filled[place - 1]], rows[index]):
+            # Rows before it may have an empty or garbled cell, and still be samples.
+            while place and _is_flawed_data(rows[filled[place - 1]], rows[index], usual):
                 place -= 1
             return filled[place]
     raise StreamEcgError(_NOT_A_TABLE)
 
 
-def _is_sparse_data(row: list[str], full: list[str]) -> bool:
-    return len(row) == len(full) and all(_value(cell) is not None for cell in row)
+def _is_flawed_data(row: list[str], full: list[str], usual: set[int]) -> bool:
+    is_setting = re.fullmatch(r"[^\W\d][^\d]*", row[0]) and _value(row[0]) is None
+    return len(row) >= len(full) and not is_setting and bool(usual.intersection(_numeric(row)))
 
 
 def _headings(above: Sequence[list[str]], width: int) -> tuple[list[str], list[str]]:
@@ -84,9 +86,10 @@ def _headings(above: Sequence[list[str]], width: int) -> tuple[list[str], list[s
     rows = [row for row in above if any(row)][-2:]
     rows = [[row[0].lstrip("#% "), *row[1:]] if row[0] != "#" else row[1:] for row in rows]
     units: list[str] = []
-    if len(rows) == 2 and any(re.fullmatch(r"\W*\w+\W*", c) and unit_in(c) for c in rows[1]):
-        named = any(re.search(r"ecg|ekg|time|_", cell, re.I) for cell in rows[1])
-        if not named and len(rows[0]) >= width:
+    if len(rows) == 2 and len(rows[0]) >= width:
+        upper, lower = (any(map(_HEADING.search, row)) for row in rows)
+        has_units = any(re.fullmatch(r"\W*\w+\W*", cell) and unit_in(cell) for cell in rows[1])
+        if not lower and (has_units or (upper and width > 1)):
             units = rows.pop()
     names = rows[-1] if rows else []
     if len(names) < width or _PERSONAL.search(names[0]) or stated_rate([" ".join(names)]):

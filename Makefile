@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+GATEWAY := services/gateway-js
+
+.PHONY: demo test lint wheel-check
+
+demo: $(VENV)/installed
+	$(BIN)/streamecg demo
+
+test: $(VENV)/installed $(if $(shell command -v npm),$(GATEWAY)/node_modules)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Installs the wheel, with no extra, into a new environment and runs it away from the checkout.
+wheel-check: $(VENV)/installed
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(BIN)/python -m build --quiet --outdir "$$scratch"; \
+	$(PYTHON) -m venv "$$scratch/env"; \
+	cd "$$scratch"; \
+	env/bin/pip install --quiet --no-compile *.whl; \
+	test -f env/lib/python*/site-packages/streamecg/py.typed; \
+	env/bin/streamecg demo --speed max --jsonl > events; \
+	grep -q '"label": "V"' events
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(GATEWAY)/node_modules: $(GATEWAY)/package.json
+	cd $(GATEWAY) && npm install --no-package-lock --no-audit --no-fund --ignore-scripts
+	touch $@

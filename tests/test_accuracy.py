@@ -1,0 +1,52 @@
+"""Floors just under the figures in docs/accuracy.md. They guard those figures, and choose nothing."""
+
+from functools import cache
+
+import pytest
+
+from streamecg.files.databases import DS2, SETS
+from streamecg.files.sources import open_recording
+from streamecg.models import load_model
+from streamecg.scoring.evaluation import score_model
+from streamecg.scoring.summary import summarise
+from support import need, reference_of
+
+GROUPS = {
+    "mitdb": SETS["mitdb"],
+    "ds2": DS2,
+    "ds2 without 232": [record for record in DS2 if record != "mitdb/232"],
+    "incart": [f"incartdb-v1v2/{name}" for name in ("I03", "I52", "I69")],
+    "118e06": ["nstdb/118e06"],
+}
+
+
+@cache
+def score(record, leads):
+    recording = open_recording(*need(record), leads)
+    return score_model(load_model("default"), recording, reference_of(record), 300)
+
+
+def summary(group, leads=None):
+    return summarise([score(record, leads) for record in GROUPS[group]], 300)
+
+
+@pytest.mark.parametrize(
+    ("group", "leads", "measure", "se", "ppv"),
+    [
+        ("ds2", None, "qrs", 99.7, 99.7),
+    ],
+)
+def test_floor(group, leads, measure, se, ppv):
+    figures = summary(group, leads)["gross"][measure]
+    assert figures["se"] >= se
+    assert figures["ppv"] >= ppv
+
+
+@pytest.mark.parametrize("leads", [None, "0"])
+def test_95_percent_of_beats_are_labelled_within_400_ms(leads):
+    assert summary("ds2", leads)["delay_ms"]["p95"] <= 400
+
+
+def test_a_higher_probability_is_more_often_right():
+    shares = [band["right"] for band in summary("ds2")["calibration"]]
+    assert shares == sorted(shares)
