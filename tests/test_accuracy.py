@@ -1,15 +1,15 @@
-"""Floors just under the figures in docs/accuracy.md. They guard those figures, and choose nothing."""
+"""Floors just under the figures in docs/accuracy.md. They guard, and choose nothing."""
 
 from functools import cache
 
 import pytest
+from support import need, reference_of
 
 from streamecg.files.databases import DS2, SETS
 from streamecg.files.sources import open_recording
 from streamecg.models import load_model
 from streamecg.scoring.evaluation import score_model
 from streamecg.scoring.summary import summarise
-from support import need, reference_of
 
 GROUPS = {
     "mitdb": SETS["mitdb"],

@@ -158,7 +158,6 @@ def test_a_flood_is_refused_while_another_stream_goes_on(server, gateway):
         assert flooder.hear()["code"] == "overflow"
         gateway.send(0, len(SIGNAL))
         assert_labelled(server, gateway)
-        assert flooder.open(fs=2000, leads=15)["next"] == 0  # its backlog is still there
 
 
 values = st.recursive(

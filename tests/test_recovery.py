@@ -144,7 +144,14 @@ def test_limits_of_a_server(tmp_path):
 
 def message(serial, *jobs):
     maker = maker_of(load_model("default"))
-    return {"v": links.VERSION, "epoch": "e", "serial": serial, "maker": maker, "jobs": list(jobs)}
+    return {
+        "v": links.VERSION,
+        "epoch": "e",
+        "serial": serial,
+        "maker": maker,
+        "stamps": [],
+        "jobs": list(jobs),
+    }
 
 
 def test_a_stage_frees_a_flushed_stream_and_survives_one_that_fails():

@@ -66,6 +66,12 @@ def test_two_runs_at_once_do_not_collide(files):
             assert process.returncode == 0
 
 
+def test_several_workers_give_the_same_events(files):
+    """The names `a` and `b` fall to different workers of three."""
+    result = streamecg("run", *files, "--speed=max", "--workers=3", "--jsonl")
+    assert by_stream(result.stdout) == EXPECTED
+
+
 def test_no_event_comes_before_its_samples_are_due(files):
     began = time.monotonic()
     with running(*files, "--speed", 50) as process:

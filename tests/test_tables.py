@@ -97,7 +97,9 @@ def test_a_cut_last_line_is_at_most_a_missing_sample(read, rest):
 
 
 def test_a_garbled_first_row_is_not_taken_for_the_headings(read):
-    values, _ = read(table(("time", "ecg", "hr"), [("0.000", "#DIV/0!", "70"), *((*r, "") for r in ROWS[1:])]))
+    values, _ = read(
+        table(("time", "ecg", "hr"), [("0.000", "#DIV/0!", "70"), *((*r, "") for r in ROWS[1:])])
+    )
     np.testing.assert_array_equal(values, [np.nan, *VALUES[1:]])
 
 

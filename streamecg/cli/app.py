@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from streamecg.cli import console
+from streamecg.cli.bench import bench
 from streamecg.cli.classify import classify
 from streamecg.cli.evaluate import evaluate
 from streamecg.cli.export import export
@@ -22,7 +23,20 @@ from streamecg.errors import StreamEcgError
 from streamecg.pipeline.supervisor import end_with_supervisor, is_supervised
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, run, classify, info, serve, replay, tail, export, keygen, train, evaluate):
+for command in (
+    demo,
+    run,
+    classify,
+    info,
+    serve,
+    replay,
+    tail,
+    export,
+    keygen,
+    bench,
+    train,
+    evaluate,
+):
     app.command()(command)
 app.command(hidden=True)(replayer)
 

@@ -1,16 +1,23 @@
 """`streamecg classify`"""
 
 import logging
+import shutil
+import sys
+import threading
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from tempfile import TemporaryFile
+from typing import IO, TYPE_CHECKING, Annotated
 
 import typer
 
 from streamecg.cli import console, options
 from streamecg.cli.printing import Tally, print_events
+from streamecg.errors import StreamEcgError
 from streamecg.events import Event, final_beats, to_record
+from streamecg.parallel import map_on_all_cores
 
 if TYPE_CHECKING:
     from streamecg.files.sources import Recording
@@ -18,26 +25,59 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 
-def _label(recording: "Recording", model: str) -> Iterator[list[Event]]:
-    from streamecg.monitor import Monitor
+@dataclass
+class _Job:
+    """One recording. Its events go to `text`, and its beats to the files at `stem`, if given."""
 
-    monitor = Monitor(recording.fs, len(recording.leads), model)
-    for block in recording.blocks():
-        yield monitor.push(block)
-    yield monitor.flush()
+    recording: "Recording"
+    model: str
+    jsonl: bool
+    text: IO[str] | None
+    stem: Path | None
+    interrupted: threading.Event
+    tally: Tally = field(default_factory=Tally)
+    error: StreamEcgError | None = None
 
+    def run(self) -> "_Job":
+        from streamecg.files.outputs import write_beats
 
-def _events(
-    recording: "Recording", model: str, tally: Tally, jsonl: bool | None
-) -> Iterator[Event]:
-    """Counts the events as they pass, and prints them unless `jsonl` is None."""
-    for events in _label(recording, model):
-        records = [to_record(event, recording.name, recording.fs) for event in events]
+        try:
+            if self.stem:
+                write_beats(self.stem, final_beats(self._events()), self.recording.fs)
+            else:
+                deque(self._events(), maxlen=0)
+        except StreamEcgError as error:
+            self.error = error
+        return self
+
+    def report(self) -> None:
+        if self.text and self.text is not sys.stdout:
+            with self.text:
+                self.text.seek(0)
+                shutil.copyfileobj(self.text, sys.stdout)
+        if self.error:
+            raise self.error
+        where = f"; wrote {self.stem}.csv and .secg" if self.stem else ""
+        _log.info("%s%s", self.tally.summary(self.recording.name), where)
+        self.tally.warn_if_implausible(self.recording.name)
+
+    def _events(self) -> Iterator[Event]:
+        from streamecg.monitor import Monitor
+
+        monitor = Monitor(self.recording.fs, len(self.recording.leads), self.model)
+        for block in self.recording.blocks():
+            if self.interrupted.is_set():
+                raise KeyboardInterrupt
+            yield from self._passing(monitor.push(block))
+        yield from self._passing(monitor.flush())
+
+    def _passing(self, events: list[Event]) -> list[Event]:
+        records = [to_record(event, self.recording.name, self.recording.fs) for event in events]
         for record in records:
-            tally.add(record)
-        if jsonl is not None:
-            print_events(records, jsonl)
-        yield from events
+            self.tally.add(record)
+        if self.text:
+            print_events(records, self.jsonl, self.text)
+        return events
 
 
 def classify(
@@ -53,24 +93,29 @@ def classify(
 ) -> None:
     """Label the beats of recordings, in one process."""
     from streamecg.files.batch import SourceBatch
-    from streamecg.files.outputs import OutputFolder, write_beats
+    from streamecg.files.outputs import OutputFolder
     from streamecg.models import load_model
 
     load_model(model)  # a bad model is one error, not one for each source
     folder = OutputFolder(out, sources) if out else None
     batch = SourceBatch(sources, leads, fs)
-    for recording in batch:
+    # Recordings that are labelled side by side wait their turn to be printed. A live one cannot.
+    in_turn = len(sources) == 1 or "-" in sources
+    interrupted = threading.Event()
+
+    def job(recording: "Recording") -> _Job:
         console.announce_compiling()
-        with batch.surviving():
-            tally = Tally()
-            events = _events(recording, model, tally, None if folder and not jsonl else jsonl)
-            where = ""
-            if folder:
-                stem = folder.claim(recording.name)
-                write_beats(stem, final_beats(events), recording.fs)
-                where = f"; wrote {stem}.csv and .secg"
-            else:
-                deque(events, maxlen=0)
-            _log.info("%s%s", tally.summary(recording.name), where)
-            tally.warn_if_implausible(recording.name)
+        text: IO[str] | None = None
+        if jsonl or not folder:
+            text = sys.stdout if in_turn else TemporaryFile("w+", encoding="utf-8")  # noqa: SIM115
+        stem = folder.claim(recording.name) if folder else None
+        return _Job(recording, model, jsonl, text, stem, interrupted)
+
+    jobs = map(job, batch)
+    try:
+        for done in map(_Job.run, jobs) if in_turn else map_on_all_cores(_Job.run, jobs):
+            with batch.surviving():
+                done.report()
+    finally:
+        interrupted.set()
     raise typer.Exit(console.BAD_INPUT if batch.failures else 0)

@@ -9,6 +9,7 @@ import typer
 from streamecg.cli import console, options
 from streamecg.cli.scores import as_tables
 from streamecg.errors import StreamEcgError
+from streamecg.parallel import map_on_all_cores
 
 
 def evaluate(
@@ -57,7 +58,7 @@ def evaluate(
         return score_file(annotations / path.name if annotations else path, recording, truth, start)
 
     sources = expand_sets(records or ["ds2"])
-    scores = [score(source) for source in console.track(sources, len(sources), "scoring")]
+    scores = list(console.track(map_on_all_cores(score, sources), len(sources), "scoring"))
     if not any(score.final.matrix.any() for score in scores):
         raise StreamEcgError(
             f"there are no beats after {start:g} s; score from earlier with --from"

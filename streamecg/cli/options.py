@@ -48,6 +48,10 @@ ServerKey = Annotated[
 Insecure = Annotated[
     bool, typer.Option("--insecure", help="Go beyond loopback with no keys and no encryption.")
 ]
+Workers = Annotated[
+    int,
+    typer.Option("--workers", metavar="N", min=1, max=64, help="Sets of stages, for more cores."),
+]
 
 
 def parse_speed(speed: str) -> float:

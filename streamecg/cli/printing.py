@@ -5,7 +5,7 @@ import logging
 import sys
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import IO, Any
 
 from streamecg.cli.console import printable
 
@@ -32,10 +32,11 @@ def as_line(event: EventRecord) -> str:
     return f"{printable(event['stream'])}  {clock(event['time'])}  {_describe(event)}"
 
 
-def print_events(events: Iterable[EventRecord], jsonl: bool) -> None:
+def print_events(events: Iterable[EventRecord], jsonl: bool, file: IO[str] | None = None) -> None:
     if lines := [json.dumps(event) if jsonl else as_line(event) for event in events]:
-        sys.stdout.write("\n".join(lines) + "\n")
-        sys.stdout.flush()
+        file = file or sys.stdout
+        file.write("\n".join(lines) + "\n")
+        file.flush()
 
 
 class Tally:

@@ -64,6 +64,7 @@ def run(
     store: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep the samples and events in this store.")
     ] = None,
+    workers: options.Workers = 1,
 ) -> None:
     """Replay recordings through the pipeline of processes, and label every beat live."""
     options.parse_speed(speed)
@@ -82,7 +83,7 @@ def run(
     tallies: dict[str, Tally] = defaultdict(Tally)
     with ExitStack() as stack:
         kept = stack.enter_context(closing(Store(store, retention=None if store else 0)))
-        pipeline = stack.enter_context(assemble(model, kept, None, Security(), Limits()))
+        pipeline = stack.enter_context(assemble(model, kept, None, Security(), Limits(), workers))
         pipeline.hub.release_names()
         given = {"address": pipeline.hub.address, "session": session, "speed": speed}
         chosen = {"leads": leads, "fs": fs}

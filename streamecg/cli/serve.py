@@ -75,6 +75,7 @@ def serve(
         float, typer.Option(metavar="SECONDS", min=0, help="Flush a stream silent this long.")
     ] = 60,
     max_streams: Annotated[int, typer.Option(metavar="N", min=1, help="Refuse more.")] = 10_000,
+    workers: options.Workers = 1,
     key: options.Key = None,
     allow: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The .key files of the allowed clients.")
@@ -101,6 +102,8 @@ def serve(
         console.set_up_logging(as_json=True)
     if (onward and not stage) or (results and stage != Stage.HUB):
         raise StreamEcgError("--next goes with --stage, and --results with --stage hub")
+    if stage and workers > 1:
+        raise StreamEcgError("--workers starts its own stages, so it does not go with --stage")
     from streamecg.models import load_model
     from streamecg.pipeline.worker import maker_of, serve_stage
     from streamecg.wire.sockets import Security, Sockets
@@ -125,13 +128,13 @@ def serve(
         cycle: Callable[[], object]
         if stage:
             results = results or _default_address(Stage.HUB)
-            settings = HubSettings(listen, security, onward, results, links, maker, limits)
+            settings = HubSettings(listen, security, [onward], results, links, maker, limits)
             hub = Hub(stack.enter_context(closing(Sockets())), kept, settings)
             cycle = hub.cycle
             _log.info("waiting for the stages")
         else:
             console.announce_compiling()
-            pipeline = stack.enter_context(assemble(model, kept, listen, security, limits))
+            pipeline = stack.enter_context(assemble(model, kept, listen, security, limits, workers))
             hub, cycle = pipeline.hub, pipeline.cycle
         if metrics is not None:
             _watch(hub, metrics, stack)

@@ -36,19 +36,23 @@ class Pipeline:
 
 @contextmanager
 def assemble(
-    model: str, store: Store, listen: str | None, security: Security, limits: Limits
+    model: str, store: Store, listen: str | None, security: Security, limits: Limits, workers: int
 ) -> Iterator[Pipeline]:
     """With no address to `listen` on, the hub takes a private one."""
     maker = maker_of(load_model(model))
     with ExitStack() as stack:
-        private, *links = stack.enter_context(private_addresses(len(STAGES) + 2))
+        addresses = private_addresses(2 + workers * len(STAGES))
+        private, results, *inlets = stack.enter_context(addresses)
+        sets = [inlets[worker::workers] for worker in range(workers)]
+        segmenters = [own[0] for own in sets]
         settings = HubSettings(
-            listen or private, security, links[0], links[-1], Security(), maker, limits
+            listen or private, security, segmenters, results, Security(), maker, limits
         )
         hub = Hub(stack.enter_context(closing(Sockets())), store, settings)
         stages = []
-        for name, (own, onward) in zip(STAGES, pairwise(links), strict=True):
-            arguments = ["serve", "--stage", name, "--listen", own, "--next", onward]
-            stages.append(Child(name, [*arguments, f"--model={model}"]))
-            stack.callback(stages[-1].stop)
+        for own in sets:
+            for name, (inlet, onward) in zip(STAGES, pairwise([*own, results]), strict=True):
+                arguments = ["serve", "--stage", name, "--listen", inlet, "--next", onward]
+                stages.append(Child(name, [*arguments, f"--model={model}"]))
+                stack.callback(stages[-1].stop)
         yield Pipeline(hub, stages)

@@ -5,6 +5,7 @@ the same events again, and those that are already stored are dropped by their co
 """
 
 import logging
+import math
 import time
 import uuid
 from collections import deque
@@ -36,6 +37,11 @@ _UNREPORTED_SECONDS, _REFRACTORY_SECONDS = 2.0, 0.2
 _log = logging.getLogger(__name__)
 
 
+class News(NamedTuple):
+    events: list[tuple[Stream, list[dict[str, Any]]]]
+    closed: list[Stream]
+
+
 class _Turn(NamedTuple):
     stream: Stream
     position: int
@@ -43,15 +49,17 @@ class _Turn(NamedTuple):
 
 
 class Chain:
-    def __init__(self, outlet: Socket, store: Store, maker: str, statistics: Statistics) -> None:
+    def __init__(
+        self, outlet: Socket, store: Store, maker: str, statistics: Statistics, news: News
+    ) -> None:
         self._outlet, self._store, self._maker, self._statistics = outlet, store, maker, statistics
         self._streams: set[Stream] = set()
         self._waiting: dict[Stream, None] = {}  # an ordered set
         self._under_way: deque[dict[int, _Turn]] = deque()
         self._epoch, self._sent, self._returned, self._last_sent = "", 0, 0, 0.0
-        #: For the hub to act on once it has committed.
-        self.new_events: list[tuple[Stream, list[dict[str, Any]]]] = []
-        self.closed: list[Stream] = []
+        self._news = news
+        #: When a message last came back through all the stages.
+        self.answered = -math.inf
 
     def restart(self, streams: Iterable[Stream]) -> None:
         """Begin a new epoch, in which each of `streams` resumes from its snapshot."""
@@ -98,13 +106,14 @@ class Chain:
             self.restart(self._streams)
             return
         self._returned += 1
-        self._statistics.stages_answered = now
+        self.answered = now
         turns = self._under_way.popleft()
         for job in message["jobs"]:
-            self._finish(job, turns[job["id"]], now)
+            self._finish(job, turns[job["id"]], message["stamps"], now)
 
     def _send(self, jobs: list[links.Job], turns: dict[int, _Turn], now: float) -> None:
         message = {"v": links.VERSION, "epoch": self._epoch, "serial": self._sent, "jobs": jobs}
+        message["stamps"] = [time.time()]
         if not self._sent:
             message["maker"] = self._maker
         try:
@@ -179,7 +188,7 @@ class Chain:
         self._store.save_snapshot(row.id, snapshot)
         return snapshot
 
-    def _finish(self, job: links.Job, turn: _Turn, now: float) -> None:
+    def _finish(self, job: links.Job, turn: _Turn, stamps: list[float], now: float) -> None:
         stream = turn.stream
         if stream not in self._streams:  # it failed while this job was under way
             return
@@ -189,6 +198,10 @@ class Chain:
             return
         if job["input"]:
             self._statistics.note_latency(now - turn.arrived)
+            if stream.wants_stamps:
+                arrived = turn.arrived + time.time() - time.monotonic()
+                for event in job["input"]:
+                    event["stamps"] = [arrived, *stamps]
             self._keep_events(stream, job["input"])
         if "snapshot" in job:
             counts = (turn.position, stream.produced, stream.origin, stream.first_number)
@@ -215,7 +228,7 @@ class Chain:
             row.events += len(new)
             self._store.add_events(row.id, new)
             self._store.update(row)
-            self.new_events.append((stream, new))
+            self._news.events.append((stream, new))
 
     def _release(self, stream: Stream, state: State) -> None:
         self._streams.discard(stream)
@@ -224,4 +237,4 @@ class Chain:
         self._store.update(stream.row)
         if state == State.CLOSED:
             self._store.drop_state(stream.row.id)
-            self.closed.append(stream)
+            self._news.closed.append(stream)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import zmq
 
 from streamecg.pipeline import links
-from streamecg.pipeline.chain import Chain
+from streamecg.pipeline.chains import Chains
 from streamecg.pipeline.intake import Intake
 from streamecg.pipeline.statistics import Statistics
 from streamecg.pipeline.streams import Stream
@@ -40,8 +40,8 @@ class Limits(NamedTuple):
 class HubSettings:
     listen: str
     security: Security
-    #: The segmenter's address, and the one that the classifier sends to.
-    onward: str
+    #: Each segmenter's address, and the one that the classifiers send to.
+    onward: list[str]
     results: str
     link_security: Security
     maker: str
@@ -62,7 +62,9 @@ class Hub:
             sndhwm=4096,
         )
         self._results = sockets.bind(zmq.PULL, settings.results, settings.link_security)
-        self._outlet = sockets.connect(zmq.PUSH, settings.onward, settings.link_security)
+        self._outlets = [
+            sockets.connect(zmq.PUSH, at, settings.link_security) for at in settings.onward
+        ]
         self._poller = zmq.Poller()
         self._poller.register(self._results, zmq.POLLIN)
         self._replies: list[tuple[bytes, bytes]] = []
@@ -98,7 +100,7 @@ class Hub:
 
     def _load(self, now: float) -> None:
         settings, store = self._settings, self._store
-        self._chain = Chain(self._outlet, store, settings.maker, self.statistics)
+        self._chain = Chains(self._outlets, store, settings.maker, self.statistics)
         self._intake = Intake(
             store,
             self._chain,
@@ -129,10 +131,11 @@ class Hub:
             self._store.prune(time.time())
             self.statistics.lag = chain.lag(now)
         chain.feed(now)
-        stored, chain.new_events = chain.new_events, []
+        stored = chain.news.events.copy()
+        chain.news.events.clear()
         self._subscriptions.answer({stream.name for stream, _ in stored}, now)
-        while chain.closed:
-            self._intake.announce_closed(chain.closed.pop())
+        while chain.news.closed:
+            self._intake.announce_closed(chain.news.closed.pop())
 
         self._store.commit()
         if self.statistics.store_failure and self.statistics.samples > samples_before:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamecg.pipeline.chain import Chain
+from streamecg.pipeline.chains import Chains
 from streamecg.pipeline.statistics import Statistics
 from streamecg.pipeline.streams import Stream
 from streamecg.store.rows import Chunk, State, StreamRow
@@ -31,7 +31,7 @@ class Intake:
     def __init__(
         self,
         store: Store,
-        chain: Chain,
+        chain: Chains,
         reply: Reply,
         statistics: Statistics,
         maker: str,
@@ -53,7 +53,7 @@ class Intake:
     def handle(self, route: bytes, request: Open | Samples | Close, now: float) -> None:
         if isinstance(request, Open):
             stream = self._open(request, now)
-            stream.route, stream.heard = route, now
+            stream.route, stream.heard, stream.wants_stamps = route, now, request.stamps
             self._reply(route, encode("opened", stream=stream.name, next=stream.acknowledged))
             return
         found = self.streams.get(request.stream)

@@ -1,6 +1,7 @@
 """The messages that travel from the hub through the stages and back. They are internal.
 
-Each is a msgpack map with `v`, `epoch`, `serial` and `jobs`. The hub numbers an epoch's messages
+Each is a msgpack map with `v`, `epoch`, `serial`, `jobs`, and `stamps`, to which the hub
+and each stage add the wall-clock time at which they pass it on. The hub numbers an epoch's messages
 from 0, and serial 0 makes each stage forget all streams. A stage that sees a number out of turn,
 as it does after its own restart, passes on `broken`; the hub then starts a new epoch.
 

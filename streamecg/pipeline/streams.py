@@ -58,6 +58,7 @@ class Stream:
     #: The connection that opened it.
     route: bytes | None = None
     acknowledged: int = 0
+    wants_stamps: bool = False
     #: Packets that overtook an earlier one, by their start.
     early: dict[int, Chunk] = field(default_factory=dict)
     backlog: Backlog = field(default_factory=Backlog)

@@ -50,7 +50,7 @@ def private_addresses(count: int) -> Iterator[list[str]]:
         yield [f"ipc://{Path(folder, str(index))}" for index in range(count)]
 
 
-def _relay(pipe: IO[bytes]) -> None:
+def _relay(pipe: IO[bytes], least_level: int) -> None:
     """Children log JSON, so that their lines come out in the supervisor's own format."""
     with pipe:
         for line in pipe:
@@ -59,12 +59,16 @@ def _relay(pipe: IO[bytes]) -> None:
                 entry = json.loads(line)
                 level = logging.getLevelNamesMapping()[entry["level"].upper()]
                 message = " ".join(filter(None, (entry["message"], entry.get("exception"))))
-            _log.log(level, "%s", message)
+            if level >= least_level:
+                _log.log(level, "%s", message)
 
 
 class Child:
-    def __init__(self, name: str, arguments: Sequence[str], reads_input: bool = False) -> None:
+    def __init__(
+        self, name: str, arguments: Sequence[str], reads_input: bool = False, quiet: bool = False
+    ) -> None:
         self.name, self._arguments, self._reads_input = name, arguments, reads_input
+        self._least_level = logging.WARNING if quiet else logging.INFO
         self._crashes = 0
         self._start()
 
@@ -83,7 +87,9 @@ class Child:
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         self._started = time.monotonic()
-        self._relay = threading.Thread(target=_relay, args=(self._process.stderr,), daemon=True)
+        self._relay = threading.Thread(
+            target=_relay, args=(self._process.stderr, self._least_level), daemon=True
+        )
         self._relay.start()
 
     def check(self, restarts: Counter[str]) -> int | None:
@@ -104,7 +110,7 @@ class Child:
         self._start()
         return None
 
-    def stop(self) -> None:
-        """No child has anything to save."""
-        self._process.kill()
+    def stop(self, gently: bool = False) -> None:
+        """Stages and replayers have nothing to save or tidy, so they need no gentleness."""
+        self._process.send_signal(signal.SIGTERM if gently else signal.SIGKILL)
         self._process.wait()

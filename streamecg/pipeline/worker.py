@@ -1,6 +1,7 @@
 """One stage as a process, serving every stream."""
 
 import logging
+import time
 from contextlib import closing
 
 import zmq
@@ -38,6 +39,7 @@ class Worker:
         self._expected = (message["epoch"], message["serial"] + 1)
         for job in message["jobs"]:
             self._attempt(job)
+        message["stamps"].append(time.time())
         # Most packets end no beat, and then the later stages need not hear of them.
         return message | {"jobs": [job for job in message["jobs"] if job["input"] or len(job) > 2]}
 

@@ -47,10 +47,11 @@ class Store(StoreReader):
 
     def add_stream(self, request: Open, maker: str) -> StreamRow:
         now = time.time()
+        stream, session, fs, leads, unit, lead_names, _ = request
         cursor = self._database.execute(
             """INSERT INTO streams (name, session, fs, leads, unit, lead_names, opened, touched)
                VALUES (?, ?, ?, ?, ?, ?, ?, ?)""",
-            (*request._replace(lead_names=None)[:-1], json.dumps(request.lead_names), now, now),
+            (stream, session, fs, leads, unit, json.dumps(lead_names), now, now),
         )
         row = StreamRow(cursor.lastrowid or 0, request, now)
         self.save_snapshot(row.id, SnapshotRow(0, 0, 0, 0, maker, None))

@@ -1,8 +1,6 @@
 """Trains a model part by part, each on what the finished parts before it produce."""
 
-import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
@@ -16,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from streamecg.errors import StreamEcgError
 from streamecg.models import Model
 from streamecg.numerics.network import Network
+from streamecg.parallel import map_on_all_cores
 from streamecg.progress import Track
 from streamecg.stages.batches import WINDOW, width
 from streamecg.stages.classifier.opinion import CLASSES, REVIEW
@@ -102,13 +101,10 @@ class Trainer:
             return [extract(model, example, rng), *(extract(model, p, rng) for p in pieces)]
 
         examples = self._corpus.examples.values()
-        pool = ThreadPoolExecutor(os.cpu_count())
-        try:
-            results = pool.map(gather_record, examples, self._rng.spawn(len(examples)))
-            tracked = self._track(results, len(examples), f"{title}: examples")
-            return [part for parts in tracked for part in parts]
-        finally:
-            pool.shutdown(cancel_futures=True)
+        work = zip(examples, self._rng.spawn(len(examples)), strict=True)
+        results = map_on_all_cores(lambda pair: gather_record(*pair), work)
+        tracked = self._track(results, len(examples), f"{title}: examples")
+        return [part for parts in tracked for part in parts]
 
     def _fit(self, rows: list[Rows], design: Design, title: str) -> Network:
         progress = partial(self._track, title=f"{title}: fitting")

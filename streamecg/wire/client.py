@@ -4,11 +4,10 @@ import threading
 import time as clock
 import uuid
 from collections.abc import Generator, Sequence
+from contextlib import closing
 from typing import Any, Self
 
-import msgpack
 import numpy as np
-import zmq
 from numpy.typing import ArrayLike
 
 from streamecg.errors import StreamEcgError
@@ -17,16 +16,11 @@ from streamecg.samples import as_frames
 from streamecg.wire import DEFAULT_ADDRESS
 from streamecg.wire.connection import Connection
 from streamecg.wire.counter import DeviceCounter
-from streamecg.wire.protocol import Open, RefusalError, decode_request, encode
-from streamecg.wire.sockets import FilePath, Security, Sockets
+from streamecg.wire.protocol import Open, decode_request, encode
+from streamecg.wire.sockets import FilePath, Security
+from streamecg.wire.subscription import Subscription, no_answer
 
 _PUMP_SECONDS = 0.02
-#: The hub answers a `fetch` within a second, with events or without.
-_FETCH_PATIENCE_MS = 1500
-
-
-def no_answer(address: str, seconds: float) -> str:
-    return f"no answer from {address} in {seconds:g} s; check that it is served, and the keys"
 
 
 class Sender:
@@ -147,32 +141,11 @@ def subscribe(
     those to come. A server that is away is waited for, or for `timeout` seconds if that is given.
     """
     security = Security.for_client(key, server_key, insecure)
-    sockets = Sockets()
-    try:
-        socket = sockets.connect(zmq.DEALER, address, security, immediate=1, sndtimeo=250)
+    with closing(Subscription(address, security, stream, after)) as subscription:
         heard = clock.monotonic()
         while True:
-            reply = _fetch(socket, stream, after)
-            if reply is not None:
-                after = reply["last"]
-                yield from reply["events"]
+            if (events := subscription.fetch()) is not None:
+                yield from events
                 heard = clock.monotonic()
             elif timeout is not None and clock.monotonic() - heard > timeout:
                 raise StreamEcgError(no_answer(address, timeout))
-    finally:
-        sockets.close()
-
-
-def _fetch(socket: "zmq.Socket[bytes]", stream: str | None, after: int | None) -> Any:
-    try:
-        socket.send(encode("fetch", stream=stream, after=after))
-    except zmq.Again:
-        return None
-    while socket.poll(_FETCH_PATIENCE_MS):
-        reply = msgpack.unpackb(socket.recv())
-        if reply["type"] == "error" and reply["code"] != "store_failed":
-            raise RefusalError(reply["code"], reply["message"])
-        # An answer to a request that we gave up on has another `after`.
-        if reply["type"] == "events" and reply["after"] == after:
-            return reply
-    return None

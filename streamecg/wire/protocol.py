@@ -28,6 +28,8 @@ FORMATS: dict[str, np.dtype[Any]] = {
 MISSING_INT16 = -32768
 #: After these the sender opens the stream again and resends. Any other error is final.
 PASSING_ERRORS = frozenset({"not_open", "overflow", "store_failed"})
+#: When each event's deciding packet passed these points, for a stream opened with `stamps`.
+STAMPS = ("arrived", "fed", "segmenter", "projector", "classifier")
 _LARGEST_WHOLE = 2**53
 
 Message: TypeAlias = dict[str, Any]
@@ -48,6 +50,7 @@ class Open(NamedTuple):
     leads: int
     unit: str | None = None
     lead_names: list[str] | None = None
+    stamps: bool = False
 
 
 class Samples(NamedTuple):
@@ -122,7 +125,8 @@ def _open(message: Message) -> Open:
     if names is not None and len(names) != leads:
         raise StreamEcgError("`lead_names` must have one name a lead")
     stream, session = _field(message, "stream", _NAME), _field(message, "session", _NAME)
-    return Open(stream, session, float(fs), leads, _field(message, "unit", _NAME, True), names)
+    unit = _field(message, "unit", _NAME, optional=True)
+    return Open(stream, session, float(fs), leads, unit, names, message.get("stamps") is True)
 
 
 def _samples(message: Message) -> Samples:

@@ -57,7 +57,12 @@ class Clock:
             period = steps[steady].sum() / counts[steady].sum()
         if not period > 0 or jitter > 1000 * period:
             return None
-        return cls(float(period), float(jitter / counts[steady].sum()), float(tolerance), float(np.median(counts)))
+        return cls(
+            float(period),
+            float(jitter / counts[steady].sum()),
+            float(tolerance),
+            float(np.median(counts)),
+        )
 
     def rate(self, unit_seconds: float) -> float:
         """In Hz: a whole number if the stamps cannot tell it from one."""

@@ -11,7 +11,15 @@ WHITESPACE = " "
 WHOLE_LINE = ""
 _PADDING = " \t\xa0\u202f\"'\ufeff"
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "."}
-_IN_NUMBERS = str.maketrans({"\uff0e": ".", "\uff0d": "-", "\u2212": "-", "\u2013": "-", **dict.fromkeys("\xa0\u202f\u2019'")})
+_IN_NUMBERS = str.maketrans(
+    {
+        "\uff0e": ".",
+        "\uff0d": "-",
+        "\u2212": "-",
+        "\u2013": "-",
+        **dict.fromkeys("\xa0\u202f\u2019'"),
+    }
+)
 _SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
 _ACCOUNTING_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")

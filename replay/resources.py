@@ -1,0 +1,121 @@
+"""Measures start-up times, memory, and how the cost grows with the number of streams.
+
+python replay/resources.py [start] [memory] [growth]        # needs psutil, and Linux
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from streamecg import Monitor
+from streamecg.bench import runner
+from streamecg.bench.scenario import read_scenario
+from streamecg.files.synthetic import synthesize
+from streamecg.pipeline.links import STAGES
+from streamecg.wire.sockets import Security
+
+COMMAND = [sys.executable, "-m", "streamecg"]
+FS, HOUR = 360, 3600
+MB = 1e6
+
+
+def seconds_to_first_line(*arguments: str, **environment: str) -> float:
+    began = time.perf_counter()
+    with subprocess.Popen(
+        [*COMMAND, *arguments],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | environment,
+    ) as process:
+        if not (process.stdout and process.stdout.readline()):
+            raise RuntimeError(f"{arguments} printed nothing")
+        process.terminate()
+        return time.perf_counter() - began
+
+
+def start(folder: Path) -> None:
+    np.save(folder / "short.npy", synthesize(10, FS)[0])
+    run = ("run", str(folder / "short.npy"), f"--fs={FS}", "--speed=max")
+    cache = {"NUMBA_CACHE_DIR": str(folder / "kernels")}
+    print(f"first `run`, compiling:      {seconds_to_first_line(*run, **cache):.1f} s")
+    for name, arguments in (("`run` to its first beat:", run), ("`--help`:", ("--help",))):
+        times = [seconds_to_first_line(*arguments, **cache) for _ in range(5)]
+        print(f"{name:<29}{np.median(times):.2f} s")
+
+
+def memory(folder: Path) -> None:
+    hour = synthesize(HOUR, FS, leads=1)[0]
+    monitor, sizes = Monitor(FS), []
+    for _ in range(10):
+        for minute in np.split(hour, 60) * 24:
+            monitor.push(minute)
+        sizes.append(psutil.Process().memory_info().rss / MB)
+    print(f"`Monitor` after 1 and 10 days:  {sizes[0]:.1f} and {sizes[-1]:.1f} MB")
+
+    for days in (1, 10):
+        with (folder / "long.dat").open("wb") as file:
+            for _ in range(24 * days):
+                file.write((200 * hour).astype("<i2").tobytes())
+        header = f"long 1 {FS} {24 * days * len(hour)}\nlong.dat 16 200/mV 16 0 0 0 0 II\n"
+        (folder / "long.hea").write_text(header)
+        command = [*COMMAND, "classify", str(folder / "long"), f"--out={folder}"]
+        process, peak = psutil.Popen(command, stderr=subprocess.DEVNULL), 0
+        while process.poll() is None:
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.005)
+        print(f"`classify`, {days:>2}-day file, peak:  {peak / MB:.1f} MB")
+
+
+def _usage(server: psutil.Process) -> dict[str, tuple[float, int]]:
+    """CPU seconds and resident bytes of the hub and of each stage."""
+    parts = {"hub": server} | {s: c for c in server.children() for s in STAGES if s in c.cmdline()}
+    return {name: (sum(p.cpu_times()[:2]), p.memory_info().rss) for name, p in parts.items()}
+
+
+def _under_load(streams: int) -> dict[str, tuple[float, int]]:
+    """Cores in use over twenty steady seconds, and the memory at their end."""
+    fleet = read_scenario(Path(__file__).with_name("fleet.toml"))
+    scenario = replace(fleet, streams=streams, seconds=35)
+    with runner.own_pipeline(scenario, "default", workers=1) as address:
+        (server,) = psutil.Process().children()
+        load = threading.Thread(
+            target=runner.measure, args=(scenario, "default", address, Security())
+        )
+        load.start()
+        time.sleep(13)
+        before = _usage(server)
+        time.sleep(20)
+        after = _usage(server)
+        load.join()
+    return {name: ((cpu - before[name][0]) / 20, size) for name, (cpu, size) in after.items()}
+
+
+def growth(_folder: Path) -> None:
+    usages = {streams: _under_load(streams) for streams in (200, 1000, 2000)}
+    for streams, usage in usages.items():
+        cores = sum(share for share, _ in usage.values())
+        parts = ", ".join(f"{name} {share:.2f}" for name, (share, _) in usage.items())
+        print(f"{streams:>5} streams: {cores:.2f} cores ({parts})")
+    for name, (_, size) in usages[2000].items():
+        print(f"{name}: {(size - usages[200][name][1]) / 1800 / 1000:.0f} kB a stream")
+
+
+def main() -> None:
+    parts = {"start": start, "memory": memory, "growth": growth}
+    if not set(sys.argv[1:]) <= parts.keys():
+        sys.exit(__doc__)
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()

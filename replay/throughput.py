@@ -1,0 +1,55 @@
+"""Times `Monitor`'s whole chain against other tools' detection alone, on one core.
+
+    python replay/throughput.py        # needs the extra `peers`, and mitdb
+
+Each tool gets the first lead of all 48 records, already in memory. The best of three passes
+counts, and the tools take turns so that they meet the same machine.
+"""
+
+import time
+from collections.abc import Callable
+
+import neurokit2
+import numpy as np
+import sleepecg
+from threadpoolctl import threadpool_limits
+
+from streamecg import Monitor
+from streamecg.files.databases import SETS
+from streamecg.files.sources import open_recording
+from streamecg.numerics.jit import Array
+
+FS = 360
+PASSES = 3
+
+
+def label(signal: Array) -> object:
+    monitor = Monitor(FS)
+    return monitor.push(signal) + monitor.flush()
+
+
+TOOLS: dict[str, Callable[[Array], object]] = {
+    "streamecg, detection and labels": label,
+    "NeuroKit2, detection": lambda x: neurokit2.ecg_findpeaks(neurokit2.ecg_clean(x, FS), FS),
+    "sleepecg, detection": lambda x: sleepecg.detect_heartbeats(x, FS),
+}
+
+
+def main() -> None:
+    signals = [np.ravel(open_recording(record, "0").read()) for record in SETS["mitdb"]]
+    seconds = sum(map(len, signals)) / FS
+    speeds = dict.fromkeys(TOOLS, 0.0)
+    with threadpool_limits(1):
+        for _ in range(PASSES):
+            for name, tool in TOOLS.items():
+                began = time.perf_counter()
+                for signal in signals:
+                    tool(signal)
+                speeds[name] = max(speeds[name], seconds / (time.perf_counter() - began))
+    ours = next(iter(speeds.values()))
+    for name, speed in speeds.items():
+        print(f"{name:<34}{speed:>9,.0f}x real time   streamecg is {ours / speed:.2f}x this")
+
+
+if __name__ == "__main__":
+    main()

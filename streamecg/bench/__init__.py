@@ -1,0 +1,1 @@
+"""Measures a pipeline's latency under a scenario of live streams."""

@@ -1,0 +1,134 @@
+"""Plays scripts against a pipeline, and notes when each beat reaches a subscriber."""
+
+import gc
+import heapq
+import math
+import threading
+import time
+import uuid
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.bench.scripts import Script
+from streamecg.errors import StreamEcgError
+from streamecg.numerics.jit import Array
+from streamecg.wire.connection import Connection, Outbox
+from streamecg.wire.protocol import STAMPS, Open
+from streamecg.wire.sockets import Security
+from streamecg.wire.subscription import Subscription, no_answer
+
+_PATIENCE_SECONDS = 60.0
+#: A sender this far behind its clock has shown enough, and would only fill the memory.
+_MOST_BACKLOG_BYTES = 2**20
+
+
+class Heard(NamedTuple):
+    """For each beat that arrived. Times are seconds from its stream's start."""
+
+    streams: Array
+    samples: Array
+    #: The pipeline's `STAMPS`, and then the arrival at the subscriber.
+    times: Array
+
+
+class _Listener(threading.Thread):
+    def __init__(self, address: str, security: Security, streams: dict[str, int]) -> None:
+        super().__init__(daemon=True)
+        self._subscription = Subscription(address, security, stream=None, after=None)
+        self._streams = streams
+        self.values = array("d")
+        self.stopping = False
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while self._subscription.fetch() is None:
+            if time.monotonic() > deadline:
+                self._subscription.close()
+                raise StreamEcgError(no_answer(address, _PATIENCE_SECONDS))
+
+    def run(self) -> None:
+        with closing(self._subscription):
+            # Only a fetch that began after the last stream closed shows that nothing is left.
+            while True:
+                is_last, events = self.stopping, self._subscription.fetch()
+                if is_last and not events:
+                    return
+                now = time.time()
+                for event in events or ():
+                    if event["type"] == "beat" and event["stream"] in self._streams:
+                        stamps = event.get("stamps", [math.nan] * len(STAMPS))
+                        self.values.extend(
+                            (self._streams[event["stream"]], event["sample"], *stamps, now)
+                        )
+
+
+def _schedule(scripts: Sequence[Script], starts: Array) -> Iterator[tuple[float, int, int]]:
+    """(due, stream, packet) in time order."""
+    orders = {}
+    for script in scripts:
+        if id(script) not in orders:
+            order = np.argsort(script.due)[: np.isfinite(script.due).sum()]
+            orders[id(script)] = list(zip(script.due[order].tolist(), order.tolist(), strict=True))
+
+    def of(stream: int, start: float) -> Iterator[tuple[float, int, int]]:
+        return ((start + due, stream, packet) for due, packet in orders[id(scripts[stream])])
+
+    return heapq.merge(*(of(stream, start) for stream, start in enumerate(starts.tolist())))
+
+
+def _await(
+    connection: Connection, outboxes: list[Outbox], done: Callable[[Outbox], bool], address: str
+) -> None:
+    for outbox in outboxes:
+        while not done(outbox):
+            if outbox.error:
+                raise StreamEcgError(f"{address} refused a stream: {outbox.error}")
+            if time.monotonic() - connection.last_heard > _PATIENCE_SECONDS:
+                raise StreamEcgError(no_answer(address, _PATIENCE_SECONDS))
+            connection.pump(0.01)
+
+
+def _send_all(
+    connection: Connection, outboxes: list[Outbox], scripts: Sequence[Script], starts: Array
+) -> None:
+    for due, stream, packet in _schedule(scripts, starts):
+        if due > time.time() or not stream % 64:
+            connection.pump()
+            time.sleep(max(due - time.time(), 0))
+        script, first = scripts[stream], packet * scripts[stream].packet
+        if outboxes[stream].bytes > _MOST_BACKLOG_BYTES:
+            return
+        connection.send(outboxes[stream], first, script.signal[first : first + script.packet])
+
+
+def play(scripts: Sequence[Script], address: str, security: Security) -> Heard:
+    session = uuid.uuid4().hex
+    names = {f"bench-{session[:6]}-{stream}": stream for stream in range(len(scripts))}
+    listener = _Listener(address, security, names)
+    listener.start()
+    try:
+        with closing(Connection(address, security)) as connection:
+            outboxes = [
+                connection.open(Open(name, session, script.fs, script.signal.shape[1], stamps=True))
+                for name, script in zip(names, scripts, strict=True)
+            ]
+            _await(connection, outboxes, lambda outbox: outbox.acknowledged is not None, address)
+            gc.freeze()  # a full collection here would be blamed on the pipeline
+            # Real devices do not all start, send or beat at one instant.
+            spread = 2.0 if len(scripts) > 1 else 0.0
+            starts = time.time() + 0.1 + np.random.default_rng(0).uniform(0, spread, len(scripts))
+            _send_all(connection, outboxes, scripts, starts)
+            # Closing every stream at once is a burst that the last beats should not be timed in.
+            _await(connection, outboxes, lambda outbox: not outbox.bytes, address)
+            time.sleep(0.2)
+            for outbox in outboxes:
+                connection.finish(outbox)
+            _await(connection, outboxes, lambda outbox: outbox.closed, address)
+    finally:
+        listener.stopping = True
+    listener.join()
+    table = np.array(listener.values).reshape(-1, len(STAMPS) + 3)
+    streams = table[:, 0].astype(int)
+    return Heard(streams, table[:, 1].astype(np.int64), table[:, 2:] - starts[streams, None])

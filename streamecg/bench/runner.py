@@ -1,0 +1,61 @@
+"""Runs a scenario against a given pipeline or one of its own, and searches for the most streams."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from socket import create_server
+from tempfile import TemporaryDirectory
+
+from streamecg.bench.load import play
+from streamecg.bench.results import Result, tally
+from streamecg.bench.scenario import Scenario
+from streamecg.bench.scripts import write_scripts
+from streamecg.models import load_model
+from streamecg.pipeline.supervisor import Child
+from streamecg.wire.sockets import Security
+
+#: The search ends when the most streams that held and the fewest that did not are this close.
+_PRECISION = 0.1
+_MOST_STREAMS = 100_000
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def own_pipeline(scenario: Scenario, model: str, workers: int) -> Iterator[str]:
+    """`serve` on loopback TCP, as a gateway would meet it. Yields its address."""
+    with closing(create_server(("127.0.0.1", 0))) as probe:
+        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    with TemporaryDirectory(prefix="streamecg-") as folder:
+        store = f"--store={Path(folder, 'bench.db')}" if scenario.store else "--no-store"
+        flags = [f"--model={model}", f"--workers={workers}", f"--max-streams={_MOST_STREAMS}"]
+        server = Child("hub", ["serve", f"--listen={address}", store, *flags], quiet=True)
+        try:
+            yield address
+        finally:
+            server.stop(gently=True)
+
+
+def measure(scenario: Scenario, model: str, address: str, security: Security) -> Result:
+    scripts = write_scripts(scenario, load_model(model))
+    _log.info("playing %d streams for %g s", scenario.streams, scenario.seconds)
+    return tally(scripts, play(scripts, address, security))
+
+
+def search(
+    scenario: Scenario, run: Callable[[Scenario], Result], budget: dict[str, float]
+) -> Result:
+    """Doubles, then bisects. Returns the largest run that held, or else that of one stream."""
+    best: Result | None = None
+    held, failed, streams = 0, _MOST_STREAMS + 1, scenario.streams
+    while True:
+        result = run(replace(scenario, streams=streams))
+        _log.info("%d streams: %s", streams, "held" if result.holds(budget) else "did not hold")
+        if result.holds(budget):
+            best, held = result, streams
+        else:
+            failed = streams
+        if failed - held <= max(_PRECISION * held, 1):
+            return best or result
+        streams = min(2 * streams, (held + failed) // 2)

@@ -1,0 +1,80 @@
+"""What each simulated device will send, when, and which beats must come of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamecg.bench.scenario import Scenario
+from streamecg.files.sources import open_recording
+from streamecg.files.synthetic import synthesize
+from streamecg.models import Model
+from streamecg.numerics.jit import Array
+from streamecg.stages.batches import Kind, concatenate
+from streamecg.stages.segmenter import Segmenter
+
+#: Streams share this many scripts, so that a fleet takes no longer to prepare than a ward.
+_MOST_SCRIPTS = 23
+
+
+@dataclass(frozen=True)
+class Script:
+    """Times are seconds from the stream's start."""
+
+    fs: float
+    signal: Array
+    packet: int
+    #: For each packet: when it is due to be sent, or NaN if it is lost.
+    due: Array
+    #: For each beat: its R peak, the signal that followed before its label could be known, and
+    #: when the packet that decides it is due. That is NaN for a beat that only closing decides.
+    beats: Array
+    delays: Array
+    decided: Array
+
+
+def _signal(scenario: Scenario, index: int) -> tuple[Array, float]:
+    if not scenario.sources:
+        rate = 60 + (7 * index + 12) % 31
+        return synthesize(scenario.seconds, scenario.fs, scenario.leads, rate, index)[
+            0
+        ], scenario.fs
+    recording = open_recording(scenario.sources[index % len(scenario.sources)])
+    length, blocks = round(scenario.seconds * recording.fs), []
+    for block in recording.blocks():
+        blocks.append(block)
+        if sum(map(len, blocks)) >= length:
+            break
+    return np.concatenate(blocks).take(range(length), axis=0, mode="wrap"), recording.fs
+
+
+def _script(scenario: Scenario, model: Model, index: int) -> Script:
+    rng = np.random.default_rng([scenario.seed, index])
+    signal, fs = _signal(scenario, index)
+    packet = max(round(scenario.packet_ms * fs / 1000), 1)
+    count = len(signal) // packet
+    signal = signal[: count * packet].astype(np.float32)
+    due = np.arange(1, count + 1) * packet / fs + rng.uniform(0, scenario.jitter_ms / 1000, count)
+    due[:-1][rng.random(count - 1) < scenario.loss] = np.nan
+
+    received = np.where(np.repeat(np.isnan(due), packet)[:, None], np.nan, signal.astype(float))
+    segmenter = Segmenter(model, fs, signal.shape[1])
+    live = segmenter.push(received)
+    marks = concatenate([live, segmenter.flush()]).marks
+    # A packet can be used once it and all before it have come, and a hole once a later one has.
+    usable = np.fmin.accumulate(np.where(np.isnan(due), np.nan, np.fmax.accumulate(due))[::-1])[
+        ::-1
+    ]
+    decided = usable[(marks["known_at"] - 1) // packet]
+    decided[len(live.marks) :] = np.nan
+    is_beat = marks["kind"] == Kind.BEAT
+    delays = (marks["known_at"] - marks["sample"]) / fs
+    return Script(
+        fs, signal, packet, due, marks["sample"][is_beat], delays[is_beat], decided[is_beat]
+    )
+
+
+def write_scripts(scenario: Scenario, model: Model) -> list[Script]:
+    """One for each stream."""
+    count = min(scenario.streams, len(scenario.sources) or _MOST_SCRIPTS)
+    scripts = [_script(scenario, model, index) for index in range(count)]
+    return [scripts[stream % count] for stream in range(scenario.streams)]
