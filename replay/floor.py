@@ -110,9 +110,8 @@ def main() -> None:
     print(f"{'bare relay':<22}{floor}")
     for name, store in (("pipeline, no store", False), ("pipeline, store", True)):
         found = time_pipeline(replace(scenario, store=store))
-        print(
-            f"{name:<22}{found}   p50 is {(found['p50'] or 0) / (floor['p50'] or 1):.1f}x the relay's"
-        )
+        ratio = (found["p50"] or 0) / (floor["p50"] or 1)
+        print(f"{name:<22}{found}   p50 is {ratio:.1f}x the relay's")
 
 
 if __name__ == "__main__":

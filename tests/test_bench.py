@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import ROOT, refusal, streamecg
 
 from streamecg import Monitor, StreamEcgError
 from streamecg.bench import runner
@@ -13,7 +14,6 @@ from streamecg.bench.results import PARTS, Result, tally
 from streamecg.bench.scenario import Scenario, read_scenario
 from streamecg.bench.scripts import write_scripts
 from streamecg.models import load_model
-from support import ROOT, refusal, streamecg
 
 
 def script_of(**values):

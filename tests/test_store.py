@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 import wfdb
 from gateway import FS, SIGNAL, Gateway
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import ROOT, Server, beats_of, refusal, streamecg
 
 from streamecg import Sender, StreamEcgError
@@ -100,11 +102,52 @@ def test_what_is_not_our_store_is_refused_and_left_as_it_is(tmp_path, statement,
     assert path.read_bytes() == content
 
 
+@settings(max_examples=30)
+@given(
+    st.lists(
+        st.sampled_from(["int16", "float32", "timed", "hole", "large", "commit", "crash", "age"]),
+        max_size=90,
+    )
+)
+def test_every_committed_sample_is_read_once_wherever_it_lies(tmp_path_factory, steps):
+    path = tmp_path_factory.mktemp("store") / "store.db"
+    with closing(Store(path, None)) as store, pytest.MonkeyPatch.context() as patch:
+        stream = store.add_stream(Open("s", "s", 100, 1), "maker").id
+        store.commit()
+        values, committed, stamp = [], ([], None), None
+        for step in [*steps, "commit"]:
+            if step == "crash":
+                store.rollback()
+                values, stamp = committed[0].copy(), committed[1]
+            elif step in ("commit", "age"):
+                patch.setattr(
+                    "streamecg.store.writer._UNFILED_SECONDS", -1 if step == "age" else 99
+                )
+                store.prune(time.time())
+                store.commit()
+                committed = (values.copy(), stamp)
+            else:
+                start, form = len(values), "int16" if step == "int16" else "float32"
+                new = ((start + np.arange(5000 if step == "large" else 3)) % 999).astype(form)
+                stamp = (start, 7.0) if step == "timed" else stamp
+                chunk = Chunk(
+                    start, len(new), form, new.tobytes(), 7.0 if step == "timed" else None
+                )
+                store.add_chunk(stream, Chunk(start, 3) if step == "hole" else chunk)
+                values += [np.nan] * 3 if step == "hole" else new.tolist()
+        with open_for_reading(path) as other:
+            for reader in (store, other):
+                found = [v for chunk in reader.chunks(stream, 2) for v in chunk.frames(1)[:, 0]]
+                np.testing.assert_array_equal(found, values[2:])
+                assert reader.span(stream) == (0, len(values))
+                assert reader.clock_before(stream, len(values)) == stamp
+
+
 def test_retention_removes_what_is_old_but_nothing_that_recovery_needs():
     with closing(Store(None, retention=3600)) as store:
-        row = store.add_stream(Open("s", "s", 100, 1), "maker")
+        row = store.add_stream(Open("s", "s", 100, 10), "maker")
         for start in range(0, 10_000, 1000):
-            store.add_chunk(row.id, Chunk(start, 1000))
+            store.add_chunk(row.id, Chunk(start, 1000, "int16", bytes(20_000)))
         store.add_events(row.id, [{"n": n} for n in range(5)])
         store.save_snapshot(row.id, SnapshotRow(8500, 0, 0, 0, "maker", None))
         store.prune(time.time() + 3000)

@@ -1,6 +1,5 @@
 """Plays scripts against a pipeline, and notes when each beat reaches a subscriber."""
 
-import gc
 import heapq
 import math
 import threading
@@ -16,12 +15,14 @@ import numpy as np
 from streamecg.bench.scripts import Script
 from streamecg.errors import StreamEcgError
 from streamecg.numerics.jit import Array
+from streamecg.pipeline.worker import quieten_collector
 from streamecg.wire.connection import Connection, Outbox
 from streamecg.wire.protocol import STAMPS, Open
 from streamecg.wire.sockets import Security
 from streamecg.wire.subscription import Subscription, no_answer
 
 _PATIENCE_SECONDS = 60.0
+_LONGEST_NAP_SECONDS = 0.002
 #: A sender this far behind its clock has shown enough, and would only fill the memory.
 _MOST_BACKLOG_BYTES = 2**20
 
@@ -93,10 +94,14 @@ def _await(
 def _send_all(
     connection: Connection, outboxes: list[Outbox], scripts: Sequence[Script], starts: Array
 ) -> None:
+    # Waking for each of a fleet's packets would cost the generator a core. Packets then leave a
+    # little late, which counts against the pipeline.
+    shortest_sleep = min(len(scripts) * 1e-6, _LONGEST_NAP_SECONDS)
     for due, stream, packet in _schedule(scripts, starts):
         if due > time.time() or not stream % 64:
             connection.pump()
-            time.sleep(max(due - time.time(), 0))
+            if (early := due - time.time()) > 0:
+                time.sleep(max(early, shortest_sleep))
         script, first = scripts[stream], packet * scripts[stream].packet
         if outboxes[stream].bytes > _MOST_BACKLOG_BYTES:
             return
@@ -115,7 +120,7 @@ def play(scripts: Sequence[Script], address: str, security: Security) -> Heard:
                 for name, script in zip(names, scripts, strict=True)
             ]
             _await(connection, outboxes, lambda outbox: outbox.acknowledged is not None, address)
-            gc.freeze()  # a full collection here would be blamed on the pipeline
+            quieten_collector()  # or its stalls here would be blamed on the pipeline
             # Real devices do not all start, send or beat at one instant.
             spread = 2.0 if len(scripts) > 1 else 0.0
             starts = time.time() + 0.1 + np.random.default_rng(0).uniform(0, spread, len(scripts))

@@ -35,16 +35,16 @@ class Script:
 def _signal(scenario: Scenario, index: int) -> tuple[Array, float]:
     if not scenario.sources:
         rate = 60 + (7 * index + 12) % 31
-        return synthesize(scenario.seconds, scenario.fs, scenario.leads, rate, index)[
-            0
-        ], scenario.fs
+        millivolts, _ = synthesize(scenario.seconds, scenario.fs, scenario.leads, rate, index)
+        return np.round(1000 * millivolts).astype(np.int16), scenario.fs
     recording = open_recording(scenario.sources[index % len(scenario.sources)])
     length, blocks = round(scenario.seconds * recording.fs), []
     for block in recording.blocks():
         blocks.append(block)
         if sum(map(len, blocks)) >= length:
             break
-    return np.concatenate(blocks).take(range(length), axis=0, mode="wrap"), recording.fs
+    signal = np.concatenate(blocks).take(range(length), axis=0, mode="wrap")
+    return signal.astype(np.float32), recording.fs
 
 
 def _script(scenario: Scenario, model: Model, index: int) -> Script:
@@ -52,7 +52,7 @@ def _script(scenario: Scenario, model: Model, index: int) -> Script:
     signal, fs = _signal(scenario, index)
     packet = max(round(scenario.packet_ms * fs / 1000), 1)
     count = len(signal) // packet
-    signal = signal[: count * packet].astype(np.float32)
+    signal = signal[: count * packet]
     due = np.arange(1, count + 1) * packet / fs + rng.uniform(0, scenario.jitter_ms / 1000, count)
     due[:-1][rng.random(count - 1) < scenario.loss] = np.nan
 

@@ -83,7 +83,7 @@ def bench(
     server_key: options.ServerKey = None,
     insecure: options.Insecure = False,
 ) -> None:
-    """Play a scenario of live streams, and measure the latency and the lost beats."""
+    """Measure latency and lost beats under a scenario of streams."""
     limits = _parse_budget(budget or [])
     if search and not limits:
         raise StreamEcgError("--search needs a --budget")

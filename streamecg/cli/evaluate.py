@@ -40,7 +40,7 @@ def evaluate(
     fs: options.Rate = None,
     as_json: options.Json = False,
 ) -> None:
-    """Score a model, or annotation files, beat by beat as ANSI/AAMI EC57 does."""
+    """Score a model or annotation files as ANSI/AAMI EC57 does."""
     from streamecg.files.annotations import read_annotations
     from streamecg.files.databases import expand_sets
     from streamecg.files.outputs import ANNOTATOR

@@ -24,7 +24,7 @@ def export(
         bool, typer.Option("--csv", help="Write the samples as CSV, not WFDB.")
     ] = False,
 ) -> None:
-    """List a store's streams, or write them as WFDB records or CSV, with their beats."""
+    """List a store's streams, or write them as WFDB or CSV."""
     from streamecg.files.outputs import OutputFolder
     from streamecg.store.export import export_stream
     from streamecg.store.reader import open_for_reading

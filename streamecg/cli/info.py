@@ -60,7 +60,7 @@ def info(
     fs: options.Rate = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show what was understood of a file: format, rate, leads, length and gaps."""
+    """Show a file's format, rate, leads, length and gaps."""
     from streamecg.files.batch import SourceBatch
 
     batch = SourceBatch(sources, leads, fs)

@@ -48,6 +48,12 @@ ServerKey = Annotated[
 Insecure = Annotated[
     bool, typer.Option("--insecure", help="Go beyond loopback with no keys and no encryption.")
 ]
+Timeout = Annotated[
+    float,
+    typer.Option(
+        "--timeout", metavar="SECONDS", min=0, help="Give up on a server silent this long."
+    ),
+]
 Workers = Annotated[
     int,
     typer.Option("--workers", metavar="N", min=1, max=64, help="Sets of stages, for more cores."),

@@ -38,9 +38,7 @@ def replay(
     speed: options.Speed = "1",
     leads: options.Leads = None,
     fs: options.Rate = None,
-    timeout: Annotated[
-        float, typer.Option(metavar="SECONDS", min=0, help="Give up on a server silent this long.")
-    ] = 60,
+    timeout: options.Timeout = 60,
     key: options.Key = None,
     server_key: options.ServerKey = None,
     insecure: options.Insecure = False,

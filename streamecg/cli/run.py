@@ -66,7 +66,7 @@ def run(
     ] = None,
     workers: options.Workers = 1,
 ) -> None:
-    """Replay recordings through the pipeline of processes, and label every beat live."""
+    """Replay recordings through the pipeline and label them live."""
     options.parse_speed(speed)
     from streamecg.models import load_model
     from streamecg.pipeline.assembly import assemble
@@ -102,7 +102,7 @@ def run(
 
 
 def demo(speed: options.Speed = "1", jsonl: options.JsonLines = False) -> None:
-    """Run the whole pipeline on five minutes of ECG, with nothing to download."""
+    """Run the whole pipeline on an ECG that needs no download."""
     options.parse_speed(speed)
     import numpy as np
 

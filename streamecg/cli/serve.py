@@ -97,7 +97,7 @@ def serve(
         typer.Option(metavar="ADDRESS", help="With --stage hub: where the classifier sends to."),
     ] = None,
 ) -> None:
-    """Run a standing pipeline for gateways and subscribers, or one stage of it."""
+    """Run a standing pipeline for gateways, or one stage of it."""
     if log_json:
         console.set_up_logging(as_json=True)
     if (onward and not stage) or (results and stage != Stage.HUB):
@@ -105,7 +105,7 @@ def serve(
     if stage and workers > 1:
         raise StreamEcgError("--workers starts its own stages, so it does not go with --stage")
     from streamecg.models import load_model
-    from streamecg.pipeline.worker import maker_of, serve_stage
+    from streamecg.pipeline.worker import maker_of, quieten_collector, serve_stage
     from streamecg.wire.sockets import Security, Sockets
 
     links = Security.for_stage(key, insecure)
@@ -138,4 +138,5 @@ def serve(
             hub, cycle = pipeline.hub, pipeline.cycle
         if metrics is not None:
             _watch(hub, metrics, stack)
+        quieten_collector()
         _keep_serving(hub, cycle)

@@ -24,9 +24,7 @@ def tail(
         int | None, typer.Option(metavar="N", min=0, help="Stop after this many events.")
     ] = None,
     jsonl: options.JsonLines = False,
-    timeout: Annotated[
-        float, typer.Option(metavar="SECONDS", min=0, help="Give up on a server silent this long.")
-    ] = 60,
+    timeout: options.Timeout = 60,
     key: options.Key = None,
     server_key: options.ServerKey = None,
     insecure: options.Insecure = False,

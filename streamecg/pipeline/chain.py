@@ -21,7 +21,7 @@ from streamecg.pipeline.statistics import Statistics
 from streamecg.pipeline.streams import Backlog, Stream
 from streamecg.store.rows import SnapshotRow, State
 from streamecg.store.writer import Store
-from streamecg.wire.sockets import Socket, is_ready
+from streamecg.wire.sockets import Socket, can_send
 
 #: One turn of one stream, and one message, in values (samples times leads) and in packets.
 #: With few messages under way, a flood delays another stream by only a few turns.
@@ -90,7 +90,7 @@ class Chain:
         if not self._sent:
             self._send([], {}, now)
         while self._waiting and self._sent and len(self._under_way) < _MESSAGES_UNDER_WAY:
-            if not is_ready(self._outlet, zmq.POLLOUT):
+            if not can_send(self._outlet):
                 return
             self._send(*self._next_jobs(now), now)
         if now - self._last_sent > _TICK_SECONDS:

@@ -1,6 +1,5 @@
 """Several sets of stages side by side. A stream's name decides which one has it."""
 
-import zlib
 from collections.abc import Iterable, Sequence
 
 from streamecg.pipeline import links
@@ -41,4 +40,4 @@ class Chains:
         return max(chain.lag(now) for chain in self._chains)
 
     def _of(self, stream: Stream) -> Chain:
-        return self._chains[zlib.crc32(stream.name.encode()) % len(self._chains)]
+        return self._chains[stream.digest % len(self._chains)]

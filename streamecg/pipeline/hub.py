@@ -6,6 +6,7 @@ import sqlite3
 import sys
 import time
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple
 
 import zmq
@@ -19,7 +20,7 @@ from streamecg.pipeline.subscriptions import Subscriptions
 from streamecg.store.writer import Store
 from streamecg.wire import protocol
 from streamecg.wire.protocol import Fetch, RefusalError, encode
-from streamecg.wire.sockets import Security, Sockets, is_ready
+from streamecg.wire.sockets import Security, Sockets, waiting_frames
 
 #: A cycle takes what has arrived, up to this much, and never waits for more.
 _CYCLE_MESSAGES, _CYCLE_BYTES = 256, 2**21
@@ -82,6 +83,7 @@ class Hub:
         now = time.monotonic()
         try:
             if not self._loaded:
+                self._store.rollback()
                 self._load(now)
             return self._work(now)
         except sqlite3.Error as error:
@@ -115,11 +117,12 @@ class Hub:
 
     def _work(self, now: float) -> list[tuple[Stream, list[dict[str, Any]]]]:
         chain, samples_before = self._chain, self.statistics.samples
-        while is_ready(self._results, zmq.POLLIN):
-            if message := links.unpack(self._results.recv()):
+        for frame in waiting_frames(self._results):
+            if message := links.unpack(frame):
                 chain.take(message, now)
         if self.is_ready:
-            self._take_requests(now)
+            self._take_requests()
+            now = time.monotonic()
         elif self.statistics.stages_answered > 0:
             # Senders wait until now, so that their first beats are as prompt as the rest.
             self.is_ready = True
@@ -145,18 +148,16 @@ class Hub:
         self._send_replies()
         return stored
 
-    def _take_requests(self, now: float) -> None:
+    def _take_requests(self) -> None:
         size = 0
-        for _ in range(_CYCLE_MESSAGES):
-            if size > _CYCLE_BYTES or not is_ready(self._public, zmq.POLLIN):
-                return
-            route, *frames = self._public.recv_multipart()
-            size += sum(map(len, frames))
-            name = None
+        for route in islice(waiting_frames(self._public), _CYCLE_MESSAGES):
+            frame, name, now = self._public.recv(copy=False), None, time.monotonic()
+            size += len(frame)
             try:
-                if len(frames) != 1:
+                if frame.more:
+                    self._public.recv_multipart()
                     raise RefusalError("malformed", "a message is one frame, from a DEALER socket")
-                request = protocol.decode_request(frames[0])
+                request = protocol.decode_request(frame.bytes)
                 name = request.stream
                 self._askers.add((route, name))
                 if isinstance(request, Fetch):
@@ -167,6 +168,8 @@ class Hub:
                 name = name or refusal.stream
                 self._intake.disown(route, name)
                 self._refuse(route, name, refusal.code, str(refusal))
+            if size > _CYCLE_BYTES:
+                return
 
     def _refuse(self, route: bytes, name: str | None, code: str, message: str) -> None:
         count = self.statistics.refusals[code] = self.statistics.refusals[code] + 1
@@ -188,7 +191,6 @@ class Hub:
                 "the store cannot be written (%s); acknowledging nothing until it can", error
             )
         self.statistics.store_failure = str(error)
-        self._store.rollback()
         self._loaded = False
         self._replies.clear()
         for route, name in self._askers:

@@ -47,7 +47,9 @@ class Intake:
     def adopt(self, row: StreamRow, now: float) -> Stream:
         received = self._store.span(row.id)[1]
         stream = Stream(row, received, heard=now, last_samples=now, acknowledged=received)
-        self.streams[stream.name] = stream
+        latest = self._store.find(stream.name)
+        if latest and latest.id == row.id:
+            self.streams[stream.name] = stream
         return stream
 
     def handle(self, route: bytes, request: Open | Samples | Close, now: float) -> None:
@@ -142,8 +144,11 @@ class Intake:
             return
         if stream.row.state in (State.CLOSING, State.CLOSED):
             raise RefusalError("closed", "the stream is closed; open another, with a new session")
-        stream.early[chunk.start] = chunk
-        self._drain(stream, now, give_up=len(stream.early) > _MOST_EARLY)
+        if chunk.start == stream.received and not stream.early:
+            self._append(stream, chunk, now)
+        elif chunk.length > getattr(stream.early.get(chunk.start), "length", 0):
+            stream.early[chunk.start] = chunk
+            self._drain(stream, now, give_up=len(stream.early) > _MOST_EARLY)
 
     def _check(self, stream: Stream, packet: Samples) -> Chunk:
         request = stream.row.request

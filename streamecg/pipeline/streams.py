@@ -1,5 +1,6 @@
 """What the hub knows of a stream while it is in use."""
 
+import zlib
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -17,6 +18,8 @@ def _weight(chunk: Chunk) -> int:
 
 class Backlog:
     """Stored chunks that the stages have yet to be given, each with the time it arrived."""
+
+    __slots__ = ("_chunks", "bytes")
 
     def __init__(self) -> None:
         self._chunks: deque[tuple[Chunk, float]] = deque()
@@ -47,7 +50,7 @@ class Backlog:
         return taken
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Stream:
     """Positions count samples, and times are on the hub's monotonic clock."""
 
@@ -74,6 +77,10 @@ class Stream:
     origin: int = 0
     first_number: int = 0
 
-    @property
-    def name(self) -> str:
-        return self.row.request.stream
+    name: str = field(init=False)
+    #: Decides which set of stages has the stream.
+    digest: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.name = self.row.request.stream
+        self.digest = zlib.crc32(self.name.encode())

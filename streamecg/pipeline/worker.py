@@ -1,5 +1,6 @@
 """One stage as a process, serving every stream."""
 
+import gc
 import logging
 import time
 from contextlib import closing
@@ -14,6 +15,13 @@ from streamecg.pipeline.handlers import HANDLERS, Handler, warm_up
 from streamecg.wire.sockets import Security, Sockets
 
 _log = logging.getLogger(__name__)
+
+
+def quieten_collector() -> None:
+    """Each packet makes a few short-lived objects and no cycles. By default they would set off
+    searches of every stream's state, each a stall of tens of milliseconds."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 def maker_of(model: Model) -> str:
@@ -71,6 +79,7 @@ def serve_stage(name: str, model: Model, listen: str, onward: str, security: Sec
         inlet = sockets.bind(zmq.PULL, listen, security)
         outlet = sockets.connect(zmq.PUSH, onward, security)
         warm_up(name, model)
+        quieten_collector()
         worker = Worker(name, model)
         while True:
             if message := links.unpack(inlet.recv()):

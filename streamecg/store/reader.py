@@ -2,10 +2,14 @@
 
 import json
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from itertools import chain, starmap
 from pathlib import Path
 from typing import Any
+
+import msgpack
 
 from streamecg.errors import StreamEcgError
 from streamecg.store import schema
@@ -19,6 +23,7 @@ _STREAMS = """
 _CHUNKS = "SELECT start, length, format, data, time FROM samples WHERE stream = ? "
 #: One page looks at no more ids than this, so a quiet stream's subscriber cannot stall the hub.
 _LONGEST_SCAN = 10_000
+_ENDLESS = 2**62
 
 
 def _stream(row: tuple[Any, ...]) -> StreamRow:
@@ -30,6 +35,7 @@ def _stream(row: tuple[Any, ...]) -> StreamRow:
 class StoreReader:
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
+        self._unfiled = self._read_unfiled()
 
     def close(self) -> None:
         self._database.close()
@@ -54,33 +60,50 @@ class StoreReader:
 
     def chunk_at(self, stream: int, position: int) -> Chunk | None:
         """The last chunk that starts at or before `position`."""
-        query = _CHUNKS + "AND start <= ? ORDER BY start DESC LIMIT 1"
-        row = self._database.execute(query, (stream, position)).fetchone()
-        return Chunk(*row) if row else None
+        recent = (chunk for chunk in self._unfiled.get(stream, ())[::-1] if chunk.start <= position)
+        return next(recent, None) or self._filed_at(stream, position)
 
     def span(self, stream: int) -> tuple[int, int]:
         """The first sample that is still kept, and the number received in all."""
-        query = "SELECT min(start) FROM samples WHERE stream = ?"
-        (first,) = self._database.execute(query, (stream,)).fetchone()
-        last = self.chunk_at(stream, 2**62)
+        last = self.chunk_at(stream, _ENDLESS)
         end = last.end if last else self.snapshot(stream).position
-        return end if first is None else first, end
+        return next((chunk.start for chunk in self.chunks(stream)), end), end
 
     def chunks(self, stream: int, position: int = 0) -> Iterator[Chunk]:
         """Every sample from `position` on."""
-        first = self.chunk_at(stream, position)
+        first = self._filed_at(stream, position)
         query = _CHUNKS + "AND start >= ? ORDER BY start"
-        for row in self._database.execute(query, (stream, first.start if first else 0)):
-            chunk = Chunk(*row)
+        filed = self._database.execute(query, (stream, first.start if first else 0))
+        for chunk in chain(starmap(Chunk, filed), self._unfiled.get(stream, ())):
             if chunk.end > position:
                 yield chunk.split(position - chunk.start)[1] if chunk.start < position else chunk
 
     def clock_before(self, stream: int, position: int) -> tuple[int, float] | None:
         """The latest (sample, sender's time) at or before `position`."""
-        query = """SELECT start, time FROM samples WHERE stream = ? AND start <= ?
-                   AND time IS NOT NULL ORDER BY start DESC LIMIT 1"""
+        for chunk in self._unfiled.get(stream, ())[::-1]:
+            if chunk.start <= position and chunk.time is not None:
+                return chunk.start, chunk.time
+        query = """SELECT start, time FROM samples INDEXED BY samples_with_time
+                   WHERE stream = ? AND start <= ? AND time IS NOT NULL
+                   ORDER BY start DESC LIMIT 1"""
         row: tuple[int, float] | None = self._database.execute(query, (stream, position)).fetchone()
         return row
+
+    def _filed_at(self, stream: int, position: int) -> Chunk | None:
+        query = _CHUNKS + "AND start <= ? ORDER BY start DESC LIMIT 1"
+        row = self._database.execute(query, (stream, position)).fetchone()
+        return Chunk(*row) if row else None
+
+    def _read_unfiled(self) -> dict[int, list[Chunk]]:
+        arrived = defaultdict(list)
+        for stream, *chunk in self._database.execute("SELECT * FROM arrivals ORDER BY rowid"):
+            arrived[stream].append(Chunk(*chunk))
+        unfiled = {}
+        for stream, chunks in arrived.items():
+            filed = self._filed_at(stream, _ENDLESS)
+            if rest := [chunk for chunk in chunks if not filed or chunk.start >= filed.end]:
+                unfiled[stream] = rest
+        return unfiled
 
     def event_ids(self) -> tuple[int, int]:
         """The last id that retention has removed, and the last that was given out."""
@@ -96,12 +119,14 @@ class StoreReader:
                    ON s.id = e.stream WHERE e.id > ? AND e.id <= ? AND s.name = coalesce(?, s.name)
                    ORDER BY e.id LIMIT ?"""
         rows = self._database.execute(query, (after, until, name, most)).fetchall()
-        events = [json.loads(body) | {"id": at, "recording": stream} for at, stream, body in rows]
+        events = [
+            msgpack.unpackb(body) | {"id": at, "recording": stream} for at, stream, body in rows
+        ]
         return events, rows[-1][0] if len(rows) == most else until
 
     def events_of(self, stream: int) -> Iterator[dict[str, Any]]:
         query = "SELECT body FROM events WHERE stream = ? ORDER BY id"
-        return (json.loads(body) for (body,) in self._database.execute(query, (stream,)))
+        return (msgpack.unpackb(body) for (body,) in self._database.execute(query, (stream,)))
 
 
 @contextmanager

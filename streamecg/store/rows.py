@@ -18,7 +18,7 @@ class State(StrEnum):
     CLOSED = "closed"
 
 
-@dataclass
+@dataclass(slots=True)
 class StreamRow:
     id: int
     request: Open

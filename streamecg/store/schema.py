@@ -39,7 +39,19 @@ CREATE TABLE samples (
     stored REAL NOT NULL
 );
 CREATE UNIQUE INDEX samples_by_stream ON samples (stream, start);
+CREATE INDEX samples_with_time ON samples (stream, start) WHERE time IS NOT NULL;
 CREATE INDEX samples_by_age ON samples (stored);
+
+-- Packets are committed here first, where no index makes each one dirty a page of its own. Within
+-- seconds they are joined up and filed in `samples`. A row that is in both counts once.
+CREATE TABLE arrivals (
+    stream INTEGER NOT NULL,
+    start INTEGER NOT NULL,
+    length INTEGER NOT NULL,
+    format TEXT,
+    data BLOB,
+    time REAL
+);
 
 CREATE TABLE snapshots (
     stream INTEGER PRIMARY KEY REFERENCES streams ON DELETE CASCADE,
@@ -55,7 +67,7 @@ CREATE TABLE events (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     stream INTEGER NOT NULL,
     stored REAL NOT NULL,
-    body TEXT NOT NULL                       -- JSON
+    body BLOB NOT NULL                       -- msgpack
 );
 CREATE INDEX events_by_stream ON events (stream);
 

@@ -1,13 +1,19 @@
 """Writing to a store. Nothing counts until `commit`."""
 
 import json
+import math
+import sqlite3
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import msgpack
 
 from streamecg.errors import StreamEcgError
 from streamecg.store import schema
+from streamecg.store.checkpoints import WRITER_PAGES, Checkpointer
 from streamecg.store.reader import StoreReader
 from streamecg.store.rows import Chunk, SnapshotRow, StreamRow
 from streamecg.wire.protocol import Open
@@ -17,33 +23,69 @@ _MARGIN_SECONDS = 30
 #: A stream's own row outlives a short retention, so that its sender can still come back to it.
 _SHORTEST_MEMORY_SECONDS = 24 * 3600
 _DELETED_AT_ONCE = 20_000
+#: A stream's arrivals are filed when they are this old, this many, or one is this large.
+_UNFILED_SECONDS, _MOST_UNFILED, _LARGE_BYTES = 5.0, 64, 2**14
+_FILED_AT_ONCE = 16
+
+
+class _Waiting(NamedTuple):
+    """A stream's oldest arrival that is not yet filed."""
+
+    rowid: int
+    since: float
+
+
+def _joined(chunks: list[Chunk]) -> Iterator[Chunk]:
+    """Neighbours of one format as one chunk, except where a sender's time would be lost."""
+    breaks = [
+        at
+        for at, chunk in enumerate(chunks)
+        if not at or chunk.time is not None or chunk.format != chunks[at - 1].format
+    ]
+    for start, stop in pairwise([*breaks, len(chunks)]):
+        first, data = chunks[start], b"".join(chunk.data or b"" for chunk in chunks[start:stop])
+        yield first._replace(length=chunks[stop - 1].end - first.start, data=data or None)
 
 
 class Store(StoreReader):
     """`path` None keeps everything in memory. `retention` is in seconds; None keeps all."""
 
     def __init__(self, path: Path | None, retention: float | None, fsync: bool = False) -> None:
-        super().__init__(schema.connect(path, create=True))
+        database = schema.connect(path, create=True)
         try:
             self._lock = schema.claim(path) if path else None
-        except StreamEcgError:
-            super().close()
+            super().__init__(database)
+        except (StreamEcgError, sqlite3.Error):
+            database.close()
             raise
         self._retention = retention
+        self._waiting = self._waiting_already()
         self._database.execute("PRAGMA journal_mode = WAL")
         self._database.execute(f"PRAGMA synchronous = {'FULL' if fsync else 'NORMAL'}")
         self._database.execute("PRAGMA foreign_keys = ON")
+        self._database.execute(f"PRAGMA wal_autocheckpoint = {WRITER_PAGES}")
+        self._checkpointer = Checkpointer(path) if path else None
 
     def close(self) -> None:
+        if self._checkpointer:
+            self._checkpointer.close()
         super().close()
         if self._lock:
             self._lock.close()
 
     def commit(self) -> None:
+        due = time.monotonic() - _UNFILED_SECONDS
+        for stream, waiting in list(islice(self._waiting.items(), _FILED_AT_ONCE)):
+            if waiting.since < due:
+                self._file(stream)
         self._database.commit()
+        if self._checkpointer:
+            self._checkpointer.note(self._database.total_changes)
 
     def rollback(self) -> None:
         self._database.rollback()
+        self._unfiled = self._read_unfiled()
+        self._waiting = self._waiting_already()
 
     def add_stream(self, request: Open, maker: str) -> StreamRow:
         now = time.time()
@@ -58,20 +100,34 @@ class Store(StoreReader):
         return row
 
     def update(self, row: StreamRow) -> None:
+        progress = (row.events, row.beats, row.last_beat, row.clock_start, row.clock_time)
         self._database.execute(
-            """UPDATE streams SET touched = :now, state = :state, events = :events, beats = :beats,
-               last_beat = :last_beat, clock_start = :clock_start, clock_time = :clock_time
-               WHERE id = :id""",
-            vars(row) | {"now": time.time(), "state": row.state.value},
+            """UPDATE streams SET touched = ?, state = ?, events = ?, beats = ?, last_beat = ?,
+               clock_start = ?, clock_time = ? WHERE id = ?""",
+            (time.time(), str(row.state), *progress, row.id),
         )
 
     def add_chunk(self, stream: int, chunk: Chunk) -> None:
-        query = "INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?)"
-        self._database.execute(query, (stream, *chunk, time.time()))
+        query = "INSERT INTO arrivals VALUES (?, ?, ?, ?, ?, ?)"
+        rowid = self._database.execute(query, (stream, *chunk)).lastrowid or 0
+        if stream not in self._unfiled:
+            self._unfiled[stream], self._waiting[stream] = [], _Waiting(rowid, time.monotonic())
+        unfiled = self._unfiled[stream]
+        unfiled.append(chunk)
+        if len(unfiled) >= _MOST_UNFILED or len(chunk.data or b"") > _LARGE_BYTES:
+            self._file(stream)
+
+    def _file(self, stream: int) -> None:
+        del self._waiting[stream]
+        rows = ((stream, *chunk, time.time()) for chunk in _joined(self._unfiled.pop(stream)))
+        self._database.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def _waiting_already(self) -> dict[int, _Waiting]:
+        return dict.fromkeys(self._unfiled, _Waiting(rowid=0, since=-math.inf))
 
     def add_events(self, stream: int, events: Iterable[dict[str, Any]]) -> None:
         now = time.time()
-        rows = ((stream, now, json.dumps(event)) for event in events)
+        rows = ((stream, now, msgpack.packb(event)) for event in events)
         self._database.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?)", rows)
 
     def save_snapshot(self, stream: int, snapshot: SnapshotRow) -> None:
@@ -82,7 +138,9 @@ class Store(StoreReader):
         self._database.execute("UPDATE snapshots SET state = NULL WHERE stream = ?", (stream,))
 
     def prune(self, now: float) -> None:
-        """Delete some of what is past the retention, but nothing that a recovery would need."""
+        """Delete filed arrivals, and some of what is too old and that no recovery needs."""
+        oldest = next((waiting.rowid for waiting in self._waiting.values()), math.inf)
+        self._database.execute("DELETE FROM arrivals WHERE rowid < ?", (oldest,))
         if self._retention is None:
             return
         limits = {

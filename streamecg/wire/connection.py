@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from streamecg.wire import protocol
 from streamecg.wire.protocol import FORMATS, Message, Open, RefusalError
-from streamecg.wire.sockets import Security, Sockets, is_ready
+from streamecg.wire.sockets import Security, Sockets, waiting_frames
 
 #: Each packet carries at most this much, so that several are on their way at once.
 _PACKET_BYTES = protocol.LARGEST_MESSAGE // 2
+_FORMAT_NAMES = {dtype: name for name, dtype in FORMATS.items()}
 _RETRY_SECONDS = 0.25
 #: After this long with no reply the stream is opened again. That also keeps its name reserved.
 _SILENCE_SECONDS = 1.0
@@ -79,7 +80,7 @@ class Connection:
         self, outbox: Outbox, index: int, frames: NDArray[Any], clock: float | None = None
     ) -> None:
         """Queue (n, leads) samples. They travel as float64 unless they are int16 or float32."""
-        name = frames.dtype.name if frames.dtype.name in FORMATS else "float64"
+        name = _FORMAT_NAMES.get(frames.dtype, "float64")
         frames = np.ascontiguousarray(frames, FORMATS[name])
         step = _PACKET_BYTES // (frames.itemsize * frames.shape[1])
         for start in range(0, len(frames), step):
@@ -100,15 +101,15 @@ class Connection:
         """Handle the replies that have come, waiting up to `wait` seconds for the first."""
         if wait > 0:
             self._socket.poll(max(int(1000 * min(wait, _SWEEP_SECONDS)), 1))
-        while is_ready(self._socket, zmq.POLLIN):
-            self._handle(msgpack.unpackb(self._socket.recv()))
+        for frame in waiting_frames(self._socket):
+            self._handle(msgpack.unpackb(frame))
         now = time.monotonic()
         if now >= self._next_sweep:
             self._next_sweep = now + _SWEEP_SECONDS
             for outbox in self._outboxes.values():
-                if outbox.is_open and now >= outbox.next_open:
+                if now >= outbox.next_open:
                     outbox.rewind(now)
-                self._advance(outbox)
+                    self._advance(outbox)
 
     def close(self) -> None:
         self._sockets.close()

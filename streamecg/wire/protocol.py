@@ -81,10 +81,13 @@ def encode(kind: str, **fields: object) -> bytes:
 def to_frames(data: bytes, sample_format: str, leads: int) -> NDArray[np.float64]:
     """A packet's samples as (n, leads), with NaN for the missing ones."""
     values = np.frombuffer(data, FORMATS[sample_format])
-    with np.errstate(invalid="ignore"):  # a signalling NaN is only another missing sample
-        frames = values.astype(np.float64)
     if sample_format == "int16":
-        frames[values == MISSING_INT16] = np.nan
+        frames = values.astype(np.float64)
+        if b"\0\x80" in data:  # much quicker than comparing, and seldom there
+            frames[values == MISSING_INT16] = np.nan
+    else:
+        with np.errstate(invalid="ignore"):  # a signalling NaN is only another missing sample
+            frames = values.astype(np.float64)
     return frames.reshape(-1, leads)
 
 
@@ -94,7 +97,7 @@ def is_name(value: object) -> bool:
 
 def _is_whole(value: Any) -> bool:
     # JavaScript's encoders write large integers as floats.
-    return _is_number(value) and 0 <= value <= _LARGEST_WHOLE and value == int(value)
+    return type(value) in (int, float) and 0 <= value <= _LARGEST_WHOLE and value == int(value)
 
 
 def _is_number(value: object) -> bool:
@@ -113,7 +116,7 @@ _BINARY: _Rule = (lambda value: type(value) is bytes, "binary (msgpack's bin typ
 
 def _field(message: Mapping[str, Any], name: str, rule: _Rule, optional: bool = False) -> Any:
     value = message.get(name)
-    if not (rule[0](value) or (optional and value is None)):
+    if not ((optional and value is None) or rule[0](value)):
         raise StreamEcgError(f"`{name}` must be {rule[1]}")
     return value
 
@@ -194,13 +197,13 @@ def decode_request(frame: bytes) -> Request:
     message = _unpack(frame)
     if not isinstance(message, dict):
         raise RefusalError("malformed", "a message must be a msgpack map")
-    stream = message["stream"] if is_name(message.get("stream")) else None
-    if not _is_number(message.get("v")) or message["v"] != VERSION:
-        raise RefusalError("version", f"`v` must be {VERSION}", stream)
-    kind = message.get("type")
-    if type(kind) is not str or kind not in _PARSERS:
-        raise RefusalError("malformed", f"`type` must be one of {', '.join(_PARSERS)}", stream)
+    kind, is_ours = message.get("type"), message.get("v") == VERSION
     try:
+        if not is_ours:
+            raise StreamEcgError(f"`v` must be {VERSION}")
+        if type(kind) is not str or kind not in _PARSERS:
+            raise StreamEcgError(f"`type` must be one of {', '.join(_PARSERS)}")
         return _PARSERS[kind](message)
     except StreamEcgError as error:
-        raise RefusalError("malformed", str(error), stream) from error
+        stream = message["stream"] if is_name(message.get("stream")) else None
+        raise RefusalError("malformed" if is_ours else "version", str(error), stream) from error

@@ -2,7 +2,8 @@
 
 import ipaddress
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeAlias, cast
@@ -19,9 +20,15 @@ _RECONNECT_MS = 25
 _HEARTBEAT_MS, _SILENCE_MS = 5_000, 30_000
 
 
-def is_ready(socket: Socket, event: int) -> bool:
-    """Whether a receive (`zmq.POLLIN`) or a send (`zmq.POLLOUT`) would go through at once."""
-    return bool(cast(int, socket.get(zmq.EVENTS)) & int(event))
+def can_send(socket: Socket) -> bool:
+    return bool(cast(int, socket.get(zmq.EVENTS)) & int(zmq.POLLOUT))
+
+
+def waiting_frames(socket: Socket) -> Iterator[bytes]:
+    """What has arrived already. Asking the socket before each frame would cost a system call."""
+    with suppress(zmq.Again):
+        while True:
+            yield socket.recv(zmq.DONTWAIT)
 
 
 class KeyPair(NamedTuple):
