@@ -72,7 +72,7 @@ class Clock:
 
     def fill_gaps(self, chunks: Iterable[tuple[Array, Array]], source: str) -> Iterator[Array]:
         """Takes (stamps, values), and yields the values with NaN where time jumps ahead."""
-        last_row, last_time, warned = 0, np.nan, False
+        last_row, last_time, warned, after_break = 0, np.nan, False, False
         for stamps, values in chunks:
             rows, times = _changes(stamps, last_time)
             steps, counts = np.diff(times, prepend=last_time), np.diff(rows, prepend=last_row)
@@ -80,9 +80,10 @@ class Clock:
             if not warned and np.any(steps < -self.tolerance):
                 _log.warning("%s: its time goes backwards; the rows are taken in order", source)
                 warned = True
-            if np.isnan(last_time) and len(rows) > 1:
-                # The first packet may be only the end of one.
-                lateness[1] -= max(self.packet - counts[1], 0) * self.period
+            # What follows the start or a gap may be only the end of a packet.
+            breaks = np.append(after_break, ~(lateness <= self.tolerance))
+            lateness -= breaks[:-1] * np.maximum(self.packet - counts, 0) * self.period
+            after_break = bool(breaks[-1])
             start = 0
             late = lateness > self.tolerance
             for row, missing in zip(rows[late], lateness[late] / self.period, strict=True):
