@@ -27,6 +27,7 @@ def draw(result: Result, title: str, path: Path) -> None:
     shown = [share for share in _SHARES if 1 / (1 - share) <= rarity[-1]]
     spread.set_xticks([1 / (1 - share) for share in shown], [_SHARES[share] for share in shown])
     spread.set_xticks([], minor=True)
+    spread.set_ylim(bottom=0.05)
     spread.yaxis.set_major_formatter(FormatStrFormatter("%g"))
 
     order = np.argsort(result.times[:, 0])

@@ -23,7 +23,7 @@ from streamecg.wire.protocol import Fetch, RefusalError, encode
 from streamecg.wire.sockets import Security, Sockets, waiting_frames
 
 #: A cycle takes what has arrived, up to this much, and never waits for more.
-_CYCLE_MESSAGES, _CYCLE_BYTES = 256, 2**21
+_CYCLE_MESSAGES, _CYCLE_BYTES = 96, 2**21
 _POLL_MS = 25
 _SWEEP_SECONDS = 0.5
 _STORE_RETRY_SECONDS = 0.5
@@ -80,12 +80,11 @@ class Hub:
     def cycle(self) -> list[tuple[Stream, list[dict[str, Any]]]]:
         """Wait briefly for work and do it. Returns the events that are now stored."""
         self._poller.poll(_POLL_MS)
-        now = time.monotonic()
         try:
             if not self._loaded:
                 self._store.rollback()
-                self._load(now)
-            return self._work(now)
+                self._load(time.monotonic())
+            return self._work()
         except sqlite3.Error as error:
             self._recover(error)
             return []
@@ -115,15 +114,16 @@ class Hub:
         self._chain.restart([self._intake.adopt(row, now) for row in store.unfinished()])
         self._loaded = True
 
-    def _work(self, now: float) -> list[tuple[Stream, list[dict[str, Any]]]]:
+    def _work(self) -> list[tuple[Stream, list[dict[str, Any]]]]:
         chain, samples_before = self._chain, self.statistics.samples
+        if self.is_ready:
+            self._take_requests()
+        # Last, so that results which came meanwhile go out in this cycle too.
+        now = time.monotonic()
         for frame in waiting_frames(self._results):
             if message := links.unpack(frame):
                 chain.take(message, now)
-        if self.is_ready:
-            self._take_requests()
-            now = time.monotonic()
-        elif self.statistics.stages_answered > 0:
+        if not self.is_ready and self.statistics.stages_answered > 0:
             # Senders wait until now, so that their first beats are as prompt as the rest.
             self.is_ready = True
             self._poller.register(self._public, zmq.POLLIN)
