@@ -1,14 +1,13 @@
 """Checks the samples that a caller hands over."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 
 
-def as_frames(samples: ArrayLike, leads: int) -> NDArray[Any]:
+def as_frames(samples: ArrayLike, leads: int) -> Array:
     """A C-ordered float64 array of (n, leads). Masked values become NaN."""
     if np.ma.isMaskedArray(samples):
         samples = np.ma.filled(np.ma.asarray(samples, float), np.nan)

@@ -33,7 +33,18 @@ def summary(group, leads=None):
 @pytest.mark.parametrize(
     ("group", "leads", "measure", "se", "ppv"),
     [
-        ("ds2", None, "qrs", 99.7, 99.7),
+        ("mitdb", None, "qrs", 99.93, 99.92),
+        ("ds2", None, "qrs", 99.96, 99.93),
+        ("ds2", None, "v", 99.3, 95.5),
+        ("ds2", None, "s", 79, 74.5),
+        ("ds2", "0", "qrs", 99.93, 99.93),
+        ("ds2", "0", "v", 98.4, 94.2),
+        ("ds2", "0", "s", 78, 80.5),
+        ("ds2 without 232", None, "s", 43, 37.5),
+        ("incart", None, "qrs", 99.95, 99.9),
+        ("incart", None, "v", 99.5, 99.3),
+        ("118e06", None, "qrs", 99.8, 99.6),
+        ("118e06", "0", "qrs", 98.4, 97.9),
     ],
 )
 def test_floor(group, leads, measure, se, ppv):

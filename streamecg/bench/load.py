@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.bench.scripts import Script
 from streamecg.errors import StreamEcgError
-from streamecg.numerics.jit import Array
 from streamecg.pipeline.worker import quieten_collector
 from streamecg.wire.connection import Connection, Outbox
 from streamecg.wire.protocol import STAMPS, Open

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.bench.scenario import Scenario
 from streamecg.files.sources import open_recording
 from streamecg.files.synthetic import synthesize
 from streamecg.models import Model
-from streamecg.numerics.jit import Array
 from streamecg.stages.batches import Kind, concatenate
 from streamecg.stages.segmenter import Segmenter
 

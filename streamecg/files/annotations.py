@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.events import Beat
-from streamecg.numerics.jit import Array
 
 CLASSES = "NSVFQ"
 #: WFDB's beat symbols by class, as bxb groups them.

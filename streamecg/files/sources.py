@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.files import physionet
 from streamecg.files.leads import choose, find_ecg
@@ -16,7 +17,6 @@ from streamecg.files.readers import edf, ishne, movesense, npy, wfdb_record
 from streamecg.files.readers.contents import Channel, Contents
 from streamecg.files.readers.text import table
 from streamecg.limits import check_stream
-from streamecg.numerics.jit import Array
 
 STANDARD_INPUT = "-"
 _READERS = (edf, ishne, npy, movesense)

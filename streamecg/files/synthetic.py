@@ -4,8 +4,8 @@ from itertools import cycle
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.files.annotations import CLASSES, Annotations
-from streamecg.numerics.jit import Array
 
 _PATTERN = "NNNNNNNNVNNNNNNSNNNN"
 #: Each wave is a bell: (seconds from the R peak, width in seconds, millivolts).

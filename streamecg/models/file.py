@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
-from streamecg.numerics.jit import Array
 from streamecg.numerics.network import Network
 
 FORMAT, VERSION = "streamecg-model", 1

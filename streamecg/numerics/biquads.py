@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Array, helper
+from streamecg.arrays import Array
+from streamecg.numerics.jit import helper
 
 
 def _section(numerator: tuple[float, float, float], angle: float, q: float) -> list[float]:

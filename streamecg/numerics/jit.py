@@ -10,9 +10,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import platformdirs
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
 #: One element of a structured array. Inside a kernel its fields are attributes.
 Record: TypeAlias = Any
 

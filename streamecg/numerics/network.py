@@ -7,7 +7,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamecg.numerics.jit import Array, helper, kernel, vector_helper
+from streamecg.arrays import Array
+from streamecg.numerics.jit import helper, kernel, vector_helper
 from streamecg.numerics.vectors import copy, largest
 
 MAX_WIDTH = 256

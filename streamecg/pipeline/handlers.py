@@ -4,9 +4,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.events import to_record
 from streamecg.models import Model
-from streamecg.numerics.jit import Array
 from streamecg.stages.batches import MARK, SEGMENT, Batch, Kind, concatenate
 from streamecg.stages.features import PROJECTION
 from streamecg.stages.state import Snapshot

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from streamecg.store.reader import StoreReader
 from streamecg.wire.protocol import Fetch, RefusalError, encode
 
-PAGE = 250
+PAGE = 1000
 #: A `fetch` with nothing to deliver is answered, empty, after this long.
 _PATIENCE_SECONDS = 1.0
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.files.annotations import CLASSES, Annotations
-from streamecg.numerics.jit import Array
 from streamecg.scoring.matching import pair_beats
 
 #: O is "no beat": its row holds the extra beats and its column the missed ones.

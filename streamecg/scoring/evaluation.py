@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.events import Beat, Event, final_beats
 from streamecg.files.annotations import CLASSES, Annotations, read_annotations
 from streamecg.files.sources import Recording
 from streamecg.models import Model
-from streamecg.numerics.jit import Array
 from streamecg.samples import as_frames
 from streamecg.scoring.confusion import Confusion, compare, paired_classes
 from streamecg.scoring.matching import UNMATCHED, pair_beats

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from streamecg.numerics.jit import Array
+from streamecg.arrays import Array
 from streamecg.scoring.confusion import LABELS, MEASURES, Confusion
 from streamecg.scoring.evaluation import Score
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.events import final_beats, from_record
 from streamecg.files.outputs import OutputFolder, as_text, replacing, write_beats
 from streamecg.files.readers.contents import BLOCK
-from streamecg.numerics.jit import Array
 from streamecg.store.reader import StoreReader
 from streamecg.store.rows import StreamRow
 

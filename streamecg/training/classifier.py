@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.random import Generator
 
+from streamecg.arrays import Array
 from streamecg.files.annotations import Annotations
 from streamecg.models import Model
-from streamecg.numerics.jit import Array
 from streamecg.numerics.mlsvd import st_mlsvd
 from streamecg.scoring.matching import UNMATCHED, pair_beats
 from streamecg.stages.batches import Batch, Kind, as_vectors

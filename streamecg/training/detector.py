@@ -7,8 +7,8 @@ fresh examples and labels the candidates that it met (DAgger: Ross, Gordon and B
 import numpy as np
 from numpy.random import Generator
 
+from streamecg.arrays import Array
 from streamecg.models import Model
-from streamecg.numerics.jit import Array
 from streamecg.numerics.network import Network
 from streamecg.stages.batches import Kind, as_vectors
 from streamecg.stages.segmenter import Segmenter

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import butter, oaconvolve, sosfilt
 
-from streamecg.numerics.jit import Array
+from streamecg.arrays import Array
 from streamecg.training.example import Example, V
 
 #: Recorded noise, as one channel and its rate.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.files.annotations import CLASSES, Annotations
-from streamecg.numerics.jit import Array
 
 N, S, V, F, Q = range(len(CLASSES))
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from sklearn.neural_network import MLPClassifier
 
-from streamecg.numerics.jit import Array
+from streamecg.arrays import Array
 from streamecg.numerics.network import Network
 
 _BATCH = 512

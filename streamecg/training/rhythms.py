@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.numerics.jit import Array
+from streamecg.arrays import Array
 from streamecg.training.example import Example, N, S, V
 from streamecg.training.splicing import cut_beats, splice
 

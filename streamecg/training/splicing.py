@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamecg.numerics.jit import Array
+from streamecg.arrays import Array
 from streamecg.training.example import Example
 
 #: How far a cut beat reaches on either side of its R peak.

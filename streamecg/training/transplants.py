@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.interpolate import make_interp_spline
 
-from streamecg.numerics.jit import Array
+from streamecg.arrays import Array
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import Example, N, Q, S, V
 from streamecg.training.splicing import beat_times, cut_beats, splice

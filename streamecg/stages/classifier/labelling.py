@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Array, Record, helper, kernel
+from streamecg.arrays import Array
+from streamecg.numerics.jit import Record, helper, kernel
 from streamecg.numerics.network import SCRATCH, Network, forward, log_softmax
 from streamecg.stages.batches import Kind
 from streamecg.stages.classifier.opinion import CLASSES, form_opinion, link

@@ -2,7 +2,8 @@
 
 import math
 
-from streamecg.numerics.jit import Array, Record, helper
+from streamecg.arrays import Array
+from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.network import Network, forward, log_softmax
 from streamecg.numerics.vectors import clip, copy
 from streamecg.stages.batches import feature_record, width

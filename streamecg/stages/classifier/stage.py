@@ -4,9 +4,9 @@ from collections import deque
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.events import RELABEL_REACH, Beat, Event, Quality, Relabel
 from streamecg.models import Model, require_shape
-from streamecg.numerics.jit import Array
 from streamecg.stages import state
 from streamecg.stages.batches import Batch, Fault, as_vectors, width
 from streamecg.stages.classifier.labelling import DOUBTFUL, STATE, UNCHANGED, VERDICT, classify

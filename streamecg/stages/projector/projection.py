@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Array, Record, helper, kernel
+from streamecg.arrays import Array
+from streamecg.numerics.jit import Record, helper, kernel
 from streamecg.numerics.vectors import dot
 from streamecg.stages.batches import WINDOW, Kind
 from streamecg.stages.features import TIME_RANK, VIEWS

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.models import Model, require_shape
-from streamecg.numerics.jit import Array
 from streamecg.stages import state
 from streamecg.stages.batches import WINDOW, Batch
 from streamecg.stages.features import PROJECTION, TIME_RANK, VIEWS

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Array, Record, helper
+from streamecg.arrays import Array
+from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import clip, cosine, distance, log_ratio
 from streamecg.stages.projector.waveform import QRS_END, QRS_START, WAVEFORM, move_towards
 

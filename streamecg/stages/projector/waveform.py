@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Array, Record, helper
+from streamecg.arrays import Array
+from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import TINY, blend, dot, mean
 from streamecg.stages.batches import BEFORE, WINDOW
 

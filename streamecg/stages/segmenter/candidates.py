@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Array, Record, helper, vector_helper
+from streamecg.arrays import Array
+from streamecg.numerics.jit import Record, helper, vector_helper
 from streamecg.numerics.vectors import TINY, cubic_weights, dot, mean
 from streamecg.stages.batches import BEFORE, WINDOW
 from streamecg.stages.segmenter.layout import BLOCK, BLOCKS, LOOKAHEAD, RING, WRAP

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.numerics.biquads import butterworth, filter_sample, notch
-from streamecg.numerics.jit import Array, Record, helper
+from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import cubic_weights
 from streamecg.stages.segmenter.layout import RING, SECTIONS, WRAP
 

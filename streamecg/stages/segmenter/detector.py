@@ -2,7 +2,8 @@
 
 import math
 
-from streamecg.numerics.jit import Array, Record, helper, kernel
+from streamecg.arrays import Array
+from streamecg.numerics.jit import Record, helper, kernel
 from streamecg.numerics.network import Network, forward
 from streamecg.numerics.vectors import TINY
 from streamecg.stages.batches import GRID_HZ, WINDOW, Fault, Kind

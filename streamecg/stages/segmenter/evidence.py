@@ -2,7 +2,8 @@
 
 import math
 
-from streamecg.numerics.jit import Array, Record, helper, vector_helper
+from streamecg.arrays import Array
+from streamecg.numerics.jit import Record, helper, vector_helper
 from streamecg.numerics.vectors import (
     TINY,
     blend,

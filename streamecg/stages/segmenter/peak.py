@@ -1,6 +1,7 @@
 """Places a beat's R peak on the source's own samples."""
 
-from streamecg.numerics.jit import Array, Record, helper
+from streamecg.arrays import Array
+from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import TINY
 from streamecg.stages.batches import BEFORE, GRID_HZ
 

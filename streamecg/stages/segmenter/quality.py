@@ -2,7 +2,8 @@
 
 import math
 
-from streamecg.numerics.jit import Array, Record, helper
+from streamecg.arrays import Array
+from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import mean
 from streamecg.stages.batches import GRID_HZ, Fault
 from streamecg.stages.segmenter.conditioning import BRIDGED_SECONDS, in_gap

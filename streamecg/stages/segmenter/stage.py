@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.models import Model, require_shape
 from streamecg.numerics.biquads import group_delay
-from streamecg.numerics.jit import Array
 from streamecg.stages import state
 from streamecg.stages.batches import GRID_HZ, MARK, SEGMENT, Batch, as_vectors, concatenate, width
 from streamecg.stages.segmenter.conditioning import design_filter

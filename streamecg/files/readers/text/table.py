@@ -9,13 +9,13 @@ from typing import cast
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.files.readers.columns import tabulate
 from streamecg.files.readers.contents import Contents
 from streamecg.files.readers.text import apple_watch, biosppy, opensignals, plain
 from streamecg.files.readers.text.decoding import detect_encoding, line_batches
 from streamecg.files.readers.text.rows import RowParser
-from streamecg.numerics.jit import Array
 
 #: The layout and the rate are worked out from this many lines. A live source must not wait long.
 _FILE_HEAD, _LIVE_HEAD = 20_000, 200
