@@ -8,7 +8,3 @@ _Item = TypeVar("_Item")
 
 class Track(Protocol):
     def __call__(self, items: Iterable[_Item], total: int, title: str) -> Iterable[_Item]: ...
-
-
-def silently(items: Iterable[_Item], total: int, title: str) -> Iterable[_Item]:
-    return items

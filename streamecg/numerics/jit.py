@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -31,7 +32,9 @@ def cache_folder() -> Path:
     """Named after all kernel sources, because numba checks only the file that defines a kernel
     and would miss a change to a function or constant that the kernel imports."""
     base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("streamecg")
-    return Path(base) / "kernels" / source_digest()
+    # numba keeps each install's kernels apart, so `is_compiled` must too.
+    install = zlib.crc32(os.fsencode(__file__))
+    return Path(base) / "kernels" / f"{source_digest()}-{install:08x}"
 
 
 def is_compiled() -> bool:
