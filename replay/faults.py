@@ -25,6 +25,7 @@ import numpy as np
 import psutil
 
 from streamecg import Monitor, subscribe
+from streamecg.bench.runner import free_port
 from streamecg.events import to_record
 from streamecg.files.synthetic import synthesize
 from streamecg.pipeline.links import STAGES
@@ -92,8 +93,7 @@ class Server:
     """`streamecg serve`, started again at once when it is killed, as systemd would."""
 
     def __init__(self, folder: Path) -> None:
-        with closing(socket.create_server(("127.0.0.1", 0))) as probe:
-            self.port = probe.getsockname()[1]
+        self.port = free_port()
         self.store, self._folder = folder / "store.db", folder
         self._start()
 

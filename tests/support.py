@@ -2,12 +2,11 @@
 
 import json
 import os
-import socket
 import subprocess
 import sys
 import time
 import urllib.request
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -15,6 +14,7 @@ import psutil
 import pytest
 
 from streamecg import Monitor
+from streamecg.bench.runner import free_port
 from streamecg.events import final_beats, to_record
 from streamecg.files.annotations import read_annotations
 from streamecg.files.physionet import data_folder
@@ -99,11 +99,6 @@ def wait_for(condition):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return result
-
-
-def free_port():
-    with closing(socket.create_server(("127.0.0.1", 0))) as probe:
-        return probe.getsockname()[1]
 
 
 def child_named(parent, name):

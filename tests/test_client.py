@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from gateway import FS, SIGNAL, Gateway
 from polar_h10 import Forwarder
-from support import PATIENCE, ROOT, by_stream, free_port, records_of, refusal, streamecg, wait_for
+from support import PATIENCE, ROOT, by_stream, records_of, refusal, streamecg, wait_for
 
 from streamecg import Sender, StreamEcgError, subscribe
+from streamecg.bench.runner import free_port
 from streamecg.files.synthetic import synthesize
 from streamecg.wire.counter import DeviceCounter
 

@@ -8,9 +8,10 @@ from itertools import pairwise
 import pytest
 import zmq
 from gateway import FS, SIGNAL, Gateway
-from support import COMMAND, Server, free_port, records_of, refusal, streamecg
+from support import COMMAND, Server, records_of, refusal, streamecg
 
 from streamecg import Sender, StreamEcgError, subscribe
+from streamecg.bench.runner import free_port
 from streamecg.pipeline.links import STAGES
 from streamecg.wire.connection import Connection
 from streamecg.wire.protocol import Open

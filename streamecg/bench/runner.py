@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from socket import create_server
@@ -22,11 +22,15 @@ _MOST_STREAMS = 100_000
 _log = logging.getLogger(__name__)
 
 
+def free_port() -> int:
+    with create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
 @contextmanager
 def own_pipeline(scenario: Scenario, model: str, workers: int) -> Iterator[str]:
     """`serve` on loopback TCP, as a gateway would meet it. Yields its address."""
-    with closing(create_server(("127.0.0.1", 0))) as probe:
-        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    address = f"tcp://127.0.0.1:{free_port()}"
     with TemporaryDirectory(prefix="streamecg-") as folder:
         store = f"--store={Path(folder, 'bench.db')}" if scenario.store else "--no-store"
         flags = [f"--model={model}", f"--workers={workers}", f"--max-streams={_MOST_STREAMS}"]

@@ -1,17 +1,16 @@
 """Writes a stream's beats, with their final labels, as CSV and as WFDB annotations."""
 
 import csv
-import os
 import re
 import tempfile
 import unicodedata
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
+from streamecg.atomic import replacing
 from streamecg.errors import StreamEcgError
 from streamecg.events import Beat
 
@@ -37,17 +36,6 @@ def variants(name: str) -> Iterator[str]:
 def as_text(cell: str) -> str:
     """A CSV cell that no spreadsheet will run as a formula."""
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A place to write that becomes `path` only if the block succeeds."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        yield partial
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 class OutputFolder:

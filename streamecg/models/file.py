@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from streamecg.arrays import Array
+from streamecg.atomic import replacing
 from streamecg.errors import StreamEcgError
 from streamecg.numerics.network import Network
 
@@ -71,9 +72,8 @@ def save_model(model: Model, path: Path) -> None:
     arrays: dict[str, Any] = model.arrays()
     content = io.BytesIO()
     np.savez_compressed(content, header=np.frombuffer(json.dumps(header).encode(), "u1"), **arrays)
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    partial.write_bytes(content.getvalue())
-    partial.replace(path)
+    with replacing(path) as partial:
+        partial.write_bytes(content.getvalue())
 
 
 def is_model_file(path: Path) -> bool:

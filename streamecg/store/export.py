@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.arrays import Array
+from streamecg.atomic import replacing
 from streamecg.events import final_beats, from_record
-from streamecg.files.outputs import OutputFolder, as_text, replacing, write_beats
+from streamecg.files.outputs import OutputFolder, as_text, write_beats
 from streamecg.files.readers.contents import BLOCK
 from streamecg.store.reader import StoreReader
 from streamecg.store.rows import StreamRow
