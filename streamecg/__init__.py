@@ -6,26 +6,41 @@ The names in `__all__` are the public interface. Every submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from streamecg.alarm_limits import AlarmLimits
 from streamecg.errors import StreamEcgError
-from streamecg.events import Beat, Event, Quality, Relabel
+from streamecg.events import Alarm, Beat, Event, Quality, Relabel, Rhythm
 
 if TYPE_CHECKING:
+    from streamecg.analysis.variability import Hrv, hrv
     from streamecg.monitor import Monitor
-    from streamecg.wire.client import Sender, subscribe
+    from streamecg.wire.client import Sender, send_label, subscribe
 
 __all__ = [
+    "Alarm",
+    "AlarmLimits",
     "Beat",
     "Event",
+    "Hrv",
     "Monitor",
     "Quality",
     "Relabel",
+    "Rhythm",
     "Sender",
     "StreamEcgError",
+    "hrv",
+    "send_label",
     "subscribe",
 ]
 
 # Loaded on first use, so that a gateway, `--help` and each stage import only what they run.
-_HOMES = {"Monitor": "monitor", "Sender": "wire.client", "subscribe": "wire.client"}
+_HOMES = {
+    "Hrv": "analysis.variability",
+    "hrv": "analysis.variability",
+    "Monitor": "monitor",
+    "Sender": "wire.client",
+    "send_label": "wire.client",
+    "subscribe": "wire.client",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -2,11 +2,26 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal
+from typing import Any, Literal, cast, get_args
+
+from streamecg.errors import StreamEcgError
+
+#: What a beat can be called, by a model or a person.
+LABELS = "NSVQ"
+
+
+class _WithTraits:
+    """Holds what the classifier needs to learn from a beat, should someone label it later.
+
+    With the event as their keeper, a stream needs no memory of its past beats. They are no
+    field, so that they stay out of comparisons and of `dataclasses.asdict`.
+    """
+
+    __slots__ = ("_traits",)
 
 
 @dataclass(frozen=True, slots=True)
-class Beat:
+class Beat(_WithTraits):
     """A heartbeat, reported once and as early as possible. `sample` is its R peak.
 
     `number` counts beats from 0. `label` is N (normal), S (supraventricular ectopic),
@@ -24,14 +39,18 @@ class Beat:
 
 
 @dataclass(frozen=True, slots=True)
-class Relabel:
-    """A new label for the earlier beat with this `number`, whose R peak is at `sample`."""
+class Relabel(_WithTraits):
+    """A new label for the earlier beat with this `number`, whose R peak is at `sample`.
+
+    `manual` is true when a person gave it.
+    """
 
     type: Literal["relabel"] = field(default="relabel", init=False, repr=False)
     sample: int
     number: int
     label: str
     probability: float
+    manual: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,12 +66,40 @@ class Quality:
     reason: str | None
 
 
-Event = Beat | Relabel | Quality
-#: The classifier relabels only the latest this many beats.
+@dataclass(frozen=True, slots=True)
+class Rhythm:
+    """The rhythm from `sample` on, which is dated back to where it began.
+
+    `rhythm` is "AF", "bigeminy", "trigeminy", or "N" for none of these. A stream starts out N.
+    """
+
+    type: Literal["rhythm"] = field(default="rhythm", init=False, repr=False)
+    sample: int
+    rhythm: str
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    """A "pause", a "slow" or "fast" rate or a "ventricular_run" began or ended at `sample`."""
+
+    type: Literal["alarm"] = field(default="alarm", init=False, repr=False)
+    sample: int
+    alarm: str
+    active: bool
+
+
+Event = Beat | Relabel | Quality | Rhythm | Alarm
+#: The classifier relabels only the latest this many beats. A person may relabel any.
 RELABEL_REACH = 4
 
-_CLASSES: dict[str, type[Event]] = {"beat": Beat, "relabel": Relabel, "quality": Quality}
+_CLASSES: dict[str, type[Event]] = {cls.__name__.lower(): cls for cls in get_args(Event)}
 _ARGUMENTS = {name: [f.name for f in fields(cls) if f.init] for name, cls in _CLASSES.items()}
+#: The slot's own setter, which a frozen dataclass does not guard.
+set_traits = vars(_WithTraits)["_traits"].__set__
+
+
+def traits_of(event: Event) -> bytes | None:
+    return getattr(event, "_traits", None)
 
 
 def to_record(event: Event, stream: str, fs: float) -> dict[str, Any]:
@@ -61,14 +108,49 @@ def to_record(event: Event, stream: str, fs: float) -> dict[str, Any]:
     return record | {name: getattr(event, name) for name in _ARGUMENTS[event.type]}
 
 
+def to_full_record(event: Event, stream: str, fs: float) -> dict[str, Any]:
+    """With its `traits`, for a store."""
+    record = to_record(event, stream, fs)
+    if traits := traits_of(event):
+        record["traits"] = traits
+    return record
+
+
 def from_record(record: Mapping[str, Any]) -> Event:
-    """The inverse of `to_record`. Unknown fields are ignored."""
+    """The inverse of `to_record` and `to_full_record`. Unknown fields are ignored."""
     kind = record["type"]
-    return _CLASSES[kind](*(record[name] for name in _ARGUMENTS[kind]))
+    event = _CLASSES[kind](*(record[name] for name in _ARGUMENTS[kind]))
+    if traits := record.get("traits"):
+        set_traits(event, traits)
+    return event
+
+
+def shifted(record: dict[str, Any], samples: int, beats: int) -> dict[str, Any]:
+    """For stages that took a stream up part of the way through, and count from there."""
+    if not (samples or beats):
+        return record
+    number = {"number": record["number"] + beats} if "number" in record else {}
+    return record | {"sample": record["sample"] + samples} | number
+
+
+def beat_from_record(record: Mapping[str, Any]) -> Beat:
+    return cast(Beat, from_record(record))
+
+
+def check_label(label: object) -> None:
+    if label is not None and label not in tuple(LABELS):
+        raise StreamEcgError(f"a label is one of {', '.join(LABELS)}, not {label!r:.40}")
+
+
+def label_event(beat: Beat, label: str | None) -> Relabel:
+    """What a person's label does to a beat. None takes it back to the model's."""
+    if label:
+        return Relabel(beat.sample, beat.number, label, 1.0, manual=True)
+    return Relabel(beat.sample, beat.number, beat.label, beat.probability)
 
 
 def final_beats(events: Iterable[Event]) -> Iterator[Beat]:
-    """One stream's beats, each with its last label, in bounded memory."""
+    """One stream's beats, each with the classifier's last label, in bounded memory."""
     latest: dict[int, Beat] = {}
     for event in events:
         if isinstance(event, Beat):

@@ -7,6 +7,8 @@ from streamecg.errors import StreamEcgError
 #: A little wider than 100 to 2,048 Hz, because real clocks run off their nominal rate.
 LOWEST_FS, HIGHEST_FS = 95, 2100
 MOST_LEADS = 15
+#: Larger values count as missing, so that no sum can overflow.
+LARGEST_SAMPLE = 1e15
 
 
 def check_stream(fs: object, leads: object) -> None:

@@ -4,19 +4,17 @@ import os
 
 from numpy.typing import ArrayLike
 
-from streamecg.events import Event
+from streamecg.alarm_limits import AlarmLimits
+from streamecg.errors import StreamEcgError
+from streamecg.events import Beat, Event, Relabel, check_label, traits_of
 from streamecg.limits import check_stream
 from streamecg.models import load_model
 from streamecg.samples import as_frames
-from streamecg.stages.batches import Batch
-from streamecg.stages.classifier import Classifier
-from streamecg.stages.projector import Projector
-from streamecg.stages.segmenter import Segmenter
-from streamecg.stages.state import Snapshot
+from streamecg.stages.sequence import Stages
 
 
 class Monitor:
-    """Finds and labels the beats of one patient's ECG as its samples arrive.
+    """Finds and labels the beats of one patient's ECG as its samples arrive, and its rhythm.
 
     `fs` is the sampling rate in Hz. `model` is a shipped model's name or a model file's path.
     The events depend only on the samples, never on how they were cut into calls to `push`.
@@ -35,42 +33,40 @@ class Monitor:
     """
 
     def __init__(
-        self, fs: float, leads: int = 1, model: str | os.PathLike[str] = "default"
+        self,
+        fs: float,
+        leads: int = 1,
+        model: str | os.PathLike[str] = "default",
+        *,
+        alarms: AlarmLimits | None = None,
     ) -> None:
         check_stream(fs, leads)
-        loaded = load_model(model)
+        if not isinstance(alarms, AlarmLimits | None):
+            raise StreamEcgError(f"alarms must be an AlarmLimits, not {alarms!r:.40}")
         self._leads = int(leads)
-        self._segmenter = Segmenter(loaded, float(fs), self._leads)
-        self._projector = Projector(loaded, self._leads)
-        self._classifier = Classifier(loaded, float(fs))
+        self._stages = Stages(load_model(model), float(fs), self._leads, alarms)
 
     def push(self, samples: ArrayLike) -> list[Event]:
         """Take the next samples and return the events that they decide.
 
         `samples` is (n, leads), or (n,) for one lead, in any unit. NaN is a missing sample.
         """
-        return self._label(self._segmenter.push(as_frames(samples, self._leads)))
+        return self._stages.push(as_frames(samples, self._leads))
 
     def flush(self) -> list[Event]:
         """Return the events that were still waiting for later samples.
 
         Call it when the stream ends. Samples pushed afterwards count on, as if after a gap.
         """
-        return self._label(self._segmenter.flush())
+        return self._stages.flush()
 
-    def _label(self, segments: Batch) -> list[Event]:
-        if not len(segments.marks):
-            return []
-        return self._classifier.push(self._projector.push(segments))
+    def label(self, beat: Beat, label: str | None) -> Relabel:
+        """Correct or confirm a beat, however old, and label later beats like it accordingly.
 
-    def _snapshot(self) -> Snapshot:
-        return {
-            "segmenter": self._segmenter.snapshot(),
-            "projector": self._projector.snapshot(),
-            "classifier": self._classifier.snapshot(),
-        }
-
-    def _restore(self, snapshot: Snapshot) -> None:
-        self._segmenter.restore(snapshot["segmenter"])
-        self._projector.restore(snapshot["projector"])
-        self._classifier.restore(snapshot["classifier"])
+        `beat` is the very event that `push` returned. `label` is N, S or V; Q, which corrects
+        that beat alone; or None, which takes an earlier label back.
+        """
+        check_label(label)
+        if not isinstance(beat, Beat) or not traits_of(beat):
+            raise StreamEcgError("only a Beat that `push` or `flush` returned can be labelled")
+        return self._stages.classifier.label(beat, label)

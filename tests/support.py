@@ -14,11 +14,11 @@ import psutil
 import pytest
 
 from streamecg import Monitor
-from streamecg.bench.runner import free_port
 from streamecg.events import final_beats, to_record
 from streamecg.files.annotations import read_annotations
 from streamecg.files.physionet import data_folder
 from streamecg.files.sources import open_recording
+from streamecg.pipeline.supervisor import free_port
 from streamecg.store.reader import open_for_reading
 
 ROOT = Path(__file__).parent.parent

@@ -16,10 +16,10 @@ from streamecg.arrays import Array
 from streamecg.bench.scripts import Script
 from streamecg.errors import StreamEcgError
 from streamecg.pipeline.worker import quieten_collector
+from streamecg.wire.asking import Subscription, no_answer
 from streamecg.wire.connection import Connection, Outbox
 from streamecg.wire.protocol import STAMPS, Open
 from streamecg.wire.sockets import Security
-from streamecg.wire.subscription import Subscription, no_answer
 
 _PATIENCE_SECONDS = 60.0
 _LONGEST_NAP_SECONDS = 0.002

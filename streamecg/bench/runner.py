@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from socket import create_server
 from tempfile import TemporaryDirectory
 
 from streamecg.bench.load import play
@@ -13,18 +12,13 @@ from streamecg.bench.results import Result, tally
 from streamecg.bench.scenario import Scenario
 from streamecg.bench.scripts import write_scripts
 from streamecg.models import load_model
-from streamecg.pipeline.supervisor import Child
+from streamecg.pipeline.supervisor import Child, free_port
 from streamecg.wire.sockets import Security
 
 #: The search ends when the most streams that held and the fewest that did not are this close.
 _PRECISION = 0.1
 _MOST_STREAMS = 100_000
 _log = logging.getLogger(__name__)
-
-
-def free_port() -> int:
-    with create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
 
 
 @contextmanager

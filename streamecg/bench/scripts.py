@@ -10,6 +10,7 @@ from streamecg.files.sources import open_recording
 from streamecg.files.synthetic import synthesize
 from streamecg.models import Model
 from streamecg.stages.batches import Kind, concatenate
+from streamecg.stages.projector import make_projector
 from streamecg.stages.segmenter import Segmenter
 
 #: Streams share this many scripts, so that a fleet takes no longer to prepare than a ward.
@@ -58,8 +59,10 @@ def _script(scenario: Scenario, model: Model, index: int) -> Script:
 
     received = np.where(np.repeat(np.isnan(due), packet)[:, None], np.nan, signal.astype(float))
     segmenter = Segmenter(model, fs, signal.shape[1])
-    live = segmenter.push(received)
-    marks = concatenate([live, segmenter.flush()]).marks
+    # A paper's model may hold a beat in the projector until the next.
+    projector = make_projector(model, signal.shape[1])
+    live = projector.push(segmenter.push(received))
+    marks = concatenate([live, projector.push(segmenter.flush())]).marks
     # A packet can be used once it and all before it have come, and a hole once a later one has.
     usable = np.fmin.accumulate(np.where(np.isnan(due), np.nan, np.fmax.accumulate(due))[::-1])[
         ::-1

@@ -10,11 +10,18 @@ import typer
 from streamecg.cli import console
 from streamecg.cli.bench import bench
 from streamecg.cli.classify import classify
+from streamecg.cli.cluster import cluster
 from streamecg.cli.evaluate import evaluate
 from streamecg.cli.export import export
+from streamecg.cli.hrv import hrv
 from streamecg.cli.info import info
 from streamecg.cli.keygen import keygen
+from streamecg.cli.monitor import monitor
 from streamecg.cli.replay import replay, replayer
+from streamecg.cli.report import report
+from streamecg.cli.reproduce import reproduce
+from streamecg.cli.review import review
+from streamecg.cli.rhythm import rhythm
 from streamecg.cli.run import demo, run
 from streamecg.cli.serve import serve
 from streamecg.cli.tail import tail
@@ -27,8 +34,13 @@ for command in (
     demo,
     run,
     classify,
+    rhythm,
+    hrv,
+    review,
+    report,
     info,
     serve,
+    monitor,
     replay,
     tail,
     export,
@@ -36,8 +48,10 @@ for command in (
     bench,
     train,
     evaluate,
+    reproduce,
 ):
     app.command()(command)
+app.add_typer(cluster, name="cluster")
 app.command(hidden=True)(replayer)
 
 

@@ -1,6 +1,5 @@
 """`streamecg classify`"""
 
-import logging
 import shutil
 import sys
 import threading
@@ -13,16 +12,16 @@ from typing import IO, TYPE_CHECKING, Annotated
 
 import typer
 
+from streamecg.alarm_limits import AlarmLimits
 from streamecg.cli import console, options
-from streamecg.cli.printing import Tally, print_events
+from streamecg.cli.printing import print_events, summarise
 from streamecg.errors import StreamEcgError
 from streamecg.events import Event, final_beats, to_record
 from streamecg.parallel import map_on_all_cores
+from streamecg.tally import Tally
 
 if TYPE_CHECKING:
     from streamecg.files.sources import Recording
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -31,6 +30,7 @@ class _Job:
 
     recording: "Recording"
     model: str
+    alarms: AlarmLimits
     jsonl: bool
     text: IO[str] | None
     stem: Path | None
@@ -58,13 +58,14 @@ class _Job:
         if self.error:
             raise self.error
         where = f"; wrote {self.stem}.csv and .secg" if self.stem else ""
-        _log.info("%s%s", self.tally.summary(self.recording.name), where)
-        self.tally.warn_if_implausible(self.recording.name)
+        summarise(self.recording.name, self.tally, where)
 
     def _events(self) -> Iterator[Event]:
         from streamecg.monitor import Monitor
 
-        monitor = Monitor(self.recording.fs, len(self.recording.leads), self.model)
+        monitor = Monitor(
+            self.recording.fs, len(self.recording.leads), self.model, alarms=self.alarms
+        )
         for block in self.recording.blocks():
             if self.interrupted.is_set():
                 raise KeyboardInterrupt
@@ -90,8 +91,10 @@ def classify(
     model: options.ModelName = "default",
     leads: options.Leads = None,
     fs: options.Rate = None,
+    alarms: options.Alarms = None,
 ) -> None:
     """Label the beats of recordings, in one process."""
+    limits = options.parse_alarms(alarms)
     from streamecg.files.batch import SourceBatch
     from streamecg.files.outputs import OutputFolder
     from streamecg.models import load_model
@@ -109,7 +112,7 @@ def classify(
         if jsonl or not folder:
             text = sys.stdout if in_turn else TemporaryFile("w+", encoding="utf-8")  # noqa: SIM115
         stem = folder.claim(recording.name) if folder else None
-        return _Job(recording, model, jsonl, text, stem, interrupted)
+        return _Job(recording, model, limits, jsonl, text, stem, interrupted)
 
     jobs = map(job, batch)
     try:

@@ -65,7 +65,7 @@ def announce_compiling() -> None:
     from streamecg.numerics.jit import is_compiled
 
     if not is_compiled():
-        _log.info("compiling the kernels, which takes about 15 s and is needed only once")
+        _log.info("compiling the kernels, which takes about 20 s and is needed only once")
 
 
 def report(problem: object) -> None:

@@ -2,14 +2,35 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from streamecg.cli import console, options
-from streamecg.cli.scores import as_tables
+from streamecg.cli.scores import as_tables, rhythm_table
 from streamecg.errors import StreamEcgError
 from streamecg.parallel import map_on_all_cores
+
+
+def _score_beat_times(
+    sources: list[str], annotator: str, reference: str, model: str, start: float
+) -> dict[str, Any]:
+    from streamecg.files.annotations import read_annotations
+    from streamecg.files.sources import annotated_rate, annotation_path
+    from streamecg.models import load_model
+    from streamecg.scoring.rhythm import score_beat_times, summarise_rhythm
+
+    scores = []
+    for source in console.track(sources, len(sources), "scoring"):
+        beats, truth = (
+            read_annotations(annotation_path(source, e)) for e in (annotator, reference)
+        )
+        if not truth.rhythms:
+            raise StreamEcgError(f"{source}: its reference annotations name no rhythm")
+        scores.append(
+            score_beat_times(load_model(model), beats, truth, annotated_rate(source), start)
+        )
+    return {"from": start, **summarise_rhythm(scores)}
 
 
 def evaluate(
@@ -17,7 +38,7 @@ def evaluate(
         list[str] | None,
         typer.Argument(
             metavar="[RECORD]...",
-            help="Annotated records, or the sets ds1, ds2, paced, mitdb, svdb52.  [default: ds2]",
+            help="Records, or the sets ds1, ds2, paced, mitdb, svdb52, afdb.  [default: ds2]",
         ),
     ] = None,
     start: Annotated[
@@ -35,6 +56,11 @@ def evaluate(
     reference: Annotated[
         str, typer.Option(metavar="EXT", help="The reference annotations' extension.")
     ] = "atr",
+    beat_times: Annotated[
+        str | None,
+        typer.Option(metavar="EXT", help="Score AF from the beat times in RECORD.EXT alone."),
+    ] = None,
+    alarms: options.Alarms = None,
     model: options.ModelName = "default",
     leads: options.Leads = None,
     fs: options.Rate = None,
@@ -53,11 +79,15 @@ def evaluate(
         recording = open_recording(source, leads, fs)
         truth = read_annotations(annotation_path(source, reference))
         if not (annotator or annotations):
-            return score_model(load_model(model), recording, truth, start)
+            return score_model(load_model(model), recording, truth, start, limits)
         path = annotation_path(source, annotator or ANNOTATOR)
         return score_file(annotations / path.name if annotations else path, recording, truth, start)
 
-    sources = expand_sets(records or ["ds2"])
+    sources, limits = expand_sets(records or ["ds2"]), options.parse_alarms(alarms)
+    if beat_times:
+        summary = _score_beat_times(sources, beat_times, reference, model, start)
+        print(json.dumps(summary) if as_json else "\n".join(rhythm_table(summary)))
+        return
     scores = list(console.track(map_on_all_cores(score, sources), len(sources), "scoring"))
     if not any(score.final.matrix.any() for score in scores):
         raise StreamEcgError(

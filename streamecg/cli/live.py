@@ -3,7 +3,6 @@
 import time
 from collections import deque
 from collections.abc import Iterable, Mapping
-from statistics import fmean
 from typing import Self
 
 from rich.console import Group
@@ -12,8 +11,9 @@ from rich.table import Table
 from rich.text import Text
 
 from streamecg.cli.console import printable
-from streamecg.cli.printing import EventRecord, Tally, as_line, clock
+from streamecg.cli.printing import EventRecord, as_line, clock
 from streamecg.pipeline.statistics import Statistics
+from streamecg.tally import Tally
 
 _STYLES = {"N": "dim", "S": "bold yellow", "V": "bold red", "Q": "cyan"}
 _REFRESH_SECONDS = 0.2
@@ -60,13 +60,17 @@ class LiveView:
         name_width = min(max((len(name) for name, _ in shown), default=0), _LONGEST_NAME)
         room = max(size.width - _FIXED_COLUMNS - name_width, 8)
         for name, tally in shown:
-            rate = f"{60 / fmean(tally.intervals):.0f}" if tally.intervals else "-"
-            recent = Text.assemble(*((label, _STYLES[label]) for label in tally.recent))[-room:]
+            rate = f"{tally.rate:.0f}" if tally.rate else "-"
+            recent = Text.assemble(*((label, _STYLES[label]) for label in tally.recent))
+            states = [*tally.alarms, *([tally.rhythm] if tally.rhythm != "N" else [])]
+            flags = Text.assemble(" ", (" ".join(states), "reverse")) if states else Text()
             table.add_row(
                 Text(printable(name)),
                 clock(tally.seconds)[:-4],
                 rate,
-                *(str(tally.labels[label]) for label in _STYLES),
-                Text(f"unusable: {tally.fault}", "reverse") if tally.fault else recent,
+                *(str(tally.counts[label]) for label in _STYLES),
+                Text(f"unusable: {tally.fault}", "reverse")
+                if tally.fault
+                else (recent + flags)[-room:],
             )
         return table

@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
+from streamecg.alarm_limits import ALARMS, AlarmLimits
 from streamecg.errors import StreamEcgError
+from streamecg.wire import DEFAULT_ADDRESS
 
 Sources = Annotated[
     list[str],
@@ -58,6 +60,64 @@ Workers = Annotated[
     int,
     typer.Option("--workers", metavar="N", min=1, max=64, help="Sets of stages, for more cores."),
 ]
+Listen = Annotated[
+    str | None,
+    typer.Option("--listen", metavar="tcp://HOST:PORT", help=f"[default: {DEFAULT_ADDRESS}]"),
+]
+Store = Annotated[Path, typer.Option("--store", metavar="FILE", help="The store.")]
+Retention = Annotated[
+    float | None,
+    typer.Option(
+        "--retention", metavar="HOURS", min=0, help="Delete what is older.  [default: keep all]"
+    ),
+]
+Idle = Annotated[
+    float, typer.Option("--idle", metavar="SECONDS", min=0, help="Flush a stream silent this long.")
+]
+MaxStreams = Annotated[int, typer.Option("--max-streams", metavar="N", min=1, help="Refuse more.")]
+Allow = Annotated[
+    Path | None,
+    typer.Option("--allow", metavar="DIR", help="The .key files of the allowed clients."),
+]
+Metrics = Annotated[
+    int | None,
+    typer.Option(
+        "--metrics",
+        metavar="PORT",
+        min=0,
+        max=65535,
+        help="Serve /metrics and /health on loopback.",
+    ),
+]
+LogJson = Annotated[bool, typer.Option("--log-json", help="Log lines of JSON.")]
+Seed = Annotated[int, typer.Option("--seed", metavar="N", min=0, help="Seeds every random choice.")]
+Web = Annotated[
+    str | None,
+    typer.Option("--web", metavar="[HOST:]PORT", help="Serve the page for a browser here."),
+]
+Alarms = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--alarm",
+        metavar="NAME=LIMIT|off",
+        help="Repeatable.  [default: pause=3 slow=40 fast=150 ventricular_run=3]",
+    ),
+]
+
+
+def parse_alarms(entries: list[str] | None) -> AlarmLimits:
+    limits: dict[str, float | None] = {}
+    for entry in (part for each in entries or () for part in each.split(",")):
+        name, _, limit = (part.strip() for part in entry.lower().replace("-r", "_r").partition("="))
+        try:
+            if name not in ALARMS:
+                raise ValueError
+            limits[name] = None if limit == "off" else float(limit)
+        except ValueError as error:
+            raise StreamEcgError(
+                f"--alarm is NAME=LIMIT or NAME=off, for one of {', '.join(ALARMS)}; not {entry!r}"
+            ) from error
+    return AlarmLimits(**limits)
 
 
 def parse_speed(speed: str) -> float:

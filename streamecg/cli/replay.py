@@ -20,8 +20,8 @@ def _play(
     batch: "SourceBatch", address: str, security: "Security", session: str, speed: str, wait: float
 ) -> None:
     from streamecg.pipeline import replayer
+    from streamecg.wire.asking import no_answer
     from streamecg.wire.connection import Connection
-    from streamecg.wire.subscription import no_answer
 
     factor = options.parse_speed(speed)
     with closing(Connection(address, security)) as connection:

@@ -4,7 +4,6 @@ import logging
 import sys
 import tempfile
 import uuid
-from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from functools import partial
@@ -14,8 +13,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamecg.cli import console, options
-from streamecg.cli.printing import EventRecord, Tally, print_events
+from streamecg.cli.monitor import DEFAULT_PORT, scratch_store, start_monitor
+from streamecg.cli.printing import EventRecord, print_events, summarise
+from streamecg.cli.replay import replay
 from streamecg.errors import StreamEcgError
+from streamecg.tally import Tally
+from streamecg.web.listening import listen
 
 if TYPE_CHECKING:
     from streamecg.pipeline.assembly import Pipeline
@@ -38,18 +41,16 @@ def _follow(
         for stream, new in pipeline.cycle():
             if stream.row.request.session == session:  # not one left in the store by another run
                 events += new
+                tallies[stream.name] = stream.row.tally
         if statistics.store_failure:
             raise StreamEcgError(f"the store cannot be written: {statistics.store_failure}")
-        for event in events:
-            tallies[event["stream"]].add(event)
         show(events)
     return code
 
 
 def _summarise(tallies: dict[str, Tally], pipeline: "Pipeline") -> None:
     for name, tally in tallies.items():
-        _log.info("%s", tally.summary(name))
-        tally.warn_if_implausible(name)
+        summarise(name, tally)
     if latency := pipeline.hub.statistics.describe_latency():
         _log.info("%s", latency)
 
@@ -64,26 +65,31 @@ def run(
     store: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep the samples and events in this store.")
     ] = None,
+    web: options.Web = None,
+    alarms: options.Alarms = None,
     workers: options.Workers = 1,
 ) -> None:
     """Replay recordings through the pipeline and label them live."""
     options.parse_speed(speed)
+    limits = options.parse_alarms(alarms)
     from streamecg.models import load_model
     from streamecg.pipeline.assembly import assemble
-    from streamecg.pipeline.hub import Limits
     from streamecg.pipeline.supervisor import Child
     from streamecg.store.writer import Store
-    from streamecg.wire.sockets import Security
 
     load_model(model)
+    listener = listen(web) if web else None
     console.announce_compiling()
     # Streams opening and closing are news only to someone who runs `serve`.
     logging.getLogger("streamecg.pipeline.intake").setLevel(logging.WARNING)
     session = uuid.uuid4().hex
-    tallies: dict[str, Tally] = defaultdict(Tally)
+    tallies: dict[str, Tally] = {}
     with ExitStack() as stack:
+        store = store or (scratch_store(stack) if listener else None)
         kept = stack.enter_context(closing(Store(store, retention=None if store else 0)))
-        pipeline = stack.enter_context(assemble(model, kept, None, Security(), Limits(), workers))
+        pipeline = stack.enter_context(assemble(model, limits, kept, None, workers))
+        if listener and store:
+            pipeline.watch(start_monitor(stack, listener, store, pipeline.hub.address, model))
         pipeline.hub.release_names()
         given = {"address": pipeline.hub.address, "session": session, "speed": speed}
         chosen = {"leads": leads, "fs": fs}
@@ -101,8 +107,25 @@ def run(
         raise typer.Exit(_follow(pipeline, replayer, session, tallies, show))
 
 
-def demo(speed: options.Speed = "1", jsonl: options.JsonLines = False) -> None:
-    """Run the whole pipeline on an ECG that needs no download."""
+def _usual_port_if_free() -> str:
+    try:
+        listen(DEFAULT_PORT).socket.close()
+    except StreamEcgError:
+        return "0"
+    return DEFAULT_PORT
+
+
+def demo(
+    speed: options.Speed = "1",
+    jsonl: options.JsonLines = False,
+    web: options.Web = None,
+    address: Annotated[
+        str | None,
+        typer.Option(metavar="tcp://HOST:PORT", help="Only send the ECG, to a standing pipeline."),
+    ] = None,
+    insecure: options.Insecure = False,
+) -> None:
+    """Run the whole pipeline and its monitor on an ECG that needs no download."""
     options.parse_speed(speed)
     import numpy as np
 
@@ -119,6 +142,9 @@ def demo(speed: options.Speed = "1", jsonl: options.JsonLines = False) -> None:
         _log.info("playing a synthetic ECG; install the extra `demo` for a real one")
     _log.info("research software, not a medical device")
     with tempfile.TemporaryDirectory(prefix="streamecg-") as folder:
-        path = Path(folder, f"{name}.npy")
-        np.save(path, signal)
-        run([str(path)], speed, jsonl, fs=fs)
+        path = Path(folder, f"{name}.csv")
+        np.savetxt(path, signal, "%.4f", header="MLII (mV)", comments="")
+        if address:
+            replay([str(path)], address, speed, fs=fs, insecure=insecure)
+        else:
+            run([str(path)], speed, jsonl, fs=fs, web=web or _usual_port_if_free())

@@ -9,14 +9,18 @@ _MEASURES = ("qrs", "v", "s")
 _FIELDS = ("se", "ppv")
 
 
-def _row(name: str, cells: list[str]) -> str:
-    return f"{printable(name):<14}" + "".join(f"{cell:>8}" for cell in cells)
+def _row(name: str, cells: list[str], width: int = 14) -> str:
+    return f"{printable(name):<{width}}" + "".join(f"{cell:>8}" for cell in cells)
+
+
+def _percentages(figures: Mapping[str, float | None], *names: str) -> list[str]:
+    return ["-" if figures[name] is None else f"{figures[name]:.2f}" for name in names]
 
 
 def _figures(name: str, figures: Mapping[str, Any]) -> str:
-    values = [figures[measure][field] for measure in _MEASURES for field in _FIELDS]
+    values = [cell for measure in _MEASURES for cell in _percentages(figures[measure], *_FIELDS)]
     beats = [str(figures[measure]["tp"] + figures[measure]["fn"]) for measure in _MEASURES]
-    return _row(name, ["-" if value is None else f"{value:.2f}" for value in values] + beats)
+    return _row(name, values + beats)
 
 
 def _table(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -57,6 +61,35 @@ def _notes(summary: Mapping[str, Any]) -> Iterator[str]:
             yield _row("", [str(band["beats"]), f"{band['stated']:.3f}", f"{band['right']:.3f}"])
 
 
+def rhythm_table(summary: Mapping[str, Any]) -> Iterator[str]:
+    if not (rhythms := summary.get("rhythm")):
+        return
+    yield f"{'':<16}{'by episode':>32}{'by duration':>32}"
+    yield _row("Rhythm, alarm", ["true", "Se", "P+", "false/h", "true s", "Se", "P+", "Sp"], 16)
+    for name, figures in rhythms.items():
+        episodes, duration = figures["episodes"], figures["duration"]
+        cells = [str(episodes["reference"]), *_percentages(episodes, "se", "ppv", "false_an_hour")]
+        cells += [
+            f"{duration['reference_seconds']:.0f}",
+            *_percentages(duration, "se", "ppv", "sp"),
+        ]
+        yield _row(name, cells, 16)
+    if onset := rhythms.get("AF", {}).get("onset"):
+        yield "AF reported after its onset: median {median_s} s, of {episodes} episodes".format(
+            **onset
+        )
+    if errors := summary.get("hrv_median_error"):
+        yield (
+            "Median HRV error in {windows} windows: SDNN {nn[sdnn]}%, RMSSD {nn[rmssd]}%; with no "
+            "beat removed, {all_beats[sdnn]}% and {all_beats[rmssd]}%".format(**errors)
+        )
+
+
 def as_tables(summary: Mapping[str, Any]) -> str:
-    parts = (_table(summary), _confusion(summary["gross"]["confusion"]), _notes(summary))
+    parts = (
+        _table(summary),
+        _confusion(summary["gross"]["confusion"]),
+        rhythm_table(summary),
+        _notes(summary),
+    )
     return "\n\n".join(filter(None, ("\n".join(part) for part in parts)))

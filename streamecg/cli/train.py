@@ -2,30 +2,70 @@
 
 import json
 import logging
-import os
+import math
+from collections.abc import Mapping
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from streamecg.cli import console, options
+from streamecg.cli.destinations import check_destination
 from streamecg.cli.scores import as_tables
 from streamecg.errors import StreamEcgError
 
 if TYPE_CHECKING:
+    from streamecg.models import Model
     from streamecg.training.corpus import Corpus
 
 _log = logging.getLogger(__name__)
 
 
-def _check_destination(out: Path) -> None:
-    """Before minutes of training, not after."""
-    from streamecg.models import is_model_file
+class Method(StrEnum):
+    DEFAULT = "default"
+    AF = "af"
+    MLSVD = "mlsvd-lssvm"
+    VMD = "vmd-lssvm"
+    GP = "gp-pvc"
+    TENSOR_AF = "tensor-af"
 
-    if not out.parent.is_dir() or not os.access(out.parent, os.W_OK):
-        raise StreamEcgError(f"{out}: its folder does not exist or cannot be written")
-    if out.exists() and not is_model_file(out):
-        raise StreamEcgError(f"{out}: exists and is not a model, so it will not be replaced")
+
+_TAKES = {
+    Method.DEFAULT: ("RECORD", "--rhythms", "--noise", "--folds"),
+    Method.AF: ("RECORD", "--rhythms", "--noise"),
+    **dict.fromkeys((Method.MLSVD, Method.VMD, Method.GP), ("RECORD", "--minutes", "--leads")),
+    Method.TENSOR_AF: (),
+}
+
+
+def _check_flags(method: Method, given: Mapping[str, object]) -> None:
+    for flag, value in given.items():
+        if value is not None and flag not in _TAKES[method]:
+            raise StreamEcgError(f"--method {method} takes no {flag}")
+
+
+def _load_corpus(
+    records: list[str] | None, rhythms: list[str] | None, noise: list[str] | None
+) -> "Corpus":
+    from streamecg.files.databases import DS1, LTAFDB, NOISE, SVDB52, expand_sets
+    from streamecg.training.corpus import load_corpus
+
+    if not records:
+        records, rhythms, noise = [*DS1, *SVDB52], rhythms or [*LTAFDB], noise or [*NOISE]
+    return load_corpus(
+        expand_sets(records), expand_sets(rhythms or []), expand_sets(noise or []), console.track
+    )
+
+
+def _train_networks(method: Method, corpus: "Corpus", seed: int) -> "Model":
+    from streamecg.models import load_model
+    from streamecg.training.fibrillation import train_fibrillation
+    from streamecg.training.trainer import Trainer
+
+    if method == Method.AF:
+        return train_fibrillation(load_model("default"), corpus, seed, console.track)
+    return Trainer(corpus, seed, console.track).train()
 
 
 def _print_cross_validation(corpus: "Corpus", folds: int, seed: int, as_json: bool) -> None:
@@ -51,6 +91,7 @@ def train(
         ),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The model to write.")] = None,
+    method: Annotated[Method, typer.Option(help="What to train.")] = Method.DEFAULT,
     folds: Annotated[
         int | None,
         typer.Option(metavar="K", min=2, help="Cross-validate by record, and print scores."),
@@ -63,27 +104,49 @@ def train(
         list[str] | None,
         typer.Option(metavar="RECORD", help="Noise whose first half is mixed in. Repeatable."),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds every random choice.")] = 0,
+    minutes: Annotated[
+        float | None,
+        typer.Option(
+            metavar="M", min=0, help="For a paper's method: use only each record's start."
+        ),
+    ] = None,
+    leads: options.Leads = None,
+    seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Make a model from annotated records."""
+    """Make a model from annotated records. What a method does not train is the shipped model's."""
+    given = {"--folds": folds, "--rhythms": rhythms, "--noise": noise, "--minutes": minutes}
+    _check_flags(method, given | {"--leads": leads, "RECORD": records})
     if not out and not folds:
         raise StreamEcgError("give --out FILE to make a model, or --folds K to cross-validate")
     if out:
-        _check_destination(out)
+        check_destination(out, b"header.npy", "a model")
 
-    from streamecg.files.databases import DS1, LTAFDB, NOISE, SVDB52, expand_sets
-    from streamecg.models import save_model
-    from streamecg.training.corpus import load_corpus
-    from streamecg.training.trainer import Trainer
+    from streamecg.files.databases import DS1, expand_sets
+    from streamecg.models import load_model, save_model
 
-    if not records:
-        records, rhythms, noise = [*DS1, *SVDB52], rhythms or [*LTAFDB], noise or [*NOISE]
-    corpus = load_corpus(
-        expand_sets(records), expand_sets(rhythms or []), expand_sets(noise or []), console.track
-    )
+    if method in (Method.DEFAULT, Method.AF):
+        corpus = _load_corpus(records, rhythms, noise)
+        if out:
+            save_model(_train_networks(method, corpus, seed), out)
+        if folds:
+            _print_cross_validation(corpus, folds, seed, as_json)
+    elif out and method == Method.TENSOR_AF:
+        from streamecg.files.challenge import read_split
+        from streamecg.papers.tensor_af import one_lead, verdict
+
+        trained = one_lead.train(load_model("default"), read_split(), seed, console.track)
+        verdict.save_rhythm_model(trained, out)
+    elif out:
+        from streamecg.papers.live_models import train_paper_model
+
+        sources, seconds = (
+            expand_sets(records or DS1),
+            math.inf if minutes is None else 60 * minutes,
+        )
+        base = load_model("default")
+        save_model(
+            train_paper_model(base, str(method), sources, leads, seconds, seed, console.track), out
+        )
     if out:
-        save_model(Trainer(corpus, seed, console.track).train(), out)
         _log.info("wrote %s", out)
-    if folds:
-        _print_cross_validation(corpus, folds, seed, as_json)

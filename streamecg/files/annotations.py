@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -17,10 +17,18 @@ CLASSES = "NSVFQ"
 _SYMBOLS = {"N": "NLRB", "S": "AaJSejn", "V": "VEr", "F": "F", "Q": "Q/f?"}
 _CLASS_OF = {symbol: CLASSES.index(name) for name, group in _SYMBOLS.items() for symbol in group}
 _FLUTTER_START, _FLUTTER_END, _FLUTTER_WAVE = "[", "]", "!"
-_RHYTHM_CHANGE, _FIBRILLATION = "+", "(AFIB"
+_RHYTHM_CHANGE = "+"
 _ENDLESS = np.iinfo(np.int64).max
 
 Episodes = tuple[tuple[int, int], ...]
+
+
+class Span(NamedTuple):
+    """A rhythm by its MIT-BIH name, such as AFIB, from its first sample to its last."""
+
+    name: str
+    first: int
+    last: int
 
 
 @dataclass(frozen=True)
@@ -28,14 +36,20 @@ class Annotations:
     """Beats in time order. `classes` indexes `CLASSES`.
 
     Ventricular flutter is apart from them: `flutter` has each episode's first and last sample,
-    and `flutter_waves` the waves within. `fibrillation` has the episodes of atrial fibrillation.
+    and `flutter_waves` the waves within. `rhythms` is empty if the file names none.
     """
 
     samples: Array
     classes: Array
     flutter: Episodes = ()
     flutter_waves: tuple[int, ...] = ()
-    fibrillation: Episodes = ()
+    rhythms: tuple[Span, ...] = ()
+    #: Each beat's own symbol, which tells more than its class.
+    symbols: tuple[str, ...] = ()
+
+    def episodes(self, *names: str) -> Episodes:
+        """Of these rhythms, or with no names, of any."""
+        return tuple((s.first, s.last) for s in self.rhythms if s.name in names or not names)
 
     @classmethod
     def from_beats(cls, beats: Sequence[Beat]) -> Self:
@@ -48,11 +62,15 @@ def within(episodes: Episodes, samples: Array) -> Array:
     return np.asarray(np.searchsorted(starts, samples, "right") > np.searchsorted(ends, samples))
 
 
-def _fibrillation(content: Any) -> Episodes:
+def _rhythms(content: Any) -> tuple[Span, ...]:
     notes = zip(content.sample.tolist(), content.symbol, content.aux_note, strict=True)
-    changes = [(at, note.strip("\0")) for at, symbol, note in notes if symbol == _RHYTHM_CHANGE]
+    changes = [
+        (at, note.strip("\0")[1:])
+        for at, symbol, note in notes
+        if symbol == _RHYTHM_CHANGE and note.startswith("(")
+    ]
     spans = pairwise([*changes, (_ENDLESS, "")])
-    return tuple((start, end - 1) for (start, name), (end, _) in spans if name == _FIBRILLATION)
+    return tuple(Span(name, start, end - 1) for (start, name), (end, _) in spans)
 
 
 def read_annotations(path: Path) -> Annotations:
@@ -74,13 +92,18 @@ def read_annotations(path: Path) -> Annotations:
         elif start is None and symbol == _FLUTTER_START:
             start = sample
         elif start is None and symbol in _CLASS_OF:
-            beats.append((sample, _CLASS_OF[symbol]))
+            beats.append((sample, _CLASS_OF[symbol], symbol))
         elif start is not None and symbol == _FLUTTER_END:
             flutter.append((start, sample))
             start = None
     if start is not None:
         flutter.append((start, _ENDLESS))
-    table = np.array(sorted(beats), np.int64).reshape(-1, 2)
+    samples, classes, symbols = zip(*sorted(beats), strict=True) if beats else ((), (), ())
     return Annotations(
-        table[:, 0], table[:, 1], tuple(flutter), tuple(waves), _fibrillation(content)
+        np.array(samples, np.int64),
+        np.array(classes, np.int64),
+        tuple(flutter),
+        tuple(waves),
+        _rhythms(content),
+        symbols,
     )

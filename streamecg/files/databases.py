@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from streamecg.files.physionet import require_local
+
 
 def _records(database: str, names: str) -> tuple[str, ...]:
     return tuple(f"{database}/{name}" for name in names.split())
@@ -32,8 +34,26 @@ LTAFDB = _records(
     103 104 105 110 111 112 113 114 115 116 117 118 119 120 121 122 200 201 202 203 204 205 206
     207 208""",
 )
+AFDB = _records(
+    "afdb-annotations",
+    """00735 03665 04015 04043 04048 04126 04746 04908 04936 05091 05121 05261 06426 06453 06995
+    07162 07859 07879 07910 08215 08219 08378 08405 08434 08455""",
+)
+#: Its first two records have no signal.
+AFDB_SIGNALS = tuple(record.replace("-annotations", "") for record in AFDB[2:])
+#: The AF Termination Challenge's learning set, and its two test sets.
+AFTDB_LEARNING = tuple(f"aftdb/{kind}{number:02}" for kind in "nst" for number in range(1, 11))
+AFTDB_TEST = tuple(
+    f"aftdb/{kind}{number:02}"
+    for kind, last in (("a", 30), ("b", 20))
+    for number in range(1, last + 1)
+)
+INCART = tuple(f"incartdb/I{number:02}" for number in range(1, 76))
 
 SETS = {
+    "afdb": AFDB,
+    "afdb-signals": AFDB_SIGNALS,
+    "incartdb": INCART,
     "ds1": DS1,
     "ds2": DS2,
     "mitdb": tuple(sorted(DS1 + DS2 + PACED)),
@@ -41,6 +61,11 @@ SETS = {
     "ltafdb": LTAFDB,
     "svdb52": SVDB52,
 }
+
+
+def require_aftdb() -> None:
+    for record in AFTDB_LEARNING + AFTDB_TEST:
+        require_local(f"{record}.hea", "the AF Termination Challenge's 80 records")
 
 
 def expand_sets(sources: Iterable[str]) -> list[str]:

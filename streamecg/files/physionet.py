@@ -30,6 +30,14 @@ def is_physionet_name(source: str) -> bool:
     return bool(_NAME.fullmatch(source))
 
 
+def require_local(name: str, what: str) -> Path:
+    """A file of a database that PhysioNet keeps in another layout, so that we do not fetch it."""
+    path = data_folder() / name
+    if not path.is_file():
+        raise StreamEcgError(f"{path} is missing: put {what} in {path.parent}, with no subfolders")
+    return path
+
+
 def fetch(name: str) -> Path:
     """The header of a record such as `mitdb/208`."""
     header = data_folder() / f"{name}.hea"

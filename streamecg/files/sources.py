@@ -87,6 +87,11 @@ def annotation_path(source: str, annotator: str = "atr") -> Path:
     return record.with_name(f"{record.stem}.{annotator}")
 
 
+def annotated_rate(source: str) -> float:
+    """The rate of a WFDB record, whose signal need not be there."""
+    return float(wfdb_record.parse_header(locate(source)).fs)
+
+
 def _read(path: Path) -> Contents:
     if path.suffix == ".hea":
         return wfdb_record.read(path)

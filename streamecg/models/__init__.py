@@ -1,5 +1,6 @@
-"""Models as data: the file format, and the models that ship with the package."""
+"""Models as data: the file formats, and the models that ship with the package."""
 
-from streamecg.models.file import Model, is_model_file, load_model, require_shape, save_model
+from streamecg.models.archive import require_shape
+from streamecg.models.stream import Model, Paper, load_model, save_model
 
-__all__ = ["Model", "is_model_file", "load_model", "require_shape", "save_model"]
+__all__ = ["Model", "Paper", "load_model", "require_shape", "save_model"]

@@ -16,14 +16,15 @@ import platformdirs
 Record: TypeAlias = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_KERNEL_PACKAGES = ("numerics", "stages")
+#: The kernels, and the modules that they take constants from.
+_SOURCES = ("numerics/**/*.py", "stages/**/*.py", "*limits.py", "events.py")
 
 
 @cache
 def source_digest() -> str:
     digest = hashlib.sha256()
-    for package in _KERNEL_PACKAGES:
-        for source in sorted((Path(__file__).parent.parent / package).rglob("*.py")):
+    for pattern in _SOURCES:
+        for source in sorted(Path(__file__).parent.parent.glob(pattern)):
             digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
 

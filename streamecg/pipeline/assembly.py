@@ -6,13 +6,15 @@ from contextlib import ExitStack, closing, contextmanager
 from itertools import pairwise
 from typing import Any
 
+from streamecg.alarm_limits import AlarmLimits
 from streamecg.errors import StreamEcgError
 from streamecg.models import load_model
-from streamecg.pipeline.hub import Hub, HubSettings, Limits
+from streamecg.pipeline.chains import StageLinks
+from streamecg.pipeline.hub import Door, Hub
 from streamecg.pipeline.links import STAGES
+from streamecg.pipeline.recipe import Recipe
 from streamecg.pipeline.streams import Stream
 from streamecg.pipeline.supervisor import Child, private_addresses
-from streamecg.pipeline.worker import maker_of
 from streamecg.store.writer import Store
 from streamecg.wire.sockets import Security, Sockets
 
@@ -20,35 +22,36 @@ _CHECK_SECONDS = 0.02
 
 
 class Pipeline:
-    def __init__(self, hub: Hub, stages: list[Child]) -> None:
-        self.hub, self._stages = hub, stages
+    def __init__(self, hub: Hub, children: list[Child]) -> None:
+        self.hub, self._children = hub, children
         self._next_check = 0.0
 
+    def watch(self, child: Child) -> None:
+        self._children.append(child)
+
     def cycle(self) -> list[tuple[Stream, list[dict[str, Any]]]]:
-        """One cycle of the hub, with an eye on the stages."""
+        """One cycle of the hub, with an eye on the other processes."""
         if time.monotonic() >= self._next_check:
             self._next_check = time.monotonic() + _CHECK_SECONDS
-            for stage in self._stages:
-                if stage.check(self.hub.statistics.restarts) is not None:
-                    raise StreamEcgError(f"the {stage.name} cannot run")
+            for child in self._children:
+                if child.check(self.hub.statistics.restarts) is not None:
+                    raise StreamEcgError(f"the {child.name} cannot run")
         return self.hub.cycle()
 
 
 @contextmanager
 def assemble(
-    model: str, store: Store, listen: str | None, security: Security, limits: Limits, workers: int
+    model: str, alarms: AlarmLimits, store: Store, door: Door | None, workers: int
 ) -> Iterator[Pipeline]:
-    """With no address to `listen` on, the hub takes a private one."""
-    maker = maker_of(load_model(model))
+    """With no `door`, the hub listens on a private address."""
+    recipe = Recipe(load_model(model), alarms)
     with ExitStack() as stack:
         addresses = private_addresses(2 + workers * len(STAGES))
         private, results, *inlets = stack.enter_context(addresses)
         sets = [inlets[worker::workers] for worker in range(workers)]
-        segmenters = [own[0] for own in sets]
-        settings = HubSettings(
-            listen or private, security, segmenters, results, Security(), maker, limits
-        )
-        hub = Hub(stack.enter_context(closing(Sockets())), store, settings)
+        sockets = stack.enter_context(closing(Sockets()))
+        connector = StageLinks(sockets, [own[0] for own in sets], results, Security(), recipe)
+        hub = Hub(sockets, store, door or Door(private, Security()), connector)
         stages = []
         for own in sets:
             for name, (inlet, onward) in zip(STAGES, pairwise([*own, results]), strict=True):

@@ -15,11 +15,13 @@ from typing import Any, NamedTuple
 import msgpack
 import zmq
 
+from streamecg.events import shifted, to_record
 from streamecg.pipeline import links
-from streamecg.pipeline.dating import date_event
+from streamecg.pipeline.keeping import keep_events
+from streamecg.pipeline.recipe import Recipe
 from streamecg.pipeline.statistics import Statistics
-from streamecg.pipeline.streams import Backlog, Stream
-from streamecg.store.rows import SnapshotRow, State
+from streamecg.pipeline.streams import Backlog, News, Stream
+from streamecg.store.rows import LabelRow, SnapshotRow, State
 from streamecg.store.writer import Store
 from streamecg.wire.sockets import Socket, can_send
 
@@ -37,22 +39,23 @@ _UNREPORTED_SECONDS, _REFRACTORY_SECONDS = 2.0, 0.2
 _log = logging.getLogger(__name__)
 
 
-class News(NamedTuple):
-    events: list[tuple[Stream, list[dict[str, Any]]]]
-    closed: list[Stream]
-
-
 class _Turn(NamedTuple):
     stream: Stream
     position: int
+    label: int
     arrived: float
+
+
+def _for_stages(label: LabelRow, stream: Stream) -> list[Any]:
+    return [shifted(label.beat, -stream.origin, -stream.first_number), label.label, label.previous]
 
 
 class Chain:
     def __init__(
-        self, outlet: Socket, store: Store, maker: str, statistics: Statistics, news: News
+        self, outlet: Socket, store: Store, recipe: Recipe, statistics: Statistics, news: News
     ) -> None:
-        self._outlet, self._store, self._maker, self._statistics = outlet, store, maker, statistics
+        self._outlet, self._store, self._recipe = outlet, store, recipe
+        self._statistics = statistics
         self._streams: set[Stream] = set()
         self._waiting: dict[Stream, None] = {}  # an ordered set
         self._under_way: deque[dict[int, _Turn]] = deque()
@@ -70,13 +73,15 @@ class Chain:
         now = time.monotonic()
         for stream in resuming:
             stream.in_stages = stream.flushing = False
-            stream.backlog = Backlog()
-            for chunk in self._store.chunks(stream.row.id, self._snapshot(stream).position):
-                stream.backlog.add(chunk, now)
+            point = self._recovery_point(stream)
+            labels = (
+                label for label in self._store.labels(stream.row.id) if label.id > point.label
+            )
+            chunks = self._store.chunks(stream.row.id, point.position)
+            stream.backlog = Backlog.merged(chunks, labels, now)
             self.wake(stream)
 
     def wake(self, stream: Stream) -> None:
-        """The stream has new samples, or is closing or idle."""
         self._streams.add(stream)
         if not stream.flushing:
             self._waiting[stream] = None
@@ -115,7 +120,7 @@ class Chain:
         message = {"v": links.VERSION, "epoch": self._epoch, "serial": self._sent, "jobs": jobs}
         message["stamps"] = [time.time()]
         if not self._sent:
-            message["maker"] = self._maker
+            message["build"] = self._recipe.build
         try:
             self._outlet.send(links.pack(message), zmq.DONTWAIT)
         except zmq.Again:
@@ -136,10 +141,10 @@ class Chain:
             arrived = stream.backlog.waiting_since if stream.backlog else now
             job = self._job(stream)
             jobs.append(job)
-            turns[stream.row.id] = _Turn(stream, stream.fed, arrived)
+            turns[stream.row.id] = _Turn(stream, stream.fed, stream.fed_label, arrived)
             values += stream.row.request.leads * sum(chunk.length for chunk in job["input"])
             chunks += len(job["input"]) + 1
-            if stream.backlog:
+            if stream.backlog or "label" in job:
                 self._waiting[stream] = None
         return jobs, turns
 
@@ -147,44 +152,60 @@ class Chain:
         request = stream.row.request
         job: links.Job = {"id": stream.row.id}
         if not stream.in_stages:
-            job["open"] = [request.fs, request.leads, self._resume(stream)]
+            job["open"] = self._opening(stream)
         job["input"] = stream.backlog.take(_TURN_VALUES // request.leads, _TURN_CHUNKS)
         if job["input"]:
             stream.fed = job["input"][-1].end
-        if not stream.backlog and (stream.idle or stream.row.state == State.CLOSING):
+        if label := stream.backlog.take_label():
+            # Never in one job with a flush, or a replay could give their events in another order.
+            job["label"], stream.fed_label = _for_stages(label, stream), label.id
+        elif not stream.backlog and (stream.idle or stream.row.state == State.CLOSING):
             job["flush"] = stream.flushing = True
         if stream.flushing or stream.fed >= stream.next_snapshot:
             job["snapshot"] = {}
             stream.next_snapshot = stream.fed + round(_SNAPSHOT_SECONDS * request.fs)
         return job
 
-    def _resume(self, stream: Stream) -> Any:
-        snapshot = self._snapshot(stream)
+    def _opening(self, stream: Stream) -> dict[str, Any]:
+        request, snapshot = stream.row.request, self._store.snapshot(stream.row.id)
+        if snapshot.maker != self._recipe.maker:  # it was flushed, so no beat is unreported
+            snapshot = self._start_afresh(stream, snapshot, snapshot.position)
         stream.in_stages, stream.fed, stream.produced = True, snapshot.position, snapshot.events
         stream.origin, stream.first_number = snapshot.origin, snapshot.first_number
+        stream.fed_label = snapshot.label
         # Streams that start together should not all take their snapshots together.
         stagger = 1 - stream.row.id % _SNAPSHOT_SECONDS / _SNAPSHOT_SECONDS
-        stream.next_snapshot = stream.fed + round(
-            stagger * _SNAPSHOT_SECONDS * stream.row.request.fs
+        stream.next_snapshot = stream.fed + round(stagger * _SNAPSHOT_SECONDS * request.fs)
+        forgotten = (
+            [] if snapshot.state or not snapshot.label else self._store.labels(stream.row.id)
         )
-        return snapshot.state and msgpack.unpackb(snapshot.state)
+        return {
+            "setup": [request.fs, request.leads, vars(self._recipe.alarms)],
+            "snapshots": snapshot.state and msgpack.unpackb(snapshot.state),
+            "lessons": [_for_stages(old, stream) for old in forgotten if old.id <= snapshot.label],
+        }
 
-    def _snapshot(self, stream: Stream) -> SnapshotRow:
-        """Another model's state is of no use, so the stages then learn the patient anew."""
-        row = stream.row
-        snapshot = self._store.snapshot(row.id)
-        if snapshot.maker == self._maker:
+    def _recovery_point(self, stream: Stream) -> SnapshotRow:
+        row, snapshot = stream.row, self._store.snapshot(stream.row.id)
+        if snapshot.maker == self._recipe.maker:
             return snapshot
-        _log.warning(
-            "%s: its snapshot is of another model or version; starting afresh", stream.name
+        start = max(
+            snapshot.position - round(_UNREPORTED_SECONDS * row.request.fs), snapshot.origin
         )
-        start = snapshot.position
-        if not stream.backlog:  # being recovered, rather than woken from a flush
-            start = max(start - round(_UNREPORTED_SECONDS * row.request.fs), snapshot.origin)
-            if row.last_beat is not None:
-                start = max(start, row.last_beat + round(_REFRACTORY_SECONDS * row.request.fs))
-        start = min(start, stream.received)
-        snapshot = SnapshotRow(start, row.events, start, row.beats, self._maker, None)
+        if row.last_beat is not None:
+            start = max(start, row.last_beat + round(_REFRACTORY_SECONDS * row.request.fs))
+        return self._start_afresh(stream, snapshot, min(start, stream.received))
+
+    def _start_afresh(self, stream: Stream, old: SnapshotRow, start: int) -> SnapshotRow:
+        """Another maker's state is of no use, so the stages learn the patient anew."""
+        _log.warning(
+            "%s: its snapshot is of another model, version or limits; starting afresh", stream.name
+        )
+        row = stream.row
+        cleared = [to_record(event, "", row.request.fs) for event in row.tally.all_clear(start)]
+        keep_events(stream, cleared, self._store, self._news)
+        counts = (start, row.events, start, row.tally.beats, old.label)
+        snapshot = SnapshotRow(*counts, self._recipe.maker, None)
         self._store.save_snapshot(row.id, snapshot)
         return snapshot
 
@@ -197,38 +218,39 @@ class Chain:
             self._release(stream, State.CLOSED)
             return
         if job["input"]:
-            self._statistics.note_latency(now - turn.arrived)
+            stream.row.latency = now - turn.arrived
+            self._statistics.note_latency(stream.row.latency)
             if stream.wants_stamps:
                 arrived = turn.arrived + time.time() - time.monotonic()
                 for event in job["input"]:
                     event["stamps"] = [arrived, *stamps]
-            self._keep_events(stream, job["input"])
+            self._keep_new(stream, job["input"])
         if "snapshot" in job:
-            counts = (turn.position, stream.produced, stream.origin, stream.first_number)
-            state = msgpack.packb(job["snapshot"])
-            self._store.save_snapshot(stream.row.id, SnapshotRow(*counts, self._maker, state))
+            counts = (
+                turn.position,
+                stream.produced,
+                stream.origin,
+                stream.first_number,
+                turn.label,
+            )
+            snapshot = SnapshotRow(*counts, self._recipe.maker, msgpack.packb(job["snapshot"]))
+            self._store.save_snapshot(stream.row.id, snapshot)
         if "flush" in job:
-            stream.in_stages = stream.flushing = stream.idle = False
+            stream.in_stages = stream.flushing = False
             if stream.backlog:
                 self.wake(stream)
             else:
+                stream.idle = False
                 self._release(
                     stream, State.CLOSED if stream.row.state == State.CLOSING else State.IDLE
                 )
 
-    def _keep_events(self, stream: Stream, events: list[dict[str, Any]]) -> None:
-        row = stream.row
-        new = events[max(row.events - stream.produced, 0) :]
+    def _keep_new(self, stream: Stream, events: list[dict[str, Any]]) -> None:
+        new = events[max(stream.row.events - stream.produced, 0) :]
         stream.produced += len(events)
-        for event in new:
-            date_event(event, stream, self._store)
-            if event["type"] == "beat":
-                row.beats, row.last_beat = row.beats + 1, event["sample"]
-        if new:
-            row.events += len(new)
-            self._store.add_events(row.id, new)
-            self._store.update(row)
-            self._news.events.append((stream, new))
+        stream.row.events += len(new)
+        placed = [shifted(event, stream.origin, stream.first_number) for event in new]
+        keep_events(stream, placed, self._store, self._news)
 
     def _release(self, stream: Stream, state: State) -> None:
         self._streams.discard(stream)

@@ -1,23 +1,45 @@
-"""Several sets of stages side by side. A stream's name decides which one has it."""
+"""The hub's own stages: several sets side by side. A stream's name decides which one has it."""
 
 from collections.abc import Iterable, Sequence
 
+import zmq
+
 from streamecg.pipeline import links
-from streamecg.pipeline.chain import Chain, News
+from streamecg.pipeline.chain import Chain
+from streamecg.pipeline.intake import Intake
+from streamecg.pipeline.recipe import Recipe
 from streamecg.pipeline.statistics import Statistics
-from streamecg.pipeline.streams import Stream
+from streamecg.pipeline.streams import News, Stream
 from streamecg.store.writer import Store
-from streamecg.wire.sockets import Socket
+from streamecg.wire.sockets import Security, Sockets, waiting_frames
+
+
+class StageLinks:
+    """`onward` has each segmenter's address, and the classifiers send to `results`."""
+
+    def __init__(
+        self,
+        sockets: Sockets,
+        onward: Sequence[str],
+        results: str,
+        security: Security,
+        recipe: Recipe,
+    ) -> None:
+        self.recipe, self.maker, self.leads = recipe, recipe.maker, recipe.model.leads
+        self.inlet = sockets.bind(zmq.PULL, results, security)
+        self.outlets = [sockets.connect(zmq.PUSH, address, security) for address in onward]
+
+    def start(self, store: Store, statistics: Statistics) -> "Chains":
+        return Chains(self, store, statistics)
 
 
 class Chains:
-    def __init__(
-        self, outlets: Sequence[Socket], store: Store, maker: str, statistics: Statistics
-    ) -> None:
-        #: For the hub to act on, and then to empty.
+    def __init__(self, stages: StageLinks, store: Store, statistics: Statistics) -> None:
         self.news = News([], [])
-        self._statistics = statistics
-        self._chains = [Chain(outlet, store, maker, statistics, self.news) for outlet in outlets]
+        self._inlet, self._statistics = stages.inlet, statistics
+        self._chains = [
+            Chain(outlet, store, stages.recipe, statistics, self.news) for outlet in stages.outlets
+        ]
 
     def restart(self, streams: Iterable[Stream]) -> None:
         streams = list(streams)
@@ -27,14 +49,18 @@ class Chains:
     def wake(self, stream: Stream) -> None:
         self._of(stream).wake(stream)
 
+    def collect(self, intake: Intake, now: float) -> None:
+        for message in filter(None, map(links.unpack, waiting_frames(self._inlet))):
+            for chain in self._chains:
+                chain.take(message, now)  # each knows its own by the epoch
+            self._statistics.stages_answered = min(chain.answered for chain in self._chains)
+
     def feed(self, now: float) -> None:
         for chain in self._chains:
             chain.feed(now)
 
-    def take(self, message: links.Message, now: float) -> None:
-        for chain in self._chains:
-            chain.take(message, now)  # each knows its own by the epoch
-        self._statistics.stages_answered = min(chain.answered for chain in self._chains)
+    def secured(self, stream: Stream) -> int:
+        return stream.received
 
     def lag(self, now: float) -> float:
         return max(chain.lag(now) for chain in self._chains)

@@ -5,22 +5,20 @@ import math
 import sqlite3
 import sys
 import time
-from dataclasses import dataclass
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import zmq
 
-from streamecg.pipeline import links
-from streamecg.pipeline.chains import Chains
 from streamecg.pipeline.intake import Intake
+from streamecg.pipeline.labelling import take_label
 from streamecg.pipeline.statistics import Statistics
-from streamecg.pipeline.streams import Stream
+from streamecg.pipeline.streams import Backend, Stream
 from streamecg.pipeline.subscriptions import Subscriptions
 from streamecg.store.writer import Store
 from streamecg.wire import protocol
-from streamecg.wire.protocol import Fetch, RefusalError, encode
-from streamecg.wire.sockets import Security, Sockets, waiting_frames
+from streamecg.wire.protocol import Fetch, Label, Open, RefusalError, encode
+from streamecg.wire.sockets import Security, Socket, Sockets, waiting_frames
 
 #: A cycle takes what has arrived, up to this much, and never waits for more.
 _CYCLE_MESSAGES, _CYCLE_BYTES = 96, 2**21
@@ -37,37 +35,45 @@ class Limits(NamedTuple):
     most_streams: int = sys.maxsize
 
 
-@dataclass(frozen=True)
-class HubSettings:
+class Connector(Protocol):
+    """The lasting part of a backend. After a failure of the store it is started again."""
+
+    maker: str
+
+    @property
+    def leads(self) -> int | None:
+        """How many a stream must have, if the model minds."""
+
+    @property
+    def inlet(self) -> "Socket | int":
+        """It has something to read whenever the backend has something to collect."""
+
+    def start(self, store: Store, statistics: Statistics) -> Backend: ...
+
+
+class Door(NamedTuple):
+    """Where gateways and subscribers come in."""
+
     listen: str
     security: Security
-    #: Each segmenter's address, and the one that the classifiers send to.
-    onward: list[str]
-    results: str
-    link_security: Security
-    maker: str
-    limits: Limits
+    limits: Limits = Limits()
 
 
 class Hub:
-    def __init__(self, sockets: Sockets, store: Store, settings: HubSettings) -> None:
-        self._store, self._settings = store, settings
+    def __init__(self, sockets: Sockets, store: Store, door: Door, connector: Connector) -> None:
+        self._store, self._limits, self._connector = store, door.limits, connector
         self.statistics = Statistics()
         # ZeroMQ takes from each connection in turn, so a flood only fills its own short queue.
         self._public = sockets.bind(
             zmq.ROUTER,
-            settings.listen,
-            settings.security,
+            door.listen,
+            door.security,
             maxmsgsize=_LARGEST_FRAME,
             rcvhwm=256,
             sndhwm=4096,
         )
-        self._results = sockets.bind(zmq.PULL, settings.results, settings.link_security)
-        self._outlets = [
-            sockets.connect(zmq.PUSH, at, settings.link_security) for at in settings.onward
-        ]
         self._poller = zmq.Poller()
-        self._poller.register(self._results, zmq.POLLIN)
+        self._poller.register(connector.inlet, zmq.POLLIN)
         self._replies: list[tuple[bytes, bytes]] = []
         self._askers: set[tuple[bytes, str | None]] = set()
         self._next_sweep = 0.0
@@ -100,29 +106,27 @@ class Hub:
         self._replies.append((route, message))
 
     def _load(self, now: float) -> None:
-        settings, store = self._settings, self._store
-        self._chain = Chains(self._outlets, store, settings.maker, self.statistics)
+        store = self._store
+        self._backend = self._connector.start(store, self.statistics)
         self._intake = Intake(
             store,
-            self._chain,
+            self._backend,
             self._reply,
             self.statistics,
-            settings.maker,
-            settings.limits.most_streams,
+            self._connector.maker,
+            self._limits.most_streams,
         )
         self._subscriptions = Subscriptions(store, self._reply)
-        self._chain.restart([self._intake.adopt(row, now) for row in store.unfinished()])
+        self._backend.restart([self._intake.adopt(row, now) for row in store.unfinished()])
         self._loaded = True
 
     def _work(self) -> list[tuple[Stream, list[dict[str, Any]]]]:
-        chain, samples_before = self._chain, self.statistics.samples
+        backend, samples_before = self._backend, self.statistics.samples
         if self.is_ready:
             self._take_requests()
         # Last, so that results which came meanwhile go out in this cycle too.
         now = time.monotonic()
-        for frame in waiting_frames(self._results):
-            if message := links.unpack(frame):
-                chain.take(message, now)
+        backend.collect(self._intake, now)
         if not self.is_ready and self.statistics.stages_answered > 0:
             # Senders wait until now, so that their first beats are as prompt as the rest.
             self.is_ready = True
@@ -130,15 +134,15 @@ class Hub:
         self._intake.settle(now)
         if now >= self._next_sweep:
             self._next_sweep = now + _SWEEP_SECONDS
-            self._intake.sweep(now, self._settings.limits.idle_seconds)
+            self._intake.sweep(now, self._limits.idle_seconds)
             self._store.prune(time.time())
-            self.statistics.lag = chain.lag(now)
-        chain.feed(now)
-        stored = chain.news.events.copy()
-        chain.news.events.clear()
+            self.statistics.lag = backend.lag(now)
+        backend.feed(now)
+        stored = backend.news.events.copy()
+        backend.news.events.clear()
         self._subscriptions.answer({stream.name for stream, _ in stored}, now)
-        while chain.news.closed:
-            self._intake.announce_closed(chain.news.closed.pop())
+        while backend.news.closed:
+            self._intake.announce_closed(backend.news.closed.pop())
 
         self._store.commit()
         if self.statistics.store_failure and self.statistics.samples > samples_before:
@@ -160,16 +164,25 @@ class Hub:
                 request = protocol.decode_request(frame.bytes)
                 name = request.stream
                 self._askers.add((route, name))
-                if isinstance(request, Fetch):
-                    self._subscriptions.handle(route, request, now)
-                else:
-                    self._intake.handle(route, request, now)
+                self._handle(route, request, now)
             except RefusalError as refusal:
                 name = name or refusal.stream
-                self._intake.disown(route, name)
+                if refusal.code != "no_beat":
+                    self._intake.disown(route, name)
                 self._refuse(route, name, refusal.code, str(refusal))
             if size > _CYCLE_BYTES:
                 return
+
+    def _handle(self, route: bytes, request: protocol.Request, now: float) -> None:
+        if isinstance(request, Fetch):
+            self._subscriptions.handle(route, request, now)
+        elif isinstance(request, Label):
+            take_label(request, self._store, self._intake, self._backend, now)
+            self._reply(route, encode("labelled", **request._asdict()))
+        elif isinstance(request, Open) and self._connector.leads not in (None, request.leads):
+            raise RefusalError("conflict", f"the model is for {self._connector.leads} leads")
+        else:
+            self._intake.handle(route, request, now)
 
     def _refuse(self, route: bytes, name: str | None, code: str, message: str) -> None:
         count = self.statistics.refusals[code] = self.statistics.refusals[code] + 1

@@ -5,18 +5,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamecg.pipeline.chains import Chains
+from streamecg.pipeline import ordering
+from streamecg.pipeline.ordering import REORDER_SECONDS
 from streamecg.pipeline.statistics import Statistics
-from streamecg.pipeline.streams import Stream
+from streamecg.pipeline.streams import Backend, Stream
 from streamecg.store.rows import Chunk, State, StreamRow
 from streamecg.store.writer import Store
 from streamecg.wire import protocol
 from streamecg.wire.protocol import Close, Open, RefusalError, Samples, encode
 
-#: A packet that overtook another waits this long for it, among at most this many.
-REORDER_SECONDS, _MOST_EARLY = 0.5, 64
 #: A name passes to another sender once its own has been silent for this long.
 NAME_HELD_SECONDS = 10.0
+_STALLED_SECONDS = 4.0
 #: Acknowledgements pause while a stream's backlog is over the first size, which holds back a
 #: sender that keeps to the window. One that does not is refused at the second.
 _PAUSING_BYTES, _REFUSING_BYTES = protocol.WINDOW_BYTES, 4 * protocol.WINDOW_BYTES
@@ -31,15 +31,15 @@ class Intake:
     def __init__(
         self,
         store: Store,
-        chain: Chains,
+        backend: Backend,
         reply: Reply,
         statistics: Statistics,
         maker: str,
         most_streams: int,
     ) -> None:
-        self._store, self._chain, self._reply = store, chain, reply
+        self._store, self._backend, self._reply = store, backend, reply
         self._statistics, self._maker, self._most_streams = statistics, maker, most_streams
-        #: A name's latest stream. Only the chain knows of an earlier one that is still closing.
+        #: A name's latest stream. Only the backend knows of an earlier one that is still closing.
         self.streams: dict[str, Stream] = {}
         self._owed_acks: set[Stream] = set()
         self._reordering: dict[Stream, float] = {}
@@ -51,6 +51,31 @@ class Intake:
         if latest and latest.id == row.id:
             self.streams[stream.name] = stream
         return stream
+
+    def stream_of(self, row: StreamRow, now: float) -> Stream:
+        """The one in use, or else one taken from the store, which reserves no name."""
+        stream = self.streams.get(row.request.stream)
+        if not stream or stream.row.id != row.id:
+            stream = self.adopt(row, now)
+            stream.heard = -np.inf
+        return stream
+
+    def start(self, request: Open, maker: str, now: float) -> Stream:
+        """Begin a new recording under a name, and close the one that had it."""
+        if (last := self._store.find(request.stream)) and last.state in (State.IDLE, State.OPEN):
+            current = self.stream_of(last, now)
+            current.route = None
+            self.close(current, now)
+        _log.info("%s: opened", request.stream, extra={"stream": request.stream})
+        return self.adopt(self._store.add_stream(request, maker), now)
+
+    def copy(self, stream: Stream, request: Samples | Close, now: float) -> None:
+        """Take a packet that came in elsewhere in a cluster, and cannot be refused from here."""
+        stream.heard = now
+        if isinstance(request, Close):
+            self.close(stream, now)
+        else:
+            self._take(stream, ordering.chunk_of(request, stream.row.request), now)
 
     def handle(self, route: bytes, request: Open | Samples | Close, now: float) -> None:
         if isinstance(request, Open):
@@ -65,7 +90,7 @@ class Intake:
         if isinstance(request, Close):
             self.close(found, now)
         else:
-            self._take(found, request, now)
+            self._take(found, self._check(found, request), now)
 
     def disown(self, route: bytes, name: str | None) -> None:
         """After a refusal: packets already sent behind a refused one must not make it a hole."""
@@ -81,7 +106,7 @@ class Intake:
             _log.info("%s: closing", stream.name, extra={"stream": stream.name})
             stream.row.state = State.CLOSING
             self._store.update(stream.row)
-            self._chain.wake(stream)
+            self._backend.wake(stream)
 
     def announce_closed(self, stream: Stream) -> None:
         if stream.route:
@@ -94,19 +119,27 @@ class Intake:
         for stream in [s for s, since in self._reordering.items() if now - since > REORDER_SECONDS]:
             self._drain(stream, now, give_up=True)
         for stream in [s for s in self._owed_acks if s.backlog.bytes <= _PAUSING_BYTES]:
-            self._owed_acks.remove(stream)
-            stream.acknowledged = stream.received
+            secured = self._backend.secured(stream)
+            if secured == stream.received:
+                self._owed_acks.remove(stream)
+            elif secured <= stream.acknowledged:
+                continue
+            stream.acknowledged = secured
             if stream.route:
-                self._reply(stream.route, encode("ack", stream=stream.name, next=stream.received))
+                self._reply(stream.route, encode("ack", stream=stream.name, next=secured))
 
     def sweep(self, now: float, idle_seconds: float) -> None:
         """Flush the streams that have gone quiet, and forget those that are done."""
         for stream in list(self.streams.values()):
             state = stream.row.state
+            stalled = state == State.OPEN and now - stream.last_samples > _STALLED_SECONDS
+            if stalled != stream.row.stalled:
+                stream.row.stalled = stalled
+                self._store.update(stream.row)
             if state == State.OPEN and not stream.idle and now - stream.last_samples > idle_seconds:
                 _log.info("%s: idle", stream.name, extra={"stream": stream.name})
                 stream.idle = True
-                self._chain.wake(stream)
+                self._backend.wake(stream)
             elif state in (State.IDLE, State.CLOSED) and now - stream.heard > NAME_HELD_SECONDS:
                 del self.streams[stream.name]
         self._statistics.streams = len(self.streams)
@@ -119,8 +152,7 @@ class Intake:
                     "too_many", f"the limit of {self._most_streams} streams is reached"
                 )
             if row := self._store.find(request.stream):
-                current = self.adopt(row, now)
-                current.heard = -np.inf
+                current = self.stream_of(row, now)
         if current and current.row.request.session == request.session:
             first = current.row.request
             if (first.fs, first.leads) != (request.fs, request.leads):
@@ -128,16 +160,12 @@ class Intake:
             return current
         if self._store.find(request.stream, request.session):
             raise RefusalError("closed", "another sender has taken this name over")
-        if current and current.row.state in (State.IDLE, State.OPEN):
-            if now - current.heard < NAME_HELD_SECONDS:
-                raise RefusalError("in_use", "another sender is using this name")
-            current.route = None
-            self.close(current, now)
-        _log.info("%s: opened", request.stream, extra={"stream": request.stream})
-        return self.adopt(self._store.add_stream(request, self._maker), now)
+        is_held = current and current.row.state in (State.IDLE, State.OPEN)
+        if current and is_held and now - current.heard < NAME_HELD_SECONDS:
+            raise RefusalError("in_use", "another sender is using this name")
+        return self.start(request, self._maker, now)
 
-    def _take(self, stream: Stream, packet: Samples, now: float) -> None:
-        chunk = self._check(stream, packet)
+    def _take(self, stream: Stream, chunk: Chunk, now: float) -> None:
         self._owed_acks.add(stream)
         if chunk.end <= stream.received or not chunk.length:
             self._statistics.repeats += 1
@@ -146,23 +174,16 @@ class Intake:
             raise RefusalError("closed", "the stream is closed; open another, with a new session")
         if chunk.start == stream.received and not stream.early:
             self._append(stream, chunk, now)
-        elif chunk.length > getattr(stream.early.get(chunk.start), "length", 0):
-            stream.early[chunk.start] = chunk
-            self._drain(stream, now, give_up=len(stream.early) > _MOST_EARLY)
+        else:
+            ordering.hold(stream.early, chunk)
+            self._drain(stream, now, give_up=len(stream.early) > ordering.MOST_EARLY)
 
     def _check(self, stream: Stream, packet: Samples) -> Chunk:
-        request = stream.row.request
-        length, extra = divmod(
-            len(packet.data), protocol.FORMATS[packet.format].itemsize * request.leads
-        )
-        chunk = Chunk(packet.start, length, packet.format, packet.data, packet.time)
-        if extra:
-            raise RefusalError("malformed", f"`data` is not whole samples of {request.leads} leads")
-        if chunk.start - stream.received > protocol.LONGEST_JUMP_SECONDS * request.fs:
-            raise RefusalError("jump", "`index` is over 24 hours ahead; open a new stream")
+        chunk = ordering.chunk_of(packet, stream.row.request)
+        ordering.check_jump(chunk, stream.received, stream.row.request)
         if stream.backlog.bytes > _REFUSING_BYTES:
             raise RefusalError("overflow", "too many samples are waiting; keep to the window")
-        if chunk.start < stream.received and length and self._contradicts(stream, chunk):
+        if chunk.start < stream.received and chunk.length and self._contradicts(stream, chunk):
             raise RefusalError(
                 "conflict",
                 f"other samples are stored at index {chunk.start}; if the device's counter has "
@@ -180,19 +201,14 @@ class Intake:
         return not np.array_equal(old[: len(new)], new[: len(old)], equal_nan=True)
 
     def _drain(self, stream: Stream, now: float, give_up: bool) -> None:
-        """Store the packets that are next in turn; with `give_up`, all, and holes between them."""
-        for start in sorted(stream.early):
-            if start > stream.received:
-                if not give_up:
-                    self._reordering.setdefault(stream, now)
-                    return
-                self._statistics.holes += 1
-                self._append(stream, Chunk(stream.received, start - stream.received), now)
+        for chunk in ordering.release(stream.early, stream.received, give_up):
+            self._statistics.holes += chunk.data is None
             self._reordering.pop(stream, None)
-            chunk = stream.early.pop(start)
-            if chunk.end > stream.received:
-                overlap = stream.received - start
-                self._append(stream, chunk.split(overlap)[1] if overlap else chunk, now)
+            self._append(stream, chunk, now)
+        if stream.early:
+            self._reordering.setdefault(stream, now)
+        else:
+            self._reordering.pop(stream, None)
 
     def _append(self, stream: Stream, chunk: Chunk, now: float) -> None:
         row = stream.row
@@ -207,4 +223,4 @@ class Intake:
         stream.backlog.add(chunk, now)
         self._statistics.samples += chunk.length
         self._owed_acks.add(stream)
-        self._chain.wake(stream)
+        self._backend.wake(stream)

@@ -8,8 +8,10 @@ as it does after its own restart, passes on `broken`; the hub then starts a new 
 A job is one stream's share of a message:
 
     id        the stream
-    open      [fs, leads, each stage's snapshot or nil], when the stages do not hold the stream
+    open      when the stages do not hold the stream: its `setup`, and each stage's `snapshots`
+              or else the `lessons` that the classifier must learn again
     input     chunks for the segmenter, a batch for the next two, and at last the events
+    label     [beat, label, previous label], for the classifier to take after the input
     flush     true to flush after the input, and then forget the stream
     snapshot  a map to which each stage adds its state
     failed    why a stage gave up on the stream

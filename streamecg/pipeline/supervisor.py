@@ -10,9 +10,10 @@ import tempfile
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from socket import create_server
 from typing import IO
 
 from streamecg.errors import StreamEcgError
@@ -42,6 +43,11 @@ def end_with_supervisor() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def free_port() -> int:
+    with create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
 @contextmanager
 def private_addresses(count: int) -> Iterator[list[str]]:
     """Socket files in a folder that no other user or run can reach."""
@@ -65,8 +71,16 @@ def _relay(pipe: IO[bytes], least_level: int) -> None:
 
 class Child:
     def __init__(
-        self, name: str, arguments: Sequence[str], reads_input: bool = False, quiet: bool = False
+        self,
+        name: str,
+        arguments: Sequence[str],
+        reads_input: bool = False,
+        quiet: bool = False,
+        environment: Mapping[str, str] | None = None,
+        inherits: Sequence[int] = (),
     ) -> None:
+        self._environment = {**os.environ, **(environment or {}), _PARENT: str(os.getpid())}
+        self._inherits = inherits
         self.name, self._arguments, self._reads_input = name, arguments, reads_input
         self._least_level = logging.WARNING if quiet else logging.INFO
         self._crashes = 0
@@ -82,7 +96,8 @@ class Child:
                 stdin=None if self._reads_input else subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.PIPE,
-                env=os.environ | {_PARENT: str(os.getpid())},
+                env=self._environment,
+                pass_fds=self._inherits,
             )
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)

@@ -9,9 +9,9 @@ import zmq
 
 from streamecg.errors import StreamEcgError
 from streamecg.models import Model
-from streamecg.numerics.jit import source_digest
 from streamecg.pipeline import links
-from streamecg.pipeline.handlers import HANDLERS, Handler, warm_up
+from streamecg.pipeline.handlers import HANDLERS, Handler, Setup, warm_up
+from streamecg.pipeline.recipe import build_of
 from streamecg.wire.sockets import Security, Sockets
 
 _log = logging.getLogger(__name__)
@@ -24,11 +24,6 @@ def quieten_collector() -> None:
     gc.set_threshold(100_000)
 
 
-def maker_of(model: Model) -> str:
-    """Stages with the same maker give the same events, and can read each other's snapshots."""
-    return f"{model.fingerprint()}/{source_digest()}"
-
-
 class Worker:
     def __init__(self, name: str, model: Model) -> None:
         self._name, self._model = name, model
@@ -38,7 +33,7 @@ class Worker:
     def process(self, message: links.Message) -> links.Message:
         turn = (message["epoch"], message["serial"])
         if message["serial"] == 0:
-            if message["maker"] != maker_of(self._model):
+            if message["build"] != build_of(self._model):
                 raise StreamEcgError(f"the {self._name} and the hub differ in model or version")
             self._streams.clear()
             self._expected = turn
@@ -63,12 +58,12 @@ class Worker:
 
     def _do(self, job: links.Job) -> None:
         if "open" in job:
-            fs, leads, snapshots = job["open"]
-            self._streams[job["id"]] = HANDLERS[self._name](self._model, fs, leads)
-            if snapshots:
+            setup = Setup(self._model, *job["open"]["setup"])
+            self._streams[job["id"]] = HANDLERS[self._name](setup)
+            if snapshots := job["open"]["snapshots"]:
                 self._streams[job["id"]].stage.restore(snapshots.pop(self._name))
         handler = self._streams[job["id"]]
-        job["input"] = handler.handle(job["input"], "flush" in job)
+        job["input"] = handler.handle(job)
         if "snapshot" in job:
             job["snapshot"][self._name] = handler.stage.snapshot()
 

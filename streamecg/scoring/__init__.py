@@ -1,1 +1,1 @@
-"""Beat-by-beat scoring as ANSI/AAMI EC57 prescribes."""
+"""Scores beats and episodes as ANSI/AAMI EC57 prescribes."""

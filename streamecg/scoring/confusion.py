@@ -1,7 +1,7 @@
 """The EC57 confusion matrix and the figures that come from it."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, SupportsFloat
 
 import numpy as np
 
@@ -24,16 +24,17 @@ class Counts(NamedTuple):
     @property
     def se(self) -> float | None:
         """Sensitivity in percent, or None when there was nothing to find."""
-        return _percent(self.found, self.found + self.missed)
+        return percent(self.found, self.found + self.missed)
 
     @property
     def ppv(self) -> float | None:
         """Positive predictivity in percent, or None when nothing was called."""
-        return _percent(self.found, self.found + self.false)
+        return percent(self.found, self.found + self.false)
 
 
-def _percent(part: int, whole: int) -> float | None:
-    return 100 * part / whole if whole else None
+def percent(part: SupportsFloat, whole: SupportsFloat) -> float | None:
+    """To two decimals, or None of nothing."""
+    return round(100 * float(part) / float(whole), 2) if whole else None
 
 
 @dataclass(frozen=True)

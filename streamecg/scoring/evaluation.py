@@ -5,17 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
+from streamecg.alarm_limits import AlarmLimits
 from streamecg.arrays import Array
-from streamecg.events import Beat, Event, final_beats
+from streamecg.events import Beat, final_beats
 from streamecg.files.annotations import CLASSES, Annotations, read_annotations
 from streamecg.files.sources import Recording
 from streamecg.models import Model
 from streamecg.samples import as_frames
 from streamecg.scoring.confusion import Confusion, compare, paired_classes
 from streamecg.scoring.matching import UNMATCHED, pair_beats
+from streamecg.scoring.rhythm import RhythmScore, score_rhythm
 from streamecg.stages.batches import Batch, Kind, concatenate
 from streamecg.stages.classifier import Classifier
-from streamecg.stages.projector import Projector
+from streamecg.stages.projector import make_projector
 from streamecg.stages.segmenter import Segmenter
 
 
@@ -36,26 +38,31 @@ class Score:
     #: For each true N, S or V beat with such a first label: its probability, and if it was right.
     probabilities: Array = field(default_factory=_nothing)
     right: Array = field(default_factory=_nothing)
+    rhythm: RhythmScore = field(default_factory=RhythmScore)
 
 
-def _run(model: Model, recording: Recording) -> tuple[list[Event], Array]:
-    """What `Monitor` does, keeping the segmenter's note of when each beat became known."""
-    fs, leads = recording.fs, len(recording.leads)
-    segmenter, projector = Segmenter(model, fs, leads), Projector(model, leads)
-    classifier = Classifier(model, fs)
-    batches: list[Batch] = [segmenter.push(as_frames(b, leads)) for b in recording.blocks()]
-    batch = concatenate([*batches, segmenter.flush()])
-    beats = batch.marks[batch.marks["kind"] == Kind.BEAT]
-    return classifier.push(projector.push(batch)), (beats["known_at"] - beats["sample"]) / fs
+def project_recording(model: Model, recording: Recording) -> Batch:
+    """The first two stages of `Monitor`, whose marks say when each beat became known."""
+    leads = len(recording.leads)
+    segmenter = Segmenter(model, recording.fs, leads)
+    batches = [segmenter.push(as_frames(block, leads)) for block in recording.blocks()]
+    return make_projector(model, leads).push(concatenate([*batches, segmenter.flush()]))
 
 
 def _hours(reference: Annotations, fs: float, start: float) -> float:
     return max(float(reference.samples.max(initial=0)) / fs - start, 0.0) / 3600
 
 
-def score_model(model: Model, recording: Recording, reference: Annotations, start: float) -> Score:
-    events, delays = _run(model, recording)
-    fs = recording.fs
+def score_model(
+    model: Model,
+    recording: Recording,
+    reference: Annotations,
+    start: float,
+    alarms: AlarmLimits | None = None,
+) -> Score:
+    fs, batch = recording.fs, project_recording(model, recording)
+    events = Classifier(model, fs, alarms).push(batch)
+    known_at = batch.marks["known_at"][batch.marks["kind"] == Kind.BEAT]
     beats = [event for event in events if isinstance(event, Beat)]
     first, final = Annotations.from_beats(beats), Annotations.from_beats(list(final_beats(events)))
     pairs = pair_beats(reference, first.samples, fs, start)
@@ -67,9 +74,10 @@ def score_model(model: Model, recording: Recording, reference: Annotations, star
         _hours(reference, fs, start),
         compare(reference, final, fs, start),
         compare(reference, first, fs, start),
-        delays[first.samples >= start * fs],
+        ((known_at - first.samples) / fs)[first.samples >= start * fs],
         np.array([beat.probability for beat in beats])[pairs[decided, 1]],
         (truth == called)[decided],
+        score_rhythm(events, known_at, reference, fs, start, alarms or AlarmLimits()),
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from streamecg.arrays import Array
 from streamecg.scoring.confusion import LABELS, MEASURES, Confusion
 from streamecg.scoring.evaluation import Score
+from streamecg.scoring.rhythm import summarise_rhythm
 
 _RESAMPLES = 2000
 #: A record with no more beats of a class than this shows how often that class is invented.
@@ -15,17 +16,13 @@ ALMOST_NONE = 5
 _PROBABILITY_EDGES = (0.0, 0.6, 0.8, 0.9, 0.99, 1.01)
 
 
-def _rounded(value: float | None) -> float | None:
-    return None if value is None else round(value, 2)
-
-
 def _figures(confusion: Confusion) -> dict[str, Any]:
     figures = {}
     for measure in MEASURES:
         counts = confusion.counts(measure)
         figures[measure.lower()] = {
-            "se": _rounded(counts.se),
-            "ppv": _rounded(counts.ppv),
+            "se": counts.se,
+            "ppv": counts.ppv,
             "tp": counts.found,
             "fn": counts.missed,
             "fp": counts.false,
@@ -89,4 +86,5 @@ def summarise(scores: Sequence[Score], start: float) -> dict[str, Any]:
             np.concatenate([score.probabilities for score in scores]),
             np.concatenate([score.right for score in scores]),
         )
+        summary |= summarise_rhythm([score.rhythm for score in scores])
     return summary

@@ -19,6 +19,10 @@ class Kind(IntEnum):
     QUALITY = 1
     #: A candidate that the detector turned down. Only the trainer asks for these.
     REJECTED = 2
+    #: There has been no beat for a while, in a signal that would show one.
+    SILENCE = 3
+    #: The stream was flushed.
+    END = 4
 
 
 class Fault(IntEnum):
@@ -34,7 +38,7 @@ class Fault(IntEnum):
 #: One thing that the segmenter found.
 MARK = np.dtype(
     [
-        ("sample", "<i8"),  # at the source's rate: the R peak, or where the quality changed
+        ("sample", "<i8"),  # at the source's rate: the R peak, or where the rest happened
         ("known_at", "<i8"),  # how many samples had been pushed when this was decided
         ("time", "<f8"),  # seconds to the centre of the QRS, which jitters less than its peak
         ("certainty", "<f4"),  # the log-odds that this is a beat

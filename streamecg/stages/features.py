@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamecg.stages.batches import feature_record
+from streamecg.stages.batches import feature_record, width
 
 #: A beat is seen as itself and as its difference from the dominant beat.
 VIEWS = 2
@@ -86,10 +86,21 @@ FORM = feature_record(
     "p_sinus_size",
 )
 
+#: What precedes the QRS in one lead, part by part, over the last few beats.
+ATRIAL_PARTS = 4
+ATRIA = feature_record(
+    ("agreement", ATRIAL_PARTS),  # of each beat with the running mean, from -1 to 1
+    ("steady", ATRIAL_PARTS),  # the energy of that mean
+    ("scatter", ATRIAL_PARTS),  # and of each beat's difference from it
+)
+
 PROJECTION = np.dtype(
     [
         ("timing", TIMING),
         ("form", FORM),
         ("coefficients", "<f4", VIEWS * TIME_RANK),
+        ("atria", ATRIA),
     ]
 )
+#: A beat's label rests on all but `atria`.
+BEAT_FEATURES = width(PROJECTION) - width(ATRIA)

@@ -8,17 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
+from streamecg.analysis.timeline import Timeline
 from streamecg.arrays import Array
 from streamecg.atomic import replacing
-from streamecg.events import final_beats, from_record
+from streamecg.events import from_record
 from streamecg.files.outputs import OutputFolder, as_text, write_beats
 from streamecg.files.readers.contents import BLOCK
+from streamecg.limits import LARGEST_SAMPLE
 from streamecg.store.reader import StoreReader
 from streamecg.store.rows import StreamRow
 
 _MISSING_INT32 = -(2**31)
-#: The stages take larger values for missing ones too.
-_LARGEST = 1e15
 
 
 def _blocks(store: StoreReader, row: StreamRow) -> Iterator[Array]:
@@ -26,11 +26,7 @@ def _blocks(store: StoreReader, row: StreamRow) -> Iterator[Array]:
         while chunk.length:
             part, chunk = chunk.split(min(BLOCK, chunk.length))
             frames = part.frames(row.request.leads)
-            yield np.where(np.abs(frames) < _LARGEST, frames, np.nan)
-
-
-def _lead_names(row: StreamRow) -> list[str]:
-    return row.request.lead_names or [f"ECG {lead + 1}" for lead in range(row.request.leads)]
+            yield np.where(np.abs(frames) < LARGEST_SAMPLE, frames, np.nan)
 
 
 def _write_wfdb(store: StoreReader, row: StreamRow, stem: Path) -> None:
@@ -49,7 +45,7 @@ def _write_wfdb(store: StoreReader, row: StreamRow, stem: Path) -> None:
             checksums = (checksums + counts.sum(axis=0)) % 2**16
             length += len(counts)
     # A header is ASCII, and wfdb refuses repeated names and a space in a unit.
-    names = [re.sub(r"[^!-~]+", " ", name).strip() or "ECG" for name in _lead_names(row)]
+    names = [re.sub(r"[^!-~]+", " ", name).strip() or "ECG" for name in row.lead_names]
     unit = re.sub(r"[^A-Za-z]", "", re.sub("[µμ]", "u", row.request.unit or "")) or "adu"
     wfdb.Record(
         record_name=stem.name,
@@ -82,7 +78,7 @@ def _write_csv(store: StoreReader, row: StreamRow, stem: Path) -> None:
         partial.open("w", newline="", encoding="utf-8") as file,
     ):
         writer = csv.writer(file)
-        writer.writerow(["time (s)", *(as_text(name + unit) for name in _lead_names(row))])
+        writer.writerow(["time (s)", *(as_text(name + unit) for name in row.lead_names)])
         frames = (frame for block in _blocks(store, row) for frame in block.tolist())
         for index, frame in enumerate(frames):
             cells = ("" if np.isnan(value) else f"{value:.9g}" for value in frame)
@@ -94,7 +90,7 @@ def export_stream(store: StoreReader, row: StreamRow, folder: OutputFolder, as_c
     first, _ = store.span(row.id)
     stem = folder.claim(row.request.stream, ".hea", ".dat", ".samples.csv")
     (_write_csv if as_csv else _write_wfdb)(store, row, stem)
-    beats = final_beats(map(from_record, store.events_of(row.id)))
+    beats = Timeline.of(map(from_record, store.events_of(row.id)), row.request.fs).beats()
     kept = (replace(beat, sample=beat.sample - first) for beat in beats if beat.sample >= first)
     write_beats(stem, kept, row.request.fs)
     return stem

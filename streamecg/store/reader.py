@@ -2,23 +2,27 @@
 
 import json
 import sqlite3
-from collections import defaultdict
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from itertools import chain, starmap
+from itertools import chain, starmap, takewhile
 from pathlib import Path
 from typing import Any
 
 import msgpack
+import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
+from streamecg.events import RELABEL_REACH
 from streamecg.store import schema
-from streamecg.store.rows import Chunk, SnapshotRow, State, StreamRow
+from streamecg.store.rows import Chunk, LabelRow, SnapshotRow, State, StreamRow
+from streamecg.tally import Tally
 from streamecg.wire.protocol import Open
 
 _STREAMS = """
     SELECT id, name, session, fs, leads, unit, lead_names, opened, state,
-           events, beats, last_beat, clock_start, clock_time FROM streams
+           events, last_beat, clock_start, clock_time, latency, stalled, tally FROM streams
 """
 _CHUNKS = "SELECT start, length, format, data, time FROM samples WHERE stream = ? "
 #: One page looks at no more ids than this, so a quiet stream's subscriber cannot stall the hub.
@@ -27,21 +31,37 @@ _ENDLESS = 2**62
 
 
 def _stream(row: tuple[Any, ...]) -> StreamRow:
-    identity, name, session, fs, leads, unit, lead_names, opened, state, *progress = row
+    identity, name, session, fs, leads, unit, lead_names, opened, state, *progress, tally = row
     request = Open(name, session, fs, leads, unit, json.loads(lead_names))
-    return StreamRow(identity, request, opened, State(state), *progress)
+    found = StreamRow(identity, request, opened, State(state), *progress)
+    if tally:
+        found.tally = Tally(**msgpack.unpackb(tally))
+    return found
+
+
+def _event(body: bytes, traits: bytes | None) -> dict[str, Any]:
+    event: dict[str, Any] = msgpack.unpackb(body)
+    return event | {"traits": traits} if traits else event
 
 
 class StoreReader:
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
-        self._unfiled = self._read_unfiled()
 
     def close(self) -> None:
         self._database.close()
 
     def streams(self) -> list[StreamRow]:
         return [_stream(row) for row in self._database.execute(_STREAMS + "ORDER BY id")]
+
+    def stream(self, identity: int) -> StreamRow | None:
+        row = self._database.execute(_STREAMS + "WHERE id = ?", (identity,)).fetchone()
+        return _stream(row) if row else None
+
+    def latest_streams(self) -> list[StreamRow]:
+        """The last recording under each name."""
+        query = _STREAMS + "WHERE id IN (SELECT max(id) FROM streams GROUP BY name) ORDER BY id"
+        return [_stream(row) for row in self._database.execute(query)]
 
     def unfinished(self) -> list[StreamRow]:
         rows = self._database.execute(_STREAMS + "WHERE state IN ('open', 'closing') ORDER BY id")
@@ -54,13 +74,13 @@ class StoreReader:
         return _stream(row) if row else None
 
     def snapshot(self, stream: int) -> SnapshotRow:
-        query = """SELECT position, events, origin, first_number, maker, state
+        query = """SELECT position, events, origin, first_number, label, maker, state
                    FROM snapshots WHERE stream = ?"""
         return SnapshotRow(*self._database.execute(query, (stream,)).fetchone())
 
     def chunk_at(self, stream: int, position: int) -> Chunk | None:
         """The last chunk that starts at or before `position`."""
-        recent = (chunk for chunk in self._unfiled.get(stream, ())[::-1] if chunk.start <= position)
+        recent = (chunk for chunk in self._unfiled_of(stream)[::-1] if chunk.start <= position)
         return next(recent, None) or self._filed_at(stream, position)
 
     def span(self, stream: int) -> tuple[int, int]:
@@ -74,13 +94,13 @@ class StoreReader:
         first = self._filed_at(stream, position)
         query = _CHUNKS + "AND start >= ? ORDER BY start"
         filed = self._database.execute(query, (stream, first.start if first else 0))
-        for chunk in chain(starmap(Chunk, filed), self._unfiled.get(stream, ())):
+        for chunk in chain(starmap(Chunk, filed), self._unfiled_of(stream)):
             if chunk.end > position:
                 yield chunk.split(position - chunk.start)[1] if chunk.start < position else chunk
 
     def clock_before(self, stream: int, position: int) -> tuple[int, float] | None:
         """The latest (sample, sender's time) at or before `position`."""
-        for chunk in self._unfiled.get(stream, ())[::-1]:
+        for chunk in self._unfiled_of(stream)[::-1]:
             if chunk.start <= position and chunk.time is not None:
                 return chunk.start, chunk.time
         query = """SELECT start, time FROM samples INDEXED BY samples_with_time
@@ -94,16 +114,23 @@ class StoreReader:
         row = self._database.execute(query, (stream, position)).fetchone()
         return Chunk(*row) if row else None
 
-    def _read_unfiled(self) -> dict[int, list[Chunk]]:
-        arrived = defaultdict(list)
-        for stream, *chunk in self._database.execute("SELECT * FROM arrivals ORDER BY rowid"):
-            arrived[stream].append(Chunk(*chunk))
-        unfiled = {}
-        for stream, chunks in arrived.items():
-            filed = self._filed_at(stream, _ENDLESS)
-            if rest := [chunk for chunk in chunks if not filed or chunk.start >= filed.end]:
-                unfiled[stream] = rest
-        return unfiled
+    def _unfiled_of(self, stream: int) -> Sequence[Chunk]:
+        query = """SELECT start, length, format, data, time FROM arrivals
+                   WHERE stream = ? ORDER BY rowid"""
+        return self._not_filed(stream, starmap(Chunk, self._database.execute(query, (stream,))))
+
+    def _not_filed(self, stream: int, arrivals: Iterable[Chunk]) -> list[Chunk]:
+        filed = self._filed_at(stream, _ENDLESS)
+        return [chunk for chunk in arrivals if not filed or chunk.start >= filed.end]
+
+    def frames(self, row: StreamRow, start: int, stop: int) -> Array:
+        """The samples from `start` to `stop`, with NaN where there are none."""
+        frames = np.full((max(stop - start, 0), row.request.leads), np.nan)
+        for chunk in takewhile(lambda chunk: chunk.start < stop, self.chunks(row.id, start)):
+            if chunk.data:
+                part = chunk.frames(row.request.leads)[: stop - chunk.start]
+                frames[chunk.start - start :][: len(part)] = part
+        return frames
 
     def event_ids(self) -> tuple[int, int]:
         """The last id that retention has removed, and the last that was given out."""
@@ -124,9 +151,43 @@ class StoreReader:
         ]
         return events, rows[-1][0] if len(rows) == most else until
 
-    def events_of(self, stream: int) -> Iterator[dict[str, Any]]:
-        query = "SELECT body FROM events WHERE stream = ? ORDER BY id"
-        return (msgpack.unpackb(body) for (body,) in self._database.execute(query, (stream,)))
+    def events_of(self, stream: int, after: int = 0) -> Iterator[dict[str, Any]]:
+        """Those that follow the id `after`, with their traits."""
+        query = "SELECT body, traits FROM events WHERE stream = ? AND id > ? ORDER BY id"
+        return starmap(_event, self._database.execute(query, (stream, after)))
+
+    def beat(self, stream: int, number: int) -> dict[str, Any] | None:
+        """With the model's last label. Numbers rise with ids, so this needs no index of its own."""
+
+        def next_number(after: int) -> int:
+            beats = (event for event in self.events_of(stream, after) if event["type"] == "beat")
+            return next((beat["number"] for beat in beats), _ENDLESS)
+
+        beat = None
+        after = bisect_left(range(self.event_ids()[1]), number, key=next_number)
+        for event in self.events_of(stream, after):
+            if event["type"] == "beat" and event["number"] > number + RELABEL_REACH:
+                break
+            if event.get("number") != number or "previous" in event:
+                continue
+            if event["type"] == "beat":
+                beat = event
+            elif beat:
+                beat |= {name: event[name] for name in ("label", "probability", "traits")}
+        return beat
+
+    def labels(self, stream: int) -> list[LabelRow]:
+        query = (
+            "SELECT id, position, label, previous, beat FROM labels WHERE stream = ? ORDER BY id"
+        )
+        rows = self._database.execute(query, (stream,))
+        return [LabelRow._make([*row, msgpack.unpackb(beat)]) for *row, beat in rows]
+
+    def label_of(self, stream: int, number: int) -> str | None:
+        """The label that a person has given this beat and not taken back."""
+        query = "SELECT label FROM labels WHERE stream = ? AND number = ? ORDER BY id DESC"
+        row = self._database.execute(query, (stream, number)).fetchone()
+        return row[0] if row else None
 
 
 @contextmanager

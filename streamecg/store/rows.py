@@ -1,12 +1,15 @@
 """What the store holds."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple, Self
+from itertools import pairwise
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamecg.tally import Tally
 from streamecg.wire.protocol import Open, to_frames
 
 
@@ -25,10 +28,16 @@ class StreamRow:
     opened: float
     state: State = State.IDLE
     events: int = 0
-    beats: int = 0
     last_beat: int | None = None
     clock_start: int | None = None
     clock_time: float | None = None
+    latency: float | None = None
+    stalled: bool = False
+    tally: Tally = field(default_factory=Tally)
+
+    @property
+    def lead_names(self) -> list[str]:
+        return self.request.lead_names or [f"ECG {lead + 1}" for lead in range(self.request.leads)]
 
 
 class Chunk(NamedTuple):
@@ -62,10 +71,31 @@ class Chunk(NamedTuple):
         return to_frames(self.data, self.format, leads)
 
 
+class LabelRow(NamedTuple):
+    id: int
+    position: int
+    label: str | None
+    previous: str
+    beat: dict[str, Any]
+
+
 class SnapshotRow(NamedTuple):
     position: int
     events: int
     origin: int
     first_number: int
+    label: int
     maker: str
     state: bytes | None
+
+
+def joined(chunks: list[Chunk]) -> Iterator[Chunk]:
+    """Neighbours of one format as one chunk, except where a sender's time would be lost."""
+    breaks = [
+        at
+        for at, chunk in enumerate(chunks)
+        if not at or chunk.time is not None or chunk.format != chunks[at - 1].format
+    ]
+    for start, stop in pairwise([*breaks, len(chunks)]):
+        first, data = chunks[start], b"".join(chunk.data or b"" for chunk in chunks[start:stop])
+        yield first._replace(length=chunks[stop - 1].end - first.start, data=data or None)

@@ -1,5 +1,6 @@
 """The store's tables, and opening a file that has them."""
 
+import io
 import sqlite3
 from pathlib import Path
 
@@ -21,11 +22,13 @@ CREATE TABLE streams (
     opened REAL NOT NULL,                    -- Unix seconds, like `touched` and `stored`
     touched REAL NOT NULL,
     state TEXT NOT NULL DEFAULT 'idle',      -- idle, open, closing or closed
-    events INTEGER NOT NULL DEFAULT 0,
-    beats INTEGER NOT NULL DEFAULT 0,
+    events INTEGER NOT NULL DEFAULT 0,       -- from the stages
     last_beat INTEGER,                       -- its sample
     clock_start INTEGER,                     -- the first packet that had a `time`
-    clock_time REAL
+    clock_time REAL,
+    latency REAL,                            -- seconds through the stages, of the last events
+    stalled INTEGER NOT NULL DEFAULT 0,      -- open, but no samples are coming
+    tally BLOB                               -- msgpack: counts, rhythm and alarms
 );
 CREATE INDEX streams_by_name ON streams (name);
 
@@ -59,7 +62,8 @@ CREATE TABLE snapshots (
     events INTEGER NOT NULL,                 -- events that they had given
     origin INTEGER NOT NULL,                 -- what the stages call sample 0 and beat 0
     first_number INTEGER NOT NULL,
-    maker TEXT NOT NULL,                     -- fingerprints the model and the stages' code
+    label INTEGER NOT NULL,                  -- the id of the last label that they had taken
+    maker TEXT NOT NULL,                     -- fingerprints the model, code and alarm limits
     state BLOB                               -- msgpack; NULL for stages that start afresh
 );
 
@@ -67,14 +71,37 @@ CREATE TABLE events (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     stream INTEGER NOT NULL,
     stored REAL NOT NULL,
-    body BLOB NOT NULL                       -- msgpack
+    body BLOB NOT NULL,                      -- msgpack
+    traits BLOB                              -- of a beat, for learning from its label
 );
 CREATE INDEX events_by_stream ON events (stream);
+
+CREATE TABLE labels (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    stream INTEGER NOT NULL REFERENCES streams ON DELETE CASCADE,
+    number INTEGER NOT NULL,
+    position INTEGER NOT NULL,               -- samples that had come before it
+    label TEXT,                              -- NULL takes the beat's label back
+    previous TEXT NOT NULL,
+    beat BLOB NOT NULL                       -- msgpack: the event, with the model's last label
+);
+CREATE INDEX labels_by_beat ON labels (stream, number);
+
+-- How far a bridge has copied the cluster's log.
+CREATE TABLE cursors (name TEXT PRIMARY KEY, position INTEGER NOT NULL);
 
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
+
+
+def is_database(path: Path) -> bool:
+    try:
+        with path.open("rb") if path.is_file() else io.BytesIO() as file:
+            return file.read(16) == b"SQLite format 3\0"
+    except (OSError, ValueError):
+        return False
 
 
 def connect(path: Path | None, *, create: bool) -> sqlite3.Connection:

@@ -4,8 +4,9 @@ import json
 import math
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator
-from itertools import islice, pairwise
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from streamecg.errors import StreamEcgError
 from streamecg.store import schema
 from streamecg.store.checkpoints import WRITER_PAGES, Checkpointer
 from streamecg.store.reader import StoreReader
-from streamecg.store.rows import Chunk, SnapshotRow, StreamRow
+from streamecg.store.rows import Chunk, LabelRow, SnapshotRow, StreamRow, joined
 from streamecg.wire.protocol import Open
 
 #: Samples this far behind a snapshot are kept: events that come after it are dated by them.
@@ -35,18 +36,6 @@ class _Waiting(NamedTuple):
     since: float
 
 
-def _joined(chunks: list[Chunk]) -> Iterator[Chunk]:
-    """Neighbours of one format as one chunk, except where a sender's time would be lost."""
-    breaks = [
-        at
-        for at, chunk in enumerate(chunks)
-        if not at or chunk.time is not None or chunk.format != chunks[at - 1].format
-    ]
-    for start, stop in pairwise([*breaks, len(chunks)]):
-        first, data = chunks[start], b"".join(chunk.data or b"" for chunk in chunks[start:stop])
-        yield first._replace(length=chunks[stop - 1].end - first.start, data=data or None)
-
-
 class Store(StoreReader):
     """`path` None keeps everything in memory. `retention` is in seconds; None keeps all."""
 
@@ -55,6 +44,7 @@ class Store(StoreReader):
         try:
             self._lock = schema.claim(path) if path else None
             super().__init__(database)
+            self._unfiled = self._read_unfiled()
         except (StreamEcgError, sqlite3.Error):
             database.close()
             raise
@@ -96,15 +86,16 @@ class Store(StoreReader):
             (stream, session, fs, leads, unit, json.dumps(lead_names), now, now),
         )
         row = StreamRow(cursor.lastrowid or 0, request, now)
-        self.save_snapshot(row.id, SnapshotRow(0, 0, 0, 0, maker, None))
+        self.save_snapshot(row.id, SnapshotRow(0, 0, 0, 0, 0, maker, None))
         return row
 
     def update(self, row: StreamRow) -> None:
-        progress = (row.events, row.beats, row.last_beat, row.clock_start, row.clock_time)
+        progress = (row.events, row.last_beat, row.clock_start, row.clock_time)
+        status = (row.latency, row.stalled, msgpack.packb(vars(row.tally)))
         self._database.execute(
-            """UPDATE streams SET touched = ?, state = ?, events = ?, beats = ?, last_beat = ?,
-               clock_start = ?, clock_time = ? WHERE id = ?""",
-            (time.time(), str(row.state), *progress, row.id),
+            """UPDATE streams SET touched = ?, state = ?, events = ?, last_beat = ?,
+               clock_start = ?, clock_time = ?, latency = ?, stalled = ?, tally = ? WHERE id = ?""",
+            (time.time(), str(row.state), *progress, *status, row.id),
         )
 
     def add_chunk(self, stream: int, chunk: Chunk) -> None:
@@ -119,20 +110,48 @@ class Store(StoreReader):
 
     def _file(self, stream: int) -> None:
         del self._waiting[stream]
-        rows = ((stream, *chunk, time.time()) for chunk in _joined(self._unfiled.pop(stream)))
+        rows = ((stream, *chunk, time.time()) for chunk in joined(self._unfiled.pop(stream)))
         self._database.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def _unfiled_of(self, stream: int) -> Sequence[Chunk]:
+        return self._unfiled.get(stream, ())
+
+    def _read_unfiled(self) -> dict[int, list[Chunk]]:
+        arrived = defaultdict(list)
+        for stream, *chunk in self._database.execute("SELECT * FROM arrivals ORDER BY rowid"):
+            arrived[stream].append(Chunk(*chunk))
+        unfiled = {stream: self._not_filed(stream, chunks) for stream, chunks in arrived.items()}
+        return {stream: chunks for stream, chunks in unfiled.items() if chunks}
 
     def _waiting_already(self) -> dict[int, _Waiting]:
         return dict.fromkeys(self._unfiled, _Waiting(rowid=0, since=-math.inf))
 
     def add_events(self, stream: int, events: Iterable[dict[str, Any]]) -> None:
+        """Their traits are taken out of them, and kept apart."""
         now = time.time()
-        rows = ((stream, now, msgpack.packb(event)) for event in events)
-        self._database.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?)", rows)
+        rows = ((stream, now, event.pop("traits", None), msgpack.packb(event)) for event in events)
+        query = "INSERT INTO events (stream, stored, traits, body) VALUES (?, ?, ?, ?)"
+        self._database.executemany(query, rows)
+
+    def add_label(
+        self, stream: int, position: int, label: str | None, previous: str, beat: dict[str, Any]
+    ) -> LabelRow:
+        cursor = self._database.execute(
+            "INSERT INTO labels VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+            (stream, beat["number"], position, label, previous, msgpack.packb(beat)),
+        )
+        return LabelRow(cursor.lastrowid or 0, position, label, previous, beat)
 
     def save_snapshot(self, stream: int, snapshot: SnapshotRow) -> None:
-        query = "INSERT OR REPLACE INTO snapshots VALUES (?, ?, ?, ?, ?, ?, ?)"
+        query = "INSERT OR REPLACE INTO snapshots VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
         self._database.execute(query, (stream, *snapshot))
+
+    def cursor(self, name: str) -> int:
+        query = "SELECT coalesce(max(position), 0) FROM cursors WHERE name = ?"
+        return int(self._database.execute(query, (name,)).fetchone()[0])
+
+    def set_cursor(self, name: str, position: int) -> None:
+        self._database.execute("INSERT OR REPLACE INTO cursors VALUES (?, ?)", (name, position))
 
     def drop_state(self, stream: int) -> None:
         self._database.execute("UPDATE snapshots SET state = NULL WHERE stream = ?", (stream,))

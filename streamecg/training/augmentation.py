@@ -104,21 +104,31 @@ def for_classifier(example: Example, corpus: Corpus, rng: Generator) -> Iterator
         rhythms.slow_with_runs: 0.06,
         rhythms.ventricular_tachycardia: 0.04,
     }
-    recording_changes = _recording_changes(corpus.noise_channels)
     changes: list[tuple[float, Change]] = [
         (0.04, distortions.tall_t_waves),
         (0.02, distortions.pacing_spikes),
         (1.0, partial(_one_of, planners)),
-        *recording_changes,
+        *_recording_changes(corpus.noise_channels),
     ]
     for piece in _pieces(example, 400.0, rng):
         yield _apply(changes, piece, rng)
 
-    donors, lent = corpus.donors, corpus.lent_rhythms
+    for piece, _ in transplanted(example, corpus, rng):
+        yield as_recorded(distortions.add_hiss(piece, rng), corpus, rng)
+
+
+def transplanted(
+    example: Example, corpus: Corpus, rng: Generator
+) -> Iterator[tuple[Example, transplants.Rhythm]]:
+    """Each few minutes of the record in another patient's rhythm, and that rhythm."""
     for host in _pieces(example, 300.0, rng):
-        if donors and np.sum(host.classes == N) >= FEWEST_BEATS:
-            rhythm = transplants.excerpt(lent, rng)
+        if corpus.donors and np.sum(host.classes == N) >= FEWEST_BEATS:
+            rhythm = transplants.excerpt(corpus.lent_rhythms, rng)
             if vary := _draw(_VARIATIONS, rng):
                 rhythm = vary(rhythm, rng)
-            piece = transplants.transplant(host, rhythm, donors, rng)
-            yield _apply(recording_changes, distortions.add_hiss(piece, rng), rng)
+            yield transplants.transplant(host, rhythm, corpus.donors, rng), rhythm
+
+
+def as_recorded(example: Example, corpus: Corpus, rng: Generator) -> Example:
+    """As other electrodes and amplifiers might have recorded it. No sample moves."""
+    return _apply(_recording_changes(corpus.noise_channels), example, rng)

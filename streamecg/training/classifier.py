@@ -9,8 +9,8 @@ from streamecg.models import Model
 from streamecg.numerics.mlsvd import st_mlsvd
 from streamecg.scoring.matching import UNMATCHED, pair_beats
 from streamecg.stages.batches import Batch, Kind, as_vectors
-from streamecg.stages.classifier import Classifier
-from streamecg.stages.features import TIME_RANK, VIEWS
+from streamecg.stages.classifier.networks import NetworkLabeller
+from streamecg.stages.features import BEAT_FEATURES, TIME_RANK, VIEWS
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
 from streamecg.training.example import Example, N, S, V
@@ -65,14 +65,16 @@ def lead_rows(model: Model, example: Example, rng: Generator) -> Rows:
     """A row for each lead of each beat."""
     (_, projections), _, classes = _project(model, example)
     beat, lead = np.nonzero(projections["form"]["weight"])
-    rows = Rows(as_vectors(projections)[beat, lead], classes[beat], np.ones(len(beat)))
+    rows = Rows(
+        as_vectors(projections)[beat, lead, :BEAT_FEATURES], classes[beat], np.ones(len(beat))
+    )
     return rows.thinned(_chances(projections, classes)[beat], rng)
 
 
 def review_rows(model: Model, example: Example, rng: Generator) -> Rows:
     """A row for each beat that another follows."""
     batch, _, classes = _project(model, example)
-    _, reviews = Classifier(model, example.fs).trace(batch)
+    _, reviews = NetworkLabeller(model).trace(batch)
     followed = np.append(~batch.marks["follows_gap"], False)[1:]
     rows = Rows(reviews, classes, np.ones(len(classes)))
     return rows.thinned(_chances(batch.leads, classes) * followed, rng)

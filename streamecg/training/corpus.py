@@ -1,13 +1,14 @@
 """Loads what a model is trained on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.files.annotations import read_annotations, within
-from streamecg.files.sources import annotation_path, locate, open_recording
+from streamecg.files.annotations import Annotations, read_annotations, within
+from streamecg.files.sources import annotated_rate, annotation_path, open_recording
 from streamecg.progress import Track
 from streamecg.training.distortions import Noise
 from streamecg.training.example import Example, V
@@ -26,12 +27,16 @@ class Corpus:
     own_rhythms: dict[str, Rhythm]
     rhythms: dict[str, Rhythm]
     noise: dict[str, list[Noise]]
+    references: dict[str, Annotations]
 
     def without(self, held_out: Sequence[str]) -> "Corpus":
         kept = [name for name in self.examples if name not in held_out]
         examples = {name: self.examples[name] for name in kept}
         own_rhythms = {name: self.own_rhythms[name] for name in kept}
-        return Corpus(examples, own_rhythms, self.rhythms, self.noise)
+        return replace(self, examples=examples, own_rhythms=own_rhythms)
+
+    def sources(self) -> dict[str, list[str]]:
+        return {"records": [*self.examples], "rhythms": [*self.rhythms], "noise": [*self.noise]}
 
     @property
     def noise_channels(self) -> list[Noise]:
@@ -41,29 +46,24 @@ class Corpus:
     def lent_rhythms(self) -> list[Rhythm]:
         return list((self.rhythms or self.own_rhythms).values())
 
-    @property
+    @cached_property
     def donors(self) -> list[Example]:
         return [e for e in self.examples.values() if np.sum(e.classes == V) >= _FEWEST_DONATED]
 
 
-def _read_example(source: str) -> Example:
+def _read_example(source: str, reference: Annotations) -> Example:
     recording = open_recording(source)
-    reference = read_annotations(annotation_path(source))
     example = Example.annotated(recording.read(), recording.fs, reference)
     if len(example.samples) < FEWEST_BEATS:
         raise StreamEcgError(f"{source}: training needs at least {FEWEST_BEATS} annotated beats")
     return example
 
 
-def _read_rhythm(source: str, fs: float | None = None) -> Rhythm:
-    import wfdb
-
-    fs = fs or wfdb.rdheader(str(locate(source).absolute().with_suffix(""))).fs
-    beats = read_annotations(annotation_path(source))
+def _rhythm_of(source: str, beats: Annotations, fs: float) -> Rhythm:
     if len(beats.samples) < FEWEST_BEATS:
         raise StreamEcgError(f"{source}: a rhythm needs at least {FEWEST_BEATS} annotated beats")
     intervals = np.diff(beats.samples, prepend=0) / fs
-    return Rhythm(intervals, beats.classes, within(beats.fibrillation, beats.samples))
+    return Rhythm(intervals, beats.classes, within(beats.episodes("AFIB"), beats.samples))
 
 
 def _read_noise(source: str) -> list[Noise]:
@@ -76,10 +76,12 @@ def _read_noise(source: str) -> list[Noise]:
 def load_corpus(
     records: Sequence[str], rhythms: Sequence[str], noise: Sequence[str], track: Track
 ) -> Corpus:
-    examples = {name: _read_example(name) for name in track(records, len(records), "records")}
-    return Corpus(
-        examples,
-        {name: _read_rhythm(name, example.fs) for name, example in examples.items()},
-        {name: _read_rhythm(name) for name in track(rhythms, len(rhythms), "rhythms")},
-        {name: _read_noise(name) for name in noise},
-    )
+    references, examples, lent = {}, {}, {}
+    for name in track(records, len(records), "records"):
+        references[name] = read_annotations(annotation_path(name))
+        examples[name] = _read_example(name, references[name])
+    for name in track(rhythms, len(rhythms), "rhythms"):
+        references[name] = read_annotations(annotation_path(name))
+        lent[name] = _rhythm_of(name, references[name], annotated_rate(name))
+    own = {name: _rhythm_of(name, references[name], e.fs) for name, e in examples.items()}
+    return Corpus(examples, own, lent, {name: _read_noise(name) for name in noise}, references)

@@ -51,7 +51,7 @@ def candidate_rows(model: Model, example: Example, rng: Generator) -> Rows:
     """A row for each lead of each candidate, with most of the easy ones left out."""
     segmenter = Segmenter(model, example.fs, example.signal.shape[1])
     (marks, segments), evidence = segmenter.trace(np.ascontiguousarray(example.signal, float))
-    judged = marks["kind"] != Kind.QUALITY
+    judged = np.isin(marks["kind"], (Kind.BEAT, Kind.REJECTED))
     is_beat, clear = _label(marks["sample"][judged], example)
     used = (segments["weight"][judged] > 0) & clear[:, None]
     targets = np.broadcast_to(is_beat[:, None], used.shape)[used].astype(np.int8)

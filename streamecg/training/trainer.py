@@ -3,26 +3,25 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from importlib.metadata import version
-from pathlib import PurePath
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
 from threadpoolctl import threadpool_limits
 
 from streamecg.errors import StreamEcgError
-from streamecg.models import Model
+from streamecg.models import Model, load_model
 from streamecg.numerics.network import Network
 from streamecg.parallel import map_on_all_cores
 from streamecg.progress import Track
 from streamecg.stages.batches import WINDOW, width
 from streamecg.stages.classifier.opinion import CLASSES, REVIEW
-from streamecg.stages.features import PROJECTION, TIME_RANK, VIEWS
+from streamecg.stages.features import BEAT_FEATURES, TIME_RANK, VIEWS
 from streamecg.training import augmentation, classifier, detector
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import Example
 from streamecg.training.fitting import Design, Rows, fit_network
+from streamecg.training.provenance import with_provenance
 
 BAND_HZ = (0.5, 40.0)
 DETECTOR = Design(classes=2, hidden=(64, 32), epochs=10, penalty=0.01)
@@ -39,15 +38,18 @@ _Extract = Callable[[Model, Example, Generator], _Result]
 
 
 def _blank_model() -> Model:
+    """The AF networks are the shipped ones, which have a recipe of their own."""
+
     def blank(inputs: int) -> Network:
         return Network.from_layers([np.zeros((inputs, CLASSES))], [np.zeros(CLASSES)])
 
-    return Model(
+    return replace(
+        load_model("default"),
         band_hz=BAND_HZ,
         detector=detector.threshold_detector(),
         view_basis=np.zeros((VIEWS, VIEWS), np.float32),
         time_basis=np.zeros((TIME_RANK, WINDOW), np.float32),
-        classifier=blank(width(PROJECTION)),
+        classifier=blank(BEAT_FEATURES),
         reviser=blank(width(REVIEW)),
         preference=np.array(PREFERENCE, np.float32),
     )
@@ -64,7 +66,7 @@ class Trainer:
         # Matrices this small gain nothing from BLAS threads, which would change the rounding.
         with threadpool_limits(1):
             model = self.fit_classifier(self.fit_detector(_blank_model()))
-        return replace(model, training=self._provenance())
+        return with_provenance(model, "beats", self._corpus.sources(), self._seed)
 
     def fit_detector(self, model: Model) -> Model:
         earlier: list[Rows] = []
@@ -109,16 +111,3 @@ class Trainer:
     def _fit(self, rows: list[Rows], design: Design, title: str) -> Network:
         progress = partial(self._track, title=f"{title}: fitting")
         return fit_network(Rows.join(rows), design, self._rng, progress)
-
-    def _provenance(self) -> dict[str, Any]:
-        def names(sources: dict[str, Any]) -> list[str]:
-            # A model is shared, and a full path would say more than its maker means to.
-            return ["/".join(PurePath(source).parts[-2:]).lstrip("/") for source in sources]
-
-        return {
-            "records": names(self._corpus.examples),
-            "rhythms": names(self._corpus.rhythms),
-            "noise": names(self._corpus.noise),
-            "seed": self._seed,
-            "versions": {name: version(name) for name in ("streamecg", "scikit-learn", "numpy")},
-        }

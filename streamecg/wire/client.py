@@ -1,5 +1,6 @@
 """The Python client of a standing pipeline."""
 
+import operator
 import threading
 import time as clock
 import uuid
@@ -11,14 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamecg.errors import StreamEcgError
+from streamecg.events import check_label
 from streamecg.limits import check_stream
 from streamecg.samples import as_frames
 from streamecg.wire import DEFAULT_ADDRESS
+from streamecg.wire.asking import Asker, Subscription, no_answer
 from streamecg.wire.connection import Connection
 from streamecg.wire.counter import DeviceCounter
-from streamecg.wire.protocol import Open, decode_request, encode
+from streamecg.wire.protocol import Label, Open, decode_request, encode
 from streamecg.wire.sockets import FilePath, Security
-from streamecg.wire.subscription import Subscription, no_answer
 
 _PUMP_SECONDS = 0.02
 
@@ -149,3 +151,26 @@ def subscribe(
                 heard = clock.monotonic()
             elif timeout is not None and clock.monotonic() - heard > timeout:
                 raise StreamEcgError(no_answer(address, timeout))
+
+
+def send_label(
+    stream: str,
+    number: int,
+    label: str | None,
+    *,
+    recording: int | None = None,
+    address: str = DEFAULT_ADDRESS,
+    timeout: float = 30.0,
+    key: FilePath | None = None,
+    server_key: FilePath | None = None,
+    insecure: bool = False,
+) -> None:
+    """What `Monitor.label` does, for the beat with this `number` in a standing pipeline.
+
+    It returns once the label is stored. `recording` is an event's field of that name; without it
+    the stream's latest recording is meant.
+    """
+    check_label(label)
+    security = Security.for_client(key, server_key, insecure)
+    with closing(Asker(address, security)) as asker:
+        asker.label(Label(stream, operator.index(number), label, recording), timeout)

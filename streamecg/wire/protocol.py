@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamecg.errors import StreamEcgError
+from streamecg.events import LABELS
 from streamecg.limits import check_stream
 
 VERSION = 1
@@ -65,12 +66,19 @@ class Close(NamedTuple):
     stream: str
 
 
+class Label(NamedTuple):
+    stream: str
+    number: int
+    label: str | None
+    recording: int | None = None
+
+
 class Fetch(NamedTuple):
     after: int | None
     stream: str | None
 
 
-Request: TypeAlias = Open | Samples | Close | Fetch
+Request: TypeAlias = Open | Samples | Close | Label | Fetch
 
 
 def encode(kind: str, **fields: object) -> bytes:
@@ -111,6 +119,7 @@ _NUMBER: _Rule = (_is_number, "a finite number")
 _TIME: _Rule = (lambda value: _is_number(value) and abs(value) < 1e12, "a number of seconds")
 _NAMES: _Rule = (lambda value: type(value) is list and all(map(is_name, value)), "a list of names")
 _FORMAT: _Rule = (lambda value: type(value) is str and value in FORMATS, " or ".join(FORMATS))
+_LABEL: _Rule = (lambda value: value in tuple(LABELS), ", ".join(LABELS) + " or nil")
 _BINARY: _Rule = (lambda value: type(value) is bytes, "binary (msgpack's bin type)")
 
 
@@ -142,6 +151,18 @@ def _samples(message: Message) -> Samples:
     )
 
 
+def _label(message: Message) -> Label:
+    if "label" not in message:
+        raise StreamEcgError("`label` is missing; nil takes a label back")
+    recording = _field(message, "recording", _WHOLE, optional=True)
+    return Label(
+        _field(message, "stream", _NAME),
+        int(_field(message, "number", _WHOLE)),
+        _field(message, "label", _LABEL, optional=True),
+        None if recording is None else int(recording),
+    )
+
+
 def _fetch(message: Message) -> Fetch:
     after = _field(message, "after", _WHOLE, optional=True)
     return Fetch(None if after is None else int(after), _field(message, "stream", _NAME, True))
@@ -151,11 +172,15 @@ _PARSERS: dict[str, Callable[[Message], Request]] = {
     "open": _open,
     "samples": _samples,
     "close": lambda message: Close(_field(message, "stream", _NAME)),
+    "label": _label,
     "fetch": _fetch,
 }
 
 
-def _unpack(frame: bytes) -> Any:
+def unpack(frame: bytes) -> Message:
+    """Raises `RefusalError`, and nothing else, for any frame but a map within the limits."""
+    if len(frame) > LARGEST_MESSAGE:
+        raise RefusalError("too_large", f"a message may have {LARGEST_MESSAGE} bytes at most")
     containers = 0
 
     def count(container: object) -> object:
@@ -181,6 +206,8 @@ def _unpack(frame: bytes) -> Any:
         ) from error
     if containers > DEEPEST_NESTING and _depth(message) > DEEPEST_NESTING:
         raise RefusalError("malformed", f"nested more than {DEEPEST_NESTING} deep")
+    if not isinstance(message, dict):
+        raise RefusalError("malformed", "a message must be a msgpack map")
     return message
 
 
@@ -192,11 +219,10 @@ def _depth(value: object) -> int:
 
 def decode_request(frame: bytes) -> Request:
     """Raises `RefusalError`, and nothing else, for any frame that is not a valid request."""
-    if len(frame) > LARGEST_MESSAGE:
-        raise RefusalError("too_large", f"a message may have {LARGEST_MESSAGE} bytes at most")
-    message = _unpack(frame)
-    if not isinstance(message, dict):
-        raise RefusalError("malformed", "a message must be a msgpack map")
+    return parse_request(unpack(frame))
+
+
+def parse_request(message: Message) -> Request:
     kind, is_ours = message.get("type"), message.get("v") == VERSION
     try:
         if not is_ours:

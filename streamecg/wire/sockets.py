@@ -1,6 +1,5 @@
 """Opens ZeroMQ sockets. Any that leaves this machine needs CURVE keys or explicit consent."""
 
-import ipaddress
 import os
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -12,6 +11,7 @@ import zmq
 from zmq.utils import z85
 
 from streamecg.errors import StreamEcgError
+from streamecg.wire.addresses import is_loopback
 
 Socket: TypeAlias = "zmq.Socket[bytes]"
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -82,7 +82,8 @@ class Security:
         peers = {load_key(path, secret=False).public for path in allow.glob("*.key")}
         if not peers:
             raise StreamEcgError(f"{allow}: no .key files there, so no client could connect")
-        return cls(load_key(key, secret=True), peers)
+        own = load_key(key, secret=True)
+        return cls(own, peers | {own.public})  # the monitor comes with the server's own
 
     def check(self, address: str) -> None:
         if not address.startswith(("tcp://", "ipc://")):
@@ -100,14 +101,7 @@ class Security:
 
 def _is_local(address: str) -> bool:
     host = address.removeprefix("tcp://").rpartition(":")[0].strip("[]")
-    try:
-        return (
-            address.startswith("ipc://")
-            or host == "localhost"
-            or ipaddress.ip_address(host).is_loopback
-        )
-    except ValueError:
-        return False
+    return address.startswith("ipc://") or is_loopback(host)
 
 
 class Sockets:

@@ -38,7 +38,7 @@ def header_of(path: Path) -> Path | None:
     return None
 
 
-def _parse(header: Path) -> Any:
+def parse_header(header: Path) -> Any:
     import wfdb
 
     lines = (line.strip() for line in header.read_bytes().splitlines())
@@ -83,7 +83,7 @@ def _layout(header: Path, record: Any) -> Any:
     for segment in segments:
         if not segment.is_file():
             raise StreamEcgError(f"its segment header {segment.name} is missing")
-        parsed.append(_parse(segment))
+        parsed.append(parse_header(segment))
         if hasattr(parsed[-1], "seg_name"):
             raise StreamEcgError(f"its segment {segment.name} has segments of its own")
         _frames_on_disk(segment, parsed[-1])
@@ -93,7 +93,7 @@ def _layout(header: Path, record: Any) -> Any:
 
 
 def read(header: Path) -> Contents:
-    record = layout = _parse(header)
+    record = layout = parse_header(header)
     frames = record.sig_len
     if hasattr(record, "seg_name"):
         layout, frames = _layout(header, record), sum(record.seg_len)

@@ -1,4 +1,4 @@
-"""Features in, events out: a label for each beat at once, and a second look after the next."""
+"""Features in, events out: each beat's label, a second look after the next, and the rhythm."""
 
 from streamecg.stages.classifier.stage import Classifier
 

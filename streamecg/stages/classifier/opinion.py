@@ -2,15 +2,24 @@
 
 import math
 
+import numpy as np
+
 from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.network import Network, forward, log_softmax
 from streamecg.numerics.vectors import clip, copy
 from streamecg.stages.batches import feature_record, width
-from streamecg.stages.features import FORM, TIMING
+from streamecg.stages.features import BEAT_FEATURES, FORM, TIMING
 
-LABELS = "NSV"
-CLASSES = len(LABELS)
+#: N, S and V.
+CLASSES = 3
+#: What a labeller says of a mark that is a beat, as log-probabilities of the classes.
+OPINION = np.dtype(
+    [
+        ("first", "f4", CLASSES),
+        ("second", "f4", CLASSES),  # of the beat before, now that this one is known
+    ]
+)
 #: The features that are not a lead's own coefficients, which lead a projection's vector.
 SUMMARY = width(TIMING) + width(FORM)
 ODDS_LIMIT = 10.0
@@ -48,20 +57,18 @@ def total_weight(row: Array) -> float:
 
 @helper
 def form_opinion(
-    network: Network, row: Array, vectors: Array, state: Record, review: Record
+    network: Network, row: Array, vectors: Array, state: Record, review: Record, opinion: Array
 ) -> None:
-    """Fill `state.opinion` with log-probabilities: the leads' own, averaged by their weights."""
-    opinion, logits = state.opinion, state.logits
+    """Fill `opinion`, all zeros, with the leads' log-probabilities averaged by their weights."""
+    logits = state.logits
     total = total_weight(row)
-    for j in range(CLASSES):
-        opinion[j] = 0.0
     for j in range(CLASSES - 1):
         review.boldest_lead[j] = -ODDS_LIMIT
     for k in range(len(row)):
         share = row[k].form.weight / total
         if not share:
             continue
-        forward(network, vectors[k], state.scratch, logits)
+        forward(network, vectors[k, :BEAT_FEATURES], state.scratch, logits)
         for j in range(CLASSES):
             opinion[j] += share * logits[j]
         for j in range(CLASSES - 1):

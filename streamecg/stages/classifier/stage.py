@@ -1,79 +1,186 @@
 """The classifier as an object."""
 
-from collections import deque
+from collections import defaultdict, deque
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from streamecg.alarm_limits import ALARMS, AlarmLimits, as_numbers
 from streamecg.arrays import Array
-from streamecg.events import RELABEL_REACH, Beat, Event, Quality, Relabel
+from streamecg.events import (
+    LABELS,
+    RELABEL_REACH,
+    Alarm,
+    Beat,
+    Event,
+    Quality,
+    Relabel,
+    Rhythm,
+    from_record,
+    label_event,
+    set_traits,
+    to_full_record,
+    traits_of,
+)
 from streamecg.models import Model, require_shape
 from streamecg.stages import state
-from streamecg.stages.batches import Batch, Fault, as_vectors, width
-from streamecg.stages.classifier.labelling import DOUBTFUL, STATE, UNCHANGED, VERDICT, classify
-from streamecg.stages.classifier.opinion import CLASSES, LABELS, REVIEW
-from streamecg.stages.features import PROJECTION
+from streamecg.stages.batches import Batch, Fault, Kind, width
+from streamecg.stages.classifier import traits
+from streamecg.stages.classifier.deciding import DOUBTFUL, STATE, UNCHANGED, VERDICT, decide
+from streamecg.stages.classifier.networks import NetworkLabeller
+from streamecg.stages.classifier.opinion import CLASSES
+from streamecg.stages.classifier.personal import MOST_LESSONS, Lesson, PersonalModel
+from streamecg.stages.classifier.rhythm.fibrillation import EVIDENCE
+from streamecg.stages.classifier.rhythm.following import FOLLOWER, FOLLOWER_VECTORS
+from streamecg.stages.classifier.rhythm.irregularity import IRREGULARITY
+from streamecg.stages.classifier.rhythm.notices import MOST_A_MARK, NOTICE, RHYTHM, RHYTHMS
 
-_LABELS = LABELS + "Q"
+_NO_EVIDENCE = np.zeros((0, width(EVIDENCE)), np.float32)
+_TRAITS_BYTES = np.dtype((np.void, traits.TRAITS.itemsize))
+_BEAT, _QUALITY = int(Kind.BEAT), int(Kind.QUALITY)
+
+
+class Labeller(Protocol):
+    takes: np.dtype[np.void]
+    memory: Array
+
+    def opine(self, batch: Batch) -> tuple[Array, Array]: ...
+
+
+class _Decisions(NamedTuple):
+    verdicts: Array
+    described: Array
+    notices: Array
+
+
+def _labeller(model: Model) -> Labeller:
+    if not model.paper:
+        return NetworkLabeller(model)
+    from streamecg.stages.papers.labeller import PaperLabeller
+
+    return PaperLabeller(model.paper)
+
+
+def _notice(subject: int, value: int, sample: int) -> Event:
+    if subject == RHYTHM:
+        return Rhythm(sample, RHYTHMS[value])
+    return Alarm(sample, ALARMS[subject], bool(value))
 
 
 class Classifier:
     """Turns one stream's features into events."""
 
-    def __init__(self, model: Model, fs: float) -> None:
-        require_shape("classifier", model.classifier.shape, (width(PROJECTION), CLASSES))
-        require_shape("reviser", model.reviser.shape, (width(REVIEW), CLASSES))
+    def __init__(self, model: Model, fs: float, alarms: AlarmLimits | None = None) -> None:
         require_shape("preference", model.preference.shape, (CLASSES,))
-        self._model = model
-        self._fs = fs
-        self._state = np.zeros(1, STATE)
-        self._review = np.zeros(1, REVIEW)
+        require_shape("irregularity", model.irregularity.shape, (width(IRREGULARITY), 1))
+        require_shape("fibrillation", model.fibrillation.shape, (width(EVIDENCE), 1))
+        self._model, self._fs, self._tag = model, fs, traits.tag_of(model)
+        self._labeller = _labeller(model)
+        #: The type of a batch's rows.
+        self.takes = self._labeller.takes
+        self._state, self._follower = np.zeros(1, STATE), np.zeros(1, FOLLOWER)
+        self._follower_vectors = self._follower.view(FOLLOWER_VECTORS)
+        self._state["fs"], self._state["limits"] = fs, as_numbers(alarms or AlarmLimits())
+        self._state["preference"], self._state["tag"] = model.preference, self._tag
         # Labels for a stream's first beats, which stay Q until a later one confirms the signal.
-        self._withheld: deque[Relabel] = deque(maxlen=RELABEL_REACH)
+        self._withheld: deque[Event] = deque(maxlen=RELABEL_REACH)
+        self._lessons: dict[int, Lesson] = {}
+        self._personal: PersonalModel | None = None
 
     def push(self, batch: Batch) -> list[Event]:
-        events: list[Event] = []
-        for verdict in self.trace(batch)[0].tolist():
-            sample, fault, number, label, probability, interval, revised, revised_chance = verdict
-            if number < 0:
-                reason = Fault(fault).name.lower() if fault else None
-                events.append(Quality(sample, not fault, reason))
-                continue
-            if revised != UNCHANGED:
-                last = sample - interval
-                self._withheld.append(Relabel(last, number - 1, _LABELS[revised], revised_chance))
-            if self._withheld and (label != DOUBTFUL or not interval):
-                events += self._withheld if interval else ()
-                self._withheld.clear()
-            rr = interval / self._fs if interval else None
-            events.append(Beat(sample, number, _LABELS[label], probability, rr))
-        return events
+        return self._events(self._decide(batch, _NO_EVIDENCE))
 
-    def trace(self, batch: Batch) -> tuple[Array, Array]:
-        """The verdicts, and the reviser's inputs for each beat. The last beat's are unfinished."""
-        marks, projections = batch
-        verdicts = np.zeros(len(marks), VERDICT)
-        reviews = np.zeros(len(marks) + 1, REVIEW)
-        review_vectors, pending = as_vectors(reviews), as_vectors(self._review)
-        review_vectors[0] = pending
-        beats = classify(
-            self._state,
-            self._model.classifier,
-            self._model.reviser,
-            self._model.preference,
-            marks,
-            projections,
-            as_vectors(projections),
-            reviews,
-            review_vectors,
-            verdicts,
-        )
-        pending[0] = review_vectors[beats]
-        return verdicts, review_vectors[1 : beats + 1]
+    def trace(self, batch: Batch) -> tuple[list[Event], Array]:
+        """Like `push`, with the AF network's inputs at each mark, or NaN where it did not run."""
+        evidence = np.full((len(batch.marks), width(EVIDENCE)), np.nan, np.float32)
+        return self._events(self._decide(batch, evidence)), evidence
+
+    def label(self, beat: Beat, label: str | None) -> Relabel:
+        """Take a person's label for a beat, or with None, take it back."""
+        known = self._lessons.pop(beat.number, None)
+        own = traits_of(beat)
+        if own and label and label != "Q" and traits.parse([own])["tag"] == self._tag:
+            self._lessons[beat.number] = Lesson(LABELS.index(label), own)
+            if len(self._lessons) > MOST_LESSONS:
+                del self._lessons[next(iter(self._lessons))]
+        if known or beat.number in self._lessons:
+            self._personal = None
+        for held in [e for e in self._withheld if label and e.sample == beat.sample]:
+            self._withheld.remove(held)
+        if beat.number == self._state["beats"][0] - 1:
+            self._state["last_label"] = LABELS.index(label or beat.label)
+            self._state["last_is_manual"] = bool(label)
+        return label_event(beat, label)
 
     def snapshot(self) -> state.Snapshot:
-        withheld = [[e.sample, e.number, e.label, e.probability] for e in self._withheld]
-        return state.save(state=self._state, review=self._review) | {"withheld": withheld}
+        arrays = state.save(
+            state=self._state, follower=self._follower, memory=self._labeller.memory
+        )
+        return arrays | {
+            "withheld": [to_full_record(event, "", self._fs) for event in self._withheld],
+            "lessons": [[number, *lesson] for number, lesson in self._lessons.items()],
+        }
 
     def restore(self, snapshot: state.Snapshot) -> None:
-        state.load(snapshot, state=self._state, review=self._review)
-        self._withheld = deque((Relabel(*held) for held in snapshot["withheld"]), RELABEL_REACH)
+        state.load(
+            snapshot, state=self._state, follower=self._follower, memory=self._labeller.memory
+        )
+        self._withheld = deque(map(from_record, snapshot["withheld"]), RELABEL_REACH)
+        self._lessons = {number: Lesson(*lesson) for number, *lesson in snapshot["lessons"]}
+        self._personal = None
+
+    def _decide(self, batch: Batch, evidence: Array) -> _Decisions:
+        marks, (projections, opinions) = batch.marks, self._labeller.opine(batch)
+        described = np.zeros((len(marks), 2), traits.TRAITS)
+        corrections = np.zeros((len(marks), CLASSES), np.float32)
+        if self._lessons:
+            self._personal = self._personal or PersonalModel(self._lessons, self._model.preference)
+            own = np.zeros(len(marks), traits.TRAITS)
+            traits.describe_all(marks, projections, opinions, self._tag, own)
+            corrections[:] = self._personal.corrections(own)
+        verdicts = np.zeros(len(marks), VERDICT)
+        notices = np.empty(MOST_A_MARK * len(marks), NOTICE)
+        used = decide(
+            self._state,
+            self._follower,
+            self._follower_vectors,
+            (self._model.irregularity, self._model.fibrillation),
+            marks,
+            projections,
+            opinions,
+            corrections,
+            verdicts,
+            described,
+            notices,
+            evidence,
+        )
+        return _Decisions(verdicts, described.view(_TRAITS_BYTES), notices[:used])
+
+    def _events(self, decisions: _Decisions) -> list[Event]:
+        notices: dict[int, list[Event]] = defaultdict(list)
+        for index, *notice in decisions.notices.tolist():
+            notices[index].append(_notice(*notice))
+        events: list[Event] = []
+        described = decisions.described[:, 0].tolist()
+        for index, verdict in enumerate(decisions.verdicts.tolist()):
+            kind, sample, number, label, probability, interval, revised, revised_chance = verdict
+            if kind == _BEAT:
+                if revised != UNCHANGED:
+                    relabel = Relabel(
+                        sample - interval, number - 1, LABELS[revised], revised_chance
+                    )
+                    set_traits(relabel, decisions.described[index, 1].tobytes())
+                    self._withheld.append(relabel)
+                if self._withheld and (label != DOUBTFUL or not interval):
+                    events += self._withheld if interval else ()
+                    self._withheld.clear()
+                rr = interval / self._fs if interval else None
+                events.append(beat := Beat(sample, number, LABELS[label], probability, rr))
+                set_traits(beat, described[index])
+            elif kind == _QUALITY:
+                events.append(
+                    Quality(sample, not label, Fault(label).name.lower() if label else None)
+                )
+            if index in notices:
+                events += notices[index]
+        return events

@@ -6,14 +6,18 @@ import numpy as np
 
 from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
-from streamecg.numerics.vectors import blend, copy, cosine, distance, dot, log_ratio
+from streamecg.numerics.vectors import TINY, blend, copy, cosine, distance, dot, log_ratio
 from streamecg.stages.batches import BEFORE
+from streamecg.stages.features import ATRIA, ATRIAL_PARTS
 
 #: The P wave is sought from 300 ms to 55 ms before the centre of the QRS.
 START, LENGTH = BEFORE - 39, 32
 #: The last T wave can reach into the first part, so the later part is compared alone too.
 NEAR = 14
 SLOWEST_LEARNING = 0.08
+#: Atrial activity is averaged over about this many beats.
+ACTIVITY_BEATS = 10
+PART = LENGTH // ATRIAL_PARTS
 
 ATRIUM = np.dtype(
     [
@@ -27,6 +31,9 @@ ATRIUM = np.dtype(
         ("steadiness", "f4", 2),
         ("recent_steadiness", "f4"),
         ("last_like_sinus", "f4"),
+        ("mean_wave", "f4", LENGTH),
+        ("mean_count", "f4"),
+        ("activity", ATRIA),
     ]
 )
 
@@ -74,3 +81,19 @@ def learn_p_wave(atrium: Record, form: Record, on_time: bool, early: bool) -> No
     atrium.recent_steadiness += 0.2 * (form.p_like_last - atrium.recent_steadiness)
     atrium.last_like_sinus = form.p_like_sinus[1]
     copy(atrium.last_wave, atrium.wave)
+
+
+@helper
+def follow_activity(atrium: Record) -> None:
+    """Unlike the sinus P wave, this learns from early beats too: in AF none is on time."""
+    activity, weight = atrium.activity, 1 / max(atrium.mean_count, 1)
+    for part in range(ATRIAL_PARTS if atrium.mean_count else 0):
+        wave = atrium.wave[part * PART : (part + 1) * PART]
+        usual = atrium.mean_wave[part * PART : (part + 1) * PART]
+        steady, shared = dot(usual, usual), 2 * dot(wave, usual)
+        total = steady + dot(wave, wave) + TINY
+        activity.agreement[part] += weight * (shared / total - activity.agreement[part])
+        activity.scatter[part] += weight * (max(total - shared, 0.0) - activity.scatter[part])
+        activity.steady[part] = steady
+    blend(atrium.mean_wave, atrium.wave, 1 / (atrium.mean_count + 1))
+    atrium.mean_count = min(atrium.mean_count + 1, ACTIVITY_BEATS)

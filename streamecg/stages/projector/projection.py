@@ -72,6 +72,9 @@ def _describe_lead(
     if form.is_dominant:
         early = out.timing.over_medium_high < -0.2
         atrial.learn_p_wave(lead.atrium, form, timing.is_on_time(out.timing), early)
+    if form.qrs_unlikeness < timing.ODD:
+        atrial.follow_activity(lead.atrium)
+    out.atria = lead.atrium.activity
 
 
 @helper

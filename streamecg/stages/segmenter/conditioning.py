@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamecg.arrays import Array
+from streamecg.limits import LARGEST_SAMPLE
 from streamecg.numerics.biquads import butterworth, filter_sample, notch
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import cubic_weights
@@ -12,8 +13,6 @@ MAINS_HZ = (50.0, 60.0)
 NOTCH_Q = 5.0
 #: Shorter holes are bridged with the last sample; longer ones are gaps.
 BRIDGED_SECONDS = 0.04
-#: Larger values count as missing, so that no sum can overflow.
-LARGEST_SAMPLE = 1e15
 #: Output this many times the input's recent range can only be ringing from an earlier jump.
 RINGING = 3.0
 

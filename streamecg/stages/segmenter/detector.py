@@ -14,8 +14,8 @@ from streamecg.stages.segmenter.layout import BLOCK, LOOKAHEAD, WRAP
 REFRACTORY = 23
 #: A recording shorter than this cannot hold a beat.
 SHORTEST_SECONDS = 0.15
-#: One source sample fills at most two grid positions, and each gives at most two marks.
-MARKS_A_SAMPLE = 4
+#: One source sample fills at most two grid positions, and each gives at most three marks.
+MARKS_A_SAMPLE = 6
 
 
 @helper
@@ -132,6 +132,18 @@ def _report_quality(stream: Record, leads: Array, mark: Record, segments: Array)
     return True
 
 
+@helper
+def _report_silence(stream: Record, leads: Array, mark: Record, segments: Array) -> bool:
+    position = stream.now - LOOKAHEAD
+    # A beat that is yet to be judged may have its R peak a little before the position.
+    sample = peak.source_sample(stream, position - REFRACTORY)
+    if sample > stream.last_real or not quality.is_pausing(stream, leads, position):
+        return False
+    _clear(segments)
+    _start_mark(stream, mark, Kind.SILENCE.value, sample)
+    return True
+
+
 @kernel
 def segment(
     streams: Array,
@@ -161,6 +173,8 @@ def segment(
         while stream.now * step < stream.received - 2:
             _advance_grid(stream, leads, stream.now * step - (stream.received - 3))
             used += _report_quality(stream, leads, marks[used], segments[used])
+            if not stream.now % quality.SILENCE_PERIOD:
+                used += _report_silence(stream, leads, marks[used], segments[used])
             position = stream.now - LOOKAHEAD
             if _is_worth_judging(stream, position):
                 mark = marks[used]

@@ -2,6 +2,7 @@
 
 import math
 
+from streamecg.alarm_limits import SHORTEST_PAUSE
 from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import mean
@@ -22,6 +23,9 @@ DOUBT_DECAY = math.exp(-1 / (2.0 * GRID_HZ))
 NOISY_DOUBT, CLEAN_DOUBT = 1.2, 0.5
 #: This long with no beat is a pause if the signal is quiet, and noise if it is not.
 LONGEST_SILENCE = 5 * GRID_HZ // 2
+#: A silence is reported this often, from when the shortest pause could have begun.
+SILENCE_PERIOD = GRID_HZ // 4
+SHORTEST_SILENCE = round(SHORTEST_PAUSE * GRID_HZ)
 #: The signal is quiet when its mean envelope is under this share of a beat's.
 QUIET = 0.15
 #: Beats are trusted once their certainties, less this toll each, add up to `TRUSTED`.
@@ -93,6 +97,19 @@ def assess(stream: Record, leads: Array, position: int) -> int:
     elif stream.doubt < CLEAN_DOUBT and stream.trust >= TRUSTED:
         stream.noisy = False
     return Fault.NOISE.value if stream.noisy else Fault.NONE.value
+
+
+@helper
+def is_pausing(stream: Record, leads: Array, position: int) -> bool:
+    """A lead that stands quite still may be coming off, and so shows no pause."""
+    if not stream.unbroken or stream.fault or is_doubtful(stream):
+        return False
+    if position - stream.last_beat < SHORTEST_SILENCE:
+        return False
+    for k in range(len(leads)):
+        if leads[k].still_run < SILENCE_PERIOD and not leads[k].faults[stream.now & WRAP]:
+            return True
+    return False
 
 
 @helper

@@ -9,7 +9,16 @@ from streamecg.arrays import Array
 from streamecg.models import Model, require_shape
 from streamecg.numerics.biquads import group_delay
 from streamecg.stages import state
-from streamecg.stages.batches import GRID_HZ, MARK, SEGMENT, Batch, as_vectors, concatenate, width
+from streamecg.stages.batches import (
+    GRID_HZ,
+    MARK,
+    SEGMENT,
+    Batch,
+    Kind,
+    as_vectors,
+    concatenate,
+    width,
+)
 from streamecg.stages.segmenter.conditioning import design_filter
 from streamecg.stages.segmenter.detector import MARKS_A_SAMPLE, segment
 from streamecg.stages.segmenter.evidence import EVIDENCE
@@ -50,7 +59,9 @@ class Segmenter:
         stream["padding"] += padding
         stream["first_real"], stream["last_real"] = pushed, _ENDLESS
         stream["unbroken"] = False
-        return batch
+        end = np.zeros(1, MARK)
+        end["kind"], end["sample"], end["known_at"] = Kind.END, pushed, pushed
+        return concatenate([batch, Batch(end, np.zeros((1, len(self._leads)), SEGMENT))])
 
     def trace(self, samples: Array) -> tuple[Batch, Array]:
         """Like `push`, with the rejected candidates too, and the detector's inputs for each."""
@@ -65,7 +76,7 @@ class Segmenter:
 
     def _run(self, samples: Array, keep_rejected: bool) -> Iterator[tuple[Batch, Array]]:
         while True:
-            room = min(int(3 * len(samples) / self._fs) + 2 * MARKS_A_SAMPLE, _MOST_MARKS)
+            room = min(int(3 * len(samples) / self._fs) + MARKS_A_SAMPLE + 2, _MOST_MARKS)
             marks = np.zeros(room, MARK)
             segments = np.zeros((room, len(self._leads)), SEGMENT)
             facts = np.empty(segments.shape, EVIDENCE)

@@ -1,22 +1,20 @@
-"""Gives events their stream's name, numbers and time."""
+"""Dates a stream's events, and keeps them."""
 
 from typing import Any
 
-from streamecg.pipeline.streams import Stream
+from streamecg.pipeline.streams import News, Stream
 from streamecg.store.reader import StoreReader
+from streamecg.store.writer import Store
 
 #: The true rate is trusted once the sender's clock has run this long, and if it is this close.
 _SETTLING_SECONDS = 20.0
 _LARGEST_RATE_ERROR = 0.05
 
 
-def date_event(event: dict[str, Any], stream: Stream, store: StoreReader) -> None:
+def _date(event: dict[str, Any], stream: Stream, store: StoreReader) -> None:
     """It depends only on what is stored, so a recovery dates an event as the first run would."""
     row, fs = stream.row, stream.row.request.fs
     event["stream"] = stream.name
-    event["sample"] += stream.origin
-    if "number" in event:
-        event["number"] += stream.first_number
     seconds = event["sample"] / fs
     if row.clock_start is not None and row.clock_time is not None:
         sample, stamp = store.clock_before(row.id, event["sample"]) or (0, None)
@@ -27,3 +25,16 @@ def date_event(event: dict[str, Any], stream: Stream, store: StoreReader) -> Non
             if event.get("rr") and settled and abs(elapsed / nominal - 1) < _LARGEST_RATE_ERROR:
                 event["rr"] *= elapsed / nominal
     event["time"] = round(seconds, 6)
+
+
+def keep_events(stream: Stream, events: list[dict[str, Any]], store: Store, news: News) -> None:
+    row = stream.row
+    for event in events:
+        _date(event, stream, store)
+        row.tally.add(event)
+        if event["type"] == "beat":
+            row.last_beat = event["sample"]
+    if events:
+        store.add_events(row.id, events)
+        store.update(row)
+        news.events.append((stream, events))

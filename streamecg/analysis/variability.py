@@ -1,0 +1,154 @@
+"""Heart rate variability, from the intervals between normal beats alone."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.analysis.timeline import Timeline, inside
+from streamecg.arrays import Array
+from streamecg.errors import StreamEcgError
+from streamecg.events import Event
+
+LOW_BAND_HZ, HIGH_BAND_HZ = (0.04, 0.15), (0.15, 0.4)
+SHORTEST_WINDOW = 10
+#: A longer interval is a pause, or has a missed beat in it.
+_LONGEST_SECONDS = 3.0
+_SPECTRUM_HZ = 4
+_SEGMENT_SECONDS = 150
+#: A spectrum needs this long a stretch, and NN intervals for this share of it.
+_SPECTRUM_SECONDS, _SPECTRUM_COVER = 110, 0.8
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Hrv:
+    """One window, from `start` to `end` seconds, which had `count` NN intervals.
+
+    `pnn50` is in percent, `lf` and `hf` in ms², `lf_hf` and `sd1_sd2` are ratios, and the rest
+    are in milliseconds. A measure is None if there were too few intervals for it.
+    """
+
+    start: float
+    end: float
+    count: int
+    mean_nn: float | None = None
+    sdnn: float | None = None
+    rmssd: float | None = None
+    pnn50: float | None = None
+    sd1: float | None = None
+    sd2: float | None = None
+    sd1_sd2: float | None = None
+    lf: float | None = None
+    hf: float | None = None
+    lf_hf: float | None = None
+
+
+class Series(NamedTuple):
+    """For each interval: when it ended, in seconds; its milliseconds; and its last beat's index."""
+
+    times: Array
+    milliseconds: Array
+    beats: Array
+
+    def between(self, start: float, end: float) -> "Series":
+        first, last = np.searchsorted(self.times, [start, end])
+        return Series(*(column[first:last] for column in self))
+
+    def pairs(self) -> tuple[Array, Array]:
+        """Only intervals that share a beat are successive."""
+        successive = np.diff(self.beats) == 1
+        return self.milliseconds[:-1][successive], self.milliseconds[1:][successive]
+
+
+def series_of(times: Array, intervals: Array, normal: Array) -> Series:
+    """Of the intervals, in seconds or NaN, that have a `normal` beat at both ends."""
+    beats = np.flatnonzero(normal & np.append(False, normal)[:-1] & (intervals <= _LONGEST_SECONDS))
+    return Series(times[beats], 1000 * intervals[beats], beats)
+
+
+def nn_series(timeline: Timeline) -> Series:
+    """Beats in atrial fibrillation are labelled N, but are no sinus beats."""
+    samples = timeline.samples
+    in_af = inside(timeline.spans(samples.max(initial=0) + 1, "AF"), samples)
+    return series_of(samples / timeline.fs, timeline.intervals, (timeline.labels == "N") & ~in_af)
+
+
+def _spectral(series: Series) -> dict[str, float]:
+    """Welch's method, on the series resampled with a shape-preserving cubic across its holes."""
+    from scipy.interpolate import CubicSpline, PchipInterpolator
+    from scipy.signal import welch
+
+    seconds = series.times[-1] - series.times[0]
+    if seconds < _SPECTRUM_SECONDS or series.milliseconds.sum() < 1000 * _SPECTRUM_COVER * seconds:
+        return {}
+    grid = np.arange(series.times[0], series.times[-1], 1 / _SPECTRUM_HZ)
+    # A spline loses least of the high band, but would swing wildly across a hole.
+    in_hole = np.diff(series.beats)[np.searchsorted(series.times, grid, "right") - 1] > 1
+    even = np.where(
+        in_hole,
+        PchipInterpolator(series.times, series.milliseconds)(grid),
+        CubicSpline(series.times, series.milliseconds)(grid),
+    )
+    length = min(len(even), _SEGMENT_SECONDS * _SPECTRUM_HZ)
+    hertz, power = welch(even, _SPECTRUM_HZ, nperseg=length, noverlap=3 * length // 4, nfft=4096)
+    lf, hf = (
+        float(power[(hertz >= low) & (hertz < high)].sum() * hertz[1])
+        for low, high in (LOW_BAND_HZ, HIGH_BAND_HZ)
+    )
+    return {"lf": lf, "hf": hf} | ({"lf_hf": lf / hf} if hf > 1e-9 else {})
+
+
+def measure(series: Series, start: float, end: float, spectral: bool = True) -> Hrv:
+    series = series.between(start, end)
+    found: dict[str, float] = {}
+    if len(series.times) > 2:
+        found = {"mean_nn": series.milliseconds.mean(), "sdnn": series.milliseconds.std(ddof=1)}
+        found |= _spectral(series) if spectral else {}
+    earlier, later = series.pairs()
+    if len(later) > 2:
+        steps = later - earlier
+        found |= {
+            "rmssd": math.sqrt(np.mean(steps**2)),
+            # A step of exactly 50 ms must not pass by a rounding error.
+            "pnn50": 100 * np.mean(np.abs(steps) > 50 + 1e-6),
+            "sd1": steps.std(ddof=1) / math.sqrt(2),
+            "sd2": (later + earlier).std(ddof=1) / math.sqrt(2),
+        }
+        found |= {"sd1_sd2": found["sd1"] / found["sd2"]} if found["sd2"] > 1e-9 else {}
+    rounded = {name: round(float(value), 3) for name, value in found.items()}
+    return Hrv(start=start, end=round(end, 3), count=len(series.times), **rounded)
+
+
+def check_window(window: object) -> None:
+    if not (isinstance(window, Real) and float(window) >= SHORTEST_WINDOW):
+        raise StreamEcgError(f"the window must be at least {SHORTEST_WINDOW} s, not {window!r:.40}")
+
+
+def by_window(series: Series, end: float, window: float | None) -> list[Hrv]:
+    """Windows count from time 0, and the last ends at `end` seconds."""
+    if window is None:
+        return [measure(series, 0.0, end)] if end else []
+    check_window(window)
+    window = min(window, end or 1)
+    starts = (float(number * window) for number in range(math.ceil(end / window)))
+    return [measure(series, start, min(start + window, end)) for start in starts]
+
+
+def hrv(events: Iterable[Event], fs: float, window: float | None = 300) -> list[Hrv]:
+    """Heart rate variability for each `window` seconds of a stream, or with None, for the whole.
+
+    `events` are all of a `Monitor`'s, in order. An interval counts if the last labels of both its
+    beats are N, and it is in no gap, no pause of over 3 s and no atrial fibrillation.
+
+    >>> from streamecg import Monitor
+    >>> from streamecg.files.synthetic import synthesize
+    >>> (whole,) = hrv(Monitor(250).push(synthesize(60, 250, leads=1)[0]), 250, window=None)
+    >>> whole.count, round(whole.mean_nn, -1)
+    (57, 830.0)
+    """
+    timeline = Timeline.of(events, fs)
+    end = (int(timeline.samples[-1]) + 1) / fs if len(timeline) else 0.0
+    return by_window(nn_series(timeline), end, window)

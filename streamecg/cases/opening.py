@@ -1,0 +1,111 @@
+"""Makes a `Case` of a recording or of a stored stream."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from streamecg.alarm_limits import AlarmLimits
+from streamecg.analysis.timeline import Timeline
+from streamecg.arrays import Array
+from streamecg.cases.case import Case
+from streamecg.errors import StreamEcgError
+from streamecg.events import from_record
+from streamecg.files.sources import Recording, open_recording
+from streamecg.monitor import Monitor
+from streamecg.store.reader import StoreReader, open_for_reading
+from streamecg.store.rows import StreamRow
+from streamecg.store.schema import is_database
+
+
+class Request(NamedTuple):
+    """What the command line says of a SOURCE. `stream` is for a store, and the rest for a file."""
+
+    source: str
+    stream: str | None = None
+    leads: str | None = None
+    fs: float | None = None
+    model: str = "default"
+    alarms: AlarmLimits | None = None
+
+
+def _read_spilled(file: IO[bytes], leads: int, end: int, start: int, stop: int) -> Array:
+    frames = np.full((max(stop - start, 0), leads), np.nan)
+    first, last = min(max(start, 0), end), min(max(stop, 0), end)
+    if first < last:
+        kept = np.memmap(file, np.float32, "r", 4 * leads * first, (last - first, leads))
+        frames[first - start : last - start] = kept
+    return frames
+
+
+def _of_recording(recording: Recording, request: Request, spill: IO[bytes]) -> Case:
+    """The samples go to a file of their own, since few formats can be read from the middle."""
+    leads = recording.leads
+    monitor = Monitor(recording.fs, len(leads), request.model, alarms=request.alarms)
+    timeline, end = Timeline(recording.fs), 0
+    for block in recording.blocks():
+        timeline.extend(monitor.push(block))
+        with np.errstate(over="ignore"):
+            spill.write(block.astype(np.float32).tobytes())
+        end += len(block)
+    timeline.extend(monitor.flush())
+    spill.flush()
+    names = [lead.name or f"ECG {number}" for number, lead in enumerate(leads, 1)]
+    unit = leads[0].unit if len({lead.unit for lead in leads}) == 1 else None
+    return Case(
+        recording.name,
+        f"file-{end}",
+        timeline,
+        names,
+        unit,
+        0,
+        end,
+        partial(_read_spilled, spill, len(leads), end),
+    )
+
+
+def of_stream(store: StoreReader, row: StreamRow, timeline: Timeline) -> Case:
+    """It can be read for as long as `store` is open."""
+    names, request = row.lead_names, row.request
+    return Case(
+        request.stream,
+        f"stream-{row.id}-{row.opened:.0f}",
+        timeline,
+        names,
+        request.unit,
+        *store.span(row.id),
+        partial(store.frames, row),
+    )
+
+
+def _choose(store: StoreReader, request: Request) -> StreamRow:
+    rows = {row.request.stream: row for row in store.latest_streams()}
+    name = request.stream or (next(iter(rows)) if len(rows) == 1 else None)
+    if name not in rows:
+        known = ", ".join(map(repr, list(rows)[:10])) or "none"
+        raise StreamEcgError(f"{request.source}: choose with --stream one of its streams: {known}")
+    return rows[name]
+
+
+@contextmanager
+def open_case(request: Request) -> Iterator[Case]:
+    if is_database(Path(request.source)):
+        if request.leads or request.fs or request.alarms:
+            raise StreamEcgError(
+                "a stored stream has its events already, so --leads, --fs and --alarm do not apply"
+            )
+        with open_for_reading(Path(request.source)) as store:
+            row = _choose(store, request)
+            events = map(from_record, store.events_of(row.id))
+            yield of_stream(store, row, Timeline.of(events, row.request.fs))
+    elif request.stream:
+        raise StreamEcgError(f"{request.source}: --stream is for a store, and this is none")
+    else:
+        with TemporaryFile() as spill:
+            yield _of_recording(
+                open_recording(request.source, request.leads, request.fs), request, spill
+            )

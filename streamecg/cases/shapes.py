@@ -1,0 +1,84 @@
+"""The kinds of beat that a patient has, and why one beat got its label."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from streamecg.arrays import Array
+from streamecg.cases.case import Case
+from streamecg.stages.classifier import traits
+
+BEFORE_SECONDS, AFTER_SECONDS = 0.3, 0.45
+#: Templates are made of the beats this close to a place.
+_NEARBY_SECONDS = 90
+_QRS_SECONDS = 0.1
+_ALIKE = 0.9
+_MOST_TEMPLATES = 6
+
+
+class Template(NamedTuple):
+    label: str
+    beats: int
+    #: The median of its beats, as (time, leads).
+    waveform: Array
+
+
+def _window(fs: float) -> Array:
+    return np.arange(-round(BEFORE_SECONDS * fs), round(AFTER_SECONDS * fs))
+
+
+def _qrs(waveforms: Array, fs: float) -> Array:
+    """Each beat's QRS in all leads as one vector, of mean 0 and length 1."""
+    part = waveforms[:, np.abs(_window(fs)) <= _QRS_SECONDS * fs]
+    flat = (part - part.mean(axis=1, keepdims=True)).reshape(
+        len(part), part.shape[1] * part.shape[2]
+    )
+    return np.asarray(flat / (np.linalg.norm(flat, axis=1, keepdims=True) + 1e-30))
+
+
+def templates_near(case: Case, sample: int) -> list[Template]:
+    """The most frequent first. Beats share one if they have the same label and a like QRS."""
+    reach, window = round(_NEARBY_SECONDS * case.fs), _window(case.fs)
+    stop = min(max(sample + reach // 3, case.first + reach), case.end)
+    start = max(stop - reach, case.first)
+    beats = [
+        case.timeline.beat(i) for i in case.timeline.between(start - window[0], stop - window[-1])
+    ]
+    peaks = np.array([beat.sample - start for beat in beats], int)
+    waveforms = np.nan_to_num(case.trace(start, stop))[peaks[:, None] + window]
+    labels, shapes = np.array([beat.label for beat in beats], "U1"), _qrs(waveforms, case.fs)
+    alike = (shapes @ shapes.T > _ALIKE) & (labels[:, None] == labels) & (labels != "Q")
+    templates: list[Template] = []
+    while alike.any() and len(templates) < _MOST_TEMPLATES:
+        members = alike[alike.sum(axis=1).argmax()].copy()
+        median = np.median(waveforms[members], axis=0)
+        templates.append(Template(str(labels[members][0]), int(members.sum()), median))
+        alike[members], alike[:, members] = False, False
+    return templates
+
+
+def explain(case: Case, index: int) -> dict[str, Any]:
+    """`chances` are the model's own, before any person's label."""
+    beat, window = case.timeline.beat(index), _window(case.fs)
+    waveform = case.trace(beat.sample + window[0], beat.sample + window[-1] + 1)
+    usual = next((t.waveform for t in templates_near(case, beat.sample) if t.label == "N"), None)
+    facts: dict[str, Any] = {
+        "number": beat.number,
+        "sample": beat.sample,
+        "label": beat.label,
+        "manual": index in case.timeline.manual,
+        "rr": beat.rr,
+        "waveform": waveform,
+        "dominant": usual,
+    }
+    if usual is not None:
+        own, dominant = _qrs(np.nan_to_num([waveform, usual]), case.fs)
+        facts["likeness"] = float(own @ dominant)
+    described = traits.parse([case.timeline.traits[index]])
+    if described["tag"].all():
+        facts["chances"] = dict(
+            zip("NSV", softmax(traits.opinions_of(described)[0]).tolist(), strict=True)
+        )
+        facts["prematurity"] = float(traits.prematurity_of(described)[0]) if beat.rr else None
+    return facts

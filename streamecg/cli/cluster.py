@@ -1,0 +1,161 @@
+"""`streamecg cluster`"""
+
+import json
+from contextlib import ExitStack, closing
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamecg.cli import console, options
+from streamecg.errors import StreamEcgError
+from streamecg.wire import DEFAULT_ADDRESS
+
+FAILED = 1
+_LOCAL_SERVER = "nats://127.0.0.1:4222"
+Servers = Annotated[
+    str, typer.Option("--nats", metavar="nats://HOST:PORT,...", help="Some or all of the servers.")
+]
+Authority = Annotated[
+    Path | None, typer.Option("--tls-ca", metavar="FILE", help="Use TLS, and trust this authority.")
+]
+Certificate = Annotated[
+    Path | None,
+    typer.Option("--tls-cert", metavar="FILE", help="Our certificate and its key, if asked for."),
+]
+
+cluster = typer.Typer(rich_markup_mode=None)
+
+
+@cluster.callback()
+def _needs_nats() -> None:
+    """Spread streams over several machines, with NATS JetStream."""
+    if not find_spec("nats"):
+        raise StreamEcgError("`cluster` needs the extra `cluster`")
+
+
+@cluster.command()
+def init(
+    servers: Servers = _LOCAL_SERVER,
+    partitions: Annotated[
+        int, typer.Option(metavar="N", min=1, max=4096, help="Several times the most workers.")
+    ] = 32,
+    retention: Annotated[
+        float,
+        typer.Option(metavar="HOURS", min=0.1, max=1e5, help="How long the log keeps things."),
+    ] = 24,
+    replicas: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=5, help="[default: 3, or 1 on a lone server]"),
+    ] = None,
+    ca: Authority = None,
+    certificate: Certificate = None,
+    insecure: options.Insecure = False,
+) -> None:
+    """Make the log in another shape than the default, before any worker does."""
+    import asyncio
+
+    from streamecg.cluster.access import Access, connect
+    from streamecg.cluster.layout import Shape, join
+
+    wanted = Shape(partitions, retention, replicas)
+
+    async def make() -> Shape:
+        async with connect(Access(servers, ca, certificate, insecure)) as client:
+            return (await join(client, wanted)).shape
+
+    found = asyncio.run(make())
+    facts = f"{found.partitions} partitions, {found.hours:g} hours and {found.replicas} replicas"
+    if (
+        found.partitions != partitions
+        or abs(found.hours - retention) > 1e-3
+        or replicas not in (None, found.replicas)
+    ):
+        raise StreamEcgError(f"the log exists already, with {facts}")
+    print(f"the log has {facts}")
+
+
+@cluster.command()
+def worker(
+    servers: Servers = _LOCAL_SERVER,
+    model: options.ModelName = "default",
+    alarms: options.Alarms = None,
+    idle: options.Idle = 60,
+    ca: Authority = None,
+    certificate: Certificate = None,
+    insecure: options.Insecure = False,
+    log_json: options.LogJson = False,
+) -> None:
+    """Label a share of the streams. Start one for each core."""
+    if log_json:
+        console.set_up_logging(as_json=True)
+    import asyncio
+
+    from streamecg.cluster.access import Access
+    from streamecg.cluster.layout import Shape
+    from streamecg.cluster.worker import work
+    from streamecg.models import load_model
+    from streamecg.pipeline.recipe import Recipe
+
+    recipe = Recipe(load_model(model), options.parse_alarms(alarms))
+    console.announce_compiling()
+    asyncio.run(work(Access(servers, ca, certificate, insecure), Shape(), recipe, idle))
+
+
+@cluster.command()
+def bridge(
+    servers: Servers = _LOCAL_SERVER,
+    listen: options.Listen = None,
+    store: options.Store = Path("streamecg-bridge.db"),
+    retention: options.Retention = None,
+    web: options.Web = None,
+    model: options.ModelName = "default",
+    idle: options.Idle = 60,
+    max_streams: options.MaxStreams = 10_000,
+    key: options.Key = None,
+    allow: options.Allow = None,
+    ca: Authority = None,
+    certificate: Certificate = None,
+    insecure: options.Insecure = False,
+    metrics: options.Metrics = None,
+    log_json: options.LogJson = False,
+) -> None:
+    """Stand in for `serve`: take ZeroMQ gateways, and keep a store of the cluster's streams."""
+    if log_json:
+        console.set_up_logging(as_json=True)
+    from streamecg.cli.hosting import Host
+    from streamecg.cluster.access import Access
+    from streamecg.cluster.bridge import BridgeConnector
+    from streamecg.cluster.layout import Shape
+    from streamecg.cluster.link import Link
+    from streamecg.pipeline.assembly import Pipeline
+    from streamecg.pipeline.hub import Door, Hub, Limits
+    from streamecg.wire.sockets import Security, Sockets
+
+    security = Security.for_server(key, allow, insecure)
+    door = Door(listen or DEFAULT_ADDRESS, security, Limits(idle, max_streams))
+    with ExitStack() as stack:
+        link = stack.enter_context(
+            closing(Link(Access(servers, ca, certificate, insecure), Shape()))
+        )
+        host = Host(stack, door, web, store, retention)
+        hub = Hub(stack.enter_context(closing(Sockets())), host.store, door, BridgeConnector(link))
+        host.serve(Pipeline(hub, []), model, key, metrics)
+
+
+@cluster.command()
+def selftest(as_json: options.Json = False) -> None:
+    """Start a cluster on loopback, kill a worker and a server, and check every event."""
+    from streamecg.cluster.selftest import selftest
+
+    console.announce_compiling()
+    result = selftest()
+    summary = (
+        "{beats} beats in {streams} streams, {kills} kills: {lost} lost, {duplicated} duplicated; "
+        "longest takeover {takeover_s} s"
+    )
+    print(json.dumps(result) if as_json else summary.format(**result))
+    if not result["passed"]:
+        console.report("the events are not those of Monitor, or did not all come")
+        raise typer.Exit(FAILED)

@@ -1,0 +1,82 @@
+"""`streamecg hrv`"""
+
+import csv
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from streamecg.atomic import replacing
+from streamecg.cli import cases, options
+from streamecg.cli.destinations import check_destination
+from streamecg.cli.printing import clock
+
+if TYPE_CHECKING:
+    from streamecg.analysis.variability import Series
+
+_NN_HEADER = "number,time,nn_ms"
+_COLUMNS = {
+    "count": ("NN", 0),
+    "mean_nn": ("mean ms", 0),
+    "sdnn": ("SDNN", 1),
+    "rmssd": ("RMSSD", 1),
+    "pnn50": ("pNN50", 1),
+    "sd1": ("SD1", 1),
+    "sd2": ("SD2", 1),
+    "sd1_sd2": ("SD1/SD2", 2),
+    "lf_hf": ("LF/HF", 2),
+}
+
+
+def _row(title: str, cells: list[str]) -> str:
+    return f"{title:<10}" + "".join(f"{cell:>9}" for cell in cells)
+
+
+def _figures(window: dict[str, Any]) -> list[str]:
+    values = ((window[name], digits) for name, (_, digits) in _COLUMNS.items())
+    return ["-" if value is None else f"{value:.{digits}f}" for value, digits in values]
+
+
+def _write_series(path: Path, series: "Series", first_number: int) -> None:
+    with replacing(path) as partial, partial.open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(_NN_HEADER.split(","))
+        for time, milliseconds, index in zip(*series, strict=True):
+            writer.writerow([first_number + index, f"{time:.4f}", f"{milliseconds:.3f}"])
+
+
+def hrv(
+    source: cases.Source,
+    window: Annotated[float, typer.Option(metavar="SECONDS", help="The length of a row.")] = 300,
+    nn: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the NN intervals here, as CSV.")
+    ] = None,
+    stream: cases.Stream = None,
+    labels: cases.Labels = None,
+    model: options.ModelName = "default",
+    leads: options.Leads = None,
+    fs: options.Rate = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure heart rate variability, from the intervals between normal beats alone."""
+    from streamecg.analysis.variability import by_window, check_window, measure, nn_series
+    from streamecg.cases.opening import Request
+
+    check_window(window)
+    if nn:
+        check_destination(nn, _NN_HEADER.encode(), "a list of NN intervals")
+    with cases.labelled_case(Request(source, stream, leads, fs, model), labels) as case:
+        series, end = nn_series(case.timeline), case.end / case.fs
+    windows = [asdict(each) for each in by_window(series, end, window)]
+    whole = asdict(measure(series, 0.0, end))
+    if nn:
+        _write_series(nn, series, case.timeline.first_number)
+    if as_json:
+        print(json.dumps({"stream": case.name, "whole": whole, "windows": windows}))
+        return
+    print(_row("from", [title for title, _ in _COLUMNS.values()]))
+    for each in windows if len(windows) > 1 else ():
+        print(_row(clock(each["start"])[:-4], _figures(each)))
+    print(_row("whole", _figures(whole)))

@@ -1,0 +1,119 @@
+"""`streamecg review`"""
+
+import logging
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamecg.cli import cases, options
+from streamecg.errors import StreamEcgError
+
+if TYPE_CHECKING:
+    from streamecg.cases.session import Session
+
+_log = logging.getLogger(__name__)
+
+
+def _print_questions(session: "Session", count: int) -> None:
+    picked: list[int] = []
+    while len(picked) < count and (index := session.most_telling(picked)) is not None:
+        picked.append(index)
+    print("number,sample,time,model,label")
+    for beat in map(session.case.timeline.beat, picked):
+        print(f"{beat.number},{beat.sample},{beat.sample / session.case.fs:.4f},{beat.label},")
+
+
+def _answer_from(path: Path, session: "Session", count: int) -> None:
+    """A table's labels are all taken. Annotations are only asked, as a person would be."""
+    from streamecg.files.annotations import read_annotations
+    from streamecg.files.labels import read_labels
+    from streamecg.scoring.expert import answer_of
+
+    case = session.case
+    if path.suffix.lower() in (".csv", ".tsv", ".txt"):
+        session.add(read_labels(path, case.fs, case.identity))
+        return
+    reference = read_annotations(path)
+    for _ in range(count):
+        if (index := session.most_telling()) is not None:
+            session.answer(index, answer_of(reference, case.timeline.beat(index).sample, case.fs))
+
+
+def _write(session: "Session", stem: Path, labels: Path) -> None:
+    from streamecg.files.outputs import write_beats
+
+    write_beats(stem, session.case.timeline.beats(), session.case.fs)
+    kept = f" (kept in {labels})" if labels.exists() else ""
+    given, changed = len(session.given), session.changed
+    _log.info(
+        "%d labels%s changed %d other beats; wrote %s.csv and .secg", given, kept, changed, stem
+    )
+
+
+def review(
+    source: cases.Source,
+    count: Annotated[int, typer.Option(metavar="N", min=0, help="How many beats to ask of.")] = 20,
+    pick: Annotated[
+        bool, typer.Option("--pick", help="Only print those beats, as a table to fill in.")
+    ] = False,
+    answers: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            exists=True,
+            dir_okay=False,
+            help="Take the labels from a CSV or WFDB annotation file.",
+        ),
+    ] = None,
+    web: options.Web = None,
+    labels: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Where labels are kept.  [default: DIR/NAME.labels.csv]"),
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Write the relabelled NAME.csv and NAME.secg here.")
+    ] = Path(),
+    stream: cases.Stream = None,
+    model: options.ModelName = "default",
+    leads: options.Leads = None,
+    fs: options.Rate = None,
+) -> None:
+    """Label the few beats that say most, and have the rest relabelled."""
+    if sum(map(bool, (pick, answers, web))) > 1:
+        raise StreamEcgError("give only one of --pick, --answers and --web")
+    if source == "-" and not (pick or answers or web):
+        raise StreamEcgError("standard input cannot be both the recording and the answers")
+    from streamecg.cases.opening import Request
+    from streamecg.cases.session import Session
+    from streamecg.files.labels import LabelFile
+    from streamecg.files.outputs import OutputFolder, record_name
+    from streamecg.models import load_model
+    from streamecg.web.listening import listen
+
+    with ExitStack() as stack:
+        listener = listen(web) if web else None
+        case = stack.enter_context(
+            cases.labelled_case(Request(source, stream, leads, fs, model), None)
+        )
+        stem = OutputFolder(out, [source]).claim(case.name)
+        labels = labels or out / f"{record_name(case.name)}.labels.csv"
+        file = LabelFile(labels, case.fs, case.identity)
+        session = Session(case, load_model(model).preference, file)
+        if pick:
+            _print_questions(session, count)
+            return
+        stack.callback(_write, session, stem, labels)  # after Ctrl-C too
+        if answers:
+            _answer_from(answers, session, count)
+        elif listener:
+            from streamecg.web.app import serve_ward
+            from streamecg.web.wards import SessionWard
+
+            _log.info("review at %s; Ctrl-C finishes", listener.url)
+            serve_ward(SessionWard(session), listener)
+        else:
+            from streamecg.cli.asking import ask_in_terminal
+
+            ask_in_terminal(session, count)

@@ -1,0 +1,68 @@
+"""`streamecg rhythm`"""
+
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from streamecg.cli import console, options
+from streamecg.cli.printing import clock
+
+if TYPE_CHECKING:
+    from streamecg.arrays import Array
+    from streamecg.files.sources import Recording
+
+#: The model has seen recordings of 9 to 61 s, so a longer one is judged strip by strip.
+_STRIP_SECONDS, _LONGEST_SECONDS = 30, 62
+
+
+def _strips(recording: "Recording") -> Iterator[tuple[int, "Array"]]:
+    """Of the first lead, each with its first sample. The last takes what is left over."""
+    import numpy as np
+
+    strip, longest = (round(s * recording.fs) for s in (_STRIP_SECONDS, _LONGEST_SECONDS))
+    start, rest = 0, np.zeros(0)
+    for block in recording.blocks():
+        rest = np.append(rest, block[:, 0])
+        while len(rest) > longest:
+            yield start, rest[:strip]
+            start, rest = start + strip, rest[strip:]
+    yield start, rest
+
+
+def _line(verdict: dict[str, Any]) -> str:
+    rhythm = verdict["rhythm"]
+    words = rhythm.replace("noisy", "too noisy")
+    line = f"{verdict['stream']}  {clock(verdict['start'])[:-4]}  {words:<9}"
+    if not verdict["similarity"]:
+        return f"{line}  too few beats"
+    likeness = ", ".join(f"{name} {score:.2f}" for name, score in verdict["similarity"].items())
+    chance = verdict["probabilities"][rhythm]
+    return f"{line}  p {chance:.2f}  {verdict['rate']:3.0f} a minute  similarity: {likeness}"
+
+
+def rhythm(
+    sources: options.Sources,
+    model: options.ModelName = "tensor-af",
+    leads: options.Leads = None,
+    fs: options.Rate = None,
+    as_json: options.Json = False,
+) -> None:
+    """Call a short recording normal, AF, other or too noisy, from its first lead."""
+    from streamecg.files.batch import SourceBatch
+    from streamecg.papers.tensor_af.verdict import load_rhythm_model
+
+    judge, batch = load_rhythm_model(model).judge, SourceBatch(sources, leads, fs)
+    for recording in batch:
+        console.announce_compiling()
+        with batch.surviving():
+            for start, strip in _strips(recording):
+                times = {"start": start / recording.fs, "end": (start + len(strip)) / recording.fs}
+                verdict = {
+                    "stream": recording.name,
+                    **times,
+                    **judge(strip, recording.fs)._asdict(),
+                }
+                print(json.dumps(verdict) if as_json else _line(verdict), flush=True)
+    raise typer.Exit(console.BAD_INPUT if batch.failures else 0)

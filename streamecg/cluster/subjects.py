@@ -1,0 +1,16 @@
+"""The names of things in NATS. See docs/cluster.md."""
+
+import re
+
+LOG, SNAPSHOTS, ROSTER = "ECG", "ecg-snapshots", "ecg-workers"
+#: Gateways publish to the first. The server files each packet under the second, by partition.
+INBOUND, PACKETS, EVENTS, ERRORS = "ecg.in", "ecg.packets", "ecg.events", "ecg.errors"
+
+
+def token_of(name: str) -> str:
+    """A stream's name as one token of a subject or a key, in which no character means anything."""
+    return re.sub(rb"[^A-Za-z0-9_-]", lambda byte: b"=%02X" % ord(byte[0]), name.encode()).decode()
+
+
+def last_token(subject: str) -> str:
+    return subject.rpartition(".")[2]

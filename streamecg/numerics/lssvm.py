@@ -1,0 +1,94 @@
+"""Least-squares support vector machines with a Gaussian kernel (Suykens et al., 2002)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.linalg import lapack
+from scipy.optimize import minimize, minimize_scalar
+from scipy.special import log_softmax
+
+from streamecg.arrays import Array
+from streamecg.numerics.annealing import anneal
+from streamecg.numerics.rbf import KernelMachine, squared_distances, standardiser
+
+FOLDS = 10
+#: Larger sets are tuned on a sample of this size, since each trial costs its cube.
+MOST_TUNED = 1200
+#: The logarithms of the regularisation, and of the kernel's squared width for each feature.
+_LOW, _HIGH = np.array([-3.0, -4.0]), np.array([9.0, 4.0])
+_SIMPLEX_TRIALS = 30
+
+
+class Solution(NamedTuple):
+    weights: Array
+    bias: Array
+    #: The inverse of the whole system, without the row and column of the bias.
+    inverse: Array
+
+
+def solve(kernel: Array, targets: Array, regularisation: float) -> Solution:
+    """The dual problem, for each column of targets."""
+    factor, _ = lapack.dpotrf(kernel + np.eye(len(kernel)) / regularisation, lower=True)
+    lower, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
+    inverse = lower + np.tril(lower, -1).T
+    sums = inverse.sum(axis=0)
+    inverse -= np.outer(sums, sums / sums.sum())
+    return Solution(inverse @ targets, sums @ targets / sums.sum(), inverse)
+
+
+def held_out_outputs(solution: Solution, targets: Array, folds: list[Array]) -> Array:
+    """What refitting without each fold would give, from the one inverse (An et al., 2007)."""
+    outputs = targets.astype(float)
+    for fold in folds:
+        outputs[fold] -= np.linalg.solve(
+            solution.inverse[np.ix_(fold, fold)], solution.weights[fold]
+        )
+    return outputs
+
+
+def _tune(inputs: Array, targets: Array, rng: Generator) -> tuple[Array, Array]:
+    """The best point of the search, and its held-out outputs."""
+    apart = squared_distances(inputs, inputs) / inputs.shape[1]
+    folds = np.array_split(rng.permutation(len(inputs)), min(FOLDS, len(inputs)))
+
+    def held_out(point: Array) -> Array:
+        solution = solve(np.exp(-apart / math.exp(point[1])), targets, math.exp(point[0]))
+        return held_out_outputs(solution, targets, folds)
+
+    def cost(point: Array) -> float:
+        outputs = held_out(point)
+        # The error rate is flat over wide regions; there, the squared error decides.
+        tie = math.tanh(np.mean((outputs - targets) ** 2)) / len(inputs)
+        return float(np.mean(outputs.argmax(axis=1) != targets.argmax(axis=1))) + tie
+
+    start = anneal(cost, _LOW, _HIGH, rng)
+    simplex = np.vstack([start, start - 0.5 * np.diag(np.copysign(1, start))])
+    options = {"maxfev": _SIMPLEX_TRIALS, "initial_simplex": simplex}
+    bounds = list(zip(_LOW, _HIGH, strict=True))
+    point = minimize(cost, start, method="Nelder-Mead", bounds=bounds, options=options).x
+    return point, held_out(point)
+
+
+def fit_lssvm(rows: Array, classes: Array, count: int, rng: Generator) -> KernelMachine:
+    """One machine a class against the rest, which share their kernel and hyperparameters.
+
+    Those are tuned for the 10-fold error rate, by annealing and then the simplex method. The
+    outputs are scaled so that their softmax fits the held-out classes.
+    """
+    centre, scale = standardiser(rows)
+    inputs, targets = (rows - centre) / scale, 2 * np.eye(count)[classes] - 1
+    tuned = rng.permutation(len(rows))[:MOST_TUNED]
+    point, outputs = _tune(inputs[tuned], targets[tuned], rng)
+
+    def surprise(gain: float) -> float:
+        return -float(log_softmax(gain * outputs, axis=1)[targets[tuned] > 0].mean())
+
+    gain = minimize_scalar(surprise, bounds=(0.5, 4.0), method="bounded").x
+    width = math.sqrt(math.exp(point[1]) * rows.shape[1])
+    support = inputs / width
+    solution = solve(np.exp(-squared_distances(support, support)), targets, math.exp(point[0]))
+    return KernelMachine(
+        centre, scale * width, support, gain * solution.weights, gain * solution.bias
+    )

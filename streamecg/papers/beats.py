@@ -1,0 +1,61 @@
+"""Annotated beats, cut from a record as the offline papers do."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import butter, sosfiltfilt
+
+from streamecg.arrays import Array
+from streamecg.files.annotations import Annotations, read_annotations
+from streamecg.files.sources import annotation_path, open_recording
+from streamecg.scoring.confusion import percent
+from streamecg.stages.papers.vmd_features import LOCAL_INTERVALS
+
+
+class Annotated(NamedTuple):
+    signal: Array
+    fs: float
+    beats: Annotations
+
+
+class Intervals(NamedTuple):
+    """In seconds: before each beat, after it, and the mean of the ten that came earlier."""
+
+    before: Array
+    after: Array
+    local: Array
+
+
+def read_annotated(source: str, leads: str | None = None) -> Annotated:
+    recording = open_recording(source, leads)
+    beats = read_annotations(annotation_path(source))
+    return Annotated(np.nan_to_num(recording.read()), recording.fs, beats)
+
+
+def band_pass(signal: Array, fs: float) -> Array:
+    """A zero-phase Butterworth filter of the fourth order, from 0.5 to 40 Hz."""
+    return np.asarray(sosfiltfilt(butter(2, (0.5, 40), "bandpass", fs=fs, output="sos"), signal, 0))
+
+
+def cut(signal: Array, peaks: Array, before: int, length: int) -> Array:
+    """(beats, time, ...). A window that passes an end repeats the sample there."""
+    return signal.take(peaks[:, None] + np.arange(-before, length - before), axis=0, mode="clip")
+
+
+def intervals_of(peaks: Array, fs: float) -> Intervals:
+    steps = np.diff(peaks) / fs
+    before, after = np.append(steps[0], steps), np.append(steps, steps[-1])
+    earlier = np.pad(before, (LOCAL_INTERVALS, 0), "edge")[:-1]
+    return Intervals(
+        before, after, np.convolve(earlier, np.ones(LOCAL_INTERVALS) / LOCAL_INTERVALS, "valid")
+    )
+
+
+def binary_figures(truth: Array, called: Array) -> dict[str, float | None]:
+    found, cleared = int(np.sum(truth & called)), int(np.sum(~truth & ~called))
+    return {
+        "se": percent(found, truth.sum()),
+        "sp": percent(cleared, np.sum(~truth)),
+        "ppv": percent(found, called.sum()),
+        "acc": percent(found + cleared, len(truth)),
+    }

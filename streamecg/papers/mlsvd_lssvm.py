@@ -1,0 +1,92 @@
+"""Suárez-León et al., "Irregular heartbeat detection using sequentially truncated MLSVD" (2017).
+
+Where the paper is silent:
+
+- It does not say which beats are irregular. Its figures fit every beat not marked N, so that is
+  the main reading. The AAMI reading counts bundle branch block as regular.
+- The filter's order is that of the band-pass, before it is run both ways.
+- Features are standardised, as LS-SVMlab does, for the LS-SVM and for the prototypes.
+- The prototypes' kernel has Silverman's width, and each beat gets ten chances to be one.
+- If the prototypes are all of one class, every beat is given that class.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.random import Generator
+
+from streamecg.arrays import Array
+from streamecg.errors import StreamEcgError
+from streamecg.files.databases import SETS
+from streamecg.numerics.lssvm import FOLDS, fit_lssvm
+from streamecg.numerics.mlsvd import st_mlsvd
+from streamecg.numerics.prototypes import active_prototypes
+from streamecg.papers.beats import band_pass, binary_figures, cut, intervals_of, read_annotated
+from streamecg.papers.comparison import Comparison, Row
+from streamecg.progress import Track
+from streamecg.stages.papers.gp_features import normalised
+
+BEFORE_SECONDS, WINDOW_SECONDS = 0.195, 0.51
+RANKS, WIDER_RANKS = (2, 2, 4), (2, 8, 8)
+TRAINING_SHARE = 0.05
+_PUBLISHED = {"mitdb": (96.27, 99.55, 99.03, 98.49), "incartdb": (94.39, 99.65, 97.81, 98.91)}
+_VARIANTS = {"": "", "_aami": ", AAMI reading", "_wider": ", rank (2, 8, 8) and two RR features"}
+
+
+def fitting_ranks(ranks: Sequence[int], leads: int) -> tuple[int, ...]:
+    lead = min(ranks[0], leads)
+    return lead, ranks[1], min(ranks[2], lead * ranks[1])
+
+
+def _classify(
+    features: Array, readings: Sequence[Array], rng: Generator
+) -> list[tuple[Array, Array]]:
+    """For each reading of "irregular": the truth and the call, of the beats not trained on."""
+    chosen = active_prototypes(features, round(TRAINING_SHARE * len(features)), rng)
+    tested = np.delete(np.arange(len(features)), chosen)
+    results = []
+    for irregular in readings:
+        called = np.full(len(tested), irregular[chosen[0]])
+        if np.ptp(irregular[chosen].astype(int)):
+            machine = fit_lssvm(features[chosen], irregular[chosen].astype(int), 2, rng)
+            called = machine.outputs(features[tested]).argmax(axis=1) == 1
+        results.append((irregular[tested], called))
+    return results
+
+
+def score_record(source: str, rng: Generator) -> list[tuple[Array, Array]]:
+    """One result for each of `_VARIANTS`."""
+    signal, fs, beats = read_annotated(source)
+    if TRAINING_SHARE * len(beats.samples) < FOLDS:
+        raise StreamEcgError(f"{source}: it needs {FOLDS / TRAINING_SHARE:.0f} annotated beats")
+    before, length = round(BEFORE_SECONDS * fs), round(WINDOW_SECONDS * fs)
+    windows = cut(band_pass(signal, fs), beats.samples, before, length)
+    tensor = normalised(windows.transpose(0, 2, 1)).transpose(1, 2, 0)
+    plain, wider = (
+        st_mlsvd(tensor, fitting_ranks(ranks, len(tensor)))[1][2] for ranks in (RANKS, WIDER_RANKS)
+    )
+    intervals = intervals_of(beats.samples, fs)
+    timing = np.log([intervals.before, intervals.after] / intervals.local).T
+    not_n = np.array(beats.symbols) != "N"
+    return [
+        *_classify(plain, [not_n, beats.classes != 0], rng),
+        *_classify(np.hstack([wider, timing]), [not_n], rng),
+    ]
+
+
+def reproduce(sources: Sequence[str], seed: int, track: Track) -> Comparison:
+    """Each database among `sources` is summed up apart."""
+    sources = sources or SETS["mitdb"]
+    results: dict[str, list[list[tuple[Array, Array]]]] = {}
+    for source in track(sources, len(sources), "records"):
+        database = ["records", *source.split("/")][-2]
+        results.setdefault(database, []).append(score_record(source, np.random.default_rng(seed)))
+    rows = []
+    for database, records in results.items():
+        whole = len(records) == len(SETS.get(database, ()))
+        for (key, title), parts in zip(_VARIANTS.items(), zip(*records, strict=True), strict=True):
+            figures = binary_figures(*map(np.concatenate, zip(*parts, strict=True)))
+            published = _PUBLISHED.get(database, ()) if whole and not key else ()
+            rows.append(Row(database + key, database + title, figures, published))
+    note = "Each record has a model of its own, trained on 5% of its beats and tested on the rest."
+    return Comparison("Suárez-León et al. (2017): ST-MLSVD and LS-SVM", rows, [note])

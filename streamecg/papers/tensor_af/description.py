@@ -1,0 +1,94 @@
+"""Describes a short recording: by the paper's features, and by what our own stages find in it."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import resample_poly
+
+from streamecg.analysis.timeline import Timeline
+from streamecg.arrays import Array
+from streamecg.events import LABELS
+from streamecg.models import Model
+from streamecg.papers.beats import band_pass
+from streamecg.papers.tensor_af.representative import representative_beats
+from streamecg.papers.tensor_af.variability import FEWEST_PEAKS, hrv_features
+from streamecg.stages.batches import Kind, as_vectors, concatenate
+from streamecg.stages.classifier import Classifier, traits
+from streamecg.stages.projector import Projector
+from streamecg.stages.segmenter import Segmenter
+
+_QUANTILES = (0, 0.1, 0.5, 0.9, 1)
+_FORMS = (
+    *("certainty", "qrs_unlikeness", "t_unlikeness", "size", "width", "relative_width"),
+    *("sharpness", "roughness", "p_like_last"),
+)
+_TIMINGS = ("interval", "over_short_median", "over_sinus", "step_surprise")
+
+
+class Description(NamedTuple):
+    beat: Array
+    hrv: Array
+    #: From the beat labels, signal quality and AF evidence. NaN is "too few beats to say".
+    findings: Array
+
+
+def _spread(values: Array) -> Array:
+    """Quantiles of each column, or NaN if there are no rows."""
+    if not len(values):
+        return np.full(len(_QUANTILES) * values.shape[1], np.nan)
+    return np.quantile(values, _QUANTILES, axis=0).ravel()
+
+
+def _findings(model: Model, timeline: Timeline, beats: Array, evidence: Array, end: int) -> Array:
+    labels, intervals = timeline.labels, timeline.intervals
+    clear = labels != "Q"
+    timed = clear & (beats["timing"]["has_interval"] > 0)
+    normal = np.where((labels == "N") & (np.roll(labels, 1) == "N"), intervals, np.nan)
+    steps = np.abs(np.diff(np.log(normal)))
+    judged = evidence[~np.isnan(evidence[:, 0])]
+    last = np.vstack([np.full(evidence.shape[1], np.nan), judged])[-1]
+    opinions = traits.opinions_of(traits.parse(timeline.traits))[clear, 1:]
+    shares = [np.diff(timeline.spans(end, name)).sum() / end for name in ("quality", "alarm")]
+    return np.concatenate(
+        [
+            [*shares, end / timeline.fs, len(labels) * timeline.fs / end],
+            [np.sum(labels == label) for label in LABELS],
+            [np.sum(labels == label) / max(len(labels), 1) for label in LABELS],
+            np.append(np.sort(opinions, axis=0)[::-1], np.full(6, np.nan))[:6],
+            _spread(np.column_stack([beats["form"][name][clear] for name in _FORMS])),
+            _spread(np.column_stack([beats["timing"][name][timed] for name in _TIMINGS])),
+            _spread(steps[~np.isnan(steps), None]),
+            _spread(model.fibrillation.logits(judged)),
+            _spread(as_vectors(beats["atria"].copy())[clear][4:]).reshape(len(_QUANTILES), -1)[2],
+            last,
+        ]
+    )
+
+
+def describe(model: Model, signal: Array, fs: float, beat_fs: float) -> Description:
+    """`signal` is (n, leads). The representative beat is taken at `beat_fs`."""
+    leads = signal.shape[1]
+    segmenter = Segmenter(model, fs, leads)
+    segments = concatenate([segmenter.push(np.ascontiguousarray(signal, float)), segmenter.flush()])
+    batch = Projector(model, leads).push(segments)
+    events, evidence = Classifier(model, fs).trace(batch)
+    timeline = Timeline.of(events, fs)
+    beats = batch.leads[batch.marks["kind"] == Kind.BEAT, 0]
+    peaks = timeline.samples / fs
+
+    filtered, peak_samples = np.zeros((0, leads)), np.zeros(0, int)
+    if len(peaks) >= FEWEST_PEAKS:
+        known = np.isfinite(signal).all(axis=1)
+        places = np.arange(len(signal))
+        whole = np.column_stack(
+            [np.interp(places, places[known], lead) for lead in signal[known].T]
+        )
+        ratio = Fraction(beat_fs / fs).limit_denominator(500)
+        filtered = resample_poly(band_pass(whole, fs), ratio.numerator, ratio.denominator)
+        peak_samples = np.round(timeline.samples * float(ratio)).astype(int)
+    return Description(
+        representative_beats(filtered, peak_samples, beat_fs),
+        hrv_features(peaks),
+        _findings(model, timeline, beats, evidence, len(signal)),
+    )

@@ -1,0 +1,99 @@
+"""The paper's experiment on the 2017 challenge, and the model that `streamecg rhythm` runs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.metrics import f1_score
+
+from streamecg.arrays import Array
+from streamecg.files.challenge import CLASSES, Split
+from streamecg.files.sources import open_recording
+from streamecg.models import Model
+from streamecg.papers.comparison import Figures, Row
+from streamecg.papers.tensor_af.description import Description, describe
+from streamecg.papers.tensor_af.similarity import SINGLE_LEAD_WEIGHTS, SimilarityModel, choose_ranks
+from streamecg.papers.tensor_af.svm import fitted_machines
+from streamecg.papers.tensor_af.verdict import BEAT_HZ, RhythmModel
+from streamecg.progress import Track
+from streamecg.scoring.confusion import percent
+from streamecg.training.provenance import provenance
+
+_NOISY = CLASSES.index("~")
+_FOLDS, _HIGHEST_RANK = 10, 30
+_TITLES = {"hrv": "HRV", "svd": "SVD", "both": "SVD + HRV"}
+_PUBLISHED = {
+    "hrv": (77.67, 0.853, 0.760, 0.585, 0.732),
+    "svd": (70.02, 0.813, 0.570, 0.396, 0.593),
+    "both": (80.22, 0.866, 0.796, 0.647, 0.770),
+}
+
+
+class Part(NamedTuple):
+    described: Description
+    classes: Array
+
+    def at(self, chosen: Array) -> "Part":
+        return Part(Description(*(part[chosen] for part in self.described)), self.classes[chosen])
+
+    @property
+    def clear(self) -> "Part":
+        return self.at(self.classes != _NOISY)
+
+
+def _read(stages: Model, sources: Mapping[str, int], track: Track, title: str) -> Part:
+    recordings = map(open_recording, track(sources, len(sources), title))
+    described = [
+        describe(stages, recording.read(), recording.fs, BEAT_HZ) for recording in recordings
+    ]
+    stacked = Description(*map(np.stack, zip(*described, strict=True)))
+    return Part(stacked, np.array(list(sources.values())))
+
+
+def _fit(stages: Model, split: Split, seed: int, track: Track) -> tuple[RhythmModel, Part]:
+    """The model, and the training set."""
+    modelled = _read(stages, split.model, track, "model set")
+    training = _read(stages, split.training, track, "training set")
+    (own, classes), rng = modelled.clear, np.random.default_rng(seed)
+    ranks = choose_ranks(own.beat, classes, SINGLE_LEAD_WEIGHTS, _FOLDS, _HIGHEST_RANK, rng)
+    similarity = SimilarityModel.fit(own.beat, classes.astype(np.int8), ranks, SINGLE_LEAD_WEIGHTS)
+    noisy = modelled.at(modelled.classes == _NOISY)
+    others = Description(
+        *map(np.concatenate, zip(noisy.described, training.described, strict=True))
+    )
+    other_classes = np.append(noisy.classes, training.classes)
+    return RhythmModel.fit(stages, similarity, own, others, other_classes, seed), training
+
+
+def train(stages: Model, split: Split, seed: int, track: Track) -> RhythmModel:
+    sources = {"records": ["cinc2017/model set", "cinc2017/training set"]}
+    return replace(_fit(stages, split, seed, track)[0], training=provenance(sources, seed))
+
+
+def _figures(truth: Array, called: Array) -> Figures:
+    scores = f1_score(truth, called, labels=range(_NOISY), average=None).round(3).tolist()
+    by_class = dict(zip(("f1_normal", "f1_af", "f1_other"), scores, strict=True))
+    accuracy = percent(np.sum(truth == called), len(truth))
+    return {"acc": accuracy, **by_class, "f1": round(float(np.mean(scores)), 3)}
+
+
+def experiment(stages: Model, split: Split, seed: int, track: Track) -> tuple[list[Row], str]:
+    """The rows, and a note."""
+    model, training = _fit(stages, split, seed, track)
+    everything = _read(stages, split.test, track, "test set")
+    test, truth = everything.clear
+
+    def rows() -> Iterator[Row]:
+        machines = fitted_machines(model.similarity, *training.clear, test)
+        for name, machine, features in track(machines, len(_TITLES), "support vector machines"):
+            yield Row(
+                name, _TITLES[name], _figures(truth, machine.predict(features)), _PUBLISHED[name]
+            )
+        called = model.probabilities(test)[:, :_NOISY].argmax(axis=1)
+        yield Row("extended", "with our labels and quality", _figures(truth, called))
+        called = model.probabilities(everything.described).argmax(axis=1)
+        yield Row("with_noisy", "  and the noisy class too", _figures(everything.classes, called))
+
+    rank = model.similarity.database.shape[1]
+    return list(rows()), f"One lead: cross-validation chose rank {rank}; the paper's chose 22."

@@ -1,0 +1,84 @@
+"""The paper's experiment on two-lead Holter minutes: 80 of AF and 80 of sinus rhythm."""
+
+from collections.abc import Iterator, Sequence
+from itertools import cycle, islice
+
+import numpy as np
+from numpy.random import Generator
+from sklearn.metrics import f1_score, roc_auc_score
+
+from streamecg.arrays import Array
+from streamecg.errors import StreamEcgError
+from streamecg.files.annotations import read_annotations
+from streamecg.files.databases import AFTDB_LEARNING, AFTDB_TEST
+from streamecg.files.sources import annotation_path, open_recording
+from streamecg.models import Model
+from streamecg.papers.comparison import Row
+from streamecg.papers.tensor_af.description import Description, describe
+from streamecg.papers.tensor_af.similarity import MULTI_LEAD_WEIGHTS, SimilarityModel, choose_ranks
+from streamecg.papers.tensor_af.svm import fitted_machines
+from streamecg.progress import Track
+from streamecg.scoring.confusion import percent
+
+BEAT_HZ, SECONDS = 128, 60
+#: The model, training and test sets' AF minutes. The test set's patients are in no other.
+_AF_SETS = (AFTDB_LEARNING, AFTDB_TEST[30:], AFTDB_TEST[:30])
+_FOLDS, _HIGHEST_RANK = 20, 30
+_TITLES = {"hrv": "two leads: HRV", "svd": "two leads: MLSVD", "both": "two leads: MLSVD + HRV"}
+_PUBLISHED = {"hrv": (98.33, 1.0, 0.983), "svd": (93.33, 0.99, 0.933), "both": (100.0, 1.0, 1.0)}
+
+
+def _sinus_minutes(
+    sources: Sequence[str], count: int, rng: Generator
+) -> Iterator[tuple[Array, float]]:
+    """The same number from each record that has a whole minute labelled as sinus rhythm."""
+    wanted = -(-count // len(sources)) + 2
+    minutes = []
+    for source in sources:
+        recording = open_recording(source, "0,1")
+        signal, length = recording.read(), round(SECONDS * recording.fs)
+        starts = [
+            start
+            for first, last in read_annotations(annotation_path(source)).episodes("N")
+            for start in range(first, min(last, len(signal)) - length, length)
+        ]
+        chosen = rng.permutation(starts)[:wanted].tolist()
+        minutes.append([(signal[at : at + length].copy(), recording.fs) for at in chosen])
+    if sum(map(len, minutes)) < count:
+        raise StreamEcgError(
+            f"the records have too few minutes of sinus rhythm; {count} are needed"
+        )
+    return islice((own.pop() for own in cycle(minutes) if own), count)
+
+
+def experiment(
+    stages: Model, sinus_sources: Sequence[str], seed: int, track: Track
+) -> tuple[list[Row], str]:
+    """The rows, and a note. The later half of `sinus_sources` gives the test set's minutes."""
+    if len(sinus_sources) < 2:
+        raise StreamEcgError("the sinus minutes need at least two records, one of them for testing")
+    rng, half = np.random.default_rng(seed), len(sinus_sources) // 2
+    seen = _sinus_minutes(sinus_sources[:half], len(_AF_SETS[0]) + len(_AF_SETS[1]), rng)
+    unseen = _sinus_minutes(sinus_sources[half:], len(_AF_SETS[2]), rng)
+    parts = []
+    for sources, sinus in track(zip(_AF_SETS, (seen, seen, unseen), strict=True), 3, "two leads"):
+        fibrillating = [
+            (recording.read(), recording.fs) for recording in map(open_recording, sources)
+        ]
+        minutes = [*islice(sinus, len(sources)), *fibrillating]
+        described = [describe(stages, signal, fs, BEAT_HZ) for signal, fs in minutes]
+        stacked = Description(*map(np.stack, zip(*described, strict=True)))
+        parts.append((stacked, np.repeat([0, 1], len(sources))))
+    (modelled, classes), training, (test, truth) = parts
+    ranks = choose_ranks(modelled.beat, classes, MULTI_LEAD_WEIGHTS, _FOLDS, _HIGHEST_RANK, rng)
+    similarity = SimilarityModel.fit(modelled.beat, classes, ranks, MULTI_LEAD_WEIGHTS)
+    rows = []
+    for name, machine, features in fitted_machines(similarity, *training, test):
+        called = machine.predict(features)
+        figures = {
+            "acc": percent(np.sum(called == truth), len(truth)),
+            "auc": round(roc_auc_score(truth, machine.decision_function(features)), 3),
+            "f1": round(f1_score(truth, called, average="macro"), 3),
+        }
+        rows.append(Row(f"two_leads_{name}", _TITLES[name], figures, _PUBLISHED[name]))
+    return rows, f"Two leads: cross-validation chose ranks {ranks}; the paper's chose (1, 23, 23)."

@@ -1,0 +1,115 @@
+"""The model that judges a short recording: the paper's features and ours, and boosted trees."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy.special import softmax
+
+from streamecg.arrays import Array
+from streamecg.models import Model, stream
+from streamecg.models.archive import Format, Header, read_archive, require_known, write_archive
+from streamecg.numerics.forest import Forest
+from streamecg.papers.tensor_af.description import Description, describe
+from streamecg.papers.tensor_af.similarity import SimilarityModel
+from streamecg.papers.tensor_af.variability import without_tails
+
+FORMAT = Format(
+    "streamecg-rhythm-model", 1, "judges short recordings", stream.FORMAT.shipped / "short"
+)
+_FEATURES = "tensor-af-1"
+BEAT_HZ = 300
+#: In the order of the challenge's classes.
+VERDICTS = ("normal", "AF", "other", "noisy")
+_RHYTHMS = VERDICTS[:-1]
+_TREES = {"max_iter": 200, "learning_rate": 0.07, "max_leaf_nodes": 12, "max_features": 0.15}
+
+
+class Verdict(NamedTuple):
+    rhythm: str
+    probabilities: dict[str, float]
+    #: How like the model set's beats of each rhythm this recording's is, from -1 to 1.
+    similarity: dict[str, float] | None
+    rate: float | None
+
+
+def _inputs(similarity: SimilarityModel, described: Description, own: bool = False) -> Array:
+    scores = similarity.scores(described.beat, own)
+    hrv = without_tails(described.hrv)
+    return np.hstack([scores, scores[:, 1:] - scores[:, :1], hrv, described.findings])
+
+
+@dataclass(frozen=True, eq=False)
+class RhythmModel:
+    """It has its own copy of the model that finds the beats, so a new default cannot upset it."""
+
+    stages: Model
+    similarity: SimilarityModel
+    forest: Forest
+    training: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def fit(
+        cls,
+        stages: Model,
+        similarity: SimilarityModel,
+        own: Description,
+        others: Description,
+        other_classes: Array,
+        seed: int,
+    ) -> Self:
+        """The trees learn from the similarity model's `own` recordings too, one left out."""
+        from sklearn.ensemble import HistGradientBoostingClassifier
+
+        similarity = similarity._replace(database=similarity.database.astype(np.float16))
+        inputs = np.vstack([_inputs(similarity, own, own=True), _inputs(similarity, others)])
+        trees = HistGradientBoostingClassifier(**_TREES, early_stopping=False, random_state=seed)
+        trees.fit(inputs, np.append(similarity.classes, other_classes))
+        return cls(stages, similarity, Forest.of(trees))
+
+    def probabilities(self, described: Description) -> Array:
+        logits = [self.forest.logits(row) for row in _inputs(self.similarity, described)]
+        return np.asarray(softmax(logits, axis=1))
+
+    def judge(self, lead: Array, fs: float) -> Verdict:
+        one = describe(self.stages, lead[:, None], fs, BEAT_HZ)
+        if np.isnan(one.hrv[0]):  # too few beats
+            return Verdict("noisy", _named(VERDICTS, np.eye(len(VERDICTS))[-1]), None, None)
+        described = Description(*(part[None] for part in one))
+        (chances,), (scores,) = (
+            self.probabilities(described),
+            self.similarity.scores(described.beat),
+        )
+        rate = round(60 / float(one.hrv[0]), 1)
+        return Verdict(
+            VERDICTS[chances.argmax()], _named(VERDICTS, chances), _named(_RHYTHMS, scores), rate
+        )
+
+
+def _named(names: tuple[str, ...], values: Array) -> dict[str, float]:
+    return dict(zip(names, np.round(values, 3).tolist(), strict=True))
+
+
+def save_rhythm_model(model: RhythmModel, path: Path) -> None:
+    header = {"features": _FEATURES, "stages": model.stages.header(), "training": model.training}
+    arrays = model.stages.arrays() | model.similarity._asdict() | model.forest._asdict()
+    write_archive(path, FORMAT, header, arrays)
+
+
+def _build(header: Header, arrays: dict[str, Array]) -> RhythmModel:
+    require_known(header, "features", _FEATURES)
+    similarity = SimilarityModel(*(arrays[name] for name in SimilarityModel._fields))
+    forest = Forest(*(arrays[name] for name in Forest._fields))
+    model = RhythmModel(
+        stream.build(header["stages"], arrays), similarity, forest, header["training"]
+    )
+    nothing = describe(model.stages, np.zeros((1, 1)), BEAT_HZ, BEAT_HZ)
+    # Arrays that do not fit together fail here, and not on a patient's recording.
+    model.probabilities(Description(*(part[None] for part in nothing)))
+    return model
+
+
+def load_rhythm_model(name_or_path: str | os.PathLike[str]) -> RhythmModel:
+    return read_archive(name_or_path, FORMAT, _build)

@@ -1,0 +1,1 @@
+"""A Holter-style report: one page that needs nothing else, and prints well."""

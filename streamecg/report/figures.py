@@ -1,0 +1,156 @@
+"""The geometry of the report's pictures, in millimetres. The template draws it as SVG."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from streamecg.arrays import Array
+from streamecg.report.findings import Findings
+
+MM_A_SECOND, MM_A_MILLIVOLT = 25, 10
+WIDTH = 180
+STRIP_SECONDS = WIDTH / MM_A_SECOND
+_STRIP_LEADS, _LABEL_ROW = 2, 5
+_SHORTEST_LANE, _TALLEST_LANE = 15, 40
+
+AXIS = 12
+_TREND_BINS, _RATE_HEIGHT = 240, 36
+_ECTOPY_BINS, _ECTOPY_HEIGHT = 72, 9
+_TICK_SECONDS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 43200, 86400)
+POINCARE_SIZE = 56
+
+
+def _path(x: Array, y: Array) -> str:
+    """It breaks where `y` is NaN. A lone point is a dot."""
+    known = ~np.isnan(y)
+    starts = known & ~np.append(False, known)[:-1]
+    points = zip(x[known].tolist(), y[known].tolist(), starts[known].tolist(), strict=True)
+    return "".join(
+        f"M{a:.2f} {b:.2f}h0" if start else f"L{a:.2f} {b:.2f}" for a, b, start in points
+    )
+
+
+def strip(findings: Findings, centre: int) -> dict[str, Any]:
+    """The paper is as tall as the beats need. Only if that is too tall is the gain halved."""
+    case, length = findings.case, round(STRIP_SECONDS * findings.case.fs)
+    start = max(min(centre - length // 2, case.end - length), case.first)
+    frames = case.trace(start, start + length)[:, :_STRIP_LEADS]
+    lows, highs = np.nanmin(frames, axis=0, initial=0), np.nanmax(frames, axis=0, initial=0)
+    tallest = float((highs - lows).max()) or 1.0
+    gain = 20 / tallest
+    if case.millivolts:
+        gain = MM_A_MILLIVOLT / 2 ** max(
+            math.ceil(math.log2(MM_A_MILLIVOLT * tallest / _TALLEST_LANE)), 0
+        )
+
+    def x(samples: Array) -> Array:
+        return np.asarray((samples - start) * MM_A_SECOND / case.fs)
+
+    top, leads = _LABEL_ROW, []
+    for name, values, low, high in zip(case.lead_names, frames.T, lows, highs, strict=False):
+        lane = max(5 * math.ceil((gain * (high - low) + 2) / 5), _SHORTEST_LANE)
+        y = top + lane / 2 - gain * (values - (low + high) / 2)
+        leads.append({"name": name, "top": top, "path": _path(x(start + np.arange(length)), y)})
+        top += lane
+    shown = slice(*np.searchsorted(findings.samples, [start, start + length]))
+    unusable = np.clip(x(findings.unusable), 0, WIDTH)
+    return {
+        "start": start,
+        "height": top,
+        "leads": leads,
+        "beats": list(
+            zip(x(findings.samples[shown]).round(2), findings.labels[shown], strict=True)
+        ),
+        "unusable": unusable[unusable[:, 1] > unusable[:, 0]].round(2),
+        "scale": f"{MM_A_SECOND} mm/s, "
+        + (f"{gain:g} mm/mV" if case.millivolts else "gain unknown"),
+    }
+
+
+def trend(findings: Findings) -> dict[str, Any]:
+    """The rate's mean and range, and under it the S and V beats, over the whole recording."""
+    case, rates = findings.case, findings.rates
+    length, timed = max(case.end - case.first, 1), ~np.isnan(rates)
+
+    def x(samples: Array) -> Array:
+        return np.asarray(AXIS + (samples - case.first) / length * (WIDTH - AXIS)).round(2)
+
+    def binned(samples: Array, bins: int) -> Array:
+        return np.asarray(np.minimum((samples - case.first) * bins // length, bins - 1))
+
+    bins = int(np.clip(length / case.fs / 4, 1, _TREND_BINS))
+    own = binned(findings.samples[timed], bins)
+    low, high = np.full((2, bins), np.nan)
+    np.fmin.at(low, own, rates[timed])
+    np.fmax.at(high, own, rates[timed])
+    with np.errstate(invalid="ignore"):
+        mean = np.bincount(own, minlength=bins) / np.bincount(own, 1 / rates[timed], bins)
+    floor = 20 * math.floor(np.nanmin(low, initial=60) / 20)
+    ceiling = 20 * math.ceil(np.nanmax(high, initial=100) / 20)
+
+    def y(rate: Any) -> Any:
+        return np.round(_RATE_HEIGHT * (ceiling - rate) / (ceiling - floor), 2)
+
+    edges = x(case.first + np.arange(bins + 1) * length / bins)
+    seconds = length / case.fs
+    tick = next((step for step in _TICK_SECONDS if seconds / step <= 8), 7 * 86400)
+    ticks = np.arange(math.ceil(case.first / case.fs / tick) * tick, case.end / case.fs, tick)
+    ectopy = {}
+    for label in "SV":
+        counts = np.bincount(
+            binned(findings.samples[findings.labels == label], _ECTOPY_BINS), minlength=1
+        )
+        heights = (_ECTOPY_HEIGHT * counts / max(counts.max(), 1)).round(2)
+        ectopy[label] = {
+            "most": counts.max(),
+            "bars": [(at, h) for at, h in enumerate(heights) if h],
+        }
+    return {
+        "height": _RATE_HEIGHT,
+        "levels": [
+            (y(rate), rate)
+            for rate in range(floor, ceiling + 1, 20 if ceiling - floor <= 140 else 40)
+        ],
+        "ticks": list(zip(x(ticks * case.fs), ticks * case.fs, strict=True)),
+        "ranges": [
+            (
+                edges[k],
+                round(edges[k + 1] - edges[k], 2),
+                y(high[k]),
+                round(y(low[k]) - y(high[k]), 2),
+            )
+            for k in np.flatnonzero(~np.isnan(mean))
+        ],
+        "mean": _path((edges[1:] + edges[:-1]) / 2, y(mean)),
+        "af": x(findings.spans("AF")),
+        "unusable": x(findings.unusable),
+        "ectopy": ectopy,
+        "bar_width": (WIDTH - AXIS) / _ECTOPY_BINS,
+        "bar_seconds": seconds / _ECTOPY_BINS,
+    }
+
+
+def poincare(findings: Findings) -> dict[str, Any]:
+    """Each interval against the one before. Points that would print as one are drawn once."""
+    pairs = np.column_stack([findings.intervals[:-1], findings.intervals[1:]])
+    known = ~np.isnan(pairs).any(axis=1)
+    longest = np.quantile(pairs[known], 0.999) if known.any() else 1
+    limit = float(np.clip(0.5 * math.ceil(2.1 * longest), 1, 3))
+    normal = np.convolve(np.append(False, findings.labels == "N"), np.ones(3))[2:-2] == 3
+
+    def points(chosen: Array) -> Array:
+        cells = np.unique(
+            np.round(3 * POINCARE_SIZE * pairs[chosen & (pairs <= limit).all(axis=1)] / limit),
+            axis=0,
+        )
+        return np.column_stack([cells[:, 0] / 3, POINCARE_SIZE - cells[:, 1] / 3]).round(1)
+
+    normal = normal[: len(pairs)]
+    return {
+        "normal": points(known & normal),
+        "ectopic": points(known & ~normal),
+        "ticks": [
+            (POINCARE_SIZE * value / limit, value) for value in np.arange(0, limit + 0.1, 0.5)
+        ],
+    }

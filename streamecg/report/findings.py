@@ -1,0 +1,142 @@
+"""What the report says, as numbers. Places are samples."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.analysis.timeline import inside
+from streamecg.analysis.variability import Hrv, by_window, measure, nn_series
+from streamecg.arrays import Array
+from streamecg.cases.case import Case
+from streamecg.stages.classifier.rhythm.alarms import RATE_INTERVALS
+
+#: A Holter report lists shorter pauses than would sound an alarm.
+PAUSE_SECONDS = 2.0
+SHORTEST_RUN = 3
+_HRV_WINDOW = 300
+
+
+class Stretch(NamedTuple):
+    start: int
+    end: int
+    beats: int
+    rate: float | None
+
+
+class Ectopy(NamedTuple):
+    beats: int
+    singles: int
+    pairs: int
+    runs: list[Stretch]
+
+
+@dataclass
+class Findings:
+    case: Case
+
+    def __post_init__(self) -> None:
+        timeline = self.case.timeline
+        kept = timeline.samples >= self.case.first
+        self.samples, self.labels = timeline.samples[kept], timeline.labels[kept]
+        self.intervals = np.where(self.labels == "Q", np.nan, timeline.intervals[kept])
+        self.unusable = self.spans("quality")
+
+    def spans(self, name: str) -> Array:
+        spans = np.clip(
+            self.case.timeline.spans(self.case.end, name), self.case.first, self.case.end
+        )
+        return np.asarray(spans[spans[:, 1] > spans[:, 0]])
+
+    def usable_seconds(self, start: int, end: int) -> float:
+        return float(end - start - np.diff(np.clip(self.unusable, start, end)).sum()) / self.case.fs
+
+    def count(self, label: str, start: int, end: int) -> int:
+        return int(
+            np.sum(self.labels[slice(*np.searchsorted(self.samples, [start, end]))] == label)
+        )
+
+    def stretch(self, start: int, end: int) -> Stretch:
+        first, last = np.searchsorted(self.samples, [start, end])
+        known = self.intervals[first:last][~np.isnan(self.intervals[first:last])]
+        return Stretch(start, end, int(last - first), 60 / known.mean() if len(known) else None)
+
+    def episodes(self, name: str) -> list[Stretch]:
+        return [self.stretch(start, end) for start, end in self.spans(name).tolist()]
+
+    def seconds_in(self, name: str) -> float:
+        return sum(self.usable_seconds(start, end) for start, end in self.spans(name).tolist())
+
+    @cached_property
+    def rates(self) -> Array:
+        """At each beat, over the eight intervals around it. NaN where one of them is unknown."""
+        padded = np.pad(
+            self.intervals,
+            (RATE_INTERVALS // 2 - 1, RATE_INTERVALS // 2 + 1),
+            constant_values=np.nan,
+        )
+        return 60 * RATE_INTERVALS / np.convolve(padded, np.ones(RATE_INTERVALS), "valid")[:-1]
+
+    def extreme(self, fastest: bool) -> Stretch | None:
+        if np.isnan(self.rates).all():
+            return None
+        at = int(np.nanargmax(self.rates) if fastest else np.nanargmin(self.rates))
+        return Stretch(int(self.samples[at]), int(self.samples[at]), 1, float(self.rates[at]))
+
+    @cached_property
+    def pauses(self) -> list[Stretch]:
+        """The longest first."""
+        ends = np.flatnonzero(self.intervals >= PAUSE_SECONDS)
+        ends = ends[np.argsort(-self.intervals[ends], kind="stable")]
+        starts = self.samples[ends] - np.round(self.intervals[ends] * self.case.fs).astype(int)
+        return [
+            Stretch(int(a), int(b), 0, None)
+            for a, b in zip(starts, self.samples[ends], strict=True)
+        ]
+
+    def ectopy(self, label: str) -> Ectopy:
+        """Its runs come longest first."""
+        own = self.labels == label
+        continues = own & np.append(False, own)[:-1] & ~np.isnan(self.intervals)
+        firsts = np.flatnonzero(own & ~continues)
+        lasts = np.flatnonzero(own & ~np.append(continues, False)[1:])
+        lengths = lasts - firsts + 1
+        runs = [
+            Stretch(
+                int(self.samples[a]),
+                int(self.samples[b]),
+                int(b - a + 1),
+                60 / self.intervals[a + 1 : b + 1].mean(),
+            )
+            for a, b in zip(
+                firsts[lengths >= SHORTEST_RUN], lasts[lengths >= SHORTEST_RUN], strict=True
+            )
+        ]
+        runs.sort(key=lambda run: -run.beats)
+        return Ectopy(int(own.sum()), int(np.sum(lengths == 1)), int(np.sum(lengths == 2)), runs)
+
+    def typical(self, label: str) -> int | None:
+        """The middle one of the beats with this label that have normal neighbours, outside AF."""
+        normal = np.pad(self.labels == "N", 3)
+        calm = np.all(
+            [normal[3 + by :][: len(self.labels)] for by in (-3, -2, -1, 1, 2, 3)], axis=0
+        )
+        calm &= ~inside(self.spans("AF"), self.samples)
+        own = self.labels == label
+        places = (
+            self.samples[own & calm] if (own & calm).any() or label == "N" else self.samples[own]
+        )
+        return int(places[len(places) // 2]) if len(places) else None
+
+    @cached_property
+    def variability(self) -> tuple[Hrv, dict[str, float | None]]:
+        """Over the whole recording, and the medians of its five-minute windows."""
+        series, end = nn_series(self.case.timeline), self.case.end / self.case.fs
+        windows = by_window(series, end, _HRV_WINDOW)
+        medians = {}
+        for name in ("mean_nn", "sdnn", "rmssd", "pnn50", "sd1", "sd2", "lf_hf"):
+            values = [value for window in windows if (value := getattr(window, name)) is not None]
+            medians[name] = median(values) if values else None
+        return measure(series, 0, end, spectral=False), medians

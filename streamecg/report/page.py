@@ -1,0 +1,104 @@
+"""Puts the report together."""
+
+import math
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from streamecg.cases.case import DISPLAY_HZ, Case
+from streamecg.report import figures
+from streamecg.report.findings import PAUSE_SECONDS, Findings, Stretch
+
+_MOST_PERIODS = 30
+_PERIOD_SECONDS = (300, 600, 3600, 6 * 3600, 24 * 3600)
+
+
+def _clock(seconds: float) -> str:
+    minutes, whole = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{whole:02}"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 60:
+        return f"{seconds:.1f} s" if 0 < seconds < 10 else f"{seconds:.0f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min {rest} s"
+
+
+def _number(value: float | None, digits: int = 0) -> str:
+    return "–" if value is None else f"{value:,.{digits}f}"  # noqa: RUF001
+
+
+def _share(part: float, whole: float) -> str:
+    percent = 100 * part / whole if whole else 0
+    return "<0.1%" if 0 < percent < 0.1 else f"{percent:.1f}%"
+
+
+def _periods(findings: Findings) -> list[Stretch]:
+    case = findings.case
+    seconds = (case.end - case.first) / case.fs
+    period = next((p for p in _PERIOD_SECONDS if seconds / p <= _MOST_PERIODS), 7 * 86400)
+    length = round(period * case.fs)
+    starts = range(math.floor(case.first / length) * length, case.end, length)
+    return [findings.stretch(max(at, case.first), min(at + length, case.end)) for at in starts]
+
+
+def _examples(findings: Findings) -> Iterator[tuple[str, int | None]]:
+    """A title and a place for each strip."""
+    fs = findings.case.fs
+
+    def of_run(run: Stretch) -> int:
+        return min((run.start + run.end) // 2, run.start + round(2 * fs))
+
+    yield "Typical rhythm", findings.typical("N")
+    for fastest, title in ((False, "Slowest"), (True, "Fastest")):
+        if extreme := findings.extreme(fastest):
+            yield f"{title} rate, {extreme.rate:.0f} a minute", extreme.start
+    for pause in findings.pauses[:1]:
+        yield (
+            f"Longest pause, {(pause.end - pause.start) / fs:.1f} s",
+            (pause.start + pause.end) // 2,
+        )
+    for name, title in (("AF", "atrial fibrillation"), ("bigeminy",) * 2, ("trigeminy",) * 2):
+        if episodes := findings.episodes(name):
+            longest = max(episodes, key=lambda episode: episode.end - episode.start)
+            yield f"Within the longest {title}", (longest.start + longest.end) // 2
+    for label, title in (("V", "ventricular"), ("S", "supraventricular")):
+        for run in findings.ectopy(label).runs[:1]:
+            yield f"Longest {title} run, {run.beats} beats at {run.rate:.0f} a minute", of_run(run)
+        yield f"A {title} beat", findings.typical(label)
+
+
+def render(case: Case) -> str:
+    findings = Findings(case)
+    environment = Environment(
+        loader=PackageLoader("streamecg.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    filters: dict[str, Any] = {
+        "at": lambda sample: _clock(sample / case.fs),
+        "lasting": lambda stretch: _duration((stretch.end - stretch.start) / case.fs),
+        "duration": _duration,
+        "number": _number,
+        "of": _share,
+    }
+    environment.filters.update(filters)
+    examples = [(title, place) for title, place in _examples(findings) if place is not None]
+    return environment.get_template("report.html").render(
+        case=case,
+        found=findings,
+        whole=findings.stretch(case.first, case.end),
+        periods=_periods(findings),
+        trend=figures.trend(findings),
+        poincare=figures.poincare(findings),
+        strips=[(title, figures.strip(findings, place)) for title, place in examples],
+        figures=figures,
+        pause_seconds=PAUSE_SECONDS,
+        display_hz=DISPLAY_HZ,
+        version=version("streamecg"),
+    )

@@ -1,0 +1,72 @@
+"""Measures what a person's labels gain, with the reference annotations standing in for them."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from streamecg.analysis.review import Review
+from streamecg.analysis.timeline import Timeline
+from streamecg.arrays import Array
+from streamecg.files.annotations import CLASSES, Annotations
+from streamecg.models import Model
+from streamecg.scoring.confusion import Confusion, paired_classes
+from streamecg.scoring.matching import WINDOW_SECONDS, pair_beats
+from streamecg.stages.batches import Batch
+from streamecg.stages.classifier import Classifier
+
+#: Live, label k of n is asked for when (k / (n + 1)) to this power of the record has passed.
+_EAGERNESS = 1.5
+
+
+def answer_of(reference: Annotations, sample: int, fs: float) -> str:
+    """Q for a fusion beat, an unknown one, or none at all."""
+    distances = np.abs(reference.samples - sample)
+    if not len(distances) or distances.min() > WINDOW_SECONDS * fs:
+        return "Q"
+    return CLASSES[reference.classes[distances.argmin()]].replace("F", "Q")
+
+
+def _score_unasked(
+    timeline: Timeline, labels: Array, asked: Collection[int], reference: Annotations, start: float
+) -> Confusion:
+    called = replace(
+        reference, samples=timeline.samples, classes=np.array([*map(CLASSES.index, labels)])
+    )
+    pairs = pair_beats(reference, called.samples, timeline.fs, start)
+    confusion = Confusion()
+    unasked = pairs[~np.isin(pairs[:, 1], list(asked))]
+    np.add.at(confusion.matrix, paired_classes(reference, called, unasked), 1)
+    return confusion
+
+
+def score_offline(
+    model: Model,
+    batch: Batch,
+    reference: Annotations,
+    fs: float,
+    counts: Collection[int],
+    start: float,
+) -> Iterator[Confusion]:
+    """For each of the rising `counts` of labels, given with the whole recording at hand."""
+    timeline = Timeline.of(Classifier(model, fs).push(batch), fs)
+    review, given = Review(timeline, model.preference), dict[int, str]()
+    for count in counts:
+        while len(given) < count and (index := review.most_telling(given)) is not None:
+            given[index] = answer_of(reference, timeline.beat(index).sample, fs)
+        yield _score_unasked(timeline, review.relabelled(given)[0], given, reference, start)
+
+
+def score_causal(
+    model: Model, batch: Batch, reference: Annotations, fs: float, count: int, start: float
+) -> Confusion:
+    """Each label is of a beat already reported, and changes only those still to come."""
+    classifier, timeline = Classifier(model, fs), Timeline(fs)
+    cuts = (len(batch.marks) * np.linspace(0, 1, count + 2)[1:-1] ** _EAGERNESS).astype(int)
+    for number, part in enumerate(zip(*(np.split(array, cuts) for array in batch), strict=True)):
+        timeline.extend(classifier.push(Batch(*part)))
+        index = Review(timeline, model.preference).most_telling(timeline.manual)
+        if number < count and index is not None:
+            beat = timeline.models_beat(index)
+            timeline.add(classifier.label(beat, answer_of(reference, beat.sample, fs)))
+    return _score_unasked(timeline, timeline.labels, timeline.manual, reference, start)

@@ -1,0 +1,168 @@
+"""Scores rhythms, alarms and heart rate variability against one record's reference."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from streamecg.alarm_limits import AlarmLimits, as_numbers
+from streamecg.analysis.timeline import Timeline
+from streamecg.analysis.variability import Series, measure, nn_series, series_of
+from streamecg.arrays import Array
+from streamecg.events import Beat, Event, Rhythm
+from streamecg.files.annotations import CLASSES, Annotations, within
+from streamecg.models import Model
+from streamecg.scoring.episodes import Match, match_episodes, summarise_matches
+from streamecg.stages.classifier.rhythm.alarms import RATE_INTERVALS, RATE_MARGIN
+from streamecg.stages.classifier.rhythm.intervals_only import find_changes
+
+#: The reference's rhythm labels for each of our names.
+_LABELLED = {
+    "AF": ("AFIB",),
+    "bigeminy": ("B",),
+    "trigeminy": ("T",),
+    "ventricular_run": ("VT", "VFL", "IVR"),
+}
+_HRV_WINDOW, _FEWEST_INTERVALS = 300, 30
+_HRV_MEASURES = ("sdnn", "rmssd")
+
+
+@dataclass(frozen=True)
+class RhythmScore:
+    matches: dict[str, Match] = field(default_factory=dict)
+    #: Seconds from the start of each AF episode until it was reported.
+    onsets: list[float] = field(default_factory=list)
+    #: For each window: the relative errors of `_HRV_MEASURES`, and those with no beat removed.
+    hrv_errors: list[list[float]] = field(default_factory=list)
+
+
+def _onsets(reference: Annotations, reported: Array, start: float, fs: float) -> list[float]:
+    """`reported` has when each start and end became known. An episode that began while an earlier
+    one was still thought to go on has no delay to speak of, and nor has one that was missed."""
+    onsets = []
+    for first, last in reference.episodes("AFIB"):
+        following = int(np.searchsorted(reported, first))
+        if first >= start and following % 2 == 0 and following < len(reported):
+            overrun = last + 30 * fs  # a short episode is reported after its end
+            if reported[following] <= overrun:
+                onsets.append(float(reported[following] - first) / fs)
+    return onsets
+
+
+def _when_af_was_reported(events: Sequence[Event], known_at: Array) -> Array:
+    reported: list[int] = []
+    number = 0
+    for event in events:
+        if isinstance(event, Beat):
+            number = event.number
+        elif isinstance(event, Rhythm) and (event.rhythm == "AF") != len(reported) % 2:
+            reported.append(known_at[number])
+    return np.array(reported)
+
+
+def _beyond(samples: Array, excess: Array) -> Iterator[tuple[int, int]]:
+    since = None
+    for sample, by in zip(samples.tolist(), excess.tolist(), strict=True):
+        if since is None and by > 0:
+            since = sample
+        elif since is not None and by <= -RATE_MARGIN:
+            yield since, sample
+            since = None
+    if since is not None:
+        yield since, int(samples[-1])
+
+
+def _reference_alarms(reference: Annotations, fs: float, limits: AlarmLimits) -> dict[str, Any]:
+    """No rhythm label means a given rate or pause, so the limits are applied to the true beats."""
+    pause, slow, fast, _ = as_numbers(limits)
+    beats = np.sort(np.append(reference.samples, reference.flutter_waves))
+    long = np.flatnonzero(np.diff(beats) / fs >= pause)
+    rates = 60 * RATE_INTERVALS * fs / (beats[RATE_INTERVALS:] - beats[:-RATE_INTERVALS])
+    middles = beats[RATE_INTERVALS // 2 :][: len(rates)]
+    return {
+        "pause": np.column_stack([beats[long], beats[long + 1]]),
+        "slow": list(_beyond(middles, slow - rates)),
+        "fast": list(_beyond(middles, rates - fast)),
+    }
+
+
+def _hrv_errors(
+    timeline: Timeline, reference: Annotations, start: float, end: float
+) -> Iterator[list[float]]:
+    fs, times = timeline.fs, reference.samples / timeline.fs
+    normal = reference.classes == CLASSES.index("N")
+    normal &= ~within(reference.episodes("AFIB", "AFL"), reference.samples)
+    truth = series_of(times, np.diff(times, prepend=np.nan), normal)
+    unedited = series_of(timeline.samples / fs, timeline.intervals, np.ones(len(timeline), bool))
+
+    def figures(series: Series, at: float) -> Array:
+        found = measure(series, at, at + _HRV_WINDOW, spectral=False)
+        return np.array([getattr(found, name) or 0.0 for name in _HRV_MEASURES])
+
+    ours = nn_series(timeline)
+    for at in np.arange(start / fs, end / fs - _HRV_WINDOW, _HRV_WINDOW).tolist():
+        enough = len(truth.between(at, at + _HRV_WINDOW).pairs()[0]) >= _FEWEST_INTERVALS
+        if enough and (true := figures(truth, at)).all():
+            errors = [np.abs(figures(series, at) / true - 1) for series in (ours, unedited)]
+            yield np.concatenate(errors).tolist()
+
+
+def score_rhythm(
+    events: Sequence[Event],
+    known_at: Array,
+    reference: Annotations,
+    fs: float,
+    start_seconds: float,
+    limits: AlarmLimits,
+) -> RhythmScore:
+    """`known_at` has the sample at which each beat was reported."""
+    timeline = Timeline.of(events, fs)
+    start, end = start_seconds * fs, int(reference.samples.max(initial=0))
+    truths = {
+        name: reference.episodes(*own) for name, own in _LABELLED.items() if reference.rhythms
+    }
+    flutter = reference.episodes("AFL")
+    return RhythmScore(
+        {
+            name: match_episodes(
+                truth, timeline.spans(end, name), start, end, fs, flutter if name == "AF" else ()
+            )
+            for name, truth in (truths | _reference_alarms(reference, fs, limits)).items()
+        },
+        _onsets(reference, _when_af_was_reported(events, known_at), start, fs),
+        list(_hrv_errors(timeline, reference, start, end)),
+    )
+
+
+def score_beat_times(
+    model: Model, beats: Annotations, reference: Annotations, fs: float, start_seconds: float
+) -> RhythmScore:
+    """AF from the RR part of the detector alone."""
+    changes = find_changes(
+        model.irregularity, beats.samples, fs, beats.classes == CLASSES.index("V")
+    )
+    start, end = start_seconds * fs, int(beats.samples.max(initial=0))
+    calls = np.append(changes[:, 0], [end] * (len(changes) % 2))
+    truth, flutter = reference.episodes("AFIB"), reference.episodes("AFL")
+    match = match_episodes(truth, calls, start, end, fs, flutter)
+    return RhythmScore({"AF": match}, _onsets(reference, changes[:, 1], start, fs))
+
+
+def summarise_rhythm(scores: Sequence[RhythmScore]) -> dict[str, Any]:
+    names = dict.fromkeys(name for score in scores for name in score.matches)
+    rhythm = {
+        name: summarise_matches([s.matches[name] for s in scores if name in s.matches])
+        for name in names
+    }
+    if onsets := [seconds for score in scores for seconds in score.onsets]:
+        rhythm["AF"]["onset"] = {"episodes": len(onsets), "median_s": round(np.median(onsets), 1)}
+    summary: dict[str, Any] = {"rhythm": rhythm}
+    if errors := [row for score in scores for row in score.hrv_errors]:
+        ours, unedited = np.round(100 * np.median(errors, axis=0), 2).reshape(2, -1).tolist()
+        summary["hrv_median_error"] = {
+            "windows": len(errors),
+            "nn": dict(zip(_HRV_MEASURES, ours, strict=True)),
+            "all_beats": dict(zip(_HRV_MEASURES, unedited, strict=True)),
+        }
+    return summary

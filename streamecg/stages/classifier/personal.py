@@ -1,0 +1,66 @@
+"""Learns from the labels that a person gives one patient's beats."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.arrays import Array
+from streamecg.stages.classifier.opinion import CLASSES
+from streamecg.stages.classifier.traits import STEPS, opinions_of, parse
+
+#: Only the latest this many labels are learned from, which bounds memory and time.
+MOST_LESSONS = 128
+#: A label moves the log-probabilities of beats like it until its class leads by this much.
+_MARGIN = 8.5
+#: How far a label may be off, against a variance of 1 for what is not known.
+_NOISE = 0.1
+#: Half of the likeness fades this much more slowly, so that a label says something of far beats.
+_FAR = 0.15
+
+
+class Lesson(NamedTuple):
+    label: int
+    traits: bytes
+
+
+def likeness(first: Array, second: Array) -> Array:
+    """Between each of two sets of traits. Whole numbers keep it the same for any cutting."""
+    a, b = (traits["features"].astype(np.float32) for traits in (first, second))
+    apart = ((a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T) / STEPS**2
+    return np.asarray((np.exp(-apart) + np.exp(-_FAR * apart)) / 2)
+
+
+class PersonalModel:
+    """A correction to the log-probabilities of whatever model labelled the beats.
+
+    River's Bayesian linear regression learns it from the beats' likeness to the labelled ones,
+    whitened, which makes it a Gaussian process. It is a function of its lessons alone, so it is
+    restored by replaying them, and a label is undone by leaving it out.
+    """
+
+    def __init__(self, lessons: Mapping[int, Lesson], preference: Array) -> None:
+        from river.linear_model import BayesianLinearRegression
+
+        latest = list(lessons.values())[-MOST_LESSONS:]
+        self._traits = parse(lesson.traits for lesson in latest)
+        scores = opinions_of(self._traits) + preference
+        rows, labels = np.arange(len(latest)), [lesson.label for lesson in latest]
+        shifts = np.minimum(scores[rows, labels, None] - _MARGIN - scores, 0)
+        shifts[rows, labels] = 0
+
+        alike = likeness(self._traits, self._traits).astype(float)
+        whitened = np.linalg.cholesky(alike + 1e-4 * np.eye(len(latest)))
+        weights = np.empty((len(latest), CLASSES))
+        examples = [dict(enumerate(features)) for features in whitened.tolist()]
+        for label in range(CLASSES):
+            learner = BayesianLinearRegression(alpha=1, beta=1 / _NOISE)
+            for example, shift in zip(examples, shifts[:, label], strict=True):
+                learner.learn_one(example, shift)
+            weights[:, label] = [learner.predict_one({row: 1.0}) for row in rows.tolist()]
+        self._weights = np.linalg.solve(whitened.T, weights)
+
+    def corrections(self, traits: Array) -> Array:
+        # Not a matrix product, whose rounding would depend on how many beats came together.
+        alike = likeness(traits, self._traits)
+        return np.column_stack([(alike * weights).sum(axis=1) for weights in self._weights.T])

@@ -1,0 +1,1 @@
+"""What the beats add up to: atrial fibrillation, ectopic patterns and alarms."""

@@ -1,0 +1,117 @@
+"""Weighs the evidence for atrial fibrillation, and dates its start and end.
+
+One network judges the RR intervals. A second adds what the atria show. Page's cumulative sum of
+its log-odds decides, and the change is dated to where that sum began to rise.
+"""
+
+import math
+
+import numpy as np
+
+from streamecg.arrays import Array
+from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.network import Network, forward
+from streamecg.numerics.vectors import clip, copy
+from streamecg.stages.batches import feature_record, width
+from streamecg.stages.classifier.rhythm.irregularity import MEASURES
+from streamecg.stages.features import ATRIAL_PARTS
+
+#: The networks run once in this many intervals, and speak of the beat `LAG` intervals back.
+STRIDE, LAG = 4, 6
+#: No one judgement counts for more than this, so that a burst of noise cannot start an episode.
+STRONGEST = 4.0
+#: The sums of log-odds that start and end an episode.
+TO_START, TO_END = 14.0, 20.0
+_FAINT = 1e-4
+_MEASURES = width(MEASURES)
+
+_ATRIA = feature_record(
+    ("agreement", ATRIAL_PARTS),
+    ("steady", ATRIAL_PARTS),
+    ("scatter", ATRIAL_PARTS),
+    "likeness",
+    "roughness",
+    "width",
+)
+#: What the second network is told.
+EVIDENCE = np.dtype(
+    [
+        ("interval_odds", "f4"),
+        ("intervals", "f4", _MEASURES),
+        ("experience", "f4"),
+        ("early_share", "f4"),
+        ("clearest_lead", _ATRIA),
+    ]
+)
+
+EPISODE = np.dtype(
+    [
+        ("active", "i8"),
+        ("count", "i8"),
+        ("samples", "i8", LAG + STRIDE),  # of the latest beats whose intervals counted
+        ("sum", "f8"),
+        ("since", "i8"),  # where the sum began to rise
+    ]
+)
+
+
+@helper
+def _clearness(atria: Record) -> float:
+    total = 0.0
+    for part in range(1, ATRIAL_PARTS):
+        total += atria.agreement[part]
+    return total
+
+
+@helper
+def describe_atria(row: Array, described: Record) -> None:
+    """One lead with a steady P wave is enough to speak against AF."""
+    best, clearest = 0, -math.inf
+    for k in range(len(row)):
+        if row[k].form.weight and _clearness(row[k].atria) > clearest:
+            best, clearest = k, _clearness(row[k].atria)
+    atria, form = row[best].atria, row[best].form
+    for part in range(ATRIAL_PARTS):
+        described.agreement[part] = atria.agreement[part]
+        described.steady[part] = math.log(atria.steady[part] + _FAINT)
+        described.scatter[part] = math.log(atria.scatter[part] + _FAINT)
+    described.likeness = form.p_recent_steadiness
+    described.roughness = form.roughness - form.relative_roughness
+    described.width = form.width - form.relative_width
+
+
+@helper
+def judge_intervals(network: Network, vectors: Record, scratch: Array, logit: Array) -> float:
+    forward(network, vectors.irregularity[:], scratch, logit)
+    return clip(logit[0], -10.0, 10.0)
+
+
+@helper
+def describe_intervals(intervals: Record, odds: float, evidence: Record) -> None:
+    evidence.interval_odds = odds
+    copy(evidence.intervals, intervals.irregularity.averages[_MEASURES : 2 * _MEASURES])
+    evidence.experience = intervals.irregularity.experience
+
+
+@helper
+def is_due(episode: Record, sample: int) -> bool:
+    """Note a beat whose interval counted, and say whether it is time to judge."""
+    if not episode.count:
+        episode.since = sample
+    episode.samples[episode.count % len(episode.samples)] = sample
+    episode.count += 1
+    return bool(episode.count > LAG and not episode.count % STRIDE)
+
+
+@helper
+def weigh(episode: Record, odds: float) -> bool:
+    """Returns whether an episode has now started or ended, at `episode.since`."""
+    if not episode.sum and episode.count > LAG + STRIDE:
+        back = LAG + STRIDE // 2
+        episode.since = episode.samples[(episode.count - 1 - back) % len(episode.samples)]
+    against = -odds if episode.active else odds
+    episode.sum = max(episode.sum + clip(against, -STRONGEST, STRONGEST), 0.0)
+    if episode.sum < (TO_END if episode.active else TO_START):
+        return False
+    episode.active, episode.sum = not episode.active, 0.0
+    return True

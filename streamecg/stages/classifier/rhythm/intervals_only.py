@@ -1,0 +1,78 @@
+"""The RR part of the AF detector alone, for beat times that come with no signal."""
+
+import numpy as np
+
+from streamecg.arrays import Array
+from streamecg.numerics.jit import kernel
+from streamecg.numerics.network import Network
+from streamecg.numerics.vectors import copy
+from streamecg.stages.batches import width
+from streamecg.stages.classifier.rhythm.fibrillation import EPISODE, STRIDE, is_due, weigh
+from streamecg.stages.classifier.rhythm.irregularity import (
+    INTERVAL_VECTORS,
+    INTERVALS,
+    IRREGULARITY,
+    add_interval,
+)
+from streamecg.stages.projector.timing import LONGEST_SECONDS
+
+
+@kernel
+def _describe(
+    states: Array,
+    vectors: Array,
+    episodes: Array,
+    intervals: Array,
+    ectopic: Array,
+    counted: Array,
+    rows: Array,
+) -> int:
+    used = 0
+    for i in range(len(intervals)):
+        counted[i] = add_interval(states[0], vectors[0], intervals[i], ectopic[i])
+        if counted[i] and is_due(episodes[0], i):
+            copy(rows[used], vectors[0].irregularity)
+            used += 1
+    return used
+
+
+def describe(intervals: Array, ventricular: Array) -> tuple[Array, Array]:
+    """The first network's inputs at each judgement, and the beats whose intervals counted.
+
+    `intervals` has the seconds before each beat.
+    """
+    states, counted = np.zeros(1, INTERVALS), np.zeros(len(intervals), bool)
+    rows = np.empty((len(intervals) // STRIDE, width(IRREGULARITY)), np.float32)
+    used = _describe(
+        states,
+        states.view(INTERVAL_VECTORS),
+        np.zeros(1, EPISODE),
+        np.log(np.clip(intervals, 0.1, LONGEST_SECONDS)),
+        ventricular | np.roll(ventricular, 1),
+        counted,
+        rows,
+    )
+    return rows[:used], np.flatnonzero(counted)
+
+
+@kernel
+def _decide(episodes: Array, samples: Array, odds: Array, changes: Array) -> int:
+    judged = used = 0
+    for sample in samples:
+        if is_due(episodes[0], sample):
+            if weigh(episodes[0], odds[judged]):
+                changes[used, 0], changes[used, 1] = episodes[0].since, sample
+                used += 1
+            judged += 1
+    return used
+
+
+def decide(samples: Array, odds: Array) -> Array:
+    """Rows of (where it happened, where it was known), for each start and end in turn."""
+    changes = np.empty((len(odds), 2), np.int64)
+    return changes[: _decide(np.zeros(1, EPISODE), samples, np.asarray(odds, float), changes)]
+
+
+def find_changes(network: Network, samples: Array, fs: float, ventricular: Array) -> Array:
+    rows, counted = describe(np.diff(samples) / fs, ventricular[1:])
+    return decide(samples[1:][counted], network.logits(rows)[:, 0])

@@ -1,0 +1,1 @@
+"""The papers' features, and their classifiers as parts of the live stages."""

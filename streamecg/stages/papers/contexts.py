@@ -1,0 +1,37 @@
+"""Gathers what the papers' methods need to know of each beat."""
+
+import math
+
+import numpy as np
+
+from streamecg.arrays import Array
+from streamecg.numerics.jit import Record
+from streamecg.stages.papers.methods import Context
+from streamecg.stages.papers.vmd_features import LOCAL_INTERVALS
+from streamecg.stages.projector.waveform import QRS_END, QRS_START
+
+_USUAL_BEATS = 300
+#: Stands in for the intervals of a stream's first beat.
+_TYPICAL_SECONDS = 0.8
+
+INTERVALS = np.dtype([("count", "i8"), ("usual", "f8"), ("latest", "f8", LOCAL_INTERVALS)])
+
+
+def context_of(intervals: Record, segments: Array, projections: Array) -> Context:
+    """Adds the beat to `intervals`. The next interval is not known, and is taken to be usual."""
+    timing, count = projections["timing"][0], int(intervals["count"])
+    before = local = float(intervals["latest"][:count].mean()) if count else _TYPICAL_SECONDS
+    if timing["has_interval"]:
+        before = math.exp(timing["interval"])
+        local = local if count else before
+        intervals["latest"][count % LOCAL_INTERVALS] = before
+        intervals["count"] += 1
+        intervals["usual"] += (before - intervals["usual"]) / min(count + 1, _USUAL_BEATS)
+
+    windows = segments["window"].astype(float)
+    windows -= np.median(windows, axis=1, keepdims=True)
+    sizes = np.linalg.norm(windows[:, QRS_START:QRS_END], axis=1) + 1e-30
+    usable = segments["weight"] > 0
+    windows *= (usable * np.exp(projections["form"]["size"]) / sizes)[:, None]
+    usual = float(intervals["usual"]) or _TYPICAL_SECONDS
+    return Context(np.clip(windows, -8, 8), int(usable.argmax()), before, local, local, usual)

@@ -1,0 +1,33 @@
+"""The labeller of a paper's model."""
+
+import numpy as np
+
+from streamecg.arrays import Array
+from streamecg.models import Paper
+from streamecg.stages.batches import Batch, Kind
+from streamecg.stages.classifier.opinion import CLASSES, OPINION
+from streamecg.stages.features import PROJECTION
+from streamecg.stages.papers.methods import Loaded, load
+
+
+def row_type(loaded: Loaded) -> np.dtype[np.void]:
+    """Only the first lead's row has the paper's features, whichever leads they came from."""
+    return np.dtype([("own", PROJECTION), ("paper", "<f4", loaded.features)])
+
+
+class PaperLabeller:
+    """It never changes its mind, so its second opinion of a beat is its first."""
+
+    def __init__(self, paper: Paper) -> None:
+        self._loaded = load(paper)
+        self.takes = row_type(self._loaded)
+        self.memory: Array = np.zeros(CLASSES, np.float32)
+
+    def opine(self, batch: Batch) -> tuple[Array, Array]:
+        opinions = np.zeros(len(batch.marks), OPINION)
+        # One at a time, since a matrix product's rounding depends on its size.
+        for index in np.flatnonzero(batch.marks["kind"] == Kind.BEAT):
+            logits = self._loaded.judge(batch.leads["paper"][index, 0].astype(float))
+            opinions["second"][index] = self.memory
+            opinions["first"][index] = self.memory[:] = logits - np.logaddexp.reduce(logits)
+        return np.ascontiguousarray(batch.leads["own"]), opinions

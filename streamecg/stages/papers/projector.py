@@ -1,0 +1,69 @@
+"""The projector of a paper's model: the default one, which the rhythm needs, and its features."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamecg.alarm_limits import SHORTEST_PAUSE
+from streamecg.arrays import Array
+from streamecg.models import Paper
+from streamecg.stages import state
+from streamecg.stages.batches import MARK, SEGMENT, Batch, Kind
+from streamecg.stages.features import PROJECTION
+from streamecg.stages.papers.contexts import INTERVALS, context_of
+from streamecg.stages.papers.labeller import row_type
+from streamecg.stages.papers.methods import METHODS, Context, load
+from streamecg.stages.projector import Projector
+
+
+class BeatWalker:
+    """Gives each mark, with its projections and its `Context` if it is a beat.
+
+    With `looks_ahead` a beat is held until the next mark, which is at most a short pause away.
+    """
+
+    def __init__(self, projector: Projector, leads: int, looks_ahead: bool) -> None:
+        self._projector, self._looks_ahead = projector, looks_ahead
+        self._intervals = np.zeros(1, INTERVALS)
+        held = [("mark", MARK), ("segments", SEGMENT, (leads,)), ("own", PROJECTION, (leads,))]
+        self._held = np.zeros(1, [("is_held", "?"), *held])
+
+    def walk(self, batch: Batch) -> Iterator[tuple[np.void, Array, Context | None]]:
+        held, intervals = self._held[0], self._intervals[0]
+        for mark, segments, own in zip(*batch, self._projector.push(batch).leads, strict=True):
+            is_beat = mark["kind"] == Kind.BEAT
+            if held["is_held"]:
+                held["is_held"], held["mark"]["known_at"] = False, mark["known_at"]
+                context = context_of(intervals, held["segments"], held["own"])
+                if is_beat and not mark["follows_gap"]:
+                    context = context._replace(after=float(np.exp(own["timing"]["interval"][0])))
+                elif mark["kind"] == Kind.SILENCE:
+                    context = context._replace(after=SHORTEST_PAUSE)
+                yield held["mark"].copy(), held["own"].copy(), context
+            if is_beat and self._looks_ahead:
+                self._held[0] = (True, mark, segments, own)
+            else:
+                yield mark, own, context_of(intervals, segments, own) if is_beat else None
+
+    def snapshot(self) -> state.Snapshot:
+        return self._projector.snapshot() | state.save(intervals=self._intervals, held=self._held)
+
+    def restore(self, snapshot: state.Snapshot) -> None:
+        state.load(snapshot, intervals=self._intervals, held=self._held)
+        self._projector.restore(snapshot)
+
+
+class PaperProjector(BeatWalker):
+    def __init__(self, paper: Paper, projector: Projector, leads: int) -> None:
+        self._method, self._arrays, self._leads = METHODS[paper.method], paper.arrays, leads
+        self._type = row_type(load(paper))
+        super().__init__(projector, leads, self._method.looks_ahead)
+
+    def push(self, batch: Batch) -> Batch:
+        walked = list(self.walk(batch))
+        marks, rows = np.zeros(len(walked), MARK), np.zeros((len(walked), self._leads), self._type)
+        for index, (mark, own, context) in enumerate(walked):
+            marks[index], rows["own"][index] = mark, own
+            if context:
+                rows["paper"][index, 0] = self._method.describe(context, self._arrays)
+        return Batch(marks, rows)

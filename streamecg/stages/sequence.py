@@ -1,0 +1,40 @@
+"""The three stages of one stream, called in a row."""
+
+from streamecg.alarm_limits import AlarmLimits
+from streamecg.arrays import Array
+from streamecg.events import Event
+from streamecg.models import Model
+from streamecg.stages.batches import Batch
+from streamecg.stages.classifier import Classifier
+from streamecg.stages.projector import make_projector
+from streamecg.stages.segmenter import Segmenter
+from streamecg.stages.state import Snapshot
+
+
+class Stages:
+    """What `Monitor` is, without its checks of the caller and with snapshots."""
+
+    def __init__(
+        self, model: Model, fs: float, leads: int, alarms: AlarmLimits | None = None
+    ) -> None:
+        self.segmenter = Segmenter(model, fs, leads)
+        self.projector = make_projector(model, leads)
+        self.classifier = Classifier(model, fs, alarms)
+
+    def push(self, frames: Array) -> list[Event]:
+        return self._label(self.segmenter.push(frames))
+
+    def flush(self) -> list[Event]:
+        return self._label(self.segmenter.flush())
+
+    def snapshot(self) -> Snapshot:
+        return {name: stage.snapshot() for name, stage in vars(self).items()}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        for name, stage in vars(self).items():
+            stage.restore(snapshot[name])
+
+    def _label(self, segments: Batch) -> list[Event]:
+        if not len(segments.marks):
+            return []
+        return self.classifier.push(self.projector.push(segments))

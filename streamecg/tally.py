@@ -1,0 +1,79 @@
+"""A stream at a glance: its counts, and the state that its events have left it in."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from streamecg.events import LABELS, Alarm, Event, Quality, Rhythm
+
+RECENT_BEATS, _RECENT_INTERVALS = 60, 8
+
+
+@dataclass
+class Tally:
+    """Its fields are plain data, so that `vars` of it can be stored."""
+
+    counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(LABELS, 0))
+    #: The latest labels, and the latest intervals in seconds.
+    recent: str = ""
+    intervals: list[float] = field(default_factory=list)
+    interval_count: int = 0
+    interval_sum: float = 0.0
+    seconds: float = 0.0
+    fault: str | None = None
+    rhythm: str = "N"
+    alarms: list[str] = field(default_factory=list)
+
+    @property
+    def beats(self) -> int:
+        return sum(self.counts.values())
+
+    @property
+    def rate(self) -> float | None:
+        return 60 * len(self.intervals) / sum(self.intervals) if self.intervals else None
+
+    @property
+    def mean_rate(self) -> float | None:
+        return 60 * self.interval_count / self.interval_sum if self.interval_sum else None
+
+    def add(self, event: Mapping[str, Any]) -> None:
+        self.seconds = max(self.seconds, event["time"])
+        match event["type"]:
+            case "beat":
+                self._add_beat(event["label"], event["rr"])
+            case "relabel":
+                self._relabel(event["number"], event["label"], event.get("previous"))
+            case "quality":
+                self.fault = event["reason"]
+                self.intervals.clear()
+            case "rhythm":
+                self.rhythm = event["rhythm"]
+            case "alarm":
+                self.alarms = [alarm for alarm in self.alarms if alarm != event["alarm"]]
+                self.alarms += [event["alarm"]] if event["active"] else []
+
+    def all_clear(self, sample: int) -> Iterator[Event]:
+        """The events that take the stream back to the state in which one starts."""
+        if self.fault:
+            yield Quality(sample, True, None)
+        if self.rhythm != "N":
+            yield Rhythm(sample, "N")
+        yield from (Alarm(sample, alarm, False) for alarm in self.alarms)
+
+    def _add_beat(self, label: str, interval: float | None) -> None:
+        self.counts[label] += 1
+        self.recent = self.recent[1 - RECENT_BEATS :] + label
+        if interval:
+            self.intervals = [*self.intervals[1 - _RECENT_INTERVALS :], interval]
+            self.interval_count += 1
+            self.interval_sum += interval
+
+    def _relabel(self, number: int, label: str, previous: str | None) -> None:
+        if 0 <= (at := len(self.recent) - self.beats + number) < len(self.recent):
+            previous, self.recent = (
+                self.recent[at],
+                self.recent[:at] + label + self.recent[at + 1 :],
+            )
+        if previous:
+            self.counts[previous] -= 1
+            self.counts[label] += 1

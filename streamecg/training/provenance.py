@@ -1,0 +1,25 @@
+"""The note that a model keeps of how each of its parts was trained."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import PurePath
+from typing import Any
+
+from streamecg.models import Model
+
+
+def provenance(sources: Mapping[str, Sequence[str]], seed: int) -> dict[str, Any]:
+    # A model is shared, and a full path would say more than its maker means to.
+    named = {
+        role: ["/".join(PurePath(source).parts[-2:]).lstrip("/") for source in names]
+        for role, names in sources.items()
+    }
+    versions = {name: version(name) for name in ("streamecg", "scikit-learn", "numpy")}
+    return {**named, "seed": seed, "versions": versions}
+
+
+def with_provenance(
+    model: Model, part: str, sources: Mapping[str, Sequence[str]], seed: int
+) -> Model:
+    return replace(model, training=model.training | {part: provenance(sources, seed)})

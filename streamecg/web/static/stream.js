@@ -1,0 +1,148 @@
+// The buttons, keys and gestures of one stream's page.
+import { ask } from "./api.js";
+import { element, find, write } from "./dom.js";
+import { PIXELS_A_SECOND } from "./paper.js";
+import { Reviewer } from "./review.js";
+import { LEADS_AT_ONCE, Viewer } from "./viewer.js";
+import { isOver } from "./words.js";
+
+const DRAG_PIXELS = 5;
+
+// An action that comes while another is under way is dropped: a label must never land on a beat
+// that the person has not seen.
+function oneAtATime() {
+  let busy = false;
+  return (action) => async (...given) => {
+    if (busy) return;
+    const message = find("#message");
+    busy = true;
+    find("main").ariaBusy = "true";
+    write(message, "");
+    await Promise.resolve(action(...given)).catch((error) => write(message, error.message));
+    find("main").ariaBusy = "false";
+    busy = false;
+  };
+}
+
+const nearest = (beats, sample) =>
+  beats.reduce((best, beat) => (Math.abs(beat.sample - sample) < Math.abs(best.sample - sample) ? beat : best), beats[0]);
+
+function movements(viewer) {
+  let lastFound = null;
+  return {
+    scroll: (pages) => viewer.centre(viewer.middle + pages * viewer.width),
+    async jump(what, back) {
+      const stayed = lastFound !== null && Math.abs(lastFound - viewer.middle) < 2;
+      const sample = viewer.following ? viewer.trace.end : stayed ? lastFound : viewer.middle;
+      // From the live edge there is only the past to go to.
+      const backwards = back || viewer.following;
+      const found = await ask(`${viewer.path}/find`, { what, sample, ...(backwards && { back: "" }) });
+      if (!found) throw new Error(`There is no ${backwards ? "earlier" : "later"} ${what}.`);
+      viewer.centre((lastFound = found.sample));
+      await viewer.pick(found.number ?? null);
+    },
+    async step(by) {
+      const { beats } = viewer.trace;
+      const at = beats.findIndex((beat) => beat.number === viewer.picked);
+      const beat = at < 0 ? nearest(beats, viewer.middle) : beats[at + by];
+      if (!beat) return;
+      if (Math.abs(beat.sample - viewer.middle) > 0.35 * viewer.width) viewer.centre(beat.sample);
+      await viewer.pick(beat.number);
+    },
+  };
+}
+
+function wirePaper(viewer, pick) {
+  const { canvas } = viewer.paper;
+  const samples = (pixels) => (pixels / PIXELS_A_SECOND) * viewer.trace.fs;
+  let grip = null;
+  canvas.onpointerdown = (event) => {
+    grip = { x: event.clientX, middle: viewer.middle, moved: false };
+    canvas.setPointerCapture(event.pointerId);
+  };
+  canvas.onpointermove = (event) => {
+    if (!grip) return;
+    grip.moved ||= Math.abs(event.clientX - grip.x) > DRAG_PIXELS;
+    if (grip.moved) viewer.centre(grip.middle - samples(event.clientX - grip.x));
+  };
+  canvas.onpointerup = (event) => {
+    const beat = nearest(viewer.trace.beats, viewer.right - samples(canvas.clientWidth - event.offsetX));
+    if (grip && !grip.moved && beat) pick(beat.number);
+    grip = null;
+  };
+  canvas.onpointercancel = () => (grip = null);
+}
+
+function wireLeads(viewer, { leadNames }) {
+  const choice = find("#leads");
+  choice.hidden = leadNames.length <= LEADS_AT_ONCE;
+  for (let first = 0; first < leadNames.length; first += LEADS_AT_ONCE) {
+    choice.append(element("option", { value: first }, leadNames.slice(first, first + LEADS_AT_ONCE).join(", ")));
+  }
+  choice.onchange = () => {
+    viewer.firstLead = Number(choice.value);
+    viewer.pick(viewer.picked);
+    viewer.refresh();
+  };
+}
+
+function wire(viewer, startReview, signal) {
+  const [reviewer, guarded] = [new Reviewer(viewer), oneAtATime()];
+  const moves = movements(viewer);
+  const [jump, step] = [guarded(moves.jump), guarded(moves.step)];
+  const [answer, skip, undo, toggle] = ["answer", "skip", "undo", "toggle"].map((name) =>
+    guarded((...given) => reviewer[name](...given)));
+  const pause = () => {
+    if (isOver(viewer.trace.status)) return;
+    reviewer.toggle(false);
+    viewer.follow(!viewer.following);
+  };
+
+  wirePaper(viewer, guarded((number) => viewer.pick(number)));
+  const clicks = {
+    "#pause": pause,
+    "#earlier": () => moves.scroll(-0.8),
+    "#later": () => moves.scroll(0.8),
+    "#review": () => toggle(),
+    "#skip": skip,
+    "#undo": undo,
+    "#tachogram": (event) => viewer.centre(viewer.sampleAtTachogram(event.offsetX)),
+    "[data-find]": ({ currentTarget: { dataset } }) => jump(dataset.find, "back" in dataset),
+    "[data-label]": ({ currentTarget: { dataset } }) => answer(dataset.label),
+  };
+  for (const [selector, onclick] of Object.entries(clicks)) {
+    for (const node of document.querySelectorAll(selector)) node.onclick = onclick;
+  }
+  find("#place").oninput = (event) => viewer.centre(Number(event.target.value));
+
+  // Outside a review V and S only move, so that browsing can never label a beat by mistake.
+  const keys = (shift) => ({
+    " ": pause,
+    arrowleft: () => (shift ? moves.scroll(-0.8) : step(-1)),
+    arrowright: () => (shift ? moves.scroll(0.8) : step(1)),
+    a: () => jump("alarm", shift),
+    r: () => toggle(),
+    escape: () => (reviewer.active ? toggle() : (location.hash = "#/")),
+    ...(reviewer.active
+      ? { ...Object.fromEntries([..."NSVQ"].map((label) => [label.toLowerCase(), () => answer(label)])), k: skip, u: undo }
+      : { v: () => jump("V", shift), s: () => jump("S", shift) }),
+  });
+  const onKey = (event) => {
+    const key = event.key.toLowerCase();
+    const action = keys(event.shiftKey)[key];
+    const isOwn = event.target.matches(key === " " ? "button, select" : key.startsWith("arrow") ? "input, select" : "select");
+    const isHeld = event.repeat && !key.startsWith("arrow");
+    if (!action || isOwn || isHeld || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    action();
+  };
+  addEventListener("keydown", onKey, { signal });
+  if (startReview) toggle();
+}
+
+export function showStream(id, startReview, signal) {
+  const viewer = new Viewer(id, signal, (trace) => {
+    wireLeads(viewer, trace);
+    wire(viewer, startReview, signal);
+  });
+}

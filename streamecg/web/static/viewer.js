@@ -1,0 +1,123 @@
+// One stream's trace and panels: what is shown, and keeping it fresh.
+import { ask, poll } from "./api.js";
+import { fill, find, write } from "./dom.js";
+import { drawTachogram, drawTemplates, showExplanation } from "./panels.js";
+import { Paper } from "./paper.js";
+import { Playhead } from "./playhead.js";
+import { badges, isOver, rateOf } from "./words.js";
+
+// More is fetched than fits, so that scrolling shows no blank paper before the next answer.
+const MARGIN_SECONDS = 4;
+export const LEADS_AT_ONCE = 3;
+
+export class Viewer {
+  trace = null;
+  right = 0; // the sample at the paper's right edge
+  following = true;
+  picked = null;
+  firstLead = 0;
+  sampleAtTachogram = () => this.right;
+  paper = new Paper(find("#paper"));
+  #playhead = new Playhead();
+  #surroundings = null;
+  #refreshers = [];
+
+  constructor(id, signal, onFirstTrace) {
+    Object.assign(this, { path: `/${id}`, signal });
+    this.#refreshers.push(poll(() => this.#fetchTrace(onFirstTrace), 250, signal));
+    let last = performance.now();
+    const frame = (now) => {
+      if (signal.aborted) return;
+      if (this.trace) this.#draw((now - last) / 1000);
+      last = now;
+      requestAnimationFrame(frame);
+    };
+    requestAnimationFrame(frame);
+  }
+
+  get width() {
+    return this.paper.seconds * this.trace.fs;
+  }
+
+  get middle() {
+    return Math.round(this.right - this.width / 2);
+  }
+
+  refresh() {
+    for (const hurry of this.#refreshers) hurry();
+  }
+
+  centre(sample) {
+    const { first, end } = this.trace;
+    this.following = false;
+    this.right = Math.min(Math.max(sample, first), end) + this.width / 2;
+    this.refresh();
+  }
+
+  follow(on) {
+    this.following = on;
+    if (on) this.pick(null);
+    this.refresh();
+  }
+
+  async pick(number) {
+    this.picked = number;
+    if (number !== null) this.following = false;
+    const beat = number === null ? null : await ask(`${this.path}/beat`, { number });
+    if (this.picked === number && !this.signal.aborted) showExplanation(beat, this.firstLead, this.trace.fs);
+    return beat;
+  }
+
+  async #fetchTrace(onFirstTrace) {
+    const query = { seconds: Math.ceil(this.paper.seconds + 2 * MARGIN_SECONDS) };
+    if (!this.following) query.stop = Math.round(this.right + MARGIN_SECONDS * this.trace.fs);
+    const trace = await ask(`${this.path}/trace`, query);
+    if (this.signal.aborted) return;
+    const isFirst = !this.trace;
+    this.trace = trace;
+    this.#playhead.note(trace.end);
+    this.#showStatus(trace.status);
+    if (!isFirst) return;
+    this.right = trace.end;
+    if (isOver(trace.status)) this.centre(trace.first + this.width / 2);
+    this.#refreshers.push(poll(() => this.#fetchSurroundings(), 2000, this.signal));
+    onFirstTrace(trace);
+  }
+
+  async #fetchSurroundings() {
+    const found = await ask(`${this.path}/surroundings`, { sample: this.middle });
+    if (this.signal.aborted) return;
+    this.#surroundings = found;
+    drawTemplates(found.templates, this.firstLead);
+  }
+
+  #showStatus(status) {
+    const { name, counts, latency, state } = status;
+    document.title = `${name} – streamecg`;
+    write(find("#name"), name);
+    write(find("#rate strong"), rateOf(status));
+    find("#rate").hidden = isOver(status);
+    fill(find("#badges"), badges(status));
+    const totals = Object.entries(counts).map(([label, count]) => `${count} ${label}`);
+    const delay = latency && state === "live" ? [`latency ${(1000 * latency).toFixed(1)} ms`] : [];
+    const others = status.relabelled ? [`${status.relabelled} relabelled after yours`] : [];
+    write(find("#facts"), [...totals, ...delay, ...others].join(" · "));
+    find("#stalled").hidden = state !== "stalled";
+    find("main").classList.toggle("stalled", state === "stalled" && this.following);
+    find("#pause").hidden = isOver(status);
+  }
+
+  #draw(seconds) {
+    const { trace, firstLead } = this;
+    const live = this.#playhead.advance(seconds, trace.fs);
+    if (this.following) this.right = live;
+    const leads = [...trace.leads.keys()].slice(firstLead, firstLead + LEADS_AT_ONCE);
+    this.paper.draw(trace, this.right, leads, this.picked);
+    if (this.#surroundings) {
+      this.sampleAtTachogram = drawTachogram(this.#surroundings, [this.right - this.width, this.right], trace.fs);
+    }
+    write(find("#pause"), this.following ? "Pause" : "Back to live");
+    Object.assign(find("#place"), { min: trace.first, max: trace.end });
+    find("#place").value = this.following ? trace.end : this.middle;
+  }
+}

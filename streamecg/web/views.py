@@ -1,0 +1,92 @@
+"""A case as the data that the page draws. Places are samples."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from streamecg.arrays import Array
+from streamecg.cases import shapes
+from streamecg.cases.case import Case
+
+LONGEST_TRACE_SECONDS = 40
+_FASTEST_HZ = 520
+_TACHOGRAM_SECONDS = 180
+
+
+def _leads(frames: Array | None, fs: float) -> list[list[float | None]] | None:
+    """One list a lead, to four digits, with None for a missing sample."""
+    if frames is None:
+        return None
+    frames = frames[:: _step(fs)]
+    size = float(np.nanmax(np.abs(frames), initial=0)) or 1
+    rounded = np.round(frames, 3 - min(math.floor(math.log10(size)), 0))
+    return [[None if math.isnan(value) else value for value in lead] for lead in rounded.T.tolist()]
+
+
+def _step(fs: float) -> int:
+    return math.ceil(fs / _FASTEST_HZ)
+
+
+def trace(case: Case, stop: int | None, seconds: float) -> dict[str, Any]:
+    """The stretch up to `stop`, or up to the latest sample."""
+    step, length = _step(case.fs), round(min(seconds, LONGEST_TRACE_SECONDS) * case.fs)
+    stop = case.end if stop is None else min(stop, case.end)
+    start = (stop - length) // step * step  # the same samples each time, or the line would shimmer
+    timeline = case.timeline
+    beats = ((timeline.beat(i), i in timeline.manual) for i in timeline.between(start, stop))
+    return {
+        "fs": case.fs,
+        "first": case.first,
+        "end": case.end,
+        "calibrated": case.millivolts is not None,
+        "leadNames": case.lead_names,
+        "start": start,
+        "step": step,
+        "leads": _leads(case.trace(start, stop), case.fs),
+        "beats": [
+            {"number": b.number, "sample": b.sample, "label": b.label, "rr": b.rr, "manual": manual}
+            for b, manual in beats
+        ],
+        "episodes": [
+            {"type": e.type, "name": e.name, "start": e.start, "end": e.end}
+            for e in timeline.episodes
+            if e.start < stop and (e.end is None or e.end > start)
+        ],
+    }
+
+
+def surroundings(case: Case, sample: int) -> dict[str, Any]:
+    """The tachogram and the templates around a place."""
+    length = round(_TACHOGRAM_SECONDS * case.fs)
+    start = max(min(sample + length // 2, case.end) - length, case.first)
+    beats = map(case.timeline.beat, case.timeline.between(start, start + length))
+    return {
+        "start": start,
+        "stop": start + length,
+        "intervals": [[beat.sample, beat.rr, beat.label] for beat in beats if beat.rr],
+        "templates": [
+            {"label": label, "beats": count, "leads": _leads(waveform, case.fs)}
+            for label, count, waveform in shapes.templates_near(case, sample)
+        ],
+    }
+
+
+def explanation(case: Case, index: int) -> dict[str, Any]:
+    facts = shapes.explain(case, index)
+    return facts | {name: _leads(facts[name], case.fs) for name in ("waveform", "dominant")}
+
+
+def find(case: Case, what: str, sample: int, backwards: bool) -> dict[str, int] | None:
+    """The next beat with the label `what` or, for "alarm", the next alarm or AF episode."""
+    timeline = case.timeline
+    if what == "alarm":
+        starts = (e.start for e in timeline.episodes if e.type == "alarm" or e.name == "AF")
+        places = [{"sample": start} for start in sorted(starts)]
+    else:
+        indices = np.flatnonzero(timeline.labels == what)
+        pairs = zip(timeline.samples[indices].tolist(), indices.tolist(), strict=True)
+        places = [{"sample": at, "number": timeline.first_number + index} for at, index in pairs]
+    if backwards:
+        return next((p for p in reversed(places) if case.first <= p["sample"] < sample), None)
+    return next((p for p in places if p["sample"] > max(sample, case.first - 1)), None)
