@@ -7,6 +7,8 @@ import numpy as np
 import zmq
 from support import PATIENCE
 
+from streamecg import Monitor
+from streamecg.events import to_record
 from streamecg.files.synthetic import synthesize
 
 FS = 130
@@ -51,3 +53,17 @@ class Gateway:
     def close(self):
         self.tell("close")
         assert self.hear("closed")["type"] == "closed"
+
+
+HALF = 5000
+#: In the made-up ECG every twentieth beat from this one on is S, and every twentieth from 8 is V.
+EARLY = 15
+
+
+def taught(*lessons, name="bed"):
+    """The records of a stream that gets these (number, label) half way."""
+    monitor = Monitor(FS)
+    events = monitor.push(SIGNAL[:HALF])
+    beats = [event for event in events if event.type == "beat"]
+    events += [monitor.label(beats[number], label) for number, label in lessons]
+    return [to_record(e, name, FS) for e in events + monitor.push(SIGNAL[HALF:]) + monitor.flush()]

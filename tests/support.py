@@ -12,10 +12,11 @@ from pathlib import Path
 
 import psutil
 import pytest
+import wfdb
 
 from streamecg import Monitor
 from streamecg.events import final_beats, to_record
-from streamecg.files.annotations import read_annotations
+from streamecg.files.annotations import CLASSES, read_annotations
 from streamecg.files.physionet import data_folder
 from streamecg.files.sources import open_recording
 from streamecg.pipeline.supervisor import free_port
@@ -101,6 +102,34 @@ def wait_for(condition):
     return result
 
 
+def fetch(url, body=None, **headers):
+    """The status and the text."""
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    headers = {name.replace("_", "-"): value for name, value in headers.items()}
+    try:
+        response = direct.open(urllib.request.Request(url, body, headers), timeout=PATIENCE)
+    except urllib.error.HTTPError as error:
+        response = error
+    with response:
+        return response.status, response.read().decode()
+
+
+def write_record(folder, name, signal, fs, truth=None):
+    """A WFDB record in millivolts, with annotations if `truth` is given."""
+    leads = signal.shape[1]
+    names = [f"V{lead + 1}" for lead in range(leads)]
+    wfdb.wrsamp(name, fs, ["mV"] * leads, names, signal, fmt=["16"] * leads, write_dir=str(folder))
+    if truth:
+        symbols = [CLASSES[index] for index in truth.classes]
+        wfdb.wrann(name, "atr", truth.samples, symbols, write_dir=str(folder))
+    return str(folder / name)
+
+
+def quietly(items, total=0, title=""):
+    """In place of a progress bar."""
+    return items
+
+
 def child_named(parent, name):
     def find():
         for child in psutil.Process(parent.pid).children():
@@ -122,7 +151,8 @@ def is_gone(process):
 class Server:
     """`streamecg serve` on loopback, with its store and log in `folder`."""
 
-    def __init__(self, folder, *flags, **popen):
+    def __init__(self, folder, *flags, command=("serve",), **popen):
+        self._command = command
         self.address = f"tcp://127.0.0.1:{free_port()}"
         self.store, self._log = folder / "store.db", folder / "log.jsonl"
         self.flags, self._popen = list(flags), popen
@@ -139,7 +169,7 @@ class Server:
         own = ["--listen", self.address, "--store", self.store, "--log-json"]
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
-                [*COMMAND, "serve", *own, *self.flags], stderr=log, **self._popen
+                [*COMMAND, *self._command, *own, *self.flags], stderr=log, **self._popen
             )
         if wait:
             self.logged("serving on")
@@ -160,14 +190,11 @@ class Server:
         return wait_for(find)
 
     def get(self, path):
-        url = f"http://127.0.0.1:{self.logged('metrics on')['port']}{path}"
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        try:
-            response = direct.open(url, timeout=PATIENCE)
-        except urllib.error.HTTPError as error:
-            response = error
-        with response:
-            return response.status, response.read().decode()
+        return fetch(f"http://127.0.0.1:{self.logged('metrics on')['port']}{path}")
+
+    @property
+    def monitor(self):
+        return f"http://127.0.0.1:{self.logged('monitor at')['port']}"
 
     def stored(self, stream):
         with open_for_reading(self.store) as store:

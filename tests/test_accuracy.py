@@ -1,14 +1,17 @@
 """Floors just under the figures in docs/accuracy.md. They guard, and choose nothing."""
 
+import json
 from functools import cache
 
 import pytest
-from support import need, reference_of
+from support import need, reference_of, streamecg
 
 from streamecg.files.databases import DS2, SETS
 from streamecg.files.sources import open_recording
 from streamecg.models import load_model
-from streamecg.scoring.evaluation import score_model
+from streamecg.scoring.confusion import Confusion
+from streamecg.scoring.evaluation import project_recording, score_model
+from streamecg.scoring.expert import score_offline
 from streamecg.scoring.summary import summarise
 
 GROUPS = {
@@ -56,6 +59,50 @@ def test_floor(group, leads, measure, se, ppv):
 @pytest.mark.parametrize("leads", [None, "0"])
 def test_95_percent_of_beats_are_labelled_within_400_ms(leads):
     assert summary("ds2", leads)["delay_ms"]["p95"] <= 400
+
+
+@pytest.mark.parametrize(
+    ("name", "by", "se", "ppv"),
+    [
+        ("AF", "duration", 95, 85),
+        ("bigeminy", "duration", 87, 86),
+        ("trigeminy", "episodes", 45, 75),
+        ("ventricular_run", "episodes", 84, 50),
+        ("pause", "episodes", 97, 97),
+        ("slow", "duration", 99, 99),
+    ],
+)
+def test_rhythm_floor(name, by, se, ppv):
+    figures = summary("ds2")["rhythm"][name][by]
+    assert figures["se"] >= se
+    assert figures["ppv"] >= ppv
+
+
+def test_af_is_reported_within_30_s():
+    assert summary("ds2")["rhythm"]["AF"]["onset"]["median_s"] <= 30
+
+
+def test_af_from_beat_times_alone():
+    flags = ["--beat-times=qrs", "--from=0", "--json"]
+    found = json.loads(streamecg("evaluate", *need(*SETS["afdb"]), *flags).stdout)
+    assert found["rhythm"]["AF"]["duration"]["se"] >= 97
+    assert found["rhythm"]["AF"]["duration"]["sp"] >= 98
+
+
+def test_hrv_is_within_3_percent_of_the_references():
+    errors = summary("ds2")["hrv_median_error"]
+    assert max(errors["nn"].values()) < 3 < 20 < min(errors["all_beats"].values())
+
+
+def test_20_labels_a_record_remove_many_errors():
+    model, totals = load_model("default"), [Confusion(), Confusion()]
+    for record in DS2:
+        batch = project_recording(model, open_recording(*need(record)))
+        found = score_offline(model, batch, reference_of(record), 360, (0, 20), 300)
+        totals = [total + own for total, own in zip(totals, found, strict=True)]
+    for measure in "VS":
+        before, after = (sum(total.counts(measure)[1:]) for total in totals)
+        assert after < 0.65 * before
 
 
 def test_a_higher_probability_is_more_often_right():

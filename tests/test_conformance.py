@@ -1,4 +1,4 @@
-"""What every stage, and `Monitor`, must do. A new stage joins by adding itself to `SUBJECTS`."""
+"""What every stage, and the three in a row, must do. A new stage joins by adding itself to `SUBJECTS`."""
 
 import gc
 import tracemalloc
@@ -10,21 +10,19 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rhythms import EVERY_RHYTHM, ecg
 
-from streamecg import Monitor, StreamEcgError
+from streamecg import AlarmLimits, StreamEcgError
 from streamecg.files.synthetic import synthesize
 from streamecg.models import load_model
 from streamecg.stages.batches import Batch, concatenate
 from streamecg.stages.classifier import Classifier
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
+from streamecg.stages.sequence import Stages
 
 FS, LEADS = 130.16, 2
 MODEL = load_model("default")
-
-
-class SavedMonitor(Monitor):
-    snapshot, restore = Monitor._snapshot, Monitor._restore
 
 
 @cache
@@ -51,11 +49,32 @@ def projections():
     return Projector(MODEL, LEADS).push(segments())
 
 
+@cache
+def arrhythmias():
+    return ecg(EVERY_RHYTHM, FS)[0]
+
+
+@cache
+def lessons():
+    beats = [event for event in Stages(MODEL, FS, LEADS).push(samples()) if event.type == "beat"]
+    return [(beat, "V") for beat in beats if beat.label == "S"][:3]
+
+
+def taught():
+    stages = Stages(MODEL, FS, LEADS)
+    for lesson in lessons():
+        stages.classifier.label(*lesson)
+    return stages
+
+
 SUBJECTS = {
     "segmenter": (lambda: Segmenter(MODEL, FS, LEADS), samples),
     "projector": (lambda: Projector(MODEL, LEADS), segments),
     "classifier": (lambda: Classifier(MODEL, FS), projections),
-    "monitor": (lambda: SavedMonitor(FS, LEADS), samples),
+    "all three": (lambda: Stages(MODEL, FS, LEADS), samples),
+    "with arrhythmias": (lambda: Stages(MODEL, FS, LEADS, AlarmLimits(slow=50)), arrhythmias),
+    "taught": (taught, samples),
+    "vmd-lssvm": (lambda: Stages(load_model("vmd-lssvm"), FS, LEADS), samples),
 }
 each_subject = pytest.mark.parametrize(("make", "source"), SUBJECTS.values(), ids=SUBJECTS)
 
@@ -131,7 +150,9 @@ def test_state_survives_msgpack_anywhere_in_the_stream(make, source):
 def test_memory_stays_bounded(make, source):
     subject = make()
 
-    def held_after(rounds):
+    rounds = 3 if make is SUBJECTS["vmd-lssvm"][0] else 100  # it is fifty times slower
+
+    def held_after():
         for _ in range(rounds):
             subject.push(source())
         gc.collect()
@@ -139,12 +160,19 @@ def test_memory_stays_bounded(make, source):
 
     tracemalloc.start()
     try:
-        (memory, size), (later_memory, later_size) = held_after(100), held_after(100)
+        (memory, size), (later_memory, later_size) = held_after(), held_after()
     finally:
         tracemalloc.stop()
     assert later_size <= size + 100 < 50_000
     # Under four bytes a beat, which leaves room for the interpreter's own caches to fill.
     assert later_memory - memory < 50_000
+
+
+def test_the_arrhythmias_reach_every_rhythm_and_alarm():
+    make, source = SUBJECTS["with arrhythmias"]
+    events = make().push(source())
+    assert {e.rhythm for e in events if e.type == "rhythm"} == {"N", "AF", "bigeminy", "trigeminy"}
+    assert {e.alarm for e in events if e.type == "alarm"} == set(vars(AlarmLimits()))
 
 
 def test_a_snapshot_of_another_shape_is_refused():

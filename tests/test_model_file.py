@@ -6,9 +6,11 @@ import pytest
 from support import ROOT, events_of
 
 from streamecg import Monitor, StreamEcgError
+from streamecg.events import final_beats
 from streamecg.files.databases import DS1, SVDB52
 from streamecg.files.synthetic import synthesize
 from streamecg.models import load_model, save_model
+from streamecg.models.stream import PAPERS
 
 DEFAULT = ROOT / "streamecg/models/default.npz"
 
@@ -23,10 +25,17 @@ def rewritten(path, header=(), **changes):
 
 
 def test_the_default_model_has_seen_only_its_recipe():
-    training = load_model("default").training
+    training = load_model("default").training["beats"]
     assert training["records"] == [*DS1, *SVDB52]
     assert {name.split("/")[0] for name in training["rhythms"]} == {"ltafdb-annotations"}
     assert training["noise"] == ["nstdb/bw", "nstdb/em", "nstdb/ma"]
+
+
+def test_no_shipped_model_has_seen_ds2():
+    assert load_model("default").training["af"]["records"] == [*DS1, *SVDB52]
+    for name in ("vmd-lssvm", "gp-pvc"):
+        assert load_model(name).training["paper"]["records"] == [*DS1]
+        assert load_model(name).training["beats"] == load_model("default").training["beats"]
 
 
 def test_a_saved_model_gives_the_same_events(tmp_path):
@@ -43,6 +52,21 @@ def test_a_version_1_file_still_works():
     assert "".join(beat.label for beat in beats[5:]) == "".join("NSV"[c] for c in truth.classes[5:])
 
 
+@pytest.mark.parametrize("method", PAPERS)
+def test_a_version_1_file_of_a_papers_model_still_works(method):
+    signal, truth = synthesize(60, 250, seed=5)
+    beats = final_beats(events_of(signal, 250, ROOT / f"tests/formats/{method}-v1.npz"))
+    assert [beat.label == "V" for beat in beats][5:] == [kind == 2 for kind in truth.classes[5:]]
+
+
+def test_a_damaged_papers_model_is_refused(tmp_path):
+    model = load_model("vmd-lssvm")
+    arrays = model.paper.arrays | {"scale": np.ones(3)}
+    save_model(replace(model, paper=replace(model.paper, arrays=arrays)), tmp_path / "m")
+    with pytest.raises(StreamEcgError, match="damaged"):
+        Monitor(360, model=tmp_path / "m")
+
+
 def test_a_replaced_file_is_read_again(tmp_path):
     save_model(load_model("default"), tmp_path / "m")
     first = load_model(tmp_path / "m")
@@ -50,7 +74,7 @@ def test_a_replaced_file_is_read_again(tmp_path):
     assert load_model(tmp_path / "m").fingerprint() != first.fingerprint()
 
 
-@pytest.mark.parametrize("header", [{"version": 2}, {"features": "vmd-1"}])
+@pytest.mark.parametrize("header", [{"version": 2}, {"features": "vmd-1"}, {"paper": "next"}])
 def test_a_newer_file_asks_for_an_upgrade(tmp_path, header):
     with pytest.raises(StreamEcgError, match=r"newer.*upgrade streamecg"):
         load_model(rewritten(tmp_path / "m.npz", header))

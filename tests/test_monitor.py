@@ -1,4 +1,5 @@
 import dataclasses
+import json
 import os
 import shutil
 import subprocess
@@ -20,8 +21,8 @@ from streamecg.files.synthetic import synthesize
 
 def test_the_public_names():
     assert sorted(streamecg.__all__) == [
-        *("Beat", "Event", "Monitor", "Quality", "Relabel", "Sender", "StreamEcgError"),
-        "subscribe",
+        *("Alarm", "AlarmLimits", "Beat", "Event", "Hrv", "Monitor", "Quality", "Relabel"),
+        *("Rhythm", "Sender", "StreamEcgError", "hrv", "send_label", "subscribe"),
     ]
     assert all(getattr(streamecg, name) for name in streamecg.__all__)
 
@@ -60,6 +61,7 @@ def test_events_are_frozen_and_survive_the_wire():
     events = events_of(signal, 250)
     assert {event.type for event in events} == {"beat", "relabel", "quality"}
     assert [from_record(to_record(event, "s", 250) | {"new": 1}) for event in events] == events
+    assert json.dumps([dataclasses.asdict(event) for event in events])
     with pytest.raises(dataclasses.FrozenInstanceError):
         events[0].sample = 0
 

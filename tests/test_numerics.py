@@ -41,11 +41,11 @@ def test_group_delay_equals_scipys():
     assert biquads.group_delay(sections, 15, 250) == pytest.approx(delay, rel=1e-4)
 
 
-def test_st_mlsvd_truncates_its_smallest_mode_by_a_direct_svd():
-    tensor = np.random.default_rng(0).normal(size=(9, 4, 30))
-    _, factors = st_mlsvd(tensor, (3, 2, 5))
-    direct = np.linalg.svd(tensor.transpose(1, 0, 2).reshape(4, -1)).U[:, :2]
-    np.testing.assert_allclose(np.abs(factors[1].T @ direct), np.eye(2), atol=1e-10)
+def test_st_mlsvd_truncates_its_first_mode_by_a_direct_svd():
+    tensor = np.random.default_rng(0).normal(size=(4, 9, 30))
+    _, factors = st_mlsvd(tensor, (2, 3, 5))
+    direct = np.linalg.svd(tensor.reshape(4, -1)).U[:, :2]
+    np.testing.assert_allclose(np.abs(factors[0].T @ direct), np.eye(2), atol=1e-10)
     for factor in factors:
         np.testing.assert_allclose(factor.T @ factor, np.eye(factor.shape[1]), atol=1e-10)
 

@@ -18,10 +18,12 @@ from streamecg import Monitor, Sender, StreamEcgError
 from streamecg.events import to_record
 from streamecg.models import load_model, save_model
 from streamecg.pipeline import links
-from streamecg.pipeline.worker import Worker, maker_of
+from streamecg.pipeline.recipe import build_of
+from streamecg.pipeline.worker import Worker
 from streamecg.store.reader import open_for_reading
 
 HALF = 10_000
+OPENING = {"setup": [FS, 1, {}], "snapshots": None, "lessons": []}
 
 
 def test_the_fault_benchmark_loses_and_repeats_nothing():
@@ -143,12 +145,11 @@ def test_limits_of_a_server(tmp_path):
 
 
 def message(serial, *jobs):
-    maker = maker_of(load_model("default"))
     return {
         "v": links.VERSION,
         "epoch": "e",
         "serial": serial,
-        "maker": maker,
+        "build": build_of(load_model("default")),
         "stamps": [],
         "jobs": list(jobs),
     }
@@ -156,8 +157,8 @@ def message(serial, *jobs):
 
 def test_a_stage_frees_a_flushed_stream_and_survives_one_that_fails():
     worker = Worker("segmenter", load_model("default"))
-    good = {"id": 1, "open": [FS, 1, None], "input": [[0, HALF, "int16", SIGNAL[:HALF].tobytes()]]}
-    bad = {"id": 2, "open": [FS, 1, None], "input": [[0, 1, "int16", b"odd"]]}
+    good = {"id": 1, "open": OPENING, "input": [[0, HALF, "int16", SIGNAL[:HALF].tobytes()]]}
+    bad = {"id": 2, "open": OPENING, "input": [[0, 1, "int16", b"odd"]]}
     failed, done = worker.process(message(0, bad, good))["jobs"]
     assert "failed" in failed
     assert done["input"]

@@ -11,8 +11,8 @@ from gateway import FS, SIGNAL, Gateway
 from support import COMMAND, Server, records_of, refusal, streamecg
 
 from streamecg import Sender, StreamEcgError, subscribe
-from streamecg.bench.runner import free_port
 from streamecg.pipeline.links import STAGES
+from streamecg.pipeline.supervisor import free_port
 from streamecg.wire.connection import Connection
 from streamecg.wire.protocol import Open
 from streamecg.wire.sockets import Security, Sockets

@@ -72,6 +72,8 @@ def test_a_version_1_store_still_opens_and_its_open_stream_goes_on(tmp_path):
         samples = np.concatenate([chunk.frames(1) for chunk in kept.chunks(row.id)])
         assert (row.request.stream, row.state, len(samples)) == ("kept", "open", 1300)
         assert sum(event["type"] == "beat" for event in kept.events_of(row.id)) == 11
+        assert [(given.beat["number"], given.label) for given in kept.labels(row.id)] == [(3, "S")]
+        assert row.tally.counts == {"N": 9, "S": 1, "V": 1, "Q": 0}
     with server, Gateway(server.address, "kept", "version-1") as gateway:
         assert gateway.open()["next"] == 1300
         gateway.send(1300, 2600)
@@ -149,7 +151,7 @@ def test_retention_removes_what_is_old_but_nothing_that_recovery_needs():
         for start in range(0, 10_000, 1000):
             store.add_chunk(row.id, Chunk(start, 1000, "int16", bytes(20_000)))
         store.add_events(row.id, [{"n": n} for n in range(5)])
-        store.save_snapshot(row.id, SnapshotRow(8500, 0, 0, 0, "maker", None))
+        store.save_snapshot(row.id, SnapshotRow(8500, 0, 0, 0, 0, "maker", None))
         store.prune(time.time() + 3000)
         assert (store.span(row.id), store.event_ids()) == ((0, 10_000), (0, 5))
         store.prune(time.time() + 4000)

@@ -2,23 +2,23 @@ import json
 
 import numpy as np
 import pytest
+import support
 import wfdb
+from rhythms import ecg, fibrillation, sinus
 from support import beats_of, refusal, streamecg
 
-from streamecg.files.annotations import CLASSES
 from streamecg.files.synthetic import synthesize
 from streamecg.models import load_model
+from streamecg.stages.sequence import Stages
 from streamecg.training import rhythms, transplants
 from streamecg.training.corpus import load_corpus
 from streamecg.training.example import Example, S, V
+from streamecg.training.fibrillation import train_fibrillation
 
 
 def write_record(folder, name, seconds=150, **options):
     signal, truth = synthesize(seconds, 128, **options)
-    wfdb.wrsamp(name, 128, ["mV"] * 2, ["I", "II"], signal, fmt=["16"] * 2, write_dir=str(folder))
-    symbols = [CLASSES[index] for index in truth.classes]
-    wfdb.wrann(name, "atr", truth.samples, symbols, write_dir=str(folder))
-    return str(folder / name)
+    return support.write_record(folder, name, signal, 128, truth)
 
 
 def example(seed=0):
@@ -50,14 +50,14 @@ def test_cross_validation_scores_every_record_once(tmp_path):
 
 def test_a_held_out_record_lends_neither_beats_nor_rhythm(tmp_path):
     records = [write_record(tmp_path, f"r{k}", 400, seed=k) for k in range(2)]
-    corpus = load_corpus(records, [], [], lambda items, *_: items).without(records[:1])
+    corpus = load_corpus(records, [], [], support.quietly).without(records[:1])
     assert [id(donor) for donor in corpus.donors] == [id(corpus.examples[records[1]])]
     assert list(corpus.own_rhythms) == records[1:]
 
 
 def test_only_the_first_half_of_a_noise_record_is_used(tmp_path):
     record = write_record(tmp_path, "noise", 100)
-    corpus = load_corpus([], [], [record], lambda items, *_: items)
+    corpus = load_corpus([], [], [record], support.quietly)
     assert [len(channel) for channel, _ in corpus.noise_channels] == [50 * 128] * 2
 
 
@@ -81,4 +81,33 @@ def test_bad_requests_are_refused_before_any_training(tmp_path):
     record = write_record(tmp_path, "r")
     assert "--out" in refusal("train", record)
     assert "will not be replaced" in refusal("train", record, "--out", f"{record}.dat")
+    assert "takes no --minutes" in refusal("train", record, "--minutes=5", "--out", tmp_path / "m")
     assert "does not exist" in refusal("train", record, "--out", tmp_path / "no/model.npz")
+
+
+def test_the_af_networks_learn_to_tell_irregular_from_regular(tmp_path, monkeypatch):
+    records = []
+    for seed in range(4):
+        signal, truth = ecg([sinus(150, 0.7 + 0.1 * seed), fibrillation(200, seed)], 128)
+        records.append(support.write_record(tmp_path, f"r{seed}", signal, 128))
+        changes = truth.samples[[0, 150]]
+        samples = np.insert(truth.samples, [0, 150], changes)
+        notes = np.insert(np.full(len(truth.samples), "", "U5"), [0, 150], ["(N", "(AFIB"])
+        symbols = ["+" if note else "N" for note in notes]
+        wfdb.wrann(
+            f"r{seed}",
+            "atr",
+            samples,
+            symbols,
+            aux_note=[*map(str, notes)],
+            write_dir=str(tmp_path),
+        )
+    monkeypatch.setattr("streamecg.training.fibrillation.short_sources", dict)
+    monkeypatch.setattr("streamecg.training.fibrillation._PIECE_BEATS", 100)
+    corpus = load_corpus(records, records, [], support.quietly)
+    model = train_fibrillation(load_model("default"), corpus, 0, support.quietly)
+    assert model.fingerprint() != load_model("default").fingerprint()
+    signal, truth = ecg([sinus(80), fibrillation(100, seed=9), sinus(80)], 128)
+    changes = [e for e in Stages(model, 128, 2).push(signal) if e.type == "rhythm"]
+    assert [change.rhythm for change in changes] == ["AF", "N"]
+    np.testing.assert_allclose([c.sample for c in changes], truth.samples[[80, 180]], atol=15 * 128)

@@ -5,11 +5,10 @@ from collections.abc import Collection, Mapping
 import numpy as np
 from scipy.special import softmax
 
-from streamecg.analysis.timeline import Timeline, inside
+from streamecg.analysis.timeline import Timeline
 from streamecg.arrays import Array
 from streamecg.events import LABELS
 from streamecg.stages.classifier import traits
-from streamecg.stages.classifier.deciding import S_IN_AF
 from streamecg.stages.classifier.opinion import CLASSES
 from streamecg.stages.classifier.personal import Lesson, PersonalModel, likeness
 
@@ -34,9 +33,8 @@ class Review:
         )
         self._traits = traits.parse(timeline.traits)
         # Beats in noise stay Q. Those from before a change of model cannot be compared.
-        tags, samples = self._traits["tag"], timeline.samples
+        tags = self._traits["tag"]
         self._open = (tags == tags[-1:]) & (tags > 0) & (self._labels != "Q")
-        self._in_af = inside(timeline.spans(samples.max(initial=0) + 1, "AF"), samples)
         self._opinions = traits.opinions_of(self._traits)
 
     def most_telling(self, given: Mapping[int, str], skipped: Collection[int] = ()) -> int | None:
@@ -66,7 +64,7 @@ class Review:
         that with no labels every beat stays as the stream had it."""
         everything = np.arange(self._count)
         corrected = self._corrected(given, everything)
-        before, after = self._choices(self._opinions), self._choices(corrected)
+        before, after = ((o + self._preference).argmax(axis=1) for o in (self._opinions, corrected))
         changed = self._open & (before != after)
         labels = self._labels.copy()
         labels[changed] = np.array(list(LABELS))[after[changed]]
@@ -86,13 +84,6 @@ class Review:
         parts = np.split(self._traits[chosen], range(_BEATS_AT_ONCE, len(chosen), _BEATS_AT_ONCE))
         return np.asarray(
             self._opinions[chosen] + np.vstack([personal.corrections(p) for p in parts])
-        )
-
-    def _choices(self, opinions: Array) -> Array:
-        scores = opinions + self._preference
-        best = scores.argmax(axis=1)
-        return np.where(
-            self._in_af & (best == 1) & (scores[:, 1] - S_IN_AF < scores[:, 0]), 0, best
         )
 
     def _doubt(self, opinions: Array) -> Array:

@@ -100,7 +100,7 @@ def open_case(request: Request) -> Iterator[Case]:
             )
         with open_for_reading(Path(request.source)) as store:
             row = _choose(store, request)
-            events = map(from_record, store.events_of(row.id))
+            events = map(from_record, store.events_of(row.id, traits=True))
             yield of_stream(store, row, Timeline.of(events, row.request.fs))
     elif request.stream:
         raise StreamEcgError(f"{request.source}: --stream is for a store, and this is none")

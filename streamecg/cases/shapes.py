@@ -14,7 +14,7 @@ BEFORE_SECONDS, AFTER_SECONDS = 0.3, 0.45
 _NEARBY_SECONDS = 90
 _QRS_SECONDS = 0.1
 _ALIKE = 0.9
-_MOST_TEMPLATES = 6
+_MOST_OF_A_LABEL = 3
 
 
 class Template(NamedTuple):
@@ -50,10 +50,12 @@ def templates_near(case: Case, sample: int) -> list[Template]:
     labels, shapes = np.array([beat.label for beat in beats], "U1"), _qrs(waveforms, case.fs)
     alike = (shapes @ shapes.T > _ALIKE) & (labels[:, None] == labels) & (labels != "Q")
     templates: list[Template] = []
-    while alike.any() and len(templates) < _MOST_TEMPLATES:
+    while alike.any():
         members = alike[alike.sum(axis=1).argmax()].copy()
-        median = np.median(waveforms[members], axis=0)
-        templates.append(Template(str(labels[members][0]), int(members.sum()), median))
+        label = str(labels[members][0])
+        if sum(template.label == label for template in templates) < _MOST_OF_A_LABEL:
+            median = np.median(waveforms[members], axis=0)
+            templates.append(Template(label, int(members.sum()), median))
         alike[members], alike[:, members] = False, False
     return templates
 

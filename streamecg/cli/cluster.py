@@ -15,7 +15,13 @@ from streamecg.wire import DEFAULT_ADDRESS
 FAILED = 1
 _LOCAL_SERVER = "nats://127.0.0.1:4222"
 Servers = Annotated[
-    str, typer.Option("--nats", metavar="nats://HOST:PORT,...", help="Some or all of the servers.")
+    str,
+    typer.Option(
+        "--nats",
+        envvar="STREAMECG_NATS",
+        metavar="nats://HOST:PORT,...",
+        help="Some or all of the servers.",
+    ),
 ]
 Authority = Annotated[
     Path | None, typer.Option("--tls-ca", metavar="FILE", help="Use TLS, and trust this authority.")

@@ -99,6 +99,10 @@ async def read(cluster: Cluster, subject: str, after: int) -> AsyncGenerator[lis
             await asyncio.sleep(0.1)
 
 
+def _message_id(event: dict[str, Any]) -> str:
+    return "{}-{}".format(*event["id"])
+
+
 class EventWriter:
     """Each event has an `id`: its deciding packet's sequence, and its place among that one's."""
 
@@ -119,7 +123,7 @@ class EventWriter:
         if event["id"] <= last_id:
             return True
         headers = {
-            api.Header.MSG_ID.value: "{}-{}".format(*event["id"]),
+            api.Header.MSG_ID.value: _message_id(event),
             api.Header.EXPECTED_LAST_SUBJECT_SEQUENCE.value: str(sequence),
         }
         try:

@@ -25,7 +25,7 @@ CHECKPOINT_SECONDS = 20
 _log = logging.getLogger(__name__)
 
 
-class _Saved:
+class Saved:
     """One key of the snapshots. Its `sequence` never goes back, whoever writes it."""
 
     def __init__(self, cluster: Cluster, key: str) -> None:
@@ -61,7 +61,7 @@ class _Saved:
 @dataclass
 class _Bed:
     patient: Patient
-    saved: _Saved
+    saved: Saved
     writer: log.EventWriter
     #: On the monotonic clock.
     heard: float
@@ -75,7 +75,7 @@ class Partition:
             recipe,
             idle_seconds,
         )
-        self._checkpoint = _Saved(cluster, f"partition.{number}")
+        self._checkpoint = Saved(cluster, f"partition.{number}")
         self._beds: dict[str, _Bed] = {}
         self._sequence = self._refusals = 0
         #: Set it to have `run` save its work and return.
@@ -97,7 +97,7 @@ class Partition:
                     return
 
     async def _admit(self, token: str) -> None:
-        saved = _Saved(self._cluster, f"stream.{token}")
+        saved = Saved(self._cluster, f"stream.{token}")
         patient = Patient(self._recipe, await saved.load())
         self._beds[token] = _Bed(
             patient, saved, log.EventWriter(self._cluster, token), time.monotonic()

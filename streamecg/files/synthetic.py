@@ -1,5 +1,6 @@
 """A made-up ECG with known beats, for the demo and for tests. No figure is measured on it."""
 
+from collections.abc import Sequence
 from itertools import cycle
 
 import numpy as np
@@ -10,13 +11,24 @@ from streamecg.files.annotations import CLASSES, Annotations
 _PATTERN = "NNNNNNNNVNNNNNNSNNNN"
 #: Each wave is a bell: (seconds from the R peak, width in seconds, millivolts).
 _QRS_AND_T = [(-0.025, 0.008, -0.12), (0, 0.01, 1.2), (0.027, 0.009, -0.28), (0.26, 0.05, 0.3)]
-_WAVES = {
+WAVES = {
     "N": [(-0.16, 0.022, 0.14), *_QRS_AND_T],
     "S": [(-0.13, 0.018, -0.1), *_QRS_AND_T],
     "V": [(-0.05, 0.02, 0.2), (0, 0.028, -1.5), (0.07, 0.03, -0.4), (0.28, 0.07, 0.55)],
 }
 #: The interval before and after an ectopic beat, as shares of the sinus interval.
 _COUPLING = {"S": (0.65, 1.1), "V": (0.62, 1.38)}
+
+
+def add_beat(
+    signal: Array, fs: float, peak: float, waves: Sequence[tuple[float, float, float]], gains: Array
+) -> None:
+    """At `peak` seconds."""
+    start = max(round((peak - 0.4) * fs), 0)
+    near = signal[start : round((peak + 0.6) * fs)]
+    times = (start + np.arange(len(near))) / fs
+    for centre, width, height in waves:
+        near += (height * np.exp(-0.5 * ((times - peak - centre) / width) ** 2))[:, None] * gains
 
 
 def synthesize(
@@ -32,10 +44,7 @@ def synthesize(
     for label, following in cycle(zip(_PATTERN, _PATTERN[1:] + _PATTERN[0], strict=True)):
         if peak > seconds - 0.1:
             break
-        near = slice(max(round((peak - 0.4) * fs), 0), round((peak + 0.6) * fs))
-        for centre, width, height in _WAVES[label]:
-            bell = height * np.exp(-0.5 * ((times[near] - peak - centre) / width) ** 2)
-            signal[near] += bell[:, None] * gains.get(label, gains["N"])
+        add_beat(signal, fs, peak, WAVES[label], gains.get(label, gains["N"]))
         peaks.append(round(peak * fs))
         labels.append(CLASSES.index(label))
         share = _COUPLING.get(following, (1, 1))[0] * _COUPLING.get(label, (1, 1))[1]

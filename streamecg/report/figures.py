@@ -95,7 +95,9 @@ def trend(findings: Findings) -> dict[str, Any]:
     edges = x(case.first + np.arange(bins + 1) * length / bins)
     seconds = length / case.fs
     tick = next((step for step in _TICK_SECONDS if seconds / step <= 8), 7 * 86400)
-    ticks = np.arange(math.ceil(case.first / case.fs / tick) * tick, case.end / case.fs, tick)
+    ticks = np.arange(
+        math.ceil(case.first / case.fs / tick) * tick, case.end / case.fs - tick / 4, tick
+    )
     ectopy = {}
     for label in "SV":
         counts = np.bincount(

@@ -1,8 +1,8 @@
 """Puts the report together."""
 
-import math
 from collections.abc import Iterator
 from importlib.metadata import version
+from itertools import pairwise
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -41,8 +41,9 @@ def _periods(findings: Findings) -> list[Stretch]:
     seconds = (case.end - case.first) / case.fs
     period = next((p for p in _PERIOD_SECONDS if seconds / p <= _MOST_PERIODS), 7 * 86400)
     length = round(period * case.fs)
-    starts = range(math.floor(case.first / length) * length, case.end, length)
-    return [findings.stretch(max(at, case.first), min(at + length, case.end)) for at in starts]
+    # A last few seconds go with the period before them.
+    inner = range((case.first // length + 1) * length, case.end - length // 10, length)
+    return [findings.stretch(*edges) for edges in pairwise([case.first, *inner, case.end])]
 
 
 def _examples(findings: Findings) -> Iterator[tuple[str, int | None]]:

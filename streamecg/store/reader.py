@@ -125,6 +125,7 @@ class StoreReader:
 
     def frames(self, row: StreamRow, start: int, stop: int) -> Array:
         """The samples from `start` to `stop`, with NaN where there are none."""
+        start, stop = int(start), int(stop)  # sqlite3 would bind a NumPy integer as a blob
         frames = np.full((max(stop - start, 0), row.request.leads), np.nan)
         for chunk in takewhile(lambda chunk: chunk.start < stop, self.chunks(row.id, start)):
             if chunk.data:
@@ -151,10 +152,13 @@ class StoreReader:
         ]
         return events, rows[-1][0] if len(rows) == most else until
 
-    def events_of(self, stream: int, after: int = 0) -> Iterator[dict[str, Any]]:
-        """Those that follow the id `after`, with their traits."""
-        query = "SELECT body, traits FROM events WHERE stream = ? AND id > ? ORDER BY id"
-        return starmap(_event, self._database.execute(query, (stream, after)))
+    def events_of(
+        self, stream: int, after: int = 0, traits: bool = False
+    ) -> Iterator[dict[str, Any]]:
+        """Those that follow the id `after`."""
+        query = """SELECT body, CASE WHEN ? THEN traits END FROM events
+                   WHERE stream = ? AND id > ? ORDER BY id"""
+        return starmap(_event, self._database.execute(query, (traits, stream, after)))
 
     def beat(self, stream: int, number: int) -> dict[str, Any] | None:
         """With the model's last label. Numbers rise with ids, so this needs no index of its own."""
@@ -165,7 +169,7 @@ class StoreReader:
 
         beat = None
         after = bisect_left(range(self.event_ids()[1]), number, key=next_number)
-        for event in self.events_of(stream, after):
+        for event in self.events_of(stream, after, traits=True):
             if event["type"] == "beat" and event["number"] > number + RELABEL_REACH:
                 break
             if event.get("number") != number or "previous" in event:

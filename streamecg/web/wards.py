@@ -67,7 +67,7 @@ class _Follower:
         self.timeline, self._after = Timeline(fs), 0
 
     def catch_up(self, store: StoreReader, stream: int) -> Timeline:
-        self.timeline.extend(map(from_record, store.events_of(stream, self._after)))
+        self.timeline.extend(map(from_record, store.events_of(stream, self._after, traits=True)))
         self._after = store.event_ids()[1]
         return self.timeline
 

@@ -16,8 +16,6 @@ from streamecg.stages.classifier.rhythm import alarms, following
 
 _S, _V, DOUBTFUL = (LABELS.index(label) for label in "SVQ")
 UNCHANGED = -1
-#: No beat is premature in AF, so an S there becomes N unless it leads N by this much.
-S_IN_AF = 2.0
 
 STATE = np.dtype(
     [
@@ -52,7 +50,7 @@ VERDICT = np.dtype(
 
 
 @helper
-def _choose(state: Record, opinion: Array, correction: Array, in_af: bool) -> tuple[int, float]:
+def _choose(state: Record, opinion: Array, correction: Array) -> tuple[int, float]:
     if correction[0] or correction[_S] or correction[_V]:
         for j in range(CLASSES):
             opinion[j] = max(opinion[j], traits.FLOOR) + correction[j]
@@ -61,19 +59,14 @@ def _choose(state: Record, opinion: Array, correction: Array, in_af: bool) -> tu
     for j in range(1, CLASSES):
         if opinion[j] + preference[j] > opinion[best] + preference[best]:
             best = j
-    if in_af and best == _S and opinion[_S] + preference[_S] - S_IN_AF < opinion[0] + preference[0]:
-        best = 0
-    chance = math.exp(opinion[best])
-    if in_af and not best:
-        chance += math.exp(opinion[_S])
-    return best, round(min(chance, 1.0) * 1e4) / 1e4
+    return best, round(math.exp(opinion[best]) * 1e4) / 1e4
 
 
 @helper
-def _revise(state: Record, opinion: Array, in_af: bool, verdict: Record, revised: Array) -> None:
+def _revise(state: Record, opinion: Array, verdict: Record, revised: Array) -> None:
     revised[0] = state.last_traits
     traits.note_opinion(opinion, revised[0])
-    label, verdict.revised_probability = _choose(state, opinion, state.last_correction, in_af)
+    label, verdict.revised_probability = _choose(state, opinion, state.last_correction)
     if label != state.last_label and not state.last_is_manual:
         verdict.revised_label = state.last_label = label
 
@@ -86,15 +79,8 @@ def _settle(state: Record, follower: Record, notices: Array) -> None:
 
 
 @helper
-def _label(
-    state: Record,
-    mark: Record,
-    opinion: Array,
-    correction: Array,
-    in_af: bool,
-    verdict: Record,
-) -> None:
-    label, verdict.probability = _choose(state, opinion, correction, in_af)
+def _label(state: Record, mark: Record, opinion: Array, correction: Array, verdict: Record) -> None:
+    label, verdict.probability = _choose(state, opinion, correction)
     verdict.label, verdict.number = DOUBTFUL if mark.doubtful else label, state.beats
     state.beats += 1
     state.last_sample, state.last_label = mark.sample, verdict.label
@@ -132,11 +118,11 @@ def decide(
         if mark.kind == Kind.SILENCE:
             alarms.note_silence(watch, board, notices, mark.sample, state.fs, limits)
             continue
-        is_beat, in_af = mark.kind == Kind.BEAT, follower.episode.active != 0
+        is_beat = mark.kind == Kind.BEAT
         unbroken = is_beat and not mark.follows_gap
         if unbroken:
             verdict.interval = mark.sample - state.last_sample
-            _revise(state, opinion.second, in_af, verdict, described[i, 1:])
+            _revise(state, opinion.second, verdict, described[i, 1:])
         _settle(state, follower, notices)
         if not unbroken:
             following.interrupt(follower, notices, mark.sample)
@@ -145,7 +131,7 @@ def decide(
         follows_v = state.last_label == _V
         traits.describe(projections[i], opinion.first, state.tag, described[i, 0])
         state.last_traits = described[i, 0]
-        _label(state, mark, opinion.first, corrections[i], in_af, verdict)
+        _label(state, mark, opinion.first, corrections[i], verdict)
         if mark.doubtful:
             watch.beats = 0
             continue

@@ -11,12 +11,13 @@ from streamecg.stages.classifier.traits import STEPS, opinions_of, parse
 
 #: Only the latest this many labels are learned from, which bounds memory and time.
 MOST_LESSONS = 128
-#: A label moves the log-probabilities of beats like it until its class leads by this much.
-_MARGIN = 8.5
+#: A label moves the log-probabilities of beats like it until its class leads by a margin. That
+#: grows with the number of labels: a lone one has no others to say where its reach should end.
+_LESSON_COUNTS, _MARGINS = (1, 12), (4.0, 8.5)
 #: How far a label may be off, against a variance of 1 for what is not known.
 _NOISE = 0.1
-#: Half of the likeness fades this much more slowly, so that a label says something of far beats.
-_FAR = 0.15
+#: How fast each half of the likeness fades. The slower lets a label say something of far beats.
+_NEAR, _FAR = 5.0, 0.7
 
 
 class Lesson(NamedTuple):
@@ -28,7 +29,7 @@ def likeness(first: Array, second: Array) -> Array:
     """Between each of two sets of traits. Whole numbers keep it the same for any cutting."""
     a, b = (traits["features"].astype(np.float32) for traits in (first, second))
     apart = ((a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T) / STEPS**2
-    return np.asarray((np.exp(-apart) + np.exp(-_FAR * apart)) / 2)
+    return np.asarray((np.exp(-_NEAR * apart) + np.exp(-_FAR * apart)) / 2)
 
 
 class PersonalModel:
@@ -46,7 +47,8 @@ class PersonalModel:
         self._traits = parse(lesson.traits for lesson in latest)
         scores = opinions_of(self._traits) + preference
         rows, labels = np.arange(len(latest)), [lesson.label for lesson in latest]
-        shifts = np.minimum(scores[rows, labels, None] - _MARGIN - scores, 0)
+        margin = np.interp(len(latest), _LESSON_COUNTS, _MARGINS)
+        shifts = np.minimum(scores[rows, labels, None] - margin - scores, 0)
         shifts[rows, labels] = 0
 
         alike = likeness(self._traits, self._traits).astype(float)

@@ -16,7 +16,7 @@ from streamecg.stages.classifier.opinion import CLASSES, total_weight
 _VERSION = 1
 LEADS, COEFFICIENTS = 2, 8
 _SHARED, _A_LEAD = 8, COEFFICIENTS + 2
-#: Features are weighted so that a distance of 1 makes two beats different, and kept in such steps.
+#: Features are weighted by how much they set beats apart, and kept in this many steps a unit.
 STEPS = 32
 _TIMING_WEIGHT = 2.0
 #: Log-probabilities are kept down to this, in such steps.

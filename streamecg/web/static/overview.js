@@ -28,7 +28,7 @@ function makeRow(status) {
 function update(row, status) {
   const { counts, rhythm, fault } = status;
   const [, state, ...cells] = row.cells;
-  const now = isOver(status) ? ["–", "–"] : [rhythm === "N" ? "–" : named(rhythm), fault ? named(fault) : "Usable"];
+  const now = isOver(status) ? ["–", "–"] : [rhythm === "N" ? "No AF" : named(rhythm), fault ? named(fault) : "Usable"];
   const total = Object.values(counts).reduce((sum, count) => sum + count);
   fill(state, badges(status));
   [rateOf(status), ...now, counts.S, counts.V, total].forEach((text, at) => write(cells[at], text));

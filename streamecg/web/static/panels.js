@@ -68,7 +68,7 @@ export function showExplanation(beat, lead, fs) {
     ["QRS", [beat.dominant ? `r = ${beat.likeness.toFixed(2)} with dominant` : "no dominant beat here"]],
     ...Object.entries(beat.chances ?? {}).map(([label, value]) => [
       `p(${label})`,
-      [element("meter", { value, ariaHidden: "true" }), percent(value)],
+      [element("progress", { value, ariaHidden: "true" }), percent(value)],
     ]),
   ];
   find("#explanation dl").replaceChildren(

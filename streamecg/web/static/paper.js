@@ -7,8 +7,10 @@ const MM = 96 / 25.4;
 export const PIXELS_A_SECOND = 25 * MM;
 const LANE = 40 * MM;
 const TOP = 10 * MM;
-const BOTTOM = 10 * MM;
-const EPISODE_ROWS = { rhythm: 0, alarm: 1 };
+const BAND = 17;
+const BOTTOM = 3 * BAND + 2;
+// Under the paper come the times, then the rhythm, then the alarms.
+const EPISODE_ROWS = { rhythm: 1, alarm: 2 };
 const EPISODE_COLOURS = { rhythm: "#8a5200", alarm: "#b3261e" };
 
 function drawGrid({ pen, width, height }, origin) {
@@ -30,12 +32,12 @@ function drawEpisode({ pen, width, height }, { type, name, start, end }, x, late
     text(pen, `Unusable: ${named(name).toLowerCase()}`, left + 6, height - BOTTOM - 8, { colour: INK, bold: true });
     return;
   }
-  const top = height - BOTTOM + (EPISODE_ROWS[type] ? 0 : -17);
+  const top = height - BOTTOM + EPISODE_ROWS[type] * BAND + 1;
   pen.fillStyle = EPISODE_COLOURS[type];
-  pen.fillRect(left, top, right - left, 17);
+  pen.fillRect(left, top, right - left, BAND - 1);
   pen.save();
   pen.beginPath();
-  pen.rect(left, top, right - left, 17);
+  pen.rect(left, top, right - left, BAND - 1);
   pen.clip();
   text(pen, named(name), left + 5, top + 13, { colour: "#fff", bold: true });
   pen.restore();
@@ -63,7 +65,8 @@ function drawBeat({ pen, height }, beat, x, fs, picked) {
 }
 
 export class Paper {
-  #gains = [];
+  #lanes = [];
+  #measured = null;
 
   constructor(canvas) {
     this.canvas = canvas;
@@ -73,19 +76,26 @@ export class Paper {
     return this.canvas.clientWidth / PIXELS_A_SECOND;
   }
 
-  // Pixels a unit. With no unit it follows the signal, but only when that leaves a wide band.
-  #gain(trace, lead) {
-    if (trace.calibrated) return 10 * MM;
+  // A lane's pixels a unit, and the value at its middle. They move only when the signal is well
+  // out of place, since a trace that keeps shifting cannot be read.
+  #fit(trace, lead) {
     const [low, high] = extent(trace.leads[lead]);
-    const size = Math.max(-low, high);
-    const used = (size * this.#gains[lead]) / LANE;
-    if (size && !(used > 0.15 && used < 0.7)) this.#gains[lead] = (0.35 * LANE) / size;
-    return this.#gains[lead] ?? 1;
+    const lane = (this.#lanes[lead] ??= { gain: trace.calibrated ? 10 * MM : 0, centre: 0 });
+    const used = ((high - low) * lane.gain) / LANE;
+    if (!trace.calibrated && high > low && !(used > 0.25 && used < 1.1)) lane.gain = (0.6 * LANE) / (high - low);
+    const reach = lane.gain * Math.max(high - lane.centre, lane.centre - low);
+    const offCentre = lane.gain * Math.abs((high + low) / 2 - lane.centre);
+    if (reach > LANE / 2 && offCentre > 2 * MM) {
+      const furthest = (0.35 * LANE) / lane.gain; // an artefact must not push the baseline out
+      lane.centre = Math.min(Math.max((high + low) / 2, -furthest), furthest);
+    }
   }
 
   // `right` is the sample at the right edge.
   draw(trace, right, leads, picked) {
     this.canvas.style.height = `${Math.round(TOP + leads.length * LANE + BOTTOM)}px`;
+    if (trace !== this.#measured) trace.leads.forEach((_, lead) => this.#fit(trace, lead));
+    this.#measured = trace;
     const sheet = prepare(this.canvas);
     const { pen, width, height } = sheet;
     const x = (sample) => width + ((sample - right) / trace.fs) * PIXELS_A_SECOND;
@@ -98,7 +108,8 @@ export class Paper {
     pen.rect(0, TOP, width, height - TOP - BOTTOM);
     pen.clip();
     leads.forEach((lead, lane) => {
-      const [gain, zero] = [this.#gain(trace, lead), TOP + lane * LANE + 25 * MM];
+      const { gain, centre } = this.#lanes[lead];
+      const zero = TOP + (lane + 0.5) * LANE + gain * centre;
       line(pen, trace.leads[lead], (at) => x(trace.start + at * trace.step), (value) => zero - gain * value);
       text(pen, trace.leadNames[lead], 6, TOP + lane * LANE + 15, { colour: INK, bold: true });
     });
@@ -108,7 +119,7 @@ export class Paper {
     text(pen, scale, width - 6, TOP + 15, { align: "right" });
     const last = Math.ceil(right / trace.fs / 2) * 2;
     for (let second = last; second >= 0 && second > last - this.seconds - 3; second -= 2) {
-      text(pen, clock(second), x(second * trace.fs), height - 5, { align: "center", size: 11 });
+      text(pen, clock(second), x(second * trace.fs), height - BOTTOM + 13, { align: "center", size: 11 });
     }
   }
 }

@@ -33,7 +33,7 @@ function movements(viewer) {
     scroll: (pages) => viewer.centre(viewer.middle + pages * viewer.width),
     async jump(what, back) {
       const stayed = lastFound !== null && Math.abs(lastFound - viewer.middle) < 2;
-      const sample = viewer.following ? viewer.trace.end : stayed ? lastFound : viewer.middle;
+      const sample = viewer.following ? viewer.trace.end : stayed ? lastFound : Math.round(viewer.middle);
       // From the live edge there is only the past to go to.
       const backwards = back || viewer.following;
       const found = await ask(`${viewer.path}/find`, { what, sample, ...(backwards && { back: "" }) });

@@ -12,7 +12,7 @@ export const LEADS_AT_ONCE = 3;
 
 export class Viewer {
   trace = null;
-  right = 0; // the sample at the paper's right edge
+  middle = 0; // the sample in the middle of the paper
   following = true;
   picked = null;
   firstLead = 0;
@@ -39,8 +39,8 @@ export class Viewer {
     return this.paper.seconds * this.trace.fs;
   }
 
-  get middle() {
-    return Math.round(this.right - this.width / 2);
+  get right() {
+    return this.middle + this.width / 2;
   }
 
   refresh() {
@@ -50,7 +50,7 @@ export class Viewer {
   centre(sample) {
     const { first, end } = this.trace;
     this.following = false;
-    this.right = Math.min(Math.max(sample, first), end) + this.width / 2;
+    this.middle = Math.min(Math.max(sample, first), end);
     this.refresh();
   }
 
@@ -78,14 +78,14 @@ export class Viewer {
     this.#playhead.note(trace.end);
     this.#showStatus(trace.status);
     if (!isFirst) return;
-    this.right = trace.end;
+    this.middle = trace.end - this.width / 2;
     if (isOver(trace.status)) this.centre(trace.first + this.width / 2);
     this.#refreshers.push(poll(() => this.#fetchSurroundings(), 2000, this.signal));
     onFirstTrace(trace);
   }
 
   async #fetchSurroundings() {
-    const found = await ask(`${this.path}/surroundings`, { sample: this.middle });
+    const found = await ask(`${this.path}/surroundings`, { sample: Math.round(this.middle) });
     if (this.signal.aborted) return;
     this.#surroundings = found;
     drawTemplates(found.templates, this.firstLead);
@@ -110,7 +110,7 @@ export class Viewer {
   #draw(seconds) {
     const { trace, firstLead } = this;
     const live = this.#playhead.advance(seconds, trace.fs);
-    if (this.following) this.right = live;
+    if (this.following) this.middle = live - this.width / 2;
     const leads = [...trace.leads.keys()].slice(firstLead, firstLead + LEADS_AT_ONCE);
     this.paper.draw(trace, this.right, leads, this.picked);
     if (this.#surroundings) {

@@ -1,0 +1,76 @@
+"""Scores every live model on DS2, end to end, and times it against the default one.
+
+    python replay/models.py
+
+`mlsvd-lssvm` is fitted to each record's first five minutes, which no model is scored on.
+"""
+
+import time
+from collections.abc import Iterable
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from streamecg.files.annotations import read_annotations
+from streamecg.files.databases import DS2
+from streamecg.files.sources import annotation_path, open_recording
+from streamecg.models import Model, load_model
+from streamecg.papers.live_models import train_paper_model
+from streamecg.scoring.evaluation import score_model
+from streamecg.scoring.summary import summarise
+from streamecg.stages.sequence import Stages
+
+START_SECONDS = 300
+_Item = TypeVar("_Item")
+
+
+def _quietly(items: Iterable[_Item], total: int, title: str) -> Iterable[_Item]:
+    return items
+
+
+def model_for(name: str, source: str) -> Model:
+    if name != "mlsvd-lssvm":
+        return load_model(name)
+    return train_paper_model(
+        load_model("default"), name, [source], None, START_SECONDS, 0, _quietly
+    )
+
+
+def microseconds_a_beat(model: Model, source: str) -> float:
+    """Of the whole chain, on two leads. The best of three passes counts."""
+    recording = open_recording(source)
+    signal, costs = recording.read(), []
+    for _ in range(3):
+        began = time.perf_counter()
+        events = Stages(model, recording.fs, signal.shape[1]).push(signal)
+        costs.append((time.perf_counter() - began) / sum(e.type == "beat" for e in events))
+    return 1e6 * min(costs)
+
+
+def main() -> None:
+    usual = None
+    for name in ("default", "vmd-lssvm", "gp-pvc", "mlsvd-lssvm"):
+        scores = [
+            score_model(
+                model_for(name, source),
+                open_recording(source),
+                read_annotations(annotation_path(source)),
+                START_SECONDS,
+            )
+            for source in DS2
+        ]
+        summary, cost = (
+            summarise(scores, START_SECONDS),
+            microseconds_a_beat(model_for(name, DS2[0]), DS2[0]),
+        )
+        usual = usual or cost
+        figures = ("{} {se} / {ppv}".format(m.upper(), **summary["gross"][m]) for m in "vs")
+        delay = "delay p50 {p50} ms, p95 {p95} ms".format(**summary["delay_ms"])
+        print(
+            f"{name:<12}", *figures, delay, f"{cost:.0f} us a beat ({cost / usual:.1f}x)", sep="  "
+        )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

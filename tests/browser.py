@@ -1,0 +1,32 @@
+"""Real Chromium, for the pages."""
+
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from support import PATIENCE
+
+expect.set_options(timeout=1000 * PATIENCE // 3)
+
+
+@contextmanager
+def chromium():
+    if not (path := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@contextmanager
+def page_at(browser, url, width=1280):
+    """On leaving, no script may have failed and nothing may have been loaded from elsewhere."""
+    page, faults = browser.new_page(viewport={"width": width, "height": 900}), []
+    home = url.partition("#")[0]
+    page.on("pageerror", faults.append)
+    page.on("request", lambda sent: sent.url.startswith(home) or faults.append(sent.url))
+    page.goto(url)
+    yield page
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    page.close()
+    assert not faults

@@ -1,0 +1,305 @@
+"""Workers and the bridge, against real NATS servers on loopback."""
+
+import asyncio
+import json
+import subprocess
+from contextlib import contextmanager
+from itertools import pairwise
+
+import msgpack
+import psutil
+import pytest
+from gateway import EARLY, FS, HALF, SIGNAL, Gateway, taught
+from natsio import in_cluster, plain, publish, published
+from support import COMMAND, PATIENCE, ROOT, Server, fetch, records_of, refusal, streamecg, wait_for
+
+from streamecg import AlarmLimits, Monitor, Sender, send_label
+from streamecg.cluster import packets, subjects
+from streamecg.cluster.log import Entry, EventWriter
+from streamecg.cluster.partition import Saved
+from streamecg.cluster.patient import Patient
+from streamecg.cluster.sandbox import sandbox
+from streamecg.cluster.worker import share_of
+from streamecg.events import to_record
+from streamecg.models import load_model
+from streamecg.pipeline.recipe import Recipe
+from streamecg.wire.protocol import encode
+
+OPEN, CLOSE = ("open", {"session": "one", "fs": FS, "leads": 1}), ("close", {})
+RECIPE = Recipe(load_model("default"), AlarmLimits())
+
+
+def samples(start=0, stop=None, step=1000):
+    edges = [*range(start, stop or len(SIGNAL), step), stop or len(SIGNAL)]
+    return [
+        ("samples", {"index": a, "format": "int16", "data": SIGNAL[a:b].tobytes()})
+        for a, b in pairwise(edges)
+    ]
+
+
+def finished(urls, name):
+    def closed():
+        events = published(urls, name)
+        return events and events[-1]["type"] == "closed" and events
+
+    return plain(wait_for(closed))
+
+
+class Worker:
+    def __init__(self, box, *flags):
+        self._log = box.folder / f"worker-{id(self)}.log"
+        command = [*COMMAND, "cluster", "worker", "--nats", box.urls, "--log-json", *flags]
+        with self._log.open("w") as log:
+            self.process = box.stack.enter_context(subprocess.Popen(command, stderr=log))
+        box.stack.callback(self.process.kill)
+
+    def holds(self):
+        entries = map(json.loads, self._log.read_text().split("\n")[:-1])
+        assert self.process.poll() is None, self._log.read_text()
+        return [None, *(entry["count"] for entry in entries if "holding" in entry["message"])][-1]
+
+
+@contextmanager
+def lone_server():
+    with sandbox(servers=1) as box:
+        in_cluster(box.urls, lambda cluster: asyncio.sleep(0))
+        yield box
+
+
+@pytest.fixture(scope="module")
+def box():
+    with lone_server() as running:
+        Worker(running)
+        yield running
+
+
+def test_the_selftest_loses_and_repeats_nothing():
+    result = json.loads(streamecg("cluster", "selftest", "--json").stdout)
+    assert (result["kills"], result["lost"], result["duplicated"]) == (2, 0, 0)
+    assert result["beats"] > 500
+    assert result["takeover_s"] == max(result["takeovers_s"].values())
+
+
+def test_a_new_worker_takes_a_share_and_a_frozen_one_does_no_harm():
+    names = [f"bed {number}" for number in range(10)]
+    with lone_server() as box:
+        first = Worker(box)
+        wait_for(lambda: first.holds() == 8)
+        for name in names:
+            publish(box.urls, name, OPEN, *samples(0, 4000))
+        second = Worker(box)
+        wait_for(lambda: second.holds() is not None and first.holds() + second.holds() == 8)
+        frozen, awake = sorted((first, second), key=Worker.holds, reverse=True)
+        psutil.Process(frozen.process.pid).suspend()
+        for name in names:
+            publish(box.urls, name, *samples(4000, 8000))
+        wait_for(lambda: awake.holds() == 8)
+        expected = len(Monitor(FS).push(SIGNAL[:8000]))
+        wait_for(lambda: all(len(published(box.urls, name)) == expected for name in names))
+        psutil.Process(frozen.process.pid).resume()
+        wait_for(lambda: awake.holds() < 8)
+        awake.process.terminate()
+        assert awake.process.wait(PATIENCE) == 0
+        for name in names:
+            publish(box.urls, name, *samples(8000), CLOSE)
+        for name in names:
+            assert finished(box.urls, name) == records_of(SIGNAL, FS, name)
+
+
+def test_shares_are_even_and_a_newcomer_takes_only_its_own():
+    workers = [f"w{number}" for number in range(5)]
+    before = {name: share_of(name, workers[:4], 400) for name in workers[:4]}
+    after = {name: share_of(name, workers, 400) for name in workers}
+    assert sorted(p for share in after.values() for p in share) == list(range(400))
+    assert all(after[name] <= before[name] for name in before)
+    assert 50 < len(after["w4"]) < 110
+
+
+def test_a_late_writer_can_neither_repeat_an_event_nor_undo_a_snapshot(box, monkeypatch):
+    async def work(cluster):
+        prompt, late = (EventWriter(cluster, "fenced") for _ in range(2))
+        await late.append([{"id": [1, 0]}])
+        await prompt.append([{"id": [1, 0]}, {"id": [2, 0]}, {"id": [2, 1]}])
+        # As if the window for deduplication had long passed.
+        monkeypatch.setattr("streamecg.cluster.log._message_id", lambda event: f"late {event}")
+        await late.append([{"id": [2, 0]}, {"id": [3, 0]}])
+        await Saved(cluster, "stream.fenced").save({"sequence": 9})
+        await Saved(cluster, "stream.fenced").save({"sequence": 5})
+        return await Saved(cluster, "stream.fenced").load()
+
+    assert in_cluster(box.urls, work) == {"sequence": 9}
+    assert [e["id"] for e in published(box.urls, "fenced")] == [[1, 0], [2, 0], [2, 1], [3, 0]]
+
+
+def test_repeats_reordering_rubbish_and_odd_names_change_nothing(box):
+    name, parts = "a.b > * ü", samples()
+    parts[3], parts[4] = parts[4], parts[3]
+    stale = ("samples", parts[0][1] | {"index": 10**6, "session": "older"})
+    publish(
+        box.urls,
+        name,
+        parts[0],
+        OPEN,
+        *parts[:6],
+        b"\xc1",
+        OPEN,
+        stale,
+        ("label", {"number": 1, "label": "V"}),
+        *parts[4:],
+        CLOSE,
+        CLOSE,
+    )
+    assert subjects.token_of(name) == "a=2Eb=20=3E=20=2A=20=C3=BC"
+    assert finished(box.urls, name) == records_of(SIGNAL, FS, name)
+
+
+def test_a_gateway_hears_what_was_refused(box):
+    async def work(cluster):
+        errors = await cluster.client.subscribe(f"{subjects.ERRORS}.wrong")
+        await cluster.jetstream.publish(
+            f"{subjects.INBOUND}.wrong", encode("close", stream="right")
+        )
+        return msgpack.unpackb((await errors.next_msg(PATIENCE)).data)
+
+    assert in_cluster(box.urls, work)["message"] == "this stream's subject is ecg.in.right"
+
+
+def test_the_largest_packet_fits(box):
+    packet = (
+        "samples",
+        {
+            "index": 0,
+            "format": "float64",
+            "data": SIGNAL.astype(float).tobytes().ljust(262_000, b"\0"),
+        },
+    )
+    publish(box.urls, "large", OPEN, packet, CLOSE)
+    assert len(finished(box.urls, "large")) > 100
+
+
+def test_a_silent_stream_is_flushed():
+    with lone_server() as box:
+        Worker(box, "--idle=0.5")
+        publish(box.urls, "quiet", OPEN, *samples(0, 9900))
+        expected = records_of(SIGNAL[:9900], FS, "quiet")
+        assert len(expected) > len(Monitor(FS).push(SIGNAL[:9900]))
+        wait_for(lambda: plain(published(box.urls, "quiet")) == expected)
+
+
+def test_a_label_published_to_nats_teaches_its_stream(box):
+    publish(box.urls, "bed", OPEN, *samples(0, HALF))
+    (beat,) = wait_for(
+        lambda: [e for e in published(box.urls, "bed") if e.get("number") == EARLY][:1]
+    )
+    publish(
+        box.urls,
+        "bed",
+        ("label", {"number": EARLY, "label": "N", "beat": beat}),
+        *samples(HALF),
+        CLOSE,
+    )
+    assert finished(box.urls, "bed") == taught((EARLY, "N"))
+
+
+def test_the_bridge_serves_gateways_labels_tail_and_the_monitor_and_survives_a_kill(box, tmp_path):
+    bridge = Server(tmp_path, f"--nats={box.urls}", "--web=0", command=("cluster", "bridge"))
+    with bridge, Gateway(bridge.address, "bridged") as gateway:
+        publish(box.urls, "direct", OPEN, *samples(0, HALF))
+        gateway.open()
+        gateway.send(0, HALF)
+        gateway.acknowledged(HALF)
+        halfway = len(Monitor(FS).push(SIGNAL[:HALF]))
+        for name in ("bridged", "direct"):
+            wait_for(lambda name=name: len(bridge.stored(name)) == halfway)
+            send_label(name, EARLY, "N", address=bridge.address)
+            wait_for(lambda name=name: len(bridge.stored(name)) == halfway + 1)
+        bridge.kill()
+        publish(box.urls, "direct", *samples(HALF), CLOSE)
+        bridge.start()
+        assert gateway.open()["next"] == HALF
+        gateway.send(HALF, len(SIGNAL))
+        gateway.close()
+        with Sender("empty", FS, address=bridge.address):
+            pass
+        for name in ("bridged", "direct"):
+            expected = taught((EARLY, "N"), name=name)
+            assert finished(box.urls, name) == expected
+            flags = [
+                f"--address={bridge.address}",
+                "--after=0",
+                f"--count={len(expected)}",
+                "--jsonl",
+            ]
+            assert (
+                plain(map(json.loads, streamecg("tail", name, *flags).stdout.splitlines()))
+                == expected
+            )
+        streams = {s["name"]: s for s in json.loads(fetch(f"{bridge.monitor}/api/streams")[1])}
+        assert streams["direct"]["state"] == "ended"
+        trace = fetch(f"{bridge.monitor}/api/streams/{streams['direct']['id']}/trace?seconds=5")
+        assert None not in json.loads(trace[1])["leads"][0]
+
+
+def test_the_bridge_acknowledges_only_what_jetstream_has(tmp_path):
+    with (
+        lone_server() as box,
+        Server(tmp_path, f"--nats={box.urls}", command=("cluster", "bridge")) as bridge,
+    ):
+        server = psutil.Process(box.servers["n1"].pid)
+        with Gateway(bridge.address) as gateway:
+            gateway.open()
+            server.suspend()
+            gateway.send(0, HALF)
+            assert not gateway.socket.poll(1000)
+            server.resume()
+            assert gateway.acknowledged(HALF) == HALF
+
+
+def feed(patient, first, *messages):
+    events = []
+    for sequence, (kind, fields) in enumerate(messages, first):
+        entry = Entry(sequence, sequence, "ecg.packets.0.bed", encode(kind, stream="bed", **fields))
+        events += patient.take(entry, packets.decode(entry))
+    return events
+
+
+def test_a_lost_packet_becomes_a_hole_and_a_new_session_closes_the_last():
+    patient, parts = Patient(RECIPE, None), samples()
+    events = feed(patient, 1, OPEN, *parts[:3], *parts[4:], ("open", OPEN[1] | {"session": "two"}))
+    holed = SIGNAL.astype(float)
+    holed[3000:4000] = float("nan")
+    assert plain(events) == records_of(holed, FS, "bed")
+    assert (events[-1]["type"], events[-1]["session"]) == ("closed", "one")
+    assert feed(patient, 100, parts[0])[0] | {"id": 0} == events[0] | {"id": 0, "session": "two"}
+
+
+def test_a_version_1_snapshot_still_opens_and_its_stream_goes_on():
+    saved = msgpack.unpackb((ROOT / "tests/formats/cluster-snapshot-v1.msgpack").read_bytes())
+    before = saved["tally"]["counts"]
+    events = feed(Patient(RECIPE, saved), 100, *samples(HALF), CLOSE)
+    beats = [event for event in events if event["type"] == "beat"]
+    expected = [to_record(e, "", FS) for e in Monitor(FS).push(SIGNAL) if e.type == "beat"]
+    assert beats[0]["number"] == sum(before.values())
+    assert beats[-2]["sample"] == pytest.approx(expected[-2]["sample"], abs=120)
+    assert "S" not in [beat["label"] for beat in beats[20:]]  # as its label taught
+
+
+def test_init_makes_the_log_once(box):
+    assert (
+        "8 partitions" in streamecg("cluster", "init", "--nats", box.urls, "--partitions=8").stdout
+    )
+    assert "exists already" in refusal("cluster", "init", "--nats", box.urls)
+
+
+@pytest.mark.parametrize(
+    ("url", "cause"),
+    [
+        ("nats://192.0.2.1:4222", "not a loopback"),
+        ("localhost", "nats://HOST:PORT"),
+        ("nats://u:secret@localhost", "give credentials in"),
+    ],
+)
+def test_a_bad_server_is_refused_before_any_connection(url, cause):
+    line = refusal("cluster", "init", "--nats", url)
+    assert cause in line
+    assert "secret" not in line

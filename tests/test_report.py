@@ -1,0 +1,89 @@
+import re
+
+import numpy as np
+import pytest
+from browser import chromium, page_at
+from rhythms import EVERY_RHYTHM, ecg, sinus
+from support import refusal, streamecg, write_record
+
+from streamecg import Sender
+from streamecg.cases.opening import Request, open_case
+from streamecg.report.page import render
+
+FS = 250
+SIGNAL, TRUTH = ecg(EVERY_RHYTHM, FS)
+SIGNAL[TRUTH.samples[-20] + 100 :][: 10 * FS] = np.nan
+MARKUP = "<script>alert(1)</script>"
+
+
+def rows(page):
+    """Each table row's cells, by its heading."""
+    found = re.findall(r"<tr><th>([^<]+)</th>(.*?)</tr>", page)
+    return {heading: re.findall(r"<td>(.*?)</td>", cells) for heading, cells in reversed(found)}
+
+
+def page_of(source, **request):
+    with open_case(Request(str(source), **request)) as case:
+        return render(case)
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    streamecg("report", write_record(folder, "all", SIGNAL, FS), "--out", folder / "report.html")
+    return folder / "report.html"
+
+
+def test_it_says_what_the_recording_has(report):
+    found = rows(report.read_text())
+    seconds = len(SIGNAL) / FS
+    assert found["Usable"][0].endswith(f"({100 * (seconds - 10) / seconds:.1f}%)")
+    assert [found[name][1] for name in ("Singles", "Pairs", "Runs")] == ["8", "0", "1"]
+    assert (found["Longest run"][1], found["Fastest run"][1]) == ("4 beats", "133 a minute")
+    assert found["Pauses of 2 s or more"] == ["1, the longest 4.0 s"]
+    assert found["Fastest, over 8 beats"][0].startswith("17")
+    assert int(found["Atrial fibrillation"][0].split()[0]) == pytest.approx(50, abs=10)
+
+
+def test_it_needs_nothing_else_fits_a_phone_and_prints_to_scale(report):
+    with chromium() as browser:
+        with page_at(browser, report.as_uri(), width=375) as page:
+            assert page.locator("figure").count() >= 9
+        with page_at(browser, report.as_uri()) as page:
+            page.emulate_media(media="print")
+            strip = page.locator("figure svg").first.bounding_box()
+            assert strip["width"] == pytest.approx(180 * 96 / 25.4, abs=1)
+            assert 3 <= page.pdf(prefer_css_page_size=True).count(b"/Type /Page\n") <= 5
+
+
+def test_a_stored_stream_gives_the_same_figures_and_its_names_stay_text(server, report):
+    with Sender(
+        MARKUP, FS, 2, address=server.address, unit="uV", lead_names=[MARKUP, "II"]
+    ) as sender:
+        sender.send(1000 * SIGNAL)
+    with Sender("another", FS, address=server.address) as sender:
+        sender.send(np.zeros(10))
+    page = page_of(server.store, stream=MARKUP)
+    assert "<script" not in page
+    assert "10 mm/mV" in page
+    assert rows(page)["Burden"] == rows(report.read_text())["Burden"]
+    assert "choose with --stream" in refusal("report", server.store, "--out", report)
+    assert "will not be replaced" in refusal("report", server.store, "--out", server.store)
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        np.zeros(3),
+        np.full(5000, np.nan),
+        ecg([sinus(1)])[0],
+        ecg([sinus(3)])[0],
+        np.random.default_rng(0).normal(size=9000),
+    ],
+    ids=["three samples", "missing", "one beat", "three beats", "noise"],
+)
+def test_next_to_nothing_still_gives_a_page(signal, tmp_path):
+    np.save(tmp_path / "little.npy", signal)
+    page = page_of(tmp_path / "little.npy", fs=FS)
+    assert "Example strips" in page
+    assert not re.search(r"\bnan\b|\binf\b", page)
