@@ -57,11 +57,9 @@ async def measure(box: Sandbox, streams: int) -> None:
     print(f"every stream had a fresh event within {behind:.1f} s at the end")
     print(f"worker: {working:.2f} cores, so {streams / working:.0f} streams a full core")
     print(f"servers: {serving / 3:.2f} cores each")
+    print(f"a stream: {size / streams:.0f} bytes and {messages / streams:.1f} messages a second")
     print(
-        f"a stream: {size / streams:.0f} bytes and {messages / streams:.1f} messages a second in the log"
-    )
-    print(
-        f"          {saved / streams / 1000:.0f} kB of snapshot, {memory / streams / 1000:.0f} kB of memory"
+        f"  {saved / streams / 1e3:.0f} kB of snapshot, {memory / streams / 1e3:.0f} kB of memory"
     )
 
 

@@ -31,6 +31,9 @@ def ecg(passages, fs=250, leads=2):
     signal = np.random.default_rng(0).normal(0, 0.01, (round((peaks[-1] + 0.7) * fs), leads))
     for peak, kind in zip(peaks, kinds, strict=True):
         add_beat(signal, fs, peak, _WAVES[kind], np.linspace(1, 0.6, leads))
+    times = np.arange(len(signal)) / fs
+    in_af = np.array([*kinds, kinds[-1]])[np.searchsorted(peaks, times)] == "F"
+    signal += (in_af * 0.04 * np.sin(38 * times + 3 * np.sin(2 * times)))[:, None]
     classes = [CLASSES.index(kind) if kind in "SV" else 0 for kind in kinds]
     return signal, Annotations(np.round(peaks * fs).astype(int), np.array(classes))
 

@@ -90,8 +90,9 @@ def streamecg(*arguments, expect=0, **options):
 
 def refusal(*arguments, **options):
     """The one line that a command prints for bad input."""
-    (line,) = streamecg(*arguments, expect=2, **options).stderr.splitlines()
-    return line
+    lines = streamecg(*arguments, expect=2, **options).stderr.splitlines()
+    assert len(lines) == 1, lines
+    return lines[0]
 
 
 def wait_for(condition):

@@ -178,11 +178,12 @@ def test_the_largest_packet_fits(box):
 
 
 def test_a_silent_stream_is_flushed():
+    stop = next(e["sample"] for e in records_of(SIGNAL, FS, "") if e.get("number") == 90) + 20
     with lone_server() as box:
         Worker(box, "--idle=0.5")
-        publish(box.urls, "quiet", OPEN, *samples(0, 9900))
-        expected = records_of(SIGNAL[:9900], FS, "quiet")
-        assert len(expected) > len(Monitor(FS).push(SIGNAL[:9900]))
+        publish(box.urls, "quiet", OPEN, *samples(0, stop))
+        expected = records_of(SIGNAL[:stop], FS, "quiet")
+        assert len(expected) > len(Monitor(FS).push(SIGNAL[:stop]))
         wait_for(lambda: plain(published(box.urls, "quiet")) == expected)
 
 
@@ -275,11 +276,11 @@ def test_a_lost_packet_becomes_a_hole_and_a_new_session_closes_the_last():
 
 def test_a_version_1_snapshot_still_opens_and_its_stream_goes_on():
     saved = msgpack.unpackb((ROOT / "tests/formats/cluster-snapshot-v1.msgpack").read_bytes())
-    before = saved["tally"]["counts"]
+    before = sum(saved["tally"]["counts"].values())
     events = feed(Patient(RECIPE, saved), 100, *samples(HALF), CLOSE)
     beats = [event for event in events if event["type"] == "beat"]
     expected = [to_record(e, "", FS) for e in Monitor(FS).push(SIGNAL) if e.type == "beat"]
-    assert beats[0]["number"] == sum(before.values())
+    assert beats[0]["number"] == before
     assert beats[-2]["sample"] == pytest.approx(expected[-2]["sample"], abs=120)
     assert "S" not in [beat["label"] for beat in beats[20:]]  # as its label taught
 

@@ -1,4 +1,4 @@
-"""What every stage, and the three in a row, must do. A new stage joins by adding itself to `SUBJECTS`."""
+"""What every stage, and the three in a row, must do. A new one joins `SUBJECTS`."""
 
 import gc
 import tracemalloc

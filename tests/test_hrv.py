@@ -31,12 +31,16 @@ def test_it_agrees_with_neurokit2_on_the_same_intervals(record):
         import neurokit2 as nk
 
         theirs = nk.hrv(peaks, FS).iloc[0]
+        half = (peaks[-1] - peaks[1]) // 2000  # so that theirs drops no window either
+        even = nk.intervals_process(intervals, interpolate=True, interpolation_rate=100)[0]
+        bands = [(0.04, 0.15), (0.15, 0.4)]
+        lf, hf = nk.signal_power(even, bands, 100, normalize=False, window=half).iloc[0]
     names = {"mean_nn": "MeanNN", "sdnn": "SDNN", "rmssd": "RMSSD", "sd1": "SD1", "sd2": "SD2"}
     for name, their_name in (names | {"sd1_sd2": "SD1SD2"}).items():
         assert getattr(ours, name) == pytest.approx(theirs[f"HRV_{their_name}"], abs=1e-3)
-    # They divide by the intervals and we by the pairs, and their spectrum has other segments.
+    # They divide by the intervals and we by the pairs.
     assert ours.pnn50 == pytest.approx(theirs["HRV_pNN50"], rel=0.005)
-    assert ours.lf_hf == pytest.approx(theirs["HRV_LFHF"], rel=0.1)
+    assert [ours.lf, ours.hf, ours.lf_hf] == pytest.approx([lf, hf, lf / hf], rel=0.08)
 
 
 def test_each_band_has_the_power_of_its_own_wave():

@@ -184,7 +184,7 @@ def test_review_by_annotations_removes_errors(tmp_path):
         scored = streamecg("evaluate", source, "--annotations", tmp_path, "--from=0").stdout
         return 100 - float(scored.splitlines()[1].split()[4])
 
-    assert false_v(0) > 4 * false_v(20)
+    assert false_v(0) > false_v(20) + 5
 
 
 def test_review_in_the_terminal_keeps_each_answer_through_a_crash(record, tmp_path):

@@ -73,7 +73,7 @@ def test_annealing_finds_the_deepest_of_many_valleys(rng):
     def rastrigin(point):
         return np.sum(point**2 - 10 * np.cos(2 * np.pi * point))
 
-    ends = [anneal(rastrigin, np.full(2, -4.0), np.full(2, 6.0), rng, steps=400) for _ in range(10)]
+    ends = [anneal(rastrigin, np.full(2, -4.0), np.full(2, 6.0), rng, rounds=30) for _ in range(10)]
     assert sum(np.abs(end).max() < 0.5 for end in ends) >= 6  # by chance, one in a hundred
 
 
@@ -101,7 +101,9 @@ def test_vmd_equals_vmdpy(alpha):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             theirs, _, history = VMD(beat, alpha, 0, 5, 0, 1, 1e-7)
-        np.testing.assert_allclose(centres, np.sort(history[-1]), atol=2e-4)
+        np.testing.assert_allclose(
+            centres, np.sort(history[-1]), atol=1e-3
+        )  # they stop a step apart
         np.testing.assert_allclose(modes, theirs[np.argsort(history[-1])], atol=3e-3)
 
 

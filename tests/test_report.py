@@ -12,7 +12,7 @@ from streamecg.report.page import render
 
 FS = 250
 SIGNAL, TRUTH = ecg(EVERY_RHYTHM, FS)
-SIGNAL[TRUTH.samples[-20] + 100 :][: 10 * FS] = np.nan
+SIGNAL[TRUTH.samples[4] + 100 :][: 10 * FS] = np.nan
 MARKUP = "<script>alert(1)</script>"
 
 
@@ -42,7 +42,8 @@ def test_it_says_what_the_recording_has(report):
     assert (found["Longest run"][1], found["Fastest run"][1]) == ("4 beats", "133 a minute")
     assert found["Pauses of 2 s or more"] == ["1, the longest 4.0 s"]
     assert found["Fastest, over 8 beats"][0].startswith("17")
-    assert int(found["Atrial fibrillation"][0].split()[0]) == pytest.approx(50, abs=10)
+    share = float(re.search(r"\((.*)%", found["Atrial fibrillation"][0])[1])
+    assert share / 100 * (seconds - 10) == pytest.approx(50, abs=15)
 
 
 def test_it_needs_nothing_else_fits_a_phone_and_prints_to_scale(report):

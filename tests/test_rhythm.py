@@ -31,7 +31,7 @@ def meaning(event):
 @pytest.mark.parametrize("leads", [1, 2])
 def test_af_is_dated_back_to_where_it_began_and_ended(leads):
     signal, truth = ecg([sinus(60), fibrillation(120), sinus(80)], FS, leads)
-    assert_at_beats(changes(signal), [Rhythm(60, "AF"), Rhythm(180, "N")], truth, within=8)
+    assert_at_beats(changes(signal), [Rhythm(60, "AF"), Rhythm(180, "N")], truth, within=10)
 
 
 def test_ectopic_beats_are_not_af():

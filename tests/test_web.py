@@ -145,7 +145,7 @@ def test_jumping_by_keyboard_explains_each_beat(server, browser, width):
         wait_for(lambda: page.evaluate(INK)[0] > width / 2)
         press(page, "ArrowRight")
         expect(page.locator("dl")).to_contain_text(re.compile(r"Beat23, .*r = 1.00"))
-        expect(page.locator("#templates figcaption").nth(1)).to_contain_text("V")
+        expect(page.locator("#templates")).to_contain_text(re.compile(r"^N . \d\d.*V . 1\d"))
         press(page, "Shift+A")
         expect(page.locator("#message")).to_have_text("There is no earlier alarm.")
         press(page, "a")

@@ -77,7 +77,7 @@ def nn_series(timeline: Timeline) -> Series:
 
 
 def _spectral(series: Series) -> dict[str, float]:
-    """Welch's method, on the series resampled with a shape-preserving cubic across its holes."""
+    """Welch's method, with Hann windows of half the series, or at most 150 s."""
     from scipy.interpolate import CubicSpline, PchipInterpolator
     from scipy.signal import welch
 
@@ -92,8 +92,9 @@ def _spectral(series: Series) -> dict[str, float]:
         PchipInterpolator(series.times, series.milliseconds)(grid),
         CubicSpline(series.times, series.milliseconds)(grid),
     )
-    length = min(len(even), _SEGMENT_SECONDS * _SPECTRUM_HZ)
-    hertz, power = welch(even, _SPECTRUM_HZ, nperseg=length, noverlap=3 * length // 4, nfft=4096)
+    # Of even length, or the last of three half-overlapping windows would not fit and be dropped.
+    length = min(len(even) // 4 * 2, _SEGMENT_SECONDS * _SPECTRUM_HZ)
+    hertz, power = welch(even, _SPECTRUM_HZ, nperseg=length, nfft=4096)
     lf, hf = (
         float(power[(hertz >= low) & (hertz < high)].sum() * hertz[1])
         for low, high in (LOW_BAND_HZ, HIGH_BAND_HZ)

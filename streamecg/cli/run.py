@@ -82,6 +82,9 @@ def run(
     console.announce_compiling()
     # Streams opening and closing are news only to someone who runs `serve`.
     logging.getLogger("streamecg.pipeline.intake").setLevel(logging.WARNING)
+    logging.getLogger("streamecg.pipeline.hub").setLevel(
+        logging.ERROR
+    )  # the replayer tells of refusals
     session = uuid.uuid4().hex
     tallies: dict[str, Tally] = {}
     with ExitStack() as stack:

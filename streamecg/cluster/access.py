@@ -69,6 +69,8 @@ class Access(NamedTuple):
 async def connect(access: Access) -> AsyncIterator[Client]:
     """Once connected, it reconnects for ever."""
     client, urls, tls = Client(), access.urls(), access.tls()
+    # asyncio warns of a harmless quirk of nats-py's whenever a TLS connection is closed.
+    logging.getLogger("asyncio").setLevel(logging.ERROR)
     failure: asyncio.Future[Exception] = asyncio.get_running_loop().create_future()
 
     async def note(error: Exception) -> None:

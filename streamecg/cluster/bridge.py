@@ -9,8 +9,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
-import msgpack
-
 from streamecg.cluster import packets, subjects
 from streamecg.cluster.link import Link, Parcel
 from streamecg.cluster.log import Entry
@@ -20,7 +18,7 @@ from streamecg.pipeline.statistics import Statistics
 from streamecg.pipeline.streams import Backlog, News, Stream
 from streamecg.store.rows import SnapshotRow, State, joined
 from streamecg.store.writer import Store
-from streamecg.wire.protocol import Close, Open, RefusalError, Samples, encode
+from streamecg.wire.protocol import Close, Open, RefusalError, Samples, encode, unpack
 
 #: In place of a snapshot's maker: whether a stream came through this bridge or is a copy.
 _FORWARDED, _COPIED = "bridge", "copy"
@@ -89,7 +87,7 @@ class Bridge:
                 route.is_sending = True
                 self._link.send(Parcel(identity, subjects.token_of(stream.name), outgoing))
             elif not stream.backlog:
-                del self._waiting[identity]
+                self._waiting.pop(identity, None)
                 if stream.idle and stream.row.state == State.OPEN:  # a worker will flush it
                     stream.idle = False
                     self._release(stream, State.IDLE)
@@ -101,10 +99,10 @@ class Bridge:
                 continue
             self._statistics.stages_answered = now
             for entry in arrival:
-                if entry.subject.startswith(subjects.EVENTS):
-                    self._keep_event(entry, intake, now)
-                else:
-                    with suppress(RefusalError):  # the worker tells its sender
+                with suppress(RefusalError):  # a worker tells the sender of a bad packet
+                    if entry.subject.startswith(subjects.EVENTS):
+                        self._keep_event(entry, intake, now)
+                    else:
                         self._copy(packets.decode(entry), intake, now)
             if arrival:
                 self._store.set_cursor(_PLACE_IN_LOG, arrival[-1].sequence)
@@ -189,9 +187,9 @@ class Bridge:
         return route.is_copy if route else self._store.snapshot(stream.row.id).maker == _COPIED
 
     def _keep_event(self, entry: Entry, intake: Intake, now: float) -> None:
-        event = msgpack.unpackb(entry.data)
-        del event["id"]  # a store gives its own
-        name, session = event["stream"], event.pop("session")
+        event = unpack(entry.data)
+        event.pop("id", None)  # a store gives its own
+        name, session = event.get("stream", ""), event.pop("session", "")
         stream = intake.streams.get(name)
         if not stream or stream.row.request.session != session:
             if not (row := self._store.find(name, session)):

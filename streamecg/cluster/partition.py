@@ -85,14 +85,15 @@ class Partition:
         checkpoint = await self._checkpoint.load() or {"sequence": 0, "unflushed": []}
         self._sequence = checkpoint["sequence"]
         await asyncio.gather(*map(self._admit, checkpoint["unflushed"]))
-        due = time.monotonic() + CHECKPOINT_SECONDS * random.random()  # not all partitions at once
+        period = min(CHECKPOINT_SECONDS, self._idle)
+        due = time.monotonic() + period * random.random()  # not all partitions at once
         batches = log.read(self._cluster, f"{subjects.PACKETS}.{self._number}.*", self._sequence)
         async with aclosing(batches):
             async for entries in batches:
                 await self._take(entries)
                 if self.leaving or time.monotonic() > due:
                     await self._save()
-                    due = time.monotonic() + min(CHECKPOINT_SECONDS, self._idle)
+                    due = time.monotonic() + period
                 if self.leaving:
                     return
 

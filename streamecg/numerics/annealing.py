@@ -10,10 +10,12 @@ from streamecg.arrays import Array
 
 #: LS-SVMlab's defaults, as Suárez-León et al. give them.
 PROCESSES, VARIANCE_SHARE, CONTROL_RATE = 5, 0.995, 0.1
+#: The jumps shrink as 1 / step. Each step is taken `rounds` times.
+COOLING_STEPS = 18
 
 
 def anneal(
-    cost: Callable[[Array], float], low: Array, high: Array, rng: Generator, steps: int = 18
+    cost: Callable[[Array], float], low: Array, high: Array, rng: Generator, rounds: int = 1
 ) -> Array:
     """The cheapest point that was met between `low` and `high`.
 
@@ -25,7 +27,7 @@ def anneal(
     best, lowest = points[costs.argmin()].copy(), costs.min()
     wanted_variance = VARIANCE_SHARE * (PROCESSES - 1) / PROCESSES**2
     temperature = costs.std() or 1.0
-    for step in range(1, steps + 1):
+    for step in np.repeat(np.arange(1, COOLING_STEPS + 1), rounds):
         jumps = rng.standard_cauchy(points.shape) * (high - low) / (4 * step)
         probes = np.clip(points + jumps, low, high)
         probed = np.array([cost(probe) for probe in probes])

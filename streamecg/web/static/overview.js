@@ -63,7 +63,9 @@ export function showOverview(signal) {
 
   document.title = "streamecg";
   search.oninput = render;
-  search.onkeydown = (event) => event.key === "Enter" && body.querySelector("a")?.click();
+  search.onkeydown = (event) => {
+    if (event.key === "Enter") body.querySelector("a")?.click();
+  };
   more.onclick = () => {
     shown += 4 * PAGE;
     render();
