@@ -11,7 +11,7 @@ from streamecg.files.sources import open_recording
 from streamecg.models import load_model
 from streamecg.scoring.confusion import Confusion
 from streamecg.scoring.evaluation import project_recording, score_model
-from streamecg.scoring.expert import score_offline
+from streamecg.scoring.expert import score_causal, score_offline
 from streamecg.scoring.summary import summarise
 
 GROUPS = {
@@ -94,15 +94,16 @@ def test_hrv_is_within_3_percent_of_the_references():
     assert max(errors["nn"].values()) < 3 < 20 < min(errors["all_beats"].values())
 
 
-def test_20_labels_a_record_remove_many_errors():
-    model, totals = load_model("default"), [Confusion(), Confusion()]
+def test_floors_with_20_labels_a_record():
+    model, offline, causal = load_model("default"), Confusion(), Confusion()
     for record in DS2:
-        batch = project_recording(model, open_recording(*need(record)))
-        found = score_offline(model, batch, reference_of(record), 360, (0, 20), 300)
-        totals = [total + own for total, own in zip(totals, found, strict=True)]
-    for measure in "VS":
-        before, after = (sum(total.counts(measure)[1:]) for total in totals)
-        assert after < 0.65 * before
+        given = model, project_recording(model, open_recording(*need(record))), reference_of(record)
+        offline += next(score_offline(*given, 360, [20], 300))
+        causal += score_causal(*given, 360, 20, 300)
+    floors = [(offline, "V", 99, 98.5), (offline, "S", 81, 95), (causal, "V", 99, 97.5)]
+    for total, measure, se, ppv in [*floors, (causal, "S", 78, 91)]:
+        assert total.counts(measure).se >= se
+        assert total.counts(measure).ppv >= ppv
 
 
 def test_a_higher_probability_is_more_often_right():

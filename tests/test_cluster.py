@@ -164,6 +164,18 @@ def test_a_gateway_hears_what_was_refused(box):
     assert in_cluster(box.urls, work)["message"] == "this stream's subject is ecg.in.right"
 
 
+def test_no_subject_can_stop_a_partition(box):
+    async def work(cluster):
+        for number in range(40):
+            await cluster.jetstream.publish(
+                f"{subjects.INBOUND}.$:{number}", encode("idle", after=1)
+            )
+
+    in_cluster(box.urls, work)
+    publish(box.urls, "after", OPEN, *samples(), CLOSE)
+    assert finished(box.urls, "after") == records_of(SIGNAL, FS, "after")
+
+
 def test_the_largest_packet_fits(box):
     packet = (
         "samples",

@@ -230,6 +230,8 @@ def test_a_version_1_file_of_labels_still_opens(tmp_path):
         ("a,b\n1,V", "must name the columns"),
         ("time,label\n1,F", "line 2"),
         ("time,label\nnan,V", "line 2"),
+        ("time,label\n#VALUE!,V", "line 2"),
+        ("sample,label\n1.234,V", "line 2"),
     ],
 )
 def test_a_bad_table_names_its_fault(tmp_path, content, cause):

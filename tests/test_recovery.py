@@ -74,7 +74,10 @@ def test_an_idle_stream_is_flushed_and_can_go_on_after_a_restart(tmp_path):
         with open_for_reading(server.store) as store:
             return store.find("idle").state
 
-    with Server(tmp_path, "--idle=0.2") as server, Gateway(server.address, "idle") as gateway:
+    with (
+        Server(tmp_path, "--idle=0.2", "--fsync") as server,
+        Gateway(server.address, "idle") as gateway,
+    ):
         gateway.open()
         gateway.send(0, HALF)
         gateway.acknowledged(HALF)

@@ -15,7 +15,7 @@ from streamecg.stages.classifier.personal import Lesson, PersonalModel, likeness
 #: A beat is chosen from this many doubtful ones, for what it would say about this many others.
 _CANDIDATES, _WITNESSES = 300, 4000
 #: A model is surer than it should be of a patient that it is wrong about.
-_HUMILITY = 0.4
+_HUMILITY = 0.8
 #: How much a candidate's own doubt counts, and how quickly doubt fades near a labelled beat.
 _OWN_DOUBT, _FADING = 0.8, 1.4
 _LABEL_NOISE = 0.3

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -9,7 +10,6 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from streamecg.alarm_limits import AlarmLimits
 from streamecg.analysis.timeline import Timeline
 from streamecg.arrays import Array
 from streamecg.cases.case import Case
@@ -30,7 +30,6 @@ class Request(NamedTuple):
     leads: str | None = None
     fs: float | None = None
     model: str = "default"
-    alarms: AlarmLimits | None = None
 
 
 def _read_spilled(file: IO[bytes], leads: int, end: int, start: int, stop: int) -> Array:
@@ -42,10 +41,10 @@ def _read_spilled(file: IO[bytes], leads: int, end: int, start: int, stop: int) 
     return frames
 
 
-def _of_recording(recording: Recording, request: Request, spill: IO[bytes]) -> Case:
+def _of_recording(recording: Recording, model: str, spill: IO[bytes]) -> Case:
     """The samples go to a file of their own, since few formats can be read from the middle."""
     leads = recording.leads
-    monitor = Monitor(recording.fs, len(leads), request.model, alarms=request.alarms)
+    monitor = Monitor(recording.fs, len(leads), model)
     timeline, end = Timeline(recording.fs), 0
     for block in recording.blocks():
         timeline.extend(monitor.push(block))
@@ -91,21 +90,29 @@ def _choose(store: StoreReader, request: Request) -> StreamRow:
     return rows[name]
 
 
+def _of_store(request: Request) -> Case:
+    """The store is opened for each read, since a reader that stays makes the hub's log grow."""
+    if request.leads or request.fs:
+        raise StreamEcgError("a stored stream has its events, so --leads and --fs do not apply")
+    path = Path(request.source)
+
+    def read(start: int, stop: int) -> Array:
+        with open_for_reading(path) as store:
+            return store.frames(row, start, stop)
+
+    with open_for_reading(path) as store:
+        row = _choose(store, request)
+        events = map(from_record, store.events_of(row.id, traits=True))
+        return replace(of_stream(store, row, Timeline.of(events, row.request.fs)), read=read)
+
+
 @contextmanager
 def open_case(request: Request) -> Iterator[Case]:
     if is_database(Path(request.source)):
-        if request.leads or request.fs or request.alarms:
-            raise StreamEcgError(
-                "a stored stream has its events already, so --leads, --fs and --alarm do not apply"
-            )
-        with open_for_reading(Path(request.source)) as store:
-            row = _choose(store, request)
-            events = map(from_record, store.events_of(row.id, traits=True))
-            yield of_stream(store, row, Timeline.of(events, row.request.fs))
+        yield _of_store(request)
     elif request.stream:
         raise StreamEcgError(f"{request.source}: --stream is for a store, and this is none")
     else:
+        recording = open_recording(request.source, request.leads, request.fs)
         with TemporaryFile() as spill:
-            yield _of_recording(
-                open_recording(request.source, request.leads, request.fs), request, spill
-            )
+            yield _of_recording(recording, request.model, spill)

@@ -33,7 +33,9 @@ def _answer_from(path: Path, session: "Session", count: int) -> None:
 
     case = session.case
     if path.suffix.lower() in (".csv", ".tsv", ".txt"):
-        session.add(read_labels(path, case.fs, case.identity))
+        if not (answers := read_labels(path, case.fs, case.identity)):
+            raise StreamEcgError(f"{path}: it has no labels filled in")
+        session.add(answers)
         return
     reference = read_annotations(path)
     for _ in range(count):
@@ -104,16 +106,16 @@ def review(
         if pick:
             _print_questions(session, count)
             return
-        stack.callback(_write, session, stem, labels)  # after Ctrl-C too
         if answers:
             _answer_from(answers, session, count)
-        elif listener:
+        stack.callback(_write, session, stem, labels)  # after Ctrl-C too
+        if listener:
             from streamecg.web.app import serve_ward
             from streamecg.web.wards import SessionWard
 
             _log.info("review at %s; Ctrl-C finishes", listener.url)
             serve_ward(SessionWard(session), listener)
-        else:
+        elif not answers:
             from streamecg.cli.asking import ask_in_terminal
 
             ask_in_terminal(session, count)

@@ -78,6 +78,8 @@ def _print_cross_validation(corpus: "Corpus", folds: int, seed: int, as_json: bo
         folder: summarise([scores[s] for s in folders if folders[s] == folder], START_SECONDS)
         for folder in dict.fromkeys(folders.values())
     }
+    for summary in summaries.values():
+        summary.get("rhythm", {}).pop("AF", None)  # its networks have seen the held-out records
     tables = (f"{folder}\n{as_tables(summary)}" for folder, summary in summaries.items())
     print(json.dumps(summaries) if as_json else "\n\n".join(tables))
 

@@ -46,7 +46,8 @@ def _check_beat(fields: dict[str, Any]) -> None:
 
 def decode(entry: Entry) -> Packet:
     fields = protocol.unpack(entry.data)
-    if fields.get("type") == "idle" and isinstance(fields.get("after"), int):
+    is_idle = fields.get("type") == "idle" and isinstance(fields.get("after"), int)
+    if is_idle and subjects.is_token(subjects.last_token(entry.subject)):
         return Packet(Idle(fields["after"]), fields)
     request = protocol.parse_request(fields)
     if isinstance(request, Fetch):

@@ -122,9 +122,15 @@ class Partition:
         bed = self._beds[token]
         for entry, packet in own:
             try:
-                await bed.writer.append(bed.patient.take(entry, packet))
+                events = bed.patient.take(entry, packet)
             except RefusalError as refusal:
                 await self._refuse(entry, refusal)
+            except Exception:  # it would fail the next worker too, and so stop every stream
+                _log.exception("%s: dropped, because of an error in the stages", token)
+                bed.patient = Patient(self._recipe, None)
+                bed.patient.progress.sequence = entry.sequence
+            else:
+                await bed.writer.append(events)
             if bed.patient.progress.unflushed == entry.sequence:
                 bed.heard = time.monotonic()
 

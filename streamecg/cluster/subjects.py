@@ -12,5 +12,9 @@ def token_of(name: str) -> str:
     return re.sub(rb"[^A-Za-z0-9_-]", lambda byte: b"=%02X" % ord(byte[0]), name.encode()).decode()
 
 
+def is_token(text: str) -> bool:
+    return bool(re.fullmatch(r"[A-Za-z0-9_=-]{1,1536}", text))
+
+
 def last_token(subject: str) -> str:
     return subject.rpartition(".")[2]

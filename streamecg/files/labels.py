@@ -35,7 +35,7 @@ def _lines(path: Path) -> list[tuple[int, str]]:
     return [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(" \t,;") and not line.lower().startswith(("#", "sep="))
+        if line.strip(" \t,;") and not line.lower().startswith(("# ", "sep="))
     ]
 
 
@@ -66,10 +66,10 @@ def _answer(row: dict[str, str], fs: float) -> Answer:
     label = row["label"].upper()
     if label not in (*LABELS, TAKEN_BACK):
         raise ValueError
-    place = float((row.get("sample") or row.get("time", "")).replace(",", "."))
-    return Answer(
-        round(place if row.get("sample") else place * fs), label.replace(TAKEN_BACK, "") or None
-    )
+    given = None if label == TAKEN_BACK else label
+    if sample := row.get("sample"):
+        return Answer(int(sample.removesuffix(".0")), given)  # 1.234 could be a thousand or not
+    return Answer(round(float(row.get("time", "").replace(",", ".")) * fs), given)
 
 
 def read_labels(path: Path, fs: float, identity: str) -> list[Answer]:

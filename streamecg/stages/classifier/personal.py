@@ -11,13 +11,14 @@ from streamecg.stages.classifier.traits import STEPS, opinions_of, parse
 
 #: Only the latest this many labels are learned from, which bounds memory and time.
 MOST_LESSONS = 128
-#: A label moves the log-probabilities of beats like it until its class leads by a margin. That
-#: grows with the number of labels: a lone one has no others to say where its reach should end.
-_LESSON_COUNTS, _MARGINS = (1, 12), (4.0, 8.5)
+#: A label moves the log-probabilities of beats like it until its class leads by a margin. A lone
+#: label has no others to say where its reach should end, so it gets a small margin and a narrow
+#: likeness. Both change in step with the number of labels, up to a dozen.
+_LESSON_COUNTS, _MARGINS, _NARROWINGS = (1, 12), (4.0, 10.0), (4.0, 1.0)
 #: How far a label may be off, against a variance of 1 for what is not known.
 _NOISE = 0.1
 #: How fast each half of the likeness fades. The slower lets a label say something of far beats.
-_NEAR, _FAR = 5.0, 0.7
+_NEAR, _FAR = 1.25, 0.175
 
 
 class Lesson(NamedTuple):
@@ -25,11 +26,11 @@ class Lesson(NamedTuple):
     traits: bytes
 
 
-def likeness(first: Array, second: Array) -> Array:
+def likeness(first: Array, second: Array, narrowing: float = 1.0) -> Array:
     """Between each of two sets of traits. Whole numbers keep it the same for any cutting."""
     a, b = (traits["features"].astype(np.float32) for traits in (first, second))
     apart = ((a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T) / STEPS**2
-    return np.asarray((np.exp(-_NEAR * apart) + np.exp(-_FAR * apart)) / 2)
+    return np.asarray((np.exp(-_NEAR * narrowing * apart) + np.exp(-_FAR * narrowing * apart)) / 2)
 
 
 class PersonalModel:
@@ -51,7 +52,8 @@ class PersonalModel:
         shifts = np.minimum(scores[rows, labels, None] - margin - scores, 0)
         shifts[rows, labels] = 0
 
-        alike = likeness(self._traits, self._traits).astype(float)
+        self._narrowing = float(np.interp(len(latest), _LESSON_COUNTS, _NARROWINGS))
+        alike = likeness(self._traits, self._traits, self._narrowing).astype(float)
         whitened = np.linalg.cholesky(alike + 1e-4 * np.eye(len(latest)))
         weights = np.empty((len(latest), CLASSES))
         examples = [dict(enumerate(features)) for features in whitened.tolist()]
@@ -64,5 +66,5 @@ class PersonalModel:
 
     def corrections(self, traits: Array) -> Array:
         # Not a matrix product, whose rounding would depend on how many beats came together.
-        alike = likeness(traits, self._traits)
+        alike = likeness(traits, self._traits, self._narrowing)
         return np.column_stack([(alike * weights).sum(axis=1) for weights in self._weights.T])

@@ -9,7 +9,9 @@ const percent = (share) => `${Math.round(100 * share)}%`;
 // Returns the sample at an x of the canvas.
 export function drawTachogram({ start, stop, intervals }, [left, right], fs) {
   const { pen, width, height } = prepare(find("#tachogram"));
-  const longest = Math.min(Math.max(1.2, ...intervals.map(([, rr]) => 1.05 * rr)), 4);
+  // A few pauses must not flatten the rest, so they are drawn at the top edge.
+  const sorted = intervals.map(([, rr]) => rr).sort((a, b) => a - b);
+  const longest = Math.min(Math.max(1.2, 1.2 * (sorted[Math.floor(0.97 * sorted.length)] ?? 0)), 4);
   const x = (sample) => AXIS + ((sample - start) / (stop - start)) * (width - AXIS);
   const y = (rr) => height - 18 - (Math.min(rr, longest) / longest) * (height - 28);
   pen.fillStyle = "rgb(26 86 168 / 13%)";
@@ -23,7 +25,8 @@ export function drawTachogram({ start, stop, intervals }, [left, right], fs) {
   text(pen, clock(stop / fs), width, height - 3, { align: "right", size: 11 });
   for (const [sample, rr, label] of intervals) {
     pen.fillStyle = QUIET;
-    if (label === "N") pen.fillRect(x(sample) - 1, y(rr) - 1, 2, 2);
+    if (rr > longest) text(pen, `▲${rr.toFixed(1)}`, x(sample), 10, { align: "center", size: 10 });
+    else if (label === "N") pen.fillRect(x(sample) - 1, y(rr) - 1, 2, 2);
     else text(pen, label, x(sample), y(rr) + 3, { colour: LABEL_COLOURS[label], align: "center", bold: true, size: 9 });
   }
   return (at) => start + ((at - AXIS) / (width - AXIS)) * (stop - start);
