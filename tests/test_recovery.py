@@ -179,4 +179,4 @@ def test_a_stage_reports_a_missed_message_and_refuses_another_model():
         True,
     ]
     with pytest.raises(StreamEcgError, match="differ in model"):
-        worker.process(message(0) | {"maker": "another"})
+        worker.process(message(0) | {"build": "another"})

@@ -7,4 +7,5 @@ Where we depart from the paper, or it is silent:
 - Beats are aligned with their median, by up to 30 ms.
 - Its split is not published, so ours is drawn at random with the same sizes.
 - Features are standardised, after a logarithm for those with long tails.
+- Cross-validation also chooses whether the linear SVM weights the classes equally.
 """

@@ -16,7 +16,8 @@ from streamecg.papers.tensor_af.similarity import SimilarityModel
 from streamecg.papers.tensor_af.variability import without_tails
 
 _GRIDS = {
-    "linear": {"svc__C": [0.1, 1, 10]},
+    # Unweighted, a linear machine may give up on a class that overlaps a larger one.
+    "linear": {"svc__C": [1, 10], "svc__class_weight": [None, "balanced"]},
     "rbf": {"svc__C": [1, 4, 16, 64], "svc__gamma": [0.01, 0.03, 0.1]},
 }
 
