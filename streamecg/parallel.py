@@ -1,4 +1,4 @@
-"""Work on several records at once. The kernels release the GIL, so threads are enough."""
+"""Work on several things at once. The kernels release the GIL, so threads are enough."""
 
 import os
 from collections import deque
@@ -24,3 +24,12 @@ def map_on_all_cores(work: Callable[[_Item], _Result], items: Iterable[_Item]) -
             yield pending.popleft().result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def read_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
+    """Makes the next item on another core while this one is in use. No item may be None."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item

@@ -40,7 +40,7 @@ def test_it_says_what_the_recording_has(report):
     assert found["Usable"][0].endswith(f"({100 * (seconds - 10) / seconds:.1f}%)")
     assert [found[name][1] for name in ("Singles", "Pairs", "Runs")] == ["8", "0", "1"]
     assert (found["Longest run"][1], found["Fastest run"][1]) == ("4 beats", "133 a minute")
-    assert found["Pauses of 2 s or more"] == ["1, the longest 4.0 s"]
+    assert found["Pauses from 2 s"] == ["1, longest 4.0 s"]
     assert found["Fastest, over 8 beats"][0].startswith("17")
     share = float(re.search(r"\((.*)%", found["Atrial fibrillation"][0])[1])
     assert share / 100 * (seconds - 10) == pytest.approx(50, abs=15)

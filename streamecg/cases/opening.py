@@ -17,6 +17,7 @@ from streamecg.errors import StreamEcgError
 from streamecg.events import from_record
 from streamecg.files.sources import Recording, open_recording
 from streamecg.monitor import Monitor
+from streamecg.parallel import read_ahead
 from streamecg.store.reader import StoreReader, open_for_reading
 from streamecg.store.rows import StreamRow
 from streamecg.store.schema import is_database
@@ -41,15 +42,20 @@ def _read_spilled(file: IO[bytes], leads: int, end: int, start: int, stop: int) 
     return frames
 
 
-def _of_recording(recording: Recording, model: str, spill: IO[bytes]) -> Case:
+def _spilling(recording: Recording, spill: IO[bytes]) -> Iterator[Array]:
     """The samples go to a file of their own, since few formats can be read from the middle."""
+    for block in recording.blocks():
+        with np.errstate(over="ignore"):
+            spill.write(np.ascontiguousarray(block, np.float32).data)
+        yield block
+
+
+def _of_recording(recording: Recording, model: str, spill: IO[bytes]) -> Case:
     leads = recording.leads
     monitor = Monitor(recording.fs, len(leads), model)
     timeline, end = Timeline(recording.fs), 0
-    for block in recording.blocks():
+    for block in read_ahead(_spilling(recording, spill)):
         timeline.extend(monitor.push(block))
-        with np.errstate(over="ignore"):
-            spill.write(block.astype(np.float32).tobytes())
         end += len(block)
     timeline.extend(monitor.flush())
     spill.flush()

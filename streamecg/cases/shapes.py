@@ -13,6 +13,7 @@ BEFORE_SECONDS, AFTER_SECONDS = 0.3, 0.45
 #: Templates are made of the beats this close to a place.
 _NEARBY_SECONDS = 90
 _QRS_SECONDS = 0.1
+_RECENT_BEATS = 8
 _ALIKE = 0.9
 _MOST_OF_A_LABEL = 3
 
@@ -26,6 +27,12 @@ class Template(NamedTuple):
 
 def _window(fs: float) -> Array:
     return np.arange(-round(BEFORE_SECONDS * fs), round(AFTER_SECONDS * fs))
+
+
+def _levelled(waveform: Array, fs: float) -> Array:
+    """With what precedes the QRS at zero, so that beats can be drawn over each other."""
+    before = np.nan_to_num(waveform[_window(fs) < -_QRS_SECONDS * fs])
+    return np.asarray(waveform - np.median(before, axis=0))
 
 
 def _qrs(waveforms: Array, fs: float) -> Array:
@@ -53,15 +60,18 @@ def templates_near(case: Case, sample: int) -> list[Template]:
     while alike.any():
         members = alike[alike.sum(axis=1).argmax()].copy()
         label = str(labels[members][0])
-        if sum(template.label == label for template in templates) < _MOST_OF_A_LABEL:
-            median = np.median(waveforms[members], axis=0)
+        earlier = sum(template.label == label for template in templates)
+        # A further shape that comes only once is as often noise as a kind of beat.
+        if not earlier or (earlier < _MOST_OF_A_LABEL and members.sum() > 1):
+            median = _levelled(np.median(waveforms[members], axis=0), case.fs)
             templates.append(Template(label, int(members.sum()), median))
         alike[members], alike[:, members] = False, False
     return templates
 
 
 def explain(case: Case, index: int) -> dict[str, Any]:
-    """`chances` are the model's own, before any person's label."""
+    """`chances` are the model's own, before any person's label. `prematurity` is the beat's
+    interval over the median of the last eight."""
     beat, window = case.timeline.beat(index), _window(case.fs)
     waveform = case.trace(beat.sample + window[0], beat.sample + window[-1] + 1)
     usual = next((t.waveform for t in templates_near(case, beat.sample) if t.label == "N"), None)
@@ -71,7 +81,7 @@ def explain(case: Case, index: int) -> dict[str, Any]:
         "label": beat.label,
         "manual": index in case.timeline.manual,
         "rr": beat.rr,
-        "waveform": waveform,
+        "waveform": _levelled(waveform, case.fs),
         "dominant": usual,
     }
     if usual is not None:
@@ -82,5 +92,7 @@ def explain(case: Case, index: int) -> dict[str, Any]:
         facts["chances"] = dict(
             zip("NSV", softmax(traits.opinions_of(described)[0]).tolist(), strict=True)
         )
-        facts["prematurity"] = float(traits.prematurity_of(described)[0]) if beat.rr else None
+    earlier = map(case.timeline.beat, range(max(index - _RECENT_BEATS, 0), index))
+    if beat.rr and (intervals := [other.rr for other in earlier if other.rr]):
+        facts["prematurity"] = beat.rr / float(np.median(intervals))
     return facts

@@ -47,11 +47,6 @@ def opinions_of(traits: Array) -> Array:
     return np.asarray(traits["opinion"] / _OPINION_STEPS)
 
 
-def prematurity_of(traits: Array) -> Array:
-    """Each beat's interval over the median of the last eight."""
-    return np.asarray(np.exp(traits["features"][:, 0] / (STEPS * _TIMING_WEIGHT)))
-
-
 @helper
 def _rounded(value: float) -> int:
     return int(clip(STEPS * value, -127.0, 127.0) + 128.5) - 128
