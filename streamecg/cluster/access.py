@@ -20,7 +20,9 @@ from streamecg.wire.addresses import is_loopback
 
 USER_VARIABLE, PASSWORD_VARIABLE = "STREAMECG_NATS_USER", "STREAMECG_NATS_PASSWORD"
 #: An answer that takes longer is asked for again.
-PATIENCE_SECONDS = 1.0
+PATIENCE_SECONDS = 0.5
+#: JetStream's "no suitable peers", which a cluster says while its servers are starting.
+_TOO_FEW_SERVERS = 10005
 _RETRY_SECONDS, _COMPLAINT_SECONDS, _CONNECTING_SECONDS = 0.1, 15.0, 20.0
 _Result = TypeVar("_Result")
 _log = logging.getLogger(__name__)
@@ -111,7 +113,7 @@ def is_passing(error: Exception) -> bool:
     if isinstance(error, NotFoundError | KeyValueError):
         return False
     if isinstance(error, APIError):
-        return (error.code or 500) >= 500
+        return (error.code or 500) >= 500 or error.err_code == _TOO_FEW_SERVERS
     return isinstance(error, nats.errors.Error | OSError)
 
 
