@@ -117,7 +117,8 @@ def open_case(request: Request) -> Iterator[Case]:
     if is_database(Path(request.source)):
         yield _of_store(request)
     elif request.stream:
-        raise StreamEcgError(f"{request.source}: --stream is for a store, and this is none")
+        cause = "not a store" if Path(request.source).exists() else "no such store"
+        raise StreamEcgError(f"{request.source}: {cause}, and --stream needs one")
     else:
         recording = open_recording(request.source, request.leads, request.fs)
         with TemporaryFile() as spill:

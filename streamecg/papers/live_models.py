@@ -93,7 +93,7 @@ def train_paper_model(
     if method == "mlsvd-lssvm" and len(sources) != 1:
         raise StreamEcgError("mlsvd-lssvm is fitted to one patient, so give one record")
     beats, classes = [], []
-    for source in track(sources, len(sources), "records"):
+    for source in track(sources, len(sources), "reading the records"):
         own, own_classes = _labelled_beats(base, method, source, leads, seconds)
         beats += own
         classes.append(own_classes)

@@ -78,7 +78,7 @@ def reproduce(sources: Sequence[str], seed: int, track: Track) -> Comparison:
     """Each database among `sources` is summed up apart."""
     sources = sources or SETS["mitdb"]
     results: dict[str, list[list[tuple[Array, Array]]]] = {}
-    for source in track(sources, len(sources), "records"):
+    for source in track(sources, len(sources), "fitting each record"):
         database = ["records", *source.split("/")][-2]
         results.setdefault(database, []).append(score_record(source, np.random.default_rng(seed)))
     rows = []

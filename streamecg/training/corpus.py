@@ -77,7 +77,7 @@ def load_corpus(
     records: Sequence[str], rhythms: Sequence[str], noise: Sequence[str], track: Track
 ) -> Corpus:
     references, examples, lent = {}, {}, {}
-    for name in track(records, len(records), "records"):
+    for name in track(records, len(records), "reading the records"):
         references[name] = read_annotations(annotation_path(name))
         examples[name] = _read_example(name, references[name])
     for name in track(rhythms, len(rhythms), "rhythms"):
