@@ -71,7 +71,7 @@ def test_a_stored_stream_gives_the_same_figures_and_its_names_stay_text(server, 
     assert "choose with --stream" in refusal("report", server.store, "--out", report)
     assert "will not be replaced" in refusal("report", server.store, "--out", server.store)
     assert "not a store" in refusal("report", report, "--stream", "bed")
-    assert "no such store" in refusal("report", tmp_path / "absent.db", "--stream", "bed")
+    assert "no such store" in refusal("report", report.with_name("absent.db"), "--stream", "bed")
 
 
 @pytest.mark.parametrize(
