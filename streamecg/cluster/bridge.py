@@ -13,7 +13,7 @@ from streamecg.cluster import packets, subjects
 from streamecg.cluster.link import Link, Parcel
 from streamecg.cluster.log import Entry
 from streamecg.pipeline.intake import Intake
-from streamecg.pipeline.keeping import keep_events
+from streamecg.pipeline.keeping import keep_events, keep_state
 from streamecg.pipeline.statistics import Statistics
 from streamecg.pipeline.streams import Backlog, News, Stream
 from streamecg.store.rows import SnapshotRow, State, joined
@@ -204,7 +204,4 @@ class Bridge:
     def _release(self, stream: Stream, state: State) -> None:
         self._routes.pop(stream.row.id, None)
         self._waiting.pop(stream.row.id, None)
-        stream.row.state = state
-        self._store.update(stream.row)
-        if state == State.CLOSED:
-            self.news.closed.append(stream)
+        keep_state(stream, state, self._store, self.news)

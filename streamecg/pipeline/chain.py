@@ -17,7 +17,7 @@ import zmq
 
 from streamecg.events import shifted, to_record
 from streamecg.pipeline import links
-from streamecg.pipeline.keeping import keep_events
+from streamecg.pipeline.keeping import keep_events, keep_state
 from streamecg.pipeline.recipe import Recipe
 from streamecg.pipeline.statistics import Statistics
 from streamecg.pipeline.streams import Backlog, News, Stream
@@ -255,8 +255,4 @@ class Chain:
     def _release(self, stream: Stream, state: State) -> None:
         self._streams.discard(stream)
         self._waiting.pop(stream, None)
-        stream.row.state = state
-        self._store.update(stream.row)
-        if state == State.CLOSED:
-            self._store.drop_state(stream.row.id)
-            self._news.closed.append(stream)
+        keep_state(stream, state, self._store, self._news)

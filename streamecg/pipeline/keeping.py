@@ -1,9 +1,10 @@
-"""Dates a stream's events, and keeps them."""
+"""Stores a stream's dated events and its state, and leaves news of them for the hub."""
 
 from typing import Any
 
 from streamecg.pipeline.streams import News, Stream
 from streamecg.store.reader import StoreReader
+from streamecg.store.rows import State
 from streamecg.store.writer import Store
 
 #: The true rate is trusted once the sender's clock has run this long, and if it is this close.
@@ -38,3 +39,11 @@ def keep_events(stream: Stream, events: list[dict[str, Any]], store: Store, news
         store.add_events(row.id, events)
         store.update(row)
         news.events.append((stream, events))
+
+
+def keep_state(stream: Stream, state: State, store: Store, news: News) -> None:
+    stream.row.state = state
+    store.update(stream.row)
+    if state == State.CLOSED:
+        store.drop_state(stream.row.id)
+        news.closed.append(stream)
