@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 import urllib.request
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -140,6 +140,25 @@ def child_named(parent, name):
         return None
 
     return wait_for(find)
+
+
+@contextmanager
+def frozen(pid):
+    """A signal only asks a process to stop: on a busy machine its threads work on for a while."""
+    process = psutil.Process(pid)
+
+    def has_stopped():
+        with suppress(psutil.NoSuchProcess):  # a thread has just ended
+            threads = (psutil.Process(thread.id) for thread in process.threads())
+            return all(thread.status() == psutil.STATUS_STOPPED for thread in threads)
+
+    process.suspend()
+    try:
+        wait_for(has_stopped)
+        yield process
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            process.resume()
 
 
 def is_gone(process):

@@ -7,11 +7,21 @@ from contextlib import contextmanager
 from itertools import pairwise
 
 import msgpack
-import psutil
 import pytest
 from gateway import EARLY, FS, HALF, SIGNAL, Gateway, taught
 from natsio import in_cluster, plain, publish, published
-from support import COMMAND, PATIENCE, ROOT, Server, fetch, records_of, refusal, streamecg, wait_for
+from support import (
+    COMMAND,
+    PATIENCE,
+    ROOT,
+    Server,
+    fetch,
+    frozen,
+    records_of,
+    refusal,
+    streamecg,
+    wait_for,
+)
 
 from streamecg import AlarmLimits, Monitor, Sender, send_label
 from streamecg.cluster import packets, subjects
@@ -89,14 +99,13 @@ def test_a_new_worker_takes_a_share_and_a_frozen_one_does_no_harm():
             publish(box.urls, name, OPEN, *samples(0, 4000))
         second = Worker(box)
         wait_for(lambda: second.holds() is not None and first.holds() + second.holds() == 8)
-        frozen, awake = sorted((first, second), key=Worker.holds, reverse=True)
-        psutil.Process(frozen.process.pid).suspend()
-        for name in names:
-            publish(box.urls, name, *samples(4000, 8000))
-        wait_for(lambda: awake.holds() == 8)
-        expected = len(Monitor(FS).push(SIGNAL[:8000]))
-        wait_for(lambda: all(len(published(box.urls, name)) == expected for name in names))
-        psutil.Process(frozen.process.pid).resume()
+        asleep, awake = sorted((first, second), key=Worker.holds, reverse=True)
+        with frozen(asleep.process.pid):
+            for name in names:
+                publish(box.urls, name, *samples(4000, 8000))
+            wait_for(lambda: awake.holds() == 8)
+            expected = len(Monitor(FS).push(SIGNAL[:8000]))
+            wait_for(lambda: all(len(published(box.urls, name)) == expected for name in names))
         wait_for(lambda: awake.holds() < 8)
         awake.process.terminate()
         assert awake.process.wait(PATIENCE) == 0
@@ -257,15 +266,13 @@ def test_the_bridge_acknowledges_only_what_jetstream_has(tmp_path):
     with (
         lone_server() as box,
         Server(tmp_path, f"--nats={box.urls}", command=("cluster", "bridge")) as bridge,
+        Gateway(bridge.address) as gateway,
     ):
-        server = psutil.Process(box.servers["n1"].pid)
-        with Gateway(bridge.address) as gateway:
-            gateway.open()
-            server.suspend()
+        gateway.open()
+        with frozen(box.servers["n1"].pid):
             gateway.send(0, HALF)
-            assert not gateway.socket.poll(1000)
-            server.resume()
-            assert gateway.acknowledged(HALF) == HALF
+            assert not gateway.socket.poll(1000), gateway.socket.recv()
+        assert gateway.acknowledged(HALF) == HALF
 
 
 def feed(patient, first, *messages):

@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 from gateway import FS, SIGNAL, Gateway
-from support import ROOT, Server, child_named, records_of, refusal, wait_for
+from support import ROOT, Server, child_named, frozen, records_of, refusal, wait_for
 
 from streamecg import Monitor, Sender, StreamEcgError
 from streamecg.events import to_record
@@ -40,10 +40,10 @@ def test_the_fault_benchmark_loses_and_repeats_nothing():
 def test_what_was_acknowledged_is_labelled_even_if_its_sender_never_returns(tmp_path):
     with Server(tmp_path, "--idle=1") as server, Gateway(server.address) as gateway:
         gateway.open()
-        child_named(server.process, "segmenter").suspend()
-        gateway.send(0, len(SIGNAL))
-        gateway.acknowledged(len(SIGNAL))
-        child_named(server.process, "segmenter").kill()
+        with frozen(child_named(server.process, "segmenter").pid) as segmenter:
+            gateway.send(0, len(SIGNAL))
+            gateway.acknowledged(len(SIGNAL))
+            segmenter.kill()
         server.kill()
         server.start()
         expected = records_of(SIGNAL, FS, gateway.stream)
