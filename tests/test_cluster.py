@@ -293,6 +293,25 @@ def test_a_lost_packet_becomes_a_hole_and_a_new_session_closes_the_last():
     assert feed(patient, 100, parts[0])[0] | {"id": 0} == events[0] | {"id": 0, "session": "two"}
 
 
+@pytest.mark.parametrize(
+    ("messages", "relabels"),
+    [("N N", "N"), ("N close N", "N"), ("close N N", "N"), ("N undo undo N V", "NSNV")],
+)
+def test_a_label_that_is_sent_again_counts_once(messages, relabels):
+    """A bridge resends what it had published but not yet noted when it died."""
+    patient = Patient(RECIPE, None)
+    beat = next(e for e in feed(patient, 1, OPEN, *samples(0, HALF)) if e.get("number") == EARLY)
+    kinds = {"close": CLOSE} | {
+        label or "undo": ("label", {"number": EARLY, "label": label, "beat": beat})
+        for label in ("N", "V", None)
+    }
+    events = []
+    for sequence, message in enumerate(messages.split(), 100):
+        patient = Patient(RECIPE, msgpack.unpackb(msgpack.packb(patient.snapshot())))
+        events += feed(patient, sequence, kinds[message])
+    assert "".join(e["label"] for e in events if e.get("number") == EARLY) == relabels
+
+
 def test_a_version_1_snapshot_still_opens_and_its_stream_goes_on():
     saved = msgpack.unpackb((ROOT / "tests/formats/cluster-snapshot-v1.msgpack").read_bytes())
     before = sum(saved["tally"]["counts"].values())

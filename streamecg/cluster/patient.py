@@ -35,8 +35,9 @@ class _Progress:
     #: What the stages call sample 0 and beat 0.
     origin: int = 0
     first_number: int = 0
-    #: For starting afresh: the latest labels, to be replayed, and the events that it then owes.
+    #: The latest labels, to know a repeat and to be replayed on starting afresh.
     labels: list[list[Any]] = field(default_factory=list)
+    #: The events that starting afresh gives, which go out with the next packet's.
     owed: list[Record] = field(default_factory=list)
 
 
@@ -94,7 +95,7 @@ class Patient:
         if isinstance(request, Open):
             yield from self._open(request)
         elif isinstance(request, Label):
-            yield self._label(request, packet.fields)
+            yield from self._label(request, packet.fields)
         elif isinstance(request, Idle):
             yield from self._flush() if request.after == self.progress.unflushed else ()
         elif not (self._request and packet.is_for(self._request)):
@@ -154,7 +155,7 @@ class Patient:
                 "session": self._request.session,
             }
 
-    def _label(self, request: Label, fields: Record) -> Record:
+    def _label(self, request: Label, fields: Record) -> Iterator[Record]:
         session, progress = fields["beat"].get("session", fields.get("session")), self.progress
         given = {name: fields["beat"].get(name) for name in _BEAT_FIELDS} | {
             "type": "beat",
@@ -164,10 +165,14 @@ class Patient:
             label_event(beat_from_record(given), request.label), request.stream, 1
         )
         record |= {"time": given["time"], "previous": fields.get("previous", given["label"])}
-        if self._stages and self._request and self._request.session == session:
+        if self._request and self._request.session == session:
+            earlier = [label for beat, label in progress.labels if beat["number"] == request.number]
+            if earlier[-1:] == [request.label]:  # resent, for want of an acknowledgement
+                return
             progress.labels = [*progress.labels[1 - MOST_LESSONS :], [given, request.label]]
-            self._teach(given, request.label)
-        return record | {"session": session}
+            if self._stages:
+                self._teach(given, request.label)
+        yield record | {"session": session}
 
     def _teach(self, beat: Record, label: str | None) -> None:
         assert self._stages
