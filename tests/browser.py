@@ -22,6 +22,7 @@ def chromium():
 def page_at(browser, url, width=1280):
     """On leaving, no script may have failed and nothing may have been loaded from elsewhere."""
     page, faults = browser.new_page(viewport={"width": width, "height": 900}), []
+    page.set_default_timeout(1000 * PATIENCE)
     home = url.partition("#")[0]
     page.on("pageerror", faults.append)
     page.on("request", lambda sent: sent.url.startswith(home) or faults.append(sent.url))

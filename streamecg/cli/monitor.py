@@ -71,7 +71,6 @@ def monitor(
     inherited: Annotated[int | None, typer.Option("--socket", hidden=True)] = None,
 ) -> None:
     """Show a standing pipeline's streams in the browser."""
-    os.nice(_NICENESS)
     from streamecg.models import load_model
     from streamecg.web.app import serve_ward
     from streamecg.web.wards import StoreWard
@@ -85,4 +84,5 @@ def monitor(
         announce(listener := listen(web or DEFAULT_PORT))
     else:
         listener = listener_of(socket.socket(fileno=inherited))
+    os.nice(_NICENESS)  # only now, or a busy machine would take minutes over the imports
     serve_ward(ward, listener)
