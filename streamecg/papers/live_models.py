@@ -35,7 +35,7 @@ def _labelled_beats(
     signal = np.ascontiguousarray(signal[: int(min(seconds * fs, len(signal)))])
     count = signal.shape[1]
     walker = BeatWalker(Projector(base, count), count, METHODS[method].looks_ahead)
-    walked = walker.walk(Segmenter(base, fs, count).push(signal))
+    walked = walker.walk(Segmenter(base, fs, count, questions_pauses=False).push(signal))
     beats = [(mark["sample"], context) for mark, _, context in walked if context]
     pairs = pair_beats(reference, np.array([sample for sample, _ in beats], np.int64), fs)
     pairs = pairs[(pairs != UNMATCHED).all(axis=1)]

@@ -24,7 +24,7 @@ def _project(model: Model, example: Example) -> tuple[Batch, Array, Array]:
     """The projected beats, their views and their true classes. A false detection counts as N."""
     leads = example.signal.shape[1]
     signal = np.ascontiguousarray(example.signal, float)
-    marks, segments = Segmenter(model, example.fs, leads).push(signal)
+    marks, segments = Segmenter(model, example.fs, leads, questions_pauses=False).push(signal)
     beats = marks["kind"] == Kind.BEAT
     batch, views = Projector(model, leads).trace(Batch(marks[beats], segments[beats]))
     reference = Annotations(example.samples, example.classes)

@@ -49,7 +49,7 @@ def _label(candidates: Array, example: Example) -> tuple[Array, Array]:
 
 def candidate_rows(model: Model, example: Example, rng: Generator) -> Rows:
     """A row for each lead of each candidate, with most of the easy ones left out."""
-    segmenter = Segmenter(model, example.fs, example.signal.shape[1])
+    segmenter = Segmenter(model, example.fs, example.signal.shape[1], questions_pauses=False)
     (marks, segments), evidence = segmenter.trace(np.ascontiguousarray(example.signal, float))
     judged = np.isin(marks["kind"], (Kind.BEAT, Kind.REJECTED))
     is_beat, clear = _label(marks["sample"][judged], example)

@@ -146,7 +146,9 @@ def short_sources() -> dict[str, int]:
 
 def evidence_rows(model: Model, strip: Strip) -> Rows:
     leads = strip.signal.shape[1]
-    segments = Segmenter(model, strip.fs, leads).push(np.ascontiguousarray(strip.signal, float))
+    segments = Segmenter(model, strip.fs, leads, questions_pauses=False).push(
+        np.ascontiguousarray(strip.signal, float)
+    )
     _, evidence = Classifier(model, strip.fs).trace(Projector(model, leads).push(segments))
     judged = np.flatnonzero(~np.isnan(evidence[:, 0]))
     targets = strip.truth(segments.marks["sample"][np.maximum(judged - LAG, 0)])

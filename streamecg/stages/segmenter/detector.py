@@ -7,7 +7,14 @@ from streamecg.numerics.jit import Record, helper, kernel
 from streamecg.numerics.network import Network, forward
 from streamecg.numerics.vectors import TINY
 from streamecg.stages.batches import GRID_HZ, WINDOW, Fault, Kind
-from streamecg.stages.segmenter import candidates, conditioning, evidence, peak, quality
+from streamecg.stages.segmenter import (
+    candidates,
+    conditioning,
+    evidence,
+    false_pauses,
+    peak,
+    quality,
+)
 from streamecg.stages.segmenter.layout import BLOCK, LOOKAHEAD, WRAP
 
 #: No two beats are closer than this (180 ms).
@@ -25,6 +32,8 @@ def _advance_grid(stream: Record, leads: Array, fraction: float) -> None:
         lead = leads[k]
         conditioning.resample(lead, now, fraction)
         quality.watch_lead(stream, lead, now)
+        if stream.questions_pauses and not (now + 1) % quality.RANGE_PERIOD:
+            false_pauses.watch_baseline(stream, lead, now - LOOKAHEAD)
         candidates.extend_envelope(lead, now)
         if now % BLOCK == BLOCK - 1:
             candidates.close_block(lead, now)
@@ -82,7 +91,9 @@ def _start_mark(stream: Record, mark: Record, kind: int, sample: int) -> None:
 def _accept(stream: Record, leads: Array, mark: Record, segments: Array) -> None:
     centre = weights = 0.0
     for k in range(len(leads)):
+        leads[k].adrift = False
         if segments[k].weight:
+            false_pauses.remember_baseline(leads[k])
             evidence.remember_beat(leads[k])
             centre += segments[k].weight * leads[k].centre
             weights += segments[k].weight
@@ -95,6 +106,7 @@ def _accept(stream: Record, leads: Array, mark: Record, segments: Array) -> None
     mark.doubtful = quality.is_doubtful(stream)
     evidence.remember_interval(stream, centre)
     stream.beats += 1
+    stream.signs_of_beats = 0.0
     stream.last_sample = mark.sample
     stream.last_certainty = mark.certainty
 
@@ -191,5 +203,9 @@ def segment(
                     sample = peak.source_sample(stream, position)
                     _start_mark(stream, mark, Kind.REJECTED.value, sample)
                     used += 1
+                elif stream.questions_pauses:
+                    false_pauses.reconsider(
+                        stream, leads, network, segments[used], vectors[used], position
+                    )
             stream.now += 1
     return len(samples), used

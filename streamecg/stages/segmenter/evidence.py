@@ -17,7 +17,7 @@ from streamecg.numerics.vectors import (
     quantile,
     slide,
 )
-from streamecg.stages.batches import BEFORE, GRID_HZ, feature_record
+from streamecg.stages.batches import BEFORE, GRID_HZ, feature_record, width
 from streamecg.stages.segmenter.layout import BLOCK, BLOCKS, REMEMBERED_BEATS, SHAPE
 
 #: The middle of the window is given sample by sample, and each flank in pairs.
@@ -27,7 +27,7 @@ SPANS = 16
 LOG_LIMIT = 4.0
 LONGEST_WAIT = 5 * GRID_HZ
 
-EVIDENCE = feature_record(
+_SIGNAL_ALONE = (
     ("middle", MIDDLE),
     ("left_flank", FLANK),
     ("right_flank", FLANK),
@@ -35,6 +35,9 @@ EVIDENCE = feature_record(
     "over_mean",
     "over_floor",
     "over_highest",
+)
+EVIDENCE = feature_record(
+    *_SIGNAL_ALONE,
     "beats_known",
     "over_usual_beat",
     "over_last_beat",
@@ -53,6 +56,8 @@ EVIDENCE = feature_record(
     "usual_interval",
     "interval_spread",
 )
+#: The inputs from this one on come from earlier beats, and are zero for a stream's first.
+FIRST_REMEMBERED = width(feature_record(*_SIGNAL_ALONE))
 
 
 @vector_helper
@@ -178,3 +183,10 @@ def remember_interval(stream: Record, position: float) -> None:
         stream.interval_count += 1
     stream.last_beat = position
     stream.unbroken = True
+
+
+@helper
+def forget_beats(stream: Record, leads: Array) -> None:
+    stream.interval_count, stream.unbroken = 0, False
+    for k in range(len(leads)):
+        leads[k].beats, leads[k].consistency = 0, 0.0

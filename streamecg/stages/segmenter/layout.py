@@ -29,6 +29,7 @@ LEAD = np.dtype(
         ("high", "f8", 2),
         ("still_run", "i8"),
         ("rail_share", "f8"),
+        ("adrift", "?"),  # since the last beat
         ("faults", "u1", RING),
         # On the grid.
         # These two rings are written twice over, so that any stretch of them is one slice.
@@ -49,6 +50,10 @@ LEAD = np.dtype(
         ("shapes", "f4", (REMEMBERED_BEATS, SHAPE)),
         ("heights", "f4", REMEMBERED_BEATS),
         ("ordered_heights", "f4", REMEMBERED_BEATS),
+        ("baselines", "f8", REMEMBERED_BEATS),  # these four are of the raw signal
+        ("ordered_baselines", "f8", REMEMBERED_BEATS),
+        ("sizes", "f8", REMEMBERED_BEATS),
+        ("ordered_sizes", "f8", REMEMBERED_BEATS),
         ("usual_shape", "f4", SHAPE),
         ("consistency", "f8"),
         ("polarity", "f8"),
@@ -81,6 +86,8 @@ STREAM = np.dtype(
         ("doubt", "f8"),
         ("trust", "f8"),
         ("quiet_since", "i8"),
+        ("questions_pauses", "?"),
+        ("signs_of_beats", "f8"),
         ("logit", "f4", (1,)),
         ("scratch", *SCRATCH),
     ],

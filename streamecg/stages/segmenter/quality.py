@@ -31,6 +31,8 @@ QUIET = 0.15
 #: Beats are trusted once their certainties, less this toll each, add up to `TRUSTED`.
 #: Noise can pass for one beat, but seldom for two in a row.
 TRUST_TOLL, TRUSTED = 3.0, 5.5
+#: A candidate with lower log-odds than this says nothing of its neighbours.
+NEGLIGIBLE_ODDS = -1.0
 
 
 @helper
@@ -66,7 +68,7 @@ def note_decision(stream: Record, position: int, certainty: float) -> None:
     stream.doubt += 1 / (1 + math.exp(abs(certainty)))
     if certainty > 0:
         stream.quiet_since = position
-    if stream.trust < TRUSTED and certainty > -1:
+    if stream.trust < TRUSTED and certainty > NEGLIGIBLE_ODDS:
         stream.trust = max(stream.trust + certainty - TRUST_TOLL, 0.0)
 
 
@@ -74,9 +76,16 @@ def note_decision(stream: Record, position: int, certainty: float) -> None:
 def _is_quiet(leads: Array, position: int) -> bool:
     for k in range(len(leads)):
         lead = leads[k]
-        if not lead.faults[position & WRAP] and mean(lead.block_mean) < QUIET * usual_height(lead):
+        can_tell = not (lead.faults[position & WRAP] or lead.adrift)
+        if can_tell and mean(lead.block_mean) < QUIET * usual_height(lead):
             return True
     return False
+
+
+@helper
+def distrust(stream: Record) -> None:
+    stream.noisy = True
+    stream.trust = 0.0
 
 
 @helper
@@ -92,8 +101,7 @@ def assess(stream: Record, leads: Array, position: int) -> int:
     silent = position - stream.quiet_since > LONGEST_SILENCE
     pausing = silent and stream.trust >= TRUSTED and _is_quiet(leads, position)
     if stream.doubt > NOISY_DOUBT or (silent and not pausing):
-        stream.noisy = True
-        stream.trust = 0.0
+        distrust(stream)
     elif stream.doubt < CLEAN_DOUBT and stream.trust >= TRUSTED:
         stream.noisy = False
     return Fault.NOISE.value if stream.noisy else Fault.NONE.value
@@ -107,7 +115,8 @@ def is_pausing(stream: Record, leads: Array, position: int) -> bool:
     if position - stream.last_beat < SHORTEST_SILENCE:
         return False
     for k in range(len(leads)):
-        if leads[k].still_run < SILENCE_PERIOD and not leads[k].faults[stream.now & WRAP]:
+        lead = leads[k]
+        if lead.still_run < SILENCE_PERIOD and not (lead.faults[stream.now & WRAP] or lead.adrift):
             return True
     return False
 

@@ -31,16 +31,19 @@ _ENDLESS = 2**62
 
 
 class Segmenter:
-    """Turns one stream's samples, a C-ordered float64 array of (n, leads), into beat windows."""
+    """Turns one stream's samples, a C-ordered float64 array of (n, leads), into beat windows.
 
-    def __init__(self, model: Model, fs: float, leads: int) -> None:
+    Examples to fit on are made without `questions_pauses`, so that no weights depend on its rules.
+    """
+
+    def __init__(self, model: Model, fs: float, leads: int, questions_pauses: bool = True) -> None:
         require_shape("detector", model.detector.shape, (width(EVIDENCE), 1))
         self._detector = model.detector
         self._fs = fs
         self._stream = np.zeros(1, STREAM)
         self._leads = np.zeros(leads, LEAD)
         sections = design_filter(model.band_hz, fs)
-        self._stream["fs"] = fs
+        self._stream["fs"], self._stream["questions_pauses"] = fs, questions_pauses
         self._stream["sections"] = sections
         self._stream["filter_delay"] = group_delay(sections, QRS_HZ, fs)
         self._stream["last_real"] = _ENDLESS
