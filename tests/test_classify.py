@@ -7,9 +7,10 @@ import subprocess
 import numpy as np
 import pytest
 import wfdb
-from support import COMMAND, beats_of, by_stream, records_of, refusal, streamecg
+from support import COMMAND, beats_of, by_stream, need, records_of, refusal, streamecg, write_record
 
 from streamecg import Beat
+from streamecg.files.databases import PACED
 from streamecg.files.outputs import write_beats
 from streamecg.files.synthetic import synthesize
 
@@ -138,3 +139,14 @@ def test_info_shows_the_format_rate_leads_length_and_gaps(table):
         "  gaps      1, 2.000 s in all",
         "            0:00:04.000 to 0:00:06.000",
     ]
+
+
+def test_a_set_stands_for_its_records_unless_a_file_has_its_name(tmp_path):
+    need(*PACED)
+
+    def named():
+        return set(by_stream(streamecg("classify", "paced", "--jsonl", cwd=tmp_path).stdout))
+
+    assert named() == {"102", "104", "107", "217"}
+    write_record(tmp_path, "paced", synthesize(10, 250)[0], 250)
+    assert named() == {"paced"}

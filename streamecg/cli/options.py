@@ -10,11 +10,20 @@ from streamecg.alarm_limits import ALARMS, AlarmLimits
 from streamecg.errors import StreamEcgError
 from streamecg.wire import DEFAULT_ADDRESS
 
+
+def _with_sets_expanded(sources: list[str]) -> list[str]:
+    from streamecg.files.databases import expand_sets
+
+    return expand_sets(sources)
+
+
 Sources = Annotated[
     list[str],
     typer.Argument(
         metavar="SOURCE...",
-        help="An ECG file, a PhysioNet record such as mitdb/208, or - for standard input.",
+        help="An ECG file, a PhysioNet record such as mitdb/208, a set such as ds2, "
+        "or - for standard input.",
+        callback=_with_sets_expanded,
         show_default=False,
     ),
 ]

@@ -1,6 +1,7 @@
 """The record lists that training and scoring refer to."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 from streamecg.files.physionet import require_local
 
@@ -69,5 +70,12 @@ def require_aftdb() -> None:
 
 
 def expand_sets(sources: Iterable[str]) -> list[str]:
-    """Replace each set's name by its records."""
-    return [record for source in sources for record in SETS.get(source.lower(), [source])]
+    """Replace each set's name by its records, unless a user's own file or record has that name."""
+
+    def records_of(source: str) -> Iterable[str]:
+        is_set = source.lower() in SETS
+        if is_set and not (Path(source).is_file() or Path(f"{source}.hea").is_file()):
+            return SETS[source.lower()]
+        return [source]
+
+    return [record for source in sources for record in records_of(source)]
