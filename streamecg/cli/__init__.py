@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -7,6 +9,9 @@ import sys
 def main() -> None:
     # Our matrices are tiny, and idle BLAS threads would spin on the other stages' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Searching what the libraries load for cycles, then and at exit, is a quarter of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
     from streamecg.cli.app import run_app
 
