@@ -57,10 +57,15 @@ def resample(lead: Record, position: int, fraction: float) -> None:
 
 
 @helper
+def raw_range(lead: Record) -> float:
+    """Over the last half second to second."""
+    return float(max(lead.high[0], lead.high[1]) - min(lead.low[0], lead.low[1]))
+
+
+@helper
 def stop_ringing(lead: Record) -> None:
     """Restart the filter after a huge artefact, which it would otherwise echo for many seconds."""
-    raw_range = max(lead.high[0], lead.high[1]) - min(lead.low[0], lead.low[1])
-    if abs(lead.filtered[3]) > RINGING * raw_range:
+    if abs(lead.filtered[3]) > RINGING * raw_range(lead):
         lead.offset = lead.raw
         for k in range(SECTIONS):
             lead.memory[k, 0] = lead.memory[k, 1] = 0.0

@@ -5,7 +5,7 @@ from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.network import Network, forward
 from streamecg.numerics.vectors import TINY, quantile, slide
 from streamecg.stages.batches import BEFORE
-from streamecg.stages.segmenter import evidence, quality
+from streamecg.stages.segmenter import conditioning, evidence, quality
 
 #: A lead is adrift when its baseline has left its place by this share of a beat's size.
 ADRIFT = 0.5
@@ -19,9 +19,8 @@ SPIKY = 1.3
 @helper
 def remember_baseline(lead: Record) -> None:
     """At a beat, before it is counted."""
-    size = max(lead.high[0], lead.high[1]) - min(lead.low[0], lead.low[1])
     slide(lead.baselines, lead.ordered_baselines, lead.beats, lead.raw)
-    slide(lead.sizes, lead.ordered_sizes, lead.beats, size)
+    slide(lead.sizes, lead.ordered_sizes, lead.beats, conditioning.raw_range(lead))
 
 
 @helper
