@@ -82,3 +82,12 @@ def test_sliding_quantiles_equal_numpys(values, share):
         vectors.slide.py_func(ring, ordered, count, value)
     found = vectors.quantile.py_func(ordered, len(values), share)
     assert found == pytest.approx(np.quantile(values[-8:], share), abs=1e-5)
+
+
+@pytest.mark.parametrize("inputs", [1, 2, 7, 118])
+@pytest.mark.parametrize("outputs", [1, 3, 4, 21, 64, 119, 256])
+def test_a_dense_layer_of_any_size_is_a_matrix_product(inputs, outputs):
+    rng = np.random.default_rng(0)
+    matrix, bias, rows = (rng.normal(size=s) for s in ((inputs, outputs), outputs, (5, inputs)))
+    found = Network.from_layers([matrix], [bias]).logits(rows)
+    np.testing.assert_allclose(found, rows @ matrix + bias, atol=1e-4)

@@ -8,7 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from streamecg.arrays import Array
-from streamecg.numerics.jit import helper, kernel, vector_helper
+from streamecg.numerics.dense import dense, rectify
+from streamecg.numerics.jit import helper, kernel
 from streamecg.numerics.vectors import copy, largest
 
 MAX_WIDTH = 256
@@ -60,35 +61,16 @@ class Network(NamedTuple):
         return outputs
 
 
-@vector_helper
-def _layer(weights: Array, inputs: Array, outputs: Array) -> None:
-    width = len(outputs)
-    copy(outputs, weights[:width])
-    # Four inputs a pass: storing the sums costs more than computing them.
-    grouped = len(inputs) // 4 * 4
-    for i in range(0, grouped, 4):
-        a, b, c, d = inputs[i], inputs[i + 1], inputs[i + 2], inputs[i + 3]
-        row_a, row_b = weights[(i + 1) * width :], weights[(i + 2) * width :]
-        row_c, row_d = weights[(i + 3) * width :], weights[(i + 4) * width :]
-        for j in range(width):
-            outputs[j] += a * row_a[j] + b * row_b[j] + c * row_c[j] + d * row_d[j]
-    for i in range(grouped, len(inputs)):
-        row = weights[(i + 1) * width :]
-        for j in range(width):
-            outputs[j] += inputs[i] * row[j]
-
-
 @helper
 def forward(network: Network, inputs: Array, scratch: Array, logits: Array) -> None:
     start = 0
     values = inputs
     for layer in range(1, len(network.widths)):
         outputs = scratch[layer % 2][: network.widths[layer]]
-        _layer(network.weights[start:], values, outputs)
+        dense(network.weights[start:], values, outputs)
         start += (len(values) + 1) * len(outputs)
         if layer < len(network.widths) - 1:
-            for j in range(len(outputs)):
-                outputs[j] = max(outputs[j], np.float32(0))
+            rectify(outputs)
         values = outputs
     copy(logits, values)
 
