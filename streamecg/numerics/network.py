@@ -76,6 +76,12 @@ def forward(network: Network, inputs: Array, scratch: Array, logits: Array) -> N
 
 
 @helper
+def copy_last_hidden(network: Network, scratch: Array, target: Array) -> None:
+    """The activations that `forward` left before the outputs, as many as `target` holds."""
+    copy(target, scratch[len(network.widths) % 2][: len(target)])
+
+
+@helper
 def log_softmax(logits: Array) -> None:
     """Turn logits into log-probabilities, in place."""
     top = largest(logits)

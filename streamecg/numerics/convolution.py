@@ -1,0 +1,70 @@
+"""A one-dimensional convolutional network with ReLU layers, as arrays that a kernel can run."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.arrays import Array
+from streamecg.numerics.dense import dense, rectify
+from streamecg.numerics.jit import helper
+from streamecg.numerics.vectors import copy
+
+#: No layer's input or output has more values than this.
+MOST_VALUES = 2048
+
+
+class ConvNet(NamedTuple):
+    """`layers` has a row of (taps, stride, channels) for the input and then for each layer.
+
+    The input's taps are its length. `weights` has, for each layer, the biases and then one row for
+    each tap and input channel. There is no padding, and the last layer leaves one position.
+    """
+
+    layers: Array
+    weights: Array
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The input's length and channels, and the number of outputs."""
+        return int(self.layers[0, 0]), int(self.layers[0, 2]), int(self.layers[-1, 2])
+
+    def is_sound(self) -> bool:
+        """Whether a kernel, which checks no bounds, can run this safely."""
+        layers, weights = self
+        if not (
+            (layers.dtype == np.int64 and layers.shape[1:] == (3,))
+            and (weights.dtype == np.float32 and weights.ndim == 1)
+            and len(layers) >= 2
+            and np.all((layers >= 1) & (layers <= MOST_VALUES))
+        ):
+            return False
+        (length, _, channels), needed = layers[0].tolist(), 0
+        for taps, stride, outputs in layers[1:].tolist():
+            needed += (taps * channels + 1) * outputs
+            length, channels = (length - taps) // stride + 1, outputs
+            if not 1 <= length * channels <= MOST_VALUES:
+                return False
+        return bool(length == 1 and needed == len(weights))
+
+
+@helper
+def convolve(network: ConvNet, scratch: Array, logits: Array) -> None:
+    """`scratch` is (2, `MOST_VALUES`), and its first row has the input, position by position."""
+    length, channels, start = network.layers[0, 0], network.layers[0, 2], 0
+    for layer in range(1, len(network.layers)):
+        taps, stride = network.layers[layer, 0], network.layers[layer, 1]
+        inputs, outputs, width = (
+            scratch[1 - layer % 2],
+            scratch[layer % 2],
+            network.layers[layer, 2],
+        )
+        length = (length - taps) // stride + 1
+        for position in range(length):
+            seen = inputs[position * stride * channels :][: taps * channels]
+            dense(network.weights[start:], seen, outputs[position * width :][:width])
+        start += (taps * channels + 1) * width
+        channels = width
+        if layer < len(network.layers) - 1:
+            rectify(outputs[: length * width])
+        else:
+            copy(logits, outputs[:width])

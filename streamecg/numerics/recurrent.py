@@ -1,0 +1,44 @@
+"""A gated recurrent unit (Cho et al., 2014) that a kernel can run."""
+
+import math
+
+import numpy as np
+
+from streamecg.arrays import Array
+from streamecg.numerics.dense import dense
+from streamecg.numerics.jit import helper, vector_helper
+from streamecg.numerics.network import Network
+
+_HALF, _ONE = np.float32(0.5), np.float32(1)
+
+
+@vector_helper
+def squash(value: float) -> float:
+    """In place of tanh, which has no vector instruction."""
+    return value / math.sqrt(_ONE + value * value)
+
+
+@vector_helper
+def _gate(memory: Array, new: Array, old: Array) -> None:
+    size = len(memory)
+    new_reset, old_reset, new_value, old_value = (
+        new[size:],
+        old[size:],
+        new[2 * size :],
+        old[2 * size :],
+    )
+    for i in range(size):
+        update = _HALF + _HALF * squash(new[i] + old[i])
+        reset = _HALF + _HALF * squash(new_reset[i] + old_reset[i])
+        memory[i] += update * (squash(new_value[i] + reset * old_value[i]) - memory[i])
+
+
+@helper
+def step(
+    from_input: Network, from_memory: Network, inputs: Array, memory: Array, scratch: Array
+) -> None:
+    """Both networks have one layer, which gives the update gates, reset gates and new values."""
+    new, old = scratch[0][: 3 * len(memory)], scratch[1][: 3 * len(memory)]
+    dense(from_input.weights, inputs, new)
+    dense(from_memory.weights, memory, old)
+    _gate(memory, new, old)
