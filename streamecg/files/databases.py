@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from streamecg.files.icu import ICU_FOLDER, icu_records
 from streamecg.files.physionet import require_local
 
 
@@ -27,6 +28,36 @@ SVDB52 = _records(
     850 851 853 854 856 857 859 860 862 863 865 866 868 869 871 872 874 875 877 878 880 881 883
     884 886 887 889 890 892 893""",
 )
+#: Two thirds of each of these three databases. The rest is kept out of training, as a blind test.
+VFDB15 = _records("vfdb", "418 419 421 422 424 425 427 428 430 602 607 609 611 612 615")
+CUDB22 = tuple(
+    f"cudb/cu{number:02}"
+    for number in (
+        1,
+        4,
+        5,
+        7,
+        8,
+        10,
+        11,
+        13,
+        14,
+        16,
+        19,
+        20,
+        22,
+        23,
+        25,
+        26,
+        28,
+        29,
+        31,
+        32,
+        34,
+        35,
+    )
+)
+LUDB134 = tuple(f"ludb/{number}" for number in range(1, 201) if number % 3)
 NOISE = _records("nstdb", "bw em ma")
 LTAFDB = _records(
     "ltafdb-annotations",
@@ -61,6 +92,8 @@ SETS = {
     "paced": PACED,
     "ltafdb": LTAFDB,
     "svdb52": SVDB52,
+    "vfdb15": VFDB15,
+    "cudb22": CUDB22,
 }
 
 
@@ -73,9 +106,8 @@ def expand_sets(sources: Iterable[str]) -> list[str]:
     """Replace each set's name by its records, unless a user's own file or record has that name."""
 
     def records_of(source: str) -> Iterable[str]:
-        is_set = source.lower() in SETS
-        if is_set and not (Path(source).is_file() or Path(f"{source}.hea").is_file()):
-            return SETS[source.lower()]
-        return [source]
+        if Path(source).is_file() or Path(f"{source}.hea").is_file():
+            return [source]
+        return icu_records() if source.lower() == ICU_FOLDER else SETS.get(source.lower(), [source])
 
     return [record for source in sources for record in records_of(source)]

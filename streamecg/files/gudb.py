@@ -1,0 +1,26 @@
+"""The R peaks of the Glasgow University database: healthy people at rest and exercising."""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from streamecg.arrays import Array
+from streamecg.files.physionet import require_local
+
+_FS = 250
+#: An interval this many times its neighbours' has a beat in it that the list leaves out.
+_MISSED = 1.7
+
+
+def _with_missed_beats(intervals: Array) -> Array:
+    ratios = intervals / median_filter(intervals, 9, mode="mirror")
+    parts = np.where(ratios > _MISSED, np.round(ratios), 1).astype(int)
+    return np.repeat(intervals / parts, parts)
+
+
+def read_sinus_intervals() -> dict[str, Array]:
+    """RR intervals in seconds, by names such as `gudb-beat-times/subject_00-jogging`."""
+    folder = require_local("gudb-beat-times/subject_00-jogging.txt", "GUDB's R peaks").parent
+    return {
+        f"{folder.name}/{path.stem}": _with_missed_beats(np.diff(np.loadtxt(path)) / _FS)
+        for path in sorted(folder.glob("subject_*.txt"))
+    }
