@@ -12,6 +12,10 @@ GRID_HZ = 128
 #: A beat's window, in grid samples around the centre of its QRS complex.
 BEFORE, AFTER = 42, 38
 WINDOW = BEFORE + AFTER
+#: The width of the detector's last hidden layer, which sums up the noise around a beat.
+EMBEDDING = 32
+#: The networks are told of no longer RR interval than this.
+LONGEST_INTERVAL_SECONDS = 4.0
 
 
 class Kind(IntEnum):
@@ -23,6 +27,21 @@ class Kind(IntEnum):
     SILENCE = 3
     #: The stream was flushed.
     END = 4
+    #: What the last seconds of signal look like. It comes once a second unless they are plain.
+    STATE = 5
+
+
+class State(IntEnum):
+    """What a stretch of signal shows. VF includes flutter."""
+
+    ECG = 0
+    ARTEFACT = 1
+    VT = 2
+    VF = 3
+    ASYSTOLE = 4
+
+
+STATES = len(State)
 
 
 class Fault(IntEnum):
@@ -41,11 +60,14 @@ MARK = np.dtype(
         ("sample", "<i8"),  # at the source's rate: the R peak, or where the rest happened
         ("known_at", "<i8"),  # how many samples had been pushed when this was decided
         ("time", "<f8"),  # seconds to the centre of the QRS, which jitters less than its peak
+        ("since", "<i8"),  # the sample at which a silence began
         ("certainty", "<f4"),  # the log-odds that this is a beat
+        ("states", "<f4", STATES),  # the latest probability of each `State`
         ("kind", "u1"),
         ("fault", "u1"),
         ("follows_gap", "?"),  # the time since the last beat is not an RR interval
         ("doubtful", "?"),
+        ("is_cut_off", "?"),  # the signal ends or breaks within the QRS complex
     ],
     align=True,
 )
@@ -56,6 +78,7 @@ SEGMENT = np.dtype(
         ("weight", "<f4"),  # this lead's say in the label; 0 when it is off
         ("certainty", "<f4"),
         ("window", "<f4", WINDOW),
+        ("embedding", "<f4", EMBEDDING),
     ]
 )
 

@@ -69,7 +69,7 @@ def _findings(model: Model, timeline: Timeline, beats: Array, evidence: Array, e
 def describe(model: Model, signal: Array, fs: float, beat_fs: float) -> Description:
     """`signal` is (n, leads). The representative beat is taken at `beat_fs`."""
     leads = signal.shape[1]
-    segmenter = Segmenter(model, fs, leads, questions_pauses=False)
+    segmenter = Segmenter(model, fs, leads)
     segments = concatenate([segmenter.push(np.ascontiguousarray(signal, float)), segmenter.flush()])
     batch = Projector(model, leads).push(segments)
     events, evidence = Classifier(model, fs).trace(batch)

@@ -54,7 +54,7 @@ def extend_salience(stream: Record, leads: Array, now: int) -> None:
     total = 0.0
     for k in range(len(leads)):
         lead = leads[k]
-        if not lead.faults[slot]:
+        if not (lead.faults[slot] or lead.is_junk):
             total += lead.energy_weight * lead.envelope[slot] * lead.envelope[slot]
     stream.salience[slot] = total
 
@@ -86,6 +86,15 @@ def locate(lead: Record, position: int) -> None:
     shift = min(max(moment / (total + TINY), -LARGEST_SHIFT), LARGEST_SHIFT)
     lead.centre = position + shift
     lead.height = lead.envelope[round(lead.centre) & WRAP]
+
+
+@helper
+def move_centre(lead: Record, centre: float, now: int, window: Array) -> None:
+    """The window may then reach a little past the newest sample, which is held."""
+    for ahead in range(now + 1, now + REACH):
+        lead.signal[ahead & WRAP] = lead.signal[(ahead & WRAP) + RING] = lead.signal[now & WRAP]
+    lead.centre = centre
+    cut_window(lead, window)
 
 
 @vector_helper

@@ -3,17 +3,19 @@
 import math
 
 from streamecg.arrays import Array
+from streamecg.numerics.convolution import ConvNet
 from streamecg.numerics.jit import Record, helper, kernel
-from streamecg.numerics.network import Network, forward
-from streamecg.numerics.vectors import TINY
-from streamecg.stages.batches import GRID_HZ, WINDOW, Fault, Kind
+from streamecg.numerics.network import Network, copy_last_hidden, forward
+from streamecg.numerics.vectors import TINY, copy
+from streamecg.stages.batches import EMBEDDING, GRID_HZ, WINDOW, Fault, Kind, State
 from streamecg.stages.segmenter import (
     candidates,
     conditioning,
     evidence,
-    false_pauses,
+    matching,
     peak,
     quality,
+    signal_state,
 )
 from streamecg.stages.segmenter.layout import BLOCK, LOOKAHEAD, WRAP
 
@@ -21,8 +23,15 @@ from streamecg.stages.segmenter.layout import BLOCK, LOOKAHEAD, WRAP
 REFRACTORY = 23
 #: A recording shorter than this cannot hold a beat.
 SHORTEST_SECONDS = 0.15
-#: One source sample fills at most two grid positions, and each gives at most three marks.
-MARKS_A_SAMPLE = 6
+#: One source sample fills at most two grid positions, and each gives at most four marks.
+MARKS_A_SAMPLE = 8
+_NEGLIGIBLE = 0.2
+#: A beat is cut off if the signal ends or breaks within this distance of its centre (110 ms).
+_QRS_REACH = 14
+#: The state is reported from when VT or VF is this likely, until this many periods after.
+_WORTH_REPORTING, _REPORTS_AFTER = 0.05, 12
+#: Noise is dated back this far, but never before the last beat.
+_NOISE_NOTICE_SECONDS = 3.0
 
 
 @helper
@@ -32,8 +41,7 @@ def _advance_grid(stream: Record, leads: Array, fraction: float) -> None:
         lead = leads[k]
         conditioning.resample(lead, now, fraction)
         quality.watch_lead(stream, lead, now)
-        if stream.questions_pauses and not (now + 1) % quality.RANGE_PERIOD:
-            false_pauses.watch_baseline(stream, lead, now - LOOKAHEAD)
+        signal_state.watch_lead(lead, now)
         candidates.extend_envelope(lead, now)
         if now % BLOCK == BLOCK - 1:
             candidates.close_block(lead, now)
@@ -52,28 +60,64 @@ def _is_worth_judging(stream: Record, position: int) -> bool:
 
 
 @helper
+def _is_negligible(leads: Array, position: int) -> bool:
+    """Far smaller than any recent beat, in leads that are plain. Most candidates are."""
+    for k in range(len(leads)):
+        lead = leads[k]
+        small = lead.envelope[position & WRAP] < _NEGLIGIBLE * lead.ordered_heights[0]
+        if not (lead.is_junk or (small and lead.beats and position < lead.plain_until)):
+            return False
+    return True
+
+
+@helper
+def _clear_segment(segment: Record) -> None:
+    """Of what a rejected candidate left in this row."""
+    segment.weight = segment.certainty = 0.0
+    for i in range(WINDOW):
+        segment.window[i] = 0.0
+    for i in range(EMBEDDING):
+        segment.embedding[i] = 0.0
+
+
+@helper
 def _judge(
-    stream: Record, leads: Array, network: Network, segments: Array, facts: Array, vectors: Array
+    stream: Record,
+    leads: Array,
+    network: Network,
+    segments: Array,
+    facts: Array,
+    vectors: Array,
+    work: Record,
 ) -> float:
-    """The log-odds that the candidate is a beat: the leads' own, averaged by their weights."""
-    position = stream.now - LOOKAHEAD
+    """The log-odds that the candidate is a beat: the leads' own, averaged by their weights.
+
+    A network with a second output says with it how much of its weight a lead deserves.
+    """
+    position, inputs = stream.now - LOOKAHEAD, network.widths[0]
     total = weights = 0.0
     for k in range(len(leads)):
         lead, segment = leads[k], segments[k]
-        segment.weight = segment.certainty = 0.0
+        _clear_segment(segment)
         for i in range(vectors.shape[1]):
             vectors[k, i] = 0.0
         candidates.locate(lead, position)
         candidates.cut_window(lead, segment.window)
-        if lead.faults[position & WRAP] or not lead.height:
+        if lead.faults[position & WRAP] or lead.is_junk or not lead.height:
             continue
         evidence.describe_waveform(lead, segment.window, facts[k])
         evidence.describe_surroundings(lead, stream.now, facts[k])
         evidence.compare_with_beats(lead, facts[k])
         evidence.describe_timing(stream, position, facts[k])
-        forward(network, vectors[k], stream.scratch, stream.logit)
-        segment.certainty = stream.logit[0]
-        segment.weight = 1 / math.sqrt(1.02 - lead.consistency)
+        if inputs > evidence.VERSION_1_INPUTS:
+            matching.match_usual_beat(lead, position, work, facts[k])
+            evidence.describe_state(stream, lead, facts[k])
+        forward(network, vectors[k, :inputs], work.scratch, work.outputs)
+        segment.certainty = work.outputs[0]
+        segment.weight = evidence.lead_weight(lead)
+        if network.widths[-1] > 1:
+            segment.weight /= 1 + math.exp(-max(work.outputs[1], -20.0))
+            copy_last_hidden(network, work.scratch, segment.embedding)
         total += segment.weight * segment.certainty
         weights += segment.weight
     return total / (weights + TINY)
@@ -85,39 +129,50 @@ def _start_mark(stream: Record, mark: Record, kind: int, sample: int) -> None:
     mark.sample = min(max(sample, stream.first_real), stream.last_real)
     mark.known_at = min(stream.received - stream.padding, stream.last_real + 1)
     mark.fault = stream.fault
+    copy(mark.states, stream.states)
 
 
 @helper
-def _accept(stream: Record, leads: Array, mark: Record, segments: Array) -> None:
-    centre = weights = 0.0
+def _accept(stream: Record, leads: Array, mark: Record, segments: Array, facts: Array) -> None:
+    position, centre, weights = stream.now - LOOKAHEAD, 0.0, 0.0
     for k in range(len(leads)):
-        leads[k].adrift = False
-        if segments[k].weight:
-            false_pauses.remember_baseline(leads[k])
-            evidence.remember_beat(leads[k])
-            centre += segments[k].weight * leads[k].centre
-            weights += segments[k].weight
+        lead, segment = leads[k], segments[k]
+        if not segment.weight:
+            continue
+        if matching.is_misplaced(lead):
+            candidates.move_centre(lead, lead.best_centre, stream.now, segment.window)
+            evidence.describe_shape(lead, segment.window, 1 / lead.height)
+        evidence.remember_beat(lead)
+        matching.remember_match(lead, facts[k], True)
+        signal_state.note_beat(lead, segment.certainty, position)
+        centre += segment.weight * lead.centre
+        weights += segment.weight
     centre /= weights
     best = peak.choose_lead(stream, segments)
     sample = peak.source_sample(stream, peak.find_peak(leads[best], segments[best].window))
     _start_mark(stream, mark, Kind.BEAT.value, sample)
     mark.time = centre / GRID_HZ
-    mark.follows_gap = not stream.unbroken or stream.noisy
+    mark.follows_gap = not stream.unbroken or stream.in_doubt
+    mark.is_cut_off = leads[best].faults[(position + _QRS_REACH) & WRAP] == Fault.MISSING
     mark.doubtful = quality.is_doubtful(stream)
     evidence.remember_interval(stream, centre)
+    evidence.remember_certainty(stream, mark.certainty)
     stream.beats += 1
-    stream.signs_of_beats = 0.0
-    stream.last_sample = mark.sample
-    stream.last_certainty = mark.certainty
+    stream.last_sample = stream.silent_since = mark.sample
+
+
+@helper
+def _reject(stream: Record, leads: Array, certainty: float, segments: Array, facts: Array) -> None:
+    evidence.remember_rejection(stream, stream.now - LOOKAHEAD, certainty)
+    for k in range(len(leads)):
+        if segments[k].weight:
+            matching.remember_match(leads[k], facts[k], False)
 
 
 @helper
 def _clear(segments: Array) -> None:
-    """Of what a rejected candidate left in this row."""
     for k in range(len(segments)):
-        segments[k].weight = segments[k].certainty = 0.0
-        for i in range(WINDOW):
-            segments[k].window[i] = 0.0
+        _clear_segment(segments[k])
 
 
 @helper
@@ -135,7 +190,9 @@ def _report_quality(stream: Record, leads: Array, mark: Record, segments: Array)
     sample = round(unfiltered)
     if fault == Fault.FLAT:
         sample -= round(quality.FLAT_AFTER * stream.fs / GRID_HZ)
-    if fault > Fault.NOISE or position - stream.last_beat > quality.LONGEST_SILENCE:
+    elif fault == Fault.NOISE:
+        sample -= round(_NOISE_NOTICE_SECONDS * stream.fs)
+    if position - stream.last_beat > quality.LONGEST_SILENCE:
         stream.unbroken = False
     stream.fault = fault
     _clear(segments)
@@ -153,6 +210,23 @@ def _report_silence(stream: Record, leads: Array, mark: Record, segments: Array)
         return False
     _clear(segments)
     _start_mark(stream, mark, Kind.SILENCE.value, sample)
+    mark.since = stream.silent_since
+    return True
+
+
+@helper
+def _report_state(stream: Record, mark: Record, segments: Array) -> bool:
+    if stream.states[State.VT.value] + stream.states[State.VF.value] > _WORTH_REPORTING:
+        stream.reports_left = _REPORTS_AFTER
+    sample = peak.source_sample(stream, stream.now - LOOKAHEAD)
+    if not stream.reports_left or sample > stream.last_real:
+        return False
+    # Artefact or a gap ends no lethal rhythm, so the reports go on until they are over.
+    stream.reports_left -= (
+        stream.states[State.ECG.value] + stream.states[State.ASYSTOLE.value] > 0.5
+    )
+    _clear(segments)
+    _start_mark(stream, mark, Kind.STATE.value, sample)
     return True
 
 
@@ -160,21 +234,22 @@ def _report_silence(stream: Record, leads: Array, mark: Record, segments: Array)
 def segment(
     streams: Array,
     leads: Array,
-    network: Network,
+    networks: tuple[Network, ConvNet],
     samples: Array,
     marks: Array,
     segments: Array,
     facts: Array,
     vectors: Array,
+    works: Array,
     keep_rejected: bool,
 ) -> tuple[int, int]:
     """Consume samples until they end or the outputs fill. Returns how many of each were used.
 
     `facts` and `vectors` are two views of the same evidence, with a row for each mark.
     """
-    stream = streams[0]
+    stream, work, (detector, state_network) = streams[0], works[0], networks
     step = stream.fs / GRID_HZ
-    used = 0
+    used, skims = 0, detector.widths[0] > evidence.VERSION_1_INPUTS
     for i in range(len(samples)):
         if used + MARKS_A_SAMPLE > len(marks):
             return i, used
@@ -184,28 +259,30 @@ def segment(
         # Interpolation needs two source samples on either side.
         while stream.now * step < stream.received - 2:
             _advance_grid(stream, leads, stream.now * step - (stream.received - 3))
+            position = stream.now - LOOKAHEAD
+            if not stream.now % signal_state.PERIOD:
+                signal_state.judge(stream, leads, state_network, position, work.layers)
+                quality.follow_state(stream, leads, position)
+                used += _report_state(stream, marks[used], segments[used])
             used += _report_quality(stream, leads, marks[used], segments[used])
             if not stream.now % quality.SILENCE_PERIOD:
                 used += _report_silence(stream, leads, marks[used], segments[used])
-            position = stream.now - LOOKAHEAD
-            if _is_worth_judging(stream, position):
-                mark = marks[used]
-                certainty = _judge(
-                    stream, leads, network, segments[used], facts[used], vectors[used]
-                )
-                quality.note_decision(stream, position, certainty)
+            if _is_worth_judging(stream, position) and not (
+                skims and _is_negligible(leads, position)
+            ):
+                mark, row = marks[used], segments[used]
+                certainty = _judge(stream, leads, detector, row, facts[used], vectors[used], work)
+                quality.note_decision(stream, certainty)
                 if certainty > 0:
                     mark.certainty = certainty
-                    _accept(stream, leads, mark, segments[used])
+                    _accept(stream, leads, mark, row, facts[used])
                     used += 1
-                elif keep_rejected:
-                    mark.certainty = certainty
-                    sample = peak.source_sample(stream, position)
-                    _start_mark(stream, mark, Kind.REJECTED.value, sample)
-                    used += 1
-                elif stream.questions_pauses:
-                    false_pauses.reconsider(
-                        stream, leads, network, segments[used], vectors[used], position
-                    )
+                else:
+                    _reject(stream, leads, certainty, row, facts[used])
+                    if keep_rejected:
+                        mark.certainty = certainty
+                        sample = peak.source_sample(stream, position)
+                        _start_mark(stream, mark, Kind.REJECTED.value, sample)
+                        used += 1
             stream.now += 1
     return len(samples), used

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper, vector_helper
 from streamecg.numerics.vectors import (
@@ -17,8 +19,9 @@ from streamecg.numerics.vectors import (
     quantile,
     slide,
 )
-from streamecg.stages.batches import BEFORE, GRID_HZ, feature_record, width
+from streamecg.stages.batches import BEFORE, GRID_HZ, STATES, feature_record, width
 from streamecg.stages.segmenter.layout import BLOCK, BLOCKS, REMEMBERED_BEATS, SHAPE
+from streamecg.stages.segmenter.matching import MATCH_SPANS
 
 #: The middle of the window is given sample by sample, and each flank in pairs.
 MIDDLE, FLANK = 24, 13
@@ -27,7 +30,7 @@ SPANS = 16
 LOG_LIMIT = 4.0
 LONGEST_WAIT = 5 * GRID_HZ
 
-_SIGNAL_ALONE = (
+_FIRST_RELEASE = (
     ("middle", MIDDLE),
     ("left_flank", FLANK),
     ("right_flank", FLANK),
@@ -35,9 +38,6 @@ _SIGNAL_ALONE = (
     "over_mean",
     "over_floor",
     "over_highest",
-)
-EVIDENCE = feature_record(
-    *_SIGNAL_ALONE,
     "beats_known",
     "over_usual_beat",
     "over_last_beat",
@@ -56,8 +56,25 @@ EVIDENCE = feature_record(
     "usual_interval",
     "interval_spread",
 )
-#: The inputs from this one on come from earlier beats, and are zero for a stream's first.
-FIRST_REMEMBERED = width(feature_record(*_SIGNAL_ALONE))
+EVIDENCE = feature_record(
+    *_FIRST_RELEASE,
+    ("match_peaks", 2 * MATCH_SPANS),
+    ("best_match", 2),
+    ("best_likeness", 2),
+    ("usual_match", 2),
+    ("noise_match", 2),
+    "best_shift",
+    "over_qrs_height",
+    ("states", STATES),
+    "earlier_certainty",
+    "runner_up",
+    "runner_up_off_rhythm",
+    "doubt",
+    "trust",
+    "age",
+)
+#: The detector of a version 1 model takes only this many of the inputs.
+VERSION_1_INPUTS = width(feature_record(*_FIRST_RELEASE))
 
 
 @vector_helper
@@ -77,10 +94,15 @@ def describe_waveform(lead: Record, window: Array, evidence: Record) -> None:
         evidence.right_flank[i] = _squash(
             (window[right] + window[right + 1] - 2 * baseline) * scale
         )
-    # Slopes, unlike levels, ignore a wandering baseline.
+    describe_shape(lead, window, abs(scale))
+
+
+@vector_helper
+def describe_shape(lead: Record, window: Array, scale: float) -> None:
+    """Slopes, unlike levels, ignore a wandering baseline. `scale` only keeps them in range."""
     start = BEFORE - SHAPE // 2
     for i in range(SHAPE):
-        lead.shape[i] = (window[start + i + 1] - window[start + i - 1]) * abs(scale)
+        lead.shape[i] = (window[start + i + 1] - window[start + i - 1]) * scale
     length = math.sqrt(dot(lead.shape, lead.shape)) + TINY
     for i in range(SHAPE):
         lead.shape[i] /= length
@@ -106,14 +128,9 @@ def describe_surroundings(lead: Record, now: int, evidence: Record) -> None:
 
 
 @helper
-def usual_height(lead: Record) -> float:
-    return quantile(lead.ordered_heights, lead.beats, 0.5) if lead.beats else 0.0
-
-
-@helper
 def compare_with_beats(lead: Record, evidence: Record) -> None:
     """Leaves the fields at zero until the lead has seen a beat."""
-    lead.likeness = 0.0
+    lead.likeness = lead.usual_likeness = 0.0
     if not lead.beats:
         return
     known = min(lead.beats, REMEMBERED_BEATS)
@@ -125,15 +142,16 @@ def compare_with_beats(lead: Record, evidence: Record) -> None:
             closest, best, second = k, likeness, best
         else:
             second = max(second, likeness)
-    lead.likeness = best
+    lead.likeness, usual_height = best, quantile(lead.ordered_heights, lead.beats, 0.5)
     evidence.beats_known = known / REMEMBERED_BEATS
-    evidence.over_usual_beat = log_ratio(lead.height, usual_height(lead), LOG_LIMIT)
+    evidence.over_usual_beat = log_ratio(lead.height, usual_height, LOG_LIMIT)
     evidence.over_last_beat = log_ratio(lead.height, lead.heights[last], LOG_LIMIT)
     evidence.over_closest_beat = log_ratio(lead.height, lead.heights[closest], LOG_LIMIT)
     evidence.like_closest_beat = _stretch(best)
     evidence.like_second_closest = _stretch(second)
     evidence.like_last_beat = dot(lead.shape, lead.shapes[last])
-    evidence.like_usual_beat = _stretch(cosine(lead.shape, lead.usual_shape))
+    lead.usual_likeness = cosine(lead.shape, lead.usual_shape)
+    evidence.like_usual_beat = _stretch(lead.usual_likeness)
     evidence.consistency = _stretch(lead.consistency)
 
 
@@ -141,6 +159,17 @@ def compare_with_beats(lead: Record, evidence: Record) -> None:
 def _stretch(likeness: float) -> float:
     """Spread out the values near 1, where the differences matter."""
     return -math.log(1.01 - likeness)
+
+
+@helper
+def lead_weight(lead: Record) -> float:
+    """A lead whose beats have lately been alike counts for more."""
+    return 1 / math.sqrt(1.02 - lead.consistency)
+
+
+def lead_weight_of(evidence: Array) -> Array:
+    """The same from the network's inputs, for the trainer."""
+    return np.asarray((0.01 + np.exp(-evidence["consistency"])) ** -0.5)
 
 
 @helper
@@ -162,8 +191,36 @@ def describe_timing(stream: Record, position: int, evidence: Record) -> None:
         evidence.wait_over_usual = log_ratio(wait, usual, 2.0)
         evidence.wait_over_last = log_ratio(wait, last, 2.0)
         evidence.off_rhythm = math.sqrt(min(off / usual, 1.0))
+        since_runner_up = position - stream.runner_up_position
+        evidence.runner_up_off_rhythm = stream.runner_up * min(
+            abs(since_runner_up / usual - 1), 1.0
+        )
         evidence.usual_interval = math.log(usual / GRID_HZ)
         evidence.interval_spread = math.sqrt(log_ratio(long, short, 2.0))
+
+
+@helper
+def describe_state(stream: Record, lead: Record, evidence: Record) -> None:
+    if lead.qrs_height:
+        evidence.over_qrs_height = log_ratio(lead.height, lead.qrs_height, LOG_LIMIT)
+    copy(evidence.states, lead.states)
+    evidence.earlier_certainty, evidence.runner_up = stream.earlier_certainty, stream.runner_up
+    evidence.doubt, evidence.trust = math.sqrt(stream.doubt), min(stream.trust, 5.0)
+    evidence.age = min(lead.usable_run / GRID_HZ, 2.0)
+
+
+@helper
+def remember_rejection(stream: Record, position: int, certainty: float) -> None:
+    """It may have been a beat, and the rhythm would then go on from it."""
+    chance = 1 / (1 + math.exp(-certainty))
+    if chance > stream.runner_up:
+        stream.runner_up, stream.runner_up_position = chance, position
+
+
+@helper
+def remember_certainty(stream: Record, certainty: float) -> None:
+    stream.earlier_certainty += 0.3 * (min(stream.last_certainty, 8.0) - stream.earlier_certainty)
+    stream.last_certainty, stream.runner_up = certainty, 0.0
 
 
 @helper

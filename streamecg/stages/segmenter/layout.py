@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from streamecg.numerics.convolution import MOST_VALUES
 from streamecg.numerics.network import SCRATCH
+from streamecg.stages.batches import STATES
+from streamecg.stages.segmenter.state_window import LENGTH
 
 #: A position is judged when this many later samples have arrived (344 ms).
 LOOKAHEAD = 44
@@ -14,6 +17,9 @@ BLOCK, BLOCKS = 8, 32
 SECTIONS = 5
 REMEMBERED_BEATS = 8
 SHAPE = 32
+#: The middle of the usual beat is matched at this many places around a candidate.
+TAPS, SHIFTS, EARLIEST_SHIFT = 24, 64, -36
+HISTORY = LENGTH + 2
 
 LEAD = np.dtype(
     [
@@ -29,7 +35,6 @@ LEAD = np.dtype(
         ("high", "f8", 2),
         ("still_run", "i8"),
         ("rail_share", "f8"),
-        ("adrift", "?"),  # since the last beat
         ("faults", "u1", RING),
         # On the grid.
         # These two rings are written twice over, so that any stretch of them is one slice.
@@ -40,21 +45,32 @@ LEAD = np.dtype(
         ("block_mean", "f4", BLOCKS),
         ("block_peak", "f4", BLOCKS),
         ("energy_weight", "f8"),
+        # The signal's state.
+        ("history", "f4", HISTORY),
+        ("usable_run", "i8"),
+        ("states", "f4", STATES),
+        ("junk_level", "f8"),
+        ("is_junk", "?"),
+        ("plain_until", "i8"),
+        ("odd_beats", "i8"),
+        ("spared", "i8"),  # periods since the network last ran
+        ("qrs_height", "f8"),  # it outlasts an arrest, and a fresh start
         # The candidate being judged.
         ("centre", "f8"),
         ("height", "f8"),
         ("shape", "f4", SHAPE),
-        ("likeness", "f8"),
+        ("likeness", "f8"),  # to the closest of the last beats
+        ("usual_likeness", "f8"),
+        ("best_centre", "f8"),  # where the usual beat matches best
+        ("best_likeness", "f8"),
         # The beats that this lead has seen.
         ("beats", "i8"),
         ("shapes", "f4", (REMEMBERED_BEATS, SHAPE)),
         ("heights", "f4", REMEMBERED_BEATS),
         ("ordered_heights", "f4", REMEMBERED_BEATS),
-        ("baselines", "f8", REMEMBERED_BEATS),  # these four are of the raw signal
-        ("ordered_baselines", "f8", REMEMBERED_BEATS),
-        ("sizes", "f8", REMEMBERED_BEATS),
-        ("ordered_sizes", "f8", REMEMBERED_BEATS),
         ("usual_shape", "f4", SHAPE),
+        ("usual_match", "f4", 2),
+        ("noise_match", "f4", 2),
         ("consistency", "f8"),
         ("polarity", "f8"),
     ],
@@ -76,20 +92,39 @@ STREAM = np.dtype(
         ("last_beat", "f8"),
         ("last_sample", "i8"),
         ("last_certainty", "f8"),
+        ("earlier_certainty", "f8"),  # a running mean of those before
+        ("runner_up", "f8"),  # the likeliest candidate rejected since the last beat, and where
+        ("runner_up_position", "i8"),
         ("peak_lead", "i8"),
         ("interval_count", "i8"),
         ("intervals", "f4", REMEMBERED_BEATS),
         ("ordered_intervals", "f4", REMEMBERED_BEATS),
         ("unbroken", "?"),  # there has been a beat, and no gap since
         ("fault", "u1"),
-        ("noisy", "?"),
+        ("states", "f4", STATES),
+        ("reports_left", "i8"),  # of the state
+        ("artefact_level", "f8"),
+        ("quiet_periods", "i8"),
+        ("in_artefact", "?"),
+        ("in_doubt", "?"),
         ("doubt", "f8"),
+        ("most_doubt", "f8"),  # with more, beats are Q
         ("trust", "f8"),
-        ("quiet_since", "i8"),
-        ("questions_pauses", "?"),
+        ("has_had_heart", "?"),
+        ("silent_since", "i8"),  # a source sample
         ("signs_of_beats", "f8"),
-        ("logit", "f4", (1,)),
-        ("scratch", *SCRATCH),
     ],
     align=True,
+)
+
+#: Room to work in, which holds nothing from one call to the next.
+WORK = np.dtype(
+    [
+        ("layers", "f4", (2, MOST_VALUES)),
+        ("scratch", *SCRATCH),
+        ("signals", "f4", (2, SHIFTS + TAPS)),
+        ("templates", "f4", (2, TAPS)),
+        ("scores", "f4", (2, SHIFTS)),
+        ("outputs", "f4", 2),
+    ]
 )

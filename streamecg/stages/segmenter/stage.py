@@ -10,9 +10,11 @@ from streamecg.models import Model, require_shape
 from streamecg.numerics.biquads import group_delay
 from streamecg.stages import state
 from streamecg.stages.batches import (
+    EMBEDDING,
     GRID_HZ,
     MARK,
     SEGMENT,
+    STATES,
     Batch,
     Kind,
     as_vectors,
@@ -21,32 +23,36 @@ from streamecg.stages.batches import (
 )
 from streamecg.stages.segmenter.conditioning import design_filter
 from streamecg.stages.segmenter.detector import MARKS_A_SAMPLE, segment
-from streamecg.stages.segmenter.evidence import EVIDENCE
-from streamecg.stages.segmenter.layout import LEAD, LOOKAHEAD, STREAM
+from streamecg.stages.segmenter.evidence import EVIDENCE, VERSION_1_INPUTS
+from streamecg.stages.segmenter.layout import LEAD, LOOKAHEAD, STREAM, WORK
+from streamecg.stages.segmenter.quality import HOPELESS_DOUBT, NOISY_DOUBT
+from streamecg.stages.segmenter.state_window import CHANNELS, LENGTH
 
 #: R peaks are corrected by the filter's delay at this frequency.
 QRS_HZ = 15.0
 _MOST_MARKS = 512
 _ENDLESS = 2**62
+_DETECTOR_SHAPES = (width(EVIDENCE), 2), (width(EVIDENCE), 1), (VERSION_1_INPUTS, 1)
 
 
 class Segmenter:
-    """Turns one stream's samples, a C-ordered float64 array of (n, leads), into beat windows.
+    """Turns one stream's samples, a C-ordered float64 array of (n, leads), into beat windows."""
 
-    Examples to fit on are made without `questions_pauses`, so that no weights depend on its rules.
-    """
-
-    def __init__(self, model: Model, fs: float, leads: int, questions_pauses: bool = True) -> None:
-        require_shape("detector", model.detector.shape, (width(EVIDENCE), 1))
-        self._detector = model.detector
+    def __init__(self, model: Model, fs: float, leads: int) -> None:
+        require_shape("detector", model.detector.shape, *_DETECTOR_SHAPES)
+        if model.detector.shape[1] > 1:
+            require_shape("detector's end", (int(model.detector.widths[-2]),), (EMBEDDING,))
+        require_shape("signal state", model.signal_state.shape, (LENGTH, CHANNELS, STATES))
+        self._networks = model.detector, model.signal_state
         self._fs = fs
         self._stream = np.zeros(1, STREAM)
         self._leads = np.zeros(leads, LEAD)
         sections = design_filter(model.band_hz, fs)
-        self._stream["fs"], self._stream["questions_pauses"] = fs, questions_pauses
+        self._stream["fs"] = fs
         self._stream["sections"] = sections
         self._stream["filter_delay"] = group_delay(sections, QRS_HZ, fs)
         self._stream["last_real"] = _ENDLESS
+        self._stream["most_doubt"] = HOPELESS_DOUBT if model.is_recurrent else NOISY_DOUBT
         self._leads["missing_run"] = math.ceil(fs)  # a stream starts as if after a gap
 
     def push(self, samples: Array) -> Batch:
@@ -87,12 +93,13 @@ class Segmenter:
             consumed, used = segment(
                 self._stream,
                 self._leads,
-                self._detector,
+                self._networks,
                 samples,
                 marks,
                 segments,
                 facts,
                 vectors,
+                np.empty(1, WORK),
                 keep_rejected,
             )
             yield Batch(marks[:used], segments[:used]), vectors[:used]

@@ -1,0 +1,90 @@
+"""Slides a lead's usual beat past a candidate. Noise hides a beat from this least of all."""
+
+import math
+
+import numpy as np
+
+from streamecg.numerics.jit import Record, helper, vector_helper
+from streamecg.numerics.vectors import TINY, clip, dot, largest
+from streamecg.stages.segmenter.layout import EARLIEST_SHIFT, SHAPE, SHIFTS, TAPS, WRAP
+
+#: The match at the shifts around the candidate is given as this many peaks.
+MATCH_SPANS = 8
+#: The beat itself is sought this far from the candidate.
+_REACH = 7
+#: A beat is moved to its best match if that is this good, and this much better than where it lay.
+_GOOD_MATCH, _BETTER_MATCH = 0.7, 0.2
+_SLOPES, _BENDS = range(2)
+
+
+@vector_helper
+def _slide(signal: Record, template: Record, scores: Record) -> None:
+    for shift in range(SHIFTS):
+        scores[shift] = 0
+    for tap in range(0, TAPS, 4):
+        a, b, c, d = template[tap], template[tap + 1], template[tap + 2], template[tap + 3]
+        part = signal[tap:]
+        for i in range(SHIFTS):
+            scores[i] += a * part[i] + b * part[i + 1] + c * part[i + 2] + d * part[i + 3]
+
+
+@vector_helper
+def _differentiate(lead: Record, position: int, work: Record) -> None:
+    """Movement is slow, so it disturbs the bends less than the slopes. Muscle does the reverse."""
+    signal = lead.signal[(position + EARLIEST_SHIFT - TAPS // 2 - 2) & WRAP :]
+    scale = np.float32(1 / (lead.qrs_height or lead.height))
+    for i in range(SHIFTS + TAPS):
+        work.signals[_SLOPES, i] = (signal[i + 3] - signal[i + 1]) * scale
+        work.signals[_BENDS, i] = (signal[i + 4] - 2 * signal[i + 2] + signal[i]) * scale
+    shape = lead.usual_shape[(SHAPE - TAPS) // 2 - 1 :]
+    for i in range(TAPS):
+        work.templates[_SLOPES, i] = shape[i + 1]
+        work.templates[_BENDS, i] = shape[i + 2] - shape[i]
+
+
+@helper
+def match_usual_beat(lead: Record, position: int, work: Record, evidence: Record) -> None:
+    """Leaves the fields at zero until the lead has seen a beat."""
+    lead.best_likeness = 0.0
+    if not lead.beats:
+        return
+    _differentiate(lead, position, work)
+    best = -EARLIEST_SHIFT - _REACH
+    for view in range(2):
+        _slide(work.signals[view], work.templates[view], work.scores[view])
+    for shift in range(best + 1, -EARLIEST_SHIFT + _REACH + 1):
+        both = work.scores[_SLOPES, shift] + work.scores[_BENDS, shift]
+        if both > work.scores[_SLOPES, best] + work.scores[_BENDS, best]:
+            best = shift
+    for view in range(2):
+        scores, part = work.scores[view], work.signals[view, best : best + TAPS]
+        norm = math.sqrt(dot(work.templates[view], work.templates[view])) + TINY
+        for span in range(MATCH_SPANS):
+            peak = largest(scores[span * SHIFTS // MATCH_SPANS :][: SHIFTS // MATCH_SPANS])
+            evidence.match_peaks[view * MATCH_SPANS + span] = _compress(peak / norm)
+        evidence.best_match[view] = _compress(scores[best] / norm)
+        evidence.best_likeness[view] = scores[best] / (norm * math.sqrt(dot(part, part)) + TINY)
+        evidence.usual_match[view] = lead.usual_match[view]
+        evidence.noise_match[view] = lead.noise_match[view]
+    lead.best_likeness = evidence.best_likeness[_SLOPES]
+    lead.best_centre = position + EARLIEST_SHIFT + best
+    evidence.best_shift = clip(lead.best_centre - lead.centre, -8.0, 8.0) / 4
+
+
+@helper
+def _compress(value: float) -> float:
+    return value / (2 + 0.25 * abs(value))
+
+
+@helper
+def remember_match(lead: Record, evidence: Record, is_beat: bool) -> None:
+    """How well beats match, and how well what lies between them does."""
+    usual = lead.usual_match if is_beat else lead.noise_match
+    for view in range(2):
+        usual[view] += max(1 / max(lead.beats, 1), 0.15) * (evidence.best_match[view] - usual[view])
+
+
+@helper
+def is_misplaced(lead: Record) -> bool:
+    """Whether noise has drawn the candidate's centre away from a beat of the usual shape."""
+    return bool(lead.best_likeness > max(_GOOD_MATCH, lead.usual_likeness + _BETTER_MATCH))
