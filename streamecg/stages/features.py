@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamecg.stages.batches import feature_record, width
+from streamecg.stages.batches import EMBEDDING, feature_record, width
 
 #: A beat is seen as itself and as its difference from the dominant beat.
 VIEWS = 2
@@ -94,13 +94,31 @@ ATRIA = feature_record(
     ("scatter", ATRIAL_PARTS),  # and of each beat's difference from it
 )
 
+#: What the recurrent classifier is told beside the rest.
+P_WAVE_POINTS = 12
+CONTEXT = feature_record(
+    ("p_wave", P_WAVE_POINTS),  # its slopes, and the sinus one's, by the size of the latter
+    ("sinus_p_wave", P_WAVE_POINTS),
+    ("p_agreement", ATRIAL_PARTS),
+    ("embedding", EMBEDDING),
+    "artefact_state",
+    "odd_run",
+    "is_held",
+    "was_sudden",
+    "is_suspect",
+    "is_passed_over",
+    "doubtful",
+)
+
 PROJECTION = np.dtype(
     [
         ("timing", TIMING),
         ("form", FORM),
         ("coefficients", "<f4", VIEWS * TIME_RANK),
+        ("context", CONTEXT),
         ("atria", ATRIA),
     ]
 )
-#: A beat's label rests on all but `atria`.
-BEAT_FEATURES = width(PROJECTION) - width(ATRIA)
+#: How many of a projection's values the recurrent classifier takes, and the feed-forward one.
+RECURRENT_FEATURES = width(PROJECTION) - width(ATRIA)
+BEAT_FEATURES = RECURRENT_FEATURES - width(CONTEXT)

@@ -6,9 +6,9 @@ import numpy as np
 
 from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
-from streamecg.numerics.vectors import TINY, blend, copy, cosine, distance, dot, log_ratio
+from streamecg.numerics.vectors import TINY, blend, clip, copy, cosine, distance, dot, log_ratio
 from streamecg.stages.batches import BEFORE
-from streamecg.stages.features import ATRIA, ATRIAL_PARTS
+from streamecg.stages.features import ATRIA, ATRIAL_PARTS, P_WAVE_POINTS
 
 #: The P wave is sought from 300 ms to 55 ms before the centre of the QRS.
 START, LENGTH = BEFORE - 39, 32
@@ -62,6 +62,18 @@ def describe_p_wave(atrium: Record, window: Array, scale: float, form: Record) -
     form.p_early_like_sinus = cosine(early, sinus)
     form.p_recent_steadiness = atrium.recent_steadiness
     form.p_sinus_size = math.log(dot(sinus, sinus) + 1e-3)
+
+
+@helper
+def sample_p_waves(atrium: Record, sign: float, context: Record) -> None:
+    """The later part of each, where the last T wave seldom reaches."""
+    first = LENGTH - 2 * P_WAVE_POINTS
+    scale = sign / (math.sqrt(dot(atrium.sinus[NEAR:], atrium.sinus[NEAR:])) + 0.05)
+    for i in range(P_WAVE_POINTS):
+        at = first + 2 * i
+        context.p_wave[i] = clip(scale * (atrium.wave[at] + atrium.wave[at + 1]), -3.0, 3.0)
+        context.sinus_p_wave[i] = clip(scale * (atrium.sinus[at] + atrium.sinus[at + 1]), -3.0, 3.0)
+    copy(context.p_agreement, atrium.activity.agreement)
 
 
 @helper

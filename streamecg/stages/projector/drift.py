@@ -20,6 +20,7 @@ DRIFT = np.dtype(
     [
         ("beats", "i4"),
         ("blocks", "i4"),
+        ("residual", "f4"),  # of the latest beat
         ("residuals", "f4", BLOCKS),
         ("suspicious", "i4"),
     ]
@@ -27,12 +28,12 @@ DRIFT = np.dtype(
 
 
 @helper
-def note_residual(drift: Record, residual: float, earliness: float, widening: float) -> None:
+def note_residual(drift: Record, earliness: float, widening: float) -> None:
     if earliness > EARLIER or widening > WIDER:
         return
     slot = drift.blocks % BLOCKS
     drift.residuals[slot] = min(
-        residual, drift.residuals[slot] if drift.beats else LARGEST_RESIDUAL
+        drift.residual, drift.residuals[slot] if drift.beats else LARGEST_RESIDUAL
     )
     drift.beats += 1
     if drift.beats == BEATS_A_BLOCK:

@@ -6,23 +6,28 @@ import numpy as np
 
 from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper, kernel
-from streamecg.numerics.vectors import dot
-from streamecg.stages.batches import WINDOW, Kind
+from streamecg.numerics.vectors import copy, dot
+from streamecg.stages.batches import WINDOW, Fault, Kind, State
 from streamecg.stages.features import TIME_RANK, VIEWS
-from streamecg.stages.projector import atrial, drift, templates, timing, waveform
+from streamecg.stages.projector import atrial, drift, holding, templates, timing, waveform
 
 LEAD = np.dtype(
     [
         ("history", templates.HISTORY),
         ("atrium", atrial.ATRIUM),
         ("drift", drift.DRIFT),
+        ("hold", holding.HOLD),
     ]
 )
+#: A detection of an odd shape with lower log-odds than this may well be artefact. Nothing is
+#: learned from its shape, nor from its time if it is early too.
+SUSPECT_CERTAINTY = 1.5
 
 
 @helper
-def _fill_views(beat: Record, dominant: Record, views: Array) -> None:
-    """Both views take their sign from the dominant beat, so a lead's polarity does not matter."""
+def _fill_views(beat: Record, dominant: Record, views: Array) -> float:
+    """Both views take their sign, which is returned, from the dominant beat, so that a lead's
+    polarity does not matter."""
     usual = dominant.window[waveform.QRS_START : waveform.QRS_END]
     skew = 0.0
     for i in range(len(usual)):
@@ -31,6 +36,7 @@ def _fill_views(beat: Record, dominant: Record, views: Array) -> None:
     for i in range(WINDOW):
         views[0, i] = sign * beat.window[i]
         views[1, i] = sign * (beat.window[i] - dominant.window[i])
+    return float(sign)
 
 
 @helper
@@ -60,21 +66,55 @@ def _describe_lead(
     history, form = lead.history, out.form
     form.certainty, form.weight = min(segment.certainty, 10.0), segment.weight
     waveform.measure(segment.window, history.beat)
-    templates.choose_dominant(history, bank)
+    if not lead.hold.is_held:
+        templates.choose_dominant(history, bank)
     templates.compare_with_dominant(history, bank, form)
-    dominant = bank[history.dominant]
-    _fill_views(history.beat, dominant.waveform, views)
-    residual = _project(views, view_basis, time_basis, out.coefficients)
-    earliness = dominant.interval - out.timing.interval
-    drift.note_residual(lead.drift, residual, earliness, form.relative_width)
+    sign = _fill_views(history.beat, bank[history.dominant].waveform, views)
+    lead.drift.residual = _project(views, view_basis, time_basis, out.coefficients)
     atrial.describe_p_wave(lead.atrium, history.beat.window, math.exp(form.size), form)
-    templates.file_beat(history, bank, out.timing, form)
+    atrial.sample_p_waves(lead.atrium, sign, out.context)
+    copy(out.context.embedding, segment.embedding)
+
+
+@helper
+def _learn_lead(lead: Record, bank: Array, out: Record) -> None:
+    history, form, is_held = lead.history, out.form, lead.hold.is_held != 0
+    if not is_held:
+        earliness = bank[history.dominant].interval - out.timing.interval
+        drift.note_residual(lead.drift, earliness, form.relative_width)
+    templates.file_beat(history, bank, out.timing, form, is_held)
     if form.is_dominant:
         early = out.timing.over_medium_high < -0.2
         atrial.learn_p_wave(lead.atrium, form, timing.is_on_time(out.timing), early)
     if form.qrs_unlikeness < timing.ODD:
         atrial.follow_activity(lead.atrium)
-    out.atria = lead.atrium.activity
+
+
+@helper
+def _learn(
+    rhythm: Record, leads: Array, banks: Array, mark: Record, row: Array, wary: bool
+) -> bool:
+    """Returns whether a lead may have moved."""
+    shared, may_have_moved = row[0].timing, False
+    unsure = mark.certainty < SUSPECT_CERTAINTY or mark.fault == Fault.NOISE
+    suspect = wary and unsure and shared.oddity > timing.ODD
+    passed_over = suspect and shared.over_short_median < -timing.RUN_STEP
+    for k in range(len(leads)):
+        lead, out = leads[k], row[k]
+        if not out.form.weight:
+            continue
+        if wary and not suspect:
+            seen = banks[k, lead.history.dominant].count
+            holding.follow_odd_beats(lead.hold, seen, out, mark.states[State.VF.value] > 0.5)
+        if not suspect:
+            _learn_lead(lead, banks[k], out)
+            may_have_moved |= lead.drift.suspicious != 0
+        out.atria, context = lead.atrium.activity, out.context
+        context.is_suspect, context.is_passed_over = suspect, passed_over
+        context.doubtful, context.artefact_state = mark.doubtful, mark.states[State.ARTEFACT.value]
+    if not passed_over:
+        timing.learn_interval(rhythm, mark, shared)
+    return may_have_moved
 
 
 @helper
@@ -104,19 +144,22 @@ def project(
     banks: Array,
     view_basis: Array,
     time_basis: Array,
+    wary: bool,
     marks: Array,
     segments: Array,
     views: Array,
     projections: Array,
 ) -> tuple[int, bool]:
-    """Returns how many marks were done, and whether it stopped because a lead may have moved."""
+    """Returns how many marks were done, and whether it stopped because a lead may have moved.
+
+    Unless it is `wary` it learns from every beat alike, as a feed-forward classifier expects.
+    """
     rhythm = rhythms[0]
     for i in range(len(marks)):
         if marks[i].kind != Kind.BEAT:
             continue
         row = projections[i]
         timing.describe_interval(rhythm, marks[i], row[0].timing)
-        suspicious = False
         for k in range(len(leads)):
             row[k].timing = row[0].timing
             segment = segments[i, k]
@@ -124,9 +167,8 @@ def project(
                 _describe_lead(
                     leads[k], banks[k], segment, view_basis, time_basis, views[i, k], row[k]
                 )
-                suspicious |= leads[k].drift.suspicious != 0
         _sum_up_leads(row)
-        timing.learn_interval(rhythm, marks[i], row[0].timing)
+        suspicious = _learn(rhythm, leads, banks, marks[i], row, wary)
         for k in range(1, len(leads)):
             row[k].timing = row[0].timing
         if suspicious:

@@ -40,6 +40,7 @@ class Projector:
                 self._templates,
                 self._model.view_basis,
                 self._model.time_basis,
+                self._model.is_recurrent,
                 marks[start:],
                 segments[start:],
                 views[start:],

@@ -20,6 +20,8 @@ FADING, RECENT_FADING = 1 - 1 / 300, 1 - 1 / 8
 EARLINESS_COST, WIDTH_COST = 6.0, 2.0
 #: Beats shaped like the dominant one, but this far from its size, mean that the gain changed.
 GAIN_JUMP = math.log(2.0)
+#: While the dominant template is held, no other grows past this share of its count.
+HELD_SHARE = 0.25
 
 TEMPLATE = np.dtype(
     [
@@ -117,17 +119,20 @@ def _place(history: Record, templates: Array, form: Record) -> int:
 
 
 @helper
-def _learn(history: Record, templates: Array, own: int, timing: Record) -> None:
+def _learn(history: Record, templates: Array, own: int, timing: Record, is_held: bool) -> None:
     for k in range(TEMPLATES):
-        templates[k].count = max(templates[k].count * FADING - 1e-6, 0.0)
+        if not is_held:
+            templates[k].count = max(templates[k].count * FADING - 1e-6, 0.0)
         templates[k].recent_count = max(templates[k].recent_count * RECENT_FADING - 1e-6, 0.0)
     last = templates[history.last_template]
     last.pause += max(1 / (last.count + 1), SLOWEST_LEARNING) * (
         timing.over_earlier[0] - last.pause
     )
-    history.total = history.total * FADING + 1
     template = templates[own]
-    template.count += 1
+    if not is_held:
+        history.total = history.total * FADING + 1
+    if not is_held or template.count < HELD_SHARE * templates[history.dominant].count:
+        template.count += 1
     template.recent_count += 1
     weight = max(1 / template.count, SLOWEST_LEARNING)
     move_towards(template.waveform, history.beat, weight)
@@ -158,13 +163,15 @@ def _follow_gain(history: Record, templates: Array, form: Record) -> None:
 
 
 @helper
-def file_beat(history: Record, templates: Array, timing: Record, form: Record) -> None:
+def file_beat(
+    history: Record, templates: Array, timing: Record, form: Record, is_held: bool
+) -> None:
     """Add the beat to its template, and describe that template."""
     own = _place(history, templates, form)
     if own == history.dominant:
         form.is_dominant = 1.0
         _follow_gain(history, templates, form)
-    _learn(history, templates, own, timing)
+    _learn(history, templates, own, timing, is_held)
     template, usual = templates[own], templates[history.dominant].waveform
     form.own_share = log_ratio(template.count, history.total, 6.0)
     form.own_recent_share = template.recent_count * (1 - RECENT_FADING)
@@ -175,7 +182,7 @@ def file_beat(history: Record, templates: Array, timing: Record, form: Record) -
     form.own_repeats = template.repeats
 
     # Stepping by a bounded amount follows the median, so ectopic beats hardly count.
-    pace = max(1 / history.total, 0.15)
+    pace = 0.0 if is_held else max(1 / history.total, 0.15)
     history.usual_qrs_distance += pace * clip(
         form.qrs_distance - history.usual_qrs_distance, -1.0, 0.4
     )

@@ -6,10 +6,10 @@ import numpy as np
 
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import clip, quantile, slide
+from streamecg.stages.batches import LONGEST_INTERVAL_SECONDS
 from streamecg.stages.features import RECENT_INTERVALS
 
 SHORT, MEDIUM, LONG = 8, 32, 160
-LONGEST_SECONDS = 4.0
 #: A beat less like the dominant one than this is left out of the measures of irregularity.
 ODD = 0.35
 #: Changes of interval under this share are measuring error.
@@ -37,6 +37,8 @@ RHYTHM = np.dtype(
         ("sinus_age", "i8"),
         ("run_length", "i8"),
         ("before_run", "f8"),
+        ("next_run_length", "i8"),  # these two hold once the beat is learned from
+        ("next_before_run", "f8"),
         ("oddities", "f8", 2),
     ],
     align=True,
@@ -58,9 +60,10 @@ def describe_interval(rhythm: Record, mark: Record, timing: Record) -> None:
     """Fill in what does not depend on the beat's shape. Unknown ratios stay at zero."""
     timing.experience = math.log(1 + min(rhythm.beats, 64))
     timing.certainty = min(mark.certainty, 10.0)
+    rhythm.next_run_length, rhythm.next_before_run = rhythm.run_length, rhythm.before_run
     if mark.follows_gap:
         return
-    interval = math.log(clip(mark.time - rhythm.last_time, 0.1, LONGEST_SECONDS))
+    interval = math.log(clip(mark.time - rhythm.last_time, 0.1, LONGEST_INTERVAL_SECONDS))
     timing.has_interval, timing.interval = 1.0, interval
     count = rhythm.count
     if not count:
@@ -125,14 +128,14 @@ def _follow_run(rhythm: Record, timing: Record) -> None:
             ended |= rhythm.run_length >= MEDIUM and quantile(rhythm.short[1], SHORT, 0.5) > SLOW
         else:
             ended = recovered or step > 2 * RUN_STEP
-        rhythm.run_length = 0 if ended else rhythm.run_length + 1
+        rhythm.next_run_length = 0 if ended else rhythm.run_length + 1
     elif rhythm.count >= SHORT and step < -RUN_STEP and timing.over_medium_high < -RUN_STEP:
-        rhythm.run_length = 1
-        rhythm.before_run = timing.interval - max(step, timing.over_medium_high)
-    if rhythm.run_length:
-        timing.run_length = math.log(1 + min(rhythm.run_length, 100))
-        timing.run_onset = _over(timing.interval, rhythm.before_run)
-        timing.sustained = timing.run_onset * min(rhythm.run_length / SHORT, 1.0)
+        rhythm.next_run_length = 1
+        rhythm.next_before_run = timing.interval - max(step, timing.over_medium_high)
+    if rhythm.next_run_length:
+        timing.run_length = math.log(1 + min(rhythm.next_run_length, 100))
+        timing.run_onset = _over(timing.interval, rhythm.next_before_run)
+        timing.sustained = timing.run_onset * min(rhythm.next_run_length / SHORT, 1.0)
 
 
 @helper
@@ -140,6 +143,7 @@ def learn_interval(rhythm: Record, mark: Record, timing: Record) -> None:
     """Finish `timing` now that the beat's shape is known, and add the beat to the rhythm."""
     timing.last_oddity, timing.second_last_oddity = rhythm.oddities[0], rhythm.oddities[1]
     rhythm.oddities[1], rhythm.oddities[0] = rhythm.oddities[0], timing.oddity
+    rhythm.run_length, rhythm.before_run = rhythm.next_run_length, rhythm.next_before_run
     rhythm.last_time = mark.time
     rhythm.beats += 1
     if not timing.has_interval:

@@ -1,0 +1,52 @@
+"""Keeps the patient's normal beat dominant through a ventricular rhythm.
+
+By frequency alone, a few minutes of VT would become the new normal.
+"""
+
+import math
+
+import numpy as np
+
+from streamecg.numerics.jit import Record, helper
+from streamecg.stages.projector.timing import ODD, RUN_STEP, SLOW
+
+#: The dominant beat is worth keeping once it has been seen this often.
+_ESTABLISHED = 6.0
+#: A run of odd beats is held from this length on. A normal beat takes a few off its length.
+_SHORTEST_RUN, _LONGEST_COUNTED, _COST_OF_A_NORMAL_BEAT = 4, 10, 3
+#: A slow, wide rhythm that lasts for more beats than this is taken for pacing or a new block.
+_LONGEST_SLOW_RUN = 600
+_WIDER = 0.15
+
+HOLD = np.dtype(
+    [
+        ("run", "i4"),
+        ("length", "i4"),  # of the run, with no limit
+        ("was_sudden", "i4"),
+        ("is_held", "i4"),
+    ]
+)
+
+
+@helper
+def follow_odd_beats(hold: Record, seen: float, row: Record, fibrillating: bool) -> None:
+    """`seen` is the dominant template's count, and `row` has the beat's features in this lead."""
+    timing, form = row.timing, row.form
+    if form.qrs_unlikeness < ODD:
+        hold.run = max(hold.run - _COST_OF_A_NORMAL_BEAT, 0)
+    else:
+        hold.run = min(hold.run + 1, _LONGEST_COUNTED)
+    hold.length = hold.length + 1 if hold.run else 0
+    if hold.length <= _SHORTEST_RUN:
+        early = timing.over_short_median < -RUN_STEP
+        hold.was_sudden = early or (hold.was_sudden and hold.length > 1)
+    racing = hold.was_sudden and timing.interval < SLOW + RUN_STEP
+    wide = form.relative_width > _WIDER and hold.length < _LONGEST_SLOW_RUN
+    hold.is_held = (
+        hold.run >= _SHORTEST_RUN
+        and seen >= _ESTABLISHED
+        and form.qrs_unlikeness >= ODD
+        and (racing or wide or fibrillating)
+    )
+    row.context.odd_run = math.log(1 + min(hold.length, 100))
+    row.context.is_held, row.context.was_sudden = hold.is_held, hold.was_sudden
