@@ -62,7 +62,7 @@ def test_a_version_1_file_of_a_papers_model_still_works(method):
 def test_a_damaged_papers_model_is_refused(tmp_path):
     model = load_model("vmd-lssvm")
     arrays = model.paper.arrays | {"scale": np.ones(3)}
-    save_model(replace(model, paper=replace(model.paper, arrays=arrays)), tmp_path / "m")
+    save_model(replace(model, labeller=replace(model.paper, arrays=arrays)), tmp_path / "m")
     with pytest.raises(StreamEcgError, match="damaged"):
         Monitor(360, model=tmp_path / "m")
 
@@ -74,7 +74,7 @@ def test_a_replaced_file_is_read_again(tmp_path):
     assert load_model(tmp_path / "m").fingerprint() != first.fingerprint()
 
 
-@pytest.mark.parametrize("header", [{"version": 2}, {"features": "vmd-1"}, {"paper": "next"}])
+@pytest.mark.parametrize("header", [{"version": 3}, {"features": "vmd-1"}, {"paper": "next"}])
 def test_a_newer_file_asks_for_an_upgrade(tmp_path, header):
     with pytest.raises(StreamEcgError, match=r"newer.*upgrade streamecg"):
         load_model(rewritten(tmp_path / "m.npz", header))
@@ -96,7 +96,9 @@ def test_a_damaged_file_says_so(tmp_path, damage):
         {"detector_weights": np.zeros(5, "f4")},
         {"time_basis": np.zeros((3, 3), "f4")},
         {"preference": np.full(3, np.nan, "f4")},
-        {"reviser_widths": np.array([2, 3]), "reviser_weights": np.zeros(9, "f4")},
+        {"second_widths": np.array([2, 3]), "second_weights": np.zeros(9, "f4")},
+        {"signal_state_weights": np.zeros(9, "f4")},
+        {"signal_state_layers": np.array([[512, 1, 2], [4000, 1, 5]])},
         {"view_basis": np.array([{"a": "pickle"}], object)},
     ],
 )

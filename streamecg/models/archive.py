@@ -88,7 +88,7 @@ def require_known(header: Header, part: str, *known: str | None) -> None:
         )
 
 
-def require_shape(part: str, found: tuple[int, ...], expected: tuple[int, ...]) -> None:
+def require_shape(part: str, found: tuple[int, ...], *expected: tuple[int, ...]) -> None:
     """Kernels check no bounds, so each stage checks the arrays that it hands them."""
-    if found != expected:
-        raise StreamEcgError(f"the model is damaged: its {part} is {found}, not {expected}")
+    if found not in expected:
+        raise StreamEcgError(f"the model is damaged: its {part} is {found}, not {expected[0]}")

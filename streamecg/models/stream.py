@@ -4,54 +4,85 @@ import hashlib
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.models.archive import Format, Header, read_archive, require_known, write_archive
+from streamecg.numerics.convolution import ConvNet
 from streamecg.numerics.network import Network
 
-FORMAT = Format("streamecg-model", 1, "labels beats", Path(__file__).parent)
+FORMAT = Format("streamecg-model", 2, "labels beats", Path(__file__).parent)
 #: The code that the arrays are for. A change to what a stage computes needs a new name here.
 PARTS = {
     "window": "128hz-42-38",
     "detector": "candidate-mlp-1",
     "features": "templates-mlsvd-1",
-    "classifier": "lead-mlp-1",
     "rhythm": "cusum-mlp-1",
 }
 PAPERS = ("mlsvd-lssvm", "vmd-lssvm", "gp-pvc")
-_NETWORKS = ("detector", "classifier", "reviser", "irregularity", "fibrillation")
+_NETWORKS = ("detector", "irregularity", "fibrillation")
 _PLAIN = ("view_basis", "time_basis", "preference")
 _PAPER_PREFIX = "paper_"
 
 
+class FeedForward(NamedTuple):
+    """One network for a beat's first label, and one for a second look after the next beat."""
+
+    classifier: Network
+    reviser: Network
+
+
+class Recurrent(NamedTuple):
+    """The parts of one network with a memory, which can also say that a detection is artefact."""
+
+    encoder: Network
+    from_code: Network
+    from_memory: Network
+    summariser: Network
+    first: Network
+    second: Network
+
+
 @dataclass(frozen=True, eq=False)
 class Paper:
-    """A published method that labels the beats in place of `classifier` and `reviser`."""
+    """A published method."""
 
     method: str
     arrays: dict[str, Array]
 
 
+_LABELLERS: dict[str, type[FeedForward | Recurrent]] = {
+    "lead-mlp-1": FeedForward,
+    "lead-gru-1": Recurrent,
+}
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     band_hz: tuple[float, float]
+    signal_state: ConvNet
     detector: Network
     #: The factor matrices of the ST-MLSVD, one basis vector a row.
     view_basis: Array
     time_basis: Array
-    classifier: Network
-    reviser: Network
+    labeller: FeedForward | Recurrent | Paper
     #: Added to the log-probabilities of N, S and V when a label is chosen.
     preference: Array
     #: The log-odds of AF from the RR intervals alone, and then with the atrial activity.
     irregularity: Network
     fibrillation: Network
-    paper: Paper | None = None
     training: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def paper(self) -> Paper | None:
+        return self.labeller if isinstance(self.labeller, Paper) else None
+
+    @property
+    def is_recurrent(self) -> bool:
+        return isinstance(self.labeller, Recurrent)
 
     @property
     def leads(self) -> int | None:
@@ -66,19 +97,25 @@ class Model:
             )
 
     def header(self) -> Header:
+        names = {kind: name for name, kind in _LABELLERS.items()}
         return {
             "filter": {"band_hz": self.band_hz},
             **PARTS,
+            "classifier": None if isinstance(self.labeller, Paper) else names[type(self.labeller)],
             "paper": self.paper and self.paper.method,
             "training": self.training,
         }
 
     def arrays(self) -> dict[str, Array]:
         arrays = {name: getattr(self, name) for name in _PLAIN}
-        for name in _NETWORKS:
-            arrays[f"{name}_widths"], arrays[f"{name}_weights"] = getattr(self, name)
-        if self.paper:
-            arrays |= {_PAPER_PREFIX + name: array for name, array in self.paper.arrays.items()}
+        arrays["signal_state_layers"], arrays["signal_state_weights"] = self.signal_state
+        networks = {name: getattr(self, name) for name in _NETWORKS}
+        if isinstance(self.labeller, Paper):
+            arrays |= {_PAPER_PREFIX + name: array for name, array in self.labeller.arrays.items()}
+        else:
+            networks |= self.labeller._asdict()
+        for name, network in networks.items():
+            arrays[f"{name}_widths"], arrays[f"{name}_weights"] = network
         return arrays
 
     def fingerprint(self) -> str:
@@ -94,25 +131,52 @@ def save_model(model: Model, path: Path) -> None:
 
 
 def load_model(name_or_path: str | os.PathLike[str]) -> Model:
-    return read_archive(name_or_path, FORMAT, build)
+    return read_archive(name_or_path, FORMAT, _build_stored)
 
 
-def build(header: Header, arrays: dict[str, Array]) -> Model:
-    for part, known in PARTS.items():
-        require_known(header, part, known)
+def _network(arrays: dict[str, Array], name: str) -> Network:
+    network = Network(arrays[f"{name}_widths"], arrays[f"{name}_weights"])
+    if not network.is_sound():
+        raise ValueError(f"its {name} is not valid")
+    return network
+
+
+def _labeller(header: Header, arrays: dict[str, Array]) -> FeedForward | Recurrent | Paper:
     require_known(header, "paper", None, *PAPERS)
-    low, high = map(float, header["filter"]["band_hz"])
-    networks = {n: Network(arrays[f"{n}_widths"], arrays[f"{n}_weights"]) for n in _NETWORKS}
-    if not (
-        0 < low < high <= 45
-        and all(network.is_sound() for network in networks.values())
-        and all(arrays[name].dtype == np.float32 for name in _PLAIN)
-    ):
-        raise ValueError("its arrays are not valid")
-    parts: dict[str, Any] = networks | {name: np.ascontiguousarray(arrays[name]) for name in _PLAIN}
     if header["paper"]:
         own = (name for name in arrays if name.startswith(_PAPER_PREFIX))
-        parts["paper"] = Paper(
-            header["paper"], {name.removeprefix(_PAPER_PREFIX): arrays[name] for name in own}
-        )
-    return Model(band_hz=(low, high), training=header["training"], **parts)
+        return Paper(header["paper"], {n.removeprefix(_PAPER_PREFIX): arrays[n] for n in own})
+    require_known(header, "classifier", *_LABELLERS)
+    kind = _LABELLERS[header["classifier"]]
+    return kind(*(_network(arrays, name) for name in kind._fields))
+
+
+def _signal_state(arrays: dict[str, Array], version: int) -> ConvNet:
+    """Version 1 has none. The default's serves any model, since it knows nothing of beats."""
+    if version == 1:
+        return load_model("default").signal_state
+    network = ConvNet(arrays["signal_state_layers"], arrays["signal_state_weights"])
+    if not network.is_sound():
+        raise ValueError("its signal state is not valid")
+    return network
+
+
+def _build_stored(header: Header, arrays: dict[str, Array]) -> Model:
+    return build(header, arrays, header["version"])
+
+
+def build(header: Header, arrays: dict[str, Array], version: int) -> Model:
+    for part, known in PARTS.items():
+        require_known(header, part, known)
+    low, high = map(float, header["filter"]["band_hz"])
+    if not (0 < low < high <= 45 and all(arrays[name].dtype == np.float32 for name in _PLAIN)):
+        raise ValueError("its arrays are not valid")
+    parts: dict[str, Any] = {name: _network(arrays, name) for name in _NETWORKS}
+    parts |= {name: np.ascontiguousarray(arrays[name]) for name in _PLAIN}
+    return Model(
+        band_hz=(low, high),
+        signal_state=_signal_state(arrays, version),
+        labeller=_labeller(header, arrays),
+        training=header["training"],
+        **parts,
+    )

@@ -35,7 +35,7 @@ def _labelled_beats(
     signal = np.ascontiguousarray(signal[: int(min(seconds * fs, len(signal)))])
     count = signal.shape[1]
     walker = BeatWalker(Projector(base, count), count, METHODS[method].looks_ahead)
-    walked = walker.walk(Segmenter(base, fs, count, questions_pauses=False).push(signal))
+    walked = walker.walk(Segmenter(base, fs, count).push(signal))
     beats = [(mark["sample"], context) for mark, _, context in walked if context]
     pairs = pair_beats(reference, np.array([sample for sample, _ in beats], np.int64), fs)
     pairs = pairs[(pairs != UNMATCHED).all(axis=1)]
@@ -100,5 +100,5 @@ def train_paper_model(
     if len(beats) < 2 * FOLDS:
         raise StreamEcgError(f"training needs at least {2 * FOLDS} annotated beats")
     arrays = _FITTERS[method](beats, np.concatenate(classes), np.random.default_rng(seed))
-    model = replace(base, paper=Paper(method, arrays), preference=np.zeros(3, np.float32))
+    model = replace(base, labeller=Paper(method, arrays), preference=np.zeros(3, np.float32))
     return with_provenance(model, "paper", {"records": sources}, seed)

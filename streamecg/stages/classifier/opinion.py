@@ -18,6 +18,7 @@ OPINION = np.dtype(
     [
         ("first", "f4", CLASSES),
         ("second", "f4", CLASSES),  # of the beat before, now that this one is known
+        ("artefact", "f4", 2),  # the first and second probability that it was no beat at all
     ]
 )
 #: The features that are not a lead's own coefficients, which lead a projection's vector.

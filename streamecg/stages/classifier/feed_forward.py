@@ -1,9 +1,9 @@
-"""The default labeller: one network for a first opinion, and another for a second."""
+"""The labeller that needs no extra to train: one network for each of two opinions."""
 
 import numpy as np
 
 from streamecg.arrays import Array
-from streamecg.models import Model, require_shape
+from streamecg.models import FeedForward, require_shape
 from streamecg.numerics.jit import kernel
 from streamecg.numerics.network import SCRATCH, Network, forward, log_softmax
 from streamecg.stages.batches import Batch, Kind, as_vectors, width
@@ -44,13 +44,13 @@ def _opine(
     return beats
 
 
-class NetworkLabeller:
+class FeedForwardLabeller:
     takes = PROJECTION
 
-    def __init__(self, model: Model) -> None:
-        require_shape("classifier", model.classifier.shape, (BEAT_FEATURES, CLASSES))
-        require_shape("reviser", model.reviser.shape, (width(REVIEW), CLASSES))
-        self._model = model
+    def __init__(self, networks: FeedForward) -> None:
+        require_shape("classifier", networks.classifier.shape, (BEAT_FEATURES, CLASSES))
+        require_shape("reviser", networks.reviser.shape, (width(REVIEW), CLASSES))
+        self._networks = networks
         self._workspace = np.zeros(1, _WORKSPACE)
         #: The reviser's inputs for the last beat, which the next one will finish.
         self.memory: Array = np.zeros(width(REVIEW), np.float32)
@@ -68,8 +68,7 @@ class NetworkLabeller:
         review_vectors[0] = self.memory
         beats = _opine(
             self._workspace,
-            self._model.classifier,
-            self._model.reviser,
+            *self._networks,
             marks,
             projections,
             as_vectors(projections),

@@ -1,0 +1,106 @@
+"""The default labeller: it encodes each lead, pools the leads, and remembers earlier beats."""
+
+import numpy as np
+
+from streamecg.arrays import Array
+from streamecg.models import Recurrent, require_shape
+from streamecg.numerics import recurrent
+from streamecg.numerics.dense import dense, rectify
+from streamecg.numerics.jit import Record, helper, kernel
+from streamecg.numerics.network import SCRATCH, forward, log_softmax
+from streamecg.numerics.vectors import TINY, blend, copy
+from streamecg.stages.batches import Batch, Kind, as_vectors
+from streamecg.stages.classifier.opinion import CLASSES, OPINION
+from streamecg.stages.features import PROJECTION, RECURRENT_FEATURES
+
+#: The widths of a beat's code, of the memory, and of what is kept of a beat for a second look.
+CODE, MEMORY, SUMMARY = 64, 64, 32
+#: N, S, V and artefact.
+OUTPUTS = CLASSES + 1
+_SHAPES = {
+    "encoder": (RECURRENT_FEATURES, CODE + 1),  # and how much of its weight the lead deserves
+    "from_code": (CODE, 3 * MEMORY),
+    "from_memory": (MEMORY, 3 * MEMORY),
+    "summariser": (CODE + MEMORY, SUMMARY),
+    "first": (SUMMARY, OUTPUTS),
+    "second": (SUMMARY + MEMORY, OUTPUTS),
+}
+_SINGLE_LAYERS = ("from_code", "from_memory", "summariser")
+_WORK = np.dtype(
+    [
+        ("encoded", "f4", CODE + 1),
+        ("joined", "f4", CODE + MEMORY),
+        ("logits", "f4", OUTPUTS),
+        ("scratch", *SCRATCH),
+    ]
+)
+
+
+@helper
+def _pool_leads(networks: Recurrent, row: Array, vectors: Array, work: Record) -> None:
+    code, total = work.joined[:CODE], 0.0
+    for i in range(CODE):
+        code[i] = 0.0
+    for k in range(len(row)):
+        if row[k].form.weight:
+            forward(networks.encoder, vectors[k, :RECURRENT_FEATURES], work.scratch, work.encoded)
+            weight = row[k].form.weight * (1.001 + recurrent.squash(work.encoded[CODE]))
+            total += weight
+            rectify(work.encoded[:CODE])
+            blend(code, work.encoded, weight / (total + TINY))
+
+
+@helper
+def _split(logits: Array, classes: Array) -> float:
+    """Fill the log-probabilities of the classes if it is a beat. Returns the chance it is none."""
+    log_softmax(logits)
+    copy(classes, logits[:CLASSES])
+    log_softmax(classes)
+    return float(np.exp(logits[CLASSES]))
+
+
+@kernel
+def _opine(
+    networks: Recurrent,
+    state: Array,
+    marks: Array,
+    projections: Array,
+    vectors: Array,
+    works: Array,
+    opinions: Array,
+) -> None:
+    """`state` has the last beat's summary, and then the memory."""
+    work, summary, memory = works[0], state[:SUMMARY], state[SUMMARY:]
+    for i in range(len(marks)):
+        if marks[i].kind != Kind.BEAT:
+            continue
+        opinion, code = opinions[i], work.joined[:CODE]
+        _pool_leads(networks, projections[i], vectors[i], work)
+        recurrent.step(networks.from_code, networks.from_memory, code, memory, work.scratch)
+        forward(networks.second, state, work.scratch, work.logits)
+        opinion.artefact[1] = _split(work.logits, opinion.second)
+        copy(work.joined[CODE:], memory)
+        dense(networks.summariser.weights, work.joined[:], summary)
+        rectify(summary)
+        forward(networks.first, summary, work.scratch, work.logits)
+        opinion.artefact[0] = _split(work.logits, opinion.first)
+
+
+class RecurrentLabeller:
+    takes = PROJECTION
+
+    def __init__(self, networks: Recurrent) -> None:
+        for name, network in networks._asdict().items():
+            found = tuple(network.widths.tolist()) if name in _SINGLE_LAYERS else network.shape
+            require_shape(name, found, _SHAPES[name])
+        self._networks = networks
+        self.memory: Array = np.zeros(SUMMARY + MEMORY, np.float32)
+
+    def opine(self, batch: Batch) -> tuple[Array, Array]:
+        """The projections, and an `OPINION` for each mark."""
+        marks, projections = batch
+        opinions, vectors = np.zeros(len(marks), OPINION), as_vectors(projections)
+        _opine(
+            self._networks, self.memory, marks, projections, vectors, np.empty(1, _WORK), opinions
+        )
+        return projections, opinions
