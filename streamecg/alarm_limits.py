@@ -8,23 +8,34 @@ from streamecg.errors import StreamEcgError
 
 #: The segmenter reports no shorter silence, so no shorter pause could be reported while it lasts.
 SHORTEST_PAUSE = 1.5
-_LOWEST = {"pause": SHORTEST_PAUSE, "slow": 0, "fast": 1, "ventricular_run": 2}
+_LOWEST = {
+    "pause": SHORTEST_PAUSE,
+    "slow": 0,
+    "fast": 1,
+    "ventricular_run": 2,
+    "ventricular_tachycardia": 0,
+    "ventricular_fibrillation": 0,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class AlarmLimits:
-    """`pause` is in seconds, `slow` and `fast` in beats a minute, and `ventricular_run` in beats.
+    """`pause` is in seconds, `slow` and `fast` in bpm, and `ventricular_run` in beats.
 
-    None turns an alarm off.
+    The last two are the seconds that the rhythm must have lasted. At 0 they sound as soon as it is
+    known. None turns an alarm off.
 
-    >>> AlarmLimits(pause=2, fast=None)
-    AlarmLimits(pause=2, slow=40, fast=None, ventricular_run=3)
+    >>> limits = AlarmLimits(pause=2, fast=None)
+    >>> limits.pause, limits.slow, limits.fast
+    (2, 40, None)
     """
 
     pause: float | None = 3
     slow: float | None = 40
     fast: float | None = 150
     ventricular_run: float | None = 3
+    ventricular_tachycardia: float | None = 0
+    ventricular_fibrillation: float | None = 0
 
     def __post_init__(self) -> None:
         for name, lowest in _LOWEST.items():
@@ -40,6 +51,14 @@ class AlarmLimits:
 
 
 ALARMS = tuple(field.name for field in fields(AlarmLimits))
+BY_GRAVITY = (
+    "ventricular_fibrillation",
+    "ventricular_tachycardia",
+    "pause",
+    "ventricular_run",
+    "fast",
+    "slow",
+)
 
 
 def as_numbers(limits: AlarmLimits) -> tuple[float, ...]:

@@ -25,9 +25,9 @@ class Beat(_WithTraits):
     """A heartbeat, reported once and as early as possible. `sample` is its R peak.
 
     `number` counts beats from 0. `label` is N (normal), S (supraventricular ectopic),
-    V (ventricular ectopic) or Q (cannot tell), and `probability` is the chance that it is right;
-    for Q, that the best guess would have been. `rr` is the seconds since the last beat, or None
-    for the first beat and the first after a gap.
+    V (ventricular ectopic) or Q (cannot tell, or artefact), and `probability` is the chance that it
+    is right; for Q, that the best guess would have been. `rr` is the seconds since the last beat
+    that was not artefact. It is None for artefact, the first beat and the first after a gap.
     """
 
     type: Literal["beat"] = field(default="beat", init=False, repr=False)
@@ -70,7 +70,8 @@ class Quality:
 class Rhythm:
     """The rhythm from `sample` on, which is dated back to where it began.
 
-    `rhythm` is "AF", "bigeminy", "trigeminy", or "N" for none of these. A stream starts out N.
+    `rhythm` is "VF", "VT", "SVT", "AF", "bigeminy", "trigeminy", or "N" for none of these.
+    A stream starts out N.
     """
 
     type: Literal["rhythm"] = field(default="rhythm", init=False, repr=False)
@@ -80,7 +81,7 @@ class Rhythm:
 
 @dataclass(frozen=True, slots=True)
 class Alarm:
-    """A "pause", a "slow" or "fast" rate or a "ventricular_run" began or ended at `sample`."""
+    """An alarm began or ended at `sample`. `alarm` is the name of a field of `AlarmLimits`."""
 
     type: Literal["alarm"] = field(default="alarm", init=False, repr=False)
     sample: int
@@ -96,6 +97,26 @@ _CLASSES: dict[str, type[Event]] = {cls.__name__.lower(): cls for cls in get_arg
 _ARGUMENTS = {name: [f.name for f in fields(cls) if f.init] for name, cls in _CLASSES.items()}
 #: The slot's own setter, which a frozen dataclass does not guard.
 set_traits = vars(_WithTraits)["_traits"].__set__
+
+
+_set_type, _set_sample, _set_number, _set_label, _set_probability, _set_rr = (
+    vars(Beat)[field.name].__set__ for field in fields(Beat)
+)
+
+
+def new_beat(
+    sample: int, number: int, label: str, probability: float, rr: float | None, traits: bytes
+) -> Beat:
+    """In half the time that `Beat(...)` takes, which is much of what a beat costs."""
+    beat = object.__new__(Beat)
+    _set_type(beat, "beat")
+    _set_sample(beat, sample)
+    _set_number(beat, number)
+    _set_label(beat, label)
+    _set_probability(beat, probability)
+    _set_rr(beat, rr)
+    set_traits(beat, traits)
+    return beat
 
 
 def traits_of(event: Event) -> bytes | None:

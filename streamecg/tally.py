@@ -19,6 +19,8 @@ class Tally:
     intervals: list[float] = field(default_factory=list)
     interval_count: int = 0
     interval_sum: float = 0.0
+    #: Whether the last of `intervals` ends at the last beat, which may yet prove to be artefact.
+    ends_at_last_beat: bool = False
     seconds: float = 0.0
     fault: str | None = None
     rhythm: str = "N"
@@ -43,6 +45,9 @@ class Tally:
                 self._add_beat(event["label"], event["rr"])
             case "relabel":
                 self._relabel(event["number"], event["label"], event.get("previous"))
+                is_artefact = event["label"] == "Q" and not event.get("manual")
+                if is_artefact and event["number"] == self.beats - 1:
+                    self._take_back_interval()
             case "quality":
                 self.fault = event["reason"]
                 self.intervals.clear()
@@ -63,10 +68,17 @@ class Tally:
     def _add_beat(self, label: str, interval: float | None) -> None:
         self.counts[label] += 1
         self.recent = self.recent[1 - RECENT_BEATS :] + label
+        self.ends_at_last_beat = bool(interval)
         if interval:
             self.intervals = [*self.intervals[1 - _RECENT_INTERVALS :], interval]
             self.interval_count += 1
             self.interval_sum += interval
+
+    def _take_back_interval(self) -> None:
+        if self.ends_at_last_beat and self.intervals:
+            self.interval_count -= 1
+            self.interval_sum -= self.intervals.pop()
+        self.ends_at_last_beat = False
 
     def _relabel(self, number: int, label: str, previous: str | None) -> None:
         if 0 <= (at := len(self.recent) - self.beats + number) < len(self.recent):

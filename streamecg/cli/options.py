@@ -1,6 +1,7 @@
 """Arguments and options that several commands share."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -109,15 +110,17 @@ Alarms = Annotated[
     typer.Option(
         "--alarm",
         metavar="NAME=LIMIT|off",
-        help="Repeatable.  [default: pause=3 slow=40 fast=150 ventricular_run=3]",
+        help="Repeatable.  [default: pause=3 slow=40 fast=150 ventricular_run=3 "
+        "ventricular_tachycardia=0 ventricular_fibrillation=0]",
     ),
 ]
 
 
-def parse_alarms(entries: list[str] | None) -> AlarmLimits:
+def parse_alarms(entries: list[str] | None, defaults: AlarmLimits | None = None) -> AlarmLimits:
     limits: dict[str, float | None] = {}
     for entry in (part for each in entries or () for part in each.split(",")):
-        name, _, limit = (part.strip() for part in entry.lower().replace("-r", "_r").partition("="))
+        name, _, limit = (part.strip() for part in entry.lower().partition("="))
+        name = name.replace("-", "_")
         try:
             if name not in ALARMS:
                 raise ValueError
@@ -126,7 +129,7 @@ def parse_alarms(entries: list[str] | None) -> AlarmLimits:
             raise StreamEcgError(
                 f"--alarm is NAME=LIMIT or NAME=off, for one of {', '.join(ALARMS)}; not {entry!r}"
             ) from error
-    return AlarmLimits(**limits)
+    return replace(defaults or AlarmLimits(), **limits)
 
 
 def parse_speed(speed: str) -> float:

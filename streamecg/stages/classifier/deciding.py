@@ -4,28 +4,32 @@ import math
 
 import numpy as np
 
+from streamecg.alarm_limits import ALARMS
 from streamecg.arrays import Array
 from streamecg.events import LABELS
 from streamecg.numerics.jit import Record, helper, kernel
 from streamecg.numerics.network import Network, log_softmax
 from streamecg.numerics.vectors import copy
-from streamecg.stages.batches import Kind
+from streamecg.stages.batches import Kind, State
 from streamecg.stages.classifier import traits
 from streamecg.stages.classifier.opinion import CLASSES
-from streamecg.stages.classifier.rhythm import alarms, following
+from streamecg.stages.classifier.rhythm import following
 
-_S, _V, DOUBTFUL = (LABELS.index(label) for label in "SVQ")
+_N, _S, _V, _Q = (LABELS.index(label) for label in "NSVQ")
 UNCHANGED = -1
 
 STATE = np.dtype(
     [
         ("fs", "f8"),
-        ("limits", "f8", 4),
+        ("limits", "f8", len(ALARMS)),
         ("preference", "f4", CLASSES),
         ("tag", "i8"),
         ("beats", "i8"),
-        ("last_sample", "i8"),
-        ("last_label", "i8"),
+        ("last", following.BEAT),  # the last detection, which may have been artefact
+        ("real_sample", "i8"),  # the last beat that was not, if there has been no gap since
+        ("real_time", "f8"),
+        ("has_real", "?"),
+        ("real_is_v", "?"),
         ("last_is_open", "?"),  # the rhythm has yet to be given its settled label
         ("last_is_manual", "?"),
         ("last_correction", "f4", CLASSES),
@@ -43,7 +47,10 @@ VERDICT = np.dtype(
         ("label", "i8"),  # or the fault, for a change of quality
         ("probability", "f8"),
         ("interval", "i8"),  # samples since the last beat, or 0 when there is no RR
-        ("revised_label", "i8"),  # of the last beat
+        ("unbroken", "?"),
+        ("doubtful", "?"),
+        ("revised_sample", "i8"),  # of the last beat
+        ("revised_label", "i8"),
         ("revised_probability", "f8"),
     ]
 )
@@ -59,31 +66,64 @@ def _choose(state: Record, opinion: Array, correction: Array) -> tuple[int, floa
     for j in range(1, CLASSES):
         if opinion[j] + preference[j] > opinion[best] + preference[best]:
             best = j
-    return best, round(math.exp(opinion[best]) * 1e4) / 1e4
+    return best, math.exp(opinion[best])
 
 
 @helper
-def _revise(state: Record, opinion: Array, verdict: Record, revised: Array) -> None:
+def _label(
+    state: Record,
+    follower: Record,
+    opinion: Array,
+    artefact: float,
+    correction: Array,
+    beat: Record,
+) -> float:
+    """Label the beat, in the light of the rhythm that it falls in. Returns the probability."""
+    label, probability = _choose(state, opinion, correction)
+    beat.is_artefact, beat.looks_ventricular = artefact > 0.5, label == _V
+    beat.label = _Q if beat.is_artefact else following.label_in_rhythm(follower, beat, label)
+    if beat.label != label and beat.label != _Q:  # the rhythm has made the two classes one
+        probability = min(probability + math.exp(opinion[beat.label]), 1.0)
+    return round(probability * (1 - artefact) * 1e4) / 1e4
+
+
+@helper
+def _revise(
+    state: Record, follower: Record, opinion: Record, verdict: Record, revised: Array
+) -> None:
+    last, before = state.last, state.last.label
     revised[0] = state.last_traits
-    traits.note_opinion(opinion, revised[0])
-    label, verdict.revised_probability = _choose(state, opinion, state.last_correction)
-    if label != state.last_label and not state.last_is_manual:
-        verdict.revised_label = state.last_label = label
+    traits.note_opinion(opinion.second, revised[0])
+    if state.last_is_manual:
+        return
+    was_artefact = last.is_artefact
+    verdict.revised_probability = _label(
+        state, follower, opinion.second, opinion.artefact[1], state.last_correction, last
+    )
+    if last.label != before:
+        verdict.revised_sample, verdict.revised_label = last.sample, last.label
+    if last.is_artefact != was_artefact and not last.doubtful:
+        following.recount(follower, last)
 
 
 @helper
 def _settle(state: Record, follower: Record, notices: Array) -> None:
-    if state.last_is_open:
-        following.settle(follower, notices, state.last_sample, state.last_label, state.limits)
+    last = state.last
+    if state.last_is_open and not last.is_artefact:
+        following.settle(follower, notices, last, state.fs, state.limits)
+        state.has_real, state.real_sample, state.real_time = True, last.sample, last.time
+        state.real_is_v = last.label == _V
     state.last_is_open = False
 
 
 @helper
-def _label(state: Record, mark: Record, opinion: Array, correction: Array, verdict: Record) -> None:
-    label, verdict.probability = _choose(state, opinion, correction)
-    verdict.label, verdict.number = DOUBTFUL if mark.doubtful else label, state.beats
-    state.beats += 1
-    state.last_sample, state.last_label = mark.sample, verdict.label
+def _open(state: Record, mark: Record, row: Array, correction: Array) -> None:
+    beat = state.last
+    beat.sample, beat.time, beat.doubtful = mark.sample, mark.time, mark.doubtful
+    beat.interval = mark.time - state.real_time if state.has_real else 0.0
+    beat.oddity, beat.certainty = row[0].timing.oddity, mark.certainty
+    beat.ventricular = mark.states[State.VT.value] + mark.states[State.VF.value]
+    beat.noisy = mark.states[State.ARTEFACT.value]
     state.last_is_open, state.last_is_manual = True, False
     copy(state.last_correction, correction)
 
@@ -109,41 +149,45 @@ def decide(
     `evidence`, unless it is empty, gets the inputs of the AF network wherever that ran.
     """
     state, follower = states[0], followers[0]
-    board, watch, limits = follower.board, follower.watch, state.limits
+    board, beat, limits = follower.board, state.last, state.limits
     board.used = 0
     for i in range(len(marks)):
         mark, verdict, opinion = marks[i], verdicts[i], opinions[i]
         board.mark, verdict.kind, verdict.sample = i, mark.kind, mark.sample
         verdict.label, verdict.revised_label = mark.fault, UNCHANGED
-        if mark.kind == Kind.SILENCE:
-            alarms.note_silence(watch, board, notices, mark.sample, state.fs, limits)
+        if mark.kind == Kind.SILENCE or mark.kind == Kind.STATE:
+            following.follow_signal(follower, notices, mark, state.fs, limits)
             continue
         is_beat = mark.kind == Kind.BEAT
-        unbroken = is_beat and not mark.follows_gap
-        if unbroken:
-            verdict.interval = mark.sample - state.last_sample
-            _revise(state, opinion.second, verdict, described[i, 1:])
+        verdict.unbroken, verdict.doubtful = is_beat and not mark.follows_gap, mark.doubtful
+        if verdict.unbroken:
+            _revise(state, follower, opinion, verdict, described[i, 1:])
         _settle(state, follower, notices)
-        if not unbroken:
-            following.interrupt(follower, notices, mark.sample)
+        if not verdict.unbroken:
+            state.has_real = False
+            following.interrupt(follower, notices, mark, state.fs, limits)
         if not is_beat:
             continue
-        follows_v = state.last_label == _V
+
         traits.describe(projections[i], opinion.first, state.tag, described[i, 0])
         state.last_traits = described[i, 0]
-        _label(state, mark, opinion.first, corrections[i], verdict)
-        if mark.doubtful:
-            watch.beats = 0
-            continue
-        alarms.note_beat(watch, board, notices, mark.sample, state.fs, limits)
-        alarms.note_first_label(watch, board, notices, verdict.label == _V, limits)
-        ectopic, row, vectors = (
-            follows_v or verdict.label == _V,
-            projections[i],
-            follower_vectors[0],
+        _open(state, mark, projections[i], corrections[i])
+        verdict.probability = _label(
+            state, follower, opinion.first, opinion.artefact[0], corrections[i], beat
         )
-        judged = unbroken and following.follow_atria(
-            follower, vectors, networks, notices, mark, row, opinion.first, ectopic
+        # Half a complex looks like no normal one.
+        unclear = mark.doubtful or (mark.is_cut_off and beat.label != _N)
+        beat.label = verdict.label = _Q if unclear else beat.label
+        verdict.number = state.beats
+        state.beats += 1
+        if state.has_real and not beat.is_artefact:
+            verdict.interval = mark.sample - state.real_sample
+        following.note_first_label(follower, notices, beat, state.fs, limits)
+        if mark.doubtful or not verdict.interval:
+            continue
+        ectopic, vectors = state.real_is_v or beat.label == _V, follower_vectors[0]
+        judged = following.follow_atria(
+            follower, vectors, networks, notices, beat, projections[i], opinion.first, ectopic
         )
         if judged and len(evidence):
             copy(evidence[i], vectors.evidence)

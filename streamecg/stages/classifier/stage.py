@@ -18,18 +18,20 @@ from streamecg.events import (
     Rhythm,
     from_record,
     label_event,
+    new_beat,
     set_traits,
     to_full_record,
     traits_of,
 )
-from streamecg.models import Model, require_shape
+from streamecg.models import FeedForward, Model, Recurrent, require_shape
 from streamecg.stages import state
 from streamecg.stages.batches import Batch, Fault, Kind, width
 from streamecg.stages.classifier import traits
-from streamecg.stages.classifier.deciding import DOUBTFUL, STATE, UNCHANGED, VERDICT, decide
-from streamecg.stages.classifier.networks import NetworkLabeller
+from streamecg.stages.classifier.deciding import STATE, UNCHANGED, VERDICT, decide
+from streamecg.stages.classifier.feed_forward import FeedForwardLabeller
 from streamecg.stages.classifier.opinion import CLASSES
 from streamecg.stages.classifier.personal import MOST_LESSONS, Lesson, PersonalModel
+from streamecg.stages.classifier.recurrent import RecurrentLabeller
 from streamecg.stages.classifier.rhythm.fibrillation import EVIDENCE
 from streamecg.stages.classifier.rhythm.following import FOLLOWER, FOLLOWER_VECTORS
 from streamecg.stages.classifier.rhythm.irregularity import IRREGULARITY
@@ -54,11 +56,13 @@ class _Decisions(NamedTuple):
 
 
 def _labeller(model: Model) -> Labeller:
-    if not model.paper:
-        return NetworkLabeller(model)
+    if isinstance(model.labeller, Recurrent):
+        return RecurrentLabeller(model.labeller)
+    if isinstance(model.labeller, FeedForward):
+        return FeedForwardLabeller(model.labeller)
     from streamecg.stages.papers.labeller import PaperLabeller
 
-    return PaperLabeller(model.paper)
+    return PaperLabeller(model.labeller)
 
 
 def _notice(subject: int, value: int, sample: int) -> Event:
@@ -81,6 +85,7 @@ class Classifier:
         self._state, self._follower = np.zeros(1, STATE), np.zeros(1, FOLLOWER)
         self._follower_vectors = self._follower.view(FOLLOWER_VECTORS)
         self._state["fs"], self._state["limits"] = fs, as_numbers(alarms or AlarmLimits())
+        self._follower["no_s_in_af"] = model.is_recurrent
         self._state["preference"], self._state["tag"] = model.preference, self._tag
         # Labels for a stream's first beats, which stay Q until a later one confirms the signal.
         self._withheld: deque[Event] = deque(maxlen=RELABEL_REACH)
@@ -88,12 +93,18 @@ class Classifier:
         self._personal: PersonalModel | None = None
 
     def push(self, batch: Batch) -> list[Event]:
-        return self._events(self._decide(batch, _NO_EVIDENCE))
+        return self._events(self._decide(batch, _NO_EVIDENCE))[0]
+
+    def push_timed(self, batch: Batch) -> list[tuple[int, Event]]:
+        """Like `push`, with how many samples had been pushed when each event was known."""
+        events, counts = self._events(self._decide(batch, _NO_EVIDENCE))
+        known_at = np.repeat(batch.marks["known_at"], np.diff([*counts, len(events)]))
+        return list(zip(known_at.tolist(), events, strict=True))
 
     def trace(self, batch: Batch) -> tuple[list[Event], Array]:
         """Like `push`, with the AF network's inputs at each mark, or NaN where it did not run."""
         evidence = np.full((len(batch.marks), width(EVIDENCE)), np.nan, np.float32)
-        return self._events(self._decide(batch, evidence)), evidence
+        return self._events(self._decide(batch, evidence))[0], evidence
 
     def label(self, beat: Beat, label: str | None) -> Relabel:
         """Take a person's label for a beat, or with None, take it back."""
@@ -108,7 +119,8 @@ class Classifier:
         for held in [e for e in self._withheld if label and e.sample == beat.sample]:
             self._withheld.remove(held)
         if beat.number == self._state["beats"][0] - 1:
-            self._state["last_label"] = LABELS.index(label or beat.label)
+            self._state["last"]["label"] = LABELS.index(label or beat.label)
+            self._state["last"]["is_artefact"] &= label in (None, "Q")
             self._state["last_is_manual"] = bool(label)
         return label_event(beat, label)
 
@@ -156,31 +168,33 @@ class Classifier:
         )
         return _Decisions(verdicts, described.view(_TRAITS_BYTES), notices[:used])
 
-    def _events(self, decisions: _Decisions) -> list[Event]:
+    def _events(self, decisions: _Decisions) -> tuple[list[Event], list[int]]:
+        """The events, and how many of them came before each mark."""
         notices: dict[int, list[Event]] = defaultdict(list)
         for index, *notice in decisions.notices.tolist():
             notices[index].append(_notice(*notice))
         events: list[Event] = []
+        counts, withheld, fs = [], self._withheld, self._fs
         described = decisions.described[:, 0].tolist()
         for index, verdict in enumerate(decisions.verdicts.tolist()):
-            kind, sample, number, label, probability, interval, revised, revised_chance = verdict
+            kind, sample, number, label, probability, interval, unbroken, doubtful = verdict[:8]
+            counts.append(len(events))
             if kind == _BEAT:
-                if revised != UNCHANGED:
-                    relabel = Relabel(
-                        sample - interval, number - 1, LABELS[revised], revised_chance
-                    )
+                if verdict[9] != UNCHANGED:
+                    relabel = Relabel(verdict[8], number - 1, LABELS[verdict[9]], verdict[10])
                     set_traits(relabel, decisions.described[index, 1].tobytes())
-                    self._withheld.append(relabel)
-                if self._withheld and (label != DOUBTFUL or not interval):
-                    events += self._withheld if interval else ()
-                    self._withheld.clear()
-                rr = interval / self._fs if interval else None
-                events.append(beat := Beat(sample, number, LABELS[label], probability, rr))
-                set_traits(beat, described[index])
+                    withheld.append(relabel)
+                if withheld and not (doubtful and unbroken):
+                    events += withheld if unbroken else ()
+                    withheld.clear()
+                rr = interval / fs if interval else None
+                events.append(
+                    new_beat(sample, number, LABELS[label], probability, rr, described[index])
+                )
             elif kind == _QUALITY:
                 events.append(
                     Quality(sample, not label, Fault(label).name.lower() if label else None)
                 )
             if index in notices:
                 events += notices[index]
-        return events
+        return events, counts

@@ -6,7 +6,7 @@ from streamecg.arrays import Array
 from streamecg.numerics.jit import kernel
 from streamecg.numerics.network import Network
 from streamecg.numerics.vectors import copy
-from streamecg.stages.batches import width
+from streamecg.stages.batches import LONGEST_INTERVAL_SECONDS, width
 from streamecg.stages.classifier.rhythm.fibrillation import EPISODE, STRIDE, is_due, weigh
 from streamecg.stages.classifier.rhythm.irregularity import (
     INTERVAL_VECTORS,
@@ -14,7 +14,6 @@ from streamecg.stages.classifier.rhythm.irregularity import (
     IRREGULARITY,
     add_interval,
 )
-from streamecg.stages.projector.timing import LONGEST_SECONDS
 
 
 @kernel
@@ -47,7 +46,7 @@ def describe(intervals: Array, ventricular: Array) -> tuple[Array, Array]:
         states,
         states.view(INTERVAL_VECTORS),
         np.zeros(1, EPISODE),
-        np.log(np.clip(intervals, 0.1, LONGEST_SECONDS)),
+        np.log(np.clip(intervals, 0.1, LONGEST_INTERVAL_SECONDS)),
         ventricular | np.roll(ventricular, 1),
         counted,
         rows,

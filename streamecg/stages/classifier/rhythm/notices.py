@@ -7,11 +7,11 @@ from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
 
 #: A notice is about one of the alarms or about the rhythm.
-PAUSE, SLOW, FAST, VENTRICULAR_RUN, RHYTHM = range(len(ALARMS) + 1)
+PAUSE, SLOW, FAST, VENTRICULAR_RUN, TACHYCARDIA, FIBRILLATION, RHYTHM = range(len(ALARMS) + 1)
 #: A pattern's number is its period.
-RHYTHMS = ("N", "AF", "bigeminy", "trigeminy")
-#: Each subject can change at most three times with one mark.
-MOST_A_MARK = 3 * (RHYTHM + 1)
+RHYTHMS = ("N", "AF", "bigeminy", "trigeminy", "SVT", "VT", "VF")
+#: With one mark an alarm can change at most three times, and the rhythm seven.
+MOST_A_MARK = 3 * len(ALARMS) + 7
 
 NOTICE = np.dtype([("mark", "i8"), ("subject", "i8"), ("value", "i8"), ("sample", "i8")])
 BOARD = np.dtype(

@@ -1,0 +1,96 @@
+"""What a chest strap or a hand-held recorder brings: exercise, movement and sudden ends."""
+
+import numpy as np
+import pytest
+from rhythms import ecg, fibrillation, sinus
+from support import beats_of, events_of, reference_of, shared, signal_of
+
+from streamecg import hrv
+from streamecg.events import Beat, Relabel, final_beats, to_record
+from streamecg.files.sources import open_recording
+from streamecg.tally import Tally
+
+
+def reported(name):
+    recording = open_recording(str(shared(f"reported/signals/{name}")))
+    return events_of(recording.read(), recording.fs)
+
+
+def labels_of(events):
+    return "".join(beat.label for beat in final_beats(events))
+
+
+def findings(events):
+    return [event for event in events if event.type in ("rhythm", "alarm")]
+
+
+@pytest.mark.parametrize(
+    ("name", "beats"), [("sinus-speeds-up.edf", 358), ("child-sinus-arrhythmia.edf", 288)]
+)
+def test_a_sinus_rhythm_that_changes_smoothly_is_normal(name, beats):
+    events = reported(name)
+    assert labels_of(events) == "N" * beats
+    assert not findings(events)
+
+
+def test_a_burst_of_movement_gives_no_v_and_no_alarm():
+    events = reported("movement-burst.csv")
+    assert labels_of(events).count("V") == 6
+    assert not [event for event in events if event.type == "alarm"]
+
+
+def test_a_beat_that_the_end_cuts_off_is_not_ectopic():
+    assert labels_of(reported("ends-on-r-peak.csv"))[-1] in "NQ"
+
+
+@pytest.mark.parametrize("record", [41, 92, 122, 131, 133])
+def test_nor_is_it_in_a_resting_ecg(record):
+    assert beats_of(*signal_of(f"ludb/{record}"))[-1].label in "NQ"
+
+
+@pytest.mark.parametrize("leads", [1, 2])
+def test_a_tachycardia_is_svt_only_if_its_onset_is_sudden(leads):
+    sudden = [sinus(30), [(0.4, "S")] * 40, sinus(1, 1.1), sinus(20)]
+    signal, truth = ecg(sudden, leads=leads)
+    changes = [event for event in events_of(signal, 250) if event.type == "rhythm"]
+    assert [change.rhythm for change in changes] == ["SVT", "N"]
+    np.testing.assert_allclose([c.sample for c in changes], truth.samples[[30, 70]], atol=10)
+
+    speeding = [(interval, "N") for interval in np.geomspace(0.8, 0.41, 40)]
+    events = events_of(ecg([sinus(30), speeding, sinus(60, 0.41)], leads=leads)[0], 250)
+    assert set(labels_of(events)) == {"N"}
+    assert not [event for event in events if event.type == "rhythm"]
+
+
+def test_beats_conducted_in_af_are_normal():
+    assert set(labels_of(events_of(ecg([sinus(30), fibrillation(200)])[0], 250))[60:]) == {"N"}
+
+
+def test_artefact_between_beats_leaves_the_intervals_and_hrv_alone():
+    clean, fs = signal_of("mitdb/115")[0], 360
+    clean, peaks = clean[: 120 * fs, 0], reference_of("mitdb/115").samples
+    noise = signal_of("nstdb/em")[0][-120 * fs :, 0]
+    moved = clean.copy()
+    for start in range(20 * fs, 110 * fs, 10 * fs):
+        burst = noise[start : start + 2 * fs]
+        moved[start : start + 2 * fs] += 1.5 * np.hanning(2 * fs) * (burst - burst.mean())
+    events = events_of(moved, fs)
+    beats = [beat for beat in final_beats(events) if beat.label != "Q"]
+    assert {beat.label for beat in beats} == {"N"}
+    assert max(np.abs(peaks - beat.sample).min() for beat in beats) < 0.1 * fs
+    assert not findings(events)
+    (found,), (true,) = (hrv(own, fs, None) for own in (events, events_of(clean, fs)))
+    assert found.rmssd == pytest.approx(true.rmssd, rel=0.1)
+
+
+def test_a_beat_that_proves_to_be_artefact_leaves_the_rate():
+    tally = Tally()
+    for event in (
+        Beat(0, 0, "N", 1.0, None),
+        Beat(100, 1, "N", 1.0, 1.0),
+        Beat(130, 2, "V", 0.6, 0.3),
+        Relabel(130, 2, "Q", 0.1),
+        Beat(200, 3, "N", 1.0, 1.0),
+    ):
+        tally.add(to_record(event, "strap", 100))
+    assert (tally.rate, tally.mean_rate, tally.recent) == (60, 60, "NNQN")
