@@ -10,6 +10,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from streamecg.alarm_limits import BY_GRAVITY
 from streamecg.cli.console import printable
 from streamecg.cli.printing import EventRecord, as_line, clock
 from streamecg.pipeline.statistics import Statistics
@@ -21,6 +22,19 @@ _LATEST_EVENTS = 6
 #: The lines and columns that are taken whatever the streams and their labels.
 _FIXED_LINES, _FIXED_COLUMNS = _LATEST_EVENTS + 6, 48
 _LONGEST_NAME = 16
+
+
+def _state(tally: Tally, room: int) -> Text:
+    """The gravest comes first, so that a narrow terminal cuts off what matters least."""
+    alarms = [alarm for alarm in BY_GRAVITY if alarm in tally.alarms]
+    alarms += [alarm for alarm in tally.alarms if alarm not in BY_GRAVITY]  # from a newer server
+    states = [*alarms, *([tally.rhythm] if tally.rhythm != "N" else [])]
+    states += [f"unusable: {tally.fault}"] if tally.fault else []
+    flags = Text(printable(" ".join(states))[:room], "reverse")
+    shown = 0 if tally.fault else room - len(flags) - bool(flags)
+    recent = tally.recent[-shown:] if shown > 0 else ""
+    labels = Text.assemble(*((label, _STYLES[label]) for label in recent))
+    return Text(" ").join(part for part in (labels, flags) if part)
 
 
 class LiveView:
@@ -60,17 +74,12 @@ class LiveView:
         name_width = min(max((len(name) for name, _ in shown), default=0), _LONGEST_NAME)
         room = max(size.width - _FIXED_COLUMNS - name_width, 8)
         for name, tally in shown:
-            rate = f"{tally.rate:.0f}" if tally.rate else "-"
-            recent = Text.assemble(*((label, _STYLES[label]) for label in tally.recent))
-            states = [*tally.alarms, *([tally.rhythm] if tally.rhythm != "N" else [])]
-            flags = Text.assemble(" ", (" ".join(states), "reverse")) if states else Text()
+            rate = f"{tally.rate:.0f}" if tally.rate and tally.rhythm != "VF" else "-"
             table.add_row(
                 Text(printable(name)),
                 clock(tally.seconds)[:-4],
                 rate,
                 *(str(tally.counts[label]) for label in _STYLES),
-                Text(f"unusable: {tally.fault}", "reverse")
-                if tally.fault
-                else (recent + flags)[-room:],
+                _state(tally, room),
             )
         return table

@@ -41,7 +41,9 @@ class Findings:
         timeline = self.case.timeline
         kept = timeline.samples >= self.case.first
         self.samples, self.labels = timeline.samples[kept], timeline.labels[kept]
-        self.intervals = np.where(self.labels == "Q", np.nan, timeline.intervals[kept])
+        # The waves of ventricular fibrillation have no rate.
+        uncounted = (self.labels == "Q") | inside(self.spans("VF"), self.samples)
+        self.intervals = np.where(uncounted, np.nan, timeline.intervals[kept])
         self.unusable = self.spans("quality")
 
     def spans(self, name: str) -> Array:
@@ -68,6 +70,10 @@ class Findings:
 
     def seconds_in(self, name: str) -> float:
         return sum(self.usable_seconds(start, end) for start, end in self.spans(name).tolist())
+
+    def seconds_spanned(self, name: str) -> float:
+        """With any unusable time within, since a lethal rhythm outlasts artefact."""
+        return float(np.diff(self.spans(name)).sum()) / self.case.fs
 
     @cached_property
     def rates(self) -> Array:

@@ -13,6 +13,13 @@ from streamecg.report.findings import PAUSE_SECONDS, Findings, Stretch
 
 _MOST_PERIODS = 30
 _PERIOD_SECONDS = (300, 600, 3600, 6 * 3600, 24 * 3600)
+_LETHAL = {"VF": "ventricular fibrillation or flutter", "VT": "ventricular tachycardia"}
+_OTHER_RHYTHMS = {
+    "SVT": "supraventricular tachycardia",
+    "AF": "atrial fibrillation",
+    "bigeminy": "ventricular bigeminy",
+    "trigeminy": "ventricular trigeminy",
+}
 
 
 def _clock(seconds: float) -> str:
@@ -46,6 +53,12 @@ def _periods(findings: Findings) -> list[Stretch]:
     return [findings.stretch(*edges) for edges in pairwise([case.first, *inner, case.end])]
 
 
+def _longest_episodes(findings: Findings, titles: dict[str, str]) -> Iterator[tuple[str, Stretch]]:
+    for name, title in titles.items():
+        if episodes := findings.episodes(name):
+            yield title, max(episodes, key=lambda episode: episode.end - episode.start)
+
+
 def _examples(findings: Findings) -> Iterator[tuple[str, int | None]]:
     """A title and a place for each strip."""
     fs = findings.case.fs
@@ -53,6 +66,8 @@ def _examples(findings: Findings) -> Iterator[tuple[str, int | None]]:
     def of_run(run: Stretch) -> int:
         return min((run.start + run.end) // 2, run.start + round(2 * fs))
 
+    for title, longest in _longest_episodes(findings, _LETHAL):
+        yield f"Onset of the longest {title}", of_run(longest)
     yield "Typical rhythm", findings.typical("N")
     for fastest, title in ((False, "Slowest"), (True, "Fastest")):
         if extreme := findings.extreme(fastest):
@@ -62,10 +77,8 @@ def _examples(findings: Findings) -> Iterator[tuple[str, int | None]]:
             f"Longest pause, {(pause.end - pause.start) / fs:.1f} s",
             (pause.start + pause.end) // 2,
         )
-    for name, title in (("AF", "atrial fibrillation"), ("bigeminy",) * 2, ("trigeminy",) * 2):
-        if episodes := findings.episodes(name):
-            longest = max(episodes, key=lambda episode: episode.end - episode.start)
-            yield f"Within the longest {title}", (longest.start + longest.end) // 2
+    for title, longest in _longest_episodes(findings, _OTHER_RHYTHMS):
+        yield f"Within the longest {title}", (longest.start + longest.end) // 2
     for label, title in (("V", "ventricular"), ("S", "supraventricular")):
         for run in findings.ectopy(label).runs[:1]:
             yield f"Longest {title} run, {run.beats} beats at {run.rate:.0f} a minute", of_run(run)
@@ -93,6 +106,8 @@ def render(case: Case) -> str:
     return environment.get_template("report.html").render(
         case=case,
         found=findings,
+        lethal=_LETHAL,
+        other_rhythms=_OTHER_RHYTHMS,
         whole=findings.stretch(case.first, case.end),
         periods=_periods(findings),
         trend=figures.trend(findings),

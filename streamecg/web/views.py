@@ -12,6 +12,7 @@ from streamecg.cases.case import Case
 LONGEST_TRACE_SECONDS = 40
 _FASTEST_HZ = 520
 _TACHOGRAM_SECONDS = 180
+_SOUGHT = ("AF", "SVT", "VT", "VF")
 
 
 def _leads(frames: Array | None, fs: float) -> list[list[float | None]] | None:
@@ -78,10 +79,10 @@ def explanation(case: Case, index: int) -> dict[str, Any]:
 
 
 def find(case: Case, what: str, sample: int, backwards: bool) -> dict[str, int] | None:
-    """The next beat with the label `what` or, for "alarm", the next alarm or AF episode."""
+    """The next beat with the label `what` or, for "alarm", the next alarm, AF or SVT."""
     timeline = case.timeline
     if what == "alarm":
-        starts = (e.start for e in timeline.episodes if e.type == "alarm" or e.name == "AF")
+        starts = (e.start for e in timeline.episodes if e.type == "alarm" or e.name in _SOUGHT)
         places = [{"sample": start} for start in sorted(starts)]
     else:
         indices = np.flatnonzero(timeline.labels == what)

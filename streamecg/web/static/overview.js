@@ -1,20 +1,19 @@
 import { ask, poll } from "./api.js";
 import { element, fill, find, write } from "./dom.js";
-import { badges, conditions, isOver, named, rateOf } from "./words.js";
+import { badges, conditions, isOver, named, rankOf, rateOf } from "./words.js";
 
 const PAGE = 100;
-const ALARM_RANKS = { pause: 9, ventricular_run: 8, fast: 7, slow: 6 };
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 
 function urgency(status) {
   if (isOver(status)) return -1;
-  const alarms = status.alarms.map((alarm) => ALARM_RANKS[alarm] ?? 6);
+  const alarms = status.alarms.map(rankOf);
   const unwatched = status.state === "stalled" || status.fault ? 4 : 0;
-  return Math.max(...alarms, unwatched, { AF: 3, N: 0 }[status.rhythm] ?? 2);
+  return Math.max(...alarms, unwatched, { VF: 5, VT: 5, SVT: 3, AF: 3, N: 0 }[status.rhythm] ?? 2);
 }
 
 const searchText = (status) =>
-  [status.name, status.rhythm === "AF" ? "AF" : "", ...conditions(status).map(([, text]) => text)]
+  [status.name, status.rhythm === "N" ? "" : status.rhythm, ...conditions(status).map(([, text]) => text)]
     .join(" ")
     .toLowerCase();
 
@@ -28,7 +27,7 @@ function makeRow(status) {
 function update(row, status) {
   const { counts, rhythm, fault } = status;
   const [, state, ...cells] = row.cells;
-  const now = isOver(status) ? ["–", "–"] : [rhythm === "N" ? "No AF" : named(rhythm), fault ? named(fault) : "Usable"];
+  const now = isOver(status) ? ["–", "–"] : [rhythm === "N" ? "None found" : named(rhythm), fault ? named(fault) : "Usable"];
   const total = Object.values(counts).reduce((sum, count) => sum + count);
   fill(state, badges(status));
   [rateOf(status), ...now, counts.S, counts.V, total].forEach((text, at) => write(cells[at], text));

@@ -1,7 +1,7 @@
 // The trace on ECG paper: 25 mm/s, and 10 mm/mV when the unit is known.
 import { clock } from "./dom.js";
 import { INK, LABEL_COLOURS, extent, line, prepare, text } from "./drawing.js";
-import { named } from "./words.js";
+import { named, rankOf } from "./words.js";
 
 const MM = 96 / 25.4;
 export const PIXELS_A_SECOND = 25 * MM;
@@ -100,7 +100,9 @@ export class Paper {
     const { pen, width, height } = sheet;
     const x = (sample) => width + ((sample - right) / trace.fs) * PIXELS_A_SECOND;
     drawGrid(sheet, x(0));
-    for (const episode of trace.episodes) drawEpisode(sheet, episode, x, trace.end);
+    // Alarms share a row, so the gravest is drawn last.
+    const episodes = [...trace.episodes].sort((a, b) => rankOf(a.name) - rankOf(b.name));
+    for (const episode of episodes) drawEpisode(sheet, episode, x, trace.end);
     for (const beat of trace.beats) drawBeat(sheet, beat, x, trace.fs, beat.number === picked);
 
     pen.save();

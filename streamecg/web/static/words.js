@@ -5,6 +5,9 @@ export const NAMES = {
   S: "Supraventricular",
   V: "Ventricular",
   Q: "Cannot tell",
+  VF: "Ventricular fibrillation",
+  VT: "Ventricular tachycardia",
+  SVT: "Supraventricular tachycardia",
   AF: "Atrial fibrillation",
   bigeminy: "Bigeminy",
   trigeminy: "Trigeminy",
@@ -12,6 +15,8 @@ export const NAMES = {
   slow: "Slow rate",
   fast: "Fast rate",
   ventricular_run: "Ventricular run",
+  ventricular_tachycardia: "Ventricular tachycardia",
+  ventricular_fibrillation: "Ventricular fibrillation",
   missing: "No signal",
   flat: "Lead off",
   clipped: "Clipped",
@@ -20,18 +25,30 @@ export const NAMES = {
 export const named = (key) => NAMES[key] ?? key;
 export const isOver = (status) => ["ended", "recording"].includes(status.state);
 
+const ALARM_RANKS = {
+  ventricular_fibrillation: 11,
+  ventricular_tachycardia: 10,
+  pause: 9,
+  ventricular_run: 8,
+  fast: 7,
+  slow: 6,
+};
+export const rankOf = (alarm) => ALARM_RANKS[alarm] ?? 6;
+
 // Most urgent first, as [kind, text].
 export function conditions(status) {
   if (isOver(status)) return [["calm", status.state === "ended" ? "Ended" : "Recording"]];
-  const found = status.alarms.map((alarm) => ["alarm", `! ${named(alarm)}`]);
+  const found = [...status.alarms].sort((a, b) => rankOf(b) - rankOf(a)).map((alarm) => ["alarm", `! ${named(alarm)}`]);
   if (status.state === "stalled") found.push(["warning", "Stalled"]);
   if (status.fault) found.push(["warning", named(status.fault)]);
-  if (status.rhythm !== "N") found.push(["warning", named(status.rhythm)]);
+  const isSaid = status.alarms.some((alarm) => named(alarm) === named(status.rhythm));
+  if (status.rhythm !== "N" && !isSaid) found.push(["warning", named(status.rhythm)]);
   return found.length ? found : [["calm", "Live"]];
 }
 
 export const badges = (status) =>
   conditions(status).map(([kind, text]) => element("span", { className: `badge ${kind}` }, text));
 
-// A rate from before a stall or a fault would pass for the present one.
-export const rateOf = (status) => (status.state === "live" && !status.fault && status.rate) || "–";
+// A rate from before a stall or a fault would pass for the present one, and VF has none.
+export const rateOf = (status) =>
+  (status.state === "live" && !status.fault && status.rhythm !== "VF" && status.rate) || "–";
