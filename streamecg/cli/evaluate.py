@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from streamecg.cli import console, options
-from streamecg.cli.scores import as_tables, rhythm_table
+from streamecg.cli.scores import as_tables, has_beats, rhythm_table
 from streamecg.errors import StreamEcgError
 from streamecg.parallel import map_on_all_cores
 
@@ -33,12 +33,37 @@ def _score_beat_times(
     return {"from": start, **summarise_rhythm(scores)}
 
 
+def _score_bedside_alarms(
+    sources: list[str], model: str, leads: str | None, fs: float | None, alarms: list[str] | None
+) -> tuple[list[str], dict[str, Any]]:
+    """The sources that are not records of the 2015 challenge, and the score of those that are."""
+    from streamecg.files.icu import read_bedside_alarm
+    from streamecg.files.sources import locate, open_recording
+    from streamecg.models import load_model
+    from streamecg.scoring.bedside import LIMITS, BedsideScore, score_bedside, summarise_bedside
+
+    found = {source: alarm for source in sources if (alarm := read_bedside_alarm(locate(source)))}
+    if not found:
+        return sources, {}
+    limits = options.parse_alarms(alarms, LIMITS)
+
+    def score(source: str) -> BedsideScore:
+        recording = open_recording(source, leads, fs)
+        return score_bedside(
+            load_model(model), recording.read(), recording.fs, found[source], limits
+        )
+
+    scores = list(console.track(map_on_all_cores(score, found), len(found), "scoring alarms"))
+    return [s for s in sources if s not in found], {"bedside_alarms": summarise_bedside(scores)}
+
+
 def evaluate(
     records: Annotated[
         list[str] | None,
         typer.Argument(
             metavar="[RECORD]...",
-            help="Records, or the sets ds1, ds2, paced, mitdb, svdb52, afdb.  [default: ds2]",
+            help="Records, or the sets ds1, ds2, paced, mitdb, svdb52, afdb, vfdb15, cudb22, "
+            "cinc2015-ecg.  [default: ds2]",
         ),
     ] = None,
     start: Annotated[
@@ -85,13 +110,17 @@ def evaluate(
 
     sources, limits = expand_sets(records or ["ds2"]), options.parse_alarms(alarms)
     if beat_times:
-        summary = _score_beat_times(sources, beat_times, reference, model, start)
-        print(json.dumps(summary) if as_json else "\n".join(rhythm_table(summary)))
+        of_times = _score_beat_times(sources, beat_times, reference, model, start)
+        print(json.dumps(of_times) if as_json else "\n".join(rhythm_table(of_times)))
         return
-    scores = list(console.track(map_on_all_cores(score, sources), len(sources), "scoring"))
-    if not any(score.final.matrix.any() for score in scores):
-        raise StreamEcgError(
-            f"there are no beats after {start:g} s; score from earlier with --from"
-        )
-    summary = summarise(scores, start)
+    summary: dict[str, Any] = {}
+    if not (annotator or annotations):
+        sources, summary = _score_bedside_alarms(sources, model, leads, fs, alarms)
+    if sources:
+        scores = list(console.track(map_on_all_cores(score, sources), len(sources), "scoring"))
+        summary |= summarise(scores, start)
+        if not has_beats(summary) and any(score.first or not score.lethal for score in scores):
+            raise StreamEcgError(
+                f"there are no beats after {start:g} s; score from earlier with --from"
+            )
     print(json.dumps(summary) if as_json else as_tables(summary))

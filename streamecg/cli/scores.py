@@ -9,8 +9,8 @@ _MEASURES = ("qrs", "v", "s")
 _FIELDS = ("se", "ppv")
 
 
-def _row(name: str, cells: list[str], width: int = 14) -> str:
-    return f"{printable(name):<{width}}" + "".join(f"{cell:>8}" for cell in cells)
+def _row(name: str, cells: list[str], width: int = 14, cell_width: int = 8) -> str:
+    return f"{printable(name):<{width}}" + "".join(f"{cell:>{cell_width}}" for cell in cells)
 
 
 def _percentages(figures: Mapping[str, float | None], *names: str) -> list[str]:
@@ -85,11 +85,40 @@ def rhythm_table(summary: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def as_tables(summary: Mapping[str, Any]) -> str:
-    parts = (
-        _table(summary),
-        _confusion(summary["gross"]["confusion"]),
-        rhythm_table(summary),
-        _notes(summary),
+def lethal_table(summary: Mapping[str, Any]) -> Iterator[str]:
+    if not (lethal := summary.get("lethal")):
+        return
+    yield f"{'':<16}{'by duration':>27}{'episodes from 10 s':>27}"
+    yield _row("From 0 s", ["true s", "alarmed", "unusable", "true", "alarmed", "delay s"], 16, 9)
+    for name, figures in lethal["rhythms"].items():
+        if figures["seconds"]:
+            cells = [f"{figures['seconds']:.0f}", *_percentages(figures, "under_alarm", "unusable")]
+            if name != "other":
+                cells += [str(figures["episodes"])]
+                cells += _percentages(figures, "episodes_alarmed", "median_delay_s")
+            yield _row(name, cells, 16, 9)
+    yield (
+        "Alarms outside any VF or VT: {ventricular_fibrillation} for fibrillation, "
+        "{ventricular_tachycardia} for tachycardia".format(**lethal["false_alarms"])
     )
+
+
+def bedside_table(summary: Mapping[str, Any]) -> Iterator[str]:
+    if not (bedside := summary.get("bedside_alarms")):
+        return
+    yield _row("2015 challenge", ["TP", "FN", "FP", "TN", "score"], 26)
+    for kind, figures in bedside.items():
+        counts = [str(figures[name]) for name in ("tp", "fn", "fp", "tn")]
+        yield _row(kind.replace("_", " "), counts + _percentages(figures, "score"), 26)
+
+
+def as_tables(summary: Mapping[str, Any]) -> str:
+    parts = [lethal_table(summary), bedside_table(summary)]
+    if has_beats(summary):
+        beats = _table(summary), _confusion(summary["gross"]["confusion"]), rhythm_table(summary)
+        parts = [*beats, *parts, _notes(summary)]
     return "\n\n".join(filter(None, ("\n".join(part) for part in parts)))
+
+
+def has_beats(summary: Mapping[str, Any]) -> bool:
+    return "gross" in summary and any(summary["gross"]["qrs"][n] for n in ("tp", "fn", "fp"))

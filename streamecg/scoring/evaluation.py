@@ -13,6 +13,7 @@ from streamecg.files.sources import Recording
 from streamecg.models import Model
 from streamecg.samples import as_frames
 from streamecg.scoring.confusion import Confusion, compare, paired_classes
+from streamecg.scoring.lethal import LethalScore, score_lethal
 from streamecg.scoring.matching import UNMATCHED, pair_beats
 from streamecg.scoring.rhythm import RhythmScore, score_rhythm
 from streamecg.stages.batches import Batch, Kind, concatenate
@@ -39,6 +40,8 @@ class Score:
     probabilities: Array = field(default_factory=_nothing)
     right: Array = field(default_factory=_nothing)
     rhythm: RhythmScore = field(default_factory=RhythmScore)
+    #: Of a record whose reference could name a lethal rhythm.
+    lethal: LethalScore | None = None
 
 
 def project_recording(model: Model, recording: Recording) -> Batch:
@@ -61,7 +64,13 @@ def score_model(
     alarms: AlarmLimits | None = None,
 ) -> Score:
     fs, batch = recording.fs, project_recording(model, recording)
-    events = Classifier(model, fs, alarms).push(batch)
+    timed = Classifier(model, fs, alarms).push_timed(batch)
+    events, database = [event for _, event in timed], Path(recording.source).parent.name
+    lethal = None
+    if reference.flutter or reference.rhythms or database == "cudb":
+        lethal = score_lethal(timed, reference, fs, int(batch.marks["sample"][-1]))
+    if not len(reference.samples):
+        return Score(recording.name, 0.0, Confusion(), lethal=lethal)
     known_at = batch.marks["known_at"][batch.marks["kind"] == Kind.BEAT]
     beats = [event for event in events if isinstance(event, Beat)]
     first, final = Annotations.from_beats(beats), Annotations.from_beats(list(final_beats(events)))
@@ -77,7 +86,8 @@ def score_model(
         ((known_at - first.samples) / fs)[first.samples >= start * fs],
         np.array([beat.probability for beat in beats])[pairs[decided, 1]],
         (truth == called)[decided],
-        score_rhythm(events, known_at, reference, fs, start, alarms or AlarmLimits()),
+        score_rhythm(timed, reference, fs, start, alarms or AlarmLimits(), database),
+        lethal,
     )
 
 

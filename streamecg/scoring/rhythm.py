@@ -10,11 +10,11 @@ from streamecg.alarm_limits import AlarmLimits, as_numbers
 from streamecg.analysis.timeline import Timeline
 from streamecg.analysis.variability import Series, measure, nn_series, series_of
 from streamecg.arrays import Array
-from streamecg.events import Beat, Event, Rhythm
+from streamecg.events import Event, Rhythm
 from streamecg.files.annotations import CLASSES, Annotations, within
 from streamecg.models import Model
 from streamecg.scoring.episodes import Match, match_episodes, summarise_matches
-from streamecg.stages.classifier.rhythm.alarms import RATE_INTERVALS, RATE_MARGIN
+from streamecg.stages.classifier.rhythm.alarms import RATE_INTERVALS, RATE_MARGIN, SLOW_INTERVALS
 from streamecg.stages.classifier.rhythm.intervals_only import find_changes
 
 #: The reference's rhythm labels for each of our names.
@@ -22,8 +22,11 @@ _LABELLED = {
     "AF": ("AFIB",),
     "bigeminy": ("B",),
     "trigeminy": ("T",),
+    "SVT": ("SVTA",),
     "ventricular_run": ("VT", "VFL", "IVR"),
 }
+#: These databases label every one of those rhythms, so that where they name none there is none.
+_COMPLETE = ("mitdb",)
 _HRV_WINDOW, _FEWEST_INTERVALS = 300, 30
 _HRV_MEASURES = ("sdnn", "rmssd")
 
@@ -35,6 +38,7 @@ class RhythmScore:
     onsets: list[float] = field(default_factory=list)
     #: For each window: the relative errors of `_HRV_MEASURES`, and those with no beat removed.
     hrv_errors: list[list[float]] = field(default_factory=list)
+    database: str = ""
 
 
 def _onsets(reference: Annotations, reported: Array, start: float, fs: float) -> list[float]:
@@ -50,14 +54,11 @@ def _onsets(reference: Annotations, reported: Array, start: float, fs: float) ->
     return onsets
 
 
-def _when_af_was_reported(events: Sequence[Event], known_at: Array) -> Array:
+def _when_af_was_reported(timed: Sequence[tuple[int, Event]]) -> Array:
     reported: list[int] = []
-    number = 0
-    for event in events:
-        if isinstance(event, Beat):
-            number = event.number
-        elif isinstance(event, Rhythm) and (event.rhythm == "AF") != len(reported) % 2:
-            reported.append(known_at[number])
+    for known_at, event in timed:
+        if isinstance(event, Rhythm) and (event.rhythm == "AF") != len(reported) % 2:
+            reported.append(known_at)
     return np.array(reported)
 
 
@@ -75,15 +76,18 @@ def _beyond(samples: Array, excess: Array) -> Iterator[tuple[int, int]]:
 
 def _reference_alarms(reference: Annotations, fs: float, limits: AlarmLimits) -> dict[str, Any]:
     """No rhythm label means a given rate or pause, so the limits are applied to the true beats."""
-    pause, slow, fast, _ = as_numbers(limits)
+    pause, slow, fast, *_ = as_numbers(limits)
     beats = np.sort(np.append(reference.samples, reference.flutter_waves))
     long = np.flatnonzero(np.diff(beats) / fs >= pause)
-    rates = 60 * RATE_INTERVALS * fs / (beats[RATE_INTERVALS:] - beats[:-RATE_INTERVALS])
-    middles = beats[RATE_INTERVALS // 2 :][: len(rates)]
+
+    def beyond(limit: float, sign: int, intervals: int) -> list[tuple[int, int]]:
+        rates = 60 * intervals * fs / (beats[intervals:] - beats[:-intervals])
+        return list(_beyond(beats[intervals // 2 :][: len(rates)], sign * (rates - limit)))
+
     return {
         "pause": np.column_stack([beats[long], beats[long + 1]]),
-        "slow": list(_beyond(middles, slow - rates)),
-        "fast": list(_beyond(middles, rates - fast)),
+        "slow": beyond(slow, -1, SLOW_INTERVALS),
+        "fast": beyond(fast, 1, RATE_INTERVALS),
     }
 
 
@@ -109,15 +113,15 @@ def _hrv_errors(
 
 
 def score_rhythm(
-    events: Sequence[Event],
-    known_at: Array,
+    timed: Sequence[tuple[int, Event]],
     reference: Annotations,
     fs: float,
     start_seconds: float,
     limits: AlarmLimits,
+    database: str,
 ) -> RhythmScore:
-    """`known_at` has the sample at which each beat was reported."""
-    timeline = Timeline.of(events, fs)
+    """`timed` has each event with the sample at which it was known."""
+    timeline = Timeline.of((event for _, event in timed), fs)
     start, end = start_seconds * fs, int(reference.samples.max(initial=0))
     truths = {
         name: reference.episodes(*own) for name, own in _LABELLED.items() if reference.rhythms
@@ -130,8 +134,9 @@ def score_rhythm(
             )
             for name, truth in (truths | _reference_alarms(reference, fs, limits)).items()
         },
-        _onsets(reference, _when_af_was_reported(events, known_at), start, fs),
+        _onsets(reference, _when_af_was_reported(timed), start, fs),
         list(_hrv_errors(timeline, reference, start, end)),
+        database,
     )
 
 
@@ -149,12 +154,21 @@ def score_beat_times(
     return RhythmScore({"AF": match}, _onsets(reference, changes[:, 1], start, fs))
 
 
+def _summarise_one(name: str, scores: Sequence[RhythmScore]) -> dict[str, Any]:
+    """A call counts as false only in a database that is known or seen to label the rhythm."""
+    own = [score for score in scores if name in score.matches]
+    labelling = {*_COMPLETE, *(score.database for score in own if score.matches[name].reference)}
+    judged = [score for score in own if score.database in labelling or name not in _LABELLED]
+    summary = summarise_matches([score.matches[name] for score in judged or own])
+    if not judged:
+        summary["episodes"] |= {"ppv": None, "false_an_hour": None}
+        summary["duration"] |= {"ppv": None, "sp": None}
+    return summary
+
+
 def summarise_rhythm(scores: Sequence[RhythmScore]) -> dict[str, Any]:
     names = dict.fromkeys(name for score in scores for name in score.matches)
-    rhythm = {
-        name: summarise_matches([s.matches[name] for s in scores if name in s.matches])
-        for name in names
-    }
+    rhythm = {name: _summarise_one(name, scores) for name in names}
     if onsets := [seconds for score in scores for seconds in score.onsets]:
         rhythm["AF"]["onset"] = {"episodes": len(onsets), "median_s": round(np.median(onsets), 1)}
     summary: dict[str, Any] = {"rhythm": rhythm}

@@ -8,6 +8,7 @@ import numpy as np
 from streamecg.arrays import Array
 from streamecg.scoring.confusion import LABELS, MEASURES, Confusion
 from streamecg.scoring.evaluation import Score
+from streamecg.scoring.lethal import summarise_lethal
 from streamecg.scoring.rhythm import summarise_rhythm
 
 _RESAMPLES = 2000
@@ -87,4 +88,6 @@ def summarise(scores: Sequence[Score], start: float) -> dict[str, Any]:
             np.concatenate([score.right for score in scores]),
         )
         summary |= summarise_rhythm([score.rhythm for score in scores])
+    if lethal := [score.lethal for score in scores if score.lethal]:
+        summary["lethal"] = summarise_lethal(lethal)
     return summary

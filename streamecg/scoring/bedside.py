@@ -1,0 +1,55 @@
+"""The score of the 2015 challenge: which of a bedside monitor's alarms does streamecg bear out?"""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from streamecg.alarm_limits import AlarmLimits
+from streamecg.analysis.timeline import Timeline
+from streamecg.arrays import Array
+from streamecg.files import icu
+from streamecg.models import Model
+from streamecg.samples import as_frames
+from streamecg.scoring.confusion import percent
+from streamecg.scoring.lethal import VENTRICULAR_ALARMS
+from streamecg.stages.sequence import Stages
+
+#: A little wider than the challenge's own definitions, as a missed alarm costs most.
+LIMITS = AlarmLimits(pause=3.5, slow=45, fast=130, ventricular_run=4)
+_BORNE_OUT_BY = {
+    icu.ASYSTOLE: ("pause",),
+    icu.BRADYCARDIA: ("slow", "pause"),
+    icu.TACHYCARDIA: ("fast", "ventricular_tachycardia"),
+    icu.VENTRICULAR_TACHYCARDIA: VENTRICULAR_ALARMS,
+    icu.VENTRICULAR_FIBRILLATION: VENTRICULAR_ALARMS,
+}
+_COST_OF_A_MISS = 5
+
+
+class BedsideScore(NamedTuple):
+    kind: str
+    is_true: bool
+    sounded: bool
+
+
+def score_bedside(
+    model: Model, signal: Array, fs: float, alarm: icu.BedsideAlarm, limits: AlarmLimits = LIMITS
+) -> BedsideScore:
+    """As in the challenge's real-time event, nothing after the alarm is seen."""
+    stages = Stages(model, fs, signal.shape[1], limits)
+    events = stages.push(as_frames(signal[: alarm.sample], signal.shape[1])) + stages.flush()
+    spans = Timeline.of(events, fs).spans(alarm.sample, *_BORNE_OUT_BY[alarm.kind])
+    sounded = (spans[:, 1] > alarm.sample - icu.CAUSE_SECONDS * fs).any()
+    return BedsideScore(alarm.kind, alarm.is_true, bool(sounded))
+
+
+def _figures(scores: Sequence[BedsideScore]) -> dict[str, Any]:
+    counts = Counter((score.is_true, score.sounded) for score in scores)
+    tp, fn, fp, tn = (counts[true, sounded] for true in (True, False) for sounded in (True, False))
+    score = percent(tp + tn, tp + tn + fp + _COST_OF_A_MISS * fn)
+    return {"tp": tp, "fn": fn, "fp": fp, "tn": tn, "score": score}
+
+
+def summarise_bedside(scores: Sequence[BedsideScore]) -> dict[str, Any]:
+    by_kind = {kind: [score for score in scores if score.kind == kind] for kind in icu.KINDS}
+    return {name: _figures(own) for name, own in (by_kind | {"all": scores}).items() if own}
