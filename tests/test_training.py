@@ -11,6 +11,7 @@ from streamecg.files.synthetic import synthesize
 from streamecg.models import load_model
 from streamecg.stages.sequence import Stages
 from streamecg.training import rhythms, transplants
+from streamecg.training.borrowed_rhythms import Rhythm
 from streamecg.training.corpus import load_corpus
 from streamecg.training.example import Example, S, V
 from streamecg.training.fibrillation import train_fibrillation
@@ -70,7 +71,7 @@ def test_a_spliced_rhythm_has_its_beats_where_it_says(planner):
 
 def test_a_transplant_has_the_borrowed_rhythm():
     classes = np.tile([0, 0, 0, S, 0, 0, V, 0], 10)
-    rhythm = transplants.Rhythm(np.where(classes, 0.5, 0.9), classes, np.zeros(80, bool))
+    rhythm = Rhythm(np.where(classes, 0.5, 0.9), classes, np.zeros(80, bool))
     made = transplants.transplant(example(), rhythm, [example(1)], np.random.default_rng(0))
     np.testing.assert_array_equal(made.classes, classes[:-1])
     found = [beat.sample for beat in beats_of(made.signal, 250) if beat.sample > 50]

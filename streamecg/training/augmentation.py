@@ -7,18 +7,31 @@ from typing import TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.training import distortions, rhythms, transplants
-from streamecg.training.corpus import FEWEST_BEATS, Corpus
-from streamecg.training.distortions import Noise
-from streamecg.training.example import Example, N
+from streamecg.training import artefacts, borrowed_rhythms, distortions, ectopy, rhythms, sinus
+from streamecg.training.borrowed_rhythms import Rhythm
+from streamecg.training.corpus import Corpus
+from streamecg.training.distortions import log_uniform
+from streamecg.training.example import Example, N, S, V
+from streamecg.training.noise import Noise
+from streamecg.training.standstills import standstill
+from streamecg.training.transplants import transplant
 
 Change = Callable[[Example, Generator], Example]
 _Option = TypeVar("_Option")
+_FEWEST_IN_A_PIECE = 5
+_SINUS_SHARE = 0.27
 _VARIATIONS = {
-    transplants.with_tachycardia: 0.1,
-    transplants.with_late_ectopy: 0.16,
-    transplants.with_slow_stretch: 0.07,
-    transplants.with_atrial_runs: 0.06,
+    borrowed_rhythms.with_tachycardia: 0.1,
+    borrowed_rhythms.with_late_ectopy: 0.12,
+    borrowed_rhythms.with_slow_stretch: 0.07,
+    borrowed_rhythms.with_atrial_runs: 0.06,
+    borrowed_rhythms.with_ventricular_tachycardia: 0.08,
+    borrowed_rhythms.with_idioventricular_rhythm: 0.04,
+}
+_SINUS_VARIATIONS = {
+    sinus.with_ectopic_beats: 0.3,
+    borrowed_rhythms.with_tachycardia: 0.06,
+    borrowed_rhythms.with_ventricular_tachycardia: 0.04,
 }
 
 
@@ -26,9 +39,11 @@ def _pieces(example: Example, seconds: float, rng: Generator) -> Iterator[Exampl
     """Each piece is a new stream, so that the first beats of one are well represented."""
     start = 0
     while start < len(example.signal):
-        stop = start + round(seconds * example.fs * rng.uniform(0.3, 1.7))
-        piece = example.between(start, stop)
-        if len(piece.samples) >= FEWEST_BEATS and np.isfinite(piece.signal).all():
+        length = seconds * rng.uniform(0.3, 1.7) if rng.random() < 0.5 else log_uniform(rng, 10, 60)
+        stop = start + round(length * example.fs)
+        piece = distortions.two_leads(example.between(start, stop), rng)
+        whole = len(piece.samples) >= _FEWEST_IN_A_PIECE and np.isfinite(piece.signal).all()
+        if whole and piece.qrs_sizes().all():
             yield piece
         start = stop
 
@@ -39,7 +54,7 @@ def _draw(chances: Mapping[_Option, float], rng: Generator) -> _Option | None:
 
 
 def _one_of(chances: Mapping[rhythms.Planner, float], example: Example, rng: Generator) -> Example:
-    if planner := _draw(chances, rng):
+    if (planner := _draw(chances, rng)) and example.is_fully_labelled:
         return distortions.add_hiss(rhythms.rearrange(example, planner, rng), rng)
     return example
 
@@ -49,6 +64,24 @@ def _apply(changes: Sequence[tuple[float, Change]], example: Example, rng: Gener
         if rng.random() < chance and len(example.samples) > 2:
             example = change(example, rng)
     return example
+
+
+def _with_real_ectopy(corpus: Corpus, example: Example, rng: Generator) -> Example:
+    for kind in [[S], [V], [S, V]][rng.integers(3)]:
+        if donors := corpus.donors_of_single_beats[kind]:
+            donor = donors[int(rng.integers(len(donors)))]
+            count = 1 + rng.poisson(len(example.samples) * log_uniform(rng, 0.01, 0.15))
+            # Aberrant conduction changes an S beat's QRS by any amount.
+            foreign = rng.random() * (rng.random() < 0.15)
+            example = ectopy.place_ectopic_beats(example, donor, kind, count, rng, foreign)
+    return example
+
+
+def _with_real_tachycardia(corpus: Corpus, example: Example, rng: Generator) -> Example:
+    if not corpus.tachycardias:
+        return example
+    tachycardia = corpus.tachycardias[int(rng.integers(len(corpus.tachycardias)))]
+    return ectopy.graft_tachycardia(example, tachycardia, rng)
 
 
 def for_detector(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Example]:
@@ -62,22 +95,32 @@ def for_detector(example: Example, corpus: Corpus, rng: Generator) -> Iterator[E
     }
     changes: list[tuple[float, Change]] = [
         (0.4, distortions.mix_leads),
-        (0.4, distortions.one_lead),
-        (0.04, lambda e, rng: distortions.add_hiss(distortions.block_beats(e, rng), rng)),
+        (0.5, distortions.one_lead),
+        (0.15, partial(_with_real_ectopy, corpus)),
+        (0.05, partial(_with_real_tachycardia, corpus)),
+        (0.03, lambda e, rng: distortions.add_hiss(distortions.block_beats(e, rng), rng)),
         (0.1, distortions.tall_t_waves),
         (0.05, distortions.tall_p_waves),
         (0.03, distortions.pacing_spikes),
         (1.0, partial(_one_of, planners)),
+        (0.06, lambda e, rng: distortions.add_hiss(standstill(e, rng), rng)),
+        (0.15, distortions.breathe),
         (0.7, distortions.change_speed),
+        (0.35, lambda e, rng: artefacts.add_noise(e, noise, rng, loudest=0.45)),
+        (0.35, lambda e, rng: artefacts.add_movement(e, noise, rng, loudest=0.9)),
         (0.2, distortions.narrow_band),
-        (0.4, lambda e, rng: distortions.add_noise(e, noise, rng, loudest=0.45)),
-        (0.1, distortions.change_gain),
+        (0.1, distortions.lower_rate),
+        (0.08, distortions.change_gain),
         (0.03, distortions.clip_peaks),
-        (0.07, distortions.add_artefacts),
-        (0.03, lambda e, rng: distortions.only_noise(e, noise, rng)),
-        (0.1, lambda e, rng: distortions.lose_signal(e, noise, rng)),
+        (0.07, artefacts.add_pops),
+        (0.02, artefacts.overload),
+        (0.07, lambda e, rng: artefacts.add_junk_lead(e, noise, rng)),
+        (0.04, lambda e, rng: artefacts.only_noise(e, noise, rng)),
+        (0.06, lambda e, rng: artefacts.lose_signal(e, noise, rng)),
     ]
     for piece in _pieces(example, 90.0, rng):
+        if rng.random() < 0.25 and _can_host(piece, corpus):
+            piece = _transplanted(piece, corpus, rng)[0]
         yield _apply(changes, piece, rng)
 
 
@@ -86,17 +129,25 @@ def _recording_changes(noise: Sequence[Noise]) -> list[tuple[float, Change]]:
         (0.6, distortions.mix_leads),
         (0.1, distortions.move_electrodes),
         (0.25, distortions.one_lead),
+        (0.15, distortions.breathe),
         (0.65, distortions.change_speed),
+        (0.25, lambda e, rng: artefacts.add_noise(e, noise, rng, loudest=0.22)),
+        (0.3, lambda e, rng: artefacts.add_movement(e, noise, rng, loudest=0.7)),
         (0.2, distortions.narrow_band),
-        (0.3, lambda e, rng: distortions.add_noise(e, noise, rng, loudest=0.2)),
         (0.06, distortions.change_gain),
         (0.02, distortions.clip_peaks),
-        (0.04, lambda e, rng: distortions.lose_signal(e, noise, rng)),
+        (0.03, artefacts.add_pops),
+        (0.03, lambda e, rng: artefacts.add_junk_lead(e, noise, rng)),
+        (0.04, lambda e, rng: artefacts.lose_signal(e, noise, rng)),
     ]
 
 
-def for_classifier(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Example]:
-    """The record twice over: once in its own rhythm, and once in those of other patients."""
+def as_recorded(example: Example, corpus: Corpus, rng: Generator) -> Example:
+    """As other electrodes and amplifiers might have recorded it. No sample moves."""
+    return _apply(_recording_changes(corpus.noise_channels), example, rng)
+
+
+def in_own_rhythm(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Example]:
     planners: dict[rhythms.Planner, float] = {
         rhythms.slow: 0.04,
         rhythms.crowded: 0.08,
@@ -108,27 +159,63 @@ def for_classifier(example: Example, corpus: Corpus, rng: Generator) -> Iterator
         (0.04, distortions.tall_t_waves),
         (0.02, distortions.pacing_spikes),
         (1.0, partial(_one_of, planners)),
-        *_recording_changes(corpus.noise_channels),
+        (0.1 if example.is_fully_labelled else 0.5, partial(_with_real_ectopy, corpus)),
+        (0.04, partial(_with_real_tachycardia, corpus)),
     ]
     for piece in _pieces(example, 400.0, rng):
-        yield _apply(changes, piece, rng)
+        yield as_recorded(_apply(changes, piece, rng), corpus, rng)
 
-    for piece, _ in transplanted(example, corpus, rng):
-        yield as_recorded(distortions.add_hiss(piece, rng), corpus, rng)
+
+def _can_host(example: Example, corpus: Corpus) -> bool:
+    return bool(corpus.donors and np.sum(example.classes == N) >= _FEWEST_IN_A_PIECE)
+
+
+def _transplanted(host: Example, corpus: Corpus, rng: Generator) -> tuple[Example, Rhythm]:
+    count = round(np.clip(len(host.samples) * log_uniform(rng, 1, 4), 20, 400))
+    if rng.random() < _SINUS_SHARE:
+        rhythm = sinus.sinus_rhythm([*corpus.sinus_rhythms.values()], max(count, 100), rng)
+        vary = _draw(_SINUS_VARIATIONS, rng)
+    else:
+        rhythm = borrowed_rhythms.excerpt(corpus.lent_rhythms, count, rng)
+        vary = _draw(_VARIATIONS, rng)
+    rhythm = vary(rhythm, rng) if vary else rhythm
+    return distortions.add_hiss(transplant(host, rhythm, corpus.donors, rng), rng), rhythm
 
 
 def transplanted(
     example: Example, corpus: Corpus, rng: Generator
-) -> Iterator[tuple[Example, transplants.Rhythm]]:
-    """Each few minutes of the record in another patient's rhythm, and that rhythm."""
+) -> Iterator[tuple[Example, Rhythm]]:
+    """Each piece of the record in another patient's rhythm, and that rhythm."""
     for host in _pieces(example, 300.0, rng):
-        if corpus.donors and np.sum(host.classes == N) >= FEWEST_BEATS:
-            rhythm = transplants.excerpt(corpus.lent_rhythms, rng)
-            if vary := _draw(_VARIATIONS, rng):
-                rhythm = vary(rhythm, rng)
-            yield transplants.transplant(host, rhythm, corpus.donors, rng), rhythm
+        if _can_host(host, corpus):
+            piece, rhythm = _transplanted(host, corpus, rng)
+            yield as_recorded(piece, corpus, rng), rhythm
 
 
-def as_recorded(example: Example, corpus: Corpus, rng: Generator) -> Example:
-    """As other electrodes and amplifiers might have recorded it. No sample moves."""
-    return _apply(_recording_changes(corpus.noise_channels), example, rng)
+def for_classifier(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Example]:
+    """The record twice over: once in its own rhythm, and once in those of other patients."""
+    yield from in_own_rhythm(example, corpus, rng)
+    yield from (piece for piece, _ in transplanted(example, corpus, rng))
+
+
+def for_signal_state(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Example]:
+    """One lead with no noise, which is added later, when its loudness can decide the label."""
+    planners: dict[rhythms.Planner, float] = {
+        rhythms.fast: 0.15,
+        rhythms.slow: 0.1,
+        rhythms.ventricular_tachycardia: 0.15,
+    }
+    changes: list[tuple[float, Change]] = [
+        (0.5, distortions.mix_leads),
+        (1.0, distortions.one_lead),
+        (0.1, distortions.tall_t_waves),
+        (0.05, distortions.tall_p_waves),
+        (0.05, distortions.pacing_spikes),
+        (1.0, partial(_one_of, planners)),
+        (0.2, distortions.narrow_band),
+        (0.05, distortions.clip_peaks),
+    ]
+    for piece in _pieces(example, 90.0, rng):
+        if rng.random() < 0.5 and _can_host(piece, corpus):
+            piece = _transplanted(piece, corpus, rng)[0]
+        yield _apply(changes, piece, rng)

@@ -5,11 +5,11 @@ from numpy.random import Generator
 
 from streamecg.arrays import Array
 from streamecg.files.annotations import Annotations
-from streamecg.models import Model
+from streamecg.models import FeedForward, Model
 from streamecg.numerics.mlsvd import st_mlsvd
 from streamecg.scoring.matching import UNMATCHED, pair_beats
 from streamecg.stages.batches import Batch, Kind, as_vectors
-from streamecg.stages.classifier.networks import NetworkLabeller
+from streamecg.stages.classifier.feed_forward import FeedForwardLabeller
 from streamecg.stages.features import BEAT_FEATURES, TIME_RANK, VIEWS
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
@@ -24,7 +24,7 @@ def _project(model: Model, example: Example) -> tuple[Batch, Array, Array]:
     """The projected beats, their views and their true classes. A false detection counts as N."""
     leads = example.signal.shape[1]
     signal = np.ascontiguousarray(example.signal, float)
-    marks, segments = Segmenter(model, example.fs, leads, questions_pauses=False).push(signal)
+    marks, segments = Segmenter(model, example.fs, leads).push(signal)
     beats = marks["kind"] == Kind.BEAT
     batch, views = Projector(model, leads).trace(Batch(marks[beats], segments[beats]))
     reference = Annotations(example.samples, example.classes)
@@ -74,7 +74,8 @@ def lead_rows(model: Model, example: Example, rng: Generator) -> Rows:
 def review_rows(model: Model, example: Example, rng: Generator) -> Rows:
     """A row for each beat that another follows."""
     batch, _, classes = _project(model, example)
-    _, reviews = NetworkLabeller(model).trace(batch)
+    assert isinstance(model.labeller, FeedForward)
+    _, reviews = FeedForwardLabeller(model.labeller).trace(batch)
     followed = np.append(~batch.marks["follows_gap"], False)[1:]
     rows = Rows(reviews, classes, np.ones(len(classes)))
     return rows.thinned(_chances(batch.leads, classes) * followed, rng)

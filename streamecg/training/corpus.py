@@ -1,8 +1,9 @@
 """Loads what a model is trained on."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,35 +11,50 @@ from streamecg.errors import StreamEcgError
 from streamecg.files.annotations import Annotations, read_annotations, within
 from streamecg.files.sources import annotated_rate, annotation_path, open_recording
 from streamecg.progress import Track
-from streamecg.training.distortions import Noise
-from streamecg.training.example import Example, V
-from streamecg.training.transplants import Rhythm
+from streamecg.training.borrowed_rhythms import Rhythm
+from streamecg.training.ectopy import isolated
+from streamecg.training.example import Example, S, V
+from streamecg.training.noise import Noise
 
-#: A record lends its V beats to others if it has this many.
-_FEWEST_DONATED = 20
+#: A record lends its V beats to others if it has this many, and a short recording with fewer.
+_FEWEST_DONATED, _FEWEST_DONATED_BY_SHORT = 20, 3
 FEWEST_BEATS = 20
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
 class Corpus:
-    """`examples` and `own_rhythms` have the same records. `rhythms` come with no signal."""
+    """`examples` and `own_rhythms` have the same records, whose every beat experts labelled.
+
+    `rhythms` and `sinus_rhythms` come with no signal. The beats of `model_labelled` are a model's
+    labels or partly unknown, and `tachycardias` are the stretches of VT among them.
+    """
 
     examples: dict[str, Example]
     own_rhythms: dict[str, Rhythm]
     rhythms: dict[str, Rhythm]
     noise: dict[str, list[Noise]]
     references: dict[str, Annotations]
+    sinus_rhythms: dict[str, Rhythm] = field(default_factory=dict)
+    model_labelled: dict[str, Example] = field(default_factory=dict)
+    tachycardias: list[Example] = field(default_factory=list)
 
-    def without(self, held_out: Sequence[str]) -> "Corpus":
-        kept = [name for name in self.examples if name not in held_out]
-        examples = {name: self.examples[name] for name in kept}
-        own_rhythms = {name: self.own_rhythms[name] for name in kept}
-        return replace(self, examples=examples, own_rhythms=own_rhythms)
+    def without(self, held_out: Collection[str]) -> "Corpus":
+        def kept(named: dict[str, _Value]) -> dict[str, _Value]:
+            return {name: value for name, value in named.items() if name not in held_out}
+
+        return replace(
+            self,
+            examples=kept(self.examples),
+            own_rhythms=kept(self.own_rhythms),
+            sinus_rhythms=kept(self.sinus_rhythms),
+        )
 
     def sources(self) -> dict[str, list[str]]:
-        return {"records": [*self.examples], "rhythms": [*self.rhythms], "noise": [*self.noise]}
+        rhythms = [*self.rhythms, *self.sinus_rhythms]
+        return {"records": [*self.examples], "rhythms": rhythms, "noise": [*self.noise]}
 
-    @property
+    @cached_property
     def noise_channels(self) -> list[Noise]:
         return [channel for channels in self.noise.values() for channel in channels]
 
@@ -48,7 +64,23 @@ class Corpus:
 
     @cached_property
     def donors(self) -> list[Example]:
-        return [e for e in self.examples.values() if np.sum(e.classes == V) >= _FEWEST_DONATED]
+        """Of V beats. The experts' records are drawn about as often as all the others."""
+        own = [e for e in self.examples.values() if np.sum(e.classes == V) >= _FEWEST_DONATED]
+        others = [
+            example
+            for example in self.model_labelled.values()
+            if len(isolated(example, V)) >= _FEWEST_DONATED_BY_SHORT
+        ]
+        return own * max(len(others) // max(len(own), 1), 1) + others
+
+    @cached_property
+    def donors_of_single_beats(self) -> dict[int, list[Example]]:
+        """By class. They need normal beats around the ectopic ones, to show how early those are."""
+        pools = {S: list(self.examples.values()), V: self.donors}
+        return {
+            kind: [e for e in pool if len(isolated(e, kind)) >= _FEWEST_DONATED_BY_SHORT]
+            for kind, pool in pools.items()
+        }
 
 
 def _read_example(source: str, reference: Annotations) -> Example:
@@ -66,11 +98,11 @@ def _rhythm_of(source: str, beats: Annotations, fs: float) -> Rhythm:
     return Rhythm(intervals, beats.classes, within(beats.episodes("AFIB"), beats.samples))
 
 
-def _read_noise(source: str) -> list[Noise]:
-    """Only the first half, so that the second stays fresh for tests."""
+def read_noise(source: str, half: int = 0) -> list[Noise]:
+    """Training takes the first half, so that the second stays fresh for tests."""
     recording = open_recording(source)
-    signal = np.nan_to_num(recording.read())
-    return [(channel[: len(signal) // 2].copy(), recording.fs) for channel in signal.T]
+    signal = np.array_split(np.nan_to_num(recording.read()), 2)[half]
+    return [(channel.copy(), recording.fs) for channel in signal.T]
 
 
 def load_corpus(
@@ -84,4 +116,4 @@ def load_corpus(
         references[name] = read_annotations(annotation_path(name))
         lent[name] = _rhythm_of(name, references[name], annotated_rate(name))
     own = {name: _rhythm_of(name, references[name], e.fs) for name, e in examples.items()}
-    return Corpus(examples, own, lent, {name: _read_noise(name) for name in noise}, references)
+    return Corpus(examples, own, lent, {name: read_noise(name) for name in noise}, references)

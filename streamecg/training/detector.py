@@ -4,6 +4,8 @@ Its inputs depend on its earlier decisions, so each round runs the last round's 
 fresh examples and labels the candidates that it met (DAgger: Ross, Gordon and Bagnell, 2011).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.random import Generator
 
@@ -12,8 +14,8 @@ from streamecg.models import Model
 from streamecg.numerics.network import Network
 from streamecg.stages.batches import Kind, as_vectors
 from streamecg.stages.segmenter import Segmenter
-from streamecg.stages.segmenter.evidence import EVIDENCE
-from streamecg.training.example import Example
+from streamecg.stages.segmenter.evidence import EVIDENCE, lead_weight_of
+from streamecg.training.example import MAYBE, Example
 from streamecg.training.fitting import Rows
 
 #: The candidate nearest to a beat is that beat if it is this close.
@@ -21,6 +23,15 @@ _MATCH_SECONDS = 0.11
 #: Candidates that a scorer could count either way are not learned from.
 _UNCLEAR_SECONDS = 0.15
 _EASY_SHARE = 0.06
+
+
+class Candidates(NamedTuple):
+    """`inputs` is (candidates, leads, evidence), and `lead_weights` is 0 for a lead that is off."""
+
+    inputs: Array
+    lead_weights: Array
+    is_beat: Array
+    weights: Array
 
 
 def threshold_detector() -> Network:
@@ -44,17 +55,28 @@ def _label(candidates: Array, example: Example) -> tuple[Array, Array]:
         closest = _nearest(candidates, example.samples)[beat] == np.arange(len(candidates))
         is_beat = closest & (seconds <= _MATCH_SECONDS)
         clear = is_beat | (seconds > np.where(closest, _UNCLEAR_SECONDS, _MATCH_SECONDS))
+        clear &= (example.classes[beat] < MAYBE) | (seconds > _UNCLEAR_SECONDS)
     return is_beat, clear
 
 
-def candidate_rows(model: Model, example: Example, rng: Generator) -> Rows:
-    """A row for each lead of each candidate, with most of the easy ones left out."""
-    segmenter = Segmenter(model, example.fs, example.signal.shape[1], questions_pauses=False)
+def candidates_of(model: Model, example: Example, rng: Generator) -> Candidates:
+    """Most of the easy ones are left out, and those that are kept weigh more."""
+    segmenter = Segmenter(model, example.fs, example.signal.shape[1])
     (marks, segments), evidence = segmenter.trace(np.ascontiguousarray(example.signal, float))
-    judged = np.isin(marks["kind"], (Kind.BEAT, Kind.REJECTED))
+    judged = np.flatnonzero(np.isin(marks["kind"], (Kind.BEAT, Kind.REJECTED)))
     is_beat, clear = _label(marks["sample"][judged], example)
-    used = (segments["weight"][judged] > 0) & clear[:, None]
-    targets = np.broadcast_to(is_beat[:, None], used.shape)[used].astype(np.int8)
-    margin = segments["certainty"][judged][used] * (2 * targets - 1)
+    margin = marks["certainty"][judged] * np.where(is_beat, 1, -1)
     chances = np.clip(np.exp(np.minimum(3.0 - margin, 0) / 1.5), _EASY_SHARE, 1)
-    return Rows(evidence[judged][used], targets, np.ones(len(targets))).thinned(chances, rng)
+    kept = clear & (rng.random(len(chances)) < chances)
+    inputs, used = evidence[judged[kept]], segments["weight"][judged[kept]] > 0
+    lead_weights = used * lead_weight_of(inputs.view(EVIDENCE)[..., 0])
+    weights = (1 / chances[kept]).astype(np.float32)
+    return Candidates(inputs.astype(np.float16), lead_weights, is_beat[kept], weights)
+
+
+def candidate_rows(model: Model, example: Example, rng: Generator) -> Rows:
+    """A row for each lead of each candidate."""
+    inputs, lead_weights, is_beat, weights = candidates_of(model, example, rng)
+    candidate, lead = np.nonzero(lead_weights)
+    rows = inputs[candidate, lead].astype(np.float32)
+    return Rows(rows, is_beat[candidate].astype(np.int8), weights[candidate])

@@ -1,27 +1,31 @@
-"""What electrodes, amplifiers and hearts do to a signal, applied at random."""
+"""What electrodes, amplifiers and hearts do to the shape of a signal, applied at random."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
-from scipy.signal import butter, oaconvolve, sosfilt
+from scipy.signal import butter, oaconvolve, resample_poly, sosfilt
 
 from streamecg.arrays import Array
 from streamecg.training.example import Example, V
-
-#: Recorded noise, as one channel and its rate.
-Noise = tuple[Array, float]
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _stretches(example: Example, rng: Generator, count: int, seconds: float) -> list[slice]:
+def stretches(example: Example, rng: Generator, count: int, seconds: float) -> list[slice]:
+    """At random places, and `seconds` long on average."""
     starts = rng.integers(len(example.signal), size=count)
     lengths = rng.exponential(seconds * example.fs, count).astype(int) + 1
     return [slice(start, start + length) for start, length in zip(starts, lengths, strict=True)]
+
+
+def two_leads(example: Example, rng: Generator) -> Example:
+    leads = example.signal.shape[1]
+    if leads <= 2:
+        return example
+    return replace(example, signal=example.signal[:, rng.permutation(leads)[:2]])
 
 
 def mix_leads(example: Example, rng: Generator) -> Example:
@@ -39,6 +43,15 @@ def move_electrodes(example: Example, rng: Generator) -> Example:
     return replace(example, signal=signal)
 
 
+def breathe(example: Example, rng: Generator) -> Example:
+    """Deep breaths change the beats' size, and turn the heart's axis."""
+    signal = example.signal - np.median(example.signal, axis=0)
+    leads, times = signal.shape[1], np.arange(len(signal)) / example.fs
+    depth = np.sin(2 * np.pi * rng.uniform(0.15, 0.7) * times + 2 * np.sin(0.2 * times))
+    turned = signal @ rng.normal(0, log_uniform(rng, 0.05, 0.3), (leads, leads))
+    return replace(example, signal=signal + depth[:, None] * turned)
+
+
 def one_lead(example: Example, rng: Generator) -> Example:
     return replace(example, signal=example.signal[:, [rng.integers(example.signal.shape[1])]])
 
@@ -52,6 +65,15 @@ def narrow_band(example: Example, rng: Generator) -> Example:
     band = [log_uniform(rng, 0.3, 3.0), rng.uniform(20, 45)]
     sections = butter(1, band, "bandpass", fs=example.fs, output="sos")
     return replace(example, signal=sosfilt(sections, example.signal - example.signal[0], axis=0))
+
+
+def lower_rate(example: Example, rng: Generator) -> Example:
+    """As a chest strap samples."""
+    step = int(example.fs // 120)
+    if step < 2:
+        return example
+    signal = resample_poly(example.signal, 1, step, padtype="edge")
+    return Example(signal, example.fs / step, example.samples // step, example.classes)
 
 
 def _after_each_beat(example: Example, wave: Array, delay: float, rng: Generator) -> Example:
@@ -98,34 +120,6 @@ def block_beats(example: Example, rng: Generator) -> Example:
     return Example(signal, example.fs, example.samples[~blocked], example.classes[~blocked])
 
 
-def make_noise(length: int, fs: float, recorded: Sequence[Noise], rng: Generator) -> Array:
-    """Recorded or coloured noise whose part above 1 Hz has a standard deviation of 1."""
-    if recorded and rng.random() < 0.75:
-        channel, rate = recorded[int(rng.integers(len(recorded)))]
-        places = rng.integers(len(channel)) + np.arange(length) * rate / fs * rng.uniform(0.8, 1.3)
-        noise = np.interp(places % len(channel), np.arange(len(channel)), channel)
-    else:
-        colour = butter(rng.integers(1, 3), log_uniform(rng, 1, 48), fs=fs, output="sos")
-        noise = sosfilt(colour, rng.standard_t(log_uniform(rng, 2.5, 30), length))
-    noise -= noise[0]
-    return np.asarray(noise / sosfilt(butter(2, 1, "high", fs=fs, output="sos"), noise).std())
-
-
-def add_noise(
-    example: Example, recorded: Sequence[Noise], rng: Generator, loudest: float
-) -> Example:
-    """Noise of up to `loudest` times the QRS size, throughout or in bursts."""
-    length = len(example.signal)
-    switch = np.full(length, float(rng.random() < 0.3))
-    for stretch in _stretches(example, rng, 3, 15.0):
-        switch[stretch] = 1.0
-    signal = example.signal.copy()
-    for lead, size in enumerate(example.qrs_sizes()):
-        level = size * log_uniform(rng, loudest / 12, loudest)
-        signal[:, lead] += level * switch * make_noise(length, example.fs, recorded, rng)
-    return replace(example, signal=signal)
-
-
 def add_hiss(example: Example, rng: Generator) -> Example:
     """An amplifier's own noise, which also hides the seams of a spliced signal."""
     level = example.qrs_sizes() * log_uniform(rng, 0.002, 0.02)
@@ -134,7 +128,7 @@ def add_hiss(example: Example, rng: Generator) -> Example:
 
 def change_gain(example: Example, rng: Generator) -> Example:
     signal = example.signal - np.median(example.signal, axis=0)
-    for stretch in _stretches(example, rng, 2, 30.0):
+    for stretch in stretches(example, rng, 2, 30.0):
         signal[stretch] *= log_uniform(rng, 1 / 15, 15)
     return replace(example, signal=signal)
 
@@ -143,43 +137,3 @@ def clip_peaks(example: Example, rng: Generator) -> Example:
     reach = example.qrs_sizes() * rng.uniform(0.25, 0.8)
     middle = np.median(example.signal, axis=0)
     return replace(example, signal=np.clip(example.signal, middle - reach, middle + reach))
-
-
-def add_artefacts(example: Example, rng: Generator) -> Example:
-    """Spikes and electrode pops, some of them huge."""
-    signal = example.signal.copy()
-    sizes = example.qrs_sizes()
-    for start in rng.integers(len(signal), size=8):
-        fading = log_uniform(rng, 0.003, 1.0) * example.fs
-        pop = np.exp(-np.arange(min(int(6 * fading) + 1, len(signal) - start)) / fading)
-        size = sizes * rng.normal(size=len(sizes)) * log_uniform(rng, 0.3, 100)
-        signal[start : start + len(pop)] += pop[:, None] * size
-    return replace(example, signal=signal)
-
-
-def lose_signal(example: Example, recorded: Sequence[Noise], rng: Generator) -> Example:
-    """Stretches, the very start among them, that are missing, flat or nothing but noise."""
-    signal = example.signal.copy()
-    kept = np.ones(len(example.samples), bool)
-    opening = slice(0, int(rng.exponential(10 * example.fs) * rng.integers(2)))
-    sizes = example.qrs_sizes()
-    for stretch in [opening, *_stretches(example, rng, 3, 5.0)]:
-        part = signal[stretch]
-        kind = rng.integers(4)
-        if kind == 0:
-            part[:] = np.nan
-        elif kind == 1:
-            part[:] = example.signal[stretch][:1] + sizes * rng.normal() * rng.integers(2)
-        else:
-            for lead, size in enumerate(sizes):
-                noise = make_noise(len(part) + 1000, example.fs, recorded, rng)[: len(part)]
-                part[:, lead] = noise * size * log_uniform(rng, 0.003, 1.0)
-                part[:, lead] += example.signal[stretch.start, lead]
-        kept &= (example.samples < stretch.start) | (example.samples >= stretch.stop)
-    return Example(signal, example.fs, example.samples[kept], example.classes[kept])
-
-
-def only_noise(example: Example, recorded: Sequence[Noise], rng: Generator) -> Example:
-    length, leads = example.signal.shape
-    signal = np.column_stack([make_noise(length, example.fs, recorded, rng) for _ in range(leads)])
-    return Example(signal, example.fs, example.samples[:0], example.classes[:0])

@@ -7,7 +7,9 @@ import numpy as np
 from streamecg.arrays import Array
 from streamecg.files.annotations import CLASSES, Annotations
 
-N, S, V, F, Q = range(len(CLASSES))
+#: Q is a beat of any class. From MAYBE on, a place may have no beat at all; the last two say what
+#: class a beat there would have.
+N, S, V, F, Q, MAYBE, MAYBE_N, MAYBE_V = range(len(CLASSES) + 3)
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,11 @@ class Example:
     def seconds(self) -> float:
         return len(self.signal) / self.fs
 
+    @property
+    def is_fully_labelled(self) -> bool:
+        """Whether it is long and sure enough for its own beats to be put in another order."""
+        return bool(len(self.classes) >= 60 and np.all(self.classes < MAYBE))
+
     def between(self, start: int, stop: int) -> "Example":
         inside = (self.samples >= start) & (self.samples < stop)
         beats = self.samples[inside] - start
@@ -40,6 +47,6 @@ class Example:
     def qrs_sizes(self) -> Array:
         """Each lead's median peak-to-peak QRS amplitude."""
         reach = round(0.06 * self.fs)
-        around = self.samples[:, None] + np.arange(-reach, reach + 1)
+        around = self.samples[:: 1 + len(self.samples) // 48, None] + np.arange(-reach, reach + 1)
         sizes = np.ptp(self.signal.take(around, axis=0, mode="clip"), axis=1)
         return np.asarray(np.median(sizes, axis=0))

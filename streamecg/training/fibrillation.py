@@ -25,11 +25,11 @@ from streamecg.stages.classifier.rhythm.fibrillation import LAG, STRIDE
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
 from streamecg.training import augmentation, distortions
+from streamecg.training.borrowed_rhythms import Rhythm
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import Example, N, V
 from streamecg.training.fitting import Design, Rows, fit_network
 from streamecg.training.provenance import with_provenance
-from streamecg.training.transplants import Rhythm
 
 IRREGULARITY = Design(classes=2, hidden=(32, 16), epochs=8, penalty=0.03)
 FIBRILLATION = Design(classes=2, hidden=(32, 16), epochs=10, penalty=0.03)
@@ -118,9 +118,8 @@ def record_strips(name: str, corpus: Corpus, network: Network, rng: Generator) -
         return  # it has no P waves to lend
     for _ in range(TRANSPLANTED_COPIES):
         for piece, rhythm in augmentation.transplanted(example, corpus, rng):
-            copy = augmentation.as_recorded(distortions.add_hiss(piece, rng), corpus, rng)
             lent = _stepwise(piece.samples, rhythm.fibrillating.astype(int))
-            yield Strip(copy.signal, copy.fs, lent, TRANSPLANT_WEIGHT)
+            yield Strip(piece.signal, piece.fs, lent, TRANSPLANT_WEIGHT)
 
 
 def short_strips(source: str, value: int, rng: Generator) -> Iterator[Strip]:
@@ -146,9 +145,7 @@ def short_sources() -> dict[str, int]:
 
 def evidence_rows(model: Model, strip: Strip) -> Rows:
     leads = strip.signal.shape[1]
-    segments = Segmenter(model, strip.fs, leads, questions_pauses=False).push(
-        np.ascontiguousarray(strip.signal, float)
-    )
+    segments = Segmenter(model, strip.fs, leads).push(np.ascontiguousarray(strip.signal, float))
     _, evidence = Classifier(model, strip.fs).trace(Projector(model, leads).push(segments))
     judged = np.flatnonzero(~np.isnan(evidence[:, 0]))
     targets = strip.truth(segments.marks["sample"][np.maximum(judged - LAG, 0)])

@@ -9,17 +9,17 @@ from typing import Any
 from streamecg.models import Model
 
 
-def provenance(sources: Mapping[str, Sequence[str]], seed: int) -> dict[str, Any]:
+def provenance(sources: Mapping[str, Sequence[str]], seed: int, *libraries: str) -> dict[str, Any]:
     # A model is shared, and a full path would say more than its maker means to.
     named = {
         role: ["/".join(PurePath(source).parts[-2:]).lstrip("/") for source in names]
         for role, names in sources.items()
     }
-    versions = {name: version(name) for name in ("streamecg", "scikit-learn", "numpy")}
+    versions = {name: version(name) for name in ("streamecg", "scikit-learn", "numpy", *libraries)}
     return {**named, "seed": seed, "versions": versions}
 
 
 def with_provenance(
-    model: Model, part: str, sources: Mapping[str, Sequence[str]], seed: int
+    model: Model, part: str, sources: Mapping[str, Sequence[str]], seed: int, *libraries: str
 ) -> Model:
-    return replace(model, training=model.training | {part: provenance(sources, seed)})
+    return replace(model, training=model.training | {part: provenance(sources, seed, *libraries)})

@@ -42,3 +42,18 @@ def splice(beats: Array, intervals: Array, classes: Array, fs: float) -> Example
     joint = np.minimum(_JOINT_SECONDS * fs, _JOINT_SHARE * lengths[gap])
     fade = np.clip(0.5 + (joint - until) / (_FADE_SECONDS * fs), 0, 1)[:, None]
     return Example(leaving + fade * (arriving - leaving), fs, peaks[:-1], classes[:-1])
+
+
+def join(first: Example, second: Example) -> Example:
+    """`second` goes on where `first` ends, at its rate of sampling and with its leads."""
+    length = round(second.seconds * first.fs)
+    places, known = np.arange(length) * second.fs / first.fs, np.arange(len(second.signal))
+    leads = np.arange(first.signal.shape[1]) % second.signal.shape[1]
+    signal = np.column_stack([np.interp(places, known, second.signal[:, k]) for k in leads])
+    samples = np.minimum(np.round(second.samples * first.fs / second.fs).astype(int), length - 1)
+    return Example(
+        np.vstack([first.signal, signal - signal[0] + first.signal[-1]]),
+        first.fs,
+        np.append(first.samples, samples + len(first.signal)),
+        np.append(first.classes, second.classes),
+    )

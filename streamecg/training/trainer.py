@@ -10,7 +10,7 @@ from numpy.random import Generator
 from threadpoolctl import threadpool_limits
 
 from streamecg.errors import StreamEcgError
-from streamecg.models import Model, load_model
+from streamecg.models import FeedForward, Model, load_model
 from streamecg.numerics.network import Network
 from streamecg.parallel import map_on_all_cores
 from streamecg.progress import Track
@@ -21,9 +21,9 @@ from streamecg.training import augmentation, classifier, detector
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import Example
 from streamecg.training.fitting import Design, Rows, fit_network
+from streamecg.training.grid import BAND_HZ
 from streamecg.training.provenance import with_provenance
 
-BAND_HZ = (0.5, 40.0)
 DETECTOR = Design(classes=2, hidden=(64, 32), epochs=10, penalty=0.01)
 CLASSIFIER = Design(CLASSES, hidden=(64, 32), epochs=6, penalty=0.3)
 REVISER = Design(CLASSES, hidden=(32,), epochs=6, penalty=0.3)
@@ -37,20 +37,19 @@ _Augment = Callable[[Example, Corpus, Generator], Iterator[Example]]
 _Extract = Callable[[Model, Example, Generator], _Result]
 
 
+def _blank(inputs: int) -> Network:
+    return Network.from_layers([np.zeros((inputs, CLASSES))], [np.zeros(CLASSES)])
+
+
 def _blank_model() -> Model:
-    """The AF networks are the shipped ones, which have a recipe of their own."""
-
-    def blank(inputs: int) -> Network:
-        return Network.from_layers([np.zeros((inputs, CLASSES))], [np.zeros(CLASSES)])
-
+    """The signal-state and AF networks are the shipped ones, which have recipes of their own."""
     return replace(
         load_model("default"),
         band_hz=BAND_HZ,
         detector=detector.threshold_detector(),
         view_basis=np.zeros((VIEWS, VIEWS), np.float32),
         time_basis=np.zeros((TIME_RANK, WINDOW), np.float32),
-        classifier=blank(BEAT_FEATURES),
-        reviser=blank(width(REVIEW)),
+        labeller=FeedForward(_blank(BEAT_FEATURES), _blank(width(REVIEW))),
         preference=np.array(PREFERENCE, np.float32),
     )
 
@@ -89,9 +88,10 @@ class Trainer:
         model = replace(model, view_basis=view_basis, time_basis=time_basis)
 
         rows = self._gather(model, augment, CLASSIFIER_COPIES, classifier.lead_rows, "classifier")
-        model = replace(model, classifier=self._fit(rows, CLASSIFIER, "classifier"))
+        first = self._fit(rows, CLASSIFIER, "classifier")
+        model = replace(model, labeller=FeedForward(first, _blank(width(REVIEW))))
         rows = self._gather(model, augment, REVISER_COPIES, classifier.review_rows, "reviser")
-        return replace(model, reviser=self._fit(rows, REVISER, "reviser"))
+        return replace(model, labeller=FeedForward(first, self._fit(rows, REVISER, "reviser")))
 
     def _gather(
         self, model: Model, augment: _Augment, copies: int, extract: _Extract[_Result], title: str

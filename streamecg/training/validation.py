@@ -1,6 +1,6 @@
 """Cross-validation by record: every part of the model is trained without the records it scores."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from streamecg.errors import StreamEcgError
 from streamecg.files.annotations import read_annotations
@@ -12,6 +12,10 @@ from streamecg.training.trainer import Trainer
 
 #: EC57's learning period.
 START_SECONDS = 300
+_SAME_PATIENT = {
+    f"vfdb/{later}": f"vfdb/{first}"
+    for first, later in ((418, 419), (421, 422), (424, 425), (428, 430))
+}
 
 
 def cross_validate(
@@ -26,3 +30,21 @@ def cross_validate(
         for source in track(held_out, len(held_out), f"scoring fold {fold + 1} of {folds}"):
             reference = read_annotations(annotation_path(source))
             yield source, score_model(model, open_recording(source), reference, START_SECONDS)
+
+
+def _patient_of(source: str) -> str:
+    """vfdb does not say which records share a patient, so those that look alike stay together."""
+    database, _, record = source.rpartition("/")
+    if database.endswith("gudb-beat-times"):
+        return record.partition("-")[0]
+    return _SAME_PATIENT.get(source, source)
+
+
+def folds_by_patient(databases: Iterable[Iterable[str]], folds: int) -> list[set[str]]:
+    """Each database's patients are dealt out in turn."""
+    held_out: list[set[str]] = [set() for _ in range(folds)]
+    for sources in databases:
+        patients: dict[str, int] = {}
+        for source in sources:
+            held_out[patients.setdefault(_patient_of(source), len(patients)) % folds].add(source)
+    return held_out

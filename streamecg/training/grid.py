@@ -1,0 +1,33 @@
+"""A whole signal as the segmenter sees it, for the networks that read waveforms."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+from scipy.signal import sosfilt
+
+from streamecg.arrays import Array
+from streamecg.numerics.biquads import group_delay
+from streamecg.stages.batches import GRID_HZ
+from streamecg.stages.segmenter.conditioning import design_filter
+from streamecg.stages.segmenter.stage import QRS_HZ
+
+BAND_HZ = (0.5, 40.0)
+
+
+@lru_cache(maxsize=8)
+def _filter(fs: float) -> tuple[Array, float]:
+    sections = design_filter(BAND_HZ, fs)
+    return sections, group_delay(sections, QRS_HZ, fs)
+
+
+def on_grid(signal: Array, fs: float) -> Array:
+    """(leads, positions), band-passed. The filter's delay is taken out, so that times hold."""
+    sections, delay = _filter(fs)
+    steps = np.nan_to_num(np.diff(signal, axis=0, prepend=signal[:1]))
+    filtered = sosfilt(sections, np.cumsum(steps.T, axis=1))
+    places = np.arange(int(len(signal) * GRID_HZ / fs)) * fs / GRID_HZ + delay
+    order = 1 if fs > 1.8 * GRID_HZ else 3
+    return np.array(
+        [map_coordinates(lead, [places], order=order, mode="nearest") for lead in filtered], "f4"
+    )
