@@ -1,0 +1,1 @@
+"""The networks that are fitted with JAX, which the extra `train` installs."""

@@ -1,0 +1,95 @@
+"""Turns weakly labelled recordings into examples, in rounds.
+
+The teacher learns from the experts' beats and labels the recordings. It then learns from those
+labels too, with their real artefact laid over beats that are known, and labels them again.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from streamecg.progress import Track
+from streamecg.training import augmentation
+from streamecg.training.corpus import Corpus
+from streamecg.training.example import Example, N, Q
+from streamecg.training.gathering import gather
+from streamecg.training.model_labels import label_beats, tachycardias_in
+from streamecg.training.neural import teacher as teaching
+from streamecg.training.neural.teacher import FRAME_HZ, Frames, Teacher
+from streamecg.training.recorded_artefacts import collect_artefacts
+from streamecg.training.weak_labels import Known, WeaklyLabelled
+
+
+def _experts_beats(recordings: Mapping[str, WeaklyLabelled]) -> dict[str, Example]:
+    """Of the recordings that have them throughout."""
+    return {
+        name: Example(own.signal, own.fs, own.beats, np.where(normal[own.beats], N, Q))
+        for name, own in recordings.items()
+        if own.beats is not None and (normal := own.known == Known.NORMAL).all()
+    }
+
+
+def _gather_frames(corpus: Corpus, copies: int, rng: Generator, track: Track) -> list[Frames]:
+    def frames(example: Example, rng: Generator) -> Iterator[Frames]:
+        for augment in (augmentation.for_detector, augmentation.for_classifier):
+            yield from (teaching.frames_of(piece, rng) for piece in augment(example, corpus, rng))
+
+    def as_it_is_too(example: Example, rng: Generator) -> Iterator[Frames]:
+        yield teaching.frames_of(example, rng)
+        yield from frames(example, rng) if rng.random() < 0.5 else ()
+
+    others = [*corpus.model_labelled.values()]
+    # The few resting ECGs of the first round stand for as many patients as the long records.
+    others *= max(1500 // max(len(others), 1), 1)
+    return [
+        *gather(frames, [*corpus.examples.values()] * copies, rng, track, "teacher"),
+        *gather(as_it_is_too, others, rng, track, "teacher"),
+    ]
+
+
+def _label(
+    teacher: Teacher, recordings: Mapping[str, WeaklyLabelled], track: Track
+) -> dict[str, Example]:
+    return {
+        name: label_beats(own, teaching.predict(teacher, own.signal, own.fs), FRAME_HZ)
+        for name, own in track(recordings.items(), len(recordings), "teacher: labelling")
+    }
+
+
+def with_model_labels(
+    corpus: Corpus, labelled: dict[str, Example], recordings: Mapping[str, WeaklyLabelled]
+) -> Corpus:
+    """With the tachycardias and the artefact that the labelled recordings lend to others."""
+    tachycardias = []
+    for name, example in labelled.items():
+        # However long its tachycardia, a patient lends only a few stretches.
+        runs = tachycardias_in(example, recordings[name].known)
+        tachycardias += sorted(runs, key=lambda run: -run.seconds)[:3]
+    harmless = (
+        e for name, e in labelled.items() if recordings[name].known.max() < Known.RUN_NEARBY
+    )
+    noise = corpus.noise
+    if artefacts := collect_artefacts(harmless):
+        noise = noise | {"model-labelled artefact": [artefacts] * 10}
+    return replace(corpus, model_labelled=labelled, tachycardias=tachycardias, noise=noise)
+
+
+def self_train(
+    corpus: Corpus,
+    recordings: Mapping[str, WeaklyLabelled],
+    rounds: Sequence[tuple[int, int]],
+    rng: Generator,
+    track: Track,
+) -> Corpus:
+    """`rounds` has the distorted copies of each of the experts' records, and the steps to fit."""
+    teacher, corpus = (
+        Teacher.random(rng),
+        replace(corpus, model_labelled=_experts_beats(recordings)),
+    )
+    for copies, steps in rounds:
+        frames = _gather_frames(corpus, copies, rng, track)
+        teacher = teaching.fit_teacher(teacher, frames, steps, rng, track)
+        corpus = with_model_labels(corpus, _label(teacher, recordings, track), recordings)
+    return corpus

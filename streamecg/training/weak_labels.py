@@ -1,0 +1,136 @@
+"""Recordings whose labels name a rhythm or an alarm, and not each beat."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from streamecg.arrays import Array
+from streamecg.files import challenge, icu
+from streamecg.files.annotations import Annotations, read_annotations
+from streamecg.files.databases import CUDB22, LUDB134, VFDB15
+from streamecg.files.readers.wfdb_record import parse_header
+from streamecg.files.sources import annotation_path, locate, open_recording
+from streamecg.progress import Track
+
+
+class Known(IntEnum):
+    """What a recording's labels say of a moment."""
+
+    NOTHING = 0
+    #: Sinus rhythm with no ectopic beats.
+    NORMAL = 1
+    AF = 2
+    #: Any rhythm that is not lethal.
+    ORGANISED = 3
+    #: The heart beats, though it may not show.
+    NOISY = 4
+    #: There is a run of V beats somewhere near.
+    RUN_NEARBY = 5
+    VT = 6
+    VF = 7
+    ASYSTOLE = 8
+
+
+@dataclass(frozen=True)
+class WeaklyLabelled:
+    """`known` has a `Known` for each sample. `beats` are the experts' R peaks, if there are any."""
+
+    signal: Array
+    fs: float
+    known: Array
+    beats: Array | None = None
+
+
+_CHALLENGE = dict(
+    zip(challenge.CLASSES, (Known.NORMAL, Known.AF, Known.ORGANISED, Known.NOISY), strict=True)
+)
+_RHYTHMS = {"VT": Known.VT, "VFL": Known.VF, "VF": Known.VF, "VFIB": Known.VF}
+# vfdb's noise often lies over fibrillation, and its escape rhythms are not far from asystole.
+_RHYTHMS |= {"ASYS": Known.ASYSTOLE, "NOISE": Known.NOTHING, "VER": Known.NOTHING}
+#: What the time before an alarm is, by its kind and whether it was true. Any other is organised.
+_BEFORE_ALARM = {
+    (icu.ASYSTOLE, True): Known.NOTHING,
+    (icu.ASYSTOLE, False): Known.NOISY,
+    (icu.VENTRICULAR_TACHYCARDIA, True): Known.RUN_NEARBY,
+    (icu.VENTRICULAR_FIBRILLATION, True): Known.NOTHING,
+    (icu.VENTRICULAR_FIBRILLATION, False): Known.NOTHING,  # it may be VT
+}
+_FIBRILLATING_SECONDS = 4
+_LUDB_MARGIN_SECONDS = 0.35
+
+
+def _read(source: str) -> tuple[Array, float]:
+    """With missing samples bridged."""
+    recording = open_recording(source)
+    signal = recording.read()
+    for lead in signal.T:
+        missing, places = np.isnan(lead), np.arange(len(lead))
+        lead[:] = 0 if missing.all() else np.interp(places, places[~missing], lead[~missing])
+    return signal, recording.fs
+
+
+def _hand_held(source: str, label: int) -> WeaklyLabelled:
+    signal, fs = _read(source)
+    known = _CHALLENGE[challenge.CLASSES[label]]
+    return WeaklyLabelled(signal, fs, np.full(len(signal), known, np.uint8))
+
+
+def _intensive_care(source: str) -> WeaklyLabelled:
+    (signal, fs), alarm = _read(source), icu.read_bedside_alarm(locate(source))
+    assert alarm
+    before = _BEFORE_ALARM.get((alarm.kind, alarm.is_true), Known.ORGANISED)
+    known = np.full(len(signal), Known.ORGANISED, np.uint8)
+    if before in (Known.NOTHING, Known.RUN_NEARBY):
+        known[:] = Known.NOTHING
+    known[alarm.sample - round(icu.CAUSE_SECONDS * fs) : alarm.sample] = before
+    if (alarm.kind, alarm.is_true) == (icu.VENTRICULAR_FIBRILLATION, True):
+        known[alarm.sample - round(_FIBRILLATING_SECONDS * fs) : alarm.sample] = Known.VF
+    return WeaklyLabelled(signal, fs, known)
+
+
+def _known_from(reference: Annotations, length: int) -> Array:
+    known = np.full(length, Known.ORGANISED, np.uint8)
+    for name, first, last in reference.rhythms:
+        known[first:last] = _RHYTHMS.get(name, Known.ORGANISED)
+    for first, last in reference.flutter:
+        known[first:last] = Known.VF
+    return known
+
+
+def _arrest(source: str) -> WeaklyLabelled:
+    (signal, fs), reference = _read(source), read_annotations(annotation_path(source))
+    beats = reference.samples if len(reference.samples) else None
+    return WeaklyLabelled(signal, fs, _known_from(reference, len(signal)), beats)
+
+
+def _resting(source: str) -> WeaklyLabelled:
+    """LUDB leaves the beats at either end unmarked, so they are cut off."""
+    (signal, fs), beats = _read(source), read_annotations(annotation_path(source, "ii")).samples
+    margin = round(_LUDB_MARGIN_SECONDS * fs)
+    start = max(beats[0] - margin, 0)
+    signal = signal[start : beats[-1] + margin]
+    diagnoses = " ".join(parse_header(locate(source)).comments).lower()
+    known = Known.AF if "fibrillation" in diagnoses or "flutter" in diagnoses else Known.NORMAL
+    known = Known.ORGANISED if "extrasystole" in diagnoses else known
+    return WeaklyLabelled(signal, fs, np.full(len(signal), known, np.uint8), beats - start)
+
+
+def hand_held_labels() -> dict[str, int]:
+    """The 2017 challenge's model and training sets. Its test set is never trained on."""
+    split = challenge.read_split()
+    return split.model | split.training
+
+
+def load_weakly_labelled(track: Track) -> dict[str, WeaklyLabelled]:
+    def each(sources: Sequence[str], title: str) -> Iterator[str]:
+        return iter(track(sources, len(sources), f"reading {title}"))
+
+    labels = hand_held_labels()
+    return {
+        **{s: _arrest(s) for s in each([*VFDB15, *CUDB22], "vfdb and cudb")},
+        **{s: _resting(s) for s in each(LUDB134, "LUDB")},
+        **{s: _intensive_care(s) for s in each(icu.icu_records(), "the ICU records")},
+        **{s: _hand_held(s, labels[s]) for s in each([*labels], "the hand-held recordings")},
+    }
