@@ -1,0 +1,60 @@
+"""Whole streams of beats with their labels, which the recurrent classifier is fitted on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.arrays import Array
+from streamecg.models import Model
+from streamecg.stages.batches import Batch, Kind, as_vectors, concatenate
+from streamecg.stages.features import RECURRENT_FEATURES
+from streamecg.stages.projector import Projector
+from streamecg.stages.segmenter import Segmenter
+from streamecg.training.example import Example, N, Q, S, V
+
+#: A bit for each of N, S, V and artefact that is right for a beat of each class, N to MAYBE_V.
+_ALLOWED = np.array([0b0001, 0b0010, 0b0100, 0b0101, 0b0111, 0b1111, 0b1001, 0b1100], np.uint8)
+ARTEFACT, UNKNOWN = 0b1000, 0b1111
+_MATCH_SECONDS = 0.15
+#: A stream that opens with this many S beats shows no onset, and so cannot be told from sinus.
+_LONGEST_OPENING = 10
+
+
+class BeatSequence(NamedTuple):
+    """`inputs` is (detections, leads, features). `allowed` has the outputs that are right."""
+
+    inputs: Array
+    allowed: Array
+
+
+def _as_far_as_it_shows(classes: Array) -> Array:
+    """Ectopic beats before the first normal ones have nothing to differ from."""
+    normal = np.flatnonzero(classes == N)
+    opening = classes[: normal[1] if len(normal) > 1 else len(classes)]
+    if np.sum(opening == S) >= _LONGEST_OPENING:
+        opening = np.where(opening == S, N, opening)
+    if len(opening) > 3:
+        opening = np.where(np.isin(opening, (S, V)), Q, opening)
+    return np.append(opening, classes[len(opening) :]).astype(int)
+
+
+def allowed_for(detections: Array, example: Example) -> Array:
+    allowed = np.full(len(detections), ARTEFACT, np.uint8)
+    if len(detections) and len(example.samples):
+        nearest = np.searchsorted((detections[1:] + detections[:-1]) / 2, example.samples)
+        found = np.abs(detections[nearest] - example.samples) <= _MATCH_SECONDS * example.fs
+        allowed[nearest[found]] = _ALLOWED[_as_far_as_it_shows(example.classes)[found]]
+    return allowed
+
+
+def detect(model: Model, example: Example) -> Batch:
+    segmenter = Segmenter(model, example.fs, example.signal.shape[1])
+    pushed = segmenter.push(np.ascontiguousarray(example.signal, float))
+    marks, segments = concatenate([pushed, segmenter.flush()])
+    return Batch(marks[marks["kind"] == Kind.BEAT], segments[marks["kind"] == Kind.BEAT])
+
+
+def sequence_of(model: Model, example: Example) -> BeatSequence:
+    marks, projections = Projector(model, example.signal.shape[1]).push(detect(model, example))
+    inputs = as_vectors(projections)[..., :RECURRENT_FEATURES]
+    return BeatSequence(inputs.astype(np.float16), allowed_for(marks["sample"], example))

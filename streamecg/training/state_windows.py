@@ -1,0 +1,143 @@
+"""The windows that the signal-state network is fitted on."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.ndimage import convolve1d, maximum_filter1d
+
+from streamecg.arrays import Array
+from streamecg.progress import Track
+from streamecg.stages.batches import GRID_HZ
+from streamecg.stages.segmenter.candidates import TRIANGLE
+from streamecg.stages.segmenter.state_window import JUDGED, LENGTH
+from streamecg.training import artefacts, augmentation, distortions
+from streamecg.training.corpus import Corpus
+from streamecg.training.example import MAYBE, Example, N
+from streamecg.training.gathering import gather
+from streamecg.training.grid import on_grid
+from streamecg.training.noise import make_junk
+from streamecg.training.standstills import standstill
+from streamecg.training.state_labels import (
+    ANY,
+    ARTEFACT,
+    ASYSTOLE,
+    ECG,
+    NO_BEATS,
+    by_beats,
+    by_labels,
+)
+from streamecg.training.weak_labels import Known, WeaklyLabelled
+
+#: Windows are cut this long, so that they can be played faster.
+SPAN = 3 * LENGTH // 2
+_JUNK_CHANNELS = 4000
+#: A swing this large, against the slope of a QRS, is still to be seen.
+_JOLT = 0.7
+
+
+class Windows(NamedTuple):
+    """`signals` is (windows, `SPAN`), in units of the patient's QRS. `allowed` has their labels."""
+
+    signals: Array
+    allowed: Array
+    is_real: bool
+
+
+def envelope(signals: Array) -> Array:
+    """As the segmenter's, by which it measures a beat's height."""
+    return np.asarray(convolve1d(np.abs(2 * np.gradient(signals, axis=-1)), TRIANGLE, axis=-1))
+
+
+def _ends(example: Example, rng: Generator) -> Array:
+    """About one a second, from when the segmenter first asks."""
+    last = int(example.seconds * GRID_HZ)
+    ends = np.arange(2 * GRID_HZ, last, GRID_HZ)
+    return np.asarray(np.minimum(ends + rng.integers(GRID_HZ, size=len(ends)), last))
+
+
+def _cut(example: Example, ends: Array, allowed: Array, is_real: bool) -> Iterator[Windows]:
+    normal = (example.samples[example.classes == N] / example.fs * GRID_HZ).astype(int)
+    ends, allowed = ends[allowed != ANY], allowed[allowed != ANY].astype(np.uint8)
+    for lead in on_grid(example.signal, example.fs) if len(ends) else ():
+        heights = maximum_filter1d(envelope(lead), 9)
+        unit = np.median(heights.take(normal, mode="clip")) if len(normal) else heights.max()
+        if unit > 0:
+            padded = np.append(np.zeros(SPAN), np.clip(lead / unit, -1e3, 1e3)).astype(np.float16)
+            yield Windows(padded[ends[:, None] + np.arange(SPAN)], allowed.copy(), is_real)
+
+
+def _fewer_plain(allowed: Array, share: float, rng: Generator) -> Array:
+    return np.where((allowed == ECG) & (rng.random(len(allowed)) > share), ANY, allowed)
+
+
+def _recorded(example: Example, known: Array, rng: Generator) -> Iterator[Windows]:
+    ends, leads = _ends(example, rng), example.signal.shape[1]
+    allowed = _fewer_plain(by_labels(example, known, ends), 0.4, rng)
+    if known.max() > Known.RUN_NEARBY:
+        mixed = distortions.mix_leads(example, rng).signal[:, : 2 * (leads - 1)]
+        example = replace(example, signal=np.hstack([example.signal, mixed]))
+    for windows in _cut(example, ends, allowed, is_real=True):
+        if leads > 1:
+            # The beats may have been seen in the other lead alone.
+            heights = envelope(windows.signals[:, -JUDGED:].astype(np.float32))
+            murky = (np.median(heights, axis=1) > 0.35) | (
+                np.abs(np.log(heights.max(1) + 1e-9)) > 1
+            )
+            windows.allowed[murky & (windows.allowed == ECG)] |= ARTEFACT
+        yield windows
+
+
+def _as_it_is(piece: Example, rng: Generator) -> Iterator[Windows]:
+    ends = _ends(piece, rng)
+    yield from _cut(piece, ends, _fewer_plain(by_beats(piece, ends), 0.08, rng), is_real=False)
+
+
+def _at_a_standstill(piece: Example, rng: Generator) -> Iterator[Windows]:
+    for windows in _as_it_is(distortions.add_hiss(standstill(piece, rng), rng), rng):
+        windows.allowed[windows.allowed == NO_BEATS] = ASYSTOLE
+        yield windows
+
+
+def _overloaded(piece: Example, rng: Generator) -> Iterator[Windows]:
+    """Once the jolt is out of sight, nothing tells a blocked amplifier from asystole."""
+    piece = artefacts.overload(piece, rng)
+    ends, shown = _ends(piece, rng), piece.classes < MAYBE
+    visible = replace(piece, samples=piece.samples[shown], classes=piece.classes[shown])
+    blocked = (by_beats(piece, ends) != NO_BEATS) & np.isin(
+        by_beats(visible, ends), (NO_BEATS, ANY)
+    )
+    for windows in _cut(piece, ends, np.where(blocked, ARTEFACT, ANY), is_real=False):
+        windows.allowed[np.ptp(windows.signals[:, -LENGTH:], axis=1) < _JOLT] = NO_BEATS
+        yield windows
+
+
+def _made_up(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Windows]:
+    for piece in augmentation.for_signal_state(example, corpus, rng):
+        kind = rng.random()
+        make = _at_a_standstill if kind < 0.15 else _overloaded if kind < 0.27 else _as_it_is
+        yield from make(piece, rng)
+
+
+def _junk(corpus: Corpus, rng: Generator) -> Iterator[Windows]:
+    fs, none = rng.uniform(128, 400), np.zeros(0, int)
+    junk = Example(make_junk(int(14 * fs), fs, corpus.noise_channels, rng)[:, None], fs, none, none)
+    ends = _ends(junk, rng)[::2]
+    yield from _cut(junk, ends, np.full(len(ends), ARTEFACT), is_real=False)
+
+
+def gather_windows(
+    corpus: Corpus, recordings: Mapping[str, WeaklyLabelled], rng: Generator, track: Track
+) -> list[Windows]:
+    def recorded(name: str, rng: Generator) -> Iterator[Windows]:
+        return _recorded(corpus.model_labelled[name], recordings[name].known, rng)
+
+    title = "signal state"
+    hosts = [*corpus.examples.values()] * 2 + [*corpus.model_labelled.values()]
+    return [
+        *gather(recorded, [*recordings], rng, track, title),
+        *gather(lambda host, rng: _made_up(host, corpus, rng), hosts, rng, track, title),
+        *gather(_junk, [corpus] * _JUNK_CHANNELS, rng, track, title),
+    ]
