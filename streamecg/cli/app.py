@@ -23,6 +23,7 @@ from streamecg.cli.reproduce import reproduce
 from streamecg.cli.review import review
 from streamecg.cli.rhythm import rhythm
 from streamecg.cli.run import demo, run
+from streamecg.cli.scorecard import scorecard
 from streamecg.cli.serve import serve
 from streamecg.cli.tail import tail
 from streamecg.cli.train import train
@@ -48,6 +49,7 @@ for command in (
     bench,
     train,
     evaluate,
+    scorecard,
     reproduce,
 ):
     app.command()(command)

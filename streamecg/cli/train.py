@@ -4,7 +4,9 @@ import json
 import logging
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from enum import StrEnum
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +14,7 @@ import typer
 
 from streamecg.cli import console, options
 from streamecg.cli.destinations import check_destination
+from streamecg.cli.scorecard import print_figures
 from streamecg.cli.scores import as_tables
 from streamecg.errors import StreamEcgError
 
@@ -24,6 +27,7 @@ _log = logging.getLogger(__name__)
 
 class Method(StrEnum):
     DEFAULT = "default"
+    FULL = "full"
     AF = "af"
     MLSVD = "mlsvd-lssvm"
     VMD = "vmd-lssvm"
@@ -33,6 +37,7 @@ class Method(StrEnum):
 
 _TAKES = {
     Method.DEFAULT: ("RECORD", "--rhythms", "--noise", "--folds"),
+    Method.FULL: ("RECORD", "--rhythms", "--noise", "--folds"),
     Method.AF: ("RECORD", "--rhythms", "--noise"),
     **dict.fromkeys((Method.MLSVD, Method.VMD, Method.GP), ("RECORD", "--minutes", "--leads")),
     Method.TENSOR_AF: (),
@@ -68,6 +73,41 @@ def _train_networks(method: Method, corpus: "Corpus", seed: int) -> "Model":
     return Trainer(corpus, seed, console.track).train()
 
 
+def _train_full(
+    records: list[str] | None,
+    rhythms: list[str] | None,
+    noise: list[str] | None,
+    out: Path | None,
+    folds: int | None,
+    seed: int,
+    as_json: bool,
+) -> None:
+    if not (find_spec("jax") and find_spec("optax")):
+        raise StreamEcgError("--method full needs the extra `train`")
+
+    from streamecg.files.databases import DS1, LTAFDB, NOISE, SVDB52
+    from streamecg.files.gudb import read_sinus_intervals
+    from streamecg.models import load_model, save_model
+    from streamecg.scorecard.cross_validation import cross_validate
+    from streamecg.training.neural.recipe import Effort, train_full
+    from streamecg.training.sinus import as_sinus_rhythm
+    from streamecg.training.weak_labels import load_weakly_labelled
+
+    # A user's records join those of the recipe, whose other parts are made for its size.
+    records = [*DS1, *SVDB52, *(records or [])]
+    corpus = _load_corpus(records, rhythms or [*LTAFDB], noise or [*NOISE])
+    sinus = {name: as_sinus_rhythm(own) for name, own in read_sinus_intervals().items()}
+    given = (
+        load_model("default"),
+        replace(corpus, sinus_rhythms=sinus),
+        load_weakly_labelled(console.track),
+    )
+    if out:
+        save_model(train_full(*given, Effort(), seed, console.track), out)
+    if folds:
+        print_figures(cross_validate(*given, folds, seed, console.track), as_json, mark_seen=False)
+
+
 def _print_cross_validation(corpus: "Corpus", folds: int, seed: int, as_json: bool) -> None:
     from streamecg.scoring.summary import summarise
     from streamecg.training.validation import START_SECONDS, cross_validate
@@ -89,14 +129,14 @@ def train(
         list[str] | None,
         typer.Argument(
             metavar="[RECORD]...",
-            help="Records with .atr annotations.  [default: the shipped model's recipe]",
+            help="Records with .atr annotations.  [default: DS1 and svdb52]",
         ),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The model to write.")] = None,
     method: Annotated[Method, typer.Option(help="What to train.")] = Method.DEFAULT,
     folds: Annotated[
         int | None,
-        typer.Option(metavar="K", min=2, help="Cross-validate by record, and print scores."),
+        typer.Option(metavar="K", min=2, help="Cross-validate by patient, and print scores."),
     ] = None,
     rhythms: Annotated[
         list[str] | None,
@@ -127,7 +167,9 @@ def train(
     from streamecg.files.databases import DS1, expand_sets
     from streamecg.models import load_model, save_model
 
-    if method in (Method.DEFAULT, Method.AF):
+    if method == Method.FULL:
+        _train_full(records, rhythms, noise, out, folds, seed, as_json)
+    elif method in (Method.DEFAULT, Method.AF):
         corpus = _load_corpus(records, rhythms, noise)
         if out:
             save_model(_train_networks(method, corpus, seed), out)

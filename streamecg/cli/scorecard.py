@@ -1,0 +1,39 @@
+"""`streamecg scorecard`"""
+
+import json
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from streamecg.cli import console, options
+
+if TYPE_CHECKING:
+    from streamecg.scorecard.figures import Figure
+
+_SEEN = (
+    "* The shipped model was trained on these. Cross-validate with `train --method full --folds 3`."
+)
+
+
+def print_figures(figures: Sequence["Figure"], as_json: bool, mark_seen: bool) -> None:
+    if as_json:
+        print(json.dumps({f.key: f.values if len(f.values) > 1 else f.values[0] for f in figures}))
+        return
+    width = max(len(figure.title) for figure in figures) + 2
+    print(f"{'':<{width}}{'Se / P+, or as named':>20}")
+    for _, title, values, is_test_data in figures:
+        shown = " / ".join("-" if value is None else f"{value:g}" for value in values)
+        print(f"{title:<{width}}{shown:>20}{' *' if mark_seen and not is_test_data else ''}")
+    if mark_seen:
+        print(f"\n{_SEEN}")
+
+
+def scorecard(model: options.ModelName = "default", as_json: options.Json = False) -> None:
+    """Score a model on Holters, wearables, exercise and lethal rhythms together."""
+    from streamecg.models import load_model
+    from streamecg.scorecard.figures import figures_of
+    from streamecg.scorecard.material import with_test_data
+    from streamecg.scorecard.measurement import Measurement, measure
+
+    loaded, material, found = load_model(model), with_test_data(), Measurement()
+    measure(loaded, material, found, console.track)
+    print_figures(figures_of(found, material.mitdb_name), as_json, mark_seen=True)

@@ -1,0 +1,29 @@
+"""Signals with known beats that stand in for databases which do not exist or are not public."""
+
+import numpy as np
+from numpy.random import Generator
+
+from streamecg.arrays import Array
+from streamecg.training import distortions, ectopy
+from streamecg.training.example import Example, N
+from streamecg.training.splicing import cut_beats, splice
+
+_PLACED_A_RECORDING = 3
+#: A host's intervals all lie within this share of their median, or its beats are not known.
+_REGULAR = 0.3
+
+
+def on_timing(host: Example, intervals: Array, rng: Generator) -> Example:
+    """A stretch of the host's normal beats, at another person's intervals."""
+    normal = ectopy.isolated(host, N)
+    chosen = normal[(rng.integers(len(normal)) + np.arange(len(intervals))) % len(normal)]
+    classes = np.full(len(intervals), N)
+    return distortions.add_hiss(splice(cut_beats(host, chosen), intervals, classes, host.fs), rng)
+
+
+def with_ectopic_beats(host: Example, donor: Example, kind: int, rng: Generator) -> Example | None:
+    """None if the host, whose beats a model found, is not plainly in sinus rhythm."""
+    intervals = np.diff(host.samples)
+    if len(intervals) < 10 or np.abs(intervals / np.median(intervals) - 1).max() > _REGULAR:
+        return None
+    return ectopy.place_ectopic_beats(host, donor, kind, _PLACED_A_RECORDING, rng)

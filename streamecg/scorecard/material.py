@@ -1,0 +1,57 @@
+"""The records that a scorecard is measured on."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from streamecg.files import challenge
+from streamecg.files.databases import CUDB22, DS1, DS2, SVDB52, VFDB15
+from streamecg.files.gudb import read_sinus_intervals
+from streamecg.files.icu import icu_records
+
+_NORMAL = challenge.CLASSES.index("N")
+
+
+@dataclass(frozen=True)
+class Material:
+    """`mitdb` also lends its beats to the made-up signals, and is cut into strips."""
+
+    mitdb_name: str
+    mitdb: Sequence[str]
+    svdb: Sequence[str]
+    normal_hand_held: Sequence[str]
+    jogging: Sequence[str]
+    arrests: Sequence[str]
+    intensive_care: Sequence[str]
+    #: Which half of each noise record is laid over the strips.
+    noise_half: int
+
+    def only(self, sources: Collection[str]) -> "Material":
+        lists = {name: own for name, own in vars(self).items() if isinstance(own, list | tuple)}
+        kept: dict[str, Any] = {
+            name: [s for s in own if s in sources] for name, own in lists.items()
+        }
+        return replace(self, **kept)
+
+
+def _material(name: str, mitdb: Sequence[str], hand_held: dict[str, int], half: int) -> Material:
+    return Material(
+        name,
+        mitdb,
+        SVDB52,
+        [source for source, label in hand_held.items() if label == _NORMAL],
+        [source for source in read_sinus_intervals() if source.endswith("jogging")],
+        VFDB15 + CUDB22,
+        icu_records(),
+        half,
+    )
+
+
+def with_test_data() -> Material:
+    """Test data where there is any, and otherwise what the shipped model was trained on."""
+    return _material("DS2", DS2, challenge.read_split().test, half=1)
+
+
+def of_training_data() -> Material:
+    split = challenge.read_split()
+    return _material("DS1", DS1, split.model | split.training, half=0)

@@ -1,0 +1,44 @@
+"""QRS detection on short, noisy strips that start cold, by the rules of CPSC 2019."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.random import Generator
+
+from streamecg.arrays import Array
+from streamecg.training import distortions
+from streamecg.training.example import Example
+from streamecg.training.noise import Noise, recorded_noise
+
+SECONDS = 10
+#: Beats match within the first, and those within the second of either end are not scored.
+_MATCH_SECONDS, _MARGIN_SECONDS = 0.075, 0.5
+#: A strip's score by its false and missed beats. With any more it is 0.
+_SCORES = {(0, 0): 1.0, (1, 0): 0.7, (0, 1): 0.3}
+#: The noise's spread, as a share of the QRS. The first release scores about as it does on CPSC's.
+_QUIETEST, _LOUDEST = 0.045, 0.32
+
+
+def noisy_strips(
+    record: Example, noise: Sequence[Noise], count: int, rng: Generator
+) -> Iterator[Example]:
+    length = round(SECONDS * record.fs)
+    for start in rng.integers(len(record.signal) - length, size=count):
+        strip = distortions.one_lead(record.between(start, start + length), rng)
+        if len(strip.samples) and np.isfinite(strip.signal).all():
+            level = strip.qrs_sizes() * distortions.log_uniform(rng, _QUIETEST, _LOUDEST)
+            added = level * recorded_noise(length, record.fs, noise, rng)[:, None]
+            yield Example(strip.signal + added, strip.fs, strip.samples, strip.classes)
+
+
+def strip_score(strip: Example, found: Array) -> float:
+    """`found` has the samples of the detected beats."""
+    true, found = strip.samples / strip.fs, found / strip.fs
+    close = np.abs(true[:, None] - found) <= _MATCH_SECONDS
+
+    def scored(times: Array) -> Array:
+        return (times >= _MARGIN_SECONDS) & (times <= strip.seconds - _MARGIN_SECONDS)
+
+    missed = np.sum(scored(true) & ~close.any(axis=1))
+    false = np.sum(scored(found) & ~close.any(axis=0))
+    return _SCORES.get((int(false), int(missed)), 0.0)
