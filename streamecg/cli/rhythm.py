@@ -33,10 +33,13 @@ def _strips(recording: "Recording") -> Iterator[tuple[int, "Array"]]:
 
 def _line(verdict: dict[str, Any]) -> str:
     rhythm = verdict["rhythm"]
-    words = rhythm.replace("noisy", "too noisy")
+    is_short = verdict["reason"] == "too short"
+    words = verdict["reason"] if is_short else rhythm.replace("noisy", "too noisy")
     line = f"{verdict['stream']}  {clock(verdict['start'])[:-4]}  {words:<9}"
     if not verdict["similarity"]:
         return f"{line}  too few beats"
+    if is_short:
+        return f"{line}  to be sure; record for 30 s"
     likeness = ", ".join(f"{name} {score:.2f}" for name, score in verdict["similarity"].items())
     chance = verdict["probabilities"][rhythm]
     return f"{line}  p {chance:.2f}  {verdict['rate']:3.0f} a minute  similarity: {likeness}"
@@ -49,7 +52,7 @@ def rhythm(
     fs: options.Rate = None,
     as_json: options.Json = False,
 ) -> None:
-    """Call a short recording normal, AF, other or too noisy, from its first lead."""
+    """Call a recording normal, AF, other, too noisy or too short, from its first lead."""
     from streamecg.files.batch import SourceBatch
     from streamecg.papers.tensor_af.verdict import load_rhythm_model
 

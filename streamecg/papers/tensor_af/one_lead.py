@@ -1,5 +1,6 @@
 """The paper's experiment on the 2017 challenge, and the model that `streamecg rhythm` runs."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,12 +17,14 @@ from streamecg.papers.tensor_af.description import Description, describe
 from streamecg.papers.tensor_af.similarity import SINGLE_LEAD_WEIGHTS, SimilarityModel, choose_ranks
 from streamecg.papers.tensor_af.svm import fitted_machines
 from streamecg.papers.tensor_af.verdict import BEAT_HZ, RhythmModel
+from streamecg.parallel import map_on_all_cores
 from streamecg.progress import Track
 from streamecg.scoring.confusion import percent
 from streamecg.training.provenance import provenance
 
 _NOISY = CLASSES.index("~")
 _FOLDS, _HIGHEST_RANK = 10, 30
+_EXCERPT_SECONDS = 10
 _TITLES = {"hrv": "HRV", "svd": "SVD", "both": "SVD + HRV"}
 _PUBLISHED = {
     "hrv": (77.67, 0.853, 0.760, 0.585, 0.732),
@@ -42,28 +45,35 @@ class Part(NamedTuple):
         return self.at(self.classes != _NOISY)
 
 
-def _read(stages: Model, sources: Mapping[str, int], track: Track, title: str) -> Part:
-    recordings = map(open_recording, track(sources, len(sources), title))
-    described = [
-        describe(stages, recording.read(), recording.fs, BEAT_HZ) for recording in recordings
-    ]
-    stacked = Description(*map(np.stack, zip(*described, strict=True)))
+def _read(
+    stages: Model, sources: Mapping[str, int], track: Track, title: str, seconds: float = math.inf
+) -> Part:
+    """Of each recording, the middle `seconds`."""
+
+    def described(source: str) -> Description:
+        recording = open_recording(source)
+        signal = recording.read()
+        margin = int(max(len(signal) - seconds * recording.fs, 0) / 2)
+        return describe(stages, signal[margin : len(signal) - margin], recording.fs, BEAT_HZ)
+
+    each = track(map_on_all_cores(described, sources), len(sources), title)
+    stacked = Description(*map(np.stack, zip(*each, strict=True)))
     return Part(stacked, np.array(list(sources.values())))
 
 
 def _fit(stages: Model, split: Split, seed: int, track: Track) -> tuple[RhythmModel, Part]:
-    """The model, and the training set."""
+    """The model, and the training set. The trees also learn how little a resting ECG's 10 s say."""
     modelled = _read(stages, split.model, track, "model set")
     training = _read(stages, split.training, track, "training set")
+    excerpts = _read(stages, split.model, track, "excerpts", _EXCERPT_SECONDS)
     (own, classes), rng = modelled.clear, np.random.default_rng(seed)
     ranks = choose_ranks(own.beat, classes, SINGLE_LEAD_WEIGHTS, _FOLDS, _HIGHEST_RANK, rng)
     similarity = SimilarityModel.fit(own.beat, classes.astype(np.int8), ranks, SINGLE_LEAD_WEIGHTS)
-    noisy = modelled.at(modelled.classes == _NOISY)
-    others = Description(
-        *map(np.concatenate, zip(noisy.described, training.described, strict=True))
-    )
-    other_classes = np.append(noisy.classes, training.classes)
-    return RhythmModel.fit(stages, similarity, own, others, other_classes, seed), training
+    parts = [*(part.at(part.classes == _NOISY) for part in (modelled, excerpts)), training]
+    others = Description(*map(np.concatenate, zip(*(p.described for p in parts), strict=True)))
+    other_classes = np.concatenate([part.classes for part in parts])
+    both = own, excerpts.clear.described
+    return RhythmModel.fit(stages, similarity, both, others, other_classes, seed), training
 
 
 def train(stages: Model, split: Split, seed: int, track: Track) -> RhythmModel:

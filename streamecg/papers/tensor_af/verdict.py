@@ -1,6 +1,7 @@
 """The model that judges a short recording: the paper's features and ours, and boosted trees."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -17,13 +18,16 @@ from streamecg.papers.tensor_af.similarity import SimilarityModel
 from streamecg.papers.tensor_af.variability import without_tails
 
 FORMAT = Format(
-    "streamecg-rhythm-model", 1, "judges short recordings", stream.FORMAT.shipped / "short"
+    "streamecg-rhythm-model", 2, "judges short recordings", stream.FORMAT.shipped / "short"
 )
 _FEATURES = "tensor-af-1"
 BEAT_HZ = 300
 #: In the order of the challenge's classes.
 VERDICTS = ("normal", "AF", "other", "noisy")
+TOO_SHORT = "too short"
 _RHYTHMS = VERDICTS[:-1]
+#: A recording shorter than this gets a verdict only if that is this probable.
+_SHORT_SECONDS, _SURE_IF_SHORT = 15, 0.8
 _TREES = {"max_iter": 200, "learning_rate": 0.07, "max_leaf_nodes": 12, "max_features": 0.15}
 
 
@@ -33,6 +37,8 @@ class Verdict(NamedTuple):
     #: How like the model set's beats of each rhythm this recording's is, from -1 to 1.
     similarity: dict[str, float] | None
     rate: float | None
+    #: Why it is "noisy", which stands for any recording that cannot be judged, if not for noise.
+    reason: str | None = None
 
 
 def _inputs(similarity: SimilarityModel, described: Description, own: bool = False) -> Array:
@@ -55,18 +61,22 @@ class RhythmModel:
         cls,
         stages: Model,
         similarity: SimilarityModel,
-        own: Description,
+        own: Sequence[Description],
         others: Description,
         other_classes: Array,
         seed: int,
     ) -> Self:
-        """The trees learn from the similarity model's `own` recordings too, one left out."""
+        """The trees learn from the similarity model's `own` recordings too, one left out.
+
+        Each of `own` describes them all, in the model's order.
+        """
         from sklearn.ensemble import HistGradientBoostingClassifier
 
         similarity = similarity._replace(database=similarity.database.astype(np.float16))
-        inputs = np.vstack([_inputs(similarity, own, own=True), _inputs(similarity, others)])
+        of_own = [_inputs(similarity, described, own=True) for described in own]
+        inputs = np.vstack([*of_own, _inputs(similarity, others)])
         trees = HistGradientBoostingClassifier(**_TREES, early_stopping=False, random_state=seed)
-        trees.fit(inputs, np.append(similarity.classes, other_classes))
+        trees.fit(inputs, np.append(np.tile(similarity.classes, len(own)), other_classes))
         return cls(stages, similarity, Forest.of(trees))
 
     def probabilities(self, described: Description) -> Array:
@@ -75,17 +85,20 @@ class RhythmModel:
 
     def judge(self, lead: Array, fs: float) -> Verdict:
         one = describe(self.stages, lead[:, None], fs, BEAT_HZ)
-        if np.isnan(one.hrv[0]):  # too few beats
-            return Verdict("noisy", _named(VERDICTS, np.eye(len(VERDICTS))[-1]), None, None)
+        is_short = len(lead) < _SHORT_SECONDS * fs
+        if np.isnan(one.hrv[0]):
+            certain = _named(VERDICTS, np.eye(len(VERDICTS))[-1])
+            return Verdict("noisy", certain, None, None, TOO_SHORT if is_short else "too few beats")
         described = Description(*(part[None] for part in one))
         (chances,), (scores,) = (
             self.probabilities(described),
             self.similarity.scores(described.beat),
         )
         rate = round(60 / float(one.hrv[0]), 1)
-        return Verdict(
-            VERDICTS[chances.argmax()], _named(VERDICTS, chances), _named(_RHYTHMS, scores), rate
-        )
+        found = _named(VERDICTS, chances), _named(_RHYTHMS, scores), rate
+        if is_short and chances.max() < _SURE_IF_SHORT:
+            return Verdict("noisy", *found, TOO_SHORT)
+        return Verdict(VERDICTS[chances.argmax()], *found)
 
 
 def _named(names: tuple[str, ...], values: Array) -> dict[str, float]:
@@ -103,7 +116,10 @@ def _build(header: Header, arrays: dict[str, Array]) -> RhythmModel:
     similarity = SimilarityModel(*(arrays[name] for name in SimilarityModel._fields))
     forest = Forest(*(arrays[name] for name in Forest._fields))
     model = RhythmModel(
-        stream.build(header["stages"], arrays), similarity, forest, header["training"]
+        stream.build(header["stages"], arrays, header["version"]),
+        similarity,
+        forest,
+        header["training"],
     )
     nothing = describe(model.stages, np.zeros((1, 1)), BEAT_HZ, BEAT_HZ)
     # Arrays that do not fit together fail here, and not on a patient's recording.
