@@ -31,31 +31,7 @@ SVDB52 = _records(
 #: Two thirds of each of these three databases. The rest is kept out of training, as a blind test.
 VFDB15 = _records("vfdb", "418 419 421 422 424 425 427 428 430 602 607 609 611 612 615")
 CUDB22 = tuple(
-    f"cudb/cu{number:02}"
-    for number in (
-        1,
-        4,
-        5,
-        7,
-        8,
-        10,
-        11,
-        13,
-        14,
-        16,
-        19,
-        20,
-        22,
-        23,
-        25,
-        26,
-        28,
-        29,
-        31,
-        32,
-        34,
-        35,
-    )
+    f"cudb/cu{number:02}" for number in range(1, 36) if number % 3 and number not in (2, 17)
 )
 LUDB134 = tuple(f"ludb/{number}" for number in range(1, 201) if number % 3)
 NOISE = _records("nstdb", "bw em ma")

@@ -10,10 +10,8 @@ from streamecg.stages.batches import Batch, Kind, as_vectors, concatenate
 from streamecg.stages.features import RECURRENT_FEATURES
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
-from streamecg.training.example import Example, N, Q, S, V
+from streamecg.training.example import ALLOWED, Example, N, Q, S, V
 
-#: A bit for each of N, S, V and artefact that is right for a beat of each class, N to MAYBE_V.
-_ALLOWED = np.array([0b0001, 0b0010, 0b0100, 0b0101, 0b0111, 0b1111, 0b1001, 0b1100], np.uint8)
 ARTEFACT, UNKNOWN = 0b1000, 0b1111
 _MATCH_SECONDS = 0.15
 #: A stream that opens with this many S beats shows no onset, and so cannot be told from sinus.
@@ -43,7 +41,7 @@ def allowed_for(detections: Array, example: Example) -> Array:
     if len(detections) and len(example.samples):
         nearest = np.searchsorted((detections[1:] + detections[:-1]) / 2, example.samples)
         found = np.abs(detections[nearest] - example.samples) <= _MATCH_SECONDS * example.fs
-        allowed[nearest[found]] = _ALLOWED[_as_far_as_it_shows(example.classes)[found]]
+        allowed[nearest[found]] = ALLOWED[_as_far_as_it_shows(example.classes)[found]]
     return allowed
 
 

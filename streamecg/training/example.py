@@ -10,6 +10,8 @@ from streamecg.files.annotations import CLASSES, Annotations
 #: Q is a beat of any class. From MAYBE on, a place may have no beat at all; the last two say what
 #: class a beat there would have.
 N, S, V, F, Q, MAYBE, MAYBE_N, MAYBE_V = range(len(CLASSES) + 3)
+#: For each of those, a bit for each output of a network that is right: N, S, V and no beat.
+ALLOWED = np.array([0b0001, 0b0010, 0b0100, 0b0101, 0b0111, 0b1111, 0b1001, 0b1100], np.uint8)
 
 
 @dataclass(frozen=True)

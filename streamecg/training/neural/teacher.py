@@ -12,7 +12,7 @@ from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from streamecg.arrays import Array
 from streamecg.progress import Track
 from streamecg.stages.batches import GRID_HZ
-from streamecg.training.example import MAYBE, Example
+from streamecg.training.example import ALLOWED, MAYBE, Example
 from streamecg.training.grid import on_grid
 from streamecg.training.neural.layers import Layer, Schedule, fit, partial_cross_entropy
 
@@ -20,8 +20,6 @@ from streamecg.training.neural.layers import Layer, Schedule, fit, partial_cross
 FRAME = 4
 FRAME_HZ = GRID_HZ / FRAME
 NO_BEAT = 3
-#: The outputs that are right for a beat of each class, from N to MAYBE_V.
-_ALLOWED = np.array([0b0001, 0b0010, 0b0100, 0b0101, 0b0111, 0b1111, 0b1001, 0b1100], np.uint8)
 _CHANNELS, _DILATIONS = 48, (1, 2, 4, 8, 16, 32, 1, 4, 16, 32, 2)
 _STRIP_FRAMES, _BATCH = 384, 12
 
@@ -75,9 +73,9 @@ def frames_of(example: Example, rng: Generator) -> Frames:
     allowed = np.full(len(signal) // FRAME, 1 << NO_BEAT, np.uint8)
     frames = (example.samples / example.fs * FRAME_HZ).astype(int)
     for reach, chosen in ((4, example.classes >= MAYBE), (2, slice(None))):
-        allowed.put(frames[chosen, None] + np.arange(-reach, reach + 1), _ALLOWED[MAYBE], "clip")
+        allowed.put(frames[chosen, None] + np.arange(-reach, reach + 1), ALLOWED[MAYBE], "clip")
     for shift in (-1, 0, 1):
-        allowed.put(frames + shift, _ALLOWED[example.classes], "clip")
+        allowed.put(frames + shift, ALLOWED[example.classes], "clip")
     return Frames(signal, allowed)
 
 
