@@ -25,8 +25,8 @@ _VARIATIONS = {
     borrowed_rhythms.with_late_ectopy: 0.12,
     borrowed_rhythms.with_slow_stretch: 0.07,
     borrowed_rhythms.with_atrial_runs: 0.06,
-    borrowed_rhythms.with_ventricular_tachycardia: 0.08,
-    borrowed_rhythms.with_idioventricular_rhythm: 0.04,
+    borrowed_rhythms.with_ventricular_tachycardia: 0.11,
+    borrowed_rhythms.with_idioventricular_rhythm: 0.05,
 }
 _SINUS_VARIATIONS = {
     sinus.with_ectopic_beats: 0.3,
@@ -119,7 +119,7 @@ def for_detector(example: Example, corpus: Corpus, rng: Generator) -> Iterator[E
         (0.06, lambda e, rng: artefacts.lose_signal(e, noise, rng)),
     ]
     for piece in _pieces(example, 90.0, rng):
-        if rng.random() < 0.25 and _can_host(piece, corpus):
+        if rng.random() < 0.35 and _can_host(piece, corpus):
             piece = _transplanted(piece, corpus, rng)[0]
         yield _apply(changes, piece, rng)
 

@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.random import Generator
 from scipy.interpolate import make_interp_spline
+from scipy.ndimage import gaussian_filter1d
 
 from streamecg.arrays import Array
+from streamecg.training.distortions import log_uniform
 from streamecg.training.example import Example
 from streamecg.training.splicing import beat_times, cut_beats
 
@@ -54,6 +56,14 @@ def aberrant(beats: Array, degrees: Array, host: Example, rng: Generator) -> Arr
     sizes = host.qrs_sizes() * rng.uniform(-0.55, 0.55, beats.shape[2])
     degrees = degrees[:, None, None]
     return np.asarray(beats * (1 - 0.25 * degrees) + degrees * late[:, None] * sizes)
+
+
+def broadened(beats: Array, fs: float, rng: Generator) -> Array:
+    """Wider and smoother, as from a focus far from the conducting system, and no smaller."""
+    times = beat_times(fs)
+    wide = make_interp_spline(times, beats, k=1, axis=1)(times / rng.uniform(1, 1.35))
+    smooth = gaussian_filter1d(wide, rng.uniform(0.002, 0.016) * fs, axis=1, mode="nearest")
+    return np.asarray(smooth * log_uniform(rng, 0.9, 1.8))
 
 
 def donated(host: Example, donor: Example, chosen: Array, rng: Generator) -> Array:

@@ -15,7 +15,7 @@ from streamecg.numerics.network import Network
 from streamecg.stages.batches import Kind, as_vectors
 from streamecg.stages.segmenter import Segmenter
 from streamecg.stages.segmenter.evidence import EVIDENCE, lead_weight_of
-from streamecg.training.example import MAYBE, Example
+from streamecg.training.example import MAYBE, Example, V
 from streamecg.training.fitting import Rows
 
 #: The candidate nearest to a beat is that beat if it is this close.
@@ -23,6 +23,8 @@ _MATCH_SECONDS = 0.11
 #: Candidates that a scorer could count either way are not learned from.
 _UNCLEAR_SECONDS = 0.15
 _EASY_SHARE = 0.06
+#: Movement looks like a wide beat, and the examples have far more of it than a patient has.
+_COST_OF_A_MISSED_V = 2.5
 
 
 class Candidates(NamedTuple):
@@ -47,8 +49,8 @@ def _nearest(values: Array, targets: Array) -> Array:
 
 
 def _label(candidates: Array, example: Example) -> tuple[Array, Array]:
-    """Which candidates are beats, and which are clear enough to learn from."""
-    is_beat, clear = np.zeros(len(candidates), bool), np.ones(len(candidates), bool)
+    """Which candidates are beats, and what a mistake costs. It is 0 where that is unclear."""
+    is_beat, costs = np.zeros(len(candidates), bool), np.ones(len(candidates))
     if len(candidates) and len(example.samples):
         beat = _nearest(example.samples, candidates)
         seconds = np.abs(example.samples[beat] - candidates) / example.fs
@@ -56,7 +58,8 @@ def _label(candidates: Array, example: Example) -> tuple[Array, Array]:
         is_beat = closest & (seconds <= _MATCH_SECONDS)
         clear = is_beat | (seconds > np.where(closest, _UNCLEAR_SECONDS, _MATCH_SECONDS))
         clear &= (example.classes[beat] < MAYBE) | (seconds > _UNCLEAR_SECONDS)
-    return is_beat, clear
+        costs = clear * np.where(is_beat & (example.classes[beat] == V), _COST_OF_A_MISSED_V, 1.0)
+    return is_beat, costs
 
 
 def candidates_of(model: Model, example: Example, rng: Generator) -> Candidates:
@@ -64,13 +67,13 @@ def candidates_of(model: Model, example: Example, rng: Generator) -> Candidates:
     segmenter = Segmenter(model, example.fs, example.signal.shape[1])
     (marks, segments), evidence = segmenter.trace(np.ascontiguousarray(example.signal, float))
     judged = np.flatnonzero(np.isin(marks["kind"], (Kind.BEAT, Kind.REJECTED)))
-    is_beat, clear = _label(marks["sample"][judged], example)
+    is_beat, costs = _label(marks["sample"][judged], example)
     margin = marks["certainty"][judged] * np.where(is_beat, 1, -1)
     chances = np.clip(np.exp(np.minimum(3.0 - margin, 0) / 1.5), _EASY_SHARE, 1)
-    kept = clear & (rng.random(len(chances)) < chances)
+    kept = (costs > 0) & (rng.random(len(chances)) < chances)
     inputs, used = evidence[judged[kept]], segments["weight"][judged[kept]] > 0
     lead_weights = used * lead_weight_of(inputs.view(EVIDENCE)[..., 0])
-    weights = (1 / chances[kept]).astype(np.float32)
+    weights = (costs / chances)[kept].astype(np.float32)
     return Candidates(inputs.astype(np.float16), lead_weights, is_beat[kept], weights)
 
 

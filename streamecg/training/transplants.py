@@ -18,7 +18,7 @@ from streamecg.training.distortions import log_uniform
 from streamecg.training.example import Example, N, Q, S, V
 from streamecg.training.splicing import beat_times, cut_beats, splice
 
-_WIDENED_SHARE, _ABERRANT_SHARE = 0.12, 0.12
+_WIDENED_SHARE, _ABERRANT_SHARE, _BROADENED_SHARE = 0.16, 0.12, 0.4
 #: This many V beats in a row are a sustained rhythm, which mostly has one focus.
 _SHORT_RUN = 8
 
@@ -33,7 +33,8 @@ def _fibrillatory_waves(example: Example, rng: Generator) -> Array:
 def _ventricular_beats(host: Example, donor: Example, count: int, rng: Generator) -> Array:
     chosen = np.flatnonzero(donor.classes == V)
     chosen = chosen[(rng.integers(len(chosen)) + np.arange(count)) % len(chosen)]
-    return beat_shapes.donated(host, donor, chosen, rng)
+    beats = beat_shapes.donated(host, donor, chosen, rng)
+    return beat_shapes.broadened(beats, host.fs, rng) if rng.random() < _BROADENED_SHARE else beats
 
 
 def _beats_of_one_focus(host: Example, donor: Example, count: int, rng: Generator) -> Array:
@@ -50,13 +51,13 @@ def _widen(
     wide = ((np.cumsum(switches) + (rng.random() < 0.7)) % 2 == 1) & (rhythm.classes != V)
     times, intervals = beat_times(host.fs), rhythm.intervals.copy()
     shapes = _beats_of_one_focus(host, donor, wide.sum(), rng)
-    if rng.random() < 0.5:
+    if rng.random() < 0.4:
         beats[wide] = with_p_waves_of(shapes, beats[wide], host.fs)
         return beats, intervals
     wide &= rhythm.classes != S
-    spike = np.exp(-0.5 * ((times + rng.uniform(0.03, 0.1)) / 0.005) ** 2)
-    sizes = host.qrs_sizes() * rng.uniform(-1, 1, beats.shape[2])
-    beats[wide] = shapes[: wide.sum()] + spike[:, None] * sizes
+    spike = np.exp(-0.5 * ((times + rng.uniform(0.03, 0.15)) / 0.005) ** 2)
+    sizes = host.qrs_sizes() * rng.uniform(-1, 1, beats.shape[2]) * log_uniform(rng, 0.7, 2)
+    beats[wide] = shapes[: wide.sum()] * log_uniform(rng, 0.3, 1.2) + spike[:, None] * sizes
     intervals[wide] = max(np.median(intervals), 0.6) * rng.normal(1, 0.004, wide.sum())
     return beats, intervals
 
