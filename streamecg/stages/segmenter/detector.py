@@ -13,6 +13,7 @@ from streamecg.stages.segmenter import (
     conditioning,
     evidence,
     matching,
+    overload,
     peak,
     quality,
     signal_state,
@@ -41,6 +42,8 @@ def _advance_grid(stream: Record, leads: Array, fraction: float) -> None:
         lead = leads[k]
         conditioning.resample(lead, now, fraction)
         quality.watch_lead(stream, lead, now)
+        if now % quality.RANGE_PERIOD == quality.RANGE_PERIOD - 1:
+            overload.watch_baseline(stream, lead, now - LOOKAHEAD)
         signal_state.watch_lead(lead, now)
         candidates.extend_envelope(lead, now)
         if now % BLOCK == BLOCK - 1:
@@ -142,6 +145,7 @@ def _accept(stream: Record, leads: Array, mark: Record, segments: Array, facts: 
         if matching.is_misplaced(lead):
             candidates.move_centre(lead, lead.best_centre, stream.now, segment.window)
             evidence.describe_shape(lead, segment.window, 1 / lead.height)
+        overload.note_beat(lead)
         evidence.remember_beat(lead)
         matching.remember_match(lead, facts[k], True)
         signal_state.note_beat(lead, segment.certainty, position)

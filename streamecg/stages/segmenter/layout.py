@@ -73,6 +73,11 @@ LEAD = np.dtype(
         ("noise_match", "f4", 2),
         ("consistency", "f8"),
         ("polarity", "f8"),
+        ("baselines", "f8", REMEMBERED_BEATS),  # raw, like `sizes`
+        ("ordered_baselines", "f8", REMEMBERED_BEATS),
+        ("sizes", "f8", REMEMBERED_BEATS),
+        ("ordered_sizes", "f8", REMEMBERED_BEATS),
+        ("is_adrift", "?"),
     ],
     align=True,
 )

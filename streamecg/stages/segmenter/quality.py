@@ -9,6 +9,7 @@ from streamecg.stages.batches import GRID_HZ, Fault, State
 from streamecg.stages.segmenter.conditioning import BRIDGED_SECONDS, in_gap
 from streamecg.stages.segmenter.evidence import forget_beats
 from streamecg.stages.segmenter.layout import LOOKAHEAD, WRAP
+from streamecg.stages.segmenter.overload import is_overloaded
 from streamecg.stages.segmenter.peak import source_sample
 from streamecg.stages.segmenter.state_window import JUDGED
 
@@ -30,7 +31,7 @@ LONGEST_SILENCE = 5 * GRID_HZ // 2
 _NOISY_LEVEL, _CLEAN_LEVEL = 0.7, 0.45
 #: The detector starts afresh when it finds nothing in about two periods that surely have beats.
 _CONVINCING_SIGNS = 0.85
-#: An amplifier that a jolt has overloaded can show a quiet line for this long.
+#: A quiet line that directly follows artefact is taken for more of it, for this long.
 _BLOCKED_PERIODS = 6
 _SURELY_VENTRICULAR = 0.8
 #: A silence is no pause once artefact, VT or VF is this likely. A missed asystole costs most.
@@ -93,12 +94,12 @@ def _ventricular(stream: Record) -> float:
 
 
 @helper
-def _follow_artefact(stream: Record, waiting: bool) -> None:
+def _follow_artefact(stream: Record, waiting: bool, overloaded: bool) -> None:
     """Beats that the detector is sure of outweigh the look of the signal around them."""
     artefact, quiet = stream.states[State.ARTEFACT.value], stream.states[State.ASYSTOLE.value]
     stream.quiet_periods = stream.quiet_periods + 1 if quiet > 0.5 else 0
     blocked = stream.in_artefact and stream.quiet_periods < _BLOCKED_PERIODS
-    if blocked or not stream.has_had_heart:  # a quiet input is no patient
+    if blocked or overloaded or not stream.has_had_heart:  # a quiet input is no patient
         artefact += quiet
     stream.artefact_level += 0.6 * (artefact - stream.artefact_level)
     wavering = stream.doubt > NOISY_DOUBT
@@ -124,7 +125,7 @@ def _listen_for_new_beats(stream: Record, leads: Array, wait: float) -> None:
 def follow_state(stream: Record, leads: Array, position: int) -> None:
     """Take a new judgement of the signal's state."""
     wait = position - stream.last_beat
-    _follow_artefact(stream, wait > SHORTEST_SILENCE)
+    _follow_artefact(stream, wait > SHORTEST_SILENCE, is_overloaded(stream, leads, position))
     _listen_for_new_beats(stream, leads, wait)
     if _ventricular(stream) > _SURELY_VENTRICULAR and not stream.in_artefact:
         # The detector has reason to waver, and the signal is not to blame.
@@ -162,7 +163,7 @@ def assess(stream: Record, leads: Array, position: int) -> int:
 @helper
 def is_pausing(stream: Record, leads: Array, position: int) -> bool:
     """A lead that stands quite still may be coming off, and so shows no pause."""
-    if stream.fault or not stream.has_had_heart:
+    if stream.fault or not stream.has_had_heart or is_overloaded(stream, leads, position):
         return False
     if source_sample(stream, position) - stream.silent_since < SHORTEST_PAUSE * stream.fs:
         return False

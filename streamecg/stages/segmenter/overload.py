@@ -1,0 +1,43 @@
+"""An overloaded amplifier shows a quiet line after a jolt, which passes for asystole.
+
+The signal-state network cannot tell them apart, since the filter has removed the baseline.
+"""
+
+from streamecg.arrays import Array
+from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.vectors import quantile, slide
+from streamecg.stages.batches import GRID_HZ
+from streamecg.stages.segmenter.conditioning import raw_range
+from streamecg.stages.segmenter.layout import WRAP
+
+#: A lead is adrift when its baseline has left its place by this share of a beat's size.
+_ADRIFT = 0.5
+#: Only a drift this soon after the last beat can be the cause of a silence.
+_CAUSING = 3 * GRID_HZ // 2
+#: An amplifier has recovered by now, so a longer silence is the heart's.
+_LONGEST = 15 * GRID_HZ
+
+
+@helper
+def note_beat(lead: Record) -> None:
+    """Before the beat is counted."""
+    slide(lead.baselines, lead.ordered_baselines, lead.beats, lead.raw)
+    slide(lead.sizes, lead.ordered_sizes, lead.beats, raw_range(lead))
+    lead.is_adrift = False
+
+
+@helper
+def watch_baseline(stream: Record, lead: Record, position: int) -> None:
+    """At the end of a period of the raw signal's range."""
+    if lead.beats and position - stream.last_beat < _CAUSING:
+        baseline = quantile(lead.ordered_baselines, lead.beats, 0.5)
+        drift = max(lead.low[0] - baseline, baseline - lead.high[0])
+        lead.is_adrift |= drift > _ADRIFT * quantile(lead.ordered_sizes, lead.beats, 0.5)
+
+
+@helper
+def is_overloaded(stream: Record, leads: Array, position: int) -> bool:
+    for k in range(len(leads)):
+        if not (leads[k].is_adrift or leads[k].is_junk or leads[k].faults[position & WRAP]):
+            return False
+    return bool(position - stream.last_beat < _LONGEST)
