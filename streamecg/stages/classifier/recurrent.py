@@ -1,8 +1,11 @@
 """The default labeller: it encodes each lead, pools the leads, and remembers earlier beats."""
 
+import math
+
 import numpy as np
 
 from streamecg.arrays import Array
+from streamecg.events import LABELS
 from streamecg.models import Recurrent, require_shape
 from streamecg.numerics import recurrent
 from streamecg.numerics.dense import dense, rectify
@@ -12,11 +15,16 @@ from streamecg.numerics.vectors import TINY, blend, copy
 from streamecg.stages.batches import Batch, Kind, as_vectors
 from streamecg.stages.classifier.opinion import CLASSES, OPINION
 from streamecg.stages.features import PROJECTION, RECURRENT_FEATURES
+from streamecg.stages.projector.timing import ODD
 
 #: The widths of a beat's code, of the memory, and of what is kept of a beat for a second look.
 CODE, MEMORY, SUMMARY = 64, 64, 32
 #: N, S, V and artefact.
 OUTPUTS = CLASSES + 1
+#: The memory starts afresh after this many V labels in a row for the dominant shape at under
+#: 100 bpm. That is a new normal beat, and no example in training was long enough to show one.
+_MOST_DOMINANT_V, _CALM = 8, math.log(0.6)
+_V, _EVEN = LABELS.index("V"), math.log(0.5)
 _SHAPES = {
     "encoder": (RECURRENT_FEATURES, CODE + 1),  # and how much of its weight the lead deserves
     "from_code": (CODE, 3 * MEMORY),
@@ -59,6 +67,15 @@ def _split(logits: Array, classes: Array) -> float:
     return float(np.exp(logits[CLASSES]))
 
 
+@helper
+def _leave_rut(state: Array, timing: Record, opinion: Record) -> None:
+    stuck = opinion.first[_V] > _EVEN and timing.oddity < ODD and timing.interval > _CALM
+    state[-1] = state[-1] + 1 if stuck else 0
+    if state[-1] >= _MOST_DOMINANT_V:
+        for i in range(SUMMARY, len(state)):
+            state[i] = 0.0
+
+
 @kernel
 def _opine(
     networks: Recurrent,
@@ -69,21 +86,22 @@ def _opine(
     works: Array,
     opinions: Array,
 ) -> None:
-    """`state` has the last beat's summary, and then the memory."""
-    work, summary, memory = works[0], state[:SUMMARY], state[SUMMARY:]
+    """`state` has the last beat's summary, the memory, and the count that `_leave_rut` keeps."""
+    work, summary, memory = works[0], state[:SUMMARY], state[SUMMARY:-1]
     for i in range(len(marks)):
         if marks[i].kind != Kind.BEAT:
             continue
         opinion, code = opinions[i], work.joined[:CODE]
         _pool_leads(networks, projections[i], vectors[i], work)
         recurrent.step(networks.from_code, networks.from_memory, code, memory, work.scratch)
-        forward(networks.second, state, work.scratch, work.logits)
+        forward(networks.second, state[:-1], work.scratch, work.logits)
         opinion.artefact[1] = _split(work.logits, opinion.second)
         copy(work.joined[CODE:], memory)
         dense(networks.summariser.weights, work.joined[:], summary)
         rectify(summary)
         forward(networks.first, summary, work.scratch, work.logits)
         opinion.artefact[0] = _split(work.logits, opinion.first)
+        _leave_rut(state, projections[i, 0].timing, opinion)
 
 
 class RecurrentLabeller:
@@ -94,7 +112,7 @@ class RecurrentLabeller:
             found = tuple(network.widths.tolist()) if name in _SINGLE_LAYERS else network.shape
             require_shape(name, found, _SHAPES[name])
         self._networks = networks
-        self.memory: Array = np.zeros(SUMMARY + MEMORY, np.float32)
+        self.memory: Array = np.zeros(SUMMARY + MEMORY + 1, np.float32)
 
     def opine(self, batch: Batch) -> tuple[Array, Array]:
         """The projections, and an `OPINION` for each mark."""

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
 from streamecg.stages.projector.timing import ODD, RUN_STEP, SLOW
 
@@ -17,6 +18,8 @@ _SHORTEST_RUN, _LONGEST_COUNTED, _COST_OF_A_NORMAL_BEAT = 4, 10, 3
 #: A slow, wide rhythm that lasts for more beats than this is taken for pacing or a new block.
 _LONGEST_SLOW_RUN = 600
 _WIDER = 0.15
+#: A wide shape that was the normal one for this many beats is the patient's own pacing or block.
+_FAMILIAR = 12
 
 HOLD = np.dtype(
     [
@@ -29,8 +32,10 @@ HOLD = np.dtype(
 
 
 @helper
-def follow_odd_beats(hold: Record, seen: float, row: Record, fibrillating: bool) -> None:
-    """`seen` is the dominant template's count, and `row` has the beat's features in this lead."""
+def follow_odd_beats(
+    hold: Record, history: Record, templates: Array, row: Record, fibrillating: bool
+) -> None:
+    """`row` has the beat's features in this lead."""
     timing, form = row.timing, row.form
     if form.qrs_unlikeness < ODD:
         hold.run = max(hold.run - _COST_OF_A_NORMAL_BEAT, 0)
@@ -42,9 +47,10 @@ def follow_odd_beats(hold: Record, seen: float, row: Record, fibrillating: bool)
         hold.was_sudden = early or (hold.was_sudden and hold.length > 1)
     racing = hold.was_sudden and timing.interval < SLOW + RUN_STEP
     wide = form.relative_width > _WIDER and hold.length < _LONGEST_SLOW_RUN
+    wide = wide and templates[history.last_template].calm_beats < _FAMILIAR
     hold.is_held = (
         hold.run >= _SHORTEST_RUN
-        and seen >= _ESTABLISHED
+        and templates[history.dominant].count >= _ESTABLISHED
         and form.qrs_unlikeness >= ODD
         and (racing or wide or fibrillating)
     )

@@ -104,8 +104,8 @@ def _learn(
         if not out.form.weight:
             continue
         if wary and not suspect:
-            seen = banks[k, lead.history.dominant].count
-            holding.follow_odd_beats(lead.hold, seen, out, mark.states[State.VF.value] > 0.5)
+            fibrillating = mark.states[State.VF.value] > 0.5
+            holding.follow_odd_beats(lead.hold, lead.history, banks[k], out, fibrillating)
         if not suspect:
             _learn_lead(lead, banks[k], out)
             may_have_moved |= lead.drift.suspicious != 0

@@ -7,6 +7,7 @@ import numpy as np
 from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import clip, cosine, distance, log_ratio
+from streamecg.stages.projector.timing import SLOW
 from streamecg.stages.projector.waveform import QRS_END, QRS_START, WAVEFORM, move_towards
 
 TEMPLATES = 12
@@ -32,6 +33,7 @@ TEMPLATE = np.dtype(
         ("prematurity", "f4"),
         ("pause", "f4"),  # the next interval over this beat's own
         ("repeats", "f4"),  # the share of its beats that follow one of their kind
+        ("calm_beats", "f4"),  # those that came in a row at a calm rate while it was dominant
     ]
 )
 
@@ -114,7 +116,7 @@ def _place(history: Record, templates: Array, form: Record) -> int:
     if least < JOINING_DISTANCE or not history.total:
         return closest
     fresh = templates[weakest]
-    fresh.count = fresh.recent_count = fresh.pause = 0.0
+    fresh.count = fresh.recent_count = fresh.pause = fresh.calm_beats = 0.0
     return int(weakest)
 
 
@@ -134,6 +136,9 @@ def _learn(history: Record, templates: Array, own: int, timing: Record, is_held:
     if not is_held or template.count < HELD_SHARE * templates[history.dominant].count:
         template.count += 1
     template.recent_count += 1
+    template.calm_beats += (
+        own == history.dominant == history.last_template and timing.interval > SLOW
+    )
     weight = max(1 / template.count, SLOWEST_LEARNING)
     move_towards(template.waveform, history.beat, weight)
     earliness = (timing.over_earlier[0] + timing.over_long_median) / 2
