@@ -150,7 +150,7 @@ def add_state(episode: Record, mark: Record, fs: float) -> None:
     turned = VF if episode.vf_odds > 0 else VT
     if abs(episode.vf_odds) >= _TO_TURN and turned != episode.rhythm:
         _change(episode, turned, sample)
-    against = _STRONGEST * others if artefact < 0.5 else 0.0
+    against = _STRONGEST * others if artefact < 0.5 and not mark.fault else 0.0
     _weigh(episode, max(_odds(vt + vf, others), -against), sample)
 
 
