@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from streamecg.cli import console, options
-from streamecg.cli.scores import as_tables, has_beats, rhythm_table
+from streamecg.cli.scores import as_tables, has_beats, has_lethal_rhythms, rhythm_table
 from streamecg.errors import StreamEcgError
 from streamecg.parallel import map_on_all_cores
 
@@ -119,7 +119,7 @@ def evaluate(
     if sources:
         scores = list(console.track(map_on_all_cores(score, sources), len(sources), "scoring"))
         summary |= summarise(scores, start)
-        if not has_beats(summary) and any(score.first or not score.lethal for score in scores):
+        if not (has_beats(summary) or has_lethal_rhythms(summary)):
             raise StreamEcgError(
                 f"there are no beats after {start:g} s; score from earlier with --from"
             )

@@ -122,3 +122,8 @@ def as_tables(summary: Mapping[str, Any]) -> str:
 
 def has_beats(summary: Mapping[str, Any]) -> bool:
     return "gross" in summary and any(summary["gross"]["qrs"][n] for n in ("tp", "fn", "fp"))
+
+
+def has_lethal_rhythms(summary: Mapping[str, Any]) -> bool:
+    rhythms = summary.get("lethal", {}).get("rhythms", {})
+    return any(figures["seconds"] for name, figures in rhythms.items() if name != "other")
