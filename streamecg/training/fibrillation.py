@@ -24,7 +24,7 @@ from streamecg.stages.classifier.rhythm import intervals_only
 from streamecg.stages.classifier.rhythm.fibrillation import LAG, STRIDE
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
-from streamecg.training import augmentation, distortions
+from streamecg.training import augmentation, distortions, sinus
 from streamecg.training.borrowed_rhythms import Rhythm
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import Example, N, V
@@ -41,6 +41,8 @@ OWN_COPIES, TRANSPLANTED_COPIES = 3, 2
 TRANSPLANT_WEIGHT = 0.3
 NOT_AF, AF, UNKNOWN = 0, 1, -1
 _PIECE_BEATS = 1500
+#: Made-up exercise and sinus arrhythmia, which the elderly patients of ltafdb do not show.
+_SINUS_RHYTHMS, _SINUS_BEATS = 3000, 120
 #: The share of pieces whose V beats go unmarked, as in a list of bare beat times.
 _UNMARKED_SHARE = 0.4
 
@@ -169,7 +171,9 @@ def train_fibrillation(base: Model, corpus: Corpus, seed: int, track: Track) -> 
         return [evidence_rows(model, strip) for strip in strips]
 
     with threadpool_limits(1):
-        parts = [rows for rhythm in corpus.lent_rhythms for rows in interval_rows(rhythm, rng)]
+        healthy = [sinus.sinus_rhythm([], _SINUS_BEATS, rng) for _ in range(_SINUS_RHYTHMS)]
+        rhythms = corpus.lent_rhythms + healthy
+        parts = [rows for rhythm in rhythms for rows in interval_rows(rhythm, rng)]
         model = replace(base, irregularity=fit(parts, IRREGULARITY, "intervals"))
         names = [*corpus.examples, *short]
         work = zip(names, rng.spawn(len(names)), strict=True)
