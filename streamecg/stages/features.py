@@ -4,6 +4,8 @@ import numpy as np
 
 from streamecg.stages.batches import EMBEDDING, feature_record, width
 
+#: A beat less like the dominant one than this is of another shape.
+ODD = 0.35
 #: A beat is seen as itself and as its difference from the dominant beat.
 VIEWS = 2
 TIME_RANK = 20

@@ -14,8 +14,7 @@ from streamecg.numerics.network import SCRATCH, forward, log_softmax
 from streamecg.numerics.vectors import TINY, blend, copy
 from streamecg.stages.batches import Batch, Kind, as_vectors
 from streamecg.stages.classifier.opinion import CLASSES, OPINION
-from streamecg.stages.features import PROJECTION, RECURRENT_FEATURES
-from streamecg.stages.projector.timing import ODD
+from streamecg.stages.features import ODD, PROJECTION, RECURRENT_FEATURES
 
 #: The widths of a beat's code, of the memory, and of what is kept of a beat for a second look.
 CODE, MEMORY, SUMMARY = 64, 64, 32

@@ -9,7 +9,8 @@ import numpy as np
 
 from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
-from streamecg.stages.projector.timing import ODD, RUN_STEP, SLOW
+from streamecg.stages.features import ODD
+from streamecg.stages.projector.timing import RUN_STEP, SLOW
 
 #: The dominant beat is worth keeping once it has been seen this often.
 _ESTABLISHED = 6.0

@@ -8,7 +8,7 @@ from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper, kernel
 from streamecg.numerics.vectors import copy, dot
 from streamecg.stages.batches import WINDOW, Fault, Kind, State
-from streamecg.stages.features import TIME_RANK, VIEWS
+from streamecg.stages.features import ODD, TIME_RANK, VIEWS
 from streamecg.stages.projector import atrial, drift, holding, templates, timing, waveform
 
 LEAD = np.dtype(
@@ -86,7 +86,7 @@ def _learn_lead(lead: Record, bank: Array, out: Record) -> None:
     if form.is_dominant:
         early = out.timing.over_medium_high < -0.2
         atrial.learn_p_wave(lead.atrium, form, timing.is_on_time(out.timing), early)
-    if form.qrs_unlikeness < timing.ODD:
+    if form.qrs_unlikeness < ODD:
         atrial.follow_activity(lead.atrium)
 
 
@@ -97,7 +97,7 @@ def _learn(
     """Returns whether a lead may have moved."""
     shared, may_have_moved = row[0].timing, False
     unsure = mark.certainty < SUSPECT_CERTAINTY or mark.fault == Fault.NOISE
-    suspect = wary and unsure and shared.oddity > timing.ODD
+    suspect = wary and unsure and shared.oddity > ODD
     passed_over = suspect and shared.over_short_median < -timing.RUN_STEP
     for k in range(len(leads)):
         lead, out = leads[k], row[k]

@@ -7,11 +7,9 @@ import numpy as np
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import clip, quantile, slide
 from streamecg.stages.batches import LONGEST_INTERVAL_SECONDS
-from streamecg.stages.features import RECENT_INTERVALS
+from streamecg.stages.features import ODD, RECENT_INTERVALS
 
 SHORT, MEDIUM, LONG = 8, 32, 160
-#: A beat less like the dominant one than this is left out of the measures of irregularity.
-ODD = 0.35
 #: Changes of interval under this share are measuring error.
 STEP_FLOOR = 0.01
 #: A sudden shortening by this share starts a run, which a sudden lengthening ends.
