@@ -142,6 +142,7 @@ def _accept(stream: Record, leads: Array, mark: Record, segments: Array, facts: 
         lead, segment = leads[k], segments[k]
         if not segment.weight:
             continue
+        evidence.remember_shape(lead)
         if matching.is_misplaced(lead):
             candidates.move_centre(lead, lead.best_centre, stream.now, segment.window)
             evidence.describe_shape(lead, segment.window, 1 / lead.height)

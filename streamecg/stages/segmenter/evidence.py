@@ -224,8 +224,13 @@ def remember_certainty(stream: Record, certainty: float) -> None:
 
 
 @helper
-def remember_beat(lead: Record) -> None:
+def remember_shape(lead: Record) -> None:
+    """Before the beat is moved to its best match, or one misplaced beat would move all others."""
     copy(lead.shapes[lead.beats % REMEMBERED_BEATS], lead.shape)
+
+
+@helper
+def remember_beat(lead: Record) -> None:
     slide(lead.heights, lead.ordered_heights, lead.beats, lead.height)
     lead.beats += 1
     blend(lead.usual_shape, lead.shape, max(1 / lead.beats, 0.04))

@@ -86,5 +86,9 @@ def remember_match(lead: Record, evidence: Record, is_beat: bool) -> None:
 
 @helper
 def is_misplaced(lead: Record) -> bool:
-    """Whether noise has drawn the candidate's centre away from a beat of the usual shape."""
-    return bool(lead.best_likeness > max(_GOOD_MATCH, lead.usual_likeness + _BETTER_MATCH))
+    """Whether noise has drawn the candidate's centre away from a beat of the usual shape.
+
+    In bigeminy that shape is a blend, so a beat that is more like a recent one stays where it is.
+    """
+    least = max(_GOOD_MATCH, lead.usual_likeness + _BETTER_MATCH, lead.likeness)
+    return bool(lead.best_likeness > least)
