@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 from browser import chromium, page_at
-from rhythms import EVERY_RHYTHM, ecg, sinus
+from rhythms import EVERY_RHYTHM, ecg, sinus, ventricular_fibrillation
 from support import refusal, streamecg, write_record
 
 from streamecg import Sender
@@ -18,7 +18,7 @@ MARKUP = "<script>alert(1)</script>"
 
 def rows(page):
     """Each table row's cells, by its heading."""
-    found = re.findall(r"<tr><th>([^<]+)</th>(.*?)</tr>", page)
+    found = re.findall(r"<tr[^>]*><th>([^<]+)</th>(.*?)</tr>", page)
     return {heading: re.findall(r"<td>(.*?)</td>", cells) for heading, cells in reversed(found)}
 
 
@@ -44,6 +44,16 @@ def test_it_says_what_the_recording_has(report):
     assert found["Fastest, over 8 beats"][0].startswith("17")
     share = float(re.search(r"\((.*)%", found["Atrial fibrillation"][0])[1])
     assert share / 100 * (seconds - 10) == pytest.approx(50, abs=15)
+
+
+def test_an_arrest_is_neither_ectopy_nor_left_out_of_the_pauses(tmp_path):
+    quiet = np.random.default_rng(0).normal(0, 0.01, (25 * FS, 2))
+    signal = np.vstack([ecg([sinus(40)], FS)[0], ventricular_fibrillation(30, FS), quiet])
+    found = rows(page_of(write_record(tmp_path, "arrest", signal, FS)))
+    assert float(found["Ventricular fibrillation"][0].split()[0]) == pytest.approx(30, abs=5)
+    assert int(found["Singles"][1]) < 3
+    count, longest = re.findall(r"[\d.]+", found["Pauses from 2 s"][0])
+    assert (int(count), float(longest)) == pytest.approx((1, 25), rel=0.1)
 
 
 def test_it_needs_nothing_else_fits_a_phone_and_prints_to_scale(report):

@@ -40,10 +40,10 @@ class Findings:
     def __post_init__(self) -> None:
         timeline = self.case.timeline
         kept = timeline.samples >= self.case.first
-        self.samples, self.labels = timeline.samples[kept], timeline.labels[kept]
-        # The waves of ventricular fibrillation have no rate.
-        uncounted = (self.labels == "Q") | inside(self.spans("VF"), self.samples)
-        self.intervals = np.where(uncounted, np.nan, timeline.intervals[kept])
+        self.samples = timeline.samples[kept]
+        # The waves of ventricular fibrillation are no ectopic beats, and have no rate.
+        self.labels = np.where(inside(self.spans("VF"), self.samples), "Q", timeline.labels[kept])
+        self.intervals = np.where(self.labels == "Q", np.nan, timeline.intervals[kept])
         self.unusable = self.spans("quality")
 
     def spans(self, name: str) -> Array:
@@ -93,14 +93,15 @@ class Findings:
 
     @cached_property
     def pauses(self) -> list[Stretch]:
-        """The longest first."""
-        ends = np.flatnonzero(self.intervals >= PAUSE_SECONDS)
-        ends = ends[np.argsort(-self.intervals[ends], kind="stable")]
-        starts = self.samples[ends] - np.round(self.intervals[ends] * self.case.fs).astype(int)
-        return [
-            Stretch(int(a), int(b), 0, None)
-            for a, b in zip(starts, self.samples[ends], strict=True)
-        ]
+        """The longest first. Only its alarm shows an asystole that no beat opens or closes."""
+        long = self.intervals >= PAUSE_SECONDS
+        ends = self.samples[long]
+        starts = ends - np.round(self.intervals[long] * self.case.fs).astype(int)
+        alarmed = self.spans("pause")
+        others = ~inside(alarmed, (starts + ends) // 2)
+        spans = [*alarmed.tolist(), *np.column_stack([starts, ends])[others].tolist()]
+        spans.sort(key=lambda span: (span[0] - span[1], span[0]))
+        return [Stretch(start, end, 0, None) for start, end in spans]
 
     def ectopy(self, label: str) -> Ectopy:
         """Its runs come longest first."""

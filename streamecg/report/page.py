@@ -13,7 +13,7 @@ from streamecg.report.findings import PAUSE_SECONDS, Findings, Stretch
 
 _MOST_PERIODS = 30
 _PERIOD_SECONDS = (300, 600, 3600, 6 * 3600, 24 * 3600)
-_LETHAL = {"VF": "ventricular fibrillation or flutter", "VT": "ventricular tachycardia"}
+_LETHAL = {"VF": "ventricular fibrillation", "VT": "ventricular tachycardia"}
 _OTHER_RHYTHMS = {
     "SVT": "supraventricular tachycardia",
     "AF": "atrial fibrillation",

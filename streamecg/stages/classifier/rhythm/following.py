@@ -78,6 +78,8 @@ def _post_rhythm(follower: Record, notices: Array, since: int) -> None:
 @helper
 def _post_lethal(follower: Record, notices: Array, now: int, fs: float, limits: Array) -> None:
     lethal = follower.lethal
+    if lethal.rhythm == ventricular.VF:  # what the atria do after an arrest is not known
+        follower.episode.active, follower.episode.sum = False, 0.0
     alarms.note_lethal(follower.board, notices, lethal, now, fs, limits)
     _post_rhythm(follower, notices, lethal.since)
 
