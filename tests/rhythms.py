@@ -38,7 +38,16 @@ def ecg(passages, fs=250, leads=2):
     return signal, Annotations(np.round(peaks * fs).astype(int), np.array(classes))
 
 
+def ventricular_fibrillation(seconds, fs=250, leads=2):
+    """Coarse waves at about 5 Hz, whose rate and size wander."""
+    times = np.arange(round(seconds * fs)) / fs
+    phase = 31 * times + 2 * np.sin(2.3 * times) + np.sin(7.1 * times)
+    waves = (0.4 + 0.15 * np.sin(3.1 * times)) * np.sin(phase) + 0.1 * np.sin(1.6 * phase)
+    return np.outer(waves, np.linspace(1, 0.6, leads))
+
+
 EVERY_RHYTHM = [
     *(sinus(20), pattern(2, 4), sinus(5), pattern(3, 4), sinus(5), run(4), sinus(5), sinus(1, 4)),
     *(sinus(12, 1.6), sinus(10), sinus(16, 0.35), sinus(20), fibrillation(70), sinus(50)),
 ]
+TACHYCARDIAS = [[(0.42, "S")] * 16, sinus(1, 1.1), sinus(15), run(25), sinus(10)]

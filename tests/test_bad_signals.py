@@ -245,7 +245,7 @@ def test_flutter_is_neither_normal_nor_silence(leads):
     for start, end in reference_of("mitdb/207").flutter:
         labels = "".join(beat.label for beat in beats if start < beat.sample < end)
         assert "NNN" not in labels.replace("S", "N")
-        marks = [start, *(e.sample for e in events if start < e.sample < end), end]
+        marks = [start, *(beat.sample for beat in beats if start < beat.sample < end), end]
         assert np.diff(marks).max() < 3 * FS
 
 

@@ -10,13 +10,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from rhythms import EVERY_RHYTHM, ecg
+from numpy.lib.recfunctions import repack_fields
+from rhythms import EVERY_RHYTHM, TACHYCARDIAS, ecg, sinus, ventricular_fibrillation
 
 from streamecg import AlarmLimits, StreamEcgError
 from streamecg.files.synthetic import synthesize
 from streamecg.models import load_model
 from streamecg.stages.batches import Batch, concatenate
 from streamecg.stages.classifier import Classifier
+from streamecg.stages.classifier.rhythm.notices import RHYTHMS
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
 from streamecg.stages.sequence import Stages
@@ -51,7 +53,8 @@ def projections():
 
 @cache
 def arrhythmias():
-    return ecg(EVERY_RHYTHM, FS)[0]
+    before, after = ecg(EVERY_RHYTHM + TACHYCARDIAS, FS)[0], ecg([sinus(15)], FS)[0]
+    return np.vstack([before, ventricular_fibrillation(20, FS), after])
 
 
 @cache
@@ -92,7 +95,10 @@ def cut(given, start, stop):
 def items(output):
     """An output as a list whose items are equal only if they are so to the last bit."""
     if isinstance(output, Batch):
-        return [(mark.item(), leads.tobytes()) for mark, leads in zip(*output, strict=True)]
+        marks = repack_fields(output.marks)  # without the padding between fields
+        return [
+            (mark.tobytes(), row.tobytes()) for mark, row in zip(marks, output.leads, strict=True)
+        ]
     return output
 
 
@@ -171,7 +177,7 @@ def test_memory_stays_bounded(make, source):
 def test_the_arrhythmias_reach_every_rhythm_and_alarm():
     make, source = SUBJECTS["with arrhythmias"]
     events = make().push(source())
-    assert {e.rhythm for e in events if e.type == "rhythm"} == {"N", "AF", "bigeminy", "trigeminy"}
+    assert {e.rhythm for e in events if e.type == "rhythm"} == set(RHYTHMS)
     assert {e.alarm for e in events if e.type == "alarm"} == set(vars(AlarmLimits()))
 
 

@@ -13,7 +13,7 @@ from hypothesis.extra.numpy import arrays
 from support import ROOT, beats_of, events_of
 
 import streamecg
-from streamecg import Monitor, StreamEcgError
+from streamecg import Alarm, Monitor, Relabel, Rhythm, StreamEcgError
 from streamecg.events import from_record, to_record
 from streamecg.files.annotations import Annotations
 from streamecg.files.synthetic import synthesize
@@ -59,7 +59,8 @@ def test_events_are_frozen_and_survive_the_wire():
     signal, _ = synthesize(20, 250)
     signal[2000:2500] = np.nan
     events = events_of(signal, 250)
-    assert {event.type for event in events} == {"beat", "relabel", "quality"}
+    events += [Relabel(9, 0, "N", 0.5), Rhythm(9, "VF"), Alarm(9, "pause", True)]
+    assert {event.type for event in events} == {"beat", "relabel", "quality", "rhythm", "alarm"}
     assert [from_record(to_record(event, "s", 250) | {"new": 1}) for event in events] == events
     assert json.dumps([dataclasses.asdict(event) for event in events])
     with pytest.raises(dataclasses.FrozenInstanceError):

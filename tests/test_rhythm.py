@@ -17,6 +17,10 @@ def changes(signal, **limits):
     return [event for event in events if event.type in ("rhythm", "alarm")]
 
 
+def alarms(signal, **limits):
+    return [event for event in changes(signal, **limits) if event.type == "alarm"]
+
+
 def assert_at_beats(found, expected, truth, within=0.02):
     """`expected` has events whose samples are the numbers of beats."""
     assert [meaning(event) for event in found] == [meaning(event) for event in expected]
@@ -74,15 +78,15 @@ def test_a_lead_that_is_off_is_no_pause(level):
     signal, truth = ecg([sinus(60)])
     signal[truth.samples[20] + 170 : truth.samples[40] - 100] = level
     monitor = Monitor(FS, 2, alarms=AlarmLimits(pause=1.5))
-    assert {event.type for event in monitor.push(signal)} == {"beat", "relabel", "quality"}
+    assert {event.type for event in monitor.push(signal)} - {"relabel"} == {"beat", "quality"}
 
 
 @pytest.mark.parametrize(("alarm", "interval", "looser"), [("slow", 1.8, 30), ("fast", 0.35, 180)])
 def test_a_rate_alarm_and_its_limit(alarm, interval, looser):
     signal, truth = ecg([sinus(30), sinus(30, interval), sinus(30)])
     expected = [Alarm(32, alarm, True), Alarm(57, alarm, False)]
-    assert_at_beats(changes(signal), expected, truth, within=2.1 * interval)
-    assert changes(signal, **{alarm: looser}) == []
+    assert_at_beats(alarms(signal), expected, truth, within=2.1 * interval)
+    assert alarms(signal, **{alarm: looser}) == []
 
 
 def test_an_alarm_ends_with_the_signal():
