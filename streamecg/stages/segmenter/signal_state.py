@@ -18,7 +18,7 @@ _LEAST_USABLE, _COST_OF_A_FAULT = 2 * GRID_HZ - 8, 4
 #: It still looks now and then, since pacing spikes can keep coming in fibrillation.
 _PLAIN_LIKENESS, _PLAIN_CERTAINTY, _PLAIN_WAIT = 0.8, 3.0, 8 * GRID_HZ // 5
 _PLAIN_STATE, _SPARED_PERIODS = 0.8, 16
-#: A lead is set aside while it has been this likely to show no heart, and another shows one.
+#: While one lead shows a heart, another is set aside if it is this likely not to, or unjudged.
 _JUNK, _STILL_JUNK, _CLEAR = 0.93, 0.6, 0.8
 _ECG, _ARTEFACT, _ASYSTOLE = State.ECG.value, State.ARTEFACT.value, State.ASYSTOLE.value
 
@@ -98,9 +98,8 @@ def _combine(stream: Record, leads: Array) -> None:
         # Its first judgement counts in full, so that a junk lead is found at once.
         pace = 1.0 if lead.usable_run < _LEAST_USABLE + PERIOD else 0.4
         lead.junk_level += pace * (1 - _shows_heart(lead) - lead.junk_level)
-        lead.is_junk = clearest > _CLEAR and lead.junk_level > (
-            _STILL_JUNK if lead.is_junk else _JUNK
-        )
+        is_poor = lead.junk_level > (_STILL_JUNK if lead.is_junk else _JUNK)
+        lead.is_junk = clearest > _CLEAR and (is_poor or lead.usable_run < _LEAST_USABLE)
 
 
 @helper
