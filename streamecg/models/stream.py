@@ -12,6 +12,7 @@ from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.models.archive import Format, Header, read_archive, require_known, write_archive
 from streamecg.numerics.convolution import ConvNet
+from streamecg.numerics.dense import aligned
 from streamecg.numerics.network import Network
 
 FORMAT = Format("streamecg-model", 2, "labels beats", Path(__file__).parent)
@@ -138,7 +139,7 @@ def _network(arrays: dict[str, Array], name: str) -> Network:
     network = Network(arrays[f"{name}_widths"], arrays[f"{name}_weights"])
     if not network.is_sound():
         raise ValueError(f"its {name} is not valid")
-    return network
+    return network._replace(weights=aligned(network.weights))
 
 
 def _labeller(header: Header, arrays: dict[str, Array]) -> FeedForward | Recurrent | Paper:
@@ -158,7 +159,7 @@ def _signal_state(arrays: dict[str, Array], version: int) -> ConvNet:
     network = ConvNet(arrays["signal_state_layers"], arrays["signal_state_weights"])
     if not network.is_sound():
         raise ValueError("its signal state is not valid")
-    return network
+    return network._replace(weights=aligned(network.weights))
 
 
 def _build_stored(header: Header, arrays: dict[str, Array]) -> Model:

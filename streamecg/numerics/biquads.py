@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from streamecg.arrays import Array
-from streamecg.numerics.jit import helper
+from streamecg.numerics.jit import vector_helper
 
 
 def _section(numerator: tuple[float, float, float], angle: float, q: float) -> list[float]:
@@ -45,12 +45,12 @@ def group_delay(sections: Array, hz: float, fs: float) -> float:
     return float(np.sum(delays[:, 0] - delays[:, 1]))
 
 
-@helper
+@vector_helper
 def filter_sample(sections: Array, memory: Array, value: float) -> float:
     """One step of the cascade in transposed direct form II. `memory` is (sections, 2)."""
     for k in range(len(memory)):
         output = sections[k, 0] * value + memory[k, 0]
-        memory[k, 0] = sections[k, 1] * value - sections[k, 4] * output + memory[k, 1]
+        memory[k, 0] = sections[k, 1] * value + memory[k, 1] - sections[k, 4] * output
         memory[k, 1] = sections[k, 2] * value - sections[k, 5] * output
         value = output
     return value

@@ -17,6 +17,15 @@ from streamecg.numerics.jit import helper
 
 #: Each sum is split into this many, so that a multiply-add need not wait for the one before.
 _CHAINS = 2
+_CACHE_LINE = 64
+
+
+def aligned(weights: Array) -> Array:
+    """A copy that starts on a cache line. A vector that straddles two takes longer to load."""
+    room = np.empty(weights.nbytes + _CACHE_LINE, np.uint8)
+    copy = room[-room.ctypes.data % _CACHE_LINE :][: weights.nbytes].view(weights.dtype)
+    copy[:] = weights
+    return copy
 
 
 def _emit_block(builder: Any, lanes: int, weights: Any, stride: Any, inputs: Any, out: Any) -> None:
@@ -97,5 +106,6 @@ def dense(weights: Array, inputs: Array, outputs: Array) -> None:
 
 @helper
 def rectify(values: Array) -> None:
+    """Not by `max`, which compiles to masked stores that are slow on AMD processors."""
     for j in range(len(values)):
-        values[j] = max(values[j], np.float32(0))
+        values[j] = np.float32(0.5) * (values[j] + abs(values[j]))
