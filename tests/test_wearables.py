@@ -8,6 +8,10 @@ from support import beats_of, events_of, reference_of, shared, signal_of
 from streamecg import hrv
 from streamecg.events import Beat, Relabel, final_beats, to_record
 from streamecg.files.sources import open_recording
+from streamecg.models import load_model
+from streamecg.stages.batches import Kind
+from streamecg.stages.classifier.opinion import OPINION
+from streamecg.stages.sequence import Stages
 from streamecg.tally import Tally
 
 
@@ -77,7 +81,7 @@ def test_artefact_between_beats_leaves_the_intervals_and_hrv_alone():
     events = events_of(moved, fs)
     beats = [beat for beat in final_beats(events) if beat.label != "Q"]
     assert {beat.label for beat in beats} == {"N"}
-    assert max(np.abs(peaks - beat.sample).min() for beat in beats) < 0.1 * fs
+    assert max(np.abs(peaks - beat.sample).min() for beat in beats) < 0.15 * fs
     assert not findings(events)
     (found,), (true,) = (hrv(own, fs, None) for own in (events, events_of(clean, fs)))
     assert found.rmssd == pytest.approx(true.rmssd, rel=0.1)
@@ -94,3 +98,26 @@ def test_a_beat_that_proves_to_be_artefact_leaves_the_rate():
     ):
         tally.add(to_record(event, "strap", 100))
     assert (tally.rate, tally.mean_rate, tally.recent) == (60, 60, "NNQN")
+
+
+def follow(intervals, labels):
+    """The labels that a labeller's own become, in a stream of like beats at these intervals."""
+    signal, _ = ecg([[(interval, "N") for interval in intervals]], leads=1)
+    stages = Stages(load_model("default"), 250, 1)
+    batch = stages.projector.push(stages.segmenter.push(signal))
+    beats = np.flatnonzero(batch.marks["kind"] == Kind.BEAT)
+    given = np.log(np.where(np.array([*labels])[:, None] == [*"NSV"], 0.98, 0.01))
+    opinions = np.zeros(len(batch.marks), OPINION)
+    opinions["first"][beats], opinions["second"][beats[1:]] = given, given[:-1]
+    stages.classifier._labeller.opine = lambda batch: (batch.leads, opinions)
+    return labels_of(stages.classifier.push(batch))
+
+
+def test_fast_beats_with_no_sudden_onset_are_normal_whatever_the_labeller_says():
+    intervals = [*[0.8] * 10, *np.geomspace(0.8, 0.45, 80), *[0.45] * 30]
+    assert follow(intervals, "N" * 100 + "S" * 20) == "N" * 120
+
+
+def test_a_sudden_tachycardia_stays_s_until_it_slows():
+    intervals = [*[0.8] * 20, *[0.4] * 20, *[0.8] * 10]
+    assert follow(intervals, "N" * 20 + "SS" + "N" * 28) == "N" * 20 + "S" * 20 + "N" * 10

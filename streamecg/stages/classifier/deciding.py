@@ -13,10 +13,12 @@ from streamecg.numerics.vectors import copy
 from streamecg.stages.batches import Kind, State
 from streamecg.stages.classifier import traits
 from streamecg.stages.classifier.opinion import CLASSES
-from streamecg.stages.classifier.rhythm import following
+from streamecg.stages.classifier.rhythm import following, supraventricular
 
 _N, _S, _V, _Q = (LABELS.index(label) for label in "NSVQ")
 UNCHANGED = -1
+#: A V is Q if it is more likely than this to be artefact, or lies in artefact and is less sure.
+_MOST_ARTEFACT, _SURE_IN_ARTEFACT = 0.25, 0.9
 
 STATE = np.dtype(
     [
@@ -84,6 +86,9 @@ def _label(
     beat.label = _Q if beat.is_artefact else following.label_in_rhythm(follower, beat, label)
     if beat.label != label and beat.label != _Q:  # the rhythm has made the two classes one
         probability = min(probability + math.exp(opinion[beat.label]), 1.0)
+    unsure = artefact > _MOST_ARTEFACT or (beat.noisy > 0.5 and probability < _SURE_IN_ARTEFACT)
+    if beat.label == _V and unsure and follower.is_strict and not follower.lethal.rhythm:
+        beat.label = _Q
     return round(probability * (1 - artefact) * 1e4) / 1e4
 
 
@@ -122,6 +127,7 @@ def _open(state: Record, mark: Record, row: Array, correction: Array) -> None:
     beat.sample, beat.time, beat.doubtful = mark.sample, mark.time, mark.doubtful
     beat.interval = mark.time - state.real_time if state.has_real else 0.0
     beat.oddity, beat.certainty = row[0].timing.oddity, mark.certainty
+    supraventricular.describe_onset(row[0].timing, beat)
     beat.ventricular = mark.states[State.VT.value] + mark.states[State.VF.value]
     beat.noisy = mark.states[State.ARTEFACT.value]
     state.last_is_open, state.last_is_manual = True, False
@@ -161,6 +167,7 @@ def decide(
         is_beat = mark.kind == Kind.BEAT
         verdict.unbroken, verdict.doubtful = is_beat and not mark.follows_gap, mark.doubtful
         if verdict.unbroken:
+            beat.noisy = max(beat.noisy, mark.states[State.ARTEFACT.value])  # it is seen late
             _revise(state, follower, opinion, verdict, described[i, 1:])
         _settle(state, follower, notices)
         if not verdict.unbroken:

@@ -85,7 +85,7 @@ class Classifier:
         self._state, self._follower = np.zeros(1, STATE), np.zeros(1, FOLLOWER)
         self._follower_vectors = self._follower.view(FOLLOWER_VECTORS)
         self._state["fs"], self._state["limits"] = fs, as_numbers(alarms or AlarmLimits())
-        self._follower["no_s_in_af"] = model.is_recurrent
+        self._follower["is_strict"] = model.is_recurrent
         self._state["preference"], self._state["tag"] = model.preference, self._tag
         # Labels for a stream's first beats, which stay Q until a later one confirms the signal.
         self._withheld: deque[Event] = deque(maxlen=RELABEL_REACH)

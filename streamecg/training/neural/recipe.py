@@ -25,7 +25,7 @@ from streamecg.training.state_windows import gather_windows
 from streamecg.training.weak_labels import Known, WeaklyLabelled
 
 #: Added to the log-probabilities of N, S and V. They are low, for false findings do most harm.
-PREFERENCE = (0.0, 0.3, 0.3)
+PREFERENCE = (0.0, 0.5, 0.5)
 
 
 class Round(NamedTuple):

@@ -32,6 +32,8 @@ BEAT = np.dtype(
         ("interval", "f8"),  # seconds since the last real beat, or 0
         ("label", "i8"),
         ("looks_ventricular", "?"),  # to the labeller, whatever the rhythm has made of it
+        ("is_sudden", "?"),  # early, or in a run that began so
+        ("is_racing", "?"),  # in such a run, which is still far faster than the rhythm before
         ("oddity", "f4"),
         ("certainty", "f4"),
         ("ventricular", "f4"),  # the probability that the signal around it is VT or VF
@@ -54,7 +56,7 @@ def _layout(intervals: np.dtype[np.void], evidence: object) -> np.dtype[np.void]
             ("episode", fibrillation.EPISODE),
             ("intervals", intervals),
             ("evidence", evidence),
-            ("no_s_in_af", "?"),  # a model from before this rule keeps the labels that it gave
+            ("is_strict", "?"),  # about ectopic labels. An older model keeps those that it gave.
             ("logit", "f4", (1,)),
             ("scratch", *SCRATCH),
         ],
@@ -90,8 +92,11 @@ def label_in_rhythm(follower: Record, beat: Record, label: int) -> int:
     if ventricular.claims(follower.lethal, beat):
         return _V if label == _V or follower.lethal.rhythm == ventricular.VT else _Q
     if label == _V and ventricular.is_conducted(follower.lethal, beat):
-        label = _S
-    return _N if label == _S and follower.episode.active and follower.no_s_in_af else label
+        label = _S if beat.is_racing else _N
+    if not follower.is_strict:
+        return label
+    label = supraventricular.label_by_onset(follower.run, beat, label)
+    return _N if label == _S and follower.episode.active else label
 
 
 @helper
