@@ -1,13 +1,14 @@
 import json
+import zlib
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import ROOT, events_of
+from support import ROOT, events_of, signal_of
 
 from streamecg import Monitor, StreamEcgError
 from streamecg.events import final_beats
-from streamecg.files.databases import DS1, SVDB52
+from streamecg.files.databases import CUDB22, DS1, LUDB134, SVDB52, VFDB15
 from streamecg.files.synthetic import synthesize
 from streamecg.models import load_model, save_model
 from streamecg.models.stream import PAPERS
@@ -29,6 +30,8 @@ def test_the_default_model_has_seen_only_its_recipe():
     assert training["records"] == [*DS1, *SVDB52]
     assert {name.split("/")[0] for name in training["rhythms"]} == {"ltafdb-annotations"}
     assert training["noise"] == ["nstdb/bw", "nstdb/em", "nstdb/ma"]
+    named = [name for name in training["model_labelled"] if not name.startswith("cinc2015")]
+    assert named == [*VFDB15, *CUDB22, *LUDB134, "cinc2017/model set", "cinc2017/training set"]
 
 
 def test_no_shipped_model_has_seen_ds2():
@@ -44,18 +47,29 @@ def test_a_saved_model_gives_the_same_events(tmp_path):
     assert events_of(signal, 250, tmp_path / "copy") == events_of(signal, 250)
 
 
-def test_a_version_1_file_still_works():
+@pytest.mark.parametrize(
+    ("record", "checksum"), [("119", 3895143130), ("209", 184121267), ("220", 2657426518)]
+)
+def test_a_version_1_file_labels_a_clean_signal_as_the_first_release_did(record, checksum):
+    signal, fs = signal_of(f"mitdb/{record}")
+    beats = final_beats(events_of(signal, fs, ROOT / "tests/formats/model-v1.npz"))
+    labelled = [(beat.sample, beat.label) for beat in beats if beat.sample < 600 * fs]
+    assert zlib.crc32(repr(labelled).encode()) == checksum
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_file_of_each_version_still_works(version):
     signal, truth = synthesize(30, 250)
-    events = events_of(signal, 250, ROOT / "tests/formats/model-v1.npz")
+    events = events_of(signal, 250, ROOT / f"tests/formats/model-v{version}.npz")
     beats = [event for event in events if event.type == "beat"]
     np.testing.assert_allclose([beat.sample for beat in beats], truth.samples, atol=3)
     assert "".join(beat.label for beat in beats[5:]) == "".join("NSV"[c] for c in truth.classes[5:])
 
 
-@pytest.mark.parametrize("method", PAPERS)
-def test_a_version_1_file_of_a_papers_model_still_works(method):
+@pytest.mark.parametrize("name", [*(f"{method}-v1" for method in PAPERS), "mlsvd-lssvm-v2"])
+def test_a_file_of_a_papers_model_still_works(name):
     signal, truth = synthesize(60, 250, seed=5)
-    beats = final_beats(events_of(signal, 250, ROOT / f"tests/formats/{method}-v1.npz"))
+    beats = final_beats(events_of(signal, 250, ROOT / f"tests/formats/{name}.npz"))
     assert [beat.label == "V" for beat in beats][5:] == [kind == 2 for kind in truth.classes[5:]]
 
 

@@ -135,8 +135,9 @@ def test_rhythm_explains_itself_and_takes_long_and_empty_recordings(tmp_path):
     assert streamecg("rhythm", watch).stdout
 
 
-def test_a_version_1_rhythm_model_still_works_and_is_no_beat_model():
-    path = ROOT / "tests/formats/rhythm-model-v1.npz"
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_rhythm_model_of_each_version_still_works_and_is_no_beat_model(version):
+    path = ROOT / f"tests/formats/rhythm-model-v{version}.npz"
     assert load_rhythm_model(path).judge(signal_of("mitdb/201")[0][:10_800, 0], 360).rhythm == "AF"
     assert "not a model that labels beats" in refusal("classify", "any", "--model", path)
 
