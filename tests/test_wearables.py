@@ -47,6 +47,11 @@ def test_a_beat_that_the_end_cuts_off_is_not_ectopic():
     assert labels_of(reported("ends-on-r-peak.csv"))[-1] in "NQ"
 
 
+def test_a_plain_v_beat_that_the_end_cuts_off_is_still_v():
+    signal, truth = ecg([sinus(20), [(0.5, "V")]])
+    assert labels_of(events_of(signal[: truth.samples[-1] + 22], 250)) == "N" * 20 + "V"
+
+
 @pytest.mark.parametrize("record", [41, 92, 122, 131, 133])
 def test_nor_is_it_in_a_resting_ecg(record):
     assert beats_of(*signal_of(f"ludb/{record}"))[-1].label in "NQ"

@@ -26,8 +26,9 @@ BEAT_HZ = 300
 VERDICTS = ("normal", "AF", "other", "noisy")
 TOO_SHORT = "too short"
 _RHYTHMS = VERDICTS[:-1]
-#: A recording shorter than this gets a verdict only if that is this probable.
-_SHORT_SECONDS, _SURE_IF_SHORT = 15, 0.8
+#: A recording shorter than this gets a verdict only if that is this probable, and any other
+#: verdict than AF only if AF is this improbable.
+_SHORT_SECONDS, _SURE_IF_SHORT, _AF_RULED_OUT = 15, 0.8, 0.05
 _TREES = {"max_iter": 200, "learning_rate": 0.07, "max_leaf_nodes": 12, "max_features": 0.15}
 
 
@@ -96,7 +97,8 @@ class RhythmModel:
         )
         rate = round(60 / float(one.hrv[0]), 1)
         found = _named(VERDICTS, chances), _named(_RHYTHMS, scores), rate
-        if is_short and chances.max() < _SURE_IF_SHORT:
+        may_be_af = _AF_RULED_OUT < chances[VERDICTS.index("AF")] < _SURE_IF_SHORT
+        if is_short and (chances.max() < _SURE_IF_SHORT or may_be_af):
             return Verdict("noisy", *found, TOO_SHORT)
         return Verdict(VERDICTS[chances.argmax()], *found)
 

@@ -17,8 +17,10 @@ from streamecg.stages.classifier.rhythm import following, supraventricular
 
 _N, _S, _V, _Q = (LABELS.index(label) for label in "NSVQ")
 UNCHANGED = -1
-#: A V is Q if it is more likely than this to be artefact, or lies in artefact and is less sure.
-_MOST_ARTEFACT, _SURE_IN_ARTEFACT = 0.25, 0.9
+#: A V is Q if it is more likely than this to be artefact.
+_MOST_ARTEFACT = 0.25
+#: One that lies in artefact, or is cut off, must be this probable.
+_SURE = 0.9
 
 STATE = np.dtype(
     [
@@ -86,10 +88,17 @@ def _label(
     beat.label = _Q if beat.is_artefact else following.label_in_rhythm(follower, beat, label)
     if beat.label != label and beat.label != _Q:  # the rhythm has made the two classes one
         probability = min(probability + math.exp(opinion[beat.label]), 1.0)
-    unsure = artefact > _MOST_ARTEFACT or (beat.noisy > 0.5 and probability < _SURE_IN_ARTEFACT)
+    unsure = artefact > _MOST_ARTEFACT or (beat.noisy > 0.5 and probability < _SURE)
     if beat.label == _V and unsure and follower.is_strict and not follower.lethal.rhythm:
         beat.label = _Q
     return round(probability * (1 - artefact) * 1e4) / 1e4
+
+
+@helper
+def _is_clear_from_half(follower: Record, beat: Record, probability: float) -> bool:
+    """Half a complex looks like no normal one, so an ectopic label needs more to go on."""
+    is_sure_v = beat.label == _V and beat.is_sudden and probability > _SURE
+    return bool(beat.label == _N or (is_sure_v and follower.is_strict))
 
 
 @helper
@@ -182,8 +191,9 @@ def decide(
         verdict.probability = _label(
             state, follower, opinion.first, opinion.artefact[0], corrections[i], beat
         )
-        # Half a complex looks like no normal one.
-        unclear = mark.doubtful or (mark.is_cut_off and beat.label != _N)
+        unclear = mark.doubtful or (
+            mark.is_cut_off and not _is_clear_from_half(follower, beat, verdict.probability)
+        )
         beat.label = verdict.label = _Q if unclear else beat.label
         verdict.number = state.beats
         state.beats += 1
