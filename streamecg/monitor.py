@@ -24,12 +24,9 @@ class Monitor:
     >>> monitor = Monitor(fs=250)
     >>> events = monitor.push(samples) + monitor.flush()
     >>> "".join(event.label for event in events if event.type == "beat")
-    'QNNNNNNNVNNN'
+    'NNNNNNNNVNNN'
 
-    The first beat is Q until the second confirms that this is an ECG:
-
-    >>> [(event.number, event.label) for event in events if event.type == "relabel"]
-    [(0, 'N')]
+    A `relabel` event may change a beat's label once the next beat has come.
     """
 
     def __init__(

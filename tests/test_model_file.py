@@ -28,7 +28,8 @@ def rewritten(path, header=(), **changes):
 def test_the_default_model_has_seen_only_its_recipe():
     training = load_model("default").training["beats"]
     assert training["records"] == [*DS1, *SVDB52]
-    assert {name.split("/")[0] for name in training["rhythms"]} == {"ltafdb-annotations"}
+    timings = {name.split("/")[0] for name in training["rhythms"]}
+    assert timings == {"ltafdb-annotations", "gudb-beat-times"}
     assert training["noise"] == ["nstdb/bw", "nstdb/em", "nstdb/ma"]
     named = [name for name in training["model_labelled"] if not name.startswith("cinc2015")]
     assert named == [*VFDB15, *CUDB22, *LUDB134, "cinc2017/model set", "cinc2017/training set"]

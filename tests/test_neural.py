@@ -77,7 +77,7 @@ def material(tmp_path_factory):
 
 def test_the_full_recipe_makes_a_model_that_labels_a_new_patient(material, tmp_path, monkeypatch):
     monkeypatch.setattr("streamecg.training.state_windows._JUNK_CHANNELS", 40)
-    rounds = recipe.Round(1, 1, 200), recipe.Round(2, 1, 400)
+    rounds = recipe.Round(1, 1, 200), recipe.Round(3, 1, 900)
     effort = recipe.Effort(((1, 60),), 300, rounds, recipe.Round(4, 1, 300))
     base = load_model("default")
     model = recipe.train_full(base, *material, effort, 0, support.quietly)
