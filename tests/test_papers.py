@@ -135,6 +135,13 @@ def test_rhythm_explains_itself_and_takes_long_and_empty_recordings(tmp_path):
     assert streamecg("rhythm", watch).stdout
 
 
+def test_a_ten_second_ecg_in_af_is_called_af_or_too_short():
+    records = need(*(f"ludb/{n}" for n in (8, 38, 44, 83, 88, 95, 101, 109, 110, 112, 173)))
+    lines = streamecg("rhythm", *records, "--json").stdout.splitlines()
+    verdicts = {own.get("reason") or own["rhythm"] for own in map(json.loads, lines)}
+    assert verdicts == {"AF", "too short"}
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_rhythm_model_of_each_version_still_works_and_is_no_beat_model(version):
     path = ROOT / f"tests/formats/rhythm-model-v{version}.npz"
