@@ -74,7 +74,8 @@ def test_a_transplant_has_the_borrowed_rhythm():
     rhythm = Rhythm(np.where(classes, 0.5, 0.9), classes, np.zeros(80, bool))
     made = transplants.transplant(example(), rhythm, [example(1)], np.random.default_rng(0))
     np.testing.assert_array_equal(made.classes, classes[:-1])
-    found = [beat.sample for beat in beats_of(made.signal, 250) if beat.sample > 50]
+    first, last = 50, made.samples[-1] + 50  # the signal's ends cut a beat off
+    found = [beat.sample for beat in beats_of(made.signal, 250) if first < beat.sample < last]
     np.testing.assert_allclose(np.diff(found) / 250, rhythm.intervals[2:-1], atol=0.03)
 
 
