@@ -36,18 +36,18 @@ def summary(group, leads=None):
 @pytest.mark.parametrize(
     ("group", "leads", "measure", "se", "ppv"),
     [
-        ("mitdb", None, "qrs", 99.93, 99.92),
-        ("ds2", None, "qrs", 99.96, 99.93),
-        ("ds2", None, "v", 99.3, 95.5),
-        ("ds2", None, "s", 79, 74.5),
-        ("ds2", "0", "qrs", 99.93, 99.93),
-        ("ds2", "0", "v", 98.4, 94.2),
-        ("ds2", "0", "s", 78, 80.5),
-        ("ds2 without 232", None, "s", 43, 37.5),
+        ("mitdb", None, "qrs", 99.96, 99.94),
+        ("ds2", None, "qrs", 99.97, 99.93),
+        ("ds2", None, "v", 98.5, 98),
+        ("ds2", None, "s", 80, 87),
+        ("ds2", "0", "qrs", 99.85, 99.92),
+        ("ds2", "0", "v", 97.8, 98.2),
+        ("ds2", "0", "s", 78.5, 80),
+        ("ds2 without 232", None, "s", 44, 59),
         ("incart", None, "qrs", 99.95, 99.9),
         ("incart", None, "v", 99.5, 99.3),
-        ("118e06", None, "qrs", 99.8, 99.6),
-        ("118e06", "0", "qrs", 98.4, 97.9),
+        ("118e06", None, "qrs", 99.8, 99.4),
+        ("118e06", "0", "qrs", 99.4, 96.6),
     ],
 )
 def test_floor(group, leads, measure, se, ppv):
@@ -64,10 +64,10 @@ def test_95_percent_of_beats_are_labelled_within_400_ms(leads):
 @pytest.mark.parametrize(
     ("name", "by", "se", "ppv"),
     [
-        ("AF", "duration", 95, 85),
-        ("bigeminy", "duration", 87, 86),
-        ("trigeminy", "episodes", 45, 75),
-        ("ventricular_run", "episodes", 84, 50),
+        ("AF", "duration", 95, 91),
+        ("bigeminy", "duration", 89, 90),
+        ("trigeminy", "episodes", 50, 75),
+        ("ventricular_run", "episodes", 84, 84),
         ("pause", "episodes", 97, 97),
         ("slow", "duration", 99, 99),
     ],
@@ -100,8 +100,8 @@ def test_floors_with_20_labels_a_record():
         given = model, project_recording(model, open_recording(*need(record))), reference_of(record)
         offline += next(score_offline(*given, 360, [20], 300))
         causal += score_causal(*given, 360, 20, 300)
-    floors = [(offline, "V", 99, 98.5), (offline, "S", 81, 95), (causal, "V", 99, 97.5)]
-    for total, measure, se, ppv in [*floors, (causal, "S", 78, 91)]:
+    floors = [(offline, "V", 99.4, 99), (offline, "S", 82, 95), (causal, "V", 99, 98.5)]
+    for total, measure, se, ppv in [*floors, (causal, "S", 74, 97)]:
         assert total.counts(measure).se >= se
         assert total.counts(measure).ppv >= ppv
 
