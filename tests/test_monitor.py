@@ -12,19 +12,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from support import ROOT, beats_of, events_of
 
-import streamecg
 from streamecg import Alarm, Monitor, Relabel, Rhythm, StreamEcgError
 from streamecg.events import from_record, to_record
 from streamecg.files.annotations import Annotations
 from streamecg.files.synthetic import synthesize
-
-
-def test_the_public_names():
-    assert sorted(streamecg.__all__) == [
-        *("Alarm", "AlarmLimits", "Beat", "Event", "Hrv", "Monitor", "Quality", "Relabel"),
-        *("Rhythm", "Sender", "StreamEcgError", "hrv", "send_label", "subscribe"),
-    ]
-    assert all(getattr(streamecg, name) for name in streamecg.__all__)
 
 
 @pytest.mark.parametrize(("fs", "leads"), [(100, 1), (130.16, 1), (360, 2), (512.4, 3), (2000, 15)])

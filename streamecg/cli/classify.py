@@ -110,7 +110,7 @@ def classify(
         console.announce_compiling()
         text: IO[str] | None = None
         if jsonl or not folder:
-            text = sys.stdout if in_turn else TemporaryFile("w+", encoding="utf-8")  # noqa: SIM115
+            text = sys.stdout if in_turn else TemporaryFile("w+", encoding="utf-8")
         stem = folder.claim(recording.name) if folder else None
         return _Job(recording, model, limits, jsonl, text, stem, interrupted)
 

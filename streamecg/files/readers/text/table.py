@@ -70,6 +70,6 @@ def read(path: Path) -> Contents:
 def read_standard_input() -> Contents:
     """Its blocks can be read once, and come as the lines do."""
     # A reader of its own: a thread that is blocked in `sys.stdin` would hold up the exit.
-    stream = cast(io.BufferedIOBase, open(sys.stdin.fileno(), "rb", closefd=False))  # noqa: SIM115
+    stream = cast(io.BufferedIOBase, open(sys.stdin.fileno(), "rb", closefd=False))
     batches = line_batches(stream)
     return _contents(_take(batches, _LIVE_HEAD), _LIVE_HEAD, lambda: batches, "standard input")

@@ -1,0 +1,175 @@
+"""What outside programs may rely on, checked against `public_surface.txt`.
+
+That file has one fact a line. A new feature adds its lines, which the failing test prints. A line
+that has been released is never removed or changed.
+"""
+
+import dataclasses
+import inspect
+import json
+import re
+import tomllib
+from collections import defaultdict
+from contextlib import suppress
+from enum import EnumType
+from typing import get_args, get_type_hints
+
+import typer
+from gateway import Gateway
+from support import ROOT, write_record
+from support import streamecg as run
+
+import streamecg
+from streamecg.cli.app import app
+from streamecg.cluster import subjects
+from streamecg.events import to_record
+from streamecg.files.synthetic import synthesize
+from streamecg.web.app import make_app
+from streamecg.wire import protocol
+
+SOURCE = "".join(path.read_text() for path in (ROOT / "streamecg").rglob("*.py"))
+
+
+def parameters(name, function):
+    yield f"python {name}"
+    given = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    for position, parameter in enumerate(given):
+        place = "keyword" if parameter.kind == parameter.KEYWORD_ONLY else f"position {position}"
+        default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+        yield f"python {name}({parameter.name}{default}) {place}"
+
+
+def python_interface():
+    for name in streamecg.__all__:
+        value = getattr(streamecg, name)
+        if not callable(value) or value is streamecg.StreamEcgError:
+            yield f"python {name}"
+            continue
+        yield from parameters(name, value)
+        if dataclasses.is_dataclass(value):
+            yield from (f"python {name}.{field.name}" for field in dataclasses.fields(value))
+        for member, method in inspect.getmembers(value, inspect.isfunction):
+            if not member.startswith("_") or member == "__enter__":
+                yield from parameters(f"{name}.{member}", method)
+
+
+def commands(name, command):
+    yield f"command {name}"
+    arguments = [p for p in command.params if p.param_type_name == "argument"]
+    for parameter in (p for p in command.params if not p.hidden):
+        is_argument = parameter in arguments
+        flag = f"argument {arguments.index(parameter)}" if is_argument else parameter.opts[0]
+        many = " repeatable" * (parameter.multiple or parameter.nargs == -1)
+        default = "required" if parameter.required else f"default={parameter.default}"
+        yield f"command {name} {flag}{many} {default}"
+        hint = get_type_hints(inspect.unwrap(command.callback))[parameter.name]
+        for choices in (kind for kind in (hint, *get_args(hint)) if isinstance(kind, EnumType)):
+            yield from (f"command {name} {flag} choice={choice}" for choice in choices)
+    for child_name, child in getattr(command, "commands", {}).items():
+        if not child.hidden:
+            yield from commands(f"{name} {child_name}", child)
+
+
+def keys(prefix, value):
+    """The paths to every key of a JSON value. A confusion matrix counts as one."""
+    if isinstance(value, list):
+        for item in value:
+            yield from keys(f"{prefix}[]", item)
+    elif isinstance(value, dict) and not prefix.endswith("confusion"):
+        for key, item in value.items():
+            yield f"{prefix}.{key}"
+            yield from keys(f"{prefix}.{key}", item)
+
+
+def command_outputs(folder):
+    signal, truth = synthesize(30, 250)
+    record = write_record(folder, "a", signal, 250, truth)
+    for command, *flags in (["info"], ["hrv"], ["rhythm"], ["evaluate", "--from=0"]):
+        yield from keys(
+            f"json {command} ", json.loads(run(command, record, "--json", *flags).stdout)
+        )
+    run("classify", record, "--out", folder / "out")
+    yield from (f"file NAME{path.suffix}" for path in (folder / "out").iterdir())
+    columns = (folder / "out/a.csv").read_text().splitlines()[0].split(",")
+    yield from (f"file NAME.csv column {at} {name}" for at, name in enumerate(columns))
+
+
+def events():
+    for kind in get_args(streamecg.Event):
+        event = kind(*(0 for field in dataclasses.fields(kind) if field.init))
+        yield from (f"event {event.type}.{key}" for key in to_record(event, "a", 1))
+
+
+class WatchedMessage(defaultdict):
+    """Remembers which fields a parser asks for."""
+
+    def get(self, key):
+        return self[key]
+
+
+def requests():
+    valid = {"v": 1, "stream": "a", "session": "s", "fs": 250, "leads": 1, "index": 0}
+    valid |= {"format": "int16", "data": b"", "number": 0, "label": "N"}
+    for kind in ("open", "samples", "close", "label", "fetch"):
+        message = WatchedMessage(lambda: None, valid | {"type": kind})
+        protocol.parse_request(message)
+        yield from (f"request {kind}.{key} optional" for key in message.keys() - {*valid, "type"})
+        for key in valid:
+            with suppress(protocol.RefusalError):
+                protocol.parse_request({k: v for k, v in message.items() if k != key})
+                continue
+            yield f"request {kind}.{key} required"
+    yield from (f"request samples.format {name}" for name in protocol.FORMATS)
+
+
+def replies(server):
+    with Gateway(server.address) as gateway:
+        heard = [gateway.open(stamps=True)]
+        gateway.send(0, 1300)
+        heard.append(gateway.hear("ack"))
+        gateway.tell("close")
+        heard.append(gateway.hear("closed"))
+        for kind, fields, answer in (
+            ("label", {"number": 1, "label": "V"}, "labelled"),
+            ("fetch", {"after": 0}, "events"),
+            ("unknown", {}, "error"),
+        ):
+            gateway.tell(kind, **fields)
+            heard.append(gateway.hear(answer))
+    for reply in heard:
+        yield from keys(f"reply {reply['type']} ", reply)
+    codes = re.findall(r'RefusalError\(\s*"(\w+)"', SOURCE)
+    yield from (f"reply error code={code}" for code in [*codes, *protocol.PASSING_ERRORS])
+
+
+def routes(server):
+    yield from (f"route {path}" for path in ("/health", "/metrics") if server.get(path)[0] == 200)
+    metrics = re.findall(r"^# TYPE (\w+ \w+)", server.get("/metrics")[1], re.MULTILINE)
+    yield from (f"metric {metric}" for metric in metrics)
+    yield from (f"route {route.path or '/'}" for route in make_app(None, None)._app.routes)
+
+
+def settings():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    yield from (f"extra {name}" for name in project["optional-dependencies"])
+    variables = set(re.findall(r'"(STREAMECG_[A-Z_]+)"', SOURCE)) - {"STREAMECG_SUPERVISOR"}
+    yield from (f"environment {name}" for name in variables)
+    names = (subjects.LOG, subjects.INBOUND, subjects.EVENTS, subjects.ERRORS)
+    yield from (f"nats {name}" for name in names)
+
+
+def test_nothing_public_is_removed_or_changed_and_what_is_new_is_listed(server, tmp_path):
+    found = {
+        *python_interface(),
+        *commands("streamecg", typer.main.get_command(app)),
+        *command_outputs(tmp_path),
+        *events(),
+        *requests(),
+        *replies(server),
+        *routes(server),
+        *settings(),
+    }
+    listed = set((ROOT / "tests/public_surface.txt").read_text().splitlines())
+    gone, new = ("\n".join(sorted(lines)) for lines in (listed - found, found - listed))
+    assert not gone, f"Programs written against a release rely on these:\n{gone}"
+    assert not new, f"If these are meant to be public, add them to public_surface.txt:\n{new}"
