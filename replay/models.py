@@ -18,7 +18,7 @@ from streamecg.models import Model, load_model
 from streamecg.papers.live_models import train_paper_model
 from streamecg.scoring.evaluation import score_model
 from streamecg.scoring.summary import summarise
-from streamecg.stages.sequence import Stages
+from streamecg.stages.chain import Stages
 
 START_SECONDS = 300
 _Item = TypeVar("_Item")

@@ -15,9 +15,9 @@ import sleepecg
 from threadpoolctl import threadpool_limits
 
 from streamecg import Monitor
-from streamecg.arrays import Array
 from streamecg.files.databases import SETS
 from streamecg.files.sources import open_recording
+from streamecg.utils.arrays import Array
 
 FS = 360
 PASSES = 3

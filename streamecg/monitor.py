@@ -7,10 +7,9 @@ from numpy.typing import ArrayLike
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.errors import StreamEcgError
 from streamecg.events import Beat, Event, Relabel, check_label, traits_of
-from streamecg.limits import check_stream
+from streamecg.inputs import as_frames, check_stream
 from streamecg.models import load_model
-from streamecg.samples import as_frames
-from streamecg.stages.sequence import Stages
+from streamecg.stages.chain import Stages
 
 
 class Monitor:

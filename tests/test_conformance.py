@@ -17,11 +17,11 @@ from streamecg import AlarmLimits, StreamEcgError
 from streamecg.files.synthetic import synthesize
 from streamecg.models import load_model
 from streamecg.stages.batches import Batch, concatenate
+from streamecg.stages.chain import Stages
 from streamecg.stages.classifier import Classifier
-from streamecg.stages.classifier.rhythm.notices import RHYTHMS
 from streamecg.stages.projector import Projector
+from streamecg.stages.rhythm.changes import RHYTHMS
 from streamecg.stages.segmenter import Segmenter
-from streamecg.stages.sequence import Stages
 
 FS, LEADS = 130.16, 2
 MODEL = load_model("default")

@@ -11,7 +11,7 @@ from streamecg.events import final_beats
 from streamecg.files.databases import CUDB22, DS1, LUDB134, SVDB52, VFDB15
 from streamecg.files.synthetic import synthesize
 from streamecg.models import load_model, save_model
-from streamecg.models.stream import PAPERS
+from streamecg.models.beat_model import PAPERS
 
 DEFAULT = ROOT / "streamecg/models/default.npz"
 

@@ -17,7 +17,7 @@ from streamecg.stages.classifier import recurrent
 from streamecg.stages.features import RECURRENT_FEATURES
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
-from streamecg.stages.segmenter.state_window import CHANNELS, LENGTH
+from streamecg.stages.segmenter.signal_state_input import CHANNELS, LENGTH
 from streamecg.training.corpus import load_corpus
 from streamecg.training.neural import beats, recipe, signal_state
 from streamecg.training.neural.layers import Layer, as_network, partial_cross_entropy

@@ -12,7 +12,7 @@ from tensorly.tenalg import multi_mode_dot
 from streamecg.numerics import biquads, vectors
 from streamecg.numerics.mlsvd import st_mlsvd
 from streamecg.numerics.network import Network
-from streamecg.stages.segmenter.conditioning import design_filter
+from streamecg.stages.segmenter.preprocessing import design_filter
 
 
 @pytest.mark.parametrize("fs", [100, 130.16, 360, 2000])

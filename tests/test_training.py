@@ -9,7 +9,7 @@ from support import beats_of, refusal, streamecg
 
 from streamecg.files.synthetic import synthesize
 from streamecg.models import load_model
-from streamecg.stages.sequence import Stages
+from streamecg.stages.chain import Stages
 from streamecg.training import rhythms, transplants
 from streamecg.training.borrowed_rhythms import Rhythm
 from streamecg.training.corpus import load_corpus

@@ -10,8 +10,8 @@ from streamecg.events import Beat, Relabel, final_beats, to_record
 from streamecg.files.sources import open_recording
 from streamecg.models import load_model
 from streamecg.stages.batches import Kind
-from streamecg.stages.classifier.opinion import OPINION
-from streamecg.stages.sequence import Stages
+from streamecg.stages.chain import Stages
+from streamecg.stages.classifier.prediction import OPINION
 from streamecg.tally import Tally
 
 

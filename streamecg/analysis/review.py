@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import softmax
 
 from streamecg.analysis.timeline import Timeline
-from streamecg.arrays import Array
 from streamecg.events import LABELS
-from streamecg.stages.classifier import traits
-from streamecg.stages.classifier.opinion import CLASSES
+from streamecg.stages.classifier import embedding
 from streamecg.stages.classifier.personal import Lesson, PersonalModel, likeness
+from streamecg.stages.classifier.prediction import CLASSES
+from streamecg.utils.arrays import Array
 
 #: A beat is chosen from this many doubtful ones, for what it would say about this many others.
 _CANDIDATES, _WITNESSES = 300, 4000
@@ -31,11 +31,11 @@ class Review:
             preference,
             len(timeline),
         )
-        self._traits = traits.parse(timeline.traits)
+        self._traits = embedding.parse(timeline.traits)
         # Beats in noise stay Q. Those from before a change of model cannot be compared.
         tags = self._traits["tag"]
         self._open = (tags == tags[-1:]) & (tags > 0) & (self._labels != "Q")
-        self._opinions = traits.opinions_of(self._traits)
+        self._opinions = embedding.opinions_of(self._traits)
 
     def most_telling(self, given: Mapping[int, str], skipped: Collection[int] = ()) -> int | None:
         """The beat whose label should settle most doubt about the others, if any is left."""

@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.events import Alarm, Beat, Event, Quality, Relabel, Rhythm, set_traits, traits_of
+from streamecg.utils.arrays import Array
 
 
 @dataclass(slots=True)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamecg.analysis.timeline import Timeline, inside
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.events import Event
+from streamecg.utils.arrays import Array
 
 LOW_BAND_HZ, HIGH_BAND_HZ = (0.04, 0.15), (0.15, 0.4)
 SHORTEST_WINDOW = 10

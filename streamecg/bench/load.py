@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.bench.scripts import Script
 from streamecg.errors import StreamEcgError
 from streamecg.pipeline.worker import quieten_collector
+from streamecg.utils.arrays import Array
 from streamecg.wire.asking import Subscription, no_answer
 from streamecg.wire.connection import Connection, Outbox
 from streamecg.wire.protocol import STAMPS, Open

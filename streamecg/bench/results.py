@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.bench.load import Heard
 from streamecg.bench.scripts import Script
+from streamecg.utils.arrays import Array
 
 PERCENTILES = {"p50": 50, "p95": 95, "p99": 99, "worst": 100}
 #: The steps from a packet being due, through the pipeline's stamps, to the subscriber.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streamecg.errors import StreamEcgError
 from streamecg.files.readers.text.decoding import detect_encoding
-from streamecg.limits import HIGHEST_FS, LOWEST_FS, MOST_LEADS
+from streamecg.inputs import HIGHEST_FS, LOWEST_FS, MOST_LEADS
 
 VERSION = 1
 _RANGES = {

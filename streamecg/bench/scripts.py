@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.bench.scenario import Scenario
 from streamecg.files.sources import open_recording
 from streamecg.files.synthetic import synthesize
@@ -12,6 +11,7 @@ from streamecg.models import Model
 from streamecg.stages.batches import Kind, concatenate
 from streamecg.stages.projector import make_projector
 from streamecg.stages.segmenter import Segmenter
+from streamecg.utils.arrays import Array
 
 #: Streams share this many scripts, so that a fleet takes no longer to prepare than a ward.
 _MOST_SCRIPTS = 23

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamecg.analysis.timeline import Timeline
-from streamecg.arrays import Array
-from streamecg.limits import LARGEST_SAMPLE
+from streamecg.inputs import LARGEST_SAMPLE
+from streamecg.utils.arrays import Array
 
 #: The trace is shown through one pole at this frequency, which has settled after this long.
 DISPLAY_HZ, _SETTLING_SECONDS = 0.25, 5

@@ -11,16 +11,16 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from streamecg.analysis.timeline import Timeline
-from streamecg.arrays import Array
 from streamecg.cases.case import Case
 from streamecg.errors import StreamEcgError
 from streamecg.events import from_record
 from streamecg.files.sources import Recording, open_recording
 from streamecg.monitor import Monitor
-from streamecg.parallel import read_ahead
 from streamecg.store.reader import StoreReader, open_for_reading
 from streamecg.store.rows import StreamRow
 from streamecg.store.schema import is_database
+from streamecg.utils.arrays import Array
+from streamecg.utils.parallel import read_ahead
 
 
 class Request(NamedTuple):

@@ -7,11 +7,11 @@ from collections.abc import Collection
 import numpy as np
 
 from streamecg.analysis.review import Review
-from streamecg.arrays import Array
 from streamecg.cases.case import Case
 from streamecg.events import Relabel
 from streamecg.files.labels import Answer, LabelFile
 from streamecg.scoring.matching import WINDOW_SECONDS
+from streamecg.utils.arrays import Array
 
 _log = logging.getLogger(__name__)
 

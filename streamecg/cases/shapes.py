@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from streamecg.arrays import Array
 from streamecg.cases.case import Case
-from streamecg.stages.classifier import traits
+from streamecg.stages.classifier import embedding
+from streamecg.utils.arrays import Array
 
 BEFORE_SECONDS, AFTER_SECONDS = 0.3, 0.45
 #: Templates are made of the beats this close to a place.
@@ -87,10 +87,10 @@ def explain(case: Case, index: int) -> dict[str, Any]:
     if usual is not None:
         own, dominant = _qrs(np.nan_to_num([waveform, usual]), case.fs)
         facts["likeness"] = float(own @ dominant)
-    described = traits.parse([case.timeline.traits[index]])
+    described = embedding.parse([case.timeline.traits[index]])
     if described["tag"].all():
         facts["chances"] = dict(
-            zip("NSV", softmax(traits.opinions_of(described)[0]).tolist(), strict=True)
+            zip("NSV", softmax(embedding.opinions_of(described)[0]).tolist(), strict=True)
         )
     earlier = map(case.timeline.beat, range(max(index - _RECENT_BEATS, 0), index))
     if beat.rr and (intervals := [other.rr for other in earlier if other.rr]):

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.cases.case import Case
 from streamecg.cases.session import Session
 from streamecg.cli.printing import clock
 from streamecg.events import LABELS
+from streamecg.utils.arrays import Array
 
 _SECONDS, _ROWS, _LEADS = 4.0, 6, 2
 #: The bit of each dot of a Braille cell, which is four high and two wide.

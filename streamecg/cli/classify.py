@@ -17,8 +17,8 @@ from streamecg.cli import console, options
 from streamecg.cli.printing import print_events, summarise
 from streamecg.errors import StreamEcgError
 from streamecg.events import Event, final_beats, to_record
-from streamecg.parallel import map_on_all_cores
 from streamecg.tally import Tally
+from streamecg.utils.parallel import map_on_all_cores
 
 if TYPE_CHECKING:
     from streamecg.files.sources import Recording
@@ -110,7 +110,7 @@ def classify(
         console.announce_compiling()
         text: IO[str] | None = None
         if jsonl or not folder:
-            text = sys.stdout if in_turn else TemporaryFile("w+", encoding="utf-8")
+            text = sys.stdout if in_turn else TemporaryFile("w+", encoding="utf-8")  # noqa: SIM115
         stem = folder.claim(recording.name) if folder else None
         return _Job(recording, model, limits, jsonl, text, stem, interrupted)
 

@@ -9,7 +9,7 @@ import typer
 from streamecg.cli import console, options
 from streamecg.cli.scores import as_tables, has_beats, has_lethal_rhythms, rhythm_table
 from streamecg.errors import StreamEcgError
-from streamecg.parallel import map_on_all_cores
+from streamecg.utils.parallel import map_on_all_cores
 
 
 def _score_beat_times(

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamecg.atomic import replacing
 from streamecg.cli import cases, options
 from streamecg.cli.destinations import check_destination
 from streamecg.cli.printing import clock
+from streamecg.utils.atomic import replacing
 
 if TYPE_CHECKING:
     from streamecg.analysis.variability import Series

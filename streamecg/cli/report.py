@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from streamecg.atomic import replacing
 from streamecg.cli import cases, options
 from streamecg.cli.destinations import check_destination
+from streamecg.utils.atomic import replacing
 
 _log = logging.getLogger(__name__)
 

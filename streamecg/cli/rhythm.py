@@ -10,8 +10,8 @@ from streamecg.cli import console, options
 from streamecg.cli.printing import clock
 
 if TYPE_CHECKING:
-    from streamecg.arrays import Array
     from streamecg.files.sources import Recording
+    from streamecg.utils.arrays import Array
 
 #: The model has seen recordings of 9 to 61 s, so a longer one is judged strip by strip.
 _STRIP_SECONDS, _LONGEST_SECONDS = 30, 62

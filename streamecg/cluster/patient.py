@@ -10,8 +10,8 @@ from streamecg.cluster.packets import Idle, Packet
 from streamecg.events import Event, beat_from_record, label_event, shifted, to_full_record
 from streamecg.pipeline import ordering
 from streamecg.pipeline.recipe import Recipe
+from streamecg.stages.chain import Stages
 from streamecg.stages.classifier.personal import MOST_LESSONS
-from streamecg.stages.sequence import Stages
 from streamecg.store.rows import Chunk
 from streamecg.tally import Tally
 from streamecg.wire.protocol import Close, Label, Open, RefusalError, Samples

@@ -17,7 +17,7 @@ from streamecg.cluster.layout import Cluster, Shape, join
 from streamecg.cluster.partition import Partition
 from streamecg.pipeline.recipe import Recipe
 from streamecg.pipeline.worker import quieten_collector
-from streamecg.stages.sequence import Stages
+from streamecg.stages.chain import Stages
 
 _REPORT_SECONDS = 0.5
 #: After an outage of the roster, the others get this many rounds to report again.

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.events import Beat
+from streamecg.utils.arrays import Array
 
 CLASSES = "NSVFQ"
 #: WFDB's beat symbols by class, as bxb groups them.

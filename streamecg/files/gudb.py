@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from streamecg.arrays import Array
 from streamecg.files.physionet import require_local
+from streamecg.utils.arrays import Array
 
 _FS = 250
 #: An interval this many times its neighbours' has a beat in it that the list leaves out.

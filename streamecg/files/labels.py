@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from streamecg.atomic import replacing
 from streamecg.errors import StreamEcgError
 from streamecg.events import LABELS
 from streamecg.files.readers.text.decoding import decode
+from streamecg.utils.atomic import replacing
 
 #: The format's version is its first column's heading.
 _MARK, VERSION = "streamecg-labels-", 1

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from streamecg.errors import StreamEcgError
 from streamecg.files.readers.contents import Channel
-from streamecg.limits import MOST_LEADS
+from streamecg.inputs import MOST_LEADS
 
 _ECG = re.compile(
     r"e[ck]g|экг|心电|心電|\b(lead|(ml|d)?i{1,3}|av[rlf]|m?v\d?r?|mcl\d?|c[cms]\d+|v[xyz])\b"

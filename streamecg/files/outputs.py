@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from streamecg.atomic import replacing
 from streamecg.errors import StreamEcgError
 from streamecg.events import Beat
+from streamecg.utils.atomic import replacing
 
 ANNOTATOR = "secg"
 _CSV_HEADER = "number,sample,time,label,probability,rr"

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.files import physionet
 from streamecg.files.leads import choose, find_ecg
 from streamecg.files.readers import edf, ishne, movesense, npy, wfdb_record
 from streamecg.files.readers.contents import Channel, Contents
 from streamecg.files.readers.text import table
-from streamecg.limits import check_stream
+from streamecg.inputs import check_stream
+from streamecg.utils.arrays import Array
 
 STANDARD_INPUT = "-"
 _READERS = (edf, ishne, npy, movesense)

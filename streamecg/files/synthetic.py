@@ -5,8 +5,8 @@ from itertools import cycle
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.files.annotations import CLASSES, Annotations
+from streamecg.utils.arrays import Array
 
 _PATTERN = "NNNNNNNNVNNNNNNSNNNN"
 #: Each wave is a bell: (seconds from the R peak, width in seconds, millivolts).

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from streamecg.arrays import Array
-from streamecg.atomic import replacing
 from streamecg.errors import StreamEcgError
+from streamecg.utils.arrays import Array
+from streamecg.utils.atomic import replacing
 
 _LARGEST_BYTES = 64 * 2**20
 _Built = TypeVar("_Built")

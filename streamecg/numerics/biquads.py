@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import vector_helper
+from streamecg.utils.arrays import Array
 
 
 def _section(numerator: tuple[float, float, float], angle: float, q: float) -> list[float]:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.dense import dense, rectify
 from streamecg.numerics.jit import helper
 from streamecg.numerics.vectors import copy
+from streamecg.utils.arrays import Array
 
 #: No layer's input or output has more values than this.
 MOST_VALUES = 2048

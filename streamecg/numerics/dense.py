@@ -12,8 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import helper
+from streamecg.utils.arrays import Array
 
 #: Each sum is split into this many, so that a multiply-add need not wait for the one before.
 _CHAINS = 2

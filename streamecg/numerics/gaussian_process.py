@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.rbf import KernelMachine, squared_distances
+from streamecg.utils.arrays import Array
 
 
 class GaussianProcess:

@@ -17,7 +17,7 @@ Record: TypeAlias = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 #: The kernels, and the modules that they take constants from.
-_SOURCES = ("numerics/**/*.py", "stages/**/*.py", "*limits.py", "events.py")
+_SOURCES = ("numerics/**/*.py", "stages/**/*.py", "alarm_limits.py", "events.py", "inputs.py")
 
 
 @cache

@@ -9,9 +9,9 @@ from scipy.linalg import lapack
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import log_softmax
 
-from streamecg.arrays import Array
 from streamecg.numerics.annealing import anneal
 from streamecg.numerics.rbf import KernelMachine, squared_distances, standardiser
+from streamecg.utils.arrays import Array
 
 FOLDS = 10
 #: Larger sets are tuned on a sample of this size, since each trial costs its cube.

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.arrays import Array
 from streamecg.numerics.rbf import squared_distances, standardiser
+from streamecg.utils.arrays import Array
 
 _TRIES_A_ROW = 10
 _MOST_ROUNDS = 12

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.dense import dense
 from streamecg.numerics.jit import helper, vector_helper
 from streamecg.numerics.network import Network
+from streamecg.utils.arrays import Array
 
 _HALF, _ONE = np.float32(0.5), np.float32(1)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamecg.arrays import Array
+from streamecg.utils.arrays import Array
 
 
 def s_transform(signals: Array, voices: Array) -> Array:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import helper, vector_helper
+from streamecg.utils.arrays import Array
 
 #: Keeps a ratio of two zeros finite without giving any unit of measurement a special place.
 TINY = 1e-30

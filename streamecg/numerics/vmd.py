@@ -6,9 +6,9 @@ times the signal's spectrum, so only the gains are iterated, many times faster t
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import kernel, vector_helper
 from streamecg.numerics.vectors import TINY
+from streamecg.utils.arrays import Array
 
 MOST_ITERATIONS, TOLERANCE = 500, 1e-7
 

@@ -19,15 +19,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.files.databases import DS1, DS2
 from streamecg.numerics.gaussian_process import GaussianProcess
 from streamecg.numerics.rbf import standardiser
 from streamecg.papers.beats import band_pass, binary_figures, cut, intervals_of, read_annotated
 from streamecg.papers.comparison import Comparison, Row
-from streamecg.progress import Track
 from streamecg.stages.papers.gp_features import REPRESENTATIONS, TIMING_FEATURES, features
+from streamecg.utils.arrays import Array
+from streamecg.utils.progress import Track
 
 FS, BEFORE, WINDOW = 360, 108, 300
 TRAINING_RECORDS, BEATS_A_CLASS = 18, 300

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.files.annotations import CLASSES
 from streamecg.models import Model, Paper
@@ -15,13 +14,14 @@ from streamecg.numerics.mlsvd import st_mlsvd
 from streamecg.numerics.prototypes import active_prototypes
 from streamecg.papers import gp_pvc, mlsvd_lssvm, vmd_lssvm
 from streamecg.papers.beats import read_annotated
-from streamecg.progress import Track
 from streamecg.scoring.matching import UNMATCHED, pair_beats
 from streamecg.stages.papers.methods import METHODS, Context, mlsvd_slice
 from streamecg.stages.papers.projector import BeatWalker
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
 from streamecg.training.provenance import with_provenance
+from streamecg.utils.arrays import Array
+from streamecg.utils.progress import Track
 
 #: A longer labelled start is thinned to this many prototypes, and a class to this many medoids.
 MOST_PROTOTYPES, MOST_MEDOIDS = 500, 944

@@ -15,7 +15,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.files.databases import SETS
 from streamecg.numerics.lssvm import FOLDS, fit_lssvm
@@ -23,8 +22,9 @@ from streamecg.numerics.mlsvd import st_mlsvd
 from streamecg.numerics.prototypes import active_prototypes
 from streamecg.papers.beats import band_pass, binary_figures, cut, intervals_of, read_annotated
 from streamecg.papers.comparison import Comparison, Row
-from streamecg.progress import Track
 from streamecg.stages.papers.gp_features import normalised
+from streamecg.utils.arrays import Array
+from streamecg.utils.progress import Track
 
 BEFORE_SECONDS, WINDOW_SECONDS = 0.195, 0.51
 RANKS, WIDER_RANKS = (2, 2, 4), (2, 8, 8)

@@ -18,7 +18,6 @@ from numpy.random import Generator
 from scipy.ndimage import convolve1d, median_filter
 from scipy.signal import firwin
 
-from streamecg.arrays import Array
 from streamecg.files.annotations import CLASSES
 from streamecg.files.databases import DS1, DS2
 from streamecg.numerics.lssvm import fit_lssvm
@@ -26,10 +25,11 @@ from streamecg.numerics.prototypes import k_medoids
 from streamecg.numerics.rbf import standardiser
 from streamecg.papers.beats import binary_figures, cut, intervals_of, read_annotated
 from streamecg.papers.comparison import Comparison, Figures, Row
-from streamecg.parallel import map_on_all_cores
-from streamecg.progress import Track
 from streamecg.scoring.confusion import percent
 from streamecg.stages.papers.vmd_features import MODE_FEATURES, mode_features, timing_features
+from streamecg.utils.arrays import Array
+from streamecg.utils.parallel import map_on_all_cores
+from streamecg.utils.progress import Track
 
 BEFORE_SECONDS, WINDOW_SECONDS = 0.25, 0.65
 _S, _V, _F, _Q = (CLASSES.index(name) for name in "SVFQ")

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from streamecg.alarm_limits import AlarmLimits
-from streamecg.arrays import Array
 from streamecg.events import beat_from_record, to_full_record
 from streamecg.models import Model
 from streamecg.pipeline.links import Job
 from streamecg.stages.batches import MARK, SEGMENT, Batch, concatenate
-from streamecg.stages.state import Snapshot
+from streamecg.stages.snapshots import Snapshot
 from streamecg.store.rows import Chunk
+from streamecg.utils.arrays import Array
 
 
 class Setup(NamedTuple):

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.files.batch import SourceBatch
 from streamecg.files.sources import STANDARD_INPUT, Recording
+from streamecg.utils.arrays import Array
 from streamecg.wire.connection import Connection, Outbox
 from streamecg.wire.protocol import WINDOW_BYTES, Open, is_name
 

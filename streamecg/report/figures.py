@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.report.findings import Findings
+from streamecg.utils.arrays import Array
 
 MM_A_SECOND, MM_A_MILLIVOLT = 25, 10
 WIDTH = 180

@@ -9,9 +9,9 @@ import numpy as np
 
 from streamecg.analysis.timeline import inside
 from streamecg.analysis.variability import Hrv, by_window, measure, nn_series
-from streamecg.arrays import Array
 from streamecg.cases.case import Case
-from streamecg.stages.classifier.rhythm.alarms import RATE_INTERVALS
+from streamecg.stages.rhythm.alarms import RATE_INTERVALS
+from streamecg.utils.arrays import Array
 
 #: A Holter report lists shorter pauses than would sound an alarm.
 PAUSE_SECONDS = 2.0

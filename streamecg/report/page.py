@@ -35,7 +35,7 @@ def _duration(seconds: float) -> str:
 
 
 def _number(value: float | None, digits: int = 0) -> str:
-    return "–" if value is None else f"{value:,.{digits}f}"
+    return "–" if value is None else f"{value:,.{digits}f}"  # noqa: RUF001
 
 
 def _share(part: float, whole: float) -> str:

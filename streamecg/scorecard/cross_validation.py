@@ -12,7 +12,6 @@ import numpy as np
 from numpy.random import Generator
 
 from streamecg.models import Model
-from streamecg.progress import Track
 from streamecg.scorecard.figures import Figure, figures_of
 from streamecg.scorecard.material import of_training_data
 from streamecg.scorecard.measurement import Measurement, measure
@@ -27,6 +26,7 @@ from streamecg.training.neural.recipe import (
 from streamecg.training.neural.self_training import with_model_labels
 from streamecg.training.validation import folds_by_patient
 from streamecg.training.weak_labels import WeaklyLabelled
+from streamecg.utils.progress import Track
 
 FOLD_EFFORT = Effort(signal_state=14_000, classifier=Round(5, 1, 16_000))
 

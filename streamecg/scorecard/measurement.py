@@ -14,21 +14,21 @@ from streamecg.files.databases import NOISE
 from streamecg.files.gudb import read_sinus_intervals
 from streamecg.files.icu import read_bedside_alarm
 from streamecg.files.sources import annotation_path, locate, open_recording
+from streamecg.inputs import as_frames
 from streamecg.models import Model
-from streamecg.parallel import map_on_all_cores
-from streamecg.progress import Track
-from streamecg.samples import as_frames
 from streamecg.scorecard import made_up, noisy_strips
 from streamecg.scorecard.material import Material
 from streamecg.scoring.bedside import BedsideScore, score_bedside
 from streamecg.scoring.confusion import Confusion, compare
 from streamecg.scoring.evaluation import Score, score_model
 from streamecg.scoring.lethal import VENTRICULAR_ALARMS
-from streamecg.stages.sequence import Stages
+from streamecg.stages.chain import Stages
 from streamecg.training.corpus import read_noise
 from streamecg.training.ectopy import isolated
 from streamecg.training.example import Example, N, S, V
 from streamecg.training.validation import START_SECONDS
+from streamecg.utils.parallel import map_on_all_cores
+from streamecg.utils.progress import Track
 
 _STRIP_SECONDS, _NOISY_STRIPS_A_RECORD = 30, 50
 _HOSTS_A_RUNNER = 3

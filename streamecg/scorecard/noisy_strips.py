@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.arrays import Array
 from streamecg.training import distortions
 from streamecg.training.example import Example
 from streamecg.training.noise import Noise, recorded_noise
+from streamecg.utils.arrays import Array
 
 SECONDS = 10
 #: Beats match within the first, and those within the second of either end are not scored.

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.analysis.timeline import Timeline
-from streamecg.arrays import Array
 from streamecg.files import icu
+from streamecg.inputs import as_frames
 from streamecg.models import Model
-from streamecg.samples import as_frames
 from streamecg.scoring.confusion import percent
 from streamecg.scoring.lethal import VENTRICULAR_ALARMS
-from streamecg.stages.sequence import Stages
+from streamecg.stages.chain import Stages
+from streamecg.utils.arrays import Array
 
 #: A little wider than the challenge's own definitions, as a missed alarm costs most.
 LIMITS = AlarmLimits(pause=3.5, slow=45, fast=130, ventricular_run=4)

@@ -5,9 +5,9 @@ from typing import NamedTuple, SupportsFloat
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.files.annotations import CLASSES, Annotations
 from streamecg.scoring.matching import pair_beats
+from streamecg.utils.arrays import Array
 
 #: O is "no beat": its row holds the extra beats and its column the missed ones.
 LABELS = CLASSES + "O"

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.scoring.confusion import percent
+from streamecg.utils.arrays import Array
 
 
 class Match(NamedTuple):

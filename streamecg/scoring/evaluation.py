@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.alarm_limits import AlarmLimits
-from streamecg.arrays import Array
 from streamecg.events import Beat, final_beats
 from streamecg.files.annotations import CLASSES, Annotations, read_annotations
 from streamecg.files.sources import Recording
+from streamecg.inputs import as_frames
 from streamecg.models import Model
-from streamecg.samples import as_frames
 from streamecg.scoring.confusion import Confusion, compare, paired_classes
 from streamecg.scoring.lethal import LethalScore, score_lethal
 from streamecg.scoring.matching import UNMATCHED, pair_beats
@@ -20,6 +19,7 @@ from streamecg.stages.batches import Batch, Kind, concatenate
 from streamecg.stages.classifier import Classifier
 from streamecg.stages.projector import make_projector
 from streamecg.stages.segmenter import Segmenter
+from streamecg.utils.arrays import Array
 
 
 def _nothing() -> Array:

@@ -7,13 +7,13 @@ import numpy as np
 
 from streamecg.analysis.review import Review
 from streamecg.analysis.timeline import Timeline
-from streamecg.arrays import Array
 from streamecg.files.annotations import CLASSES, Annotations
 from streamecg.models import Model
 from streamecg.scoring.confusion import Confusion, paired_classes
 from streamecg.scoring.matching import WINDOW_SECONDS, pair_beats
 from streamecg.stages.batches import Batch
 from streamecg.stages.classifier import Classifier
+from streamecg.utils.arrays import Array
 
 #: Live, label k of n is asked for when (k / (n + 1)) to this power of the record has passed.
 _EAGERNESS = 1.5

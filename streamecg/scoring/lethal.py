@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamecg.analysis.timeline import Timeline
-from streamecg.arrays import Array
 from streamecg.events import Alarm, Event
 from streamecg.files.annotations import Annotations
 from streamecg.scoring.confusion import percent
+from streamecg.utils.arrays import Array
 
 LETHAL_ALARMS = ("ventricular_fibrillation", "ventricular_tachycardia")
 VENTRICULAR_ALARMS = (*LETHAL_ALARMS, "ventricular_run")

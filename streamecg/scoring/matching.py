@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.files.annotations import Annotations, within
+from streamecg.utils.arrays import Array
 
 WINDOW_SECONDS = 0.15
 UNMATCHED = -1

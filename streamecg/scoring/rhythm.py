@@ -9,13 +9,13 @@ import numpy as np
 from streamecg.alarm_limits import AlarmLimits, as_numbers
 from streamecg.analysis.timeline import Timeline
 from streamecg.analysis.variability import Series, measure, nn_series, series_of
-from streamecg.arrays import Array
 from streamecg.events import Event, Rhythm
 from streamecg.files.annotations import CLASSES, Annotations, within
 from streamecg.models import Model
 from streamecg.scoring.episodes import Match, match_episodes, summarise_matches
-from streamecg.stages.classifier.rhythm.alarms import RATE_INTERVALS, RATE_MARGIN, SLOW_INTERVALS
-from streamecg.stages.classifier.rhythm.intervals_only import find_changes
+from streamecg.stages.rhythm.af_from_rr import find_changes
+from streamecg.stages.rhythm.alarms import RATE_INTERVALS, RATE_MARGIN, SLOW_INTERVALS
+from streamecg.utils.arrays import Array
 
 #: The reference's rhythm labels for each of our names.
 _LABELLED = {

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.scoring.confusion import LABELS, MEASURES, Confusion
 from streamecg.scoring.evaluation import Score
 from streamecg.scoring.lethal import summarise_lethal
 from streamecg.scoring.rhythm import summarise_rhythm
+from streamecg.utils.arrays import Array
 
 _RESAMPLES = 2000
 #: A record with no more beats of a class than this shows how often that class is invented.

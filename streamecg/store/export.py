@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.analysis.timeline import Timeline
-from streamecg.arrays import Array
-from streamecg.atomic import replacing
 from streamecg.events import from_record
 from streamecg.files.outputs import OutputFolder, as_text, write_beats
 from streamecg.files.readers.contents import BLOCK
-from streamecg.limits import LARGEST_SAMPLE
+from streamecg.inputs import LARGEST_SAMPLE
 from streamecg.store.reader import StoreReader
 from streamecg.store.rows import StreamRow
+from streamecg.utils.arrays import Array
+from streamecg.utils.atomic import replacing
 
 _MISSING_INT32 = -(2**31)
 

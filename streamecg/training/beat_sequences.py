@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.models import Model
 from streamecg.stages.batches import Batch, Kind, as_vectors, concatenate
 from streamecg.stages.features import RECURRENT_FEATURES
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
 from streamecg.training.example import ALLOWED, Example, N, Q, S, V
+from streamecg.utils.arrays import Array
 
 ARTEFACT, UNKNOWN = 0b1000, 0b1111
 _MATCH_SECONDS = 0.15

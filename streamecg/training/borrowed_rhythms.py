@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.arrays import Array
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import N, S, V
+from streamecg.utils.arrays import Array
 
 
 class Rhythm(NamedTuple):

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.arrays import Array
 from streamecg.files.annotations import Annotations
 from streamecg.models import FeedForward, Model
 from streamecg.numerics.mlsvd import st_mlsvd
@@ -15,6 +14,7 @@ from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
 from streamecg.training.example import Example, N, S, V
 from streamecg.training.fitting import Rows
+from streamecg.utils.arrays import Array
 
 #: The shares of beats that are kept: plainly normal ones, and other normal ones.
 _PLAIN_SHARE, _NORMAL_SHARE = 0.05, 0.3

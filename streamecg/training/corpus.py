@@ -10,11 +10,11 @@ import numpy as np
 from streamecg.errors import StreamEcgError
 from streamecg.files.annotations import Annotations, read_annotations, within
 from streamecg.files.sources import annotated_rate, annotation_path, open_recording
-from streamecg.progress import Track
 from streamecg.training.borrowed_rhythms import Rhythm
 from streamecg.training.ectopy import isolated
 from streamecg.training.example import Example, S, V
 from streamecg.training.noise import Noise
+from streamecg.utils.progress import Track
 
 #: A record lends its V beats to others if it has this many, and a short recording with fewer.
 _FEWEST_DONATED, _FEWEST_DONATED_BY_SHORT = 20, 3

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.arrays import Array
 from streamecg.models import Model
 from streamecg.numerics.network import Network
 from streamecg.stages.batches import Kind, as_vectors
 from streamecg.stages.segmenter import Segmenter
-from streamecg.stages.segmenter.evidence import EVIDENCE, lead_weight_of
+from streamecg.stages.segmenter.features import EVIDENCE, lead_weight_of
 from streamecg.training.example import MAYBE, Example, V
 from streamecg.training.fitting import Rows
+from streamecg.utils.arrays import Array
 
 #: The candidate nearest to a beat is that beat if it is this close.
 _MATCH_SECONDS = 0.11

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import butter, oaconvolve, resample_poly, sosfilt
 
-from streamecg.arrays import Array
 from streamecg.training.example import Example, V
+from streamecg.utils.arrays import Array
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:

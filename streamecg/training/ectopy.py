@@ -9,11 +9,11 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal.windows import tukey
 
-from streamecg.arrays import Array
 from streamecg.training import beat_shapes
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import Example, N, S, V
 from streamecg.training.splicing import beat_times, cut_beats, join
+from streamecg.utils.arrays import Array
 
 #: What is left of a subtracted beat is wiped out within this time of its R peak.
 _QRS_SECONDS = 0.07

@@ -10,19 +10,16 @@ import numpy as np
 from numpy.random import Generator
 from threadpoolctl import threadpool_limits
 
-from streamecg.arrays import Array
 from streamecg.files import challenge
 from streamecg.files.annotations import within
 from streamecg.files.databases import AFTDB_LEARNING, AFTDB_TEST, require_aftdb
 from streamecg.files.sources import open_recording
 from streamecg.models import Model
 from streamecg.numerics.network import Network
-from streamecg.parallel import map_on_all_cores
-from streamecg.progress import Track
 from streamecg.stages.classifier import Classifier
-from streamecg.stages.classifier.rhythm import intervals_only
-from streamecg.stages.classifier.rhythm.fibrillation import LAG, STRIDE
 from streamecg.stages.projector import Projector
+from streamecg.stages.rhythm import af_from_rr
+from streamecg.stages.rhythm.af import LAG, STRIDE
 from streamecg.stages.segmenter import Segmenter
 from streamecg.training import augmentation, distortions, sinus
 from streamecg.training.borrowed_rhythms import Rhythm
@@ -30,6 +27,9 @@ from streamecg.training.corpus import Corpus
 from streamecg.training.example import Example, N, V
 from streamecg.training.fitting import Design, Rows, fit_network
 from streamecg.training.provenance import with_provenance
+from streamecg.utils.arrays import Array
+from streamecg.utils.parallel import map_on_all_cores
+from streamecg.utils.progress import Track
 
 IRREGULARITY = Design(classes=2, hidden=(32, 16), epochs=8, penalty=0.03)
 FIBRILLATION = Design(classes=2, hidden=(32, 16), epochs=10, penalty=0.03)
@@ -79,7 +79,7 @@ def interval_rows(rhythm: Rhythm, rng: Generator) -> Iterator[Rows]:
         intervals = rhythm.intervals[start:stop] * rng.lognormal(0, 0.08)
         intervals += np.diff(rng.normal(0, rng.uniform(0, 0.005), stop - start + 1))
         ventricular = (rhythm.classes[start:stop] == V) & (rng.random() > _UNMARKED_SHARE)
-        inputs, counted = intervals_only.describe(intervals, ventricular)
+        inputs, counted = af_from_rr.describe(intervals, ventricular)
         beats = start + counted[_judged(len(inputs))]
         targets = rhythm.fibrillating[beats]
         telling = (rhythm.classes[beats] != N) | (np.arange(len(beats)) < 10)
@@ -102,7 +102,7 @@ def _own_truth(name: str, corpus: Corpus, network: Network) -> Callable[[Array],
     if reference.rhythms:
         flutter = within(reference.episodes("AFL"), reference.samples)
         return _stepwise(reference.samples, np.where(flutter, UNKNOWN, rhythm.fibrillating))
-    inputs, counted = intervals_only.describe(rhythm.intervals, rhythm.classes != N)
+    inputs, counted = af_from_rr.describe(rhythm.intervals, rhythm.classes != N)
     if not len(inputs):
         return _throughout(UNKNOWN)
     irregular = network.logits(inputs)[:, 0] > 0

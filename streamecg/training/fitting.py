@@ -7,8 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from sklearn.neural_network import MLPClassifier
 
-from streamecg.arrays import Array
 from streamecg.numerics.network import Network
+from streamecg.utils.arrays import Array
 
 _BATCH = 512
 #: A small training set gets more epochs, up to this many steps in all.

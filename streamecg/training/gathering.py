@@ -5,8 +5,8 @@ from typing import TypeVar
 
 from numpy.random import Generator
 
-from streamecg.parallel import map_on_all_cores
-from streamecg.progress import Track
+from streamecg.utils.parallel import map_on_all_cores
+from streamecg.utils.progress import Track
 
 _Source = TypeVar("_Source")
 _Made = TypeVar("_Made")

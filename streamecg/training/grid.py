@@ -6,11 +6,11 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.signal import sosfilt
 
-from streamecg.arrays import Array
 from streamecg.numerics.biquads import group_delay
 from streamecg.stages.batches import GRID_HZ
-from streamecg.stages.segmenter.conditioning import design_filter
+from streamecg.stages.segmenter.preprocessing import design_filter
 from streamecg.stages.segmenter.stage import QRS_HZ
+from streamecg.utils.arrays import Array
 
 BAND_HZ = (0.5, 40.0)
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
-from streamecg.arrays import Array
 from streamecg.training.example import MAYBE, MAYBE_N, MAYBE_V, Example, N, Q, S, V
 from streamecg.training.weak_labels import Known, WeaklyLabelled
+from streamecg.utils.arrays import Array
 
 #: Below the first probability there is no beat, and from the second on there is one.
 _NO_BEAT, _SURE_BEAT = 0.15, 0.7

@@ -8,8 +8,8 @@ from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, lfilter
 
-from streamecg.arrays import Array
 from streamecg.training.distortions import log_uniform
+from streamecg.utils.arrays import Array
 
 #: Recorded noise, as one channel and its rate.
 Noise = tuple[Array, float]

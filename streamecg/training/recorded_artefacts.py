@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy.signal.windows import tukey
 
-from streamecg.arrays import Array
 from streamecg.stages.batches import GRID_HZ
 from streamecg.training.example import Example, N, S, V
 from streamecg.training.grid import on_grid
 from streamecg.training.noise import Noise
+from streamecg.utils.arrays import Array
 
 _BEFORE, _AFTER, _QRS = 32, 56, 9
 _SEGMENT, _OVERLAP = 5 * GRID_HZ // 2, GRID_HZ // 4

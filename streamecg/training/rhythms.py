@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.arrays import Array
 from streamecg.training.example import Example, N, S, V
 from streamecg.training.splicing import cut_beats, splice
+from streamecg.utils.arrays import Array
 
 #: Which beats to use, and the seconds before each.
 Plan = tuple[Array, Array]

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.arrays import Array
 from streamecg.training.borrowed_rhythms import Rhythm
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import N, S, V
+from streamecg.utils.arrays import Array
 
 _SHORTEST_INTERVAL = 0.28
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.training.example import Example
+from streamecg.utils.arrays import Array
 
 #: How far a cut beat reaches on either side of its R peak.
 _HEAD_SECONDS, _TAIL_SECONDS = 0.32, 0.6

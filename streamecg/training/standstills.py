@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.arrays import Array
 from streamecg.training.beat_shapes import without_p_waves
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import Example, N
 from streamecg.training.splicing import beat_times, cut_beats, splice
+from streamecg.utils.arrays import Array
 
 
 def _pacing_spike(host: Example, rng: Generator) -> Array:

@@ -5,11 +5,11 @@ A label is a set of states, one bit each, since often all that is known is what 
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.stages.batches import GRID_HZ, State
-from streamecg.stages.segmenter.state_window import JUDGED
+from streamecg.stages.segmenter.signal_state_input import JUDGED
 from streamecg.training.example import MAYBE, MAYBE_N, Example, V
 from streamecg.training.weak_labels import Known
+from streamecg.utils.arrays import Array
 
 ECG, ARTEFACT, VT, VF, ASYSTOLE = (1 << state for state in State)
 ANY = ECG | ARTEFACT | VT | VF | ASYSTOLE

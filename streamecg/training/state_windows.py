@@ -8,11 +8,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import convolve1d, maximum_filter1d
 
-from streamecg.arrays import Array
-from streamecg.progress import Track
 from streamecg.stages.batches import GRID_HZ
 from streamecg.stages.segmenter.candidates import TRIANGLE
-from streamecg.stages.segmenter.state_window import JUDGED, LENGTH
+from streamecg.stages.segmenter.signal_state_input import JUDGED, LENGTH
 from streamecg.training import artefacts, augmentation, distortions
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import MAYBE, Example, N
@@ -30,6 +28,8 @@ from streamecg.training.state_labels import (
     by_labels,
 )
 from streamecg.training.weak_labels import Known, WeaklyLabelled
+from streamecg.utils.arrays import Array
+from streamecg.utils.progress import Track
 
 #: Windows are cut this long, so that they can be played faster.
 SPAN = 3 * LENGTH // 2

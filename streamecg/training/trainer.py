@@ -12,10 +12,8 @@ from threadpoolctl import threadpool_limits
 from streamecg.errors import StreamEcgError
 from streamecg.models import FeedForward, Model, load_model
 from streamecg.numerics.network import Network
-from streamecg.parallel import map_on_all_cores
-from streamecg.progress import Track
 from streamecg.stages.batches import WINDOW, width
-from streamecg.stages.classifier.opinion import CLASSES, REVIEW
+from streamecg.stages.classifier.prediction import CLASSES, REVIEW
 from streamecg.stages.features import BEAT_FEATURES, TIME_RANK, VIEWS
 from streamecg.training import augmentation, classifier, detector
 from streamecg.training.corpus import Corpus
@@ -23,6 +21,8 @@ from streamecg.training.example import Example
 from streamecg.training.fitting import Design, Rows, fit_network
 from streamecg.training.grid import BAND_HZ
 from streamecg.training.provenance import with_provenance
+from streamecg.utils.parallel import map_on_all_cores
+from streamecg.utils.progress import Track
 
 DETECTOR = Design(classes=2, hidden=(64, 32), epochs=10, penalty=0.01)
 CLASSIFIER = Design(CLASSES, hidden=(64, 32), epochs=6, penalty=0.3)

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import uniform_filter1d
 
-from streamecg.arrays import Array
 from streamecg.training import beat_shapes
 from streamecg.training.beat_shapes import with_p_waves_of, without_p_waves
 from streamecg.training.borrowed_rhythms import Rhythm
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import Example, N, Q, S, V
 from streamecg.training.splicing import beat_times, cut_beats, splice
+from streamecg.utils.arrays import Array
 
 _WIDENED_SHARE, _ABERRANT_SHARE, _BROADENED_SHARE = 0.16, 0.12, 0.4
 #: This many V beats in a row are a sustained rhythm, which mostly has one focus.

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from streamecg.errors import StreamEcgError
 from streamecg.files.annotations import read_annotations
 from streamecg.files.sources import annotation_path, open_recording
-from streamecg.progress import Track
 from streamecg.scoring.evaluation import Score, score_model
 from streamecg.training.corpus import Corpus
 from streamecg.training.trainer import Trainer
+from streamecg.utils.progress import Track
 
 #: EC57's learning period.
 START_SECONDS = 300

@@ -6,13 +6,13 @@ from enum import IntEnum
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.files import challenge, icu
 from streamecg.files.annotations import Annotations, read_annotations
 from streamecg.files.databases import CUDB22, LUDB134, VFDB15
 from streamecg.files.readers.wfdb_record import parse_header
 from streamecg.files.sources import annotation_path, locate, open_recording
-from streamecg.progress import Track
+from streamecg.utils.arrays import Array
+from streamecg.utils.progress import Track
 
 
 class Known(IntEnum):

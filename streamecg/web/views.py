@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.cases import shapes
 from streamecg.cases.case import Case
+from streamecg.utils.arrays import Array
 
 LONGEST_TRACE_SECONDS = 40
 _FASTEST_HZ = 520

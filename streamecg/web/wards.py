@@ -8,13 +8,13 @@ from typing import Any, Protocol
 
 from streamecg.analysis.review import Review
 from streamecg.analysis.timeline import Timeline
-from streamecg.arrays import Array
 from streamecg.cases.case import Case
 from streamecg.cases.opening import of_stream
 from streamecg.cases.session import Session
 from streamecg.events import LABELS, from_record
 from streamecg.store.reader import StoreReader, open_for_reading
 from streamecg.store.rows import State, StreamRow
+from streamecg.utils.arrays import Array
 from streamecg.wire.asking import Asker
 from streamecg.wire.protocol import Label
 from streamecg.wire.sockets import Security

@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 
 from streamecg.errors import StreamEcgError
 from streamecg.events import check_label
-from streamecg.limits import check_stream
-from streamecg.samples import as_frames
+from streamecg.inputs import as_frames, check_stream
 from streamecg.wire import DEFAULT_ADDRESS
 from streamecg.wire.asking import Asker, Subscription, no_answer
 from streamecg.wire.connection import Connection

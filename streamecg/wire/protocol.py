@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from streamecg.errors import StreamEcgError
 from streamecg.events import LABELS
-from streamecg.limits import check_stream
+from streamecg.inputs import check_stream
 
 VERSION = 1
 

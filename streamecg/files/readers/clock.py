@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.files.readers.contents import BLOCK, LONGEST_SECONDS
+from streamecg.utils.arrays import Array
 
 _log = logging.getLogger(__name__)
 

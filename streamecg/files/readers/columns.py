@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.files.readers.clock import Clock
 from streamecg.files.readers.contents import Channel, Contents
-from streamecg.limits import HIGHEST_FS, LOWEST_FS
+from streamecg.inputs import HIGHEST_FS, LOWEST_FS
+from streamecg.utils.arrays import Array
 
 MOST_COLUMNS = 512
 #: The unit of a column of dates or times of day, once they are turned into seconds.

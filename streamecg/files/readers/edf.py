@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.files.readers.contents import BLOCK, LONGEST_SECONDS, Channel, Contents
+from streamecg.utils.arrays import Array
 
 _EDF, _BDF = b"0       ", b"\xffBIOSEMI"
 #: Fields of the fixed header, which is as long as each signal's own.

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.files.readers.contents import BLOCK, LONGEST_SECONDS, Channel, Contents
+from streamecg.utils.arrays import Array
 
 _MOST_LEADS = 12
 #: The fields that we need. The patient's name and birth date lie between them, and are never read.

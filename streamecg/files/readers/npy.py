@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.files.readers.columns import MOST_COLUMNS, Column, tabulate
 from streamecg.files.readers.contents import BLOCK, Contents
+from streamecg.utils.arrays import Array
 
 
 def recognises(head: bytes) -> bool:

@@ -7,16 +7,16 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from streamecg.analysis.timeline import Timeline
-from streamecg.arrays import Array
 from streamecg.events import LABELS
 from streamecg.models import Model
 from streamecg.papers.beats import band_pass
 from streamecg.papers.tensor_af.representative import representative_beats
 from streamecg.papers.tensor_af.variability import FEWEST_PEAKS, hrv_features
 from streamecg.stages.batches import Kind, as_vectors, concatenate
-from streamecg.stages.classifier import Classifier, traits
+from streamecg.stages.classifier import Classifier, embedding
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
+from streamecg.utils.arrays import Array
 
 _QUANTILES = (0, 0.1, 0.5, 0.9, 1)
 _FORMS = (
@@ -48,7 +48,7 @@ def _findings(model: Model, timeline: Timeline, beats: Array, evidence: Array, e
     steps = np.abs(np.diff(np.log(normal)))
     judged = evidence[~np.isnan(evidence[:, 0])]
     last = np.vstack([np.full(evidence.shape[1], np.nan), judged])[-1]
-    opinions = traits.opinions_of(traits.parse(timeline.traits))[clear, 1:]
+    opinions = embedding.opinions_of(embedding.parse(timeline.traits))[clear, 1:]
     shares = [np.diff(timeline.spans(end, name)).sum() / end for name in ("quality", "alarm")]
     return np.concatenate(
         [

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.metrics import f1_score
 
-from streamecg.arrays import Array
 from streamecg.files.challenge import CLASSES, Split
 from streamecg.files.sources import open_recording
 from streamecg.models import Model
@@ -17,10 +16,11 @@ from streamecg.papers.tensor_af.description import Description, describe
 from streamecg.papers.tensor_af.similarity import SINGLE_LEAD_WEIGHTS, SimilarityModel, choose_ranks
 from streamecg.papers.tensor_af.svm import fitted_machines
 from streamecg.papers.tensor_af.verdict import BEAT_HZ, RhythmModel
-from streamecg.parallel import map_on_all_cores
-from streamecg.progress import Track
 from streamecg.scoring.confusion import percent
 from streamecg.training.provenance import provenance
+from streamecg.utils.arrays import Array
+from streamecg.utils.parallel import map_on_all_cores
+from streamecg.utils.progress import Track
 
 _NOISY = CLASSES.index("~")
 _FOLDS, _HIGHEST_RANK = 10, 30

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.papers.beats import cut
+from streamecg.utils.arrays import Array
 
 BEFORE_SECONDS, AFTER_SECONDS, LARGEST_SHIFT_SECONDS = 0.25, 0.33, 0.03
 

@@ -8,7 +8,7 @@ from streamecg.files.physionet import data_folder
 from streamecg.models import load_model
 from streamecg.papers.comparison import Comparison
 from streamecg.papers.tensor_af import one_lead, two_leads
-from streamecg.progress import Track
+from streamecg.utils.progress import Track
 
 _STAND_IN = (
     "The AF Database's signals are not in the data folder, so the sinus minutes are from mitdb. "

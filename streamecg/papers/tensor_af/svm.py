@@ -10,10 +10,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from streamecg.arrays import Array
 from streamecg.papers.tensor_af.description import Description
 from streamecg.papers.tensor_af.similarity import SimilarityModel
 from streamecg.papers.tensor_af.variability import without_tails
+from streamecg.utils.arrays import Array
 
 _GRIDS = {
     # Unweighted, a linear machine may give up on a class that overlaps a larger one.

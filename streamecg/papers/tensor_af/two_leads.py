@@ -7,7 +7,6 @@ import numpy as np
 from numpy.random import Generator
 from sklearn.metrics import f1_score, roc_auc_score
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.files.annotations import read_annotations
 from streamecg.files.databases import AFTDB_LEARNING, AFTDB_TEST
@@ -17,8 +16,9 @@ from streamecg.papers.comparison import Row
 from streamecg.papers.tensor_af.description import Description, describe
 from streamecg.papers.tensor_af.similarity import MULTI_LEAD_WEIGHTS, SimilarityModel, choose_ranks
 from streamecg.papers.tensor_af.svm import fitted_machines
-from streamecg.progress import Track
 from streamecg.scoring.confusion import percent
+from streamecg.utils.arrays import Array
+from streamecg.utils.progress import Track
 
 BEAT_HZ, SECONDS = 128, 60
 #: The model, training and test sets' AF minutes. The test set's patients are in no other.

@@ -9,16 +9,16 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.special import softmax
 
-from streamecg.arrays import Array
-from streamecg.models import Model, stream
+from streamecg.models import Model, beat_model
 from streamecg.models.archive import Format, Header, read_archive, require_known, write_archive
 from streamecg.numerics.forest import Forest
 from streamecg.papers.tensor_af.description import Description, describe
 from streamecg.papers.tensor_af.similarity import SimilarityModel
 from streamecg.papers.tensor_af.variability import without_tails
+from streamecg.utils.arrays import Array
 
 FORMAT = Format(
-    "streamecg-rhythm-model", 2, "judges short recordings", stream.FORMAT.shipped / "short"
+    "streamecg-rhythm-model", 2, "judges short recordings", beat_model.FORMAT.shipped / "short"
 )
 _FEATURES = "tensor-af-1"
 BEAT_HZ = 300
@@ -118,7 +118,7 @@ def _build(header: Header, arrays: dict[str, Array]) -> RhythmModel:
     similarity = SimilarityModel(*(arrays[name] for name in SimilarityModel._fields))
     forest = Forest(*(arrays[name] for name in Forest._fields))
     model = RhythmModel(
-        stream.build(header["stages"], arrays, header["version"]),
+        beat_model.build(header["stages"], arrays, header["version"]),
         similarity,
         forest,
         header["training"],

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.models import FeedForward, require_shape
 from streamecg.numerics.jit import kernel
 from streamecg.numerics.network import SCRATCH, Network, forward, log_softmax
 from streamecg.stages.batches import Batch, Kind, as_vectors, width
-from streamecg.stages.classifier.opinion import CLASSES, OPINION, REVIEW, form_opinion, link
+from streamecg.stages.classifier.prediction import CLASSES, OPINION, REVIEW, form_opinion, link
 from streamecg.stages.features import BEAT_FEATURES, PROJECTION
+from streamecg.utils.arrays import Array
 
 _WORKSPACE = np.dtype([("logits", "f4", CLASSES), ("scratch", *SCRATCH)])
 

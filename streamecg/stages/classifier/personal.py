@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.arrays import Array
-from streamecg.stages.classifier.opinion import CLASSES
-from streamecg.stages.classifier.traits import STEPS, opinions_of, parse
+from streamecg.stages.classifier.embedding import STEPS, opinions_of, parse
+from streamecg.stages.classifier.prediction import CLASSES
+from streamecg.utils.arrays import Array
 
 #: Only the latest this many labels are learned from, which bounds memory and time.
 MOST_LESSONS = 128

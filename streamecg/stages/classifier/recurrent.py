@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.events import LABELS
 from streamecg.models import Recurrent, require_shape
 from streamecg.numerics import recurrent
@@ -13,8 +12,9 @@ from streamecg.numerics.jit import Record, helper, kernel
 from streamecg.numerics.network import SCRATCH, forward, log_softmax
 from streamecg.numerics.vectors import TINY, blend, copy
 from streamecg.stages.batches import Batch, Kind, as_vectors
-from streamecg.stages.classifier.opinion import CLASSES, OPINION
+from streamecg.stages.classifier.prediction import CLASSES, OPINION
 from streamecg.stages.features import ODD, PROJECTION, RECURRENT_FEATURES
+from streamecg.utils.arrays import Array
 
 #: The widths of a beat's code, of the memory, and of what is kept of a beat for a second look.
 CODE, MEMORY, SUMMARY = 64, 64, 32

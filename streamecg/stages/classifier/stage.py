@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from streamecg.alarm_limits import ALARMS, AlarmLimits, as_numbers
-from streamecg.arrays import Array
 from streamecg.events import (
     LABELS,
     RELABEL_REACH,
@@ -24,21 +23,22 @@ from streamecg.events import (
     traits_of,
 )
 from streamecg.models import FeedForward, Model, Recurrent, require_shape
-from streamecg.stages import state
+from streamecg.stages import snapshots
 from streamecg.stages.batches import Batch, Fault, Kind, width
-from streamecg.stages.classifier import traits
-from streamecg.stages.classifier.deciding import STATE, UNCHANGED, VERDICT, decide
+from streamecg.stages.classifier import embedding
+from streamecg.stages.classifier.decision import STATE, UNCHANGED, VERDICT, decide
 from streamecg.stages.classifier.feed_forward import FeedForwardLabeller
-from streamecg.stages.classifier.opinion import CLASSES
 from streamecg.stages.classifier.personal import MOST_LESSONS, Lesson, PersonalModel
+from streamecg.stages.classifier.prediction import CLASSES
 from streamecg.stages.classifier.recurrent import RecurrentLabeller
-from streamecg.stages.classifier.rhythm.fibrillation import EVIDENCE
-from streamecg.stages.classifier.rhythm.following import FOLLOWER, FOLLOWER_VECTORS
-from streamecg.stages.classifier.rhythm.irregularity import IRREGULARITY
-from streamecg.stages.classifier.rhythm.notices import MOST_A_MARK, NOTICE, RHYTHM, RHYTHMS
+from streamecg.stages.rhythm.af import EVIDENCE
+from streamecg.stages.rhythm.changes import MOST_A_MARK, NOTICE, RHYTHM, RHYTHMS
+from streamecg.stages.rhythm.irregularity import IRREGULARITY
+from streamecg.stages.rhythm.tracker import FOLLOWER, FOLLOWER_VECTORS
+from streamecg.utils.arrays import Array
 
 _NO_EVIDENCE = np.zeros((0, width(EVIDENCE)), np.float32)
-_TRAITS_BYTES = np.dtype((np.void, traits.TRAITS.itemsize))
+_TRAITS_BYTES = np.dtype((np.void, embedding.TRAITS.itemsize))
 _BEAT, _QUALITY = int(Kind.BEAT), int(Kind.QUALITY)
 
 
@@ -78,7 +78,7 @@ class Classifier:
         require_shape("preference", model.preference.shape, (CLASSES,))
         require_shape("irregularity", model.irregularity.shape, (width(IRREGULARITY), 1))
         require_shape("fibrillation", model.fibrillation.shape, (width(EVIDENCE), 1))
-        self._model, self._fs, self._tag = model, fs, traits.tag_of(model)
+        self._model, self._fs, self._tag = model, fs, embedding.tag_of(model)
         self._labeller = _labeller(model)
         #: The type of a batch's rows.
         self.takes = self._labeller.takes
@@ -110,7 +110,7 @@ class Classifier:
         """Take a person's label for a beat, or with None, take it back."""
         known = self._lessons.pop(beat.number, None)
         own = traits_of(beat)
-        if own and label and label != "Q" and traits.parse([own])["tag"] == self._tag:
+        if own and label and label != "Q" and embedding.parse([own])["tag"] == self._tag:
             self._lessons[beat.number] = Lesson(LABELS.index(label), own)
             if len(self._lessons) > MOST_LESSONS:
                 del self._lessons[next(iter(self._lessons))]
@@ -124,8 +124,8 @@ class Classifier:
             self._state["last_is_manual"] = bool(label)
         return label_event(beat, label)
 
-    def snapshot(self) -> state.Snapshot:
-        arrays = state.save(
+    def snapshot(self) -> snapshots.Snapshot:
+        arrays = snapshots.save(
             state=self._state, follower=self._follower, memory=self._labeller.memory
         )
         return arrays | {
@@ -133,8 +133,8 @@ class Classifier:
             "lessons": [[number, *lesson] for number, lesson in self._lessons.items()],
         }
 
-    def restore(self, snapshot: state.Snapshot) -> None:
-        state.load(
+    def restore(self, snapshot: snapshots.Snapshot) -> None:
+        snapshots.load(
             snapshot, state=self._state, follower=self._follower, memory=self._labeller.memory
         )
         self._withheld = deque(map(from_record, snapshot["withheld"]), RELABEL_REACH)
@@ -143,12 +143,12 @@ class Classifier:
 
     def _decide(self, batch: Batch, evidence: Array) -> _Decisions:
         marks, (projections, opinions) = batch.marks, self._labeller.opine(batch)
-        described = np.zeros((len(marks), 2), traits.TRAITS)
+        described = np.zeros((len(marks), 2), embedding.TRAITS)
         corrections = np.zeros((len(marks), CLASSES), np.float32)
         if self._lessons:
             self._personal = self._personal or PersonalModel(self._lessons, self._model.preference)
-            own = np.zeros(len(marks), traits.TRAITS)
-            traits.describe_all(marks, projections, opinions, self._tag, own)
+            own = np.zeros(len(marks), embedding.TRAITS)
+            embedding.describe_all(marks, projections, opinions, self._tag, own)
             corrections[:] = self._personal.corrections(own)
         verdicts = np.zeros(len(marks), VERDICT)
         notices = np.empty(MOST_A_MARK * len(marks), NOTICE)

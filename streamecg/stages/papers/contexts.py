@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record
 from streamecg.stages.papers.methods import Context
 from streamecg.stages.papers.vmd_features import LOCAL_INTERVALS
 from streamecg.stages.projector.waveform import QRS_END, QRS_START
+from streamecg.utils.arrays import Array
 
 _USUAL_BEATS = 300
 #: Stands in for the intervals of a stream's first beat.

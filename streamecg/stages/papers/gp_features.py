@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.transforms import cumulant, s_transform
+from streamecg.utils.arrays import Array
 
 TIMING_FEATURES = 3
 _LONGEST_LAG_SECONDS = 0.25

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.models import Paper
 from streamecg.stages.batches import Batch, Kind
-from streamecg.stages.classifier.opinion import CLASSES, OPINION
+from streamecg.stages.classifier.prediction import CLASSES, OPINION
 from streamecg.stages.features import PROJECTION
 from streamecg.stages.papers.methods import Loaded, load
+from streamecg.utils.arrays import Array
 
 
 def row_type(loaded: Loaded) -> np.dtype[np.void]:

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.models import Paper
 from streamecg.numerics.gaussian_process import GaussianProcess
 from streamecg.numerics.rbf import KernelMachine
 from streamecg.stages.batches import BEFORE, GRID_HZ, WINDOW
-from streamecg.stages.classifier.opinion import CLASSES
+from streamecg.stages.classifier.prediction import CLASSES
 from streamecg.stages.papers import gp_features, vmd_features
+from streamecg.utils.arrays import Array
 
 #: Suárez-León's 510 ms, as far as the window reaches.
 MLSVD_WINDOW = slice(BEFORE - 25, WINDOW)

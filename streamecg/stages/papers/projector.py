@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamecg.alarm_limits import SHORTEST_PAUSE
-from streamecg.arrays import Array
 from streamecg.models import Paper
-from streamecg.stages import state
+from streamecg.stages import snapshots
 from streamecg.stages.batches import MARK, SEGMENT, Batch, Kind
 from streamecg.stages.features import PROJECTION
 from streamecg.stages.papers.contexts import INTERVALS, context_of
 from streamecg.stages.papers.labeller import row_type
 from streamecg.stages.papers.methods import METHODS, Context, load
 from streamecg.stages.projector import Projector
+from streamecg.utils.arrays import Array
 
 
 class BeatWalker:
@@ -45,11 +45,13 @@ class BeatWalker:
             else:
                 yield mark, own, context_of(intervals, segments, own) if is_beat else None
 
-    def snapshot(self) -> state.Snapshot:
-        return self._projector.snapshot() | state.save(intervals=self._intervals, held=self._held)
+    def snapshot(self) -> snapshots.Snapshot:
+        return self._projector.snapshot() | snapshots.save(
+            intervals=self._intervals, held=self._held
+        )
 
-    def restore(self, snapshot: state.Snapshot) -> None:
-        state.load(snapshot, intervals=self._intervals, held=self._held)
+    def restore(self, snapshot: snapshots.Snapshot) -> None:
+        snapshots.load(snapshot, intervals=self._intervals, held=self._held)
         self._projector.restore(snapshot)
 
 

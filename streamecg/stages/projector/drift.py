@@ -3,8 +3,8 @@
 import numpy as np
 from river.drift import PageHinkley
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
+from streamecg.utils.arrays import Array
 
 #: The drift test sees the best fit of every few beats, so that bigeminy does not look like drift.
 BEATS_A_BLOCK = 4

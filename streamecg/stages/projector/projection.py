@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper, kernel
 from streamecg.numerics.vectors import copy, dot
 from streamecg.stages.batches import WINDOW, Fault, Kind, State
 from streamecg.stages.features import ODD, TIME_RANK, VIEWS
-from streamecg.stages.projector import atrial, drift, holding, templates, timing, waveform
+from streamecg.stages.projector import atrial, dominant_hold, drift, templates, timing, waveform
+from streamecg.utils.arrays import Array
 
 LEAD = np.dtype(
     [
         ("history", templates.HISTORY),
         ("atrium", atrial.ATRIUM),
         ("drift", drift.DRIFT),
-        ("hold", holding.HOLD),
+        ("hold", dominant_hold.HOLD),
     ]
 )
 #: A detection of an odd shape with lower log-odds than this may well be artefact. Nothing is
@@ -105,7 +105,7 @@ def _learn(
             continue
         if wary and not suspect:
             fibrillating = mark.states[State.VF.value] > 0.5
-            holding.follow_odd_beats(lead.hold, lead.history, banks[k], out, fibrillating)
+            dominant_hold.follow_odd_beats(lead.hold, lead.history, banks[k], out, fibrillating)
         if not suspect:
             _learn_lead(lead, banks[k], out)
             may_have_moved |= lead.drift.suspicious != 0

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.models import Model, require_shape
-from streamecg.stages import state
+from streamecg.stages import snapshots
 from streamecg.stages.batches import WINDOW, Batch
 from streamecg.stages.features import PROJECTION, TIME_RANK, VIEWS
 from streamecg.stages.projector.drift import relearn_if_moved
 from streamecg.stages.projector.projection import LEAD, project
 from streamecg.stages.projector.templates import TEMPLATE, TEMPLATES
 from streamecg.stages.projector.timing import RHYTHM
+from streamecg.utils.arrays import Array
 
 
 class Projector:
@@ -53,8 +53,8 @@ class Projector:
                         relearn_if_moved(lead["drift"], lead["history"], templates)
         return Batch(marks, projections), views
 
-    def snapshot(self) -> state.Snapshot:
-        return state.save(rhythm=self._rhythm, leads=self._leads, templates=self._templates)
+    def snapshot(self) -> snapshots.Snapshot:
+        return snapshots.save(rhythm=self._rhythm, leads=self._leads, templates=self._templates)
 
-    def restore(self, snapshot: state.Snapshot) -> None:
-        state.load(snapshot, rhythm=self._rhythm, leads=self._leads, templates=self._templates)
+    def restore(self, snapshot: snapshots.Snapshot) -> None:
+        snapshots.load(snapshot, rhythm=self._rhythm, leads=self._leads, templates=self._templates)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import clip, cosine, distance, log_ratio
 from streamecg.stages.projector.timing import SLOW
 from streamecg.stages.projector.waveform import QRS_END, QRS_START, WAVEFORM, move_towards
+from streamecg.utils.arrays import Array
 
 TEMPLATES = 12
 #: A beat joins the closest template if their QRS are this close (a correlation of about 0.93).

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import TINY, blend, dot, mean
 from streamecg.stages.batches import BEFORE, WINDOW
+from streamecg.utils.arrays import Array
 
 QRS_START, QRS_END = BEFORE - 11, BEFORE + 13
 QRS = QRS_END - QRS_START

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper, vector_helper
 from streamecg.numerics.vectors import TINY, cubic_weights, dot, mean
 from streamecg.stages.batches import BEFORE, WINDOW
-from streamecg.stages.segmenter.layout import BLOCK, BLOCKS, LOOKAHEAD, RING, WRAP
+from streamecg.stages.segmenter.state import BLOCK, BLOCKS, LOOKAHEAD, RING, WRAP
+from streamecg.utils.arrays import Array
 
 #: The envelope is the slope's magnitude under a triangle of this half-width.
 SMOOTHING = 6

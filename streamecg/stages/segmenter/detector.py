@@ -2,7 +2,6 @@
 
 import math
 
-from streamecg.arrays import Array
 from streamecg.numerics.convolution import ConvNet
 from streamecg.numerics.jit import Record, helper, kernel
 from streamecg.numerics.network import Network, copy_last_hidden, forward
@@ -10,15 +9,16 @@ from streamecg.numerics.vectors import TINY, copy
 from streamecg.stages.batches import EMBEDDING, GRID_HZ, WINDOW, Fault, Kind, State
 from streamecg.stages.segmenter import (
     candidates,
-    conditioning,
-    evidence,
-    matching,
+    features,
+    matched_filter,
     overload,
     peak,
+    preprocessing,
     quality,
     signal_state,
 )
-from streamecg.stages.segmenter.layout import BLOCK, LOOKAHEAD, WRAP
+from streamecg.stages.segmenter.state import BLOCK, LOOKAHEAD, WRAP
+from streamecg.utils.arrays import Array
 
 #: No two beats are closer than this (180 ms).
 REFRACTORY = 23
@@ -40,7 +40,7 @@ def _advance_grid(stream: Record, leads: Array, fraction: float) -> None:
     now = stream.now
     for k in range(len(leads)):
         lead = leads[k]
-        conditioning.resample(lead, now, fraction)
+        preprocessing.resample(lead, now, fraction)
         quality.watch_lead(stream, lead, now)
         if now % quality.RANGE_PERIOD == quality.RANGE_PERIOD - 1:
             overload.watch_baseline(stream, lead, now - LOOKAHEAD)
@@ -48,7 +48,7 @@ def _advance_grid(stream: Record, leads: Array, fraction: float) -> None:
         candidates.extend_envelope(lead, now)
         if now % BLOCK == BLOCK - 1:
             candidates.close_block(lead, now)
-            conditioning.stop_ringing(lead)
+            preprocessing.stop_ringing(lead)
     candidates.extend_salience(stream, leads, now)
 
 
@@ -108,16 +108,16 @@ def _judge(
         candidates.cut_window(lead, segment.window)
         if lead.faults[position & WRAP] or lead.is_junk or not lead.height:
             continue
-        evidence.describe_waveform(lead, segment.window, facts[k])
-        evidence.describe_surroundings(lead, stream.now, facts[k])
-        evidence.compare_with_beats(lead, facts[k])
-        evidence.describe_timing(stream, position, facts[k])
-        if inputs > evidence.VERSION_1_INPUTS:
-            matching.match_usual_beat(lead, position, work, facts[k])
-            evidence.describe_state(stream, lead, facts[k])
+        features.describe_waveform(lead, segment.window, facts[k])
+        features.describe_surroundings(lead, stream.now, facts[k])
+        features.compare_with_beats(lead, facts[k])
+        features.describe_timing(stream, position, facts[k])
+        if inputs > features.VERSION_1_INPUTS:
+            matched_filter.match_usual_beat(lead, position, work, facts[k])
+            features.describe_state(stream, lead, facts[k])
         forward(network, vectors[k, :inputs], work.scratch, work.outputs)
         segment.certainty = work.outputs[0]
-        segment.weight = evidence.lead_weight(lead)
+        segment.weight = features.lead_weight(lead)
         if network.widths[-1] > 1:
             segment.weight /= 1 + math.exp(-max(work.outputs[1], -20.0))
             copy_last_hidden(network, work.scratch, segment.embedding)
@@ -142,13 +142,13 @@ def _accept(stream: Record, leads: Array, mark: Record, segments: Array, facts: 
         lead, segment = leads[k], segments[k]
         if not segment.weight:
             continue
-        evidence.remember_shape(lead)
-        if matching.is_misplaced(lead):
+        features.remember_shape(lead)
+        if matched_filter.is_misplaced(lead):
             candidates.move_centre(lead, lead.best_centre, stream.now, segment.window)
-            evidence.describe_shape(lead, segment.window, 1 / lead.height)
+            features.describe_shape(lead, segment.window, 1 / lead.height)
         overload.note_beat(lead)
-        evidence.remember_beat(lead)
-        matching.remember_match(lead, facts[k], True)
+        features.remember_beat(lead)
+        matched_filter.remember_match(lead, facts[k], True)
         signal_state.note_beat(lead, segment.certainty, position)
         centre += segment.weight * lead.centre
         weights += segment.weight
@@ -160,18 +160,18 @@ def _accept(stream: Record, leads: Array, mark: Record, segments: Array, facts: 
     mark.follows_gap = not stream.unbroken or stream.in_doubt
     mark.is_cut_off = leads[best].faults[(position + _QRS_REACH) & WRAP] == Fault.MISSING
     mark.doubtful = quality.is_doubtful(stream)
-    evidence.remember_interval(stream, centre)
-    evidence.remember_certainty(stream, mark.certainty)
+    features.remember_interval(stream, centre)
+    features.remember_certainty(stream, mark.certainty)
     stream.beats += 1
     stream.last_sample = stream.silent_since = mark.sample
 
 
 @helper
 def _reject(stream: Record, leads: Array, certainty: float, segments: Array, facts: Array) -> None:
-    evidence.remember_rejection(stream, stream.now - LOOKAHEAD, certainty)
+    features.remember_rejection(stream, stream.now - LOOKAHEAD, certainty)
     for k in range(len(leads)):
         if segments[k].weight:
-            matching.remember_match(leads[k], facts[k], False)
+            matched_filter.remember_match(leads[k], facts[k], False)
 
 
 @helper
@@ -186,7 +186,7 @@ def _report_quality(stream: Record, leads: Array, mark: Record, segments: Array)
     position = stream.now - LOOKAHEAD
     unfiltered = position * stream.fs / GRID_HZ - stream.padding
     # The padding that `flush` adds is no gap, and a gap is dated back a little.
-    margin = 2 * conditioning.BRIDGED_SECONDS * stream.fs
+    margin = 2 * preprocessing.BRIDGED_SECONDS * stream.fs
     if not stream.first_real <= unfiltered <= stream.last_real - margin:
         return False
     fault = quality.assess(stream, leads, position)
@@ -254,12 +254,12 @@ def segment(
     """
     stream, work, (detector, state_network) = streams[0], works[0], networks
     step = stream.fs / GRID_HZ
-    used, skims = 0, detector.widths[0] > evidence.VERSION_1_INPUTS
+    used, skims = 0, detector.widths[0] > features.VERSION_1_INPUTS
     for i in range(len(samples)):
         if used + MARKS_A_SAMPLE > len(marks):
             return i, used
         for k in range(len(leads)):
-            conditioning.take_sample(stream, leads[k], samples[i, k])
+            preprocessing.take_sample(stream, leads[k], samples[i, k])
         stream.received += 1
         # Interpolation needs two source samples on either side.
         while stream.now * step < stream.received - 2:

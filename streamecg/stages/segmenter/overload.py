@@ -3,12 +3,12 @@
 The signal-state network cannot tell them apart, since the filter has removed the baseline.
 """
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import quantile, slide
 from streamecg.stages.batches import GRID_HZ
-from streamecg.stages.segmenter.conditioning import raw_range
-from streamecg.stages.segmenter.layout import WRAP
+from streamecg.stages.segmenter.preprocessing import raw_range
+from streamecg.stages.segmenter.state import WRAP
+from streamecg.utils.arrays import Array
 
 #: A lead is adrift when its baseline has left its place by this share of a beat's size.
 _ADRIFT = 0.5

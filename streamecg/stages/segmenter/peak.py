@@ -1,9 +1,9 @@
 """Places a beat's R peak on the source's own samples."""
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import TINY
 from streamecg.stages.batches import BEFORE, GRID_HZ
+from streamecg.utils.arrays import Array
 
 SEARCH = 8
 BASELINE_DISTANCE = 12

@@ -3,15 +3,15 @@
 import math
 
 from streamecg.alarm_limits import SHORTEST_PAUSE
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
 from streamecg.stages.batches import GRID_HZ, Fault, State
-from streamecg.stages.segmenter.conditioning import BRIDGED_SECONDS, in_gap
-from streamecg.stages.segmenter.evidence import forget_beats
-from streamecg.stages.segmenter.layout import LOOKAHEAD, WRAP
+from streamecg.stages.segmenter.features import forget_beats
 from streamecg.stages.segmenter.overload import is_overloaded
 from streamecg.stages.segmenter.peak import source_sample
-from streamecg.stages.segmenter.state_window import JUDGED
+from streamecg.stages.segmenter.preprocessing import BRIDGED_SECONDS, in_gap
+from streamecg.stages.segmenter.signal_state_input import JUDGED
+from streamecg.stages.segmenter.state import LOOKAHEAD, WRAP
+from streamecg.utils.arrays import Array
 
 #: The raw signal's range is kept over two periods of this length.
 RANGE_PERIOD = GRID_HZ // 2

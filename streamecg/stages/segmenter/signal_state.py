@@ -2,14 +2,14 @@
 
 import math
 
-from streamecg.arrays import Array
 from streamecg.numerics.convolution import ConvNet, convolve
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.network import log_softmax
 from streamecg.numerics.vectors import copy
 from streamecg.stages.batches import GRID_HZ, STATES, State
-from streamecg.stages.segmenter.layout import HISTORY, WRAP
-from streamecg.stages.segmenter.state_window import LENGTH, describe_window
+from streamecg.stages.segmenter.signal_state_input import LENGTH, describe_window
+from streamecg.stages.segmenter.state import HISTORY, WRAP
+from streamecg.utils.arrays import Array
 
 PERIOD = GRID_HZ
 #: A lead is judged once it has been usable for this long. Each unusable sample takes back a few.

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.models import Model, require_shape
 from streamecg.numerics.biquads import group_delay
-from streamecg.stages import state
+from streamecg.stages import snapshots
 from streamecg.stages.batches import (
     EMBEDDING,
     GRID_HZ,
@@ -21,12 +20,13 @@ from streamecg.stages.batches import (
     concatenate,
     width,
 )
-from streamecg.stages.segmenter.conditioning import design_filter
 from streamecg.stages.segmenter.detector import MARKS_A_SAMPLE, segment
-from streamecg.stages.segmenter.evidence import EVIDENCE, VERSION_1_INPUTS
-from streamecg.stages.segmenter.layout import LEAD, LOOKAHEAD, STREAM, WORK
+from streamecg.stages.segmenter.features import EVIDENCE, VERSION_1_INPUTS
+from streamecg.stages.segmenter.preprocessing import design_filter
 from streamecg.stages.segmenter.quality import HOPELESS_DOUBT, NOISY_DOUBT
-from streamecg.stages.segmenter.state_window import CHANNELS, LENGTH
+from streamecg.stages.segmenter.signal_state_input import CHANNELS, LENGTH
+from streamecg.stages.segmenter.state import LEAD, LOOKAHEAD, STREAM, WORK
+from streamecg.utils.arrays import Array
 
 #: R peaks are corrected by the filter's delay at this frequency.
 QRS_HZ = 15.0
@@ -77,11 +77,11 @@ class Segmenter:
         batches, evidence = zip(*self._run(samples, keep_rejected=True), strict=True)
         return concatenate(list(batches)), np.concatenate(evidence)
 
-    def snapshot(self) -> state.Snapshot:
-        return state.save(stream=self._stream, leads=self._leads)
+    def snapshot(self) -> snapshots.Snapshot:
+        return snapshots.save(stream=self._stream, leads=self._leads)
 
-    def restore(self, snapshot: state.Snapshot) -> None:
-        state.load(snapshot, stream=self._stream, leads=self._leads)
+    def restore(self, snapshot: snapshots.Snapshot) -> None:
+        snapshots.load(snapshot, stream=self._stream, leads=self._leads)
 
     def _run(self, samples: Array, keep_rejected: bool) -> Iterator[tuple[Batch, Array]]:
         while True:

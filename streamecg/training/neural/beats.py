@@ -8,9 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.arrays import Array
 from streamecg.models import Recurrent
-from streamecg.progress import Track
 from streamecg.stages.batches import width
 from streamecg.stages.classifier.recurrent import CODE, MEMORY, OUTPUTS, SUMMARY
 from streamecg.stages.features import FORM, RECURRENT_FEATURES, TIMING
@@ -25,6 +23,8 @@ from streamecg.training.neural.layers import (
     random_layers,
     standardisation,
 )
+from streamecg.utils.arrays import Array
+from streamecg.utils.progress import Track
 
 HIDDEN = (128,)
 #: The spread of the noise that is added to the standardised features, against learning patients.

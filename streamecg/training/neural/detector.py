@@ -10,9 +10,8 @@ import optax
 from numpy.random import Generator
 
 from streamecg.numerics.network import Network
-from streamecg.progress import Track
 from streamecg.stages.batches import EMBEDDING, width
-from streamecg.stages.segmenter.evidence import EVIDENCE
+from streamecg.stages.segmenter.features import EVIDENCE
 from streamecg.training.detector import Candidates
 from streamecg.training.neural.layers import (
     Layer,
@@ -23,6 +22,7 @@ from streamecg.training.neural.layers import (
     random_layers,
     standardisation,
 )
+from streamecg.utils.progress import Track
 
 WIDTHS = (width(EVIDENCE), 128, 64, EMBEDDING, 2)
 _BATCH = 1024

@@ -10,10 +10,10 @@ import numpy as np
 import optax
 from numpy.random import Generator
 
-from streamecg.arrays import Array
 from streamecg.numerics.network import Network
-from streamecg.parallel import read_ahead
-from streamecg.progress import Track
+from streamecg.utils.arrays import Array
+from streamecg.utils.parallel import read_ahead
+from streamecg.utils.progress import Track
 
 #: Any nesting of arrays that JAX can differentiate.
 Parameters: TypeAlias = Any

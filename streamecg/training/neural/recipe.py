@@ -9,7 +9,6 @@ import numpy as np
 from numpy.random import Generator
 
 from streamecg.models import Model
-from streamecg.progress import Track
 from streamecg.training import augmentation, distortions
 from streamecg.training.beat_sequences import BeatSequence, sequence_of
 from streamecg.training.corpus import Corpus
@@ -23,6 +22,7 @@ from streamecg.training.neural.signal_state import fit_signal_state
 from streamecg.training.provenance import with_provenance
 from streamecg.training.state_windows import gather_windows
 from streamecg.training.weak_labels import Known, WeaklyLabelled
+from streamecg.utils.progress import Track
 
 #: Added to the log-probabilities of N, S and V. They are low, for false findings do most harm.
 PREFERENCE = (0.0, 0.5, 0.5)

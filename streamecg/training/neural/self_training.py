@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.progress import Track
 from streamecg.training import augmentation
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import Example, N, Q
@@ -20,6 +19,7 @@ from streamecg.training.neural import teacher as teaching
 from streamecg.training.neural.teacher import FRAME_HZ, Frames, Teacher
 from streamecg.training.recorded_artefacts import collect_artefacts
 from streamecg.training.weak_labels import Known, WeaklyLabelled
+from streamecg.utils.progress import Track
 
 
 def _experts_beats(recordings: Mapping[str, WeaklyLabelled]) -> dict[str, Example]:

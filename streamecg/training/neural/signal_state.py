@@ -7,14 +7,14 @@ import jax
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.arrays import Array
 from streamecg.numerics.convolution import ConvNet
-from streamecg.progress import Track
 from streamecg.stages.batches import STATES
-from streamecg.stages.segmenter.state_window import CHANNELS, JUDGED, LENGTH, describe_windows
+from streamecg.stages.segmenter.signal_state_input import CHANNELS, JUDGED, LENGTH, describe_windows
 from streamecg.training.neural.layers import Layer, Schedule, as_network, fit, partial_cross_entropy
 from streamecg.training.state_labels import ARTEFACT, ASYSTOLE, ECG, NO_BEATS, VF, VT
 from streamecg.training.state_windows import SPAN, Windows, envelope
+from streamecg.utils.arrays import Array
+from streamecg.utils.progress import Track
 
 #: Taps, stride and channels.
 LAYERS = ((8, 4, 16), (4, 2, 32), (4, 2, 32), (4, 2, 32), (4, 2, 32), (6, 1, 32), (1, 1, STATES))

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
-from streamecg.arrays import Array
-from streamecg.progress import Track
 from streamecg.stages.batches import GRID_HZ
 from streamecg.training.example import ALLOWED, MAYBE, Example
 from streamecg.training.grid import on_grid
 from streamecg.training.neural.layers import Layer, Schedule, fit, partial_cross_entropy
+from streamecg.utils.arrays import Array
+from streamecg.utils.progress import Track
 
 #: It says of each frame of four grid samples whether it has an N, S or V beat, or none.
 FRAME = 4

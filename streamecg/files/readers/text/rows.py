@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.files.readers.columns import DATE
 from streamecg.files.readers.contents import BLOCK
 from streamecg.files.readers.text import cells
 from streamecg.files.readers.text.layout import Layout
+from streamecg.utils.arrays import Array
 
 _DAY = 24 * 3600
 _log = logging.getLogger(__name__)

@@ -9,13 +9,13 @@ from typing import cast
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.files.readers.columns import tabulate
 from streamecg.files.readers.contents import Contents
 from streamecg.files.readers.text import apple_watch, biosppy, opensignals, plain
 from streamecg.files.readers.text.decoding import detect_encoding, line_batches
 from streamecg.files.readers.text.rows import RowParser
+from streamecg.utils.arrays import Array
 
 #: The layout and the rate are worked out from this many lines. A live source must not wait long.
 _FILE_HEAD, _LIVE_HEAD = 20_000, 200
@@ -70,6 +70,6 @@ def read(path: Path) -> Contents:
 def read_standard_input() -> Contents:
     """Its blocks can be read once, and come as the lines do."""
     # A reader of its own: a thread that is blocked in `sys.stdin` would hold up the exit.
-    stream = cast(io.BufferedIOBase, open(sys.stdin.fileno(), "rb", closefd=False))
+    stream = cast(io.BufferedIOBase, open(sys.stdin.fileno(), "rb", closefd=False))  # noqa: SIM115
     batches = line_batches(stream)
     return _contents(_take(batches, _LIVE_HEAD), _LIVE_HEAD, lambda: batches, "standard input")

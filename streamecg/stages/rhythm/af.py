@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.network import Network, forward
 from streamecg.numerics.vectors import clip, copy
 from streamecg.stages.batches import feature_record, width
-from streamecg.stages.classifier.rhythm.irregularity import MEASURES
 from streamecg.stages.features import ATRIAL_PARTS
+from streamecg.stages.rhythm.irregularity import MEASURES
+from streamecg.utils.arrays import Array
 
 #: The networks run once in this many intervals, and speak of the beat `LAG` intervals back.
 STRIDE, LAG = 4, 6

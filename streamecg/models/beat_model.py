@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
 from streamecg.models.archive import Format, Header, read_archive, require_known, write_archive
 from streamecg.numerics.convolution import ConvNet
 from streamecg.numerics.dense import aligned
 from streamecg.numerics.network import Network
+from streamecg.utils.arrays import Array
 
 FORMAT = Format("streamecg-model", 2, "labels beats", Path(__file__).parent)
 #: The code that the arrays are for. A change to what a stage computes needs a new name here.

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper, vector_helper
 from streamecg.numerics.vectors import (
     TINY,
@@ -20,8 +19,9 @@ from streamecg.numerics.vectors import (
     slide,
 )
 from streamecg.stages.batches import BEFORE, GRID_HZ, STATES, feature_record, width
-from streamecg.stages.segmenter.layout import BLOCK, BLOCKS, REMEMBERED_BEATS, SHAPE
-from streamecg.stages.segmenter.matching import MATCH_SPANS
+from streamecg.stages.segmenter.matched_filter import MATCH_SPANS
+from streamecg.stages.segmenter.state import BLOCK, BLOCKS, REMEMBERED_BEATS, SHAPE
+from streamecg.utils.arrays import Array
 
 #: The middle of the window is given sample by sample, and each flank in pairs.
 MIDDLE, FLANK = 24, 13

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import kernel
 from streamecg.numerics.network import Network
 from streamecg.numerics.vectors import copy
 from streamecg.stages.batches import LONGEST_INTERVAL_SECONDS, width
-from streamecg.stages.classifier.rhythm.fibrillation import EPISODE, STRIDE, is_due, weigh
-from streamecg.stages.classifier.rhythm.irregularity import (
+from streamecg.stages.rhythm.af import EPISODE, STRIDE, is_due, weigh
+from streamecg.stages.rhythm.irregularity import (
     INTERVAL_VECTORS,
     INTERVALS,
     IRREGULARITY,
     add_interval,
 )
+from streamecg.utils.arrays import Array
 
 
 @kernel

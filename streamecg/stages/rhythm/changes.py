@@ -3,8 +3,8 @@
 import numpy as np
 
 from streamecg.alarm_limits import ALARMS
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
+from streamecg.utils.arrays import Array
 
 #: A notice is about one of the alarms or about the rhythm.
 PAUSE, SLOW, FAST, VENTRICULAR_RUN, TACHYCARDIA, FIBRILLATION, RHYTHM = range(len(ALARMS) + 1)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper, vector_helper
 from streamecg.numerics.vectors import blend, clip
 from streamecg.stages.batches import feature_record, width
+from streamecg.utils.arrays import Array
 
 #: Each measure is averaged over about this many intervals, three times over.
 SPANS = (5, 14, 40)

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from streamecg.alarm_limits import ALARMS
-from streamecg.arrays import Array
 from streamecg.events import LABELS
 from streamecg.numerics.jit import Record, helper, kernel
 from streamecg.numerics.network import Network, log_softmax
 from streamecg.numerics.vectors import copy
 from streamecg.stages.batches import Kind, State
-from streamecg.stages.classifier import traits
-from streamecg.stages.classifier.opinion import CLASSES
-from streamecg.stages.classifier.rhythm import following, supraventricular
+from streamecg.stages.classifier import embedding
+from streamecg.stages.classifier.prediction import CLASSES
+from streamecg.stages.rhythm import svt, tracker
+from streamecg.utils.arrays import Array
 
 _N, _S, _V, _Q = (LABELS.index(label) for label in "NSVQ")
 UNCHANGED = -1
@@ -29,7 +29,7 @@ STATE = np.dtype(
         ("preference", "f4", CLASSES),
         ("tag", "i8"),
         ("beats", "i8"),
-        ("last", following.BEAT),  # the last detection, which may have been artefact
+        ("last", tracker.BEAT),  # the last detection, which may have been artefact
         ("real_sample", "i8"),  # the last beat that was not, if there has been no gap since
         ("real_time", "f8"),
         ("has_real", "?"),
@@ -37,7 +37,7 @@ STATE = np.dtype(
         ("last_is_open", "?"),  # the rhythm has yet to be given its settled label
         ("last_is_manual", "?"),
         ("last_correction", "f4", CLASSES),
-        ("last_traits", traits.TRAITS),
+        ("last_traits", embedding.TRAITS),
     ],
     align=True,
 )
@@ -64,7 +64,7 @@ VERDICT = np.dtype(
 def _choose(state: Record, opinion: Array, correction: Array) -> tuple[int, float]:
     if correction[0] or correction[_S] or correction[_V]:
         for j in range(CLASSES):
-            opinion[j] = max(opinion[j], traits.FLOOR) + correction[j]
+            opinion[j] = max(opinion[j], embedding.FLOOR) + correction[j]
         log_softmax(opinion)
     best, preference = 0, state.preference
     for j in range(1, CLASSES):
@@ -85,7 +85,7 @@ def _label(
     """Label the beat, in the light of the rhythm that it falls in. Returns the probability."""
     label, probability = _choose(state, opinion, correction)
     beat.is_artefact, beat.looks_ventricular = artefact > 0.5, label == _V
-    beat.label = _Q if beat.is_artefact else following.label_in_rhythm(follower, beat, label)
+    beat.label = _Q if beat.is_artefact else tracker.label_in_rhythm(follower, beat, label)
     if beat.label != label and beat.label != _Q:  # the rhythm has made the two classes one
         probability = min(probability + math.exp(opinion[beat.label]), 1.0)
     unsure = artefact > _MOST_ARTEFACT or (beat.noisy > 0.5 and probability < _SURE)
@@ -107,7 +107,7 @@ def _revise(
 ) -> None:
     last, before = state.last, state.last.label
     revised[0] = state.last_traits
-    traits.note_opinion(opinion.second, revised[0])
+    embedding.note_opinion(opinion.second, revised[0])
     if state.last_is_manual:
         return
     was_artefact = last.is_artefact
@@ -117,14 +117,14 @@ def _revise(
     if last.label != before:
         verdict.revised_sample, verdict.revised_label = last.sample, last.label
     if last.is_artefact != was_artefact and not last.doubtful:
-        following.recount(follower, last)
+        tracker.recount(follower, last)
 
 
 @helper
 def _settle(state: Record, follower: Record, notices: Array) -> None:
     last = state.last
     if state.last_is_open and not last.is_artefact:
-        following.settle(follower, notices, last, state.fs, state.limits)
+        tracker.settle(follower, notices, last, state.fs, state.limits)
         state.has_real, state.real_sample, state.real_time = True, last.sample, last.time
         state.real_is_v = last.label == _V
     state.last_is_open = False
@@ -136,7 +136,7 @@ def _open(state: Record, mark: Record, row: Array, correction: Array) -> None:
     beat.sample, beat.time, beat.doubtful = mark.sample, mark.time, mark.doubtful
     beat.interval = mark.time - state.real_time if state.has_real else 0.0
     beat.oddity, beat.certainty = row[0].timing.oddity, mark.certainty
-    supraventricular.describe_onset(row[0].timing, beat)
+    svt.describe_onset(row[0].timing, beat)
     beat.ventricular = mark.states[State.VT.value] + mark.states[State.VF.value]
     beat.noisy = mark.states[State.ARTEFACT.value]
     state.last_is_open, state.last_is_manual = True, False
@@ -171,7 +171,7 @@ def decide(
         board.mark, verdict.kind, verdict.sample = i, mark.kind, mark.sample
         verdict.label, verdict.revised_label = mark.fault, UNCHANGED
         if mark.kind == Kind.SILENCE or mark.kind == Kind.STATE:
-            following.follow_signal(follower, notices, mark, state.fs, limits)
+            tracker.follow_signal(follower, notices, mark, state.fs, limits)
             continue
         is_beat = mark.kind == Kind.BEAT
         verdict.unbroken, verdict.doubtful = is_beat and not mark.follows_gap, mark.doubtful
@@ -181,11 +181,11 @@ def decide(
         _settle(state, follower, notices)
         if not verdict.unbroken:
             state.has_real = False
-            following.interrupt(follower, notices, mark, state.fs, limits)
+            tracker.interrupt(follower, notices, mark, state.fs, limits)
         if not is_beat:
             continue
 
-        traits.describe(projections[i], opinion.first, state.tag, described[i, 0])
+        embedding.describe(projections[i], opinion.first, state.tag, described[i, 0])
         state.last_traits = described[i, 0]
         _open(state, mark, projections[i], corrections[i])
         verdict.probability = _label(
@@ -199,11 +199,11 @@ def decide(
         state.beats += 1
         if state.has_real and not beat.is_artefact:
             verdict.interval = mark.sample - state.real_sample
-        following.note_first_label(follower, notices, beat, state.fs, limits)
+        tracker.note_first_label(follower, notices, beat, state.fs, limits)
         if mark.doubtful or not verdict.interval:
             continue
         ectopic, vectors = state.real_is_v or beat.label == _V, follower_vectors[0]
-        judged = following.follow_atria(
+        judged = tracker.follow_atria(
             follower, vectors, networks, notices, beat, projections[i], opinion.first, ectopic
         )
         if judged and len(evidence):

@@ -5,7 +5,7 @@ import numpy as np
 from streamecg.numerics.convolution import MOST_VALUES
 from streamecg.numerics.network import SCRATCH
 from streamecg.stages.batches import STATES
-from streamecg.stages.segmenter.state_window import LENGTH
+from streamecg.stages.segmenter.signal_state_input import LENGTH
 
 #: A position is judged when this many later samples have arrived (344 ms).
 LOOKAHEAD = 44

@@ -1,14 +1,14 @@
 """The three stages of one stream, called in a row."""
 
 from streamecg.alarm_limits import AlarmLimits
-from streamecg.arrays import Array
 from streamecg.events import Event
 from streamecg.models import Model
 from streamecg.stages.batches import Batch
 from streamecg.stages.classifier import Classifier
 from streamecg.stages.projector import make_projector
 from streamecg.stages.segmenter import Segmenter
-from streamecg.stages.state import Snapshot
+from streamecg.stages.snapshots import Snapshot
+from streamecg.utils.arrays import Array
 
 
 class Stages:

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
 from streamecg.stages.features import ODD
 from streamecg.stages.projector.timing import RUN_STEP, SLOW
+from streamecg.utils.arrays import Array
 
 #: The dominant beat is worth keeping once it has been seen this often.
 _ESTABLISHED = 6.0

@@ -5,21 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.events import LABELS
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.network import SCRATCH, Network, forward
 from streamecg.numerics.vectors import clip
 from streamecg.stages.batches import LONGEST_INTERVAL_SECONDS, Kind, width
-from streamecg.stages.classifier.rhythm import (
-    alarms,
-    fibrillation,
-    irregularity,
-    patterns,
-    supraventricular,
-    ventricular,
-)
-from streamecg.stages.classifier.rhythm.notices import BOARD, RHYTHM, RHYTHMS, post
+from streamecg.stages.rhythm import af, alarms, irregularity, patterns, svt, ventricular
+from streamecg.stages.rhythm.changes import BOARD, RHYTHM, RHYTHMS, post
+from streamecg.utils.arrays import Array
 
 _N, _S, _V, _Q = (LABELS.index(label) for label in "NSVQ")
 _AF, _SVT = RHYTHMS.index("AF"), RHYTHMS.index("SVT")
@@ -51,9 +44,9 @@ def _layout(intervals: np.dtype[np.void], evidence: object) -> np.dtype[np.void]
             ("board", BOARD),
             ("watch", alarms.WATCH),
             ("pattern", patterns.PATTERN),
-            ("run", supraventricular.RUN),
+            ("run", svt.RUN),
             ("lethal", ventricular.EPISODE),
-            ("episode", fibrillation.EPISODE),
+            ("episode", af.EPISODE),
             ("intervals", intervals),
             ("evidence", evidence),
             ("is_strict", "?"),  # about ectopic labels. An older model keeps those that it gave.
@@ -64,9 +57,9 @@ def _layout(intervals: np.dtype[np.void], evidence: object) -> np.dtype[np.void]
     )
 
 
-FOLLOWER = _layout(irregularity.INTERVALS, fibrillation.EVIDENCE)
+FOLLOWER = _layout(irregularity.INTERVALS, af.EVIDENCE)
 #: The same bytes, with the networks' inputs as vectors.
-FOLLOWER_VECTORS = _layout(irregularity.INTERVAL_VECTORS, ("f4", width(fibrillation.EVIDENCE)))
+FOLLOWER_VECTORS = _layout(irregularity.INTERVAL_VECTORS, ("f4", width(af.EVIDENCE)))
 
 
 @helper
@@ -95,7 +88,7 @@ def label_in_rhythm(follower: Record, beat: Record, label: int) -> int:
         label = _S if beat.is_racing else _N
     if not follower.is_strict:
         return label
-    label = supraventricular.label_by_onset(follower.run, beat, label)
+    label = svt.label_by_onset(follower.run, beat, label)
     return _N if label == _S and follower.episode.active else label
 
 
@@ -127,7 +120,7 @@ def settle(follower: Record, notices: Array, beat: Record, fs: float, limits: Ar
     alarms.note_settled_label(follower.watch, follower.board, notices, sample, is_v, limits)
     ventricular.add_beat(follower.lethal, beat)
     _post_lethal(follower, notices, sample, fs, limits)
-    supraventricular.add_beat(follower.run, sample, beat.label == _S, fs)
+    svt.add_beat(follower.run, sample, beat.label == _S, fs)
     _post_rhythm(follower, notices, follower.run.since)
     patterns.add_beat(follower.pattern, sample, is_v)
     _post_rhythm(follower, notices, follower.pattern.since)
@@ -155,7 +148,7 @@ def interrupt(follower: Record, notices: Array, mark: Record, fs: float, limits:
     alarms.interrupt(follower.watch, follower.board, notices, mark.sample)
     ventricular.interrupt(follower.lethal, mark.sample, has_ended)
     _post_lethal(follower, notices, mark.sample, fs, limits)
-    supraventricular.stop(follower.run, mark.sample)
+    svt.stop(follower.run, mark.sample)
     _post_rhythm(follower, notices, follower.run.since)
     patterns.interrupt(follower.pattern, mark.sample)
     _post_rhythm(follower, notices, follower.pattern.since)
@@ -178,13 +171,13 @@ def follow_atria(
     if not irregularity.add_interval(intervals, vectors.intervals, interval, ectopic):
         return False
     evidence.early_share += 0.07 * (math.exp(max(opinion[_S], -20.0)) - evidence.early_share)
-    if not fibrillation.is_due(follower.episode, beat.sample):
+    if not af.is_due(follower.episode, beat.sample):
         return False
     scratch, logit = follower.scratch, follower.logit
-    odds = fibrillation.judge_intervals(networks[0], vectors.intervals, scratch, logit)
-    fibrillation.describe_intervals(intervals, odds, evidence)
-    fibrillation.describe_atria(row, evidence.clearest_lead)
+    odds = af.judge_intervals(networks[0], vectors.intervals, scratch, logit)
+    af.describe_intervals(intervals, odds, evidence)
+    af.describe_atria(row, evidence.clearest_lead)
     forward(networks[1], vectors.evidence[:], scratch, logit)
-    if fibrillation.weigh(follower.episode, logit[0]):
+    if af.weigh(follower.episode, logit[0]):
         _post_rhythm(follower, notices, follower.episode.since)
     return True

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
-from streamecg.stages.classifier.rhythm.notices import (
+from streamecg.stages.rhythm.changes import (
     FAST,
     FIBRILLATION,
     PAUSE,
@@ -13,7 +12,8 @@ from streamecg.stages.classifier.rhythm.notices import (
     VENTRICULAR_RUN,
     post,
 )
-from streamecg.stages.classifier.rhythm.ventricular import VF, VT
+from streamecg.stages.rhythm.ventricular import VF, VT
+from streamecg.utils.arrays import Array
 
 #: The rate is that of this many intervals, and is dated to the middle of them. A slow rate takes
 #: fewer, or it would be known only after a quarter of a minute.

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamecg.numerics.jit import Record, helper, vector_helper
 from streamecg.numerics.vectors import TINY, clip, dot, largest
-from streamecg.stages.segmenter.layout import EARLIEST_SHIFT, SHAPE, SHIFTS, TAPS, WRAP
+from streamecg.stages.segmenter.state import EARLIEST_SHIFT, SHAPE, SHIFTS, TAPS, WRAP
 
 #: The match at the shifts around the candidate is given as this many peaks.
 MATCH_SPANS = 8

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.errors import StreamEcgError
+from streamecg.utils.arrays import Array
 
 #: Plain values that msgpack can carry.
 Snapshot: TypeAlias = dict[str, Any]

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.models import Model
 from streamecg.numerics.jit import Record, helper, kernel
 from streamecg.numerics.vectors import clip
 from streamecg.stages.batches import Kind
-from streamecg.stages.classifier.opinion import CLASSES, total_weight
+from streamecg.stages.classifier.prediction import CLASSES, total_weight
+from streamecg.utils.arrays import Array
 
 #: Stores keep traits, so a change to their meaning needs a new number.
 _VERSION = 1

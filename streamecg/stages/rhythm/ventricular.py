@@ -12,7 +12,7 @@ import numpy as np
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import clip
 from streamecg.stages.batches import State
-from streamecg.stages.classifier.rhythm.notices import RHYTHMS
+from streamecg.stages.rhythm.changes import RHYTHMS
 
 VT, VF = RHYTHMS.index("VT"), RHYTHMS.index("VF")
 

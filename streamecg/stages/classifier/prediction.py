@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from streamecg.arrays import Array
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.network import Network, forward, log_softmax
 from streamecg.numerics.vectors import clip, copy
 from streamecg.stages.batches import feature_record, width
 from streamecg.stages.features import BEAT_FEATURES, FORM, TIMING
+from streamecg.utils.arrays import Array
 
 #: N, S and V.
 CLASSES = 3

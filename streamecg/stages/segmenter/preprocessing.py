@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from streamecg.arrays import Array
-from streamecg.limits import LARGEST_SAMPLE
+from streamecg.inputs import LARGEST_SAMPLE
 from streamecg.numerics.biquads import butterworth, filter_sample, notch
 from streamecg.numerics.jit import Record, helper
 from streamecg.numerics.vectors import cubic_weights
-from streamecg.stages.segmenter.layout import RING, SECTIONS, WRAP
+from streamecg.stages.segmenter.state import RING, SECTIONS, WRAP
+from streamecg.utils.arrays import Array
 
 MAINS_HZ = (50.0, 60.0)
 NOTCH_Q = 5.0
