@@ -25,8 +25,8 @@ import numpy as np
 import psutil
 
 from streamecg import Monitor, subscribe
+from streamecg.datasets.synthetic import synthesize
 from streamecg.events import to_record
-from streamecg.files.synthetic import synthesize
 from streamecg.pipeline.links import STAGES
 from streamecg.pipeline.supervisor import free_port
 from streamecg.store.reader import open_for_reading

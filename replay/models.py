@@ -11,9 +11,9 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from streamecg.files.annotations import read_annotations
-from streamecg.files.databases import DS2
-from streamecg.files.sources import annotation_path, open_recording
+from streamecg.datasets.record_lists import DS2
+from streamecg.datasets.sources import annotation_path, open_recording
+from streamecg.io.annotations import read_annotations
 from streamecg.models import Model, load_model
 from streamecg.papers.live_models import train_paper_model
 from streamecg.scoring.evaluation import score_model

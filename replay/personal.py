@@ -5,9 +5,9 @@
 Beats that were asked about are left out of the score.
 """
 
-from streamecg.files.annotations import read_annotations
-from streamecg.files.databases import DS2
-from streamecg.files.sources import annotation_path, open_recording
+from streamecg.datasets.record_lists import DS2
+from streamecg.datasets.sources import annotation_path, open_recording
+from streamecg.io.annotations import read_annotations
 from streamecg.models import load_model
 from streamecg.scoring.confusion import Confusion
 from streamecg.scoring.evaluation import project_recording

@@ -18,7 +18,7 @@ import psutil
 from streamecg import Monitor
 from streamecg.bench import runner
 from streamecg.bench.scenario import read_scenario
-from streamecg.files.synthetic import synthesize
+from streamecg.datasets.synthetic import synthesize
 from streamecg.pipeline.links import STAGES
 from streamecg.wire.sockets import Security
 

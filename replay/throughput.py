@@ -15,8 +15,8 @@ import sleepecg
 from threadpoolctl import threadpool_limits
 
 from streamecg import Monitor
-from streamecg.files.databases import SETS
-from streamecg.files.sources import open_recording
+from streamecg.datasets.record_lists import SETS
+from streamecg.datasets.sources import open_recording
 from streamecg.utils.arrays import Array
 
 FS = 360

@@ -18,7 +18,7 @@ class Monitor:
     `fs` is the sampling rate in Hz. `model` is a shipped model's name or a model file's path.
     The events depend only on the samples, never on how they were cut into calls to `push`.
 
-    >>> from streamecg.files.synthetic import synthesize
+    >>> from streamecg.datasets.synthetic import synthesize
     >>> samples, _ = synthesize(seconds=10, fs=250, leads=1)
     >>> monitor = Monitor(fs=250)
     >>> events = monitor.push(samples) + monitor.flush()

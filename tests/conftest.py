@@ -32,7 +32,7 @@ def pytest_runtest_makereport():
 @pytest.fixture(scope="session", autouse=True)
 def _compiled_kernels():
     """So that no test's subprocess waits for the compiler."""
-    from streamecg.files.synthetic import synthesize
+    from streamecg.datasets.synthetic import synthesize
 
     Monitor(250).push(synthesize(5, 250, leads=1)[0])
 

@@ -8,8 +8,8 @@ import zmq
 from support import PATIENCE
 
 from streamecg import Monitor
+from streamecg.datasets.synthetic import synthesize
 from streamecg.events import to_record
-from streamecg.files.synthetic import synthesize
 
 FS = 130
 SIGNAL = np.round(1000 * synthesize(90, FS, leads=1)[0][:, 0]).astype("<i2")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from streamecg.files.annotations import CLASSES, Annotations
-from streamecg.files.synthetic import WAVES, add_beat
+from streamecg.datasets.synthetic import WAVES, add_beat
+from streamecg.io.annotations import CLASSES, Annotations
 
 #: F is a beat in fibrillation, which has no P wave. W is a sinus beat with a wide QRS.
 _WAVES = WAVES | {"F": WAVES["N"][1:], "W": [WAVES["N"][0], *WAVES["V"]]}

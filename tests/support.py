@@ -15,10 +15,10 @@ import pytest
 import wfdb
 
 from streamecg import Monitor
+from streamecg.datasets.physionet import data_folder
+from streamecg.datasets.sources import open_recording
 from streamecg.events import final_beats, to_record
-from streamecg.files.annotations import CLASSES, read_annotations
-from streamecg.files.physionet import data_folder
-from streamecg.files.sources import open_recording
+from streamecg.io.annotations import CLASSES, read_annotations
 from streamecg.pipeline.supervisor import free_port
 from streamecg.store.reader import open_for_reading
 

@@ -6,8 +6,8 @@ from functools import cache
 import pytest
 from support import need, reference_of, streamecg
 
-from streamecg.files.databases import DS2, SETS
-from streamecg.files.sources import open_recording
+from streamecg.datasets.record_lists import DS2, SETS
+from streamecg.datasets.sources import open_recording
 from streamecg.models import load_model
 from streamecg.scoring.confusion import Confusion
 from streamecg.scoring.evaluation import project_recording, score_model

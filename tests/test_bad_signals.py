@@ -8,9 +8,9 @@ import wfdb
 from scipy.signal import resample_poly
 from support import beats_of, events_of, need, reference_of, signal_of
 
+from streamecg.datasets.record_lists import DS1, PACED
 from streamecg.events import final_beats
-from streamecg.files.annotations import CLASSES, Annotations
-from streamecg.files.databases import DS1, PACED
+from streamecg.io.annotations import CLASSES, Annotations
 from streamecg.scoring.confusion import compare
 
 FS = 360

@@ -10,9 +10,9 @@ import wfdb
 from support import COMMAND, beats_of, by_stream, need, records_of, refusal, streamecg, write_record
 
 from streamecg import Beat
-from streamecg.files.databases import PACED
-from streamecg.files.outputs import write_beats
-from streamecg.files.synthetic import synthesize
+from streamecg.datasets.record_lists import PACED
+from streamecg.datasets.synthetic import synthesize
+from streamecg.io.writers import write_beats
 
 SIGNAL = np.round(synthesize(40, 250, leads=1)[0], 4)
 

@@ -12,7 +12,7 @@ from polar_h10 import Forwarder
 from support import PATIENCE, ROOT, by_stream, records_of, refusal, streamecg, wait_for
 
 from streamecg import Sender, StreamEcgError, subscribe
-from streamecg.files.synthetic import synthesize
+from streamecg.datasets.synthetic import synthesize
 from streamecg.pipeline.supervisor import free_port
 from streamecg.wire.counter import DeviceCounter
 

@@ -14,7 +14,7 @@ from numpy.lib.recfunctions import repack_fields
 from rhythms import EVERY_RHYTHM, TACHYCARDIAS, ecg, sinus, ventricular_fibrillation
 
 from streamecg import AlarmLimits, StreamEcgError
-from streamecg.files.synthetic import synthesize
+from streamecg.datasets.synthetic import synthesize
 from streamecg.models import load_model
 from streamecg.stages.batches import Batch, concatenate
 from streamecg.stages.chain import Stages

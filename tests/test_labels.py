@@ -21,8 +21,8 @@ from support import (
 )
 
 from streamecg import Monitor, Relabel, Sender, StreamEcgError, send_label
-from streamecg.files.labels import Answer, LabelFile, read_labels
-from streamecg.files.synthetic import synthesize
+from streamecg.datasets.synthetic import synthesize
+from streamecg.io.label_file import Answer, LabelFile, read_labels
 from streamecg.store.reader import open_for_reading
 
 
@@ -71,8 +71,8 @@ def test_a_bad_label_is_refused():
 
 def test_an_unlabelled_stream_loads_no_learner():
     program = """
-import sys, streamecg.files.synthetic
-events = streamecg.Monitor(250, 2).push(streamecg.files.synthetic.synthesize(20, 250)[0])
+import sys, streamecg.datasets.synthetic
+events = streamecg.Monitor(250, 2).push(streamecg.datasets.synthetic.synthesize(20, 250)[0])
 print("river.linear_model.bayesian_lin_reg" in sys.modules, len(events) > 20)"""
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False True\n"
 

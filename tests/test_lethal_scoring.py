@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamecg import Alarm, Quality
-from streamecg.files.annotations import Annotations, Span
+from streamecg.io.annotations import Annotations, Span
 from streamecg.scorecard.noisy_strips import strip_score
 from streamecg.scoring.bedside import BedsideScore, summarise_bedside
 from streamecg.scoring.lethal import score_lethal, summarise_lethal

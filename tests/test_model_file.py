@@ -7,9 +7,9 @@ import pytest
 from support import ROOT, events_of, signal_of
 
 from streamecg import Monitor, StreamEcgError
+from streamecg.datasets.record_lists import CUDB22, DS1, LUDB134, SVDB52, VFDB15
+from streamecg.datasets.synthetic import synthesize
 from streamecg.events import final_beats
-from streamecg.files.databases import CUDB22, DS1, LUDB134, SVDB52, VFDB15
-from streamecg.files.synthetic import synthesize
 from streamecg.models import load_model, save_model
 from streamecg.models.beat_model import PAPERS
 

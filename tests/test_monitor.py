@@ -13,9 +13,9 @@ from hypothesis.extra.numpy import arrays
 from support import ROOT, beats_of, events_of
 
 from streamecg import Alarm, Monitor, Relabel, Rhythm, StreamEcgError
+from streamecg.datasets.synthetic import synthesize
 from streamecg.events import from_record, to_record
-from streamecg.files.annotations import Annotations
-from streamecg.files.synthetic import synthesize
+from streamecg.io.annotations import Annotations
 
 
 @pytest.mark.parametrize(("fs", "leads"), [(100, 1), (130.16, 1), (360, 2), (512.4, 3), (2000, 15)])

@@ -7,7 +7,7 @@ import pytest
 import support
 from rhythms import ecg, sinus
 
-from streamecg.files.synthetic import synthesize
+from streamecg.datasets.synthetic import synthesize
 from streamecg.models import Recurrent, load_model, save_model
 from streamecg.numerics.convolution import MOST_VALUES, ConvNet, convolve
 from streamecg.numerics.jit import kernel

@@ -13,7 +13,7 @@ from sklearn.gaussian_process import GaussianProcessClassifier, kernels
 from sklearn.metrics.pairwise import rbf_kernel
 from vmdpy import VMD
 
-from streamecg.files.synthetic import synthesize
+from streamecg.datasets.synthetic import synthesize
 from streamecg.numerics import lssvm
 from streamecg.numerics.annealing import anneal
 from streamecg.numerics.forest import Forest

@@ -21,10 +21,10 @@ from support import (
 )
 
 from streamecg import Monitor, StreamEcgError
-from streamecg.files import challenge
-from streamecg.files.databases import DS1, SETS
-from streamecg.files.sources import open_recording
-from streamecg.files.synthetic import synthesize
+from streamecg.datasets import cinc2017
+from streamecg.datasets.record_lists import DS1, SETS
+from streamecg.datasets.sources import open_recording
+from streamecg.datasets.synthetic import synthesize
 from streamecg.models import load_model
 from streamecg.papers import gp_pvc, vmd_lssvm
 from streamecg.papers.beats import Annotated, read_annotated
@@ -84,7 +84,7 @@ def test_gp_pvc_on_a_few_records(monkeypatch):
 @pytest.fixture(scope="module")
 def split():
     need("cinc2017/A00001")
-    return challenge.read_split()
+    return cinc2017.read_split()
 
 
 def some(part, step):
@@ -98,7 +98,7 @@ def test_the_split_has_the_papers_sizes_and_shares_nothing(split):
 
 
 def test_tensor_af_on_a_sixth_of_the_challenge(split):
-    part = challenge.Split(some(split.model, 12), some(split.training, 5), some(split.test, 5))
+    part = cinc2017.Split(some(split.model, 12), some(split.training, 5), some(split.test, 5))
     rows, _ = one_lead.experiment(load_model("default"), part, 0, quietly)
     scores = {row.key: row.ours["f1"] for row in rows}
     assert scores["svd"] < scores["both"]

@@ -9,7 +9,7 @@ import pytest
 import wfdb
 
 from streamecg import StreamEcgError
-from streamecg.files.sources import annotation_path, locate, open_recording
+from streamecg.datasets.sources import annotation_path, locate, open_recording
 
 SIGNAL = np.sin(np.arange(4000) / 9)[:, None]
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import records_of
 
-from streamecg.files.synthetic import synthesize
+from streamecg.datasets.synthetic import synthesize
 from streamecg.wire import protocol
 
 PACKETS = [(start, min(start + 73, len(SIGNAL))) for start in range(0, len(SIGNAL), 73)]

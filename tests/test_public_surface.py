@@ -22,8 +22,8 @@ from support import streamecg as run
 import streamecg
 from streamecg.cli.app import app
 from streamecg.cluster import subjects
+from streamecg.datasets.synthetic import synthesize
 from streamecg.events import to_record
-from streamecg.files.synthetic import synthesize
 from streamecg.web.app import make_app
 from streamecg.wire import protocol
 

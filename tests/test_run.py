@@ -25,7 +25,7 @@ from support import (
     wait_for,
 )
 
-from streamecg.files.synthetic import synthesize
+from streamecg.datasets.synthetic import synthesize
 from streamecg.store.reader import open_for_reading
 
 ROLES = ("replayer", "segmenter", "projector", "classifier")

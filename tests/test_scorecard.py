@@ -5,7 +5,7 @@ import json
 import pytest
 from support import need, streamecg
 
-from streamecg.files.databases import CUDB22, DS2, NOISE, SVDB52, VFDB15
+from streamecg.datasets.record_lists import CUDB22, DS2, NOISE, SVDB52, VFDB15
 
 
 @pytest.fixture(scope="module")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support import need, refusal, shared, streamecg
 
-from streamecg.files.annotations import CLASSES, Annotations
-from streamecg.files.databases import SETS
+from streamecg.datasets.record_lists import SETS
+from streamecg.io.annotations import CLASSES, Annotations
 from streamecg.scoring.confusion import compare
 from streamecg.scoring.evaluation import Score
 from streamecg.scoring.summary import summarise

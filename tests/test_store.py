@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from support import ROOT, Server, beats_of, refusal, streamecg
 
 from streamecg import Sender, StreamEcgError
-from streamecg.files.sources import open_recording
+from streamecg.datasets.sources import open_recording
 from streamecg.pipeline.subscriptions import Subscriptions
 from streamecg.store.reader import open_for_reading
 from streamecg.store.rows import Chunk, SnapshotRow, State

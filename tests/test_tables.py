@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from test_formats import WRITERS
 
 from streamecg import StreamEcgError
-from streamecg.files.sources import open_recording
-from streamecg.files.synthetic import synthesize
+from streamecg.datasets.sources import open_recording
+from streamecg.datasets.synthetic import synthesize
 
 VALUES = np.round(synthesize(8, 250, leads=1)[0][:, 0], 3)
 ROWS = [(f"{index / 250:.3f}", f"{value:.3f}") for index, value in enumerate(VALUES)]

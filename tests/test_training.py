@@ -7,7 +7,7 @@ import wfdb
 from rhythms import ecg, fibrillation, sinus
 from support import beats_of, refusal, streamecg
 
-from streamecg.files.synthetic import synthesize
+from streamecg.datasets.synthetic import synthesize
 from streamecg.models import load_model
 from streamecg.stages.chain import Stages
 from streamecg.training import rhythms, transplants

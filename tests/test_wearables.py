@@ -6,8 +6,8 @@ from rhythms import ecg, fibrillation, sinus
 from support import beats_of, events_of, reference_of, shared, signal_of
 
 from streamecg import hrv
+from streamecg.datasets.sources import open_recording
 from streamecg.events import Beat, Relabel, final_beats, to_record
-from streamecg.files.sources import open_recording
 from streamecg.models import load_model
 from streamecg.stages.batches import Kind
 from streamecg.stages.chain import Stages

@@ -145,7 +145,7 @@ def hrv(events: Iterable[Event], fs: float, window: float | None = 300) -> list[
     beats are N, and it is in no gap, no pause of over 3 s and no atrial fibrillation.
 
     >>> from streamecg import Monitor
-    >>> from streamecg.files.synthetic import synthesize
+    >>> from streamecg.datasets.synthetic import synthesize
     >>> (whole,) = hrv(Monitor(250).push(synthesize(60, 250, leads=1)[0]), 250, window=None)
     >>> whole.count, round(whole.mean_nn, -1)
     (57, 830.0)

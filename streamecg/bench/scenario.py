@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from streamecg.errors import StreamEcgError
-from streamecg.files.readers.text.decoding import detect_encoding
 from streamecg.inputs import HIGHEST_FS, LOWEST_FS, MOST_LEADS
+from streamecg.io.readers.text.decoding import detect_encoding
 
 VERSION = 1
 _RANGES = {

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamecg.bench.scenario import Scenario
-from streamecg.files.sources import open_recording
-from streamecg.files.synthetic import synthesize
+from streamecg.datasets.sources import open_recording
+from streamecg.datasets.synthetic import synthesize
 from streamecg.models import Model
 from streamecg.stages.batches import Kind, concatenate
 from streamecg.stages.projector import make_projector

@@ -12,9 +12,10 @@ import numpy as np
 
 from streamecg.analysis.timeline import Timeline
 from streamecg.cases.case import Case
+from streamecg.datasets.sources import open_recording
 from streamecg.errors import StreamEcgError
 from streamecg.events import from_record
-from streamecg.files.sources import Recording, open_recording
+from streamecg.io.recording import Recording
 from streamecg.monitor import Monitor
 from streamecg.store.reader import StoreReader, open_for_reading
 from streamecg.store.rows import StreamRow

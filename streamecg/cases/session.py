@@ -9,8 +9,8 @@ import numpy as np
 from streamecg.analysis.review import Review
 from streamecg.cases.case import Case
 from streamecg.events import Relabel
-from streamecg.files.labels import Answer, LabelFile
-from streamecg.scoring.matching import WINDOW_SECONDS
+from streamecg.io.annotations import MATCH_SECONDS
+from streamecg.io.label_file import Answer, LabelFile
 from streamecg.utils.arrays import Array
 
 _log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ class Session:
         """Apply them without saving them."""
         timeline, strays = self.case.timeline, 0
         for sample, label in answers:
-            if (index := timeline.nearest(sample, WINDOW_SECONDS)) is None:
+            if (index := timeline.nearest(sample, MATCH_SECONDS)) is None:
                 strays += 1
                 continue
             self.given.pop(index, None)

@@ -38,7 +38,7 @@ def labelled_case(request: "Request", labels: Path | None) -> Iterator["Case"]:
     with open_case(request) as case:
         if labels:
             from streamecg.cases.session import Session
-            from streamecg.files.labels import read_labels
+            from streamecg.io.label_file import read_labels
             from streamecg.models import load_model
 
             Session(case, load_model(request.model).preference).take(

@@ -21,7 +21,7 @@ from streamecg.tally import Tally
 from streamecg.utils.parallel import map_on_all_cores
 
 if TYPE_CHECKING:
-    from streamecg.files.sources import Recording
+    from streamecg.io.recording import Recording
 
 
 @dataclass
@@ -39,7 +39,7 @@ class _Job:
     error: StreamEcgError | None = None
 
     def run(self) -> "_Job":
-        from streamecg.files.outputs import write_beats
+        from streamecg.io.writers import write_beats
 
         try:
             if self.stem:
@@ -95,8 +95,8 @@ def classify(
 ) -> None:
     """Label the beats of recordings, in one process."""
     limits = options.parse_alarms(alarms)
-    from streamecg.files.batch import SourceBatch
-    from streamecg.files.outputs import OutputFolder
+    from streamecg.datasets.sources import SourceBatch
+    from streamecg.io.writers import OutputFolder
     from streamecg.models import load_model
 
     load_model(model)  # a bad model is one error, not one for each source

@@ -15,8 +15,8 @@ from streamecg.utils.parallel import map_on_all_cores
 def _score_beat_times(
     sources: list[str], annotator: str, reference: str, model: str, start: float
 ) -> dict[str, Any]:
-    from streamecg.files.annotations import read_annotations
-    from streamecg.files.sources import annotated_rate, annotation_path
+    from streamecg.datasets.sources import annotated_rate, annotation_path
+    from streamecg.io.annotations import read_annotations
     from streamecg.models import load_model
     from streamecg.scoring.rhythm import score_beat_times, summarise_rhythm
 
@@ -37,8 +37,8 @@ def _score_bedside_alarms(
     sources: list[str], model: str, leads: str | None, fs: float | None, alarms: list[str] | None
 ) -> tuple[list[str], dict[str, Any]]:
     """The sources that are not records of the 2015 challenge, and the score of those that are."""
-    from streamecg.files.icu import read_bedside_alarm
-    from streamecg.files.sources import locate, open_recording
+    from streamecg.datasets.cinc2015 import read_bedside_alarm
+    from streamecg.datasets.sources import locate, open_recording
     from streamecg.models import load_model
     from streamecg.scoring.bedside import LIMITS, BedsideScore, score_bedside, summarise_bedside
 
@@ -92,10 +92,10 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Score a model or annotation files as ANSI/AAMI EC57 does."""
-    from streamecg.files.annotations import read_annotations
-    from streamecg.files.databases import expand_sets
-    from streamecg.files.outputs import ANNOTATOR
-    from streamecg.files.sources import annotation_path, open_recording
+    from streamecg.datasets.record_lists import expand_sets
+    from streamecg.datasets.sources import annotation_path, open_recording
+    from streamecg.io.annotations import read_annotations
+    from streamecg.io.writers import ANNOTATOR
     from streamecg.models import load_model
     from streamecg.scoring.evaluation import Score, score_file, score_model
     from streamecg.scoring.summary import summarise

@@ -25,7 +25,7 @@ def export(
     ] = False,
 ) -> None:
     """List a store's streams, or write them as WFDB or CSV."""
-    from streamecg.files.outputs import OutputFolder
+    from streamecg.io.writers import OutputFolder
     from streamecg.store.export import export_stream
     from streamecg.store.reader import open_for_reading
 

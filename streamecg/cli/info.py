@@ -9,11 +9,11 @@ from streamecg.cli import console, options
 from streamecg.cli.printing import clock
 
 if TYPE_CHECKING:
-    from streamecg.files.sources import Recording
+    from streamecg.io.recording import Recording
 
 
 def _facts(recording: "Recording") -> dict[str, Any]:
-    from streamecg.files.survey import survey
+    from streamecg.io.gaps import survey
 
     found, fs = survey(recording), recording.fs
     return {
@@ -61,7 +61,7 @@ def info(
     as_json: options.Json = False,
 ) -> None:
     """Show a file's format, rate, leads, length and gaps."""
-    from streamecg.files.batch import SourceBatch
+    from streamecg.datasets.sources import SourceBatch
 
     batch = SourceBatch(sources, leads, fs)
     for recording in batch:

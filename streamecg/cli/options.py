@@ -13,7 +13,7 @@ from streamecg.wire import DEFAULT_ADDRESS
 
 
 def _with_sets_expanded(sources: list[str]) -> list[str]:
-    from streamecg.files.databases import expand_sets
+    from streamecg.datasets.record_lists import expand_sets
 
     return expand_sets(sources)
 

@@ -12,7 +12,7 @@ from streamecg.errors import StreamEcgError
 from streamecg.wire import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
-    from streamecg.files.batch import SourceBatch
+    from streamecg.datasets.sources import SourceBatch
     from streamecg.wire.sockets import Security
 
 
@@ -44,7 +44,7 @@ def replay(
     insecure: options.Insecure = False,
 ) -> None:
     """Send recordings to a standing pipeline, as devices would."""
-    from streamecg.files.batch import SourceBatch
+    from streamecg.datasets.sources import SourceBatch
     from streamecg.wire.sockets import Security
 
     security = Security.for_client(key, server_key, insecure)
@@ -60,7 +60,7 @@ def replayer(
     fs: options.Rate = None,
 ) -> None:
     """Its session is given, so that it can take up its streams again after a restart."""
-    from streamecg.files.batch import SourceBatch
+    from streamecg.datasets.sources import SourceBatch
     from streamecg.wire.sockets import Security
 
     _play(SourceBatch(sources, leads, fs), address, Security(), session, speed, math.inf)

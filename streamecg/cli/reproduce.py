@@ -49,7 +49,7 @@ def reproduce(
     as_json: options.Json = False,
 ) -> None:
     """Run a paper's own experiment, and print our figures beside the published ones."""
-    from streamecg.files.databases import expand_sets
+    from streamecg.datasets.record_lists import expand_sets
 
     comparison = _run(method, expand_sets(records or []), seed)
     lines = map(console.printable, comparison.as_lines())

@@ -27,8 +27,8 @@ def _print_questions(session: "Session", count: int) -> None:
 
 def _answer_from(path: Path, session: "Session", count: int) -> None:
     """A table's labels are all taken. Annotations are only asked, as a person would be."""
-    from streamecg.files.annotations import read_annotations
-    from streamecg.files.labels import read_labels
+    from streamecg.io.annotations import read_annotations
+    from streamecg.io.label_file import read_labels
     from streamecg.scoring.expert import answer_of
 
     case = session.case
@@ -44,7 +44,7 @@ def _answer_from(path: Path, session: "Session", count: int) -> None:
 
 
 def _write(session: "Session", stem: Path, labels: Path) -> None:
-    from streamecg.files.outputs import write_beats
+    from streamecg.io.writers import write_beats
 
     write_beats(stem, session.case.timeline.beats(), session.case.fs)
     kept = f" (kept in {labels})" if labels.exists() else ""
@@ -89,8 +89,8 @@ def review(
         raise StreamEcgError("standard input cannot be both the recording and the answers")
     from streamecg.cases.opening import Request
     from streamecg.cases.session import Session
-    from streamecg.files.labels import LabelFile
-    from streamecg.files.outputs import OutputFolder, record_name
+    from streamecg.io.label_file import LabelFile
+    from streamecg.io.writers import OutputFolder, record_name
     from streamecg.models import load_model
     from streamecg.web.listening import listen
 

@@ -10,7 +10,7 @@ from streamecg.cli import console, options
 from streamecg.cli.printing import clock
 
 if TYPE_CHECKING:
-    from streamecg.files.sources import Recording
+    from streamecg.io.recording import Recording
     from streamecg.utils.arrays import Array
 
 #: The model has seen recordings of 9 to 61 s, so a longer one is judged strip by strip.
@@ -53,7 +53,7 @@ def rhythm(
     as_json: options.Json = False,
 ) -> None:
     """Call a recording normal, AF, other, too noisy or too short, from its first lead."""
-    from streamecg.files.batch import SourceBatch
+    from streamecg.datasets.sources import SourceBatch
     from streamecg.papers.tensor_af.verdict import load_rhythm_model
 
     judge, batch = load_rhythm_model(model).judge, SourceBatch(sources, leads, fs)

@@ -138,7 +138,7 @@ def demo(
         (signal, fs), name = get_toy_ecg(), "208"
         _log.info("playing 5 minutes of MIT-BIH record 208 (PhysioNet), which was in training")
     except ImportError:
-        from streamecg.files.synthetic import synthesize
+        from streamecg.datasets.synthetic import synthesize
 
         fs, name = 360, "synthetic"
         signal, _ = synthesize(300, fs, leads=1)

@@ -53,7 +53,7 @@ def _check_flags(method: Method, given: Mapping[str, object]) -> None:
 def _load_corpus(
     records: list[str] | None, rhythms: list[str] | None, noise: list[str] | None
 ) -> "Corpus":
-    from streamecg.files.databases import DS1, LTAFDB, NOISE, SVDB52, expand_sets
+    from streamecg.datasets.record_lists import DS1, LTAFDB, NOISE, SVDB52, expand_sets
     from streamecg.training.corpus import load_corpus
 
     if not records:
@@ -85,8 +85,8 @@ def _train_full(
     if not (find_spec("jax") and find_spec("optax")):
         raise StreamEcgError("--method full needs the extra `train`")
 
-    from streamecg.files.databases import DS1, LTAFDB, NOISE, SVDB52
-    from streamecg.files.gudb import read_sinus_intervals
+    from streamecg.datasets.gudb import read_sinus_intervals
+    from streamecg.datasets.record_lists import DS1, LTAFDB, NOISE, SVDB52
     from streamecg.models import load_model, save_model
     from streamecg.scorecard.cross_validation import cross_validate
     from streamecg.training.neural.recipe import Effort, train_full
@@ -164,7 +164,7 @@ def train(
     if out:
         check_destination(out, b"header.npy", "a model")
 
-    from streamecg.files.databases import DS1, expand_sets
+    from streamecg.datasets.record_lists import DS1, expand_sets
     from streamecg.models import load_model, save_model
 
     if method == Method.FULL:
@@ -176,7 +176,7 @@ def train(
         if folds:
             _print_cross_validation(corpus, folds, seed, as_json)
     elif out and method == Method.TENSOR_AF:
-        from streamecg.files.challenge import read_split
+        from streamecg.datasets.cinc2017 import read_split
         from streamecg.papers.tensor_af import one_lead, verdict
 
         trained = one_lead.train(load_model("default"), read_split(), seed, console.track)

@@ -14,8 +14,8 @@ import numpy as np
 from streamecg.cluster import log, subjects
 from streamecg.cluster.access import persist
 from streamecg.cluster.layout import Cluster
+from streamecg.datasets.synthetic import synthesize
 from streamecg.events import to_record
-from streamecg.files.synthetic import synthesize
 from streamecg.monitor import Monitor
 from streamecg.wire.protocol import encode
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from streamecg.files.annotations import Annotations, read_annotations
-from streamecg.files.sources import annotation_path, open_recording
+from streamecg.datasets.sources import annotation_path, open_recording
+from streamecg.io.annotations import Annotations, read_annotations
 from streamecg.scoring.confusion import percent
 from streamecg.stages.papers.vmd_features import LOCAL_INTERVALS
 from streamecg.utils.arrays import Array

@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from streamecg.datasets.record_lists import DS1, DS2
 from streamecg.errors import StreamEcgError
-from streamecg.files.databases import DS1, DS2
 from streamecg.numerics.gaussian_process import GaussianProcess
 from streamecg.numerics.rbf import standardiser
 from streamecg.papers.beats import band_pass, binary_figures, cut, intervals_of, read_annotated

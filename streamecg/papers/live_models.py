@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from streamecg.errors import StreamEcgError
-from streamecg.files.annotations import CLASSES
+from streamecg.io.annotations import CLASSES
 from streamecg.models import Model, Paper
 from streamecg.numerics.lssvm import FOLDS, fit_lssvm
 from streamecg.numerics.mlsvd import st_mlsvd

@@ -15,8 +15,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
+from streamecg.datasets.record_lists import SETS
 from streamecg.errors import StreamEcgError
-from streamecg.files.databases import SETS
 from streamecg.numerics.lssvm import FOLDS, fit_lssvm
 from streamecg.numerics.mlsvd import st_mlsvd
 from streamecg.numerics.prototypes import active_prototypes

@@ -18,8 +18,8 @@ from numpy.random import Generator
 from scipy.ndimage import convolve1d, median_filter
 from scipy.signal import firwin
 
-from streamecg.files.annotations import CLASSES
-from streamecg.files.databases import DS1, DS2
+from streamecg.datasets.record_lists import DS1, DS2
+from streamecg.io.annotations import CLASSES
 from streamecg.numerics.lssvm import fit_lssvm
 from streamecg.numerics.prototypes import k_medoids
 from streamecg.numerics.rbf import standardiser

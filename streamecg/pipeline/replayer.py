@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamecg.datasets.sources import SourceBatch
 from streamecg.errors import StreamEcgError
-from streamecg.files.batch import SourceBatch
-from streamecg.files.sources import STANDARD_INPUT, Recording
+from streamecg.io.recording import STANDARD_INPUT, Recording
 from streamecg.utils.arrays import Array
 from streamecg.wire.connection import Connection, Outbox
 from streamecg.wire.protocol import WINDOW_BYTES, Open, is_name

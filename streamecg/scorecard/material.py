@@ -4,12 +4,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from streamecg.files import challenge
-from streamecg.files.databases import CUDB22, DS1, DS2, SVDB52, VFDB15
-from streamecg.files.gudb import read_sinus_intervals
-from streamecg.files.icu import icu_records
+from streamecg.datasets import cinc2017
+from streamecg.datasets.cinc2015 import icu_records
+from streamecg.datasets.gudb import read_sinus_intervals
+from streamecg.datasets.record_lists import CUDB22, DS1, DS2, SVDB52, VFDB15
 
-_NORMAL = challenge.CLASSES.index("N")
+_NORMAL = cinc2017.CLASSES.index("N")
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,9 @@ def _material(name: str, mitdb: Sequence[str], hand_held: dict[str, int], half: 
 
 def with_test_data() -> Material:
     """Test data where there is any, and otherwise what the shipped model was trained on."""
-    return _material("DS2", DS2, challenge.read_split().test, half=1)
+    return _material("DS2", DS2, cinc2017.read_split().test, half=1)
 
 
 def of_training_data() -> Material:
-    split = challenge.read_split()
+    split = cinc2017.read_split()
     return _material("DS1", DS1, split.model | split.training, half=0)

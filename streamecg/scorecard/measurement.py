@@ -8,13 +8,13 @@ from typing import TypeVar
 import numpy as np
 from numpy.random import Generator
 
+from streamecg.datasets.cinc2015 import read_bedside_alarm
+from streamecg.datasets.gudb import read_sinus_intervals
+from streamecg.datasets.record_lists import NOISE
+from streamecg.datasets.sources import annotation_path, locate, open_recording
 from streamecg.events import Alarm, Event, Rhythm, final_beats
-from streamecg.files.annotations import Annotations, read_annotations
-from streamecg.files.databases import NOISE
-from streamecg.files.gudb import read_sinus_intervals
-from streamecg.files.icu import read_bedside_alarm
-from streamecg.files.sources import annotation_path, locate, open_recording
 from streamecg.inputs import as_frames
+from streamecg.io.annotations import Annotations, read_annotations
 from streamecg.models import Model
 from streamecg.scorecard import made_up, noisy_strips
 from streamecg.scorecard.material import Material

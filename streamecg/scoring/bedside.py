@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.analysis.timeline import Timeline
-from streamecg.files import icu
+from streamecg.datasets import cinc2015
 from streamecg.inputs import as_frames
 from streamecg.models import Model
 from streamecg.scoring.confusion import percent
@@ -17,11 +17,11 @@ from streamecg.utils.arrays import Array
 #: A little wider than the challenge's own definitions, as a missed alarm costs most.
 LIMITS = AlarmLimits(pause=3.5, slow=45, fast=130, ventricular_run=4)
 _BORNE_OUT_BY = {
-    icu.ASYSTOLE: ("pause",),
-    icu.BRADYCARDIA: ("slow", "pause"),
-    icu.TACHYCARDIA: ("fast", "ventricular_tachycardia"),
-    icu.VENTRICULAR_TACHYCARDIA: VENTRICULAR_ALARMS,
-    icu.VENTRICULAR_FIBRILLATION: VENTRICULAR_ALARMS,
+    cinc2015.ASYSTOLE: ("pause",),
+    cinc2015.BRADYCARDIA: ("slow", "pause"),
+    cinc2015.TACHYCARDIA: ("fast", "ventricular_tachycardia"),
+    cinc2015.VENTRICULAR_TACHYCARDIA: VENTRICULAR_ALARMS,
+    cinc2015.VENTRICULAR_FIBRILLATION: VENTRICULAR_ALARMS,
 }
 _COST_OF_A_MISS = 5
 
@@ -33,13 +33,17 @@ class BedsideScore(NamedTuple):
 
 
 def score_bedside(
-    model: Model, signal: Array, fs: float, alarm: icu.BedsideAlarm, limits: AlarmLimits = LIMITS
+    model: Model,
+    signal: Array,
+    fs: float,
+    alarm: cinc2015.BedsideAlarm,
+    limits: AlarmLimits = LIMITS,
 ) -> BedsideScore:
     """As in the challenge's real-time event, nothing after the alarm is seen."""
     stages = Stages(model, fs, signal.shape[1], limits)
     events = stages.push(as_frames(signal[: alarm.sample], signal.shape[1])) + stages.flush()
     spans = Timeline.of(events, fs).spans(alarm.sample, *_BORNE_OUT_BY[alarm.kind])
-    sounded = (spans[:, 1] > alarm.sample - icu.CAUSE_SECONDS * fs).any()
+    sounded = (spans[:, 1] > alarm.sample - cinc2015.CAUSE_SECONDS * fs).any()
     return BedsideScore(alarm.kind, alarm.is_true, bool(sounded))
 
 
@@ -51,5 +55,5 @@ def _figures(scores: Sequence[BedsideScore]) -> dict[str, Any]:
 
 
 def summarise_bedside(scores: Sequence[BedsideScore]) -> dict[str, Any]:
-    by_kind = {kind: [score for score in scores if score.kind == kind] for kind in icu.KINDS}
+    by_kind = {kind: [score for score in scores if score.kind == kind] for kind in cinc2015.KINDS}
     return {name: _figures(own) for name, own in (by_kind | {"all": scores}).items() if own}

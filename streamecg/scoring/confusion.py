@@ -5,7 +5,7 @@ from typing import NamedTuple, SupportsFloat
 
 import numpy as np
 
-from streamecg.files.annotations import CLASSES, Annotations
+from streamecg.io.annotations import CLASSES, Annotations
 from streamecg.scoring.matching import pair_beats
 from streamecg.utils.arrays import Array
 

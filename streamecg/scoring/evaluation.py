@@ -7,9 +7,9 @@ import numpy as np
 
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.events import Beat, final_beats
-from streamecg.files.annotations import CLASSES, Annotations, read_annotations
-from streamecg.files.sources import Recording
 from streamecg.inputs import as_frames
+from streamecg.io.annotations import CLASSES, Annotations, read_annotations
+from streamecg.io.recording import Recording
 from streamecg.models import Model
 from streamecg.scoring.confusion import Confusion, compare, paired_classes
 from streamecg.scoring.lethal import LethalScore, score_lethal

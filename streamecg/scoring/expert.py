@@ -7,10 +7,10 @@ import numpy as np
 
 from streamecg.analysis.review import Review
 from streamecg.analysis.timeline import Timeline
-from streamecg.files.annotations import CLASSES, Annotations
+from streamecg.io.annotations import CLASSES, MATCH_SECONDS, Annotations
 from streamecg.models import Model
 from streamecg.scoring.confusion import Confusion, paired_classes
-from streamecg.scoring.matching import WINDOW_SECONDS, pair_beats
+from streamecg.scoring.matching import pair_beats
 from streamecg.stages.batches import Batch
 from streamecg.stages.classifier import Classifier
 from streamecg.utils.arrays import Array
@@ -22,7 +22,7 @@ _EAGERNESS = 1.5
 def answer_of(reference: Annotations, sample: int, fs: float) -> str:
     """Q for a fusion beat, an unknown one, or none at all."""
     distances = np.abs(reference.samples - sample)
-    if not len(distances) or distances.min() > WINDOW_SECONDS * fs:
+    if not len(distances) or distances.min() > MATCH_SECONDS * fs:
         return "Q"
     return CLASSES[reference.classes[distances.argmin()]].replace("F", "Q")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamecg.analysis.timeline import Timeline
 from streamecg.events import Alarm, Event
-from streamecg.files.annotations import Annotations
+from streamecg.io.annotations import Annotations
 from streamecg.scoring.confusion import percent
 from streamecg.utils.arrays import Array
 

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamecg.files.annotations import Annotations, within
+from streamecg.io.annotations import MATCH_SECONDS, Annotations, within
 from streamecg.utils.arrays import Array
 
-WINDOW_SECONDS = 0.15
 UNMATCHED = -1
 
 
@@ -18,7 +17,7 @@ def pair_beats(reference: Annotations, test: Array, fs: float, start_seconds: fl
 
     `test` holds samples in order. Extra beats during the reference's flutter are left out.
     """
-    window, start = int(WINDOW_SECONDS * fs + 0.5), round(start_seconds * fs)
+    window, start = int(MATCH_SECONDS * fs + 0.5), round(start_seconds * fs)
     walk = _walk(reference.samples.tolist(), test.tolist(), window, start)
     pairs = np.array(list(walk), np.int64).reshape(-1, 2)
     extra = pairs[:, 0] == UNMATCHED

@@ -10,7 +10,7 @@ from streamecg.alarm_limits import AlarmLimits, as_numbers
 from streamecg.analysis.timeline import Timeline
 from streamecg.analysis.variability import Series, measure, nn_series, series_of
 from streamecg.events import Event, Rhythm
-from streamecg.files.annotations import CLASSES, Annotations, within
+from streamecg.io.annotations import CLASSES, Annotations, within
 from streamecg.models import Model
 from streamecg.scoring.episodes import Match, match_episodes, summarise_matches
 from streamecg.stages.rhythm.af_from_rr import find_changes

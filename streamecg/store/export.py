@@ -10,9 +10,9 @@ import numpy as np
 
 from streamecg.analysis.timeline import Timeline
 from streamecg.events import from_record
-from streamecg.files.outputs import OutputFolder, as_text, write_beats
-from streamecg.files.readers.contents import BLOCK
 from streamecg.inputs import LARGEST_SAMPLE
+from streamecg.io.readers.contents import BLOCK
+from streamecg.io.writers import OutputFolder, as_text, write_beats
 from streamecg.store.reader import StoreReader
 from streamecg.store.rows import StreamRow
 from streamecg.utils.arrays import Array

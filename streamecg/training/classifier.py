@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.files.annotations import Annotations
+from streamecg.io.annotations import Annotations
 from streamecg.models import FeedForward, Model
 from streamecg.numerics.mlsvd import st_mlsvd
 from streamecg.scoring.matching import UNMATCHED, pair_beats

@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from streamecg.datasets.sources import annotated_rate, annotation_path, open_recording
 from streamecg.errors import StreamEcgError
-from streamecg.files.annotations import Annotations, read_annotations, within
-from streamecg.files.sources import annotated_rate, annotation_path, open_recording
+from streamecg.io.annotations import Annotations, read_annotations, within
 from streamecg.training.borrowed_rhythms import Rhythm
 from streamecg.training.ectopy import isolated
 from streamecg.training.example import Example, S, V

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamecg.files.annotations import CLASSES, Annotations
+from streamecg.io.annotations import CLASSES, Annotations
 from streamecg.utils.arrays import Array
 
 #: Q is a beat of any class. From MAYBE on, a place may have no beat at all; the last two say what

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.random import Generator
 from threadpoolctl import threadpool_limits
 
-from streamecg.files import challenge
-from streamecg.files.annotations import within
-from streamecg.files.databases import AFTDB_LEARNING, AFTDB_TEST, require_aftdb
-from streamecg.files.sources import open_recording
+from streamecg.datasets import cinc2017
+from streamecg.datasets.record_lists import AFTDB_LEARNING, AFTDB_TEST, require_aftdb
+from streamecg.datasets.sources import open_recording
+from streamecg.io.annotations import within
 from streamecg.models import Model
 from streamecg.numerics.network import Network
 from streamecg.stages.classifier import Classifier
@@ -138,9 +138,7 @@ def short_strips(source: str, value: int, rng: Generator) -> Iterator[Strip]:
 def short_sources() -> dict[str, int]:
     """aftdb, and the challenge's model set. Its other two sets stay fresh for `tensor-af`."""
     require_aftdb()
-    labels = {
-        source: challenge.CLASSES[own] for source, own in challenge.read_split().model.items()
-    }
+    labels = {source: cinc2017.CLASSES[own] for source, own in cinc2017.read_split().model.items()}
     clear = {source: int(label == "A") for source, label in labels.items() if label != "~"}
     return dict.fromkeys(AFTDB_LEARNING + AFTDB_TEST, AF) | clear
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
+from streamecg.datasets.sources import annotation_path, open_recording
 from streamecg.errors import StreamEcgError
-from streamecg.files.annotations import read_annotations
-from streamecg.files.sources import annotation_path, open_recording
+from streamecg.io.annotations import read_annotations
 from streamecg.scoring.evaluation import Score, score_model
 from streamecg.training.corpus import Corpus
 from streamecg.training.trainer import Trainer

@@ -6,11 +6,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from streamecg.files import challenge, icu
-from streamecg.files.annotations import Annotations, read_annotations
-from streamecg.files.databases import CUDB22, LUDB134, VFDB15
-from streamecg.files.readers.wfdb_record import parse_header
-from streamecg.files.sources import annotation_path, locate, open_recording
+from streamecg.datasets import cinc2015, cinc2017
+from streamecg.datasets.record_lists import CUDB22, LUDB134, VFDB15
+from streamecg.datasets.sources import annotation_path, locate, open_recording
+from streamecg.io.annotations import Annotations, read_annotations
+from streamecg.io.readers.wfdb_record import parse_header
 from streamecg.utils.arrays import Array
 from streamecg.utils.progress import Track
 
@@ -44,18 +44,18 @@ class WeaklyLabelled:
 
 
 _CHALLENGE = dict(
-    zip(challenge.CLASSES, (Known.NORMAL, Known.AF, Known.ORGANISED, Known.NOISY), strict=True)
+    zip(cinc2017.CLASSES, (Known.NORMAL, Known.AF, Known.ORGANISED, Known.NOISY), strict=True)
 )
 _RHYTHMS = {"VT": Known.VT, "VFL": Known.VF, "VF": Known.VF, "VFIB": Known.VF}
 # vfdb's noise often lies over fibrillation, and its escape rhythms are not far from asystole.
 _RHYTHMS |= {"ASYS": Known.ASYSTOLE, "NOISE": Known.NOTHING, "VER": Known.NOTHING}
 #: What the time before an alarm is, by its kind and whether it was true. Any other is organised.
 _BEFORE_ALARM = {
-    (icu.ASYSTOLE, True): Known.NOTHING,
-    (icu.ASYSTOLE, False): Known.NOISY,
-    (icu.VENTRICULAR_TACHYCARDIA, True): Known.RUN_NEARBY,
-    (icu.VENTRICULAR_FIBRILLATION, True): Known.NOTHING,
-    (icu.VENTRICULAR_FIBRILLATION, False): Known.NOTHING,  # it may be VT
+    (cinc2015.ASYSTOLE, True): Known.NOTHING,
+    (cinc2015.ASYSTOLE, False): Known.NOISY,
+    (cinc2015.VENTRICULAR_TACHYCARDIA, True): Known.RUN_NEARBY,
+    (cinc2015.VENTRICULAR_FIBRILLATION, True): Known.NOTHING,
+    (cinc2015.VENTRICULAR_FIBRILLATION, False): Known.NOTHING,  # it may be VT
 }
 _FIBRILLATING_SECONDS = 4
 _LUDB_MARGIN_SECONDS = 0.35
@@ -73,19 +73,19 @@ def _read(source: str) -> tuple[Array, float]:
 
 def _hand_held(source: str, label: int) -> WeaklyLabelled:
     signal, fs = _read(source)
-    known = _CHALLENGE[challenge.CLASSES[label]]
+    known = _CHALLENGE[cinc2017.CLASSES[label]]
     return WeaklyLabelled(signal, fs, np.full(len(signal), known, np.uint8))
 
 
 def _intensive_care(source: str) -> WeaklyLabelled:
-    (signal, fs), alarm = _read(source), icu.read_bedside_alarm(locate(source))
+    (signal, fs), alarm = _read(source), cinc2015.read_bedside_alarm(locate(source))
     assert alarm
     before = _BEFORE_ALARM.get((alarm.kind, alarm.is_true), Known.ORGANISED)
     known = np.full(len(signal), Known.ORGANISED, np.uint8)
     if before in (Known.NOTHING, Known.RUN_NEARBY):
         known[:] = Known.NOTHING
-    known[alarm.sample - round(icu.CAUSE_SECONDS * fs) : alarm.sample] = before
-    if (alarm.kind, alarm.is_true) == (icu.VENTRICULAR_FIBRILLATION, True):
+    known[alarm.sample - round(cinc2015.CAUSE_SECONDS * fs) : alarm.sample] = before
+    if (alarm.kind, alarm.is_true) == (cinc2015.VENTRICULAR_FIBRILLATION, True):
         known[alarm.sample - round(_FIBRILLATING_SECONDS * fs) : alarm.sample] = Known.VF
     return WeaklyLabelled(signal, fs, known)
 
@@ -119,7 +119,7 @@ def _resting(source: str) -> WeaklyLabelled:
 
 def hand_held_labels() -> dict[str, int]:
     """The 2017 challenge's model and training sets. Its test set is never trained on."""
-    split = challenge.read_split()
+    split = cinc2017.read_split()
     return split.model | split.training
 
 
@@ -131,6 +131,6 @@ def load_weakly_labelled(track: Track) -> dict[str, WeaklyLabelled]:
     return {
         **{s: _arrest(s) for s in each([*VFDB15, *CUDB22], "vfdb and cudb")},
         **{s: _resting(s) for s in each(LUDB134, "LUDB")},
-        **{s: _intensive_care(s) for s in each(icu.icu_records(), "the ICU records")},
+        **{s: _intensive_care(s) for s in each(cinc2015.icu_records(), "the ICU records")},
         **{s: _hand_held(s, labels[s]) for s in each([*labels], "the hand-held recordings")},
     }

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.metrics import f1_score
 
-from streamecg.files.challenge import CLASSES, Split
-from streamecg.files.sources import open_recording
+from streamecg.datasets.cinc2017 import CLASSES, Split
+from streamecg.datasets.sources import open_recording
 from streamecg.models import Model
 from streamecg.papers.comparison import Figures, Row
 from streamecg.papers.tensor_af.description import Description, describe

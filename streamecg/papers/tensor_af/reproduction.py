@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from streamecg.files.challenge import read_split
-from streamecg.files.databases import AFDB_SIGNALS, DS1, DS2, require_aftdb
-from streamecg.files.physionet import data_folder
+from streamecg.datasets.cinc2017 import read_split
+from streamecg.datasets.physionet import data_folder
+from streamecg.datasets.record_lists import AFDB_SIGNALS, DS1, DS2, require_aftdb
 from streamecg.models import load_model
 from streamecg.papers.comparison import Comparison
 from streamecg.papers.tensor_af import one_lead, two_leads

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.random import Generator
 from sklearn.metrics import f1_score, roc_auc_score
 
+from streamecg.datasets.record_lists import AFTDB_LEARNING, AFTDB_TEST
+from streamecg.datasets.sources import annotation_path, open_recording
 from streamecg.errors import StreamEcgError
-from streamecg.files.annotations import read_annotations
-from streamecg.files.databases import AFTDB_LEARNING, AFTDB_TEST
-from streamecg.files.sources import annotation_path, open_recording
+from streamecg.io.annotations import read_annotations
 from streamecg.models import Model
 from streamecg.papers.comparison import Row
 from streamecg.papers.tensor_af.description import Description, describe

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from streamecg.files.readers.columns import Column
+from streamecg.io.readers.columns import Column
 
 _UNITS = {
     "s": r"s|sec|secs|seconds?|sek|sekunden",

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from streamecg.files.readers.columns import Column
-from streamecg.files.readers.text import plain
-from streamecg.files.readers.text.layout import Layout
+from streamecg.io.readers.columns import Column
+from streamecg.io.readers.text import plain
+from streamecg.io.readers.text.dialect import Layout
 
 
 def layout(head: Sequence[str]) -> Layout | None:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from streamecg.files.physionet import require_local
+from streamecg.datasets.physionet import require_local
 from streamecg.utils.arrays import Array
 
 _FS = 250

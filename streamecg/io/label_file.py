@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from streamecg.errors import StreamEcgError
 from streamecg.events import LABELS
-from streamecg.files.readers.text.decoding import decode
+from streamecg.io.readers.text.decoding import decode
 from streamecg.utils.atomic import replacing
 
 #: The format's version is its first column's heading.

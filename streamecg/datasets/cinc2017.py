@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamecg.datasets.physionet import require_local
 from streamecg.errors import StreamEcgError
-from streamecg.files.physionet import require_local
 
 #: Normal, AF, other and too noisy.
 CLASSES = "NAO~"

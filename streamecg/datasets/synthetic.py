@@ -5,7 +5,7 @@ from itertools import cycle
 
 import numpy as np
 
-from streamecg.files.annotations import CLASSES, Annotations
+from streamecg.io.annotations import CLASSES, Annotations
 from streamecg.utils.arrays import Array
 
 _PATTERN = "NNNNNNNNVNNNNNNSNNNN"

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.files.readers.clock import Clock
-from streamecg.files.readers.contents import Channel, Contents
 from streamecg.inputs import HIGHEST_FS, LOWEST_FS
+from streamecg.io.readers.clock import Clock
+from streamecg.io.readers.contents import Channel, Contents
 from streamecg.utils.arrays import Array
 
 MOST_COLUMNS = 512

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.files.sources import Recording
+from streamecg.io.recording import Recording
 
 _GAPS_LISTED = 10
 

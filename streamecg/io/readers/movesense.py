@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.files.readers.columns import Column, tabulate
-from streamecg.files.readers.contents import BLOCK, Contents
-from streamecg.files.readers.text.decoding import decode, detect_encoding
+from streamecg.io.readers.columns import Column, tabulate
+from streamecg.io.readers.contents import BLOCK, Contents
+from streamecg.io.readers.text.decoding import decode, detect_encoding
 from streamecg.utils.arrays import Array
 
 _BETWEEN_PACKETS = re.compile(r"[\s,]*")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.files.readers.contents import BLOCK, LONGEST_SECONDS, Channel, Contents
+from streamecg.io.readers.contents import BLOCK, LONGEST_SECONDS, Channel, Contents
 from streamecg.utils.arrays import Array
 
 _MOST_LEADS = 12

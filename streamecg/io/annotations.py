@@ -20,6 +20,9 @@ _FLUTTER_START, _FLUTTER_END, _FLUTTER_WAVE = "[", "]", "!"
 _RHYTHM_CHANGE = "+"
 _ENDLESS = np.iinfo(np.int64).max
 
+#: EC57 takes two annotations this close for the same beat.
+MATCH_SECONDS = 0.15
+
 Episodes = tuple[tuple[int, int], ...]
 
 

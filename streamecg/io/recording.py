@@ -10,12 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.files import physionet
-from streamecg.files.leads import choose, find_ecg
-from streamecg.files.readers import edf, ishne, movesense, npy, wfdb_record
-from streamecg.files.readers.contents import Channel, Contents
-from streamecg.files.readers.text import table
 from streamecg.inputs import check_stream
+from streamecg.io.leads import choose, find_ecg
+from streamecg.io.readers import edf, ishne, movesense, npy, wfdb_record
+from streamecg.io.readers.contents import Channel, Contents
+from streamecg.io.readers.text import table
 from streamecg.utils.arrays import Array
 
 STANDARD_INPUT = "-"
@@ -40,7 +39,7 @@ class Recording:
 
     def blocks(self) -> Iterator[Array]:
         """Float arrays of (n, leads), in which NaN is a missing sample."""
-        with _blamed_on(self.source):
+        with _naming_source(self.source):
             empty = True
             for block in self.contents.blocks(self.chosen):
                 if len(block):
@@ -54,7 +53,7 @@ class Recording:
 
 
 @contextmanager
-def _blamed_on(source: str) -> Iterator[None]:
+def _naming_source(source: str) -> Iterator[None]:
     shown = "standard input" if source == STANDARD_INPUT else source
     try:
         yield
@@ -64,35 +63,7 @@ def _blamed_on(source: str) -> Iterator[None]:
         raise StreamEcgError(f"{shown}: {error.strerror or error}") from error
 
 
-def locate(source: str) -> Path:
-    """The file that a source stands for: for a WFDB record, its header."""
-    path = Path(source)
-    if path.name and (header := wfdb_record.header_of(path)):
-        return header
-    if path.is_file():
-        return path
-    if path.exists():
-        kind = "a folder; name the files in it" if path.is_dir() else "not a file; pipe it into -"
-        raise StreamEcgError(f"{source}: it is {kind}")
-    if physionet.is_physionet_name(source):
-        stored = physionet.data_folder() / f"{source}.hea"
-        # With a folder of that name here, this is a mistyped path and nothing to download.
-        if stored.is_file() or not path.parent.is_dir():
-            return physionet.fetch(source)
-    raise StreamEcgError(f"{source}: no such file or WFDB record")
-
-
-def annotation_path(source: str, annotator: str = "atr") -> Path:
-    record = locate(source)
-    return record.with_name(f"{record.stem}.{annotator}")
-
-
-def annotated_rate(source: str) -> float:
-    """The rate of a WFDB record, whose signal need not be there."""
-    return float(wfdb_record.parse_header(locate(source)).fs)
-
-
-def _read(path: Path) -> Contents:
+def _read_contents(path: Path) -> Contents:
     if path.suffix == ".hea":
         return wfdb_record.read(path)
     with path.open("rb") as file:
@@ -110,15 +81,7 @@ def _read(path: Path) -> Contents:
     raise StreamEcgError("it is not an ECG in any format that streamecg reads")
 
 
-def open_recording(source: str, leads: str | None = None, fs: float | None = None) -> Recording:
-    """`leads` and `fs` are the command line's options, and override what the file says."""
-    path = None if source == STANDARD_INPUT else locate(source)
-    with _blamed_on(source):
-        contents = _read(path) if path else table.read_standard_input()
-        return choose_leads(source, path.stem if path else "stdin", contents, leads, fs)
-
-
-def choose_leads(
+def _with_leads(
     source: str, name: str, contents: Contents, leads: str | None, fs: float | None
 ) -> Recording:
     channels = contents.channels
@@ -133,3 +96,12 @@ def choose_leads(
         raise StreamEcgError(f"{contents.why_no_rate}; give the rate with --fs")
     check_stream(rate, len(chosen))
     return Recording(source, name, float(rate), contents, chosen)
+
+
+def read_recording(
+    source: str, path: Path | None, leads: str | None, fs: float | None
+) -> Recording:
+    """Open the file at `path`, or with None, standard input. Errors begin with `source`."""
+    with _naming_source(source):
+        contents = _read_contents(path) if path else table.read_standard_input()
+        return _with_leads(source, path.stem if path else "stdin", contents, leads, fs)

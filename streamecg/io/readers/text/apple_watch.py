@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from streamecg.errors import StreamEcgError
-from streamecg.files.readers.columns import Column
-from streamecg.files.readers.text import cells
-from streamecg.files.readers.text.layout import Layout
+from streamecg.io.readers.columns import Column
+from streamecg.io.readers.text import cells
+from streamecg.io.readers.text.dialect import Layout
 
 _HEADER_LINES = 40
 _SAMPLE = re.compile(r'[\s"]*[-+\u2212]?\d+([.,]\d+)?([eE][-+]?\d+)?[\s",;]*')

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.files.readers.columns import MOST_COLUMNS, Column, tabulate
-from streamecg.files.readers.contents import BLOCK, Contents
+from streamecg.io.readers.columns import MOST_COLUMNS, Column, tabulate
+from streamecg.io.readers.contents import BLOCK, Contents
 from streamecg.utils.arrays import Array
 
 

@@ -4,8 +4,8 @@ import csv
 from pathlib import Path
 from typing import NamedTuple
 
-from streamecg.files.physionet import require_local
-from streamecg.files.readers.wfdb_record import parse_header
+from streamecg.datasets.physionet import require_local
+from streamecg.io.readers.wfdb_record import parse_header
 
 ICU_FOLDER = "cinc2015-ecg"
 KINDS = (

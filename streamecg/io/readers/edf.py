@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.files.readers.contents import BLOCK, LONGEST_SECONDS, Channel, Contents
+from streamecg.io.readers.contents import BLOCK, LONGEST_SECONDS, Channel, Contents
 from streamecg.utils.arrays import Array
 
 _EDF, _BDF = b"0       ", b"\xffBIOSEMI"

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from streamecg.files.icu import ICU_FOLDER, icu_records
-from streamecg.files.physionet import require_local
+from streamecg.datasets.cinc2015 import ICU_FOLDER, icu_records
+from streamecg.datasets.physionet import require_local
 
 
 def _records(database: str, names: str) -> tuple[str, ...]:

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 
 from streamecg.errors import StreamEcgError
-from streamecg.files.readers.columns import DATE, MOST_COLUMNS, Column
-from streamecg.files.readers.text import cells
-from streamecg.files.readers.text.layout import Layout, stated_rate, unit_in
+from streamecg.io.readers.columns import DATE, MOST_COLUMNS, Column
+from streamecg.io.readers.text import cells
+from streamecg.io.readers.text.dialect import Layout, stated_rate, unit_in
 
 _EXAMINED_LINES, _FEWEST_ROWS = 600, 10
 #: Applications whose exports are plain tables, by their first headings.

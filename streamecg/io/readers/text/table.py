@@ -10,11 +10,11 @@ from typing import cast
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.files.readers.columns import tabulate
-from streamecg.files.readers.contents import Contents
-from streamecg.files.readers.text import apple_watch, biosppy, opensignals, plain
-from streamecg.files.readers.text.decoding import detect_encoding, line_batches
-from streamecg.files.readers.text.rows import RowParser
+from streamecg.io.readers.columns import tabulate
+from streamecg.io.readers.contents import Contents
+from streamecg.io.readers.text import apple_watch, biosppy, opensignals, plain
+from streamecg.io.readers.text.decoding import detect_encoding, line_batches
+from streamecg.io.readers.text.rows import RowParser
 from streamecg.utils.arrays import Array
 
 #: The layout and the rate are worked out from this many lines. A live source must not wait long.

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from streamecg.files.readers.columns import DATE
-from streamecg.files.readers.contents import BLOCK
-from streamecg.files.readers.text import cells
-from streamecg.files.readers.text.layout import Layout
+from streamecg.io.readers.columns import DATE
+from streamecg.io.readers.contents import BLOCK
+from streamecg.io.readers.text import cells
+from streamecg.io.readers.text.dialect import Layout
 from streamecg.utils.arrays import Array
 
 _DAY = 24 * 3600

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.files.readers.contents import BLOCK, LONGEST_SECONDS
+from streamecg.io.readers.contents import BLOCK, LONGEST_SECONDS
 from streamecg.utils.arrays import Array
 
 _log = logging.getLogger(__name__)

@@ -1,0 +1,1 @@
+"""PhysioNet, the lists and splits of its records, and a synthetic ECG."""

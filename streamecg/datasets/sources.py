@@ -1,0 +1,84 @@
+"""Opens several sources, so that one bad file does not stop the rest."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from streamecg.datasets import physionet
+from streamecg.errors import StreamEcgError
+from streamecg.io.readers import wfdb_record
+from streamecg.io.recording import (
+    STANDARD_INPUT,
+    Recording,
+    read_recording,
+)
+from streamecg.io.writers import variants
+
+_log = logging.getLogger(__name__)
+
+
+class SourceBatch:
+    """Iterates over the sources that open, each under a stream name of its own."""
+
+    def __init__(self, sources: Sequence[str], leads: str | None, fs: float | None) -> None:
+        if list(sources).count(STANDARD_INPUT) > 1:
+            raise StreamEcgError("standard input can be read only once")
+        self._sources, self._leads, self._fs = sources, leads, fs
+        self.failures = 0
+
+    def __iter__(self) -> Iterator[Recording]:
+        taken: set[str] = set()
+        for source in self._sources:
+            recording = None
+            with self.surviving():
+                recording = open_recording(source, self._leads, self._fs)
+            if recording:
+                # A stream's name travels as UTF-8 in a message, and a file's name may not be that.
+                plain = "".join(c if c.isprintable() else "_" for c in recording.name[:100])
+                name = next(name for name in variants(plain) if name not in taken)
+                taken.add(name)
+                yield replace(recording, name=name)
+
+    @contextmanager
+    def surviving(self) -> Iterator[None]:
+        """Report bad input met in this block, and go on."""
+        try:
+            yield
+        except StreamEcgError as error:
+            _log.error("%s", error)
+            self.failures += 1
+
+
+def locate(source: str) -> Path:
+    """The file that a source stands for: for a WFDB record, its header."""
+    path = Path(source)
+    if path.name and (header := wfdb_record.header_of(path)):
+        return header
+    if path.is_file():
+        return path
+    if path.exists():
+        kind = "a folder; name the files in it" if path.is_dir() else "not a file; pipe it into -"
+        raise StreamEcgError(f"{source}: it is {kind}")
+    if physionet.is_physionet_name(source):
+        stored = physionet.data_folder() / f"{source}.hea"
+        # With a folder of that name here, this is a mistyped path and nothing to download.
+        if stored.is_file() or not path.parent.is_dir():
+            return physionet.fetch(source)
+    raise StreamEcgError(f"{source}: no such file or WFDB record")
+
+
+def annotation_path(source: str, annotator: str = "atr") -> Path:
+    record = locate(source)
+    return record.with_name(f"{record.stem}.{annotator}")
+
+
+def annotated_rate(source: str) -> float:
+    """The rate of a WFDB record, whose signal need not be there."""
+    return float(wfdb_record.parse_header(locate(source)).fs)
+
+
+def open_recording(source: str, leads: str | None = None, fs: float | None = None) -> Recording:
+    """Open a source. `leads` and `fs` override what the file says."""
+    return read_recording(source, None if source == STANDARD_INPUT else locate(source), leads, fs)
