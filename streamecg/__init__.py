@@ -11,7 +11,7 @@ from streamecg.errors import StreamEcgError
 from streamecg.events import Alarm, Beat, Event, Quality, Relabel, Rhythm
 
 if TYPE_CHECKING:
-    from streamecg.analysis.variability import Hrv, hrv
+    from streamecg.analysis.hrv import Hrv, hrv
     from streamecg.monitor import Monitor
     from streamecg.wire.client import Sender, send_label, subscribe
 
@@ -34,8 +34,8 @@ __all__ = [
 
 # Loaded on first use, so that a gateway, `--help` and each stage import only what they run.
 _HOMES = {
-    "Hrv": "analysis.variability",
-    "hrv": "analysis.variability",
+    "Hrv": "analysis.hrv",
+    "hrv": "analysis.hrv",
     "Monitor": "monitor",
     "Sender": "wire.client",
     "send_label": "wire.client",

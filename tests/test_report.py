@@ -7,8 +7,8 @@ from rhythms import EVERY_RHYTHM, ecg, sinus, ventricular_fibrillation
 from support import refusal, streamecg, write_record
 
 from streamecg import Sender
-from streamecg.cases.opening import Request, open_case
-from streamecg.report.page import render
+from streamecg.analysis.report.page import render
+from streamecg.cli.analyzed_source import open_analyzed
 
 FS = 250
 SIGNAL, TRUTH = ecg(EVERY_RHYTHM, FS)
@@ -23,7 +23,7 @@ def rows(page):
 
 
 def page_of(source, **request):
-    with open_case(Request(str(source), **request)) as case:
+    with open_analyzed(str(source), **request) as case:
         return render(case)
 
 

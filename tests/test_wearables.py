@@ -6,13 +6,13 @@ from rhythms import ecg, fibrillation, sinus
 from support import beats_of, events_of, reference_of, shared, signal_of
 
 from streamecg import hrv
+from streamecg.analysis.tally import Tally
 from streamecg.datasets.sources import open_recording
 from streamecg.events import Beat, Relabel, final_beats, to_record
 from streamecg.models import load_model
 from streamecg.stages.batches import Kind
 from streamecg.stages.chain import Stages
 from streamecg.stages.classifier.prediction import OPINION
-from streamecg.tally import Tally
 
 
 def reported(name):

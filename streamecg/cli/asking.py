@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamecg.cases.case import Case
-from streamecg.cases.session import Session
+from streamecg.analysis.recording import AnalyzedRecording
+from streamecg.analysis.review import Session
 from streamecg.cli.printing import clock
 from streamecg.events import LABELS
 from streamecg.utils.arrays import Array
@@ -33,7 +33,7 @@ def _plot(values: Array, columns: int) -> Iterator[str]:
     return ("".join(chr(_BLANK_CELL + cell) for cell in row) for row in cells.tolist())
 
 
-def _show(case: Case, index: int) -> Iterator[str]:
+def _show(case: AnalyzedRecording, index: int) -> Iterator[str]:
     beat, columns = case.timeline.beat(index), min(shutil.get_terminal_size().columns - 1, 140)
     length = round(_SECONDS * case.fs)
     start = beat.sample - length // 2

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamecg.cli import cases, options
+from streamecg.cli import analyzed_source, options
 from streamecg.cli.destinations import check_destination
 from streamecg.cli.printing import clock
 from streamecg.utils.atomic import replacing
 
 if TYPE_CHECKING:
-    from streamecg.analysis.variability import Series
+    from streamecg.analysis.hrv import Series
 
 _NN_HEADER = "number,time,nn_ms"
 _COLUMNS = {
@@ -48,26 +48,25 @@ def _write_series(path: Path, series: "Series", first_number: int) -> None:
 
 
 def hrv(
-    source: cases.Source,
+    source: analyzed_source.Source,
     window: Annotated[float, typer.Option(metavar="SECONDS", help="The length of a row.")] = 300,
     nn: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the NN intervals here, as CSV.")
     ] = None,
-    stream: cases.Stream = None,
-    labels: cases.Labels = None,
+    stream: analyzed_source.Stream = None,
+    labels: analyzed_source.Labels = None,
     model: options.ModelName = "default",
     leads: options.Leads = None,
     fs: options.Rate = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure heart rate variability, from the intervals between normal beats alone."""
-    from streamecg.analysis.variability import by_window, check_window, measure, nn_series
-    from streamecg.cases.opening import Request
+    from streamecg.analysis.hrv import by_window, check_window, measure, nn_series
 
     check_window(window)
     if nn:
         check_destination(nn, _NN_HEADER.encode(), "a list of NN intervals")
-    with cases.labelled_case(Request(source, stream, leads, fs, model), labels) as case:
+    with analyzed_source.open_analyzed(source, stream, leads, fs, model, labels) as case:
         series, end = nn_series(case.timeline), case.end / case.fs
     windows = [asdict(each) for each in by_window(series, end, window)]
     whole = asdict(measure(series, 0.0, end))

@@ -11,10 +11,10 @@ from rich.table import Table
 from rich.text import Text
 
 from streamecg.alarm_limits import BY_GRAVITY
+from streamecg.analysis.tally import Tally
 from streamecg.cli.console import printable
 from streamecg.cli.printing import EventRecord, as_line, clock
 from streamecg.pipeline.statistics import Statistics
-from streamecg.tally import Tally
 
 _STYLES = {"N": "dim", "S": "bold yellow", "V": "bold red", "Q": "cyan"}
 _REFRESH_SECONDS = 0.2

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterable, Mapping
 from typing import IO, Any
 
+from streamecg.analysis.tally import Tally
 from streamecg.cli.console import printable
-from streamecg.tally import Tally
 
 EventRecord = Mapping[str, Any]
 #: A mean heart rate outside this range more often means a wrong sampling rate than a sick heart.

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamecg.cli import cases, options
+from streamecg.cli import analyzed_source, options
 from streamecg.errors import StreamEcgError
 
 if TYPE_CHECKING:
-    from streamecg.cases.session import Session
+    from streamecg.analysis.review import Session
 
 _log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ def _write(session: "Session", stem: Path, labels: Path) -> None:
 
 
 def review(
-    source: cases.Source,
+    source: analyzed_source.Source,
     count: Annotated[int, typer.Option(metavar="N", min=0, help="How many beats to ask of.")] = 20,
     pick: Annotated[
         bool, typer.Option("--pick", help="Only print those beats, as a table to fill in.")
@@ -77,7 +77,7 @@ def review(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Write the relabelled NAME.csv and NAME.secg here.")
     ] = Path(),
-    stream: cases.Stream = None,
+    stream: analyzed_source.Stream = None,
     model: options.ModelName = "default",
     leads: options.Leads = None,
     fs: options.Rate = None,
@@ -87,8 +87,7 @@ def review(
         raise StreamEcgError("give only one of --pick, --answers and --web")
     if source == "-" and not (pick or answers or web):
         raise StreamEcgError("standard input cannot be both the recording and the answers")
-    from streamecg.cases.opening import Request
-    from streamecg.cases.session import Session
+    from streamecg.analysis.review import Session
     from streamecg.io.label_file import LabelFile
     from streamecg.io.writers import OutputFolder, record_name
     from streamecg.models import load_model
@@ -96,9 +95,7 @@ def review(
 
     with ExitStack() as stack:
         listener = listen(web) if web else None
-        case = stack.enter_context(
-            cases.labelled_case(Request(source, stream, leads, fs, model), None)
-        )
+        case = stack.enter_context(analyzed_source.open_analyzed(source, stream, leads, fs, model))
         stem = OutputFolder(out, [source]).claim(case.name)
         labels = labels or out / f"{record_name(case.name)}.labels.csv"
         file = LabelFile(labels, case.fs, case.identity)

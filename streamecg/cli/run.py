@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from streamecg.analysis.tally import Tally
 from streamecg.cli import console, options
 from streamecg.cli.monitor import DEFAULT_PORT, scratch_store, start_monitor
 from streamecg.cli.printing import EventRecord, print_events, summarise
 from streamecg.cli.replay import replay
 from streamecg.errors import StreamEcgError
-from streamecg.tally import Tally
 from streamecg.web.listening import listen
 
 if TYPE_CHECKING:

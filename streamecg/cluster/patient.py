@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from streamecg.analysis.tally import Tally
 from streamecg.cluster.log import Entry
 from streamecg.cluster.packets import Idle, Packet
 from streamecg.events import Event, beat_from_record, label_event, shifted, to_full_record
@@ -13,7 +14,6 @@ from streamecg.pipeline.recipe import Recipe
 from streamecg.stages.chain import Stages
 from streamecg.stages.classifier.personal import MOST_LESSONS
 from streamecg.store.rows import Chunk
-from streamecg.tally import Tally
 from streamecg.wire.protocol import Close, Label, Open, RefusalError, Samples
 
 Record = dict[str, Any]

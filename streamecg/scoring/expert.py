@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamecg.analysis.review import Review
+from streamecg.analysis.active_learning import Review
 from streamecg.analysis.timeline import Timeline
 from streamecg.io.annotations import CLASSES, MATCH_SECONDS, Annotations
 from streamecg.models import Model

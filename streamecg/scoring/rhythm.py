@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from streamecg.alarm_limits import AlarmLimits, as_numbers
+from streamecg.analysis.hrv import Series, measure, nn_series, series_of
 from streamecg.analysis.timeline import Timeline
-from streamecg.analysis.variability import Series, measure, nn_series, series_of
 from streamecg.events import Event, Rhythm
 from streamecg.io.annotations import CLASSES, Annotations, within
 from streamecg.models import Model

@@ -12,11 +12,11 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from streamecg.analysis.tally import Tally
 from streamecg.errors import StreamEcgError
 from streamecg.events import RELABEL_REACH
 from streamecg.store import schema
 from streamecg.store.rows import Chunk, LabelRow, SnapshotRow, State, StreamRow
-from streamecg.tally import Tally
 from streamecg.utils.arrays import Array
 from streamecg.wire.protocol import Open
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from streamecg.tally import Tally
+from streamecg.analysis.tally import Tally
 from streamecg.wire.protocol import Open, to_frames
 
 

@@ -16,7 +16,7 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
-from streamecg.cases.case import Case
+from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.errors import StreamEcgError
 from streamecg.events import LABELS
 from streamecg.web import views
@@ -37,7 +37,7 @@ def _whole(text: object) -> int:
     raise HTTPException(400, "A whole number is missing or wrong.")
 
 
-def _index(case: Case, number: object) -> int:
+def _index(case: AnalyzedRecording, number: object) -> int:
     index = _whole(number) - case.timeline.first_number
     if not 0 <= index < len(case.timeline):
         raise HTTPException(404, "There is no such beat.")

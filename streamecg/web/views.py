@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from streamecg.cases import shapes
-from streamecg.cases.case import Case
+from streamecg.analysis import beat_families
+from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.utils.arrays import Array
 
 LONGEST_TRACE_SECONDS = 40
@@ -29,7 +29,7 @@ def _step(fs: float) -> int:
     return math.ceil(fs / _FASTEST_HZ)
 
 
-def trace(case: Case, stop: int | None, seconds: float) -> dict[str, Any]:
+def trace(case: AnalyzedRecording, stop: int | None, seconds: float) -> dict[str, Any]:
     """The stretch up to `stop`, or up to the latest sample."""
     step, length = _step(case.fs), round(min(seconds, LONGEST_TRACE_SECONDS) * case.fs)
     stop = case.end if stop is None else min(stop, case.end)
@@ -57,7 +57,7 @@ def trace(case: Case, stop: int | None, seconds: float) -> dict[str, Any]:
     }
 
 
-def surroundings(case: Case, sample: int) -> dict[str, Any]:
+def surroundings(case: AnalyzedRecording, sample: int) -> dict[str, Any]:
     """The tachogram and the templates around a place."""
     length = round(_TACHOGRAM_SECONDS * case.fs)
     start = max(min(sample + length // 2, case.end) - length, case.first)
@@ -68,17 +68,17 @@ def surroundings(case: Case, sample: int) -> dict[str, Any]:
         "intervals": [[beat.sample, beat.rr, beat.label] for beat in beats if beat.rr],
         "templates": [
             {"label": label, "beats": count, "leads": _leads(waveform, case.fs)}
-            for label, count, waveform in shapes.templates_near(case, sample)
+            for label, count, waveform in beat_families.templates_near(case, sample)
         ],
     }
 
 
-def explanation(case: Case, index: int) -> dict[str, Any]:
-    facts = shapes.explain(case, index)
+def explanation(case: AnalyzedRecording, index: int) -> dict[str, Any]:
+    facts = beat_families.explain(case, index)
     return facts | {name: _leads(facts[name], case.fs) for name in ("waveform", "dominant")}
 
 
-def find(case: Case, what: str, sample: int, backwards: bool) -> dict[str, int] | None:
+def find(case: AnalyzedRecording, what: str, sample: int, backwards: bool) -> dict[str, int] | None:
     """The next beat with the label `what` or, for "alarm", the next alarm, AF or SVT."""
     timeline = case.timeline
     if what == "alarm":

@@ -6,12 +6,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, Protocol
 
-from streamecg.analysis.review import Review
+from streamecg.analysis.active_learning import Review
+from streamecg.analysis.recording import AnalyzedRecording
+from streamecg.analysis.review import Session
 from streamecg.analysis.timeline import Timeline
-from streamecg.cases.case import Case
-from streamecg.cases.opening import of_stream
-from streamecg.cases.session import Session
 from streamecg.events import LABELS, from_record
+from streamecg.store.analyzed import analyzed_stream
 from streamecg.store.reader import StoreReader, open_for_reading
 from streamecg.store.rows import State, StreamRow
 from streamecg.utils.arrays import Array
@@ -33,7 +33,7 @@ class Ward(Protocol):
     their index in the timeline."""
 
     def overview(self) -> list[Status]: ...
-    def visit(self, stream: int) -> AbstractContextManager[tuple[Status, Case]]: ...
+    def visit(self, stream: int) -> AbstractContextManager[tuple[Status, AnalyzedRecording]]: ...
     def most_telling(self, stream: int, skipped: Collection[int]) -> int | None: ...
     def label(self, stream: int, index: int, label: str | None) -> None: ...
 
@@ -85,7 +85,7 @@ class StoreWard:
             return [_status(row) for row in store.latest_streams()]
 
     @contextmanager
-    def visit(self, stream: int) -> Iterator[tuple[Status, Case]]:
+    def visit(self, stream: int) -> Iterator[tuple[Status, AnalyzedRecording]]:
         with open_for_reading(self._path) as store:
             if not (row := store.stream(stream)):
                 raise NoSuchStreamError
@@ -93,7 +93,7 @@ class StoreWard:
             # A label's own event may still be on its way through the stages.
             for given in store.labels(stream):
                 timeline.set_manual(given.beat["number"], given.label)
-            yield _status(row), of_stream(store, row, timeline)
+            yield _status(row), analyzed_stream(store, row, timeline)
 
     def most_telling(self, stream: int, skipped: Collection[int]) -> int | None:
         with self.visit(stream) as (_, case):
@@ -122,7 +122,7 @@ class SessionWard:
         return [calm | own | {"relabelled": self._session.changed}]
 
     @contextmanager
-    def visit(self, stream: int) -> Iterator[tuple[Status, Case]]:
+    def visit(self, stream: int) -> Iterator[tuple[Status, AnalyzedRecording]]:
         if stream != self.STREAM:
             raise NoSuchStreamError
         yield self.overview()[0], self._session.case

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from streamecg.cases.case import Case
+from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.stages.classifier import embedding
 from streamecg.utils.arrays import Array
 
@@ -44,7 +44,7 @@ def _qrs(waveforms: Array, fs: float) -> Array:
     return np.asarray(flat / (np.linalg.norm(flat, axis=1, keepdims=True) + 1e-30))
 
 
-def templates_near(case: Case, sample: int) -> list[Template]:
+def templates_near(case: AnalyzedRecording, sample: int) -> list[Template]:
     """The most frequent first. Beats share one if they have the same label and a like QRS."""
     reach, window = round(_NEARBY_SECONDS * case.fs), _window(case.fs)
     stop = min(max(sample + reach // 3, case.first + reach), case.end)
@@ -69,7 +69,7 @@ def templates_near(case: Case, sample: int) -> list[Template]:
     return templates
 
 
-def explain(case: Case, index: int) -> dict[str, Any]:
+def explain(case: AnalyzedRecording, index: int) -> dict[str, Any]:
     """`chances` are the model's own, before any person's label. `prematurity` is the beat's
     interval over the median of the last eight."""
     beat, window = case.timeline.beat(index), _window(case.fs)

@@ -16,7 +16,7 @@ _MILLIVOLTS = {"v|volts?": 1e3, "mv|millivolts?": 1.0, "[uµμ]v|microvolts?": 1
 
 
 @dataclass
-class Case:
+class AnalyzedRecording:
     """The samples from `first` up to `end` are there. `read` gives any stretch, NaN where not."""
 
     name: str

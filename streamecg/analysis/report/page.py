@@ -7,9 +7,9 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from streamecg.cases.case import DISPLAY_HZ, Case
-from streamecg.report import figures
-from streamecg.report.findings import PAUSE_SECONDS, Findings, Stretch
+from streamecg.analysis.recording import DISPLAY_HZ, AnalyzedRecording
+from streamecg.analysis.report import figures
+from streamecg.analysis.report.findings import PAUSE_SECONDS, Findings, Stretch
 
 _MOST_PERIODS = 30
 _PERIOD_SECONDS = (300, 600, 3600, 6 * 3600, 24 * 3600)
@@ -85,10 +85,10 @@ def _examples(findings: Findings) -> Iterator[tuple[str, int | None]]:
         yield f"A {title} beat", findings.typical(label)
 
 
-def render(case: Case) -> str:
+def render(case: AnalyzedRecording) -> str:
     findings = Findings(case)
     environment = Environment(
-        loader=PackageLoader("streamecg.report", "."),
+        loader=PackageLoader("streamecg.analysis.report", "."),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

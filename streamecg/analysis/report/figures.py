@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from streamecg.report.findings import Findings
+from streamecg.analysis.report.findings import Findings
 from streamecg.utils.arrays import Array
 
 MM_A_SECOND, MM_A_MILLIVOLT = 25, 10

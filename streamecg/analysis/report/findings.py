@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamecg.analysis.hrv import Hrv, by_window, measure, nn_series
+from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.timeline import inside
-from streamecg.analysis.variability import Hrv, by_window, measure, nn_series
-from streamecg.cases.case import Case
 from streamecg.stages.rhythm.alarms import RATE_INTERVALS
 from streamecg.utils.arrays import Array
 
@@ -35,7 +35,7 @@ class Ectopy(NamedTuple):
 
 @dataclass
 class Findings:
-    case: Case
+    case: AnalyzedRecording
 
     def __post_init__(self) -> None:
         timeline = self.case.timeline

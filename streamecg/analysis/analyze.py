@@ -1,0 +1,54 @@
+"""Makes a `AnalyzedRecording` of a recording or of a stored stream."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import IO
+
+import numpy as np
+
+from streamecg.analysis.recording import AnalyzedRecording
+from streamecg.analysis.timeline import Timeline
+from streamecg.io.recording import Recording
+from streamecg.monitor import Monitor
+from streamecg.utils.arrays import Array
+from streamecg.utils.parallel import read_ahead
+
+
+def _read_spilled(file: IO[bytes], leads: int, end: int, start: int, stop: int) -> Array:
+    frames = np.full((max(stop - start, 0), leads), np.nan)
+    first, last = min(max(start, 0), end), min(max(stop, 0), end)
+    if first < last:
+        kept = np.memmap(file, np.float32, "r", 4 * leads * first, (last - first, leads))
+        frames[first - start : last - start] = kept
+    return frames
+
+
+def _spilling(recording: Recording, spill: IO[bytes]) -> Iterator[Array]:
+    """The samples go to a file of their own, since few formats can be read from the middle."""
+    for block in recording.blocks():
+        with np.errstate(over="ignore"):
+            spill.write(np.ascontiguousarray(block, np.float32).data)
+        yield block
+
+
+def analyze_recording(recording: Recording, model: str, spill: IO[bytes]) -> AnalyzedRecording:
+    leads = recording.leads
+    monitor = Monitor(recording.fs, len(leads), model)
+    timeline, end = Timeline(recording.fs), 0
+    for block in read_ahead(_spilling(recording, spill)):
+        timeline.extend(monitor.push(block))
+        end += len(block)
+    timeline.extend(monitor.flush())
+    spill.flush()
+    names = [lead.name or f"ECG {number}" for number, lead in enumerate(leads, 1)]
+    unit = leads[0].unit if len({lead.unit for lead in leads}) == 1 else None
+    return AnalyzedRecording(
+        recording.name,
+        f"file-{end}",
+        timeline,
+        names,
+        unit,
+        0,
+        end,
+        partial(_read_spilled, spill, len(leads), end),
+    )

@@ -1,0 +1,60 @@
+"""What `hrv`, `review` and `report` share: a SOURCE that may be a store, and the user's labels."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Annotated
+
+import typer
+
+from streamecg.analysis.analyze import analyze_recording
+from streamecg.analysis.recording import AnalyzedRecording
+from streamecg.analysis.review import Session
+from streamecg.cli import console
+from streamecg.datasets.sources import open_recording
+from streamecg.errors import StreamEcgError
+from streamecg.io.label_file import read_labels
+from streamecg.models import load_model
+from streamecg.store.analyzed import open_stored_stream
+from streamecg.store.schema import is_database
+
+Source = Annotated[
+    str, typer.Argument(metavar="SOURCE", help="An ECG file, a PhysioNet record, or a store.")
+]
+Stream = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The stream to use, if SOURCE is a store.")
+]
+Labels = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Apply the labels that `review` has saved.")
+]
+
+
+@contextmanager
+def open_analyzed(
+    source: str,
+    stream: str | None = None,
+    leads: str | None = None,
+    fs: float | None = None,
+    model: str = "default",
+    labels: Path | None = None,
+) -> Iterator[AnalyzedRecording]:
+    """Label the beats of a file, or read those of a stored stream, and apply `labels` to them."""
+    path = Path(source)
+    if labels and not labels.is_file():
+        raise StreamEcgError(f"{labels}: no such file of labels")
+    console.announce_compiling()
+    with TemporaryFile() as spill:
+        if is_database(path):
+            if leads or fs:
+                raise StreamEcgError("--leads and --fs do not apply to a stored stream")
+            recording = open_stored_stream(path, stream)
+        elif stream:
+            cause = "not a store" if path.exists() else "no such store"
+            raise StreamEcgError(f"{source}: {cause}, and --stream needs one")
+        else:
+            recording = analyze_recording(open_recording(source, leads, fs), model, spill)
+        if labels:
+            given = read_labels(labels, recording.fs, recording.identity)
+            Session(recording, load_model(model).preference).take(given)
+        yield recording
