@@ -12,13 +12,13 @@ import time
 
 import psutil
 
-from streamecg.cluster import subjects
-from streamecg.cluster.access import Access, connect
-from streamecg.cluster.layout import Shape, join
-from streamecg.cluster.partition import CHECKPOINT_SECONDS
-from streamecg.cluster.sandbox import Sandbox, sandbox
-from streamecg.cluster.selftest import until_reported
-from streamecg.cluster.simulation import Simulation
+from streamecg.bench.cluster.sandbox import Sandbox, sandbox
+from streamecg.bench.cluster.selftest import until_reported
+from streamecg.bench.cluster.simulation import Simulation
+from streamecg.service.cluster import subjects
+from streamecg.service.cluster.connection import Access, connect
+from streamecg.service.cluster.partition import CHECKPOINT_SECONDS
+from streamecg.service.cluster.resources import Shape, join
 
 SECONDS = 3 * CHECKPOINT_SECONDS
 

@@ -27,12 +27,12 @@ import psutil
 from streamecg import Monitor, subscribe
 from streamecg.datasets.synthetic import synthesize
 from streamecg.events import to_record
-from streamecg.pipeline.links import STAGES
-from streamecg.pipeline.supervisor import free_port
-from streamecg.store.reader import open_for_reading
-from streamecg.wire.connection import Connection
-from streamecg.wire.protocol import Open
-from streamecg.wire.sockets import Security
+from streamecg.protocol.connection import Connection
+from streamecg.protocol.messages import Open
+from streamecg.protocol.sockets import Security
+from streamecg.service.pipeline.jobs import STAGES
+from streamecg.service.processes import free_port
+from streamecg.service.store.reader import open_for_reading
 
 FS, PACKET, LEADS = 360, 90, 2
 LOOP_SECONDS = 100

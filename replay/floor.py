@@ -23,9 +23,9 @@ import zmq
 from streamecg.bench import runner
 from streamecg.bench.results import percentiles_ms
 from streamecg.bench.scenario import Scenario, read_scenario
-from streamecg.pipeline.links import STAGES
-from streamecg.pipeline.supervisor import private_addresses
-from streamecg.wire.sockets import Security
+from streamecg.protocol.sockets import Security
+from streamecg.service.pipeline.jobs import STAGES
+from streamecg.service.processes import private_addresses
 
 WARM_UP_PACKETS = 25
 

@@ -11,7 +11,7 @@ from streamecg.io.annotations import read_annotations
 from streamecg.models import load_model
 from streamecg.scoring.confusion import Confusion
 from streamecg.scoring.evaluation import project_recording
-from streamecg.scoring.expert import score_causal, score_offline
+from streamecg.scoring.user_labels import score_causal, score_offline
 
 COUNTS = (0, 1, 5, 10, 20, 50, 100)
 START_SECONDS = 300

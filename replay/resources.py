@@ -19,8 +19,8 @@ from streamecg import Monitor
 from streamecg.bench import runner
 from streamecg.bench.scenario import read_scenario
 from streamecg.datasets.synthetic import synthesize
-from streamecg.pipeline.links import STAGES
-from streamecg.wire.sockets import Security
+from streamecg.protocol.sockets import Security
+from streamecg.service.pipeline.jobs import STAGES
 
 COMMAND = [sys.executable, "-m", "streamecg"]
 FS, HOUR = 360, 3600

@@ -13,7 +13,7 @@ from streamecg.events import Alarm, Beat, Event, Quality, Relabel, Rhythm
 if TYPE_CHECKING:
     from streamecg.analysis.hrv import Hrv, hrv
     from streamecg.monitor import Monitor
-    from streamecg.wire.client import Sender, send_label, subscribe
+    from streamecg.protocol.client import Sender, send_label, subscribe
 
 __all__ = [
     "Alarm",

@@ -5,10 +5,10 @@ import asyncio
 import msgpack
 from nats.js.errors import NotFoundError
 
-from streamecg.cluster import subjects
-from streamecg.cluster.access import Access, connect, persist
-from streamecg.cluster.layout import Shape, join
-from streamecg.wire.protocol import encode
+from streamecg.protocol.messages import encode
+from streamecg.service.cluster import subjects
+from streamecg.service.cluster.connection import Access, connect, persist
+from streamecg.service.cluster.resources import Shape, join
 
 SHAPE = Shape(partitions=8)
 

@@ -19,8 +19,8 @@ from streamecg.datasets.physionet import data_folder
 from streamecg.datasets.sources import open_recording
 from streamecg.events import final_beats, to_record
 from streamecg.io.annotations import CLASSES, read_annotations
-from streamecg.pipeline.supervisor import free_port
-from streamecg.store.reader import open_for_reading
+from streamecg.service.processes import free_port
+from streamecg.service.store.reader import open_for_reading
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "streamecg"]

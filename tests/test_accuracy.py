@@ -11,8 +11,8 @@ from streamecg.datasets.sources import open_recording
 from streamecg.models import load_model
 from streamecg.scoring.confusion import Confusion
 from streamecg.scoring.evaluation import project_recording, score_model
-from streamecg.scoring.expert import score_causal, score_offline
 from streamecg.scoring.summary import summarise
+from streamecg.scoring.user_labels import score_causal, score_offline
 
 GROUPS = {
     "mitdb": SETS["mitdb"],

@@ -9,10 +9,10 @@ from support import ROOT, refusal, streamecg
 
 from streamecg import Monitor, StreamEcgError
 from streamecg.bench import runner
+from streamecg.bench.devices import write_scripts
 from streamecg.bench.load import Heard
 from streamecg.bench.results import PARTS, Result, tally
 from streamecg.bench.scenario import Scenario, read_scenario
-from streamecg.bench.scripts import write_scripts
 from streamecg.models import load_model
 
 

@@ -13,8 +13,8 @@ from support import PATIENCE, ROOT, by_stream, records_of, refusal, streamecg, w
 
 from streamecg import Sender, StreamEcgError, subscribe
 from streamecg.datasets.synthetic import synthesize
-from streamecg.pipeline.supervisor import free_port
-from streamecg.wire.counter import DeviceCounter
+from streamecg.protocol.device_counter import DeviceCounter
+from streamecg.service.processes import free_port
 
 
 def without_ids(events):

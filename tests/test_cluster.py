@@ -24,16 +24,16 @@ from support import (
 )
 
 from streamecg import AlarmLimits, Monitor, Sender, send_label
-from streamecg.cluster import packets, subjects
-from streamecg.cluster.log import Entry, EventWriter
-from streamecg.cluster.partition import Saved
-from streamecg.cluster.patient import Patient
-from streamecg.cluster.sandbox import sandbox
-from streamecg.cluster.worker import share_of
+from streamecg.bench.cluster.sandbox import sandbox
 from streamecg.events import to_record
 from streamecg.models import load_model
-from streamecg.pipeline.recipe import Recipe
-from streamecg.wire.protocol import encode
+from streamecg.protocol.messages import encode
+from streamecg.service.cluster import packets, subjects
+from streamecg.service.cluster.log import Entry, EventWriter
+from streamecg.service.cluster.partition import Saved
+from streamecg.service.cluster.stream import Patient
+from streamecg.service.cluster.worker import share_of
+from streamecg.service.config import Recipe
 
 OPEN, CLOSE = ("open", {"session": "one", "fs": FS, "leads": 1}), ("close", {})
 RECIPE = Recipe(load_model("default"), AlarmLimits())
@@ -130,7 +130,9 @@ def test_a_late_writer_can_neither_repeat_an_event_nor_undo_a_snapshot(box, monk
         await late.append([{"id": [1, 0]}])
         await prompt.append([{"id": [1, 0]}, {"id": [2, 0]}, {"id": [2, 1]}])
         # As if the window for deduplication had long passed.
-        monkeypatch.setattr("streamecg.cluster.log._message_id", lambda event: f"late {event}")
+        monkeypatch.setattr(
+            "streamecg.service.cluster.log._message_id", lambda event: f"late {event}"
+        )
         await late.append([{"id": [2, 0]}, {"id": [3, 0]}])
         await Saved(cluster, "stream.fenced").save({"sequence": 9})
         await Saved(cluster, "stream.fenced").save({"sequence": 5})

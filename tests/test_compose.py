@@ -22,8 +22,8 @@ from gateway import FS, SIGNAL
 from natsio import in_cluster, plain, published
 from support import PATIENCE, ROOT, fetch, records_of, refusal, wait_for
 
-from streamecg.cluster.access import PASSWORD_VARIABLE, USER_VARIABLE, Access
-from streamecg.wire.protocol import encode
+from streamecg.protocol.messages import encode
+from streamecg.service.cluster.connection import PASSWORD_VARIABLE, USER_VARIABLE, Access
 
 FILE = ROOT / "docker-compose.yml"
 SERVICES = yaml.safe_load(FILE.read_text())["services"]

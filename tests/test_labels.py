@@ -23,7 +23,7 @@ from support import (
 from streamecg import Monitor, Relabel, Sender, StreamEcgError, send_label
 from streamecg.datasets.synthetic import synthesize
 from streamecg.io.label_file import Answer, LabelFile, read_labels
-from streamecg.store.reader import open_for_reading
+from streamecg.service.store.reader import open_for_reading
 
 
 def later_labels(records):

@@ -5,10 +5,10 @@ import pytest
 
 from streamecg import Alarm, Quality
 from streamecg.io.annotations import Annotations, Span
-from streamecg.scorecard.noisy_strips import strip_score
-from streamecg.scoring.bedside import BedsideScore, summarise_bedside
+from streamecg.scoring.cinc2015 import BedsideScore, summarise_bedside
 from streamecg.scoring.lethal import score_lethal, summarise_lethal
 from streamecg.training.example import Example
+from streamecg.training.scorecard.noisy_strips import strip_score
 
 NONE = np.zeros(0, int)
 

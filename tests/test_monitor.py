@@ -143,8 +143,8 @@ print(len(n._forward_rows.stats.cache_hits))"""
     ("module", "unwanted"),
     [
         ("streamecg.cli.app", {"numpy", "numba", "zmq"}),
-        ("streamecg.wire.client", {"numba", "scipy", "wfdb", "river", "typer"}),
-        ("streamecg.pipeline.replayer", {"numba", "scipy", "wfdb", "river"}),
+        ("streamecg.protocol.client", {"numba", "scipy", "wfdb", "river", "typer"}),
+        ("streamecg.protocol.replayer", {"numba", "scipy", "wfdb", "river"}),
         ("streamecg.stages.segmenter", {"river", "wfdb", "sklearn"}),
         ("streamecg.stages.classifier", {"river", "wfdb", "sklearn"}),
     ],

@@ -11,7 +11,6 @@ from streamecg.datasets.synthetic import synthesize
 from streamecg.models import Recurrent, load_model, save_model
 from streamecg.numerics.convolution import MOST_VALUES, ConvNet, convolve
 from streamecg.numerics.jit import kernel
-from streamecg.scorecard.cross_validation import held_out_sources
 from streamecg.stages.batches import Kind, as_vectors
 from streamecg.stages.classifier import recurrent
 from streamecg.stages.features import RECURRENT_FEATURES
@@ -19,8 +18,9 @@ from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
 from streamecg.stages.segmenter.signal_state_input import CHANNELS, LENGTH
 from streamecg.training.corpus import load_corpus
-from streamecg.training.neural import beats, recipe, signal_state
+from streamecg.training.neural import beats, full_model, signal_state
 from streamecg.training.neural.layers import Layer, as_network, partial_cross_entropy
+from streamecg.training.scorecard.cross_validation import held_out_sources
 from streamecg.training.weak_labels import Known, WeaklyLabelled
 
 
@@ -77,10 +77,10 @@ def material(tmp_path_factory):
 
 def test_the_full_recipe_makes_a_model_that_labels_a_new_patient(material, tmp_path, monkeypatch):
     monkeypatch.setattr("streamecg.training.state_windows._JUNK_CHANNELS", 40)
-    rounds = recipe.Round(1, 1, 200), recipe.Round(3, 1, 900)
-    effort = recipe.Effort(((1, 60),), 300, rounds, recipe.Round(4, 1, 300))
+    rounds = full_model.Round(1, 1, 200), full_model.Round(3, 1, 900)
+    effort = full_model.Effort(((1, 60),), 300, rounds, full_model.Round(4, 1, 300))
     base = load_model("default")
-    model = recipe.train_full(base, *material, effort, 0, support.quietly)
+    model = full_model.train_full(base, *material, effort, 0, support.quietly)
     assert not np.array_equal(model.signal_state.weights, base.signal_state.weights)
     assert model.training["beats"]["model_labelled"] == ["hand-held/0", "hand-held/1"]
     save_model(model, tmp_path / "full.npz")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import records_of
 
 from streamecg.datasets.synthetic import synthesize
-from streamecg.wire import protocol
+from streamecg.protocol import messages
 
 PACKETS = [(start, min(start + 73, len(SIGNAL))) for start in range(0, len(SIGNAL), 73)]
 
@@ -172,25 +172,25 @@ values = st.recursive(
 )
 VALID = {"v": 1, "stream": "s", "session": "s", "fs": 130, "leads": 1, "index": 0}
 VALID |= {"format": "int16", "data": b"", "time": 0, "after": 0, "unit": "mV", "lead_names": ["I"]}
-messages = st.builds(
+requests = st.builds(
     lambda kind, changes: msgpack.packb(VALID | {"type": kind} | changes),
     st.sampled_from(["open", "samples", "close", "fetch"]),
     st.dictionaries(st.sampled_from([*VALID, "type"]), values, max_size=2),
 )
 damaged = st.builds(
     lambda frame, at, patch: frame[:at] + patch + frame[at + 1 :],
-    messages,
+    requests,
     st.integers(0, 120),
     st.binary(max_size=3),
 )
 
 
 @settings(max_examples=1000)
-@given(messages | damaged | st.binary() | values.map(msgpack.packb))
+@given(requests | damaged | st.binary() | values.map(msgpack.packb))
 def test_the_decoder_gives_a_request_or_a_refusal(frame):
     try:
-        assert isinstance(protocol.decode_request(frame), protocol.Request)
-    except protocol.RefusalError as refusal:
+        assert isinstance(messages.decode_request(frame), messages.Request)
+    except messages.RefusalError as refusal:
         code, text = refusal.code, str(refusal)
     else:
         return

@@ -21,11 +21,11 @@ from support import streamecg as run
 
 import streamecg
 from streamecg.cli.app import app
-from streamecg.cluster import subjects
 from streamecg.datasets.synthetic import synthesize
 from streamecg.events import to_record
-from streamecg.web.app import make_app
-from streamecg.wire import protocol
+from streamecg.protocol import messages
+from streamecg.service.cluster import subjects
+from streamecg.service.web.app import make_app
 
 SOURCE = "".join(path.read_text() for path in (ROOT / "streamecg").rglob("*.py"))
 
@@ -112,14 +112,14 @@ def requests():
     valid |= {"format": "int16", "data": b"", "number": 0, "label": "N"}
     for kind in ("open", "samples", "close", "label", "fetch"):
         message = WatchedMessage(lambda: None, valid | {"type": kind})
-        protocol.parse_request(message)
+        messages.parse_request(message)
         yield from (f"request {kind}.{key} optional" for key in message.keys() - {*valid, "type"})
         for key in valid:
-            with suppress(protocol.RefusalError):
-                protocol.parse_request({k: v for k, v in message.items() if k != key})
+            with suppress(messages.RefusalError):
+                messages.parse_request({k: v for k, v in message.items() if k != key})
                 continue
             yield f"request {kind}.{key} required"
-    yield from (f"request samples.format {name}" for name in protocol.FORMATS)
+    yield from (f"request samples.format {name}" for name in messages.FORMATS)
 
 
 def replies(server):
@@ -139,7 +139,7 @@ def replies(server):
     for reply in heard:
         yield from keys(f"reply {reply['type']} ", reply)
     codes = re.findall(r'RefusalError\(\s*"(\w+)"', SOURCE)
-    yield from (f"reply error code={code}" for code in [*codes, *protocol.PASSING_ERRORS])
+    yield from (f"reply error code={code}" for code in [*codes, *messages.PASSING_ERRORS])
 
 
 def routes(server):

@@ -17,10 +17,9 @@ from support import ROOT, Server, child_named, frozen, records_of, refusal, wait
 from streamecg import Monitor, Sender, StreamEcgError
 from streamecg.events import to_record
 from streamecg.models import load_model, save_model
-from streamecg.pipeline import links
-from streamecg.pipeline.recipe import build_of
-from streamecg.pipeline.worker import Worker
-from streamecg.store.reader import open_for_reading
+from streamecg.service.config import build_of
+from streamecg.service.pipeline.stage_process import Worker
+from streamecg.service.store.reader import open_for_reading
 
 HALF = 10_000
 OPENING = {"setup": [FS, 1, {}], "snapshots": None, "lessons": []}
@@ -149,7 +148,7 @@ def test_limits_of_a_server(tmp_path):
 
 def message(serial, *jobs):
     return {
-        "v": links.VERSION,
+        "v": jobs.VERSION,
         "epoch": "e",
         "serial": serial,
         "build": build_of(load_model("default")),

@@ -26,7 +26,7 @@ from support import (
 )
 
 from streamecg.datasets.synthetic import synthesize
-from streamecg.store.reader import open_for_reading
+from streamecg.service.store.reader import open_for_reading
 
 ROLES = ("replayer", "segmenter", "projector", "classifier")
 SIGNALS = {name: synthesize(200, 250, seed=seed)[0] for seed, name in enumerate("ab")}

@@ -11,11 +11,11 @@ from gateway import FS, SIGNAL, Gateway
 from support import COMMAND, Server, records_of, refusal, streamecg
 
 from streamecg import Sender, StreamEcgError, subscribe
-from streamecg.pipeline.links import STAGES
-from streamecg.pipeline.supervisor import free_port
-from streamecg.wire.connection import Connection
-from streamecg.wire.protocol import Open
-from streamecg.wire.sockets import Security, Sockets
+from streamecg.protocol.connection import Connection
+from streamecg.protocol.messages import Open
+from streamecg.protocol.sockets import Security, Sockets
+from streamecg.service.pipeline.jobs import STAGES
+from streamecg.service.processes import free_port
 
 
 @pytest.fixture(scope="module")

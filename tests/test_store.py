@@ -14,11 +14,11 @@ from support import ROOT, Server, beats_of, refusal, streamecg
 
 from streamecg import Sender, StreamEcgError
 from streamecg.datasets.sources import open_recording
-from streamecg.pipeline.subscriptions import Subscriptions
-from streamecg.store.reader import open_for_reading
-from streamecg.store.rows import Chunk, SnapshotRow, State
-from streamecg.store.writer import Store
-from streamecg.wire.protocol import Fetch, Open, RefusalError
+from streamecg.protocol.messages import Fetch, Open, RefusalError
+from streamecg.service.hub.subscriptions import Subscriptions
+from streamecg.service.store.reader import open_for_reading
+from streamecg.service.store.rows import Chunk, SnapshotRow, State
+from streamecg.service.store.writer import Store
 
 NAME = "../'; DROP TABLE streams; --"
 HOLED = np.column_stack([SIGNAL, -SIGNAL]).astype(float)
@@ -123,7 +123,7 @@ def test_every_committed_sample_is_read_once_wherever_it_lies(tmp_path_factory, 
                 values, stamp = committed[0].copy(), committed[1]
             elif step in ("commit", "age"):
                 patch.setattr(
-                    "streamecg.store.writer._UNFILED_SECONDS", -1 if step == "age" else 99
+                    "streamecg.service.store.writer._UNFILED_SECONDS", -1 if step == "age" else 99
                 )
                 store.prune(time.time())
                 store.commit()

@@ -10,11 +10,11 @@ from support import beats_of, refusal, streamecg
 from streamecg.datasets.synthetic import synthesize
 from streamecg.models import load_model
 from streamecg.stages.chain import Stages
-from streamecg.training import rhythms, transplants
-from streamecg.training.borrowed_rhythms import Rhythm
+from streamecg.training import rhythm_transfer, spliced_rhythms
+from streamecg.training.af import train_fibrillation
 from streamecg.training.corpus import load_corpus
 from streamecg.training.example import Example, S, V
-from streamecg.training.fibrillation import train_fibrillation
+from streamecg.training.rr_series import Rhythm
 
 
 def write_record(folder, name, seconds=150, **options):
@@ -62,9 +62,12 @@ def test_only_the_first_half_of_a_noise_record_is_used(tmp_path):
     assert [len(channel) for channel, _ in corpus.noise_channels] == [50 * 128] * 2
 
 
-@pytest.mark.parametrize("planner", [rhythms.slow, rhythms.pauses, rhythms.runs, rhythms.fast])
+@pytest.mark.parametrize(
+    "planner",
+    [spliced_rhythms.slow, spliced_rhythms.pauses, spliced_rhythms.runs, spliced_rhythms.fast],
+)
 def test_a_spliced_rhythm_has_its_beats_where_it_says(planner):
-    spliced = rhythms.rearrange(example(), planner, np.random.default_rng(0))
+    spliced = spliced_rhythms.rearrange(example(), planner, np.random.default_rng(0))
     heights = spliced.signal[spliced.samples, 0]
     np.testing.assert_allclose(heights, np.where(spliced.classes == V, -1.5, 1.2), atol=0.45)
 
@@ -72,7 +75,7 @@ def test_a_spliced_rhythm_has_its_beats_where_it_says(planner):
 def test_a_transplant_has_the_borrowed_rhythm():
     classes = np.tile([0, 0, 0, S, 0, 0, V, 0], 10)
     rhythm = Rhythm(np.where(classes, 0.5, 0.9), classes, np.zeros(80, bool))
-    made = transplants.transplant(example(), rhythm, [example(1)], np.random.default_rng(0))
+    made = rhythm_transfer.transplant(example(), rhythm, [example(1)], np.random.default_rng(0))
     np.testing.assert_array_equal(made.classes, classes[:-1])
     first, last = 50, made.samples[-1] + 50  # the signal's ends cut a beat off
     found = [beat.sample for beat in beats_of(made.signal, 250) if first < beat.sample < last]
@@ -104,8 +107,8 @@ def test_the_af_networks_learn_to_tell_irregular_from_regular(tmp_path, monkeypa
             aux_note=[*map(str, notes)],
             write_dir=str(tmp_path),
         )
-    monkeypatch.setattr("streamecg.training.fibrillation.short_sources", dict)
-    monkeypatch.setattr("streamecg.training.fibrillation._PIECE_BEATS", 100)
+    monkeypatch.setattr("streamecg.training.af.short_sources", dict)
+    monkeypatch.setattr("streamecg.training.af._PIECE_BEATS", 100)
     corpus = load_corpus(records, records, [], support.quietly)
     model = train_fibrillation(load_model("default"), corpus, 0, support.quietly)
     assert model.fingerprint() != load_model("default").fingerprint()

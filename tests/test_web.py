@@ -27,10 +27,10 @@ from support import (
 )
 
 from streamecg import Sender
-from streamecg.pipeline.supervisor import free_port
-from streamecg.store.writer import Store
-from streamecg.web.listening import TOKEN_VARIABLE, listener_of
-from streamecg.wire.protocol import Open
+from streamecg.protocol.messages import Open
+from streamecg.service.processes import free_port
+from streamecg.service.store.writer import Store
+from streamecg.service.web.listener import TOKEN_VARIABLE, listener_of
 
 FS = 250
 MARKUP = "<img src=x onerror=alert(1)>"

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.bench.scripts import Script
+from streamecg.bench.devices import Script
 from streamecg.errors import StreamEcgError
-from streamecg.pipeline.worker import quieten_collector
+from streamecg.protocol.connection import Connection, Outbox
+from streamecg.protocol.messages import STAMPS, Open
+from streamecg.protocol.requests import Subscription, no_answer
+from streamecg.protocol.sockets import Security
+from streamecg.service.processes import quieten_collector
 from streamecg.utils.arrays import Array
-from streamecg.wire.asking import Subscription, no_answer
-from streamecg.wire.connection import Connection, Outbox
-from streamecg.wire.protocol import STAMPS, Open
-from streamecg.wire.sockets import Security
 
 _PATIENCE_SECONDS = 60.0
 _LONGEST_NAP_SECONDS = 0.002

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from streamecg.bench.devices import Script
 from streamecg.bench.load import Heard
-from streamecg.bench.scripts import Script
 from streamecg.utils.arrays import Array
 
 PERCENTILES = {"p50": 50, "p95": 95, "p99": 99, "worst": 100}

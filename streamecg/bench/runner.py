@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from streamecg.bench.devices import write_scripts
 from streamecg.bench.load import play
 from streamecg.bench.results import Result, tally
 from streamecg.bench.scenario import Scenario
-from streamecg.bench.scripts import write_scripts
 from streamecg.models import load_model
-from streamecg.pipeline.supervisor import Child, free_port
-from streamecg.wire.sockets import Security
+from streamecg.protocol.sockets import Security
+from streamecg.service.processes import Child, free_port
 
 #: The search ends when the most streams that held and the fewest that did not are this close.
 _PRECISION = 0.1

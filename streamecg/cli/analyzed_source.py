@@ -16,8 +16,8 @@ from streamecg.datasets.sources import open_recording
 from streamecg.errors import StreamEcgError
 from streamecg.io.label_file import read_labels
 from streamecg.models import load_model
-from streamecg.store.analyzed import open_stored_stream
-from streamecg.store.schema import is_database
+from streamecg.service.store.analyzed import open_stored_stream
+from streamecg.service.store.schema import is_database
 
 Source = Annotated[
     str, typer.Argument(metavar="SOURCE", help="An ECG file, a PhysioNet record, or a store.")

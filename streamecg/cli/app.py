@@ -28,7 +28,7 @@ from streamecg.cli.serve import serve
 from streamecg.cli.tail import tail
 from streamecg.cli.train import train
 from streamecg.errors import StreamEcgError
-from streamecg.pipeline.supervisor import end_with_supervisor, is_supervised
+from streamecg.service.processes import end_with_supervisor, is_supervised
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (

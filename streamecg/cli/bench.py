@@ -91,7 +91,7 @@ def bench(
         _check_plot(plot)
     from streamecg.bench import runner
     from streamecg.bench.scenario import read_scenario
-    from streamecg.wire.sockets import Security
+    from streamecg.protocol.sockets import Security
 
     given: dict[str, Any] = {
         "streams": streams,

@@ -15,7 +15,7 @@ import typer
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.analysis.tally import Tally
 from streamecg.cli import console, options
-from streamecg.cli.printing import print_events, summarise
+from streamecg.cli.event_text import print_events, summarise
 from streamecg.errors import StreamEcgError
 from streamecg.events import Event, final_beats, to_record
 from streamecg.utils.parallel import map_on_all_cores

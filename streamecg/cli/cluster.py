@@ -10,7 +10,7 @@ import typer
 
 from streamecg.cli import console, options
 from streamecg.errors import StreamEcgError
-from streamecg.wire import DEFAULT_ADDRESS
+from streamecg.protocol import DEFAULT_ADDRESS
 
 FAILED = 1
 _LOCAL_SERVER = "nats://127.0.0.1:4222"
@@ -62,8 +62,8 @@ def init(
     """Make the log in another shape than the default, before any worker does."""
     import asyncio
 
-    from streamecg.cluster.access import Access, connect
-    from streamecg.cluster.layout import Shape, join
+    from streamecg.service.cluster.connection import Access, connect
+    from streamecg.service.cluster.resources import Shape, join
 
     wanted = Shape(partitions, retention, replicas)
 
@@ -98,11 +98,11 @@ def worker(
         console.set_up_logging(as_json=True)
     import asyncio
 
-    from streamecg.cluster.access import Access
-    from streamecg.cluster.layout import Shape
-    from streamecg.cluster.worker import work
     from streamecg.models import load_model
-    from streamecg.pipeline.recipe import Recipe
+    from streamecg.service.cluster.connection import Access
+    from streamecg.service.cluster.resources import Shape
+    from streamecg.service.cluster.worker import work
+    from streamecg.service.config import Recipe
 
     recipe = Recipe(load_model(model), options.parse_alarms(alarms))
     console.announce_compiling()
@@ -130,14 +130,14 @@ def bridge(
     """Stand in for `serve`: take ZeroMQ gateways, and keep a store of the cluster's streams."""
     if log_json:
         console.set_up_logging(as_json=True)
-    from streamecg.cli.hosting import Host
-    from streamecg.cluster.access import Access
-    from streamecg.cluster.bridge import BridgeConnector
-    from streamecg.cluster.layout import Shape
-    from streamecg.cluster.link import Link
-    from streamecg.pipeline.assembly import Pipeline
-    from streamecg.pipeline.hub import Door, Hub, Limits
-    from streamecg.wire.sockets import Security, Sockets
+    from streamecg.protocol.sockets import Security, Sockets
+    from streamecg.service.cluster.bridge import BridgeConnector
+    from streamecg.service.cluster.connection import Access
+    from streamecg.service.cluster.nats_thread import Link
+    from streamecg.service.cluster.resources import Shape
+    from streamecg.service.hosting import Host
+    from streamecg.service.hub.loop import Door, Hub, Limits
+    from streamecg.service.server import Pipeline
 
     security = Security.for_server(key, allow, insecure)
     door = Door(listen or DEFAULT_ADDRESS, security, Limits(idle, max_streams))
@@ -153,7 +153,7 @@ def bridge(
 @cluster.command()
 def selftest(as_json: options.Json = False) -> None:
     """Start a cluster on loopback, kill a worker and a server, and check every event."""
-    from streamecg.cluster.selftest import selftest
+    from streamecg.bench.cluster.selftest import selftest
 
     console.announce_compiling()
     result = selftest()

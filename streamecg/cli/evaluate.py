@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from streamecg.cli import console, options
-from streamecg.cli.scores import as_tables, has_beats, has_lethal_rhythms, rhythm_table
+from streamecg.cli.score_tables import as_tables, has_beats, has_lethal_rhythms, rhythm_table
 from streamecg.errors import StreamEcgError
 from streamecg.utils.parallel import map_on_all_cores
 
@@ -40,7 +40,7 @@ def _score_bedside_alarms(
     from streamecg.datasets.cinc2015 import read_bedside_alarm
     from streamecg.datasets.sources import locate, open_recording
     from streamecg.models import load_model
-    from streamecg.scoring.bedside import LIMITS, BedsideScore, score_bedside, summarise_bedside
+    from streamecg.scoring.cinc2015 import LIMITS, BedsideScore, score_bedside, summarise_bedside
 
     found = {source: alarm for source in sources if (alarm := read_bedside_alarm(locate(source)))}
     if not found:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from streamecg.cli.console import printable
-from streamecg.cli.printing import clock
+from streamecg.cli.event_text import clock
 from streamecg.errors import StreamEcgError
 
 
@@ -26,8 +26,8 @@ def export(
 ) -> None:
     """List a store's streams, or write them as WFDB or CSV."""
     from streamecg.io.writers import OutputFolder
-    from streamecg.store.export import export_stream
-    from streamecg.store.reader import open_for_reading
+    from streamecg.service.store.export import export_stream
+    from streamecg.service.store.reader import open_for_reading
 
     with open_for_reading(store) as reader:
         rows = [row for row in reader.streams() if not streams or row.request.stream in streams]

@@ -10,7 +10,7 @@ import typer
 
 from streamecg.cli import analyzed_source, options
 from streamecg.cli.destinations import check_destination
-from streamecg.cli.printing import clock
+from streamecg.cli.event_text import clock
 from streamecg.utils.atomic import replacing
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from streamecg.cli import console, options
-from streamecg.cli.printing import clock
+from streamecg.cli.event_text import clock
 
 if TYPE_CHECKING:
     from streamecg.io.recording import Recording

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamecg.cli import options
-from streamecg.web.listening import TOKEN_VARIABLE, Listener, listen, listener_of
-from streamecg.wire import DEFAULT_ADDRESS
+from streamecg.protocol import DEFAULT_ADDRESS
+from streamecg.service.web.listener import TOKEN_VARIABLE, Listener, listen, listener_of
 
 if TYPE_CHECKING:
-    from streamecg.pipeline.supervisor import Child
+    from streamecg.service.processes import Child
 
 DEFAULT_PORT = "8590"
 #: The stages come first when the cores are busy.
@@ -42,7 +42,7 @@ def start_monitor(
 ) -> "Child":
     """The socket stays ours, so that a restarted monitor has the same address. With keys, it
     comes to the hub with the hub's own."""
-    from streamecg.pipeline.supervisor import Child
+    from streamecg.service.processes import Child
 
     reachable = address.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
     flags = [f"--address={reachable}", f"--model={model}", f"--socket={listener.socket.fileno()}"]
@@ -72,9 +72,9 @@ def monitor(
 ) -> None:
     """Show a standing pipeline's streams in the browser."""
     from streamecg.models import load_model
-    from streamecg.web.app import serve_ward
-    from streamecg.web.wards import StoreWard
-    from streamecg.wire.sockets import Security
+    from streamecg.protocol.sockets import Security
+    from streamecg.service.web.app import serve_ward
+    from streamecg.service.web.sources import StoreWard
 
     security = Security.for_client(key, server_key, insecure)
     security.check(address)

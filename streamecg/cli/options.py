@@ -9,7 +9,7 @@ import typer
 
 from streamecg.alarm_limits import ALARMS, AlarmLimits
 from streamecg.errors import StreamEcgError
-from streamecg.wire import DEFAULT_ADDRESS
+from streamecg.protocol import DEFAULT_ADDRESS
 
 
 def _with_sets_expanded(sources: list[str]) -> list[str]:

@@ -9,19 +9,19 @@ import typer
 
 from streamecg.cli import console, options
 from streamecg.errors import StreamEcgError
-from streamecg.wire import DEFAULT_ADDRESS
+from streamecg.protocol import DEFAULT_ADDRESS
 
 if TYPE_CHECKING:
     from streamecg.datasets.sources import SourceBatch
-    from streamecg.wire.sockets import Security
+    from streamecg.protocol.sockets import Security
 
 
 def _play(
     batch: "SourceBatch", address: str, security: "Security", session: str, speed: str, wait: float
 ) -> None:
-    from streamecg.pipeline import replayer
-    from streamecg.wire.asking import no_answer
-    from streamecg.wire.connection import Connection
+    from streamecg.protocol import replayer
+    from streamecg.protocol.connection import Connection
+    from streamecg.protocol.requests import no_answer
 
     factor = options.parse_speed(speed)
     with closing(Connection(address, security)) as connection:
@@ -45,7 +45,7 @@ def replay(
 ) -> None:
     """Send recordings to a standing pipeline, as devices would."""
     from streamecg.datasets.sources import SourceBatch
-    from streamecg.wire.sockets import Security
+    from streamecg.protocol.sockets import Security
 
     security = Security.for_client(key, server_key, insecure)
     _play(SourceBatch(sources, leads, fs), address, security, uuid.uuid4().hex, speed, timeout)
@@ -61,6 +61,6 @@ def replayer(
 ) -> None:
     """Its session is given, so that it can take up its streams again after a restart."""
     from streamecg.datasets.sources import SourceBatch
-    from streamecg.wire.sockets import Security
+    from streamecg.protocol.sockets import Security
 
     _play(SourceBatch(sources, leads, fs), address, Security(), session, speed, math.inf)

@@ -29,7 +29,7 @@ def _answer_from(path: Path, session: "Session", count: int) -> None:
     """A table's labels are all taken. Annotations are only asked, as a person would be."""
     from streamecg.io.annotations import read_annotations
     from streamecg.io.label_file import read_labels
-    from streamecg.scoring.expert import answer_of
+    from streamecg.scoring.user_labels import answer_of
 
     case = session.case
     if path.suffix.lower() in (".csv", ".tsv", ".txt"):
@@ -91,7 +91,7 @@ def review(
     from streamecg.io.label_file import LabelFile
     from streamecg.io.writers import OutputFolder, record_name
     from streamecg.models import load_model
-    from streamecg.web.listening import listen
+    from streamecg.service.web.listener import listen
 
     with ExitStack() as stack:
         listener = listen(web) if web else None
@@ -107,12 +107,12 @@ def review(
             _answer_from(answers, session, count)
         stack.callback(_write, session, stem, labels)  # after Ctrl-C too
         if listener:
-            from streamecg.web.app import serve_ward
-            from streamecg.web.wards import SessionWard
+            from streamecg.service.web.app import serve_ward
+            from streamecg.service.web.sources import SessionWard
 
             _log.info("review at %s; Ctrl-C finishes", listener.url)
             serve_ward(SessionWard(session), listener)
         elif not answers:
-            from streamecg.cli.asking import ask_in_terminal
+            from streamecg.cli.review_prompt import ask_in_terminal
 
             ask_in_terminal(session, count)

@@ -14,15 +14,15 @@ import typer
 
 from streamecg.analysis.tally import Tally
 from streamecg.cli import console, options
+from streamecg.cli.event_text import EventRecord, print_events, summarise
 from streamecg.cli.monitor import DEFAULT_PORT, scratch_store, start_monitor
-from streamecg.cli.printing import EventRecord, print_events, summarise
 from streamecg.cli.replay import replay
 from streamecg.errors import StreamEcgError
-from streamecg.web.listening import listen
+from streamecg.service.web.listener import listen
 
 if TYPE_CHECKING:
-    from streamecg.pipeline.assembly import Pipeline
-    from streamecg.pipeline.supervisor import Child
+    from streamecg.service.processes import Child
+    from streamecg.service.server import Pipeline
 
 _log = logging.getLogger(__name__)
 
@@ -73,16 +73,16 @@ def run(
     options.parse_speed(speed)
     limits = options.parse_alarms(alarms)
     from streamecg.models import load_model
-    from streamecg.pipeline.assembly import assemble
-    from streamecg.pipeline.supervisor import Child
-    from streamecg.store.writer import Store
+    from streamecg.service.processes import Child
+    from streamecg.service.server import assemble
+    from streamecg.service.store.writer import Store
 
     load_model(model)
     listener = listen(web) if web else None
     console.announce_compiling()
     # Streams opening and closing are news only to someone who runs `serve`.
-    logging.getLogger("streamecg.pipeline.intake").setLevel(logging.WARNING)
-    logging.getLogger("streamecg.pipeline.hub").setLevel(
+    logging.getLogger("streamecg.service.hub.intake").setLevel(logging.WARNING)
+    logging.getLogger("streamecg.service.hub.loop").setLevel(
         logging.ERROR
     )  # the replayer tells of refusals
     session = uuid.uuid4().hex
@@ -104,7 +104,7 @@ def run(
         stack.callback(_summarise, tallies, pipeline)
         show: Callable[[list[EventRecord]], None] = partial(print_events, jsonl=jsonl)
         if sys.stdout.isatty() and not jsonl:
-            from streamecg.cli.live import LiveView
+            from streamecg.cli.live_view import LiveView
 
             show = stack.enter_context(LiveView(tallies, pipeline.hub.statistics)).show
         raise typer.Exit(_follow(pipeline, replayer, session, tallies, show))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from streamecg.cli import console, options
 
 if TYPE_CHECKING:
-    from streamecg.scorecard.figures import Figure
+    from streamecg.training.scorecard.figures import Figure
 
 _SEEN = (
     "* The shipped model was trained on these. Cross-validate with `train --method full --folds 3`."
@@ -30,9 +30,9 @@ def print_figures(figures: Sequence["Figure"], as_json: bool, mark_seen: bool) -
 def scorecard(model: options.ModelName = "default", as_json: options.Json = False) -> None:
     """Score a model on Holters, wearables, exercise and lethal rhythms together."""
     from streamecg.models import load_model
-    from streamecg.scorecard.figures import figures_of
-    from streamecg.scorecard.material import with_test_data
-    from streamecg.scorecard.measurement import Measurement, measure
+    from streamecg.training.scorecard.figures import figures_of
+    from streamecg.training.scorecard.measurement import Measurement, measure
+    from streamecg.training.scorecard.records import with_test_data
 
     loaded, material, found = load_model(model), with_test_data(), Measurement()
     measure(loaded, material, found, console.track)

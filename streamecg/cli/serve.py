@@ -10,7 +10,7 @@ import typer
 
 from streamecg.cli import console, options
 from streamecg.errors import StreamEcgError
-from streamecg.wire import DEFAULT_ADDRESS
+from streamecg.protocol import DEFAULT_ADDRESS
 
 _log = logging.getLogger(__name__)
 
@@ -70,8 +70,8 @@ def serve(
     if stage and workers > 1:
         raise StreamEcgError("--workers starts its own stages, so it does not go with --stage")
     from streamecg.models import load_model
-    from streamecg.pipeline.worker import serve_stage
-    from streamecg.wire.sockets import Security, Sockets
+    from streamecg.protocol.sockets import Security, Sockets
+    from streamecg.service.pipeline.stage_process import serve_stage
 
     links, limits = Security.for_stage(key, insecure), options.parse_alarms(alarms)
     onward = onward or _default_address(_FOLLOWING[stage or Stage.HUB])
@@ -81,11 +81,11 @@ def serve(
         serve_stage(stage, load_model(model), listen or _default_address(stage), onward, links)
         return
 
-    from streamecg.cli.hosting import Host
-    from streamecg.pipeline.assembly import Pipeline, assemble
-    from streamecg.pipeline.chains import StageLinks
-    from streamecg.pipeline.hub import Door, Hub, Limits
-    from streamecg.pipeline.recipe import Recipe
+    from streamecg.service.config import Recipe
+    from streamecg.service.hosting import Host
+    from streamecg.service.hub.loop import Door, Hub, Limits
+    from streamecg.service.pipeline.backend import StageLinks
+    from streamecg.service.server import Pipeline, assemble
 
     security = Security.for_server(key, allow, insecure)
     door = Door(listen or DEFAULT_ADDRESS, security, Limits(idle, max_streams))

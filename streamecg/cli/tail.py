@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from streamecg.cli import options
-from streamecg.cli.printing import print_events
-from streamecg.wire import DEFAULT_ADDRESS
+from streamecg.cli.event_text import print_events
+from streamecg.protocol import DEFAULT_ADDRESS
 
 
 def tail(
@@ -30,7 +30,7 @@ def tail(
     insecure: options.Insecure = False,
 ) -> None:
     """Print a standing pipeline's events, live or from a given point."""
-    from streamecg.wire.client import subscribe
+    from streamecg.protocol.client import subscribe
 
     events = subscribe(
         stream,

@@ -14,8 +14,8 @@ import typer
 
 from streamecg.cli import console, options
 from streamecg.cli.destinations import check_destination
+from streamecg.cli.score_tables import as_tables
 from streamecg.cli.scorecard import print_figures
-from streamecg.cli.scores import as_tables
 from streamecg.errors import StreamEcgError
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def _load_corpus(
 
 def _train_networks(method: Method, corpus: "Corpus", seed: int) -> "Model":
     from streamecg.models import load_model
-    from streamecg.training.fibrillation import train_fibrillation
+    from streamecg.training.af import train_fibrillation
     from streamecg.training.trainer import Trainer
 
     if method == Method.AF:
@@ -88,8 +88,8 @@ def _train_full(
     from streamecg.datasets.gudb import read_sinus_intervals
     from streamecg.datasets.record_lists import DS1, LTAFDB, NOISE, SVDB52
     from streamecg.models import load_model, save_model
-    from streamecg.scorecard.cross_validation import cross_validate
-    from streamecg.training.neural.recipe import Effort, train_full
+    from streamecg.training.neural.full_model import Effort, train_full
+    from streamecg.training.scorecard.cross_validation import cross_validate
     from streamecg.training.sinus import as_sinus_rhythm
     from streamecg.training.weak_labels import load_weakly_labelled
 

@@ -7,31 +7,31 @@ from typing import TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.training import artefacts, borrowed_rhythms, distortions, ectopy, rhythms, sinus
-from streamecg.training.borrowed_rhythms import Rhythm
+from streamecg.training import artefacts, distortions, ectopy, rr_series, sinus, spliced_rhythms
+from streamecg.training.asystole import standstill
 from streamecg.training.corpus import Corpus
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import Example, N, S, V
 from streamecg.training.noise import Noise
-from streamecg.training.standstills import standstill
-from streamecg.training.transplants import transplant
+from streamecg.training.rhythm_transfer import transplant
+from streamecg.training.rr_series import Rhythm
 
 Change = Callable[[Example, Generator], Example]
 _Option = TypeVar("_Option")
 _FEWEST_IN_A_PIECE = 5
 _SINUS_SHARE = 0.27
 _VARIATIONS = {
-    borrowed_rhythms.with_tachycardia: 0.1,
-    borrowed_rhythms.with_late_ectopy: 0.12,
-    borrowed_rhythms.with_slow_stretch: 0.07,
-    borrowed_rhythms.with_atrial_runs: 0.06,
-    borrowed_rhythms.with_ventricular_tachycardia: 0.11,
-    borrowed_rhythms.with_idioventricular_rhythm: 0.05,
+    rr_series.with_tachycardia: 0.1,
+    rr_series.with_late_ectopy: 0.12,
+    rr_series.with_slow_stretch: 0.07,
+    rr_series.with_atrial_runs: 0.06,
+    rr_series.with_ventricular_tachycardia: 0.11,
+    rr_series.with_idioventricular_rhythm: 0.05,
 }
 _SINUS_VARIATIONS = {
     sinus.with_ectopic_beats: 0.3,
-    borrowed_rhythms.with_tachycardia: 0.06,
-    borrowed_rhythms.with_ventricular_tachycardia: 0.04,
+    rr_series.with_tachycardia: 0.06,
+    rr_series.with_ventricular_tachycardia: 0.04,
 }
 
 
@@ -53,9 +53,11 @@ def _draw(chances: Mapping[_Option, float], rng: Generator) -> _Option | None:
     return [*chances, None][np.searchsorted(np.cumsum(list(chances.values())), rng.random())]
 
 
-def _one_of(chances: Mapping[rhythms.Planner, float], example: Example, rng: Generator) -> Example:
+def _one_of(
+    chances: Mapping[spliced_rhythms.Planner, float], example: Example, rng: Generator
+) -> Example:
     if (planner := _draw(chances, rng)) and example.is_fully_labelled:
-        return distortions.add_hiss(rhythms.rearrange(example, planner, rng), rng)
+        return distortions.add_hiss(spliced_rhythms.rearrange(example, planner, rng), rng)
     return example
 
 
@@ -86,12 +88,12 @@ def _with_real_tachycardia(corpus: Corpus, example: Example, rng: Generator) -> 
 
 def for_detector(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Example]:
     noise = corpus.noise_channels
-    planners: dict[rhythms.Planner, float] = {
-        rhythms.fast: 0.05,
-        rhythms.slow: 0.04,
-        rhythms.pauses: 0.05,
-        rhythms.runs: 0.04,
-        rhythms.ventricular_tachycardia: 0.06,
+    planners: dict[spliced_rhythms.Planner, float] = {
+        spliced_rhythms.fast: 0.05,
+        spliced_rhythms.slow: 0.04,
+        spliced_rhythms.pauses: 0.05,
+        spliced_rhythms.runs: 0.04,
+        spliced_rhythms.ventricular_tachycardia: 0.06,
     }
     changes: list[tuple[float, Change]] = [
         (0.4, distortions.mix_leads),
@@ -148,12 +150,12 @@ def as_recorded(example: Example, corpus: Corpus, rng: Generator) -> Example:
 
 
 def in_own_rhythm(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Example]:
-    planners: dict[rhythms.Planner, float] = {
-        rhythms.slow: 0.04,
-        rhythms.crowded: 0.08,
-        rhythms.runs: 0.06,
-        rhythms.slow_with_runs: 0.06,
-        rhythms.ventricular_tachycardia: 0.04,
+    planners: dict[spliced_rhythms.Planner, float] = {
+        spliced_rhythms.slow: 0.04,
+        spliced_rhythms.crowded: 0.08,
+        spliced_rhythms.runs: 0.06,
+        spliced_rhythms.slow_with_runs: 0.06,
+        spliced_rhythms.ventricular_tachycardia: 0.04,
     }
     changes: list[tuple[float, Change]] = [
         (0.04, distortions.tall_t_waves),
@@ -176,7 +178,7 @@ def _transplanted(host: Example, corpus: Corpus, rng: Generator) -> tuple[Exampl
         rhythm = sinus.sinus_rhythm([*corpus.sinus_rhythms.values()], max(count, 100), rng)
         vary = _draw(_SINUS_VARIATIONS, rng)
     else:
-        rhythm = borrowed_rhythms.excerpt(corpus.lent_rhythms, count, rng)
+        rhythm = rr_series.excerpt(corpus.lent_rhythms, count, rng)
         vary = _draw(_VARIATIONS, rng)
     rhythm = vary(rhythm, rng) if vary else rhythm
     return distortions.add_hiss(transplant(host, rhythm, corpus.donors, rng), rng), rhythm
@@ -200,10 +202,10 @@ def for_classifier(example: Example, corpus: Corpus, rng: Generator) -> Iterator
 
 def for_signal_state(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Example]:
     """One lead with no noise, which is added later, when its loudness can decide the label."""
-    planners: dict[rhythms.Planner, float] = {
-        rhythms.fast: 0.15,
-        rhythms.slow: 0.1,
-        rhythms.ventricular_tachycardia: 0.15,
+    planners: dict[spliced_rhythms.Planner, float] = {
+        spliced_rhythms.fast: 0.15,
+        spliced_rhythms.slow: 0.1,
+        spliced_rhythms.ventricular_tachycardia: 0.15,
     }
     changes: list[tuple[float, Change]] = [
         (0.5, distortions.mix_leads),

@@ -10,10 +10,10 @@ import numpy as np
 from streamecg.datasets.sources import annotated_rate, annotation_path, open_recording
 from streamecg.errors import StreamEcgError
 from streamecg.io.annotations import Annotations, read_annotations, within
-from streamecg.training.borrowed_rhythms import Rhythm
 from streamecg.training.ectopy import isolated
 from streamecg.training.example import Example, S, V
 from streamecg.training.noise import Noise
+from streamecg.training.rr_series import Rhythm
 from streamecg.utils.progress import Track
 
 #: A record lends its V beats to others if it has this many, and a short recording with fewer.

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.training.borrowed_rhythms import Rhythm
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import N, S, V
+from streamecg.training.rr_series import Rhythm
 from streamecg.utils.arrays import Array
 
 _SHORTEST_INTERVAL = 0.28

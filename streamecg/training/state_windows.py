@@ -12,12 +12,12 @@ from streamecg.stages.batches import GRID_HZ
 from streamecg.stages.segmenter.candidates import TRIANGLE
 from streamecg.stages.segmenter.signal_state_input import JUDGED, LENGTH
 from streamecg.training import artefacts, augmentation, distortions
+from streamecg.training.asystole import standstill
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import MAYBE, Example, N
-from streamecg.training.gathering import gather
+from streamecg.training.generation import gather
 from streamecg.training.grid import on_grid
 from streamecg.training.noise import make_junk
-from streamecg.training.standstills import standstill
 from streamecg.training.state_labels import (
     ANY,
     ARTEFACT,

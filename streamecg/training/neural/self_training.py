@@ -13,7 +13,7 @@ from numpy.random import Generator
 from streamecg.training import augmentation
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import Example, N, Q
-from streamecg.training.gathering import gather
+from streamecg.training.generation import gather
 from streamecg.training.model_labels import label_beats, tachycardias_in
 from streamecg.training.neural import teacher as teaching
 from streamecg.training.neural.teacher import FRAME_HZ, Frames, Teacher

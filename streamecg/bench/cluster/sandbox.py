@@ -1,0 +1,67 @@
+"""A cluster on loopback, for the self-test and for measurements."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from streamecg.errors import StreamEcgError
+from streamecg.service.processes import Child, free_port
+
+
+def find_server() -> str:
+    found = shutil.which("nats-server", path=Path(sys.executable).parent) or shutil.which(
+        "nats-server"
+    )
+    if not found:
+        raise StreamEcgError("there is no nats-server; install the extra `selftest`")
+    return found
+
+
+@dataclass
+class Sandbox:
+    stack: ExitStack
+    folder: Path
+    urls: str = ""
+    servers: dict[str, subprocess.Popen[bytes]] = field(default_factory=dict)
+
+    def start_server(self, name: str, settings: dict[str, object]) -> None:
+        storage = {"store_dir": str(self.folder / name)}
+        config = self.folder / f"{name}.conf"
+        config.write_text(
+            json.dumps({"server_name": name, "jetstream": storage, **settings}, indent=1)
+        )
+        quiet = subprocess.DEVNULL
+        server = subprocess.Popen([find_server(), "-c", config], stdout=quiet, stderr=quiet)
+        self.servers[name] = self.stack.enter_context(server)
+        self.stack.callback(server.kill)
+
+    def start_worker(self, *flags: str) -> Child:
+        worker = Child("worker", ["cluster", "worker", f"--nats={self.urls}", *flags], quiet=True)
+        self.stack.callback(worker.stop)
+        return worker
+
+
+@contextmanager
+def sandbox(servers: int) -> Iterator[Sandbox]:
+    """Every process is killed, and every file deleted, on the way out."""
+    with ExitStack() as stack:
+        box = Sandbox(
+            stack, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="streamecg-")))
+        )
+        addresses: set[str] = set()
+        while len(addresses) < 2 * servers:
+            addresses.add(f"127.0.0.1:{free_port()}")
+        clients, routes = list(addresses)[:servers], list(addresses)[servers:]
+        for number, (client, route) in enumerate(zip(clients, routes, strict=True), 1):
+            peers = {"name": "sandbox", "listen": route, "routes": [f"nats://{r}" for r in routes]}
+            box.start_server(
+                f"n{number}", {"listen": client} | ({"cluster": peers} if servers > 1 else {})
+            )
+        box.urls = ",".join(f"nats://{client}" for client in clients)
+        yield box

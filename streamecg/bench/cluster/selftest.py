@@ -1,0 +1,79 @@
+"""Kills a worker and then a server under live streams, and checks that no event is the worse."""
+
+import asyncio
+import logging
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from streamecg.bench.cluster.sandbox import Sandbox, sandbox
+from streamecg.bench.cluster.simulation import Simulation
+from streamecg.errors import StreamEcgError
+from streamecg.service.cluster import subjects
+from streamecg.service.cluster.connection import Access, connect, persist
+from streamecg.service.cluster.resources import Cluster, Shape, join
+
+STREAMS, SPEED = 16, 4
+_CALM_SECONDS, _PATIENCE_SECONDS = 3, 90
+_log = logging.getLogger(__name__)
+
+
+async def until_reported(cluster: Cluster, workers: int) -> None:
+    ask = partial(cluster.jetstream.stream_info, f"KV_{subjects.ROSTER}")
+    while (await persist(ask)).state.messages != workers:
+        await asyncio.sleep(0.1)
+
+
+async def _leader(cluster: Cluster) -> str:
+    """The server that takes the log's writes, and so the worst to lose."""
+    while True:
+        info = await persist(partial(cluster.jetstream.stream_info, subjects.LOG))
+        if info.cluster and info.cluster.leader:
+            return info.cluster.leader
+
+
+async def _run(box: Sandbox) -> dict[str, Any]:
+    victim, _ = box.start_worker(), box.start_worker()
+    takeovers: dict[str, float] = {}
+    kills, finished = 0, False
+    async with connect(Access(box.urls)) as client:
+        try:
+            async with asyncio.timeout(_PATIENCE_SECONDS):
+                cluster = await join(client, Shape())
+                await until_reported(cluster, 2)
+        except TimeoutError as error:
+            raise StreamEcgError("the servers and workers did not come up") from error
+        _log.info("three servers and two workers are up; playing %d streams", STREAMS)
+        simulation = Simulation(cluster, STREAMS, SPEED)
+        with suppress(TimeoutError):  # what has not come by then counts as lost
+            async with asyncio.timeout(_PATIENCE_SECONDS):
+                await simulation.until_all_answer()
+                for what in ("worker", "server"):
+                    await asyncio.sleep(_CALM_SECONDS)
+                    (
+                        victim.stop
+                        if what == "worker"
+                        else box.servers[await _leader(cluster)].kill
+                    )()
+                    kills += 1
+                    takeovers[what] = round(await simulation.until_all_answer(), 2)
+                    _log.info("killed a %s; all streams were back in %g s", what, takeovers[what])
+                await asyncio.sleep(_CALM_SECONDS)
+                await simulation.finish()
+                finished = True
+        simulation.stop()
+    counts = simulation.compare()
+    return {
+        "streams": STREAMS,
+        "kills": kills,
+        **counts,
+        "takeover_s": max(takeovers.values(), default=None),
+        "takeovers_s": takeovers,
+        "passed": finished
+        and not (counts["lost"] or counts["duplicated"] or counts["out_of_order"]),
+    }
+
+
+def selftest() -> dict[str, Any]:
+    with sandbox(servers=3) as box:
+        return asyncio.run(_run(box))

@@ -1,0 +1,75 @@
+"""Asks a person for labels in the terminal, with each beat drawn in Braille dots."""
+
+import shutil
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamecg.analysis.recording import AnalyzedRecording
+from streamecg.analysis.review import Session
+from streamecg.cli.event_text import clock
+from streamecg.events import LABELS
+from streamecg.utils.arrays import Array
+
+_SECONDS, _ROWS, _LEADS = 4.0, 6, 2
+#: The bit of each dot of a Braille cell, which is four high and two wide.
+_DOTS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]])
+_BLANK_CELL = 0x2800
+_PROMPT = "N, S, V, Q (cannot tell), U (undo), Enter (skip) or X (finish)? "
+
+
+def _plot(values: Array, columns: int) -> Iterator[str]:
+    values = np.nan_to_num(values)
+    heights = np.round((values.max() - values) / (np.ptp(values) or 1) * (4 * _ROWS - 1)).astype(
+        int
+    )
+    edges = np.linspace(0, len(values) - 1, 2 * columns + 1).astype(int)
+    dots = np.zeros((4 * _ROWS, 2 * columns), bool)
+    for column in range(2 * columns):
+        own = heights[edges[column] : edges[column + 1] + 1]
+        dots[own.min() : own.max() + 1, column] = True
+    cells = np.einsum("rydx,yx->rd", dots.reshape(_ROWS, 4, columns, 2), _DOTS)
+    return ("".join(chr(_BLANK_CELL + cell) for cell in row) for row in cells.tolist())
+
+
+def _show(case: AnalyzedRecording, index: int) -> Iterator[str]:
+    beat, columns = case.timeline.beat(index), min(shutil.get_terminal_size().columns - 1, 140)
+    length = round(_SECONDS * case.fs)
+    start = beat.sample - length // 2
+    marks = [" "] * columns
+    for other in map(case.timeline.beat, case.timeline.between(start, start + length)):
+        marks[(other.sample - start) * columns // length] = "?" if other == beat else other.label
+    interval = f", rr {beat.rr:.3f}" if beat.rr else ""
+    yield f"\nbeat {beat.number} at {clock(beat.sample / case.fs)}, now {beat.label}{interval}"
+    yield "".join(marks)
+    for lead in case.trace(start, start + length).T[:_LEADS]:
+        yield from _plot(lead, columns)
+
+
+def _read_answer() -> str:
+    while True:
+        print(_PROMPT, end="", file=sys.stderr, flush=True)
+        answer = (sys.stdin.readline() or "X").strip().upper()
+        if answer in (*LABELS, "U", "X", ""):
+            return answer
+
+
+def ask_in_terminal(session: Session, count: int) -> None:
+    """Until `count` more beats have labels. Undo takes the last back, and asks of it again."""
+    wanted, skipped, again = len(session.given) + count, set[int](), None
+    while len(session.given) < wanted:
+        index, again = session.most_telling(skipped) if again is None else again, None
+        if index is None:
+            return
+        print(*_show(session.case, index), sep="\n", file=sys.stderr)
+        answer = _read_answer()
+        if answer == "X":
+            return
+        if answer == "U":
+            if (again := next(reversed(session.given), None)) is not None:
+                session.answer(again, None)
+        elif answer:
+            session.answer(index, answer)
+        else:
+            skipped.add(index)

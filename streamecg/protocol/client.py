@@ -1,0 +1,175 @@
+"""The Python client of a standing pipeline."""
+
+import operator
+import threading
+import time as clock
+import uuid
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamecg.errors import StreamEcgError
+from streamecg.events import check_label
+from streamecg.inputs import as_frames, check_stream
+from streamecg.protocol import DEFAULT_ADDRESS
+from streamecg.protocol.connection import Connection
+from streamecg.protocol.device_counter import DeviceCounter
+from streamecg.protocol.messages import Label, Open, decode_request, encode
+from streamecg.protocol.requests import Asker, Subscription, no_answer
+from streamecg.protocol.sockets import FilePath, Security
+
+_PUMP_SECONDS = 0.02
+
+
+class Sender:
+    """Sends one device's samples to `streamecg serve`, and resends until they are stored.
+
+    While the server is away, up to `buffer_bytes` of samples wait in memory. `key` is this
+    client's secret key file and `server_key` the server's public one; an address other than
+    loopback needs both, or `insecure=True`.
+    """
+
+    def __init__(
+        self,
+        stream: str,
+        fs: float,
+        leads: int = 1,
+        *,
+        address: str = DEFAULT_ADDRESS,
+        unit: str | None = None,
+        lead_names: Sequence[str] | None = None,
+        buffer_bytes: int = 64 * 2**20,
+        key: FilePath | None = None,
+        server_key: FilePath | None = None,
+        insecure: bool = False,
+    ) -> None:
+        check_stream(fs, leads)
+        names = None if lead_names is None else list(lead_names)
+        request = Open(stream, uuid.uuid4().hex, float(fs), int(leads), unit, names)
+        decode_request(encode("open", **request._asdict()))
+        self._address, self._buffer_bytes = address, buffer_bytes
+        self._counter = DeviceCounter(request.fs)
+        self._connection = Connection(address, Security.for_client(key, server_key, insecure))
+        self._outbox = self._connection.open(request)
+        self._lock, self._stopped = threading.Lock(), threading.Event()
+        self._thread = threading.Thread(target=self._keep_pumping, daemon=True)
+        self._thread.start()
+
+    def send(self, samples: ArrayLike, index: int | None = None, time: float | None = None) -> None:
+        """Queue (n, leads) or (n,) samples, and return at once.
+
+        `index` is the device's own count of the first sample, if it has one: packets may then
+        be repeated, reordered or lost, and the count may restart. `time` is that sample's time in
+        seconds on a steady clock, and keeps the events' times right when the rate is off.
+        """
+        request = self._outbox.request
+        frames: Any = as_frames(samples, request.leads)
+        if type(samples) is np.ndarray and samples.dtype in (np.int16, np.float32):
+            frames = samples.reshape(frames.shape)
+        with self._lock:
+            self._raise_if_refused()
+            if self._outbox.closing:
+                raise StreamEcgError(f"stream {request.stream!r} is closed")
+            if self._outbox.bytes + frames.nbytes > self._buffer_bytes:
+                raise StreamEcgError(
+                    f"these samples were not taken: over {self._buffer_bytes} bytes would be "
+                    f"waiting for {self._address} ({self._outbox.last_complaint or 'no answer'})"
+                )
+            stamp = None if time is None else float(time)
+            moment = clock.monotonic() if stamp is None else stamp + len(frames) / request.fs
+            counter = None if index is None else int(index)
+            place = self._counter.place(counter, len(frames), hash(frames.tobytes()), moment)
+            # A negative place is a packet from before the stream's first, which overtook it.
+            if place is not None and place >= 0:
+                self._connection.send(self._outbox, place, frames, stamp)
+
+    def close(self, timeout: float = 30.0) -> None:
+        """End the stream, and wait until all its samples and events are stored.
+
+        If the server is silent for `timeout` seconds this raises. The samples are then still
+        held, and `close` may be called again.
+        """
+        if self._stopped.is_set():
+            return
+        with self._lock:
+            outbox = self._outbox
+            self._connection.finish(outbox)
+            progress, deadline = outbox.acknowledged, clock.monotonic() + timeout
+            while not (outbox.closed or outbox.error):
+                if outbox.acknowledged != progress:
+                    progress, deadline = outbox.acknowledged, clock.monotonic() + timeout
+                if clock.monotonic() > deadline:
+                    cause = outbox.last_complaint or no_answer(self._address, timeout)
+                    raise StreamEcgError(f"{outbox.bytes} bytes are not yet stored: {cause}")
+                self._connection.pump(_PUMP_SECONDS)
+        self._stopped.set()
+        self._thread.join()
+        self._connection.close()
+        self._raise_if_refused()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _raise_if_refused(self) -> None:
+        if error := self._outbox.error:
+            raise StreamEcgError(f"{self._address} refused stream {error.stream!r}: {error}")
+
+    def _keep_pumping(self) -> None:
+        while not self._stopped.wait(_PUMP_SECONDS):
+            with self._lock:
+                self._connection.pump()
+
+
+def subscribe(
+    stream: str | None = None,
+    *,
+    after: int | None = None,
+    address: str = DEFAULT_ADDRESS,
+    timeout: float | None = None,
+    key: FilePath | None = None,
+    server_key: FilePath | None = None,
+    insecure: bool = False,
+) -> Generator[dict[str, Any], None, None]:
+    """Yield the events of one stream, or of all, as dicts, in order and without a hole.
+
+    They start after the event whose `id` is `after`: 0 for the oldest that is stored, None for
+    those to come. A server that is away is waited for, or for `timeout` seconds if that is given.
+    """
+    security = Security.for_client(key, server_key, insecure)
+    with closing(Subscription(address, security, stream, after)) as subscription:
+        heard = clock.monotonic()
+        while True:
+            if (events := subscription.fetch()) is not None:
+                yield from events
+                heard = clock.monotonic()
+            elif timeout is not None and clock.monotonic() - heard > timeout:
+                raise StreamEcgError(no_answer(address, timeout))
+
+
+def send_label(
+    stream: str,
+    number: int,
+    label: str | None,
+    *,
+    recording: int | None = None,
+    address: str = DEFAULT_ADDRESS,
+    timeout: float = 30.0,
+    key: FilePath | None = None,
+    server_key: FilePath | None = None,
+    insecure: bool = False,
+) -> None:
+    """What `Monitor.label` does, for the beat with this `number` in a standing pipeline.
+
+    It returns once the label is stored. `recording` is an event's field of that name; without it
+    the stream's latest recording is meant.
+    """
+    check_label(label)
+    security = Security.for_client(key, server_key, insecure)
+    with closing(Asker(address, security)) as asker:
+        asker.label(Label(stream, operator.index(number), label, recording), timeout)

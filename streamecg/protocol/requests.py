@@ -1,0 +1,67 @@
+"""The side of the protocol that asks and waits: subscribers, and whoever labels a beat."""
+
+import time
+from collections.abc import Callable
+
+import msgpack
+import zmq
+
+from streamecg.errors import StreamEcgError
+from streamecg.protocol.messages import Label, Message, RefusalError, encode
+from streamecg.protocol.sockets import Security, Sockets
+
+#: The hub answers a `fetch` within a second, with events or without.
+_PATIENCE_MS = 1500
+
+
+def no_answer(address: str, seconds: float) -> str:
+    return f"no answer from {address} in {seconds:g} s; check that it is served, and the keys"
+
+
+class Asker:
+    def __init__(self, address: str, security: Security) -> None:
+        security.check(address)
+        self._address, self._sockets = address, Sockets()
+        self._socket = self._sockets.connect(
+            zmq.DEALER, address, security, immediate=1, sndtimeo=250, rcvtimeo=_PATIENCE_MS
+        )
+
+    def label(self, request: Label, timeout: float) -> None:
+        """Returns once the label is stored."""
+        message, deadline = encode("label", **request._asdict()), time.monotonic() + timeout
+        while not self._ask(message, lambda reply: reply["type"] == "labelled"):
+            if time.monotonic() > deadline:
+                raise StreamEcgError(no_answer(self._address, timeout))
+
+    def close(self) -> None:
+        self._sockets.close()
+
+    def _ask(self, message: bytes, is_answer: Callable[[Message], bool]) -> Message | None:
+        try:
+            self._socket.send(message)
+            while not is_answer(reply := msgpack.unpackb(self._socket.recv())):
+                if reply["type"] == "error" and reply["code"] != "store_failed":
+                    raise RefusalError(reply["code"], reply["message"])
+        except zmq.Again:
+            return None
+        return dict(reply)
+
+
+class Subscription(Asker):
+    def __init__(
+        self, address: str, security: Security, stream: str | None, after: int | None
+    ) -> None:
+        super().__init__(address, security)
+        self._stream, self._after = stream, after
+
+    def fetch(self) -> list[Message] | None:
+        """The next events, which may be none. None if the hub did not answer."""
+        page = self._ask(
+            encode("fetch", stream=self._stream, after=self._after),
+            # An answer to a request that we gave up on has another `after`.
+            lambda reply: reply["type"] == "events" and reply["after"] == self._after,
+        )
+        if page is None:
+            return None
+        self._after = page["last"]
+        return list(page["events"])

@@ -1,0 +1,168 @@
+"""Opens ZeroMQ sockets. Any that leaves this machine needs CURVE keys or explicit consent."""
+
+import os
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, Self, TypeAlias, cast
+
+import zmq
+from zmq.utils import z85
+
+from streamecg.errors import StreamEcgError
+from streamecg.protocol.addresses import is_loopback
+
+Socket: TypeAlias = "zmq.Socket[bytes]"
+FilePath: TypeAlias = str | os.PathLike[str]
+_RECONNECT_MS = 25
+#: ZeroMQ has no heartbeats by default, and would wait for ever on a peer whose power was cut.
+_HEARTBEAT_MS, _SILENCE_MS = 5_000, 30_000
+
+
+def can_send(socket: Socket) -> bool:
+    return bool(cast(int, socket.get(zmq.EVENTS)) & int(zmq.POLLOUT))
+
+
+def waiting_frames(socket: Socket) -> Iterator[bytes]:
+    """What has arrived already. Asking the socket before each frame would cost a system call."""
+    with suppress(zmq.Again):
+        while True:
+            yield socket.recv(zmq.DONTWAIT)
+
+
+class KeyPair(NamedTuple):
+    public: bytes
+    secret: bytes | None
+
+
+def load_key(path: FilePath, *, secret: bool) -> KeyPair:
+    from zmq.auth.certs import load_certificate
+
+    try:
+        pair = KeyPair(*load_certificate(Path(path)))
+        if any(len(z85.decode(key)) != 32 for key in pair if key):
+            raise ValueError
+    except (OSError, ValueError, LookupError) as error:
+        raise StreamEcgError(f"{path}: not a key file made by `streamecg keygen`") from error
+    if secret and not pair.secret:
+        raise StreamEcgError(f"{path}: this is a public key; give the .key_secret file")
+    return pair
+
+
+@dataclass(frozen=True)
+class Security:
+    """`own` is this end's pair. `peers` are the public keys that may connect to it, or the one
+    key of the server that it connects to."""
+
+    own: KeyPair | None = None
+    peers: Collection[bytes] = ()
+    insecure: bool = False
+
+    @classmethod
+    def for_client(cls, key: FilePath | None, server_key: FilePath | None, insecure: bool) -> Self:
+        if key is None and server_key is None:
+            return cls(insecure=insecure)
+        if key is None or server_key is None:
+            raise StreamEcgError("a client needs both its own secret key and the server's key")
+        return cls(load_key(key, secret=True), [load_key(server_key, secret=False).public])
+
+    @classmethod
+    def for_stage(cls, key: FilePath | None, insecure: bool) -> Self:
+        """The stages share one pair and trust no other, so a gateway's key opens none of them."""
+        own = load_key(key, secret=True) if key else None
+        return cls(own, [own.public] if own else (), insecure)
+
+    @classmethod
+    def for_server(cls, key: FilePath | None, allow: Path | None, insecure: bool) -> Self:
+        if key is None and allow is None:
+            return cls(insecure=insecure)
+        if key is None or allow is None:
+            raise StreamEcgError("--key and --allow go together")
+        peers = {load_key(path, secret=False).public for path in allow.glob("*.key")}
+        if not peers:
+            raise StreamEcgError(f"{allow}: no .key files there, so no client could connect")
+        own = load_key(key, secret=True)
+        return cls(own, peers | {own.public})  # the monitor comes with the server's own
+
+    def check(self, address: str) -> None:
+        if not address.startswith(("tcp://", "ipc://")):
+            raise StreamEcgError(f"{address}: an address is tcp://HOST:PORT or ipc://PATH")
+        if not (self.own or self.insecure or _is_local(address)):
+            raise StreamEcgError(
+                f"{address} is not a loopback address: give CURVE keys (see `streamecg keygen`), "
+                "or choose --insecure to go without"
+            )
+
+    def callback(self, _domain: str, key: bytes) -> bool:
+        """What pyzmq's authenticator asks about each client."""
+        return key in self.peers
+
+
+def _is_local(address: str) -> bool:
+    host = address.removeprefix("tcp://").rpartition(":")[0].strip("[]")
+    return address.startswith("ipc://") or is_loopback(host)
+
+
+class Sockets:
+    """A ZeroMQ context, and what was opened in it."""
+
+    def __init__(self) -> None:
+        self._context = zmq.Context()
+        self._authenticator: Any = None
+        self._keep: list[Socket] = []  # the context holds its sockets only weakly
+
+    def bind(self, kind: int, address: str, security: Security, **options: int) -> Socket:
+        socket = self._open(kind, address, security, options)
+        if security.own:
+            socket.curve_server = True
+            socket.zap_domain = address.encode()
+            self._authenticate(address, security)
+        try:
+            socket.bind(address.replace("//localhost:", "//127.0.0.1:"))
+        except zmq.ZMQError as error:
+            raise StreamEcgError(
+                f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}"
+            ) from error
+        return socket
+
+    def connect(self, kind: int, address: str, security: Security, **options: int) -> Socket:
+        socket = self._open(kind, address, security, options)
+        if security.own:
+            (socket.curve_serverkey,) = security.peers
+        try:
+            socket.connect(address)
+        except zmq.ZMQError as error:
+            raise StreamEcgError(f"{address}: not a valid address") from error
+        return socket
+
+    def close(self) -> None:
+        if self._authenticator:
+            self._authenticator.stop()
+        self._context.destroy(linger=0)
+
+    def _open(self, kind: int, address: str, security: Security, options: dict[str, int]) -> Socket:
+        security.check(address)
+        socket = self._context.socket(kind)
+        # Nothing is lost by dropping what is queued at the end: only acknowledgements count.
+        socket.linger = 0
+        socket.ipv6 = "[" in address
+        socket.reconnect_ivl = _RECONNECT_MS
+        socket.heartbeat_ivl, socket.heartbeat_timeout = _HEARTBEAT_MS, _SILENCE_MS
+        for name, value in options.items():
+            setattr(socket, name, value)
+        if security.own and security.own.secret:
+            socket.curve_publickey, socket.curve_secretkey = (
+                security.own.public,
+                security.own.secret,
+            )
+        self._keep.append(socket)
+        return socket
+
+    def _authenticate(self, domain: str, security: Security) -> None:
+        from zmq.auth.thread import ThreadAuthenticator
+
+        if not self._authenticator:
+            self._authenticator = ThreadAuthenticator(self._context)
+            self._authenticator.start()
+        self._authenticator.configure_curve_callback(domain, security)

@@ -1,0 +1,131 @@
+"""Connects to NATS, and waits out its elections."""
+
+import asyncio
+import logging
+import os
+import ssl
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+from urllib.parse import urlsplit
+
+import nats
+from nats.aio.client import Client
+from nats.js.errors import APIError, KeyValueError, NotFoundError
+
+from streamecg.errors import StreamEcgError
+from streamecg.protocol.addresses import is_loopback
+
+USER_VARIABLE, PASSWORD_VARIABLE = "STREAMECG_NATS_USER", "STREAMECG_NATS_PASSWORD"
+#: An answer that takes longer is asked for again.
+PATIENCE_SECONDS = 0.5
+#: JetStream's "no suitable peers", which a cluster says while its servers are starting.
+_TOO_FEW_SERVERS = 10005
+_RETRY_SECONDS, _COMPLAINT_SECONDS, _CONNECTING_SECONDS = 0.1, 15.0, 20.0
+_Result = TypeVar("_Result")
+_log = logging.getLogger(__name__)
+
+
+class Access(NamedTuple):
+    """`servers` has URLs with commas between them. `ca` turns TLS on."""
+
+    servers: str
+    ca: Path | None = None
+    certificate: Path | None = None
+    insecure: bool = False
+
+    def urls(self) -> list[str]:
+        urls = [url.strip() for url in self.servers.split(",")]
+        for url in urls:
+            if "@" in url:
+                raise StreamEcgError(f"give credentials in {USER_VARIABLE} and {PASSWORD_VARIABLE}")
+            try:
+                parts = urlsplit(url)
+                if parts.scheme not in ("nats", "tls") or not parts.hostname or parts.port == 0:
+                    raise ValueError
+            except ValueError as error:
+                raise StreamEcgError(f"{url}: a server is nats://HOST:PORT") from error
+            if not (self.ca or self.insecure or is_loopback(parts.hostname)):
+                raise StreamEcgError(
+                    f"{url} is not a loopback address: give --tls-ca, or choose --insecure"
+                )
+        return urls
+
+    def tls(self) -> ssl.SSLContext | None:
+        if not self.ca:
+            if self.certificate:
+                raise StreamEcgError("--tls-cert goes with --tls-ca")
+            return None
+        try:
+            context = ssl.create_default_context(cafile=self.ca)
+            if self.certificate:
+                context.load_cert_chain(self.certificate)
+        except OSError as error:
+            raise StreamEcgError(f"the TLS files cannot be used: {error}") from error
+        return context
+
+
+@asynccontextmanager
+async def connect(access: Access) -> AsyncIterator[Client]:
+    """Once connected, it reconnects for ever."""
+    client, urls, tls = Client(), access.urls(), access.tls()
+    # asyncio warns of a harmless quirk of nats-py's whenever a TLS connection is closed.
+    logging.getLogger("asyncio").setLevel(logging.ERROR)
+    failure: asyncio.Future[Exception] = asyncio.get_running_loop().create_future()
+
+    async def note(error: Exception) -> None:
+        is_final = isinstance(error, ssl.SSLError) or "authorization" in str(error).lower()
+        if is_final and not failure.done():
+            failure.set_result(error)
+
+    connecting = asyncio.ensure_future(
+        client.connect(
+            urls,
+            error_cb=note,
+            tls=tls,
+            # Otherwise a server that offers no TLS would be sent the password in the clear.
+            tls_handshake_first=bool(tls),
+            user=os.environ.get(USER_VARIABLE),
+            password=os.environ.get(PASSWORD_VARIABLE),
+            inbox_prefix="_streamecg",  # apart from the gateways', which may all read each other's
+            max_reconnect_attempts=-1,
+            reconnect_time_wait=_RETRY_SECONDS,  # type: ignore[arg-type]
+            ping_interval=2,
+        )
+    )
+    try:
+        waits: list[asyncio.Future[object]] = [connecting, failure]  # type: ignore[list-item]
+        await asyncio.wait(waits, timeout=_CONNECTING_SECONDS, return_when="FIRST_COMPLETED")
+        if not connecting.done() or connecting.exception():
+            cause = failure.result() if failure.done() else "no answer; check that it runs, and TLS"
+            raise StreamEcgError(f"cannot connect to {access.servers}: {cause}")
+        yield client
+    finally:
+        connecting.cancel()
+        with suppress(Exception):
+            await asyncio.wait_for(client.close(), PATIENCE_SECONDS)
+
+
+def is_passing(error: Exception) -> bool:
+    """Whether asking again may help, as when a server has died and the rest are electing."""
+    if isinstance(error, NotFoundError | KeyValueError):
+        return False
+    if isinstance(error, APIError):
+        return (error.code or 500) >= 500 or error.err_code == _TOO_FEW_SERVERS
+    return isinstance(error, nats.errors.Error | OSError)
+
+
+async def persist(ask: Callable[[], Awaitable[_Result]]) -> _Result:
+    complaint_due = time.monotonic() + _COMPLAINT_SECONDS
+    while True:
+        try:
+            return await ask()
+        except Exception as error:
+            if not is_passing(error):
+                raise
+            if time.monotonic() > complaint_due:
+                complaint_due += 4 * _COMPLAINT_SECONDS
+                _log.warning("still waiting for JetStream (%s)", error)
+        await asyncio.sleep(_RETRY_SECONDS)

@@ -1,0 +1,104 @@
+"""The bridge's connection to NATS, on its own thread, since the hub's loop is not asyncio's."""
+
+import asyncio
+import queue
+import socket
+import threading
+from collections.abc import Coroutine, Iterator
+from concurrent.futures import Future
+from contextlib import AsyncExitStack, aclosing, suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+from streamecg.service.cluster import log, subjects
+from streamecg.service.cluster.connection import Access, connect, persist
+from streamecg.service.cluster.resources import Cluster, Shape, join
+
+#: Reading pauses while the hub is this many batches behind.
+_MOST_WAITING = 64
+
+
+class Parcel(NamedTuple):
+    """Packets of one stream, to be published in order. It comes back once they are in the log."""
+
+    stream: int
+    token: str
+    packets: list[bytes]
+
+
+Arrival = Parcel | list[log.Entry] | BaseException
+
+
+class Link:
+    def __init__(self, access: Access, shape: Shape) -> None:
+        self._loop, self._stack = asyncio.new_event_loop(), AsyncExitStack()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+        self.doorbell, self._ringer = socket.socketpair()
+        self.doorbell.setblocking(False)
+        self._ringer.setblocking(False)
+        self._arrivals: queue.SimpleQueue[Arrival] = queue.SimpleQueue()
+        self._running: set[Future[None]] = set()
+        self._cluster = asyncio.run_coroutine_threadsafe(
+            self._join(access, shape), self._loop
+        ).result()
+
+    def restart(self, after: int) -> None:
+        """Drop all that is under way, and read the log from the sequence `after`."""
+        self._cancel()
+        self._arrivals = queue.SimpleQueue()
+        self._start(self._read(after, self._arrivals))
+
+    def send(self, parcel: Parcel) -> None:
+        self._start(self._publish(parcel, self._arrivals))
+
+    def arrivals(self) -> Iterator[Parcel | list[log.Entry]]:
+        with suppress(BlockingIOError):
+            self.doorbell.recv(4096)
+        for _ in range(self._arrivals.qsize()):
+            if isinstance(arrival := self._arrivals.get(), BaseException):
+                raise arrival
+            yield arrival
+
+    def close(self) -> None:
+        self._cancel()
+        asyncio.run_coroutine_threadsafe(self._stack.aclose(), self._loop).result()
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self.doorbell.close()
+        self._ringer.close()
+
+    def _cancel(self) -> None:
+        for future in self._running.copy():
+            future.cancel()
+
+    def _start(self, work: Coroutine[Any, Any, None]) -> None:
+        def finished(future: Future[None]) -> None:
+            self._running.discard(future)
+            if not future.cancelled() and (error := future.exception()):
+                self._deliver(error, self._arrivals)
+
+        future = asyncio.run_coroutine_threadsafe(work, self._loop)
+        self._running.add(future)
+        future.add_done_callback(finished)
+
+    def _deliver(self, arrival: Arrival, arrivals: queue.SimpleQueue[Arrival]) -> None:
+        arrivals.put(arrival)
+        with suppress(BlockingIOError):
+            self._ringer.send(b"!")
+
+    async def _join(self, access: Access, shape: Shape) -> Cluster:
+        return await join(await self._stack.enter_async_context(connect(access)), shape)
+
+    async def _read(self, after: int, arrivals: queue.SimpleQueue[Arrival]) -> None:
+        async with aclosing(log.read(self._cluster, "ecg.>", after)) as batches:
+            async for entries in batches:
+                self._deliver(entries, arrivals)
+                while arrivals.qsize() > _MOST_WAITING:
+                    await asyncio.sleep(0.01)
+
+    async def _publish(self, parcel: Parcel, arrivals: queue.SimpleQueue[Arrival]) -> None:
+        subject = f"{subjects.INBOUND}.{parcel.token}"
+        for packet in parcel.packets:
+            await persist(partial(self._cluster.jetstream.publish, subject, packet))
+        self._deliver(parcel, arrivals)

@@ -1,0 +1,190 @@
+"""One name's packets turned into events. It knows nothing of NATS, and never reads a clock."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from streamecg.analysis.tally import Tally
+from streamecg.events import Event, beat_from_record, label_event, shifted, to_full_record
+from streamecg.protocol.messages import Close, Label, Open, RefusalError, Samples
+from streamecg.service import ordering
+from streamecg.service.cluster.log import Entry
+from streamecg.service.cluster.packets import Idle, Packet
+from streamecg.service.config import Recipe
+from streamecg.service.store.rows import Chunk
+from streamecg.stages.chain import Stages
+from streamecg.stages.classifier.personal import MOST_LESSONS
+
+Record = dict[str, Any]
+_SAMPLES_AT_ONCE = 2**16
+_BEAT_FIELDS = ("sample", "number", "label", "probability", "time", "traits")
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Progress:
+    """Plain data, for a snapshot. `sequence` is that of the last packet taken."""
+
+    sequence: int = 0
+    received: int = 0
+    is_closed: bool = False
+    #: The sequence of the last samples, or 0 once they have been flushed.
+    unflushed: int = 0
+    waiting_since: float | None = None
+    #: What the stages call sample 0 and beat 0.
+    origin: int = 0
+    first_number: int = 0
+    #: The latest labels, to know a repeat and to be replayed on starting afresh.
+    labels: list[list[Any]] = field(default_factory=list)
+    #: The events that starting afresh gives, which go out with the next packet's.
+    owed: list[Record] = field(default_factory=list)
+
+
+class Patient:
+    def __init__(self, recipe: Recipe, saved: Record | None) -> None:
+        self._recipe, self.progress, self._tally = recipe, _Progress(), Tally()
+        self._request: Open | None = None
+        self._stages: Stages | None = None
+        self._early: dict[int, Chunk] = {}
+        if saved:
+            self._restore(saved)
+
+    def take(self, entry: Entry, packet: Packet) -> list[Record]:
+        """The events, each with its `id`. A `RefusalError` leaves all as it was."""
+        if entry.sequence <= self.progress.sequence:
+            return []
+        records = list(self._follow(entry, packet))
+        records, self.progress.owed = self.progress.owed + records, []
+        self.progress.sequence = entry.sequence
+        return [record | {"id": [entry.sequence, place]} for place, record in enumerate(records)]
+
+    def snapshot(self) -> Record:
+        return {
+            "sequence": self.progress.sequence,
+            "maker": self._recipe.maker,
+            "request": self._request,
+            "progress": vars(self.progress),
+            "tally": vars(self._tally),
+            "early": list(self._early.values()),
+            "stages": self._stages and self._stages.snapshot(),
+        }
+
+    def _restore(self, saved: Record) -> None:
+        self.progress, self._tally = _Progress(**saved["progress"]), Tally(**saved["tally"])
+        self._early = {chunk[0]: Chunk(*chunk) for chunk in saved["early"]}
+        self._request = saved["request"] and Open(*saved["request"])
+        if not (self._request and saved["stages"]):
+            return
+        self._stages = self._new_stages(self._request)
+        if saved["maker"] == self._recipe.maker:
+            self._stages.restore(saved["stages"])
+            return
+        _log.warning("%s: its snapshot is of another maker; starting afresh", self._request.stream)
+        progress = self.progress
+        progress.origin, progress.first_number = progress.received, self._tally.beats
+        progress.owed += self._records(list(self._tally.all_clear(0)))
+        for beat, label in progress.labels:
+            self._teach(beat, label)
+
+    def _new_stages(self, request: Open) -> Stages:
+        return Stages(self._recipe.model, request.fs, request.leads, self._recipe.alarms)
+
+    def _follow(self, entry: Entry, packet: Packet) -> Iterator[Record]:
+        request = packet.request
+        if isinstance(request, Open):
+            yield from self._open(request)
+        elif isinstance(request, Label):
+            yield from self._label(request, packet.fields)
+        elif isinstance(request, Idle):
+            yield from self._flush() if request.after == self.progress.unflushed else ()
+        elif not (self._request and packet.is_for(self._request)):
+            raise RefusalError("not_open", "publish `open` first")
+        elif isinstance(request, Close):
+            yield from self._close()
+        else:
+            yield from self._samples(entry, request, self._request)
+
+    def _open(self, request: Open) -> Iterator[Record]:
+        """The last to open a name has it, since a device that restarts cannot be told to wait."""
+        if self._request and self._request.session == request.session:
+            if (self._request.fs, self._request.leads) != (request.fs, request.leads):
+                raise RefusalError("conflict", "this session opened it with another rate or leads")
+            return
+        if self._recipe.model.leads not in (None, request.leads):
+            raise RefusalError("conflict", f"the model is for {self._recipe.model.leads} leads")
+        yield from self._close()
+        self.progress, self._tally = _Progress(owed=self.progress.owed), Tally()
+        self._request, self._stages = request, self._new_stages(request)
+
+    def _samples(self, entry: Entry, packet: Samples, request: Open) -> Iterator[Record]:
+        progress, chunk = self.progress, ordering.chunk_of(packet, request)
+        if chunk.end <= progress.received:
+            return
+        if progress.is_closed:
+            raise RefusalError("closed", "the stream is closed; open another, with a new session")
+        ordering.check_jump(chunk, progress.received, request)
+        ordering.hold(self._early, chunk)
+        progress.unflushed = entry.sequence
+        waited = entry.time - (progress.waiting_since or entry.time)
+        yield from self._release(
+            give_up=waited > ordering.REORDER_SECONDS or len(self._early) > ordering.MOST_EARLY
+        )
+        progress.waiting_since = (progress.waiting_since or entry.time) if self._early else None
+
+    def _release(self, give_up: bool) -> Iterator[Record]:
+        for chunk in ordering.release(self._early, self.progress.received, give_up):
+            self.progress.received = chunk.end
+            while chunk.length and self._stages and self._request:
+                part, chunk = chunk.split(min(chunk.length, _SAMPLES_AT_ONCE))
+                yield from self._records(self._stages.push(part.frames(self._request.leads)))
+
+    def _flush(self) -> Iterator[Record]:
+        if self._stages and self.progress.unflushed:
+            yield from self._release(give_up=True)
+            yield from self._records(self._stages.flush())
+        self.progress.unflushed, self.progress.waiting_since = 0, None
+
+    def _close(self) -> Iterator[Record]:
+        if self._request and not self.progress.is_closed:
+            yield from self._flush()
+            self.progress.is_closed, self._stages = True, None
+            yield {
+                "type": "closed",
+                "stream": self._request.stream,
+                "session": self._request.session,
+            }
+
+    def _label(self, request: Label, fields: Record) -> Iterator[Record]:
+        session, progress = fields["beat"].get("session", fields.get("session")), self.progress
+        given = {name: fields["beat"].get(name) for name in _BEAT_FIELDS} | {
+            "type": "beat",
+            "rr": None,
+        }
+        record = to_full_record(
+            label_event(beat_from_record(given), request.label), request.stream, 1
+        )
+        record |= {"time": given["time"], "previous": fields.get("previous", given["label"])}
+        if self._request and self._request.session == session:
+            earlier = [label for beat, label in progress.labels if beat["number"] == request.number]
+            if earlier[-1:] == [request.label]:  # resent, for want of an acknowledgement
+                return
+            progress.labels = [*progress.labels[1 - MOST_LESSONS :], [given, request.label]]
+            if self._stages:
+                self._teach(given, request.label)
+        yield record | {"session": session}
+
+    def _teach(self, beat: Record, label: str | None) -> None:
+        assert self._stages
+        own = shifted(beat, -self.progress.origin, -self.progress.first_number)
+        self._stages.classifier.label(beat_from_record(own), label)
+
+    def _records(self, events: Iterable[Event]) -> Iterator[Record]:
+        assert self._request
+        name, session, fs, *_ = self._request
+        for event in events:
+            record = to_full_record(event, name, fs)
+            record = shifted(record, self.progress.origin, self.progress.first_number)
+            record |= {"time": round(record["sample"] / fs, 6), "session": session}
+            self._tally.add(record)
+            yield record

@@ -1,0 +1,1 @@
+"""The hub speaks the protocol, owns the store, and has a backend label the streams."""

@@ -1,0 +1,212 @@
+"""The hub's loop: take requests and results, commit once, and only then tell anyone."""
+
+import logging
+import math
+import sqlite3
+import sys
+import time
+from itertools import islice
+from typing import Any, NamedTuple, Protocol
+
+import zmq
+
+from streamecg.protocol import messages
+from streamecg.protocol.messages import Fetch, Label, Open, RefusalError, encode
+from streamecg.protocol.sockets import Security, Socket, Sockets, waiting_frames
+from streamecg.service.hub.intake import Intake
+from streamecg.service.hub.statistics import Statistics
+from streamecg.service.hub.streams import Backend, Stream
+from streamecg.service.hub.subscriptions import Subscriptions
+from streamecg.service.hub.user_labels import take_label
+from streamecg.service.store.writer import Store
+
+#: A cycle takes what has arrived, up to this much, and never waits for more.
+_CYCLE_MESSAGES, _CYCLE_BYTES = 96, 2**21
+_POLL_MS = 25
+_SWEEP_SECONDS = 0.5
+_STORE_RETRY_SECONDS = 0.5
+#: ZeroMQ drops the connection of a sender whose frame is larger still, without a word.
+_LARGEST_FRAME = 4 * messages.LARGEST_MESSAGE
+_log = logging.getLogger(__name__)
+
+
+class Limits(NamedTuple):
+    idle_seconds: float = math.inf
+    most_streams: int = sys.maxsize
+
+
+class Connector(Protocol):
+    """The lasting part of a backend. After a failure of the store it is started again."""
+
+    maker: str
+
+    @property
+    def leads(self) -> int | None:
+        """How many a stream must have, if the model minds."""
+
+    @property
+    def inlet(self) -> "Socket | int":
+        """It has something to read whenever the backend has something to collect."""
+
+    def start(self, store: Store, statistics: Statistics) -> Backend: ...
+
+
+class Door(NamedTuple):
+    """Where gateways and subscribers come in."""
+
+    listen: str
+    security: Security
+    limits: Limits = Limits()
+
+
+class Hub:
+    def __init__(self, sockets: Sockets, store: Store, door: Door, connector: Connector) -> None:
+        self._store, self._limits, self._connector = store, door.limits, connector
+        self.statistics = Statistics()
+        # ZeroMQ takes from each connection in turn, so a flood only fills its own short queue.
+        self._public = sockets.bind(
+            zmq.ROUTER,
+            door.listen,
+            door.security,
+            maxmsgsize=_LARGEST_FRAME,
+            rcvhwm=256,
+            sndhwm=4096,
+        )
+        self._poller = zmq.Poller()
+        self._poller.register(connector.inlet, zmq.POLLIN)
+        self._replies: list[tuple[bytes, bytes]] = []
+        self._askers: set[tuple[bytes, str | None]] = set()
+        self._next_sweep = 0.0
+        self._loaded = self.is_ready = False
+
+    @property
+    def address(self) -> str:
+        return self._public.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def cycle(self) -> list[tuple[Stream, list[dict[str, Any]]]]:
+        """Wait briefly for work and do it. Returns the events that are now stored."""
+        self._poller.poll(_POLL_MS)
+        try:
+            if not self._loaded:
+                self._store.rollback()
+                self._load(time.monotonic())
+            return self._work()
+        except sqlite3.Error as error:
+            self._recover(error)
+            return []
+
+    def release_names(self) -> None:
+        """Close the streams that an earlier process left open, whose senders will not return."""
+        now = time.monotonic()
+        self._load(now)
+        for stream in self._intake.streams.values():
+            self._intake.close(stream, now)
+
+    def _reply(self, route: bytes, message: bytes) -> None:
+        self._replies.append((route, message))
+
+    def _load(self, now: float) -> None:
+        store = self._store
+        self._backend = self._connector.start(store, self.statistics)
+        self._intake = Intake(
+            store,
+            self._backend,
+            self._reply,
+            self.statistics,
+            self._connector.maker,
+            self._limits.most_streams,
+        )
+        self._subscriptions = Subscriptions(store, self._reply)
+        self._backend.restart([self._intake.adopt(row, now) for row in store.unfinished()])
+        self._loaded = True
+
+    def _work(self) -> list[tuple[Stream, list[dict[str, Any]]]]:
+        backend, samples_before = self._backend, self.statistics.samples
+        if self.is_ready:
+            self._take_requests()
+        # Last, so that results which came meanwhile go out in this cycle too.
+        now = time.monotonic()
+        backend.collect(self._intake, now)
+        if not self.is_ready and self.statistics.stages_answered > 0:
+            # Senders wait until now, so that their first beats are as prompt as the rest.
+            self.is_ready = True
+            self._poller.register(self._public, zmq.POLLIN)
+        self._intake.settle(now)
+        if now >= self._next_sweep:
+            self._next_sweep = now + _SWEEP_SECONDS
+            self._intake.sweep(now, self._limits.idle_seconds)
+            self._store.prune(time.time())
+            self.statistics.lag = backend.lag(now)
+        backend.feed(now)
+        stored = backend.news.events.copy()
+        backend.news.events.clear()
+        self._subscriptions.answer({stream.name for stream, _ in stored}, now)
+        while backend.news.closed:
+            self._intake.announce_closed(backend.news.closed.pop())
+
+        self._store.commit()
+        if self.statistics.store_failure and self.statistics.samples > samples_before:
+            _log.info("the store works again")
+            self.statistics.store_failure = None
+        self.statistics.events += sum(len(events) for _, events in stored)
+        self._send_replies()
+        return stored
+
+    def _take_requests(self) -> None:
+        size = 0
+        for route in islice(waiting_frames(self._public), _CYCLE_MESSAGES):
+            frame, name, now = self._public.recv(copy=False), None, time.monotonic()
+            size += len(frame)
+            try:
+                if frame.more:
+                    self._public.recv_multipart()
+                    raise RefusalError("malformed", "a message is one frame, from a DEALER socket")
+                request = messages.decode_request(frame.bytes)
+                name = request.stream
+                self._askers.add((route, name))
+                self._handle(route, request, now)
+            except RefusalError as refusal:
+                name = name or refusal.stream
+                if refusal.code != "no_beat":
+                    self._intake.disown(route, name)
+                self._refuse(route, name, refusal.code, str(refusal))
+            if size > _CYCLE_BYTES:
+                return
+
+    def _handle(self, route: bytes, request: messages.Request, now: float) -> None:
+        if isinstance(request, Fetch):
+            self._subscriptions.handle(route, request, now)
+        elif isinstance(request, Label):
+            take_label(request, self._store, self._intake, self._backend, now)
+            self._reply(route, encode("labelled", **request._asdict()))
+        elif isinstance(request, Open) and self._connector.leads not in (None, request.leads):
+            raise RefusalError("conflict", f"the model is for {self._connector.leads} leads")
+        else:
+            self._intake.handle(route, request, now)
+
+    def _refuse(self, route: bytes, name: str | None, code: str, message: str) -> None:
+        count = self.statistics.refusals[code] = self.statistics.refusals[code] + 1
+        if count.bit_count() == 1 and code != "not_open":  # ever more rarely, in a flood
+            _log.warning("refused (%s): %s", code, message, extra={"stream": name, "count": count})
+        self._reply(route, encode("error", stream=name, code=code, message=message))
+
+    def _send_replies(self) -> None:
+        for route, message in self._replies:
+            self._public.send(route, zmq.SNDMORE)
+            self._public.send(message)
+        self._replies.clear()
+        self._askers.clear()
+
+    def _recover(self, error: sqlite3.Error) -> None:
+        """Nothing of this cycle was committed, so it is undone by starting again from the store."""
+        if not self.statistics.store_failure:
+            _log.error(
+                "the store cannot be written (%s); acknowledging nothing until it can", error
+            )
+        self.statistics.store_failure = str(error)
+        self._loaded = False
+        self._replies.clear()
+        for route, name in self._askers:
+            self._refuse(route, name, "store_failed", f"the store cannot be written: {error}")
+        self._send_replies()
+        time.sleep(_STORE_RETRY_SECONDS)

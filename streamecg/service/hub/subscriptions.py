@@ -1,0 +1,52 @@
+"""The hub's side of the protocol for subscribers.
+
+They pull pages from the store, so a slow one costs nothing and a late one misses nothing.
+"""
+
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+from streamecg.protocol.messages import Fetch, RefusalError, encode
+from streamecg.service.store.reader import StoreReader
+
+PAGE = 1000
+#: A `fetch` with nothing to deliver is answered, empty, after this long.
+_PATIENCE_SECONDS = 1.0
+
+
+class _Waiting(NamedTuple):
+    request: Fetch
+    position: int
+    deadline: float
+
+
+class Subscriptions:
+    def __init__(self, store: StoreReader, reply: Callable[[bytes, bytes], None]) -> None:
+        self._store, self._reply = store, reply
+        self._waiting: dict[bytes, _Waiting] = {}
+        self._fresh: set[bytes] = set()
+
+    def handle(self, route: bytes, request: Fetch, now: float) -> None:
+        removed, newest = self._store.event_ids()
+        position = newest if request.after is None else request.after or removed
+        if position > newest:
+            raise RefusalError("expired", f"this store's events end at id {newest}")
+        if position < removed:
+            raise RefusalError("expired", f"events up to id {removed} are past the retention")
+        # A new subscriber learns its place at once, so that a restart cannot move it.
+        deadline = now if request.after is None else now + _PATIENCE_SECONDS
+        self._waiting[route] = _Waiting(request, position, deadline)
+        self._fresh.add(route)
+
+    def answer(self, active_streams: Collection[str], now: float) -> None:
+        """`active_streams` have had events since the last call."""
+        for route, (request, position, deadline) in list(self._waiting.items()):
+            has_news = request.stream in active_streams if request.stream else bool(active_streams)
+            if has_news or route in self._fresh or now >= deadline:
+                events, last = self._store.page(position, request.stream, PAGE)
+                if events or now >= deadline or last < self._store.event_ids()[1]:
+                    del self._waiting[route]
+                    self._reply(
+                        route, encode("events", after=request.after, last=last, events=events)
+                    )
+        self._fresh.clear()

@@ -1,0 +1,258 @@
+"""The hub's two ends of the stages: it feeds them fairly, and recovers when one has died.
+
+Recovery is a snapshot plus the samples stored since. The stages are deterministic, so they give
+the same events again, and those that are already stored are dropped by their count.
+"""
+
+import logging
+import math
+import time
+import uuid
+from collections import deque
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import msgpack
+import zmq
+
+from streamecg.events import shifted, to_record
+from streamecg.protocol.sockets import Socket, can_send
+from streamecg.service.config import Recipe
+from streamecg.service.hub.results import keep_events, keep_state
+from streamecg.service.hub.statistics import Statistics
+from streamecg.service.hub.streams import Backlog, News, Stream
+from streamecg.service.pipeline.jobs import VERSION, Job, Message, pack
+from streamecg.service.store.rows import LabelRow, SnapshotRow, State
+from streamecg.service.store.writer import Store
+
+#: One turn of one stream, and one message, in values (samples times leads) and in packets.
+#: With few messages under way, a flood delays another stream by only a few turns.
+_TURN_VALUES, _MESSAGE_VALUES = 2**15, 2**17
+_TURN_CHUNKS, _MESSAGE_CHUNKS = 64, 256
+_MESSAGES_UNDER_WAY = 6
+_SNAPSHOT_SECONDS = 60
+#: Empty messages are sent at this pace, so that a restarted stage is noticed when all is quiet.
+_TICK_SECONDS = 0.1
+#: Stages that start afresh go back this far for a beat that had not been reported, but stay
+#: clear of the last one that was.
+_UNREPORTED_SECONDS, _REFRACTORY_SECONDS = 2.0, 0.2
+_log = logging.getLogger(__name__)
+
+
+class _Turn(NamedTuple):
+    stream: Stream
+    position: int
+    label: int
+    arrived: float
+
+
+def _for_stages(label: LabelRow, stream: Stream) -> list[Any]:
+    return [shifted(label.beat, -stream.origin, -stream.first_number), label.label, label.previous]
+
+
+class Chain:
+    def __init__(
+        self, outlet: Socket, store: Store, recipe: Recipe, statistics: Statistics, news: News
+    ) -> None:
+        self._outlet, self._store, self._recipe = outlet, store, recipe
+        self._statistics = statistics
+        self._streams: set[Stream] = set()
+        self._waiting: dict[Stream, None] = {}  # an ordered set
+        self._under_way: deque[dict[int, _Turn]] = deque()
+        self._epoch, self._sent, self._returned, self._last_sent = "", 0, 0, 0.0
+        self._news = news
+        #: When a message last came back through all the stages.
+        self.answered = -math.inf
+
+    def restart(self, streams: Iterable[Stream]) -> None:
+        """Begin a new epoch, in which each of `streams` resumes from its snapshot."""
+        self._epoch, self._sent, self._returned = uuid.uuid4().hex, 0, 0
+        self._under_way.clear()
+        self._waiting.clear()
+        resuming, self._streams = sorted(streams, key=lambda stream: stream.row.id), set()
+        now = time.monotonic()
+        for stream in resuming:
+            stream.in_stages = stream.flushing = False
+            point = self._recovery_point(stream)
+            labels = (
+                label for label in self._store.labels(stream.row.id) if label.id > point.label
+            )
+            chunks = self._store.chunks(stream.row.id, point.position)
+            stream.backlog = Backlog.merged(chunks, labels, now)
+            self.wake(stream)
+
+    def wake(self, stream: Stream) -> None:
+        self._streams.add(stream)
+        if not stream.flushing:
+            self._waiting[stream] = None
+
+    def lag(self, now: float) -> float:
+        queued = (stream.backlog.waiting_since for stream in self._waiting if stream.backlog)
+        sent = (turn.arrived for turns in self._under_way for turn in turns.values())
+        return now - min([now, *queued, *sent])
+
+    def feed(self, now: float) -> None:
+        if not self._sent:
+            self._send([], {}, now)
+        while self._waiting and self._sent and len(self._under_way) < _MESSAGES_UNDER_WAY:
+            if not can_send(self._outlet):
+                return
+            self._send(*self._next_jobs(now), now)
+        if now - self._last_sent > _TICK_SECONDS:
+            self._send([], {}, now)
+
+    def take(self, message: Message, now: float) -> None:
+        """Handle what came back from the classifier."""
+        if message["epoch"] != self._epoch:
+            return
+        if message.get("broken") or message["serial"] != self._returned:
+            _log.warning("a stage lost its state; resuming %d streams", len(self._streams))
+            self._statistics.recoveries += 1
+            self.restart(self._streams)
+            return
+        self._returned += 1
+        self.answered = now
+        turns = self._under_way.popleft()
+        for job in message["jobs"]:
+            self._finish(job, turns[job["id"]], message["stamps"], now)
+
+    def _send(self, jobs: list[Job], turns: dict[int, _Turn], now: float) -> None:
+        message = {"v": VERSION, "epoch": self._epoch, "serial": self._sent, "jobs": jobs}
+        message["stamps"] = [time.time()]
+        if not self._sent:
+            message["build"] = self._recipe.build
+        try:
+            self._outlet.send(pack(message), zmq.DONTWAIT)
+        except zmq.Again:
+            if not jobs:
+                return
+            # Counted all the same: the missing number will start a recovery.
+        self._under_way.append(turns)
+        self._sent, self._last_sent = self._sent + 1, now
+
+    def _next_jobs(self, now: float) -> tuple[list[Job], dict[int, _Turn]]:
+        jobs, turns = [], {}
+        values = chunks = 0
+        while self._waiting and values < _MESSAGE_VALUES and chunks < _MESSAGE_CHUNKS:
+            stream = next(iter(self._waiting))
+            if stream.row.id in turns:
+                break
+            del self._waiting[stream]
+            arrived = stream.backlog.waiting_since if stream.backlog else now
+            job = self._job(stream)
+            jobs.append(job)
+            turns[stream.row.id] = _Turn(stream, stream.fed, stream.fed_label, arrived)
+            values += stream.row.request.leads * sum(chunk.length for chunk in job["input"])
+            chunks += len(job["input"]) + 1
+            if stream.backlog or "label" in job:
+                self._waiting[stream] = None
+        return jobs, turns
+
+    def _job(self, stream: Stream) -> Job:
+        request = stream.row.request
+        job: Job = {"id": stream.row.id}
+        if not stream.in_stages:
+            job["open"] = self._opening(stream)
+        job["input"] = stream.backlog.take(_TURN_VALUES // request.leads, _TURN_CHUNKS)
+        if job["input"]:
+            stream.fed = job["input"][-1].end
+        if label := stream.backlog.take_label():
+            # Never in one job with a flush, or a replay could give their events in another order.
+            job["label"], stream.fed_label = _for_stages(label, stream), label.id
+        elif not stream.backlog and (stream.idle or stream.row.state == State.CLOSING):
+            job["flush"] = stream.flushing = True
+        if stream.flushing or stream.fed >= stream.next_snapshot:
+            job["snapshot"] = {}
+            stream.next_snapshot = stream.fed + round(_SNAPSHOT_SECONDS * request.fs)
+        return job
+
+    def _opening(self, stream: Stream) -> dict[str, Any]:
+        request, snapshot = stream.row.request, self._store.snapshot(stream.row.id)
+        if snapshot.maker != self._recipe.maker:  # it was flushed, so no beat is unreported
+            snapshot = self._start_afresh(stream, snapshot, snapshot.position)
+        stream.in_stages, stream.fed, stream.produced = True, snapshot.position, snapshot.events
+        stream.origin, stream.first_number = snapshot.origin, snapshot.first_number
+        stream.fed_label = snapshot.label
+        # Streams that start together should not all take their snapshots together.
+        stagger = 1 - stream.row.id % _SNAPSHOT_SECONDS / _SNAPSHOT_SECONDS
+        stream.next_snapshot = stream.fed + round(stagger * _SNAPSHOT_SECONDS * request.fs)
+        forgotten = (
+            [] if snapshot.state or not snapshot.label else self._store.labels(stream.row.id)
+        )
+        return {
+            "setup": [request.fs, request.leads, vars(self._recipe.alarms)],
+            "snapshots": snapshot.state and msgpack.unpackb(snapshot.state),
+            "lessons": [_for_stages(old, stream) for old in forgotten if old.id <= snapshot.label],
+        }
+
+    def _recovery_point(self, stream: Stream) -> SnapshotRow:
+        row, snapshot = stream.row, self._store.snapshot(stream.row.id)
+        if snapshot.maker == self._recipe.maker:
+            return snapshot
+        start = max(
+            snapshot.position - round(_UNREPORTED_SECONDS * row.request.fs), snapshot.origin
+        )
+        if row.last_beat is not None:
+            start = max(start, row.last_beat + round(_REFRACTORY_SECONDS * row.request.fs))
+        return self._start_afresh(stream, snapshot, min(start, stream.received))
+
+    def _start_afresh(self, stream: Stream, old: SnapshotRow, start: int) -> SnapshotRow:
+        """Another maker's state is of no use, so the stages learn the patient anew."""
+        _log.warning(
+            "%s: its snapshot is of another model, version or limits; starting afresh", stream.name
+        )
+        row = stream.row
+        cleared = [to_record(event, "", row.request.fs) for event in row.tally.all_clear(start)]
+        keep_events(stream, cleared, self._store, self._news)
+        counts = (start, row.events, start, row.tally.beats, old.label)
+        snapshot = SnapshotRow(*counts, self._recipe.maker, None)
+        self._store.save_snapshot(row.id, snapshot)
+        return snapshot
+
+    def _finish(self, job: Job, turn: _Turn, stamps: list[float], now: float) -> None:
+        stream = turn.stream
+        if stream not in self._streams:  # it failed while this job was under way
+            return
+        if "failed" in job:
+            _log.error("%s: closed, because of an error in the %s", stream.name, job["failed"])
+            self._release(stream, State.CLOSED)
+            return
+        if job["input"]:
+            stream.row.latency = now - turn.arrived
+            self._statistics.note_latency(stream.row.latency)
+            if stream.wants_stamps:
+                arrived = turn.arrived + time.time() - time.monotonic()
+                for event in job["input"]:
+                    event["stamps"] = [arrived, *stamps]
+            self._keep_new(stream, job["input"])
+        if "snapshot" in job:
+            counts = (
+                turn.position,
+                stream.produced,
+                stream.origin,
+                stream.first_number,
+                turn.label,
+            )
+            snapshot = SnapshotRow(*counts, self._recipe.maker, msgpack.packb(job["snapshot"]))
+            self._store.save_snapshot(stream.row.id, snapshot)
+        if "flush" in job:
+            stream.in_stages = stream.flushing = False
+            if stream.backlog:
+                self.wake(stream)
+            else:
+                stream.idle = False
+                self._release(
+                    stream, State.CLOSED if stream.row.state == State.CLOSING else State.IDLE
+                )
+
+    def _keep_new(self, stream: Stream, events: list[dict[str, Any]]) -> None:
+        new = events[max(stream.row.events - stream.produced, 0) :]
+        stream.produced += len(events)
+        stream.row.events += len(new)
+        placed = [shifted(event, stream.origin, stream.first_number) for event in new]
+        keep_events(stream, placed, self._store, self._news)
+
+    def _release(self, stream: Stream, state: State) -> None:
+        self._streams.discard(stream)
+        self._waiting.pop(stream, None)
+        keep_state(stream, state, self._store, self._news)

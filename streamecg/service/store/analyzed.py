@@ -1,0 +1,49 @@
+"""A stored stream as an `AnalyzedRecording`."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from streamecg.analysis.recording import AnalyzedRecording
+from streamecg.analysis.timeline import Timeline
+from streamecg.errors import StreamEcgError
+from streamecg.events import from_record
+from streamecg.service.store.reader import StoreReader, open_for_reading
+from streamecg.service.store.rows import StreamRow
+from streamecg.utils.arrays import Array
+
+
+def analyzed_stream(store: StoreReader, row: StreamRow, timeline: Timeline) -> AnalyzedRecording:
+    """It can be read for as long as `store` is open."""
+    names, request = row.lead_names, row.request
+    return AnalyzedRecording(
+        request.stream,
+        f"stream-{row.id}-{row.opened:.0f}",
+        timeline,
+        names,
+        request.unit,
+        *store.span(row.id),
+        partial(store.frames, row),
+    )
+
+
+def _choose(store: StoreReader, name: str | None, path: Path) -> StreamRow:
+    rows = {row.request.stream: row for row in store.latest_streams()}
+    name = name or (next(iter(rows)) if len(rows) == 1 else None)
+    if name not in rows:
+        known = ", ".join(map(repr, list(rows)[:10])) or "none"
+        raise StreamEcgError(f"{path}: choose one of its streams with --stream: {known}")
+    return rows[name]
+
+
+def open_stored_stream(path: Path, name: str | None) -> AnalyzedRecording:
+    """The store is opened for each read, since a reader that stays makes the hub's log grow."""
+
+    def read(start: int, stop: int) -> Array:
+        with open_for_reading(path) as store:
+            return store.frames(row, start, stop)
+
+    with open_for_reading(path) as store:
+        row = _choose(store, name, path)
+        events = map(from_record, store.events_of(row.id, traits=True))
+        return replace(analyzed_stream(store, row, Timeline.of(events, row.request.fs)), read=read)

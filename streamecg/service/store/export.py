@@ -1,0 +1,96 @@
+"""Writes a stored stream as a WFDB record or as CSV, with its beats."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.analysis.timeline import Timeline
+from streamecg.events import from_record
+from streamecg.inputs import LARGEST_SAMPLE
+from streamecg.io.readers.contents import BLOCK
+from streamecg.io.writers import OutputFolder, as_text, write_beats
+from streamecg.service.store.reader import StoreReader
+from streamecg.service.store.rows import StreamRow
+from streamecg.utils.arrays import Array
+from streamecg.utils.atomic import replacing
+
+_MISSING_INT32 = -(2**31)
+
+
+def _blocks(store: StoreReader, row: StreamRow) -> Iterator[Array]:
+    for chunk in store.chunks(row.id):
+        while chunk.length:
+            part, chunk = chunk.split(min(BLOCK, chunk.length))
+            frames = part.frames(row.request.leads)
+            yield np.where(np.abs(frames) < LARGEST_SAMPLE, frames, np.nan)
+
+
+def _write_wfdb(store: StoreReader, row: StreamRow, stem: Path) -> None:
+    """In format 32, scaled by a power of two, so that integer samples come back exactly."""
+    import wfdb
+
+    leads = row.request.leads
+    peak = max(float(np.nanmax(np.abs(block), initial=0)) for block in _blocks(store, row))
+    gain = 2.0 ** min(np.floor(np.log2(2**30 / (peak or 1))), 40)
+    length, checksums, first = 0, np.zeros(leads, np.int64), None
+    with replacing(stem.with_suffix(".dat")) as partial, partial.open("wb") as file:
+        for block in _blocks(store, row):
+            counts = np.nan_to_num(np.round(block * gain), nan=_MISSING_INT32).astype("<i4")
+            file.write(counts.tobytes())
+            first = first or counts[0].tolist()
+            checksums = (checksums + counts.sum(axis=0)) % 2**16
+            length += len(counts)
+    # A header is ASCII, and wfdb refuses repeated names and a space in a unit.
+    names = [re.sub(r"[^!-~]+", " ", name).strip() or "ECG" for name in row.lead_names]
+    unit = re.sub(r"[^A-Za-z]", "", re.sub("[µμ]", "u", row.request.unit or "")) or "adu"
+    wfdb.Record(
+        record_name=stem.name,
+        n_sig=leads,
+        fs=row.request.fs,
+        sig_len=length,
+        sig_name=names if len(set(names)) == leads else [f"{n} {k}" for k, n in enumerate(names)],
+        init_value=first,
+        checksum=checksums.tolist(),
+        **{
+            field: [value] * leads
+            for field, value in (
+                ("file_name", f"{stem.name}.dat"),
+                ("fmt", "32"),
+                ("adc_gain", float(gain)),
+                ("baseline", 0),
+                ("units", unit),
+                ("adc_res", 32),
+                ("adc_zero", 0),
+                ("block_size", 0),
+            )
+        },
+    ).wrheader(write_dir=str(stem.parent))
+
+
+def _write_csv(store: StoreReader, row: StreamRow, stem: Path) -> None:
+    unit = f" ({row.request.unit})" if row.request.unit else ""
+    with (
+        replacing(stem.with_suffix(".samples.csv")) as partial,
+        partial.open("w", newline="", encoding="utf-8") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(["time (s)", *(as_text(name + unit) for name in row.lead_names)])
+        frames = (frame for block in _blocks(store, row) for frame in block.tolist())
+        for index, frame in enumerate(frames):
+            cells = ("" if np.isnan(value) else f"{value:.9g}" for value in frame)
+            writer.writerow([f"{index / row.request.fs:.6f}", *cells])
+
+
+def export_stream(store: StoreReader, row: StreamRow, folder: OutputFolder, as_csv: bool) -> Path:
+    """Sample 0 of the files is the first that the retention has kept. Returns their stem."""
+    first, _ = store.span(row.id)
+    stem = folder.claim(row.request.stream, ".hea", ".dat", ".samples.csv")
+    (_write_csv if as_csv else _write_wfdb)(store, row, stem)
+    beats = Timeline.of(map(from_record, store.events_of(row.id)), row.request.fs).beats()
+    kept = (replace(beat, sample=beat.sample - first) for beat in beats if beat.sample >= first)
+    write_beats(stem, kept, row.request.fs)
+    return stem

@@ -1,0 +1,143 @@
+"""The monitor's routes. They serve its own page, and are no public interface."""
+
+import json
+import threading
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import Any
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import JSONResponse, PlainTextResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp
+
+from streamecg.analysis.recording import AnalyzedRecording
+from streamecg.errors import StreamEcgError
+from streamecg.events import LABELS
+from streamecg.service.web import views
+from streamecg.service.web.guard import Guard
+from streamecg.service.web.listener import Listener
+from streamecg.service.web.sources import NoSuchStreamError, Ward
+
+_LARGEST_BODY = 1024
+_MOST_SKIPPED = 200
+
+
+def _whole(text: object) -> int:
+    try:
+        if abs(value := int(str(text))) < 2**53:
+            return value
+    except ValueError:
+        pass
+    raise HTTPException(400, "A whole number is missing or wrong.")
+
+
+def _index(case: AnalyzedRecording, number: object) -> int:
+    index = _whole(number) - case.timeline.first_number
+    if not 0 <= index < len(case.timeline):
+        raise HTTPException(404, "There is no such beat.")
+    return index
+
+
+def _trace(ward: Ward, stream: int, given: dict[str, Any]) -> object:
+    stop = _whole(given["stop"]) if "stop" in given else None
+    with ward.visit(stream) as (status, case):
+        return views.trace(case, stop, max(_whole(given.get("seconds")), 0)) | {"status": status}
+
+
+def _surroundings(ward: Ward, stream: int, given: dict[str, Any]) -> object:
+    with ward.visit(stream) as (_, case):
+        return views.surroundings(case, _whole(given.get("sample")))
+
+
+def _beat(ward: Ward, stream: int, given: dict[str, Any]) -> object:
+    with ward.visit(stream) as (_, case):
+        return views.explanation(case, _index(case, given.get("number")))
+
+
+def _find(ward: Ward, stream: int, given: dict[str, Any]) -> object:
+    with ward.visit(stream) as (_, case):
+        return views.find(case, given.get("what", ""), _whole(given.get("sample")), "back" in given)
+
+
+def _question(ward: Ward, stream: int, given: dict[str, Any]) -> object:
+    with ward.visit(stream) as (_, case):
+        timeline, numbers = case.timeline, given.get("skipped", "").split()
+        skipped = {_index(case, number) for number in numbers[-_MOST_SKIPPED:]}
+    index = ward.most_telling(stream, skipped)
+    beat = None if index is None else timeline.beat(index)
+    return {
+        "beat": beat and {"number": beat.number, "sample": beat.sample},
+        "labelled": [timeline.first_number + index for index in timeline.manual],
+    }
+
+
+def _label(ward: Ward, stream: int, given: dict[str, Any]) -> object:
+    if (label := given.get("label", "")) not in (*LABELS, None):
+        raise HTTPException(400, f"A label is one of {', '.join(LABELS)}.")
+    with ward.visit(stream) as (_, case):
+        index = _index(case, given.get("number"))
+    ward.label(stream, index, label)
+    return {}
+
+
+async def _arguments(request: Request) -> dict[str, Any]:
+    if request.method != "POST":
+        return dict(request.query_params)
+    if _whole(request.headers.get("content-length")) > _LARGEST_BODY:
+        raise HTTPException(413, "That is too long for a label.")
+    try:
+        return dict(json.loads(await request.body()))
+    except (ValueError, TypeError, RecursionError) as error:
+        raise HTTPException(400, "That is not a JSON object.") from error
+
+
+def make_app(ward: Ward, token: str | None) -> ASGIApp:
+    lock = threading.Lock()  # a ward's timelines are for one thread at a time
+
+    def endpoint(answer: Callable[..., object]) -> Callable[[Request], Awaitable[Response]]:
+        def in_turn(stream: int, given: dict[str, Any]) -> Response:
+            with lock:
+                return JSONResponse(answer(ward, stream, given))
+
+        async def respond(request: Request) -> Response:
+            stream = _whole(request.path_params.get("stream", 0))
+            try:
+                return await run_in_threadpool(in_turn, stream, await _arguments(request))
+            except NoSuchStreamError:
+                return PlainTextResponse("There is no such stream.", 404)
+            except (StreamEcgError, OSError) as error:
+                return PlainTextResponse(str(error), 503)
+
+        return respond
+
+    readers = (_trace, _surroundings, _beat, _find, _question)
+    routes = [
+        Route("/api/streams", endpoint(lambda ward, *_: ward.overview())),
+        *(
+            Route(f"/api/streams/{{stream}}/{read.__name__[1:]}", endpoint(read))
+            for read in readers
+        ),
+        Route("/api/streams/{stream}/label", endpoint(_label), methods=["POST"]),
+        Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True)),
+    ]
+    return Guard(Starlette(routes=routes), token)
+
+
+def serve_ward(ward: Ward, listener: Listener) -> None:
+    """Runs until the process is ended."""
+    config = uvicorn.Config(
+        make_app(ward, listener.token),
+        log_level="error",
+        lifespan="off",
+        ws="none",
+        proxy_headers=False,
+        server_header=False,
+        timeout_graceful_shutdown=1,
+    )
+    uvicorn.Server(config).run([listener.socket])

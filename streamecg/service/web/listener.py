@@ -1,0 +1,57 @@
+"""Where the monitor listens. Importing this loads no web server."""
+
+import os
+import re
+import secrets
+import socket
+from typing import NamedTuple
+
+from streamecg.errors import StreamEcgError
+from streamecg.protocol.addresses import is_loopback
+
+TOKEN_VARIABLE = "STREAMECG_WEB_TOKEN"
+_SHORTEST_TOKEN = 16
+
+
+class Listener(NamedTuple):
+    socket: socket.socket
+    token: str | None
+
+    @property
+    def url(self) -> str:
+        host, port, *_ = self.socket.getsockname()
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        # A token of the user's own is theirs to keep, and stays out of the log.
+        query = (
+            f"?token={self.token}"
+            if self.token != os.environ.get(TOKEN_VARIABLE) and self.token
+            else ""
+        )
+        return f"http://{f'[{host}]' if ':' in host else host}:{port}/{query}"
+
+
+def listener_of(bound: socket.socket) -> Listener:
+    """Beyond loopback there is always a token: the user's, or else a new one."""
+    token = os.environ.get(TOKEN_VARIABLE) or None
+    if token and not re.fullmatch(rf"[\w.~-]{{{_SHORTEST_TOKEN},}}", token, re.ASCII):
+        bound.close()
+        raise StreamEcgError(
+            f"{TOKEN_VARIABLE} must be at least {_SHORTEST_TOKEN} letters and digits"
+        )
+    is_local = is_loopback(bound.getsockname()[0])
+    return Listener(bound, token or (None if is_local else secrets.token_urlsafe(24)))
+
+
+def listen(where: str) -> Listener:
+    """`where` is PORT or HOST:PORT. Port 0 is any that is free."""
+    host, _, port = where.rpartition(":")
+    if not (port.isascii() and port.isdigit() and int(port) < 2**16):
+        raise StreamEcgError(f"--web is PORT or HOST:PORT, not {where!r}")
+    host = host.strip("[]") or "127.0.0.1"
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return listener_of(socket.create_server((host, int(port)), family=family))
+    except (OSError, UnicodeError) as error:
+        code = getattr(error, "errno", None) or 0
+        cause = os.strerror(code) if code > 0 else "no such host"
+        raise StreamEcgError(f"cannot serve the monitor on {where}: {cause}") from error

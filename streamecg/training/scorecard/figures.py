@@ -1,0 +1,94 @@
+"""A measurement as the rows of the scorecard."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.scoring.cinc2015 import summarise_bedside
+from streamecg.scoring.confusion import Confusion, percent
+from streamecg.scoring.evaluation import Score
+from streamecg.scoring.lethal import summarise_lethal
+from streamecg.training.scorecard.measurement import Measurement
+
+
+class Figure(NamedTuple):
+    """`values` is one number, or Se and P+. With `is_test_data` no shipped model has seen it."""
+
+    key: str
+    title: str
+    values: tuple[float | None, ...]
+    is_test_data: bool
+
+
+def _total(scores: Iterable[Score]) -> Confusion:
+    return sum((score.final for score in scores), Confusion())
+
+
+def _pair(confusion: Confusion, measure: str) -> tuple[float | None, ...]:
+    return confusion.counts(measure).se, confusion.counts(measure).ppv
+
+
+def _holters(found: Measurement, name: str) -> Iterator[Figure]:
+    both, first = found.scores["mitdb"], found.scores["mitdb, first lead"]
+    for key, title, scores in (("mitdb", name, both), ("first_lead", f"{name}, first lead", first)):
+        for measure in ("QRS", "V", "S"):
+            values = _pair(_total(scores), measure)
+            yield Figure(f"{key}_{measure.lower()}", f"{title}: {measure}", values, True)
+    if len(others := [score for score in both if score.name != "232"]) < len(both):
+        yield Figure("s_without_232", f"{name} without 232: S", _pair(_total(others), "S"), True)
+    in_strips = found.confusions["strips"].counts("V").se
+    yield Figure("strips_v", f"{name}, first lead, in 30 s strips: V Se", (in_strips,), True)
+    for measure in "VS":
+        values = _pair(_total(found.scores["svdb"]), measure)
+        yield Figure(f"svdb_{measure.lower()}", f"svdb: {measure}", values, False)
+
+
+def _wearables(found: Measurement) -> Iterator[Figure]:
+    counts, title = found.counts, "Normal hand-held recordings"
+    with_v = percent(counts["hand-held with V"], counts["hand-held"])
+    yield Figure("hand_held_with_v", f"{title}: % with a V", (with_v,), True)
+    yield Figure(
+        "hand_held_alarms", f"{title}: ventricular alarms", (counts["hand-held alarms"],), True
+    )
+    unclear = percent(counts["hand-held Q"], counts["hand-held beats"])
+    yield Figure("hand_held_q", f"{title}: % of beats Q", (unclear,), True)
+    for label in "VS":
+        se = found.confusions[f"placed {label}"].counts(label).se
+        yield Figure(
+            f"placed_{label.lower()}", f"Real {label} beats placed in them: Se", (se,), True
+        )
+    score = round(float(np.mean(found.strip_scores)), 3)
+    yield Figure("noisy_strips", "Noisy 10 s strips: QRS by CPSC 2019's rules", (score,), True)
+    early = percent(counts["jogging S"], counts["jogging beats"])
+    yield Figure("jogging_s", "Timing of jogging: % of beats S", (early,), False)
+    yield Figure("jogging_af", "Timing of jogging: AF episodes", (counts["jogging AF"],), False)
+
+
+def _lethal(found: Measurement, name: str) -> Iterator[Figure]:
+    arrests, holters = (
+        summarise_lethal([score.lethal for score in found.scores[own] if score.lethal])
+        for own in ("vfdb and cudb", "mitdb")
+    )
+    for key, rhythm, column, title in (
+        ("vf_alarmed", "VF", "under_alarm", "VF or flutter: % of time under a ventricular alarm"),
+        ("vf_unusable", "VF", "unusable", "VF or flutter: % of time called unusable"),
+        ("vt_alarmed", "VT", "under_alarm", "VT: % of time under a ventricular alarm"),
+        ("episodes_alarmed", "VF or VT", "episodes_alarmed", "Episodes from 10 s: % alarmed"),
+        ("alarm_delay", "VF or VT", "median_delay_s", "Episodes from 10 s: median delay in s"),
+        ("asystole_alarmed", "asystole", "under_alarm", "Asystole: % of time under an alarm"),
+        ("other_alarmed", "other", "under_alarm", "Other time: % under a VF or VT alarm"),
+    ):
+        yield Figure(key, title, (arrests["rhythms"][rhythm][column],), False)
+    false = (
+        holters["false_alarms"]["ventricular_fibrillation"] + found.counts["hand-held VF alarms"]
+    )
+    yield Figure(
+        "false_vf_alarms", f"False VF alarms on {name} and normal hand-held", (false,), True
+    )
+    score = summarise_bedside(found.bedside)["all"]["score"]
+    yield Figure("challenge_2015", "ICU alarms: the 2015 challenge's score", (score,), False)
+
+
+def figures_of(found: Measurement, mitdb_name: str) -> list[Figure]:
+    return [*_holters(found, mitdb_name), *_wearables(found), *_lethal(found, mitdb_name)]

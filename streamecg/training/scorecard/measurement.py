@@ -1,0 +1,193 @@
+"""Runs a model over a scorecard's material, and keeps counts that add up across folds."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from streamecg.datasets.cinc2015 import read_bedside_alarm
+from streamecg.datasets.gudb import read_sinus_intervals
+from streamecg.datasets.record_lists import NOISE
+from streamecg.datasets.sources import annotation_path, locate, open_recording
+from streamecg.events import Alarm, Event, Rhythm, final_beats
+from streamecg.inputs import as_frames
+from streamecg.io.annotations import Annotations, read_annotations
+from streamecg.models import Model
+from streamecg.scoring.cinc2015 import BedsideScore, score_bedside
+from streamecg.scoring.confusion import Confusion, compare
+from streamecg.scoring.evaluation import Score, score_model
+from streamecg.scoring.lethal import VENTRICULAR_ALARMS
+from streamecg.stages.chain import Stages
+from streamecg.training.corpus import read_noise
+from streamecg.training.ectopy import isolated
+from streamecg.training.example import Example, N, S, V
+from streamecg.training.scorecard import noisy_strips, synthetic
+from streamecg.training.scorecard.records import Material
+from streamecg.training.validation import START_SECONDS
+from streamecg.utils.parallel import map_on_all_cores
+from streamecg.utils.progress import Track
+
+_STRIP_SECONDS, _NOISY_STRIPS_A_RECORD = 30, 50
+_HOSTS_A_RUNNER = 3
+_FEWEST_DONATED = 10
+_Result = TypeVar("_Result")
+
+
+@dataclass
+class Measurement:
+    scores: dict[str, list[Score]] = field(default_factory=lambda: defaultdict(list))
+    confusions: dict[str, Confusion] = field(default_factory=lambda: defaultdict(Confusion))
+    counts: Counter[str] = field(default_factory=Counter)
+    strip_scores: list[float] = field(default_factory=list)
+    bedside: list[BedsideScore] = field(default_factory=list)
+
+
+def _events(model: Model, example: Example) -> list[Event]:
+    leads = example.signal.shape[1]
+    stages = Stages(model, example.fs, leads)
+    return stages.push(as_frames(example.signal, leads)) + stages.flush()
+
+
+def _beats(events: Iterable[Event]) -> Annotations:
+    return Annotations.from_beats(list(final_beats(events)))
+
+
+def _confusion(
+    model: Model, example: Example, flutter: Sequence[tuple[int, int]] = ()
+) -> Confusion:
+    truth = Annotations(example.samples, example.classes, tuple(flutter))
+    return compare(truth, _beats(_events(model, example)), example.fs, 0)
+
+
+class _Measurer:
+    def __init__(self, model: Model, material: Material, into: Measurement, track: Track) -> None:
+        self._model, self._material, self._into, self._track = model, material, into, track
+        self._references = {s: read_annotations(annotation_path(s)) for s in material.mitdb}
+        self._holters = {source: self._first_lead(source) for source in material.mitdb}
+
+    def _first_lead(self, source: str) -> Example:
+        recording, truth = open_recording(source, "0"), self._references[source]
+        return Example(recording.read(), recording.fs, truth.samples, truth.classes)
+
+    def _each(
+        self, work: Callable[[str, Generator], _Result], sources: Sequence[str], title: str
+    ) -> Iterable[_Result]:
+        """Each source has random numbers of its own, whatever is measured beside it."""
+
+        def seeded(source: str) -> _Result:
+            return work(source, np.random.default_rng(list(source.rpartition("/")[2].encode())))
+
+        return self._track(map_on_all_cores(seeded, sources), len(sources), title)
+
+    def records(self, name: str, sources: Sequence[str], leads: str | None = None) -> None:
+        def score(source: str, _: Generator) -> Score:
+            reference = read_annotations(annotation_path(source))
+            return score_model(self._model, open_recording(source, leads), reference, START_SECONDS)
+
+        self._into.scores[name] += self._each(score, sources, name)
+
+    def strips(self) -> None:
+        def confusions(source: str, _: Generator) -> Iterator[Confusion]:
+            record, flutter = self._holters[source], self._references[source].flutter
+            length = round(_STRIP_SECONDS * record.fs)
+            for start in range(0, len(record.signal) - length + 1, length):
+                spans = [(first - start, last - start) for first, last in flutter]
+                yield _confusion(self._model, record.between(start, start + length), spans)
+
+        for each in self._each(lambda *a: list(confusions(*a)), self._material.mitdb, "strips"):
+            self._into.confusions["strips"] += sum(each, Confusion())
+
+    def noisy_strips(self) -> None:
+        noise = [own for source in NOISE for own in read_noise(source, self._material.noise_half)]
+
+        def scores(source: str, rng: Generator) -> list[float]:
+            made = noisy_strips.noisy_strips(
+                self._holters[source], noise, _NOISY_STRIPS_A_RECORD, rng
+            )
+            return [
+                noisy_strips.strip_score(s, _beats(_events(self._model, s)).samples) for s in made
+            ]
+
+        for each in self._each(scores, self._material.mitdb, "noisy strips"):
+            self._into.strip_scores += each
+
+    def hand_held(self) -> None:
+        donors = {
+            kind: [e for e in self._holters.values() if len(isolated(e, kind)) >= _FEWEST_DONATED]
+            for kind in (V, S)
+        }
+
+        def measure(source: str, rng: Generator) -> tuple[list[Event], dict[str, Confusion]]:
+            recording, none = open_recording(source), np.zeros(0, int)
+            example = Example(recording.read(), recording.fs, none, none)
+            events, placed = _events(self._model, example), {}
+            found = _beats(events).samples
+            host = replace(example, samples=found, classes=np.full(len(found), N))
+            for name, kind in (("placed V", V), ("placed S", S)):
+                if donors[kind]:
+                    donor = donors[kind][rng.integers(len(donors[kind]))]
+                    if made := synthetic.with_ectopic_beats(host, donor, kind, rng):
+                        placed[name] = _confusion(self._model, made)
+            return events, placed
+
+        for events, placed in self._each(measure, self._material.normal_hand_held, "hand-held"):
+            labels = [beat.label for beat in final_beats(events)]
+            alarms = [e.alarm for e in events if isinstance(e, Alarm) and e.active]
+            counts = {
+                "hand-held": 1,
+                "hand-held with V": "V" in labels,
+                "hand-held beats": len(labels),
+                "hand-held Q": labels.count("Q"),
+                "hand-held alarms": sum(alarm in VENTRICULAR_ALARMS for alarm in alarms),
+                "hand-held VF alarms": alarms.count("ventricular_fibrillation"),
+            }
+            self._into.counts.update(counts)
+            for name, confusion in placed.items():
+                self._into.confusions[name] += confusion
+
+    def jogging(self) -> None:
+        timings = read_sinus_intervals()
+        hosts = [
+            example
+            for source, example in self._holters.items()
+            if np.mean(example.classes == N) > 0.9 and not self._references[source].episodes("AFIB")
+        ]
+
+        def measure(source: str, rng: Generator) -> list[list[Event]]:
+            chosen = [hosts[k] for k in rng.permutation(len(hosts))[:_HOSTS_A_RUNNER]]
+            return [
+                _events(self._model, synthetic.on_timing(h, timings[source], rng)) for h in chosen
+            ]
+
+        for runs in self._each(measure, self._material.jogging, "jogging"):
+            for events in runs:
+                labels = [beat.label for beat in final_beats(events)]
+                self._into.counts["jogging beats"] += len(labels)
+                self._into.counts["jogging S"] += labels.count("S")
+                self._into.counts["jogging AF"] += sum(
+                    isinstance(event, Rhythm) and event.rhythm == "AF" for event in events
+                )
+
+    def intensive_care(self) -> None:
+        def score(source: str, _: Generator) -> BedsideScore:
+            recording, alarm = open_recording(source), read_bedside_alarm(locate(source))
+            assert alarm
+            return score_bedside(self._model, recording.read(), recording.fs, alarm)
+
+        self._into.bedside += self._each(score, self._material.intensive_care, "ICU alarms")
+
+
+def measure(model: Model, material: Material, into: Measurement, track: Track) -> None:
+    measurer = _Measurer(model, material, into, track)
+    measurer.records("mitdb", material.mitdb)
+    measurer.records("mitdb, first lead", material.mitdb, "0")
+    measurer.records("svdb", material.svdb)
+    measurer.records("vfdb and cudb", material.arrests)
+    measurer.strips()
+    measurer.noisy_strips()
+    measurer.hand_held()
+    measurer.jogging()
+    measurer.intensive_care()
