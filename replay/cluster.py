@@ -16,9 +16,9 @@ from streamecg.bench.cluster.sandbox import Sandbox, sandbox
 from streamecg.bench.cluster.selftest import until_reported
 from streamecg.bench.cluster.simulation import Simulation
 from streamecg.service.cluster import subjects
-from streamecg.service.cluster.connection import Access, connect
+from streamecg.service.cluster.connection import NatsConfig, connect
 from streamecg.service.cluster.partition import CHECKPOINT_SECONDS
-from streamecg.service.cluster.resources import Shape, join
+from streamecg.service.cluster.resources import LogConfig, join
 
 SECONDS = 3 * CHECKPOINT_SECONDS
 
@@ -31,8 +31,8 @@ async def measure(box: Sandbox, streams: int) -> None:
     box.start_worker()
     servers = [psutil.Process(server.pid) for server in box.servers.values()]
     (worker,) = set(psutil.Process().children()) - set(servers)
-    async with connect(Access(box.urls)) as client:
-        cluster = await join(client, Shape())
+    async with connect(NatsConfig(box.urls)) as client:
+        cluster = await join(client, LogConfig())
         await until_reported(cluster, 1)
         empty, simulation = worker.memory_info().rss, Simulation(cluster, streams, speed=1)
         await simulation.until_all_answer()

@@ -26,7 +26,7 @@ import psutil
 
 from streamecg import Monitor, subscribe
 from streamecg.datasets.synthetic import synthesize
-from streamecg.events import to_record
+from streamecg.events import to_dict
 from streamecg.protocol.connection import Connection
 from streamecg.protocol.messages import Open
 from streamecg.protocol.sockets import Security
@@ -37,7 +37,7 @@ from streamecg.service.store.reader import open_for_reading
 FS, PACKET, LEADS = 360, 90, 2
 LOOP_SECONDS = 100
 FAULTS = (*STAGES, "all stages", "everything", "connections")
-PATIENCE_SECONDS = 90
+TIMEOUT_SECONDS = 90
 
 EventRecord = dict[str, Any]
 
@@ -161,7 +161,7 @@ class Ward:
         """Until the subscriber has an event that only a packet not yet sent can decide."""
         began, undecided = time.monotonic(), self.sent - round(0.3 * FS)
         while self._newest_sample <= undecided:
-            if time.monotonic() - began > PATIENCE_SECONDS:
+            if time.monotonic() - began > TIMEOUT_SECONDS:
                 raise TimeoutError("the pipeline did not recover")
             self.play(0.005)
         return time.monotonic() - began
@@ -169,7 +169,7 @@ class Ward:
     def finish(self, expected_events: int) -> None:
         for outbox in self._outboxes:
             self._connection.finish(outbox)
-        deadline = time.monotonic() + PATIENCE_SECONDS
+        deadline = time.monotonic() + TIMEOUT_SECONDS
         while time.monotonic() < deadline and (
             not all(outbox.closed for outbox in self._outboxes)
             or sum(map(len, list(self.heard.values()))) < expected_events
@@ -180,7 +180,7 @@ class Ward:
     def expected(self, name: str) -> list[EventRecord]:
         monitor = Monitor(FS, LEADS)
         events = monitor.push(self.samples(name, 0, self.sent)) + monitor.flush()
-        return [to_record(event, name, FS) for event in events]
+        return [to_dict(event, name, FS) for event in events]
 
 
 def damage(

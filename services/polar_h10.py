@@ -21,7 +21,7 @@ NOMINAL_HZ = 130
 RESOLUTION_BITS = 14
 SILENCE_SECONDS = 10
 #: Stamps further apart than this mean that the strap's clock was set, not that packets were lost.
-LONGEST_GAP_SECONDS = 3600
+MAX_GAP_SECONDS = 3600
 
 
 class Forwarder:
@@ -40,7 +40,7 @@ class Forwarder:
         duration = elapsed = len(microvolts) / NOMINAL_HZ
         if self._last_stamp_ns is not None:
             elapsed = (stamp_ns - self._last_stamp_ns) / 1e9
-            if not 0 < elapsed < LONGEST_GAP_SECONDS:
+            if not 0 < elapsed < MAX_GAP_SECONDS:
                 elapsed = duration + SILENCE_SECONDS
         if elapsed > 1.5 * duration:
             self._index += round((elapsed - duration) * NOMINAL_HZ)

@@ -7,9 +7,9 @@ from numbers import Real
 from streamecg.errors import StreamEcgError
 
 #: The segmenter reports no shorter silence, so no shorter pause could be reported while it lasts.
-SHORTEST_PAUSE = 1.5
-_LOWEST = {
-    "pause": SHORTEST_PAUSE,
+MIN_PAUSE_SECONDS = 1.5
+_MINIMUMS = {
+    "pause": MIN_PAUSE_SECONDS,
     "slow": 0,
     "fast": 1,
     "ventricular_run": 2,
@@ -38,7 +38,7 @@ class AlarmLimits:
     ventricular_fibrillation: float | None = 0
 
     def __post_init__(self) -> None:
-        for name, lowest in _LOWEST.items():
+        for name, lowest in _MINIMUMS.items():
             limit = getattr(self, name)
             if limit is not None and not (
                 isinstance(limit, Real) and lowest <= float(limit) < math.inf
@@ -51,7 +51,7 @@ class AlarmLimits:
 
 
 ALARMS = tuple(field.name for field in fields(AlarmLimits))
-BY_GRAVITY = (
+BY_PRIORITY = (
     "ventricular_fibrillation",
     "ventricular_tachycardia",
     "pause",

@@ -10,18 +10,18 @@ from streamecg.errors import StreamEcgError
 LABELS = "NSVQ"
 
 
-class _WithTraits:
+class _WithEmbedding:
     """Holds what the classifier needs to learn from a beat, should someone label it later.
 
     With the event as their keeper, a stream needs no memory of its past beats. They are no
     field, so that they stay out of comparisons and of `dataclasses.asdict`.
     """
 
-    __slots__ = ("_traits",)
+    __slots__ = ("_embedding",)
 
 
 @dataclass(frozen=True, slots=True)
-class Beat(_WithTraits):
+class Beat(_WithEmbedding):
     """A heartbeat, reported once and as early as possible. `sample` is its R peak.
 
     `number` counts beats from 0. `label` is N (normal), S (supraventricular ectopic),
@@ -39,7 +39,7 @@ class Beat(_WithTraits):
 
 
 @dataclass(frozen=True, slots=True)
-class Relabel(_WithTraits):
+class Relabel(_WithEmbedding):
     """A new label for the earlier beat with this `number`, whose R peak is at `sample`.
 
     `manual` is true when a person gave it.
@@ -91,12 +91,12 @@ class Alarm:
 
 Event = Beat | Relabel | Quality | Rhythm | Alarm
 #: The classifier relabels only the latest this many beats. A person may relabel any.
-RELABEL_REACH = 4
+RELABEL_WINDOW = 4
 
 _CLASSES: dict[str, type[Event]] = {cls.__name__.lower(): cls for cls in get_args(Event)}
 _ARGUMENTS = {name: [f.name for f in fields(cls) if f.init] for name, cls in _CLASSES.items()}
 #: The slot's own setter, which a frozen dataclass does not guard.
-set_traits = vars(_WithTraits)["_traits"].__set__
+set_embedding = vars(_WithEmbedding)["_embedding"].__set__
 
 
 _set_type, _set_sample, _set_number, _set_label, _set_probability, _set_rr = (
@@ -105,7 +105,7 @@ _set_type, _set_sample, _set_number, _set_label, _set_probability, _set_rr = (
 
 
 def new_beat(
-    sample: int, number: int, label: str, probability: float, rr: float | None, traits: bytes
+    sample: int, number: int, label: str, probability: float, rr: float | None, embedding: bytes
 ) -> Beat:
     """In half the time that `Beat(...)` takes, which is much of what a beat costs."""
     beat = object.__new__(Beat)
@@ -115,34 +115,34 @@ def new_beat(
     _set_label(beat, label)
     _set_probability(beat, probability)
     _set_rr(beat, rr)
-    set_traits(beat, traits)
+    set_embedding(beat, embedding)
     return beat
 
 
-def traits_of(event: Event) -> bytes | None:
-    return getattr(event, "_traits", None)
+def embedding_of(event: Event) -> bytes | None:
+    return getattr(event, "_embedding", None)
 
 
-def to_record(event: Event, stream: str, fs: float) -> dict[str, Any]:
+def to_dict(event: Event, stream: str, fs: float) -> dict[str, Any]:
     """The event as it appears in JSON Lines and on the wire."""
     record = {"type": event.type, "stream": stream, "time": round(event.sample / fs, 6)}
     return record | {name: getattr(event, name) for name in _ARGUMENTS[event.type]}
 
 
-def to_full_record(event: Event, stream: str, fs: float) -> dict[str, Any]:
-    """With its `traits`, for a store."""
-    record = to_record(event, stream, fs)
-    if traits := traits_of(event):
-        record["traits"] = traits
+def to_stored_dict(event: Event, stream: str, fs: float) -> dict[str, Any]:
+    """With its `embedding`, for a store."""
+    record = to_dict(event, stream, fs)
+    if embedding := embedding_of(event):
+        record["traits"] = embedding
     return record
 
 
-def from_record(record: Mapping[str, Any]) -> Event:
-    """The inverse of `to_record` and `to_full_record`. Unknown fields are ignored."""
+def from_dict(record: Mapping[str, Any]) -> Event:
+    """The inverse of `to_dict` and `to_stored_dict`. Unknown fields are ignored."""
     kind = record["type"]
     event = _CLASSES[kind](*(record[name] for name in _ARGUMENTS[kind]))
-    if traits := record.get("traits"):
-        set_traits(event, traits)
+    if embedding := record.get("traits"):
+        set_embedding(event, embedding)
     return event
 
 
@@ -154,8 +154,8 @@ def shifted(record: dict[str, Any], samples: int, beats: int) -> dict[str, Any]:
     return record | {"sample": record["sample"] + samples} | number
 
 
-def beat_from_record(record: Mapping[str, Any]) -> Beat:
-    return cast(Beat, from_record(record))
+def beat_from_dict(record: Mapping[str, Any]) -> Beat:
+    return cast(Beat, from_dict(record))
 
 
 def check_label(label: object) -> None:
@@ -176,7 +176,7 @@ def final_beats(events: Iterable[Event]) -> Iterator[Beat]:
     for event in events:
         if isinstance(event, Beat):
             latest[event.number] = event
-            if len(latest) > RELABEL_REACH:
+            if len(latest) > RELABEL_WINDOW:
                 yield latest.pop(next(iter(latest)))
         elif isinstance(event, Relabel) and (beat := latest.get(event.number)):
             latest[event.number] = replace(beat, label=event.label, probability=event.probability)

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.errors import StreamEcgError
-from streamecg.events import Beat, Event, Relabel, check_label, traits_of
+from streamecg.events import Beat, Event, Relabel, check_label, embedding_of
 from streamecg.inputs import as_frames, check_stream
 from streamecg.models import load_model
 from streamecg.stages.chain import Stages
@@ -63,6 +63,6 @@ class Monitor:
         that beat alone; or None, which takes an earlier label back.
         """
         check_label(label)
-        if not isinstance(beat, Beat) or not traits_of(beat):
+        if not isinstance(beat, Beat) or not embedding_of(beat):
             raise StreamEcgError("only a Beat that `push` or `flush` returned can be labelled")
         return self._stages.classifier.label(beat, label)

@@ -9,7 +9,7 @@ from support import PATIENCE
 
 from streamecg import Monitor
 from streamecg.datasets.synthetic import synthesize
-from streamecg.events import to_record
+from streamecg.events import to_dict
 
 FS = 130
 SIGNAL = np.round(1000 * synthesize(90, FS, leads=1)[0][:, 0]).astype("<i2")
@@ -60,10 +60,10 @@ HALF = 5000
 EARLY = 15
 
 
-def taught(*lessons, name="bed"):
+def taught(*user_labels, name="bed"):
     """The records of a stream that gets these (number, label) half way."""
     monitor = Monitor(FS)
     events = monitor.push(SIGNAL[:HALF])
     beats = [event for event in events if event.type == "beat"]
-    events += [monitor.label(beats[number], label) for number, label in lessons]
-    return [to_record(e, name, FS) for e in events + monitor.push(SIGNAL[HALF:]) + monitor.flush()]
+    events += [monitor.label(beats[number], label) for number, label in user_labels]
+    return [to_dict(e, name, FS) for e in events + monitor.push(SIGNAL[HALF:]) + monitor.flush()]

@@ -7,15 +7,15 @@ from nats.js.errors import NotFoundError
 
 from streamecg.protocol.messages import encode
 from streamecg.service.cluster import subjects
-from streamecg.service.cluster.connection import Access, connect, persist
-from streamecg.service.cluster.resources import Shape, join
+from streamecg.service.cluster.connection import NatsConfig, connect, with_retries
+from streamecg.service.cluster.resources import LogConfig, join
 
-SHAPE = Shape(partitions=8)
+SHAPE = LogConfig(partitions=8)
 
 
 def in_cluster(access, work):
     async def run():
-        async with connect(Access(access) if isinstance(access, str) else access) as client:
+        async with connect(NatsConfig(access) if isinstance(access, str) else access) as client:
             return await work(await join(client, SHAPE))
 
     return asyncio.run(run())
@@ -30,7 +30,7 @@ def publish(access, name, *packets):
             data = (
                 packet if isinstance(packet, bytes) else encode(packet[0], stream=name, **packet[1])
             )
-            await persist(lambda data=data: cluster.jetstream.publish(subject, data))
+            await with_retries(lambda data=data: cluster.jetstream.publish(subject, data))
 
     in_cluster(access, work)
 

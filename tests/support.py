@@ -17,7 +17,7 @@ import wfdb
 from streamecg import Monitor
 from streamecg.datasets.physionet import data_folder
 from streamecg.datasets.sources import open_recording
-from streamecg.events import final_beats, to_record
+from streamecg.events import final_beats, to_dict
 from streamecg.io.annotations import CLASSES, read_annotations
 from streamecg.service.processes import free_port
 from streamecg.service.store.reader import open_for_reading
@@ -67,8 +67,8 @@ def beats_of(signal, fs):
     return list(final_beats(events_of(signal, fs)))
 
 
-def records_of(signal, fs, stream):
-    return [to_record(event, stream, fs) for event in events_of(signal, fs)]
+def event_dicts_of(signal, fs, stream):
+    return [to_dict(event, stream, fs) for event in events_of(signal, fs)]
 
 
 def by_stream(text):

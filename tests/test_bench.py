@@ -9,15 +9,15 @@ from support import ROOT, refusal, streamecg
 
 from streamecg import Monitor, StreamEcgError
 from streamecg.bench import runner
-from streamecg.bench.devices import write_scripts
-from streamecg.bench.load import Heard
-from streamecg.bench.results import PARTS, Result, tally
+from streamecg.bench.devices import simulate_devices
+from streamecg.bench.load import Received
+from streamecg.bench.results import PARTS, Result, match_beats
 from streamecg.bench.scenario import Scenario, read_scenario
 from streamecg.models import load_model
 
 
 def script_of(**values):
-    return write_scripts(Scenario(seconds=20, **values), load_model("default"))[0]
+    return simulate_devices(Scenario(seconds=20, **values), load_model("default"))[0]
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "replay").glob("*.toml")), ids=lambda p: p.stem)
@@ -72,7 +72,9 @@ def test_lost_and_repeated_beats_are_counted_and_a_stall_is_not_hidden():
     kept = np.array([0, 1, 1, *range(3, len(script.beats))])
     times = np.nan_to_num(script.decided[kept, None]) + 0.001 * np.arange(1, len(PARTS) + 1)
     times[5] += 2.0
-    summary = tally([script], Heard(np.zeros(len(kept), int), script.beats[kept], times)).summary()
+    summary = match_beats(
+        [script], Received(np.zeros(len(kept), int), script.beats[kept], times)
+    ).summary()
     assert (summary["lost"], summary["unexpected"]) == (1, 1)
     assert (summary["transport_ms"]["p50"], summary["transport_ms"]["worst"]) == (6, 2006)
     assert summary["stages_ms"]["to the hub"]["worst"] == 2001

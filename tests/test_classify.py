@@ -7,7 +7,16 @@ import subprocess
 import numpy as np
 import pytest
 import wfdb
-from support import COMMAND, beats_of, by_stream, need, records_of, refusal, streamecg, write_record
+from support import (
+    COMMAND,
+    beats_of,
+    by_stream,
+    event_dicts_of,
+    need,
+    refusal,
+    streamecg,
+    write_record,
+)
 
 from streamecg import Beat
 from streamecg.datasets.record_lists import PACED
@@ -27,7 +36,7 @@ def table(tmp_path):
 
 def test_json_lines_are_the_monitors_events(table):
     assert by_stream(streamecg("classify", table, "--jsonl").stdout) == {
-        "ecg": records_of(SIGNAL, 250, "ecg")
+        "ecg": event_dicts_of(SIGNAL, 250, "ecg")
     }
 
 
@@ -124,7 +133,7 @@ def test_standard_input_is_labelled_as_it_arrives(command):
         process.stdin.writelines(lines[500:])
         process.stdin.close()
         events = list(map(json.loads, [first, *process.stdout]))
-    assert events == records_of(SIGNAL, 250, "stdin")
+    assert events == event_dicts_of(SIGNAL, 250, "stdin")
 
 
 def test_info_shows_the_format_rate_leads_length_and_gaps(table):

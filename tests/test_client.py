@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from gateway import FS, SIGNAL, Gateway
 from polar_h10 import Forwarder
-from support import PATIENCE, ROOT, by_stream, records_of, refusal, streamecg, wait_for
+from support import PATIENCE, ROOT, by_stream, event_dicts_of, refusal, streamecg, wait_for
 
 from streamecg import Sender, StreamEcgError, subscribe
 from streamecg.datasets.synthetic import synthesize
@@ -27,7 +27,7 @@ def test_a_senders_events_equal_the_monitors(server, dtype):
     with Sender(dtype, 360, 3, address=server.address) as sender:
         for part in np.split(signal, [0, 1, 90, 90, 5000]):
             sender.send(part)
-    assert server.stored(dtype) == records_of(signal, 360, dtype)
+    assert server.stored(dtype) == event_dicts_of(signal, 360, dtype)
 
 
 def test_a_device_may_repeat_reorder_and_restart_its_counter(server):
@@ -37,7 +37,7 @@ def test_a_device_may_repeat_reorder_and_restart_its_counter(server):
         sender.send(SIGNAL[5000:], index=0, time=5000 / FS)
     holed = SIGNAL.astype(float)
     holed[4000:5000] = np.nan
-    found, expected = server.stored("restarts"), records_of(holed, FS, "restarts")
+    found, expected = server.stored("restarts"), event_dicts_of(holed, FS, "restarts")
     assert [event["sample"] for event in found] == [event["sample"] for event in expected]
     assert [e["time"] for e in found] == pytest.approx([e["time"] for e in expected], abs=1e-5)
 
@@ -63,7 +63,7 @@ def test_bad_arguments_are_refused_at_once():
 
 def test_a_late_or_slow_subscriber_misses_nothing_and_stalls_nothing(server):
     signal = np.tile(SIGNAL, 20)
-    expected = records_of(signal, FS, "long")
+    expected = event_dicts_of(signal, FS, "long")
     with closing(subscribe("long", after=0, address=server.address, timeout=PATIENCE)) as slow:
         with Sender("long", FS, address=server.address) as sender:
             sender.send(signal[:1000])
@@ -90,7 +90,7 @@ def test_a_subscriber_with_no_place_gets_only_what_is_to_come(server):
 
 def test_replay_and_tail(server, tmp_path):
     np.save(tmp_path / "replayed.npy", SIGNAL)
-    expected = records_of(SIGNAL, FS, "replayed")
+    expected = event_dicts_of(SIGNAL, FS, "replayed")
     address = f"--address={server.address}"
     streamecg("replay", tmp_path / "replayed.npy", "--fs", FS, "--speed", "max", address)
     tail = streamecg("tail", "replayed", address, "--after", 0, "--count", len(expected), "--jsonl")
@@ -131,7 +131,7 @@ def test_the_javascript_gateway(server):
     subprocess.run(
         command, input="\n".join(map(str, SIGNAL)), text=True, check=True, timeout=PATIENCE
     )
-    assert server.stored("from-js") == records_of(SIGNAL, FS, "from-js")
+    assert server.stored("from-js") == event_dicts_of(SIGNAL, FS, "from-js")
 
 
 def test_the_polar_gateway_keeps_time_through_lost_packets(server):

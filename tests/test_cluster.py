@@ -15,9 +15,9 @@ from support import (
     PATIENCE,
     ROOT,
     Server,
+    event_dicts_of,
     fetch,
     frozen,
-    records_of,
     refusal,
     streamecg,
     wait_for,
@@ -25,18 +25,18 @@ from support import (
 
 from streamecg import AlarmLimits, Monitor, Sender, send_label
 from streamecg.bench.cluster.sandbox import sandbox
-from streamecg.events import to_record
+from streamecg.events import to_dict
 from streamecg.models import load_model
 from streamecg.protocol.messages import encode
 from streamecg.service.cluster import packets, subjects
 from streamecg.service.cluster.log import Entry, EventWriter
-from streamecg.service.cluster.partition import Saved
-from streamecg.service.cluster.stream import Patient
+from streamecg.service.cluster.partition import SnapshotKey
+from streamecg.service.cluster.stream import StreamProcessor
 from streamecg.service.cluster.worker import share_of
-from streamecg.service.config import Recipe
+from streamecg.service.config import PipelineConfig
 
 OPEN, CLOSE = ("open", {"session": "one", "fs": FS, "leads": 1}), ("close", {})
-RECIPE = Recipe(load_model("default"), AlarmLimits())
+RECIPE = PipelineConfig(load_model("default"), AlarmLimits())
 
 
 def samples(start=0, stop=None, step=1000):
@@ -112,7 +112,7 @@ def test_a_new_worker_takes_a_share_and_a_frozen_one_does_no_harm():
         for name in names:
             publish(box.urls, name, *samples(8000), CLOSE)
         for name in names:
-            assert finished(box.urls, name) == records_of(SIGNAL, FS, name)
+            assert finished(box.urls, name) == event_dicts_of(SIGNAL, FS, name)
 
 
 def test_shares_are_even_and_a_newcomer_takes_only_its_own():
@@ -134,9 +134,9 @@ def test_a_late_writer_can_neither_repeat_an_event_nor_undo_a_snapshot(box, monk
             "streamecg.service.cluster.log._message_id", lambda event: f"late {event}"
         )
         await late.append([{"id": [2, 0]}, {"id": [3, 0]}])
-        await Saved(cluster, "stream.fenced").save({"sequence": 9})
-        await Saved(cluster, "stream.fenced").save({"sequence": 5})
-        return await Saved(cluster, "stream.fenced").load()
+        await SnapshotKey(cluster, "stream.fenced").save({"sequence": 9})
+        await SnapshotKey(cluster, "stream.fenced").save({"sequence": 5})
+        return await SnapshotKey(cluster, "stream.fenced").load()
 
     assert in_cluster(box.urls, work) == {"sequence": 9}
     assert [e["id"] for e in published(box.urls, "fenced")] == [[1, 0], [2, 0], [2, 1], [3, 0]]
@@ -161,7 +161,7 @@ def test_repeats_reordering_rubbish_and_odd_names_change_nothing(box):
         CLOSE,
     )
     assert subjects.token_of(name) == "a=2Eb=20=3E=20=2A=20=C3=BC"
-    assert finished(box.urls, name) == records_of(SIGNAL, FS, name)
+    assert finished(box.urls, name) == event_dicts_of(SIGNAL, FS, name)
 
 
 def test_a_gateway_hears_what_was_refused(box):
@@ -184,7 +184,7 @@ def test_no_subject_can_stop_a_partition(box):
 
     in_cluster(box.urls, work)
     publish(box.urls, "after", OPEN, *samples(), CLOSE)
-    assert finished(box.urls, "after") == records_of(SIGNAL, FS, "after")
+    assert finished(box.urls, "after") == event_dicts_of(SIGNAL, FS, "after")
 
 
 def test_the_largest_packet_fits(box):
@@ -201,11 +201,11 @@ def test_the_largest_packet_fits(box):
 
 
 def test_a_silent_stream_is_flushed():
-    stop = next(e["sample"] for e in records_of(SIGNAL, FS, "") if e.get("number") == 90) + 20
+    stop = next(e["sample"] for e in event_dicts_of(SIGNAL, FS, "") if e.get("number") == 90) + 20
     with lone_server() as box:
         Worker(box, "--idle=0.5")
         publish(box.urls, "quiet", OPEN, *samples(0, stop))
-        expected = records_of(SIGNAL[:stop], FS, "quiet")
+        expected = event_dicts_of(SIGNAL[:stop], FS, "quiet")
         assert len(expected) > len(Monitor(FS).push(SIGNAL[:stop]))
         wait_for(lambda: plain(published(box.urls, "quiet")) == expected)
 
@@ -286,11 +286,11 @@ def feed(patient, first, *messages):
 
 
 def test_a_lost_packet_becomes_a_hole_and_a_new_session_closes_the_last():
-    patient, parts = Patient(RECIPE, None), samples()
+    patient, parts = StreamProcessor(RECIPE, None), samples()
     events = feed(patient, 1, OPEN, *parts[:3], *parts[4:], ("open", OPEN[1] | {"session": "two"}))
     holed = SIGNAL.astype(float)
     holed[3000:4000] = float("nan")
-    assert plain(events) == records_of(holed, FS, "bed")
+    assert plain(events) == event_dicts_of(holed, FS, "bed")
     assert (events[-1]["type"], events[-1]["session"]) == ("closed", "one")
     assert feed(patient, 100, parts[0])[0] | {"id": 0} == events[0] | {"id": 0, "session": "two"}
 
@@ -301,7 +301,7 @@ def test_a_lost_packet_becomes_a_hole_and_a_new_session_closes_the_last():
 )
 def test_a_label_that_is_sent_again_counts_once(messages, relabels):
     """A bridge resends what it had published but not yet noted when it died."""
-    patient = Patient(RECIPE, None)
+    patient = StreamProcessor(RECIPE, None)
     beat = next(e for e in feed(patient, 1, OPEN, *samples(0, HALF)) if e.get("number") == EARLY)
     kinds = {"close": CLOSE} | {
         label or "undo": ("label", {"number": EARLY, "label": label, "beat": beat})
@@ -309,7 +309,7 @@ def test_a_label_that_is_sent_again_counts_once(messages, relabels):
     }
     events = []
     for sequence, message in enumerate(messages.split(), 100):
-        patient = Patient(RECIPE, msgpack.unpackb(msgpack.packb(patient.snapshot())))
+        patient = StreamProcessor(RECIPE, msgpack.unpackb(msgpack.packb(patient.snapshot())))
         events += feed(patient, sequence, kinds[message])
     assert "".join(e["label"] for e in events if e.get("number") == EARLY) == relabels
 
@@ -317,9 +317,9 @@ def test_a_label_that_is_sent_again_counts_once(messages, relabels):
 def test_a_version_1_snapshot_still_opens_and_its_stream_goes_on():
     saved = msgpack.unpackb((ROOT / "tests/formats/cluster-snapshot-v1.msgpack").read_bytes())
     before = sum(saved["tally"]["counts"].values())
-    events = feed(Patient(RECIPE, saved), 100, *samples(HALF), CLOSE)
+    events = feed(StreamProcessor(RECIPE, saved), 100, *samples(HALF), CLOSE)
     beats = [event for event in events if event["type"] == "beat"]
-    expected = [to_record(e, "", FS) for e in Monitor(FS).push(SIGNAL) if e.type == "beat"]
+    expected = [to_dict(e, "", FS) for e in Monitor(FS).push(SIGNAL) if e.type == "beat"]
     assert beats[0]["number"] == before
     assert beats[-2]["sample"] == pytest.approx(expected[-2]["sample"], abs=120)
     assert "S" not in [beat["label"] for beat in beats[20:]]  # as its label taught

@@ -20,10 +20,10 @@ import pytest
 import yaml
 from gateway import FS, SIGNAL
 from natsio import in_cluster, plain, published
-from support import PATIENCE, ROOT, fetch, records_of, refusal, wait_for
+from support import PATIENCE, ROOT, event_dicts_of, fetch, refusal, wait_for
 
 from streamecg.protocol.messages import encode
-from streamecg.service.cluster.connection import PASSWORD_VARIABLE, USER_VARIABLE, Access
+from streamecg.service.cluster.connection import PASSWORD_VARIABLE, USER_VARIABLE, NatsConfig
 
 FILE = ROOT / "docker-compose.yml"
 SERVICES = yaml.safe_load(FILE.read_text())["services"]
@@ -141,7 +141,7 @@ def test_the_cluster_profile_shows_beats_and_takes_mqtt_devices(tmp_path):
     with Project(tmp_path) as project:
         project.up(profiles=["cluster"])
         send_by_mqtt(project.hosts["nats-2"], "patch")
-        expected = sum(event["type"] == "beat" for event in records_of(SIGNAL, FS, ""))
+        expected = sum(event["type"] == "beat" for event in event_dicts_of(SIGNAL, FS, ""))
         wait_for(lambda: project.beats_shown("bridge", 8591).get("patch") == expected)
         wait_for(lambda: project.beats_shown("bridge", 8591).get("208", 0) >= 3)
 
@@ -165,7 +165,7 @@ def test_the_tls_configuration_and_its_credentials(tmp_path, monkeypatch):
             command = ["nats-server", "-c", "/etc/streamecg/server-tls.conf"]
             project.start(name, command, NATS_CERT=certificate, NATS_KEY=key, NATS_CA=certificate)
         project.start("worker", ["streamecg", "cluster", "worker", "--tls-ca", certificate])
-        access = Access(project.environment("worker")["STREAMECG_NATS"], Path(certificate))
+        access = NatsConfig(project.environment("worker")["STREAMECG_NATS"], Path(certificate))
         flags = ["cluster", "init", "--nats", access.servers, "--tls-ca", certificate]
 
         monkeypatch.setenv(USER_VARIABLE, "streamecg")
@@ -182,4 +182,4 @@ def test_the_tls_configuration_and_its_credentials(tmp_path, monkeypatch):
         send_by_mqtt(
             project.hosts["nats-1"], "patch", ssl.create_default_context(cafile=certificate)
         )
-        wait_for(lambda: plain(published(access, "patch")) == records_of(SIGNAL, FS, "patch"))
+        wait_for(lambda: plain(published(access, "patch")) == event_dicts_of(SIGNAL, FS, "patch"))

@@ -58,15 +58,15 @@ def arrhythmias():
 
 
 @cache
-def lessons():
+def user_labels():
     beats = [event for event in Stages(MODEL, FS, LEADS).push(samples()) if event.type == "beat"]
     return [(beat, "V") for beat in beats if beat.label == "S"][:3]
 
 
 def taught():
     stages = Stages(MODEL, FS, LEADS)
-    for lesson in lessons():
-        stages.classifier.label(*lesson)
+    for user_label in user_labels():
+        stages.classifier.label(*user_label)
     return stages
 
 

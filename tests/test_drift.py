@@ -5,7 +5,7 @@ import pytest
 from support import reference_of, signal_of
 
 from streamecg.models import load_model
-from streamecg.stages.batches import Kind
+from streamecg.stages.batches import MarkKind
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
 from streamecg.training.example import Example, N, V
@@ -19,8 +19,8 @@ def dominant_after_the_change(signal):
     model = load_model("default")
     segments = Segmenter(model, FS, 2).push(np.ascontiguousarray(signal))
     marks, projections = Projector(model, 2).push(segments)
-    later = (marks["sample"] > CHANGE_SECONDS * FS) & (marks["kind"] == Kind.BEAT)
-    return projections["form"]["is_dominant"][later, 0]
+    later = (marks["sample"] > CHANGE_SECONDS * FS) & (marks["kind"] == MarkKind.BEAT)
+    return projections["morphology"]["is_dominant"][later, 0]
 
 
 def test_a_moved_electrode_is_relearned_within_twenty_beats_and_only_by_the_drift_test(monkeypatch):

@@ -12,8 +12,8 @@ from support import (
     COMMAND,
     ROOT,
     Server,
+    event_dicts_of,
     need,
-    records_of,
     refusal,
     streamecg,
     wait_for,
@@ -43,8 +43,8 @@ def test_a_label_corrects_its_beat_and_those_like_it_from_then_on():
 
 
 def test_a_label_taken_back_and_q_teach_nothing():
-    for lessons in ([(EARLY, "N"), (EARLY, None)], [(EARLY, "Q")]):
-        assert taught(*lessons)[-50:] == taught()[-50:]
+    for user_labels in ([(EARLY, "N"), (EARLY, None)], [(EARLY, "Q")]):
+        assert taught(*user_labels)[-50:] == taught()[-50:]
 
 
 def test_the_next_beat_does_not_overrule_a_label():
@@ -96,7 +96,7 @@ def test_a_live_label_equals_the_monitors_touches_no_other_stream_and_survives_k
         assert without_previous(server.stored("bed")) == taught((EARLY, "N"))
         with Sender("other", FS, address=server.address) as sender:
             sender.send(SIGNAL)
-        assert server.stored("other") == records_of(SIGNAL, FS, "other")
+        assert server.stored("other") == event_dicts_of(SIGNAL, FS, "other")
 
 
 def test_labels_are_replayed_when_the_stages_start_afresh(tmp_path):
@@ -129,7 +129,7 @@ def test_a_closed_streams_old_beat_can_be_labelled_and_exported(server, tmp_path
 
     def counts():
         with open_for_reading(server.store) as store:
-            return store.find("closed").tally.counts
+            return store.find("closed").summary.counts
 
     before = counts()
     send_label("closed", 3, "V", address=server.address)

@@ -14,7 +14,7 @@ from support import ROOT, beats_of, events_of
 
 from streamecg import Alarm, Monitor, Relabel, Rhythm, StreamEcgError
 from streamecg.datasets.synthetic import synthesize
-from streamecg.events import from_record, to_record
+from streamecg.events import from_dict, to_dict
 from streamecg.io.annotations import Annotations
 
 
@@ -52,7 +52,7 @@ def test_events_are_frozen_and_survive_the_wire():
     events = events_of(signal, 250)
     events += [Relabel(9, 0, "N", 0.5), Rhythm(9, "VF"), Alarm(9, "pause", True)]
     assert {event.type for event in events} == {"beat", "relabel", "quality", "rhythm", "alarm"}
-    assert [from_record(to_record(event, "s", 250) | {"new": 1}) for event in events] == events
+    assert [from_dict(to_dict(event, "s", 250) | {"new": 1}) for event in events] == events
     assert json.dumps([dataclasses.asdict(event) for event in events])
     with pytest.raises(dataclasses.FrozenInstanceError):
         events[0].sample = 0

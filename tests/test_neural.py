@@ -9,9 +9,9 @@ from rhythms import ecg, sinus
 
 from streamecg.datasets.synthetic import synthesize
 from streamecg.models import Recurrent, load_model, save_model
-from streamecg.numerics.convolution import MOST_VALUES, ConvNet, convolve
+from streamecg.numerics.convolution import MAX_LAYER_VALUES, ConvNet, convolve
 from streamecg.numerics.jit import kernel
-from streamecg.stages.batches import Kind, as_vectors
+from streamecg.stages.batches import MarkKind, as_vectors
 from streamecg.stages.classifier import recurrent
 from streamecg.stages.features import RECURRENT_FEATURES
 from streamecg.stages.projector import Projector
@@ -21,7 +21,7 @@ from streamecg.training.corpus import load_corpus
 from streamecg.training.neural import beats, full_model, signal_state
 from streamecg.training.neural.layers import Layer, as_network, partial_cross_entropy
 from streamecg.training.scorecard.cross_validation import held_out_sources
-from streamecg.training.weak_labels import Known, WeaklyLabelled
+from streamecg.training.weak_labels import WeakLabel, WeaklyLabelled
 
 
 @kernel
@@ -37,7 +37,7 @@ def test_the_convolution_kernel_equals_jax():
         for before, (taps, _, width) in zip(shapes, signal_state.LAYERS, strict=False)
     ]
     inputs = rng.normal(size=(1, LENGTH, CHANNELS)).astype("f4")
-    scratch, logits = np.zeros((2, MOST_VALUES), "f4"), np.zeros(shapes[-1, 2], "f4")
+    scratch, logits = np.zeros((2, MAX_LAYER_VALUES), "f4"), np.zeros(shapes[-1, 2], "f4")
     scratch[0, : inputs.size] = inputs.ravel()
     run_convolutions(ConvNet(shapes, as_network(layers).weights), scratch, logits)
     np.testing.assert_allclose(logits, signal_state.logits_of(layers, inputs)[0], atol=1e-3)
@@ -46,8 +46,8 @@ def test_the_convolution_kernel_equals_jax():
 def test_the_recurrent_kernel_equals_jax():
     model, layers = load_model("default"), beats.Parameters.random(np.random.default_rng(0))
     batch = Projector(model, 2).push(Segmenter(model, 250, 2).push(synthesize(30, 250)[0]))
-    _, opinions = recurrent.RecurrentLabeller(Recurrent(*map(as_network, layers))).opine(batch)
-    is_beat = batch.marks["kind"] == Kind.BEAT
+    _, opinions = recurrent.RecurrentLabeller(Recurrent(*map(as_network, layers))).predict(batch)
+    is_beat = batch.marks["kind"] == MarkKind.BEAT
     inputs = as_vectors(batch.leads)[is_beat, None, :, :RECURRENT_FEATURES]
     carried = np.zeros((1, recurrent.MEMORY), "f4"), np.zeros((1, recurrent.SUMMARY), "f4")
     starts = np.zeros((len(inputs), 1), bool)
@@ -70,7 +70,7 @@ def material(tmp_path_factory):
         signal, truth = synthesize(400, 128, rate=60 + 25 * seed, seed=seed)
         records.append(support.write_record(folder, f"r{seed}", signal, 128, truth))
         signal, _ = ecg([sinus(30, 0.7 + 0.2 * seed)], 128, leads=1)
-        known = np.full(len(signal), Known.NORMAL, np.uint8)
+        known = np.full(len(signal), WeakLabel.NORMAL, np.uint8)
         recordings[f"hand-held/{seed}"] = WeaklyLabelled(signal, 128, known)
     return load_corpus(records, [], [], support.quietly), recordings
 
@@ -78,7 +78,7 @@ def material(tmp_path_factory):
 def test_the_full_recipe_makes_a_model_that_labels_a_new_patient(material, tmp_path, monkeypatch):
     monkeypatch.setattr("streamecg.training.state_windows._JUNK_CHANNELS", 40)
     rounds = full_model.Round(1, 1, 200), full_model.Round(3, 1, 900)
-    effort = full_model.Effort(((1, 60),), 300, rounds, full_model.Round(4, 1, 300))
+    effort = full_model.TrainingBudget(((1, 60),), 300, rounds, full_model.Round(4, 1, 300))
     base = load_model("default")
     model = full_model.train_full(base, *material, effort, 0, support.quietly)
     assert not np.array_equal(model.signal_state.weights, base.signal_state.weights)

@@ -21,7 +21,7 @@ from streamecg.numerics.gaussian_process import GaussianProcess
 from streamecg.numerics.prototypes import active_prototypes, k_medoids
 from streamecg.numerics.transforms import cumulant, s_transform
 from streamecg.numerics.vmd import decompose
-from streamecg.papers.tensor_af import variability
+from streamecg.papers.tensor_af import hrv
 from streamecg.papers.tensor_af.representative import representative_beats, window_of
 from streamecg.papers.tensor_af.similarity import MULTI_LEAD_WEIGHTS, SimilarityModel, choose_ranks
 from streamecg.stages.papers import gp_features, vmd_features
@@ -194,7 +194,7 @@ def test_rank_search_finds_a_class_that_only_the_weaker_lead_shows(rng):
 
 def test_the_hrv_features_agree_with_neurokit2(rng):
     peaks = np.cumsum(rng.integers(500, 1100, 60))
-    ours = dict(zip(variability.NAMES, variability.hrv_features(peaks / 1000), strict=True))
+    ours = dict(zip(hrv.NAMES, hrv.hrv_features(peaks / 1000), strict=True))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import neurokit2 as nk
@@ -208,14 +208,14 @@ def test_the_hrv_features_agree_with_neurokit2(rng):
 
 
 def test_the_toeplitz_distance_and_af_evidence_by_hand(rng):
-    assert variability.toeplitz_distance(np.arange(9.0)) == 0
-    assert variability.toeplitz_distance(np.array([0.0, 1, 4])) == pytest.approx(2 / 3)
-    assert variability.af_evidence(np.full(30, 0.8)) == -28
+    assert hrv.toeplitz_distance(np.arange(9.0)) == 0
+    assert hrv.toeplitz_distance(np.array([0.0, 1, 4])) == pytest.approx(2 / 3)
+    assert hrv.af_evidence(np.full(30, 0.8)) == -28
     # Two points in bins of their own, and then one of them hit again in a premature beat's segment.
-    assert variability.af_evidence(np.array([0.8, 0.8, 0.5, 1.1])) == 2
+    assert hrv.af_evidence(np.array([0.8, 0.8, 0.5, 1.1])) == 2
     assert (
-        variability.af_evidence(np.tile([0.8, 0.8, 0.5, 0.9], 25))
+        hrv.af_evidence(np.tile([0.8, 0.8, 0.5, 0.9], 25))
         < 0
         < 50
-        < variability.af_evidence(rng.uniform(0.4, 1.1, 100))
+        < hrv.af_evidence(rng.uniform(0.4, 1.1, 100))
     )

@@ -29,7 +29,7 @@ from streamecg.models import load_model
 from streamecg.papers import gp_pvc, vmd_lssvm
 from streamecg.papers.beats import Annotated, read_annotated
 from streamecg.papers.tensor_af import one_lead, two_leads
-from streamecg.papers.tensor_af.verdict import VERDICTS, load_rhythm_model
+from streamecg.papers.tensor_af.model import CLASS_NAMES, load_rhythm_model
 from streamecg.scoring.evaluation import score_model
 
 
@@ -116,7 +116,7 @@ def test_the_shipped_rhythm_model_on_recordings_that_it_has_not_seen(split):
     test = some(split.test, 6)
     found = [json.loads(line) for line in streamecg("rhythm", *test, "--json").stdout.splitlines()]
     right = [
-        VERDICTS[truth] == own["rhythm"] for truth, own in zip(test.values(), found, strict=True)
+        CLASS_NAMES[truth] == own["rhythm"] for truth, own in zip(test.values(), found, strict=True)
     ]
     assert np.mean(right) > 0.8
 
@@ -145,7 +145,9 @@ def test_a_ten_second_ecg_in_af_is_called_af_or_too_short():
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_rhythm_model_of_each_version_still_works_and_is_no_beat_model(version):
     path = ROOT / f"tests/formats/rhythm-model-v{version}.npz"
-    assert load_rhythm_model(path).judge(signal_of("mitdb/201")[0][:10_800, 0], 360).rhythm == "AF"
+    assert (
+        load_rhythm_model(path).predict(signal_of("mitdb/201")[0][:10_800, 0], 360).rhythm == "AF"
+    )
     assert "not a model that labels beats" in refusal("classify", "any", "--model", path)
 
 

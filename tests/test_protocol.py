@@ -6,7 +6,7 @@ import pytest
 from gateway import FS, SIGNAL, Gateway
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import records_of
+from support import event_dicts_of
 
 from streamecg.datasets.synthetic import synthesize
 from streamecg.protocol import messages
@@ -23,7 +23,7 @@ def gateway(server):
 
 def assert_labelled(server, gateway, signal=SIGNAL):
     gateway.close()
-    assert server.stored(gateway.stream) == records_of(signal, FS, gateway.stream)
+    assert server.stored(gateway.stream) == event_dicts_of(signal, FS, gateway.stream)
 
 
 def test_repeated_overlapping_and_reordered_packets_change_nothing(server, gateway):
@@ -190,7 +190,7 @@ damaged = st.builds(
 def test_the_decoder_gives_a_request_or_a_refusal(frame):
     try:
         assert isinstance(messages.decode_request(frame), messages.Request)
-    except messages.RefusalError as refusal:
+    except messages.RequestError as refusal:
         code, text = refusal.code, str(refusal)
     else:
         return

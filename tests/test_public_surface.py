@@ -22,7 +22,7 @@ from support import streamecg as run
 import streamecg
 from streamecg.cli.app import app
 from streamecg.datasets.synthetic import synthesize
-from streamecg.events import to_record
+from streamecg.events import to_dict
 from streamecg.protocol import messages
 from streamecg.service.cluster import subjects
 from streamecg.service.web.app import make_app
@@ -97,7 +97,7 @@ def command_outputs(folder):
 def events():
     for kind in get_args(streamecg.Event):
         event = kind(*(0 for field in dataclasses.fields(kind) if field.init))
-        yield from (f"event {event.type}.{key}" for key in to_record(event, "a", 1))
+        yield from (f"event {event.type}.{key}" for key in to_dict(event, "a", 1))
 
 
 class WatchedMessage(defaultdict):
@@ -115,7 +115,7 @@ def requests():
         messages.parse_request(message)
         yield from (f"request {kind}.{key} optional" for key in message.keys() - {*valid, "type"})
         for key in valid:
-            with suppress(messages.RefusalError):
+            with suppress(messages.RequestError):
                 messages.parse_request({k: v for k, v in message.items() if k != key})
                 continue
             yield f"request {kind}.{key} required"
@@ -139,7 +139,7 @@ def replies(server):
     for reply in heard:
         yield from keys(f"reply {reply['type']} ", reply)
     codes = re.findall(r'RefusalError\(\s*"(\w+)"', SOURCE)
-    yield from (f"reply error code={code}" for code in [*codes, *messages.PASSING_ERRORS])
+    yield from (f"reply error code={code}" for code in [*codes, *messages.TRANSIENT_ERRORS])
 
 
 def routes(server):

@@ -12,13 +12,13 @@ import numpy as np
 import psutil
 import pytest
 from gateway import FS, SIGNAL, Gateway
-from support import ROOT, Server, child_named, frozen, records_of, refusal, wait_for
+from support import ROOT, Server, child_named, event_dicts_of, frozen, refusal, wait_for
 
 from streamecg import Monitor, Sender, StreamEcgError
-from streamecg.events import to_record
+from streamecg.events import to_dict
 from streamecg.models import load_model, save_model
 from streamecg.service.config import build_of
-from streamecg.service.pipeline.stage_process import Worker
+from streamecg.service.pipeline.stage_process import StageProcess
 from streamecg.service.store.reader import open_for_reading
 
 HALF = 10_000
@@ -45,7 +45,7 @@ def test_what_was_acknowledged_is_labelled_even_if_its_sender_never_returns(tmp_
             segmenter.kill()
         server.kill()
         server.start()
-        expected = records_of(SIGNAL, FS, gateway.stream)
+        expected = event_dicts_of(SIGNAL, FS, gateway.stream)
         assert wait_for(lambda: server.stored(gateway.stream) == expected)
 
 
@@ -59,13 +59,13 @@ def test_a_sender_buffers_up_to_its_bound_while_the_server_is_away(tmp_path):
         sender.close(timeout=0.1)
     with server:
         sender.close()
-        assert server.stored("patient") == records_of(SIGNAL[:HALF], FS, "patient")
+        assert server.stored("patient") == event_dicts_of(SIGNAL[:HALF], FS, "patient")
 
 
 def test_an_idle_stream_is_flushed_and_can_go_on_after_a_restart(tmp_path):
     monitor = Monitor(FS)
     first, second = (
-        [to_record(event, "idle", FS) for event in monitor.push(part) + monitor.flush()]
+        [to_dict(event, "idle", FS) for event in monitor.push(part) + monitor.flush()]
         for part in (SIGNAL[:HALF], SIGNAL[HALF:])
     )
 
@@ -104,7 +104,7 @@ def test_a_snapshot_of_another_model_is_noticed_and_no_beat_is_lost(tmp_path):
         gateway.send(HALF, len(SIGNAL))
         gateway.close()
         found = [event for event in server.stored(gateway.stream) if event["type"] == "beat"]
-    expected = [event for event in records_of(SIGNAL, FS, "") if event["type"] == "beat"]
+    expected = [event for event in event_dicts_of(SIGNAL, FS, "") if event["type"] == "beat"]
     assert [beat["number"] for beat in found] == list(range(len(expected)))
     np.testing.assert_allclose(
         [b["sample"] for b in found], [b["sample"] for b in expected], atol=2
@@ -127,7 +127,7 @@ def test_a_full_disk_stops_acknowledgements_and_damages_nothing(tmp_path):
             assert sender._outbox.acknowledged <= store.span(1)[1] < len(signal)
         hub.rlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         sender.close()
-        assert server.stored("full") == records_of(signal, FS, "full")
+        assert server.stored("full") == event_dicts_of(signal, FS, "full")
         assert server.get("/health")[0] == 200
     with closing(sqlite3.connect(server.store)) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
@@ -158,7 +158,7 @@ def message(serial, *jobs):
 
 
 def test_a_stage_frees_a_flushed_stream_and_survives_one_that_fails():
-    worker = Worker("segmenter", load_model("default"))
+    worker = StageProcess("segmenter", load_model("default"))
     good = {"id": 1, "open": OPENING, "input": [[0, HALF, "int16", SIGNAL[:HALF].tobytes()]]}
     bad = {"id": 2, "open": OPENING, "input": [[0, 1, "int16", b"odd"]]}
     failed, done = worker.process(message(0, bad, good))["jobs"]
@@ -170,7 +170,7 @@ def test_a_stage_frees_a_flushed_stream_and_survives_one_that_fails():
 
 
 def test_a_stage_reports_a_missed_message_and_refuses_another_model():
-    worker = Worker("classifier", load_model("default"))
+    worker = StageProcess("classifier", load_model("default"))
     assert [worker.process(message(n)).get("broken") for n in (3, 0, 1, 3)] == [
         True,
         None,

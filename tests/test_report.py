@@ -23,8 +23,8 @@ def rows(page):
 
 
 def page_of(source, **request):
-    with open_analyzed(str(source), **request) as case:
-        return render(case)
+    with open_analyzed(str(source), **request) as recording:
+        return render(recording)
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from rhythms import EVERY_RHYTHM, ecg, fibrillation, pattern, run, sinus
-from support import Server, by_stream, records_of, refusal, streamecg, wait_for
+from support import Server, by_stream, event_dicts_of, refusal, streamecg, wait_for
 
 from streamecg import Alarm, AlarmLimits, Monitor, Rhythm, Sender, StreamEcgError
 from streamecg.scoring.episodes import match_episodes, summarise_matches
@@ -122,7 +122,7 @@ def test_new_limits_clear_what_was_standing(tmp_path):
     signal, _ = ecg([sinus(20), sinus(20, 1.8)])
     with Server(tmp_path) as server, Sender("bed", FS, 2, address=server.address) as sender:
         sender.send(signal)
-        wait_for(lambda: len(server.stored("bed")) == len(records_of(signal, FS, "bed")) - 1)
+        wait_for(lambda: len(server.stored("bed")) == len(event_dicts_of(signal, FS, "bed")) - 1)
         server.kill()
         server.flags.append("--alarm=slow=20")
         server.start()

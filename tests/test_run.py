@@ -16,9 +16,9 @@ from support import (
     PATIENCE,
     by_stream,
     child_named,
+    event_dicts_of,
     is_gone,
     need,
-    records_of,
     refusal,
     signal_of,
     streamecg,
@@ -30,7 +30,7 @@ from streamecg.service.store.reader import open_for_reading
 
 ROLES = ("replayer", "segmenter", "projector", "classifier")
 SIGNALS = {name: synthesize(200, 250, seed=seed)[0] for seed, name in enumerate("ab")}
-EXPECTED = {name: records_of(samples, 250, name) for name, samples in SIGNALS.items()}
+EXPECTED = {name: event_dicts_of(samples, 250, name) for name, samples in SIGNALS.items()}
 
 
 @pytest.fixture
@@ -56,7 +56,9 @@ def test_the_pipelines_events_equal_the_monitors_on_real_records():
     need(*records)
     result = streamecg("run", *records, "--speed", "max", "--jsonl")
     names = {record: record.split("/")[1] for record in records}
-    assert by_stream(result.stdout) == {n: records_of(*signal_of(r), n) for r, n in names.items()}
+    assert by_stream(result.stdout) == {
+        n: event_dicts_of(*signal_of(r), n) for r, n in names.items()
+    }
 
 
 def test_two_runs_at_once_do_not_collide(files):

@@ -8,7 +8,7 @@ from itertools import pairwise
 import pytest
 import zmq
 from gateway import FS, SIGNAL, Gateway
-from support import COMMAND, Server, records_of, refusal, streamecg
+from support import COMMAND, Server, event_dicts_of, refusal, streamecg
 
 from streamecg import Sender, StreamEcgError, subscribe
 from streamecg.protocol.connection import Connection
@@ -47,7 +47,7 @@ def guarded(keys, tmp_path_factory):
 def test_a_known_key_sends_and_subscribes_through_separate_stages(guarded, keys):
     with Sender("known", FS, address=guarded.address, **client(keys, "allowed/known")) as sender:
         sender.send(SIGNAL)
-    assert guarded.stored("known") == records_of(SIGNAL, FS, "known")
+    assert guarded.stored("known") == event_dicts_of(SIGNAL, FS, "known")
     with closing(
         subscribe(after=0, address=guarded.address, **client(keys, "allowed/known"))
     ) as events:

@@ -14,10 +14,10 @@ from support import ROOT, Server, beats_of, refusal, streamecg
 
 from streamecg import Sender, StreamEcgError
 from streamecg.datasets.sources import open_recording
-from streamecg.protocol.messages import Fetch, Open, RefusalError
+from streamecg.protocol.messages import Fetch, Open, RequestError
 from streamecg.service.hub.subscriptions import Subscriptions
 from streamecg.service.store.reader import open_for_reading
-from streamecg.service.store.rows import Chunk, SnapshotRow, State
+from streamecg.service.store.rows import Chunk, SnapshotRow, StreamState
 from streamecg.service.store.writer import Store
 
 NAME = "../'; DROP TABLE streams; --"
@@ -73,7 +73,7 @@ def test_a_version_1_store_still_opens_and_its_open_stream_goes_on(tmp_path):
         assert (row.request.stream, row.state, len(samples)) == ("kept", "open", 1300)
         assert sum(event["type"] == "beat" for event in kept.events_of(row.id)) == 11
         assert [(given.beat["number"], given.label) for given in kept.labels(row.id)] == [(3, "S")]
-        assert row.tally.counts == {"N": 9, "S": 1, "V": 1, "Q": 0}
+        assert row.summary.counts == {"N": 9, "S": 1, "V": 1, "Q": 0}
     with server, Gateway(server.address, "kept", "version-1") as gateway:
         assert gateway.open()["next"] == 1300
         gateway.send(1300, 2600)
@@ -123,7 +123,7 @@ def test_every_committed_sample_is_read_once_wherever_it_lies(tmp_path_factory, 
                 values, stamp = committed[0].copy(), committed[1]
             elif step in ("commit", "age"):
                 patch.setattr(
-                    "streamecg.service.store.writer._UNFILED_SECONDS", -1 if step == "age" else 99
+                    "streamecg.service.store.writer._STAGED_SECONDS", -1 if step == "age" else 99
                 )
                 store.prune(time.time())
                 store.commit()
@@ -156,10 +156,10 @@ def test_retention_removes_what_is_old_but_nothing_that_recovery_needs():
         assert (store.span(row.id), store.event_ids()) == ((0, 10_000), (0, 5))
         store.prune(time.time() + 4000)
         assert (store.span(row.id), store.event_ids()) == ((5000, 10_000), (5, 5))
-        with pytest.raises(RefusalError, match="up to id 5 are past the retention"):
+        with pytest.raises(RequestError, match="up to id 5 are past the retention"):
             Subscriptions(store, None).handle(b"", Fetch(3, None), 0)
 
-        row.state = State.CLOSED
+        row.state = StreamState.CLOSED
         store.update(row)
         store.prune(time.time() + 4000)
         assert not list(store.chunks(row.id))

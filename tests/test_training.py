@@ -14,7 +14,7 @@ from streamecg.training import rhythm_transfer, spliced_rhythms
 from streamecg.training.af import train_fibrillation
 from streamecg.training.corpus import load_corpus
 from streamecg.training.example import Example, S, V
-from streamecg.training.rr_series import Rhythm
+from streamecg.training.rr_series import RrSeries
 
 
 def write_record(folder, name, seconds=150, **options):
@@ -74,7 +74,7 @@ def test_a_spliced_rhythm_has_its_beats_where_it_says(planner):
 
 def test_a_transplant_has_the_borrowed_rhythm():
     classes = np.tile([0, 0, 0, S, 0, 0, V, 0], 10)
-    rhythm = Rhythm(np.where(classes, 0.5, 0.9), classes, np.zeros(80, bool))
+    rhythm = RrSeries(np.where(classes, 0.5, 0.9), classes, np.zeros(80, bool))
     made = rhythm_transfer.transplant(example(), rhythm, [example(1)], np.random.default_rng(0))
     np.testing.assert_array_equal(made.classes, classes[:-1])
     first, last = 50, made.samples[-1] + 50  # the signal's ends cut a beat off

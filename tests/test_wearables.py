@@ -6,13 +6,13 @@ from rhythms import ecg, fibrillation, sinus
 from support import beats_of, events_of, reference_of, shared, signal_of
 
 from streamecg import hrv
-from streamecg.analysis.tally import Tally
+from streamecg.analysis.summary import StreamSummary
 from streamecg.datasets.sources import open_recording
-from streamecg.events import Beat, Relabel, final_beats, to_record
+from streamecg.events import Beat, Relabel, final_beats, to_dict
 from streamecg.models import load_model
-from streamecg.stages.batches import Kind
+from streamecg.stages.batches import MarkKind
 from streamecg.stages.chain import Stages
-from streamecg.stages.classifier.prediction import OPINION
+from streamecg.stages.classifier.prediction import PREDICTION
 
 
 def reported(name):
@@ -93,7 +93,7 @@ def test_artefact_between_beats_leaves_the_intervals_and_hrv_alone():
 
 
 def test_a_beat_that_proves_to_be_artefact_leaves_the_rate():
-    tally = Tally()
+    summary = StreamSummary()
     for event in (
         Beat(0, 0, "N", 1.0, None),
         Beat(100, 1, "N", 1.0, 1.0),
@@ -101,8 +101,8 @@ def test_a_beat_that_proves_to_be_artefact_leaves_the_rate():
         Relabel(130, 2, "Q", 0.1),
         Beat(200, 3, "N", 1.0, 1.0),
     ):
-        tally.add(to_record(event, "strap", 100))
-    assert (tally.rate, tally.mean_rate, tally.recent) == (60, 60, "NNQN")
+        summary.add(to_dict(event, "strap", 100))
+    assert (summary.rate, summary.mean_rate, summary.recent) == (60, 60, "NNQN")
 
 
 def follow(intervals, labels):
@@ -110,11 +110,11 @@ def follow(intervals, labels):
     signal, _ = ecg([[(interval, "N") for interval in intervals]], leads=1)
     stages = Stages(load_model("default"), 250, 1)
     batch = stages.projector.push(stages.segmenter.push(signal))
-    beats = np.flatnonzero(batch.marks["kind"] == Kind.BEAT)
+    beats = np.flatnonzero(batch.marks["kind"] == MarkKind.BEAT)
     given = np.log(np.where(np.array([*labels])[:, None] == [*"NSV"], 0.98, 0.01))
-    opinions = np.zeros(len(batch.marks), OPINION)
+    opinions = np.zeros(len(batch.marks), PREDICTION)
     opinions["first"][beats], opinions["second"][beats[1:]] = given, given[:-1]
-    stages.classifier._labeller.opine = lambda batch: (batch.leads, opinions)
+    stages.classifier._labeller.predict = lambda batch: (batch.leads, opinions)
     return labels_of(stages.classifier.push(batch))
 
 

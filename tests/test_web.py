@@ -18,8 +18,8 @@ from support import (
     PATIENCE,
     Server,
     child_named,
+    event_dicts_of,
     fetch,
-    records_of,
     refusal,
     streamecg,
     wait_for,
@@ -206,7 +206,7 @@ def test_2000_streams_in_a_monitor_of_its_own(tmp_path, browser):
     with closing(Store(tmp_path / "big.db", None)) as store:
         for number in range(2000):
             row = store.add_stream(Open(f"bed {number}", "s", FS, 1), "")
-            row.state, row.tally.alarms = "open", ["pause"] * (number == 1234)
+            row.state, row.summary.alarms = "open", ["pause"] * (number == 1234)
             store.update(row)
         store.commit()
     with serving("monitor", tmp_path / "big.db") as (url, _), page_at(browser, f"{url}/") as page:
@@ -252,7 +252,7 @@ def test_other_sites_can_neither_read_nor_label(server):
         assert api(server, "/1/trace?seconds=1", Origin=origin) == 403
         assert api(server, "/1/label", body=body, Origin=origin, **ours) == 403
     assert api(server, "/1/label", body=body, Content_Type="text/plain") == 415
-    assert server.stored(MARKUP) == records_of(SIGNAL, FS, MARKUP)
+    assert server.stored(MARKUP) == event_dicts_of(SIGNAL, FS, MARKUP)
     assert api(server, "", Origin=server.monitor)
 
 

@@ -11,7 +11,7 @@ from streamecg.analysis.timeline import Timeline
 from streamecg.io.recording import Recording
 from streamecg.monitor import Monitor
 from streamecg.utils.arrays import Array
-from streamecg.utils.parallel import read_ahead
+from streamecg.utils.parallel import prefetch
 
 
 def _read_spilled(file: IO[bytes], leads: int, end: int, start: int, stop: int) -> Array:
@@ -35,7 +35,7 @@ def analyze_recording(recording: Recording, model: str, spill: IO[bytes]) -> Ana
     leads = recording.leads
     monitor = Monitor(recording.fs, len(leads), model)
     timeline, end = Timeline(recording.fs), 0
-    for block in read_ahead(_spilling(recording, spill)):
+    for block in prefetch(_spilling(recording, spill)):
         timeline.extend(monitor.push(block))
         end += len(block)
     timeline.extend(monitor.flush())

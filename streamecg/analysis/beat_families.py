@@ -15,7 +15,7 @@ _NEARBY_SECONDS = 90
 _QRS_SECONDS = 0.1
 _RECENT_BEATS = 8
 _ALIKE = 0.9
-_MOST_OF_A_LABEL = 3
+_MAX_PER_LABEL = 3
 
 
 class Template(NamedTuple):
@@ -44,17 +44,18 @@ def _qrs(waveforms: Array, fs: float) -> Array:
     return np.asarray(flat / (np.linalg.norm(flat, axis=1, keepdims=True) + 1e-30))
 
 
-def templates_near(case: AnalyzedRecording, sample: int) -> list[Template]:
+def templates_near(recording: AnalyzedRecording, sample: int) -> list[Template]:
     """The most frequent first. Beats share one if they have the same label and a like QRS."""
-    reach, window = round(_NEARBY_SECONDS * case.fs), _window(case.fs)
-    stop = min(max(sample + reach // 3, case.first + reach), case.end)
-    start = max(stop - reach, case.first)
+    reach, window = round(_NEARBY_SECONDS * recording.fs), _window(recording.fs)
+    stop = min(max(sample + reach // 3, recording.first + reach), recording.end)
+    start = max(stop - reach, recording.first)
     beats = [
-        case.timeline.beat(i) for i in case.timeline.between(start - window[0], stop - window[-1])
+        recording.timeline.beat(i)
+        for i in recording.timeline.between(start - window[0], stop - window[-1])
     ]
     peaks = np.array([beat.sample - start for beat in beats], int)
-    waveforms = np.nan_to_num(case.trace(start, stop))[peaks[:, None] + window]
-    labels, shapes = np.array([beat.label for beat in beats], "U1"), _qrs(waveforms, case.fs)
+    waveforms = np.nan_to_num(recording.trace(start, stop))[peaks[:, None] + window]
+    labels, shapes = np.array([beat.label for beat in beats], "U1"), _qrs(waveforms, recording.fs)
     alike = (shapes @ shapes.T > _ALIKE) & (labels[:, None] == labels) & (labels != "Q")
     templates: list[Template] = []
     while alike.any():
@@ -62,37 +63,39 @@ def templates_near(case: AnalyzedRecording, sample: int) -> list[Template]:
         label = str(labels[members][0])
         earlier = sum(template.label == label for template in templates)
         # A further shape that comes only once is as often noise as a kind of beat.
-        if not earlier or (earlier < _MOST_OF_A_LABEL and members.sum() > 1):
-            median = _levelled(np.median(waveforms[members], axis=0), case.fs)
+        if not earlier or (earlier < _MAX_PER_LABEL and members.sum() > 1):
+            median = _levelled(np.median(waveforms[members], axis=0), recording.fs)
             templates.append(Template(label, int(members.sum()), median))
         alike[members], alike[:, members] = False, False
     return templates
 
 
-def explain(case: AnalyzedRecording, index: int) -> dict[str, Any]:
+def explain(recording: AnalyzedRecording, index: int) -> dict[str, Any]:
     """`chances` are the model's own, before any person's label. `prematurity` is the beat's
     interval over the median of the last eight."""
-    beat, window = case.timeline.beat(index), _window(case.fs)
-    waveform = case.trace(beat.sample + window[0], beat.sample + window[-1] + 1)
-    usual = next((t.waveform for t in templates_near(case, beat.sample) if t.label == "N"), None)
+    beat, window = recording.timeline.beat(index), _window(recording.fs)
+    waveform = recording.trace(beat.sample + window[0], beat.sample + window[-1] + 1)
+    usual = next(
+        (t.waveform for t in templates_near(recording, beat.sample) if t.label == "N"), None
+    )
     facts: dict[str, Any] = {
         "number": beat.number,
         "sample": beat.sample,
         "label": beat.label,
-        "manual": index in case.timeline.manual,
+        "manual": index in recording.timeline.manual,
         "rr": beat.rr,
-        "waveform": _levelled(waveform, case.fs),
+        "waveform": _levelled(waveform, recording.fs),
         "dominant": usual,
     }
     if usual is not None:
-        own, dominant = _qrs(np.nan_to_num([waveform, usual]), case.fs)
+        own, dominant = _qrs(np.nan_to_num([waveform, usual]), recording.fs)
         facts["likeness"] = float(own @ dominant)
-    described = embedding.parse([case.timeline.traits[index]])
-    if described["tag"].all():
+    described = embedding.parse([recording.timeline.embedding[index]])
+    if described["basis_id"].all():
         facts["chances"] = dict(
-            zip("NSV", softmax(embedding.opinions_of(described)[0]).tolist(), strict=True)
+            zip("NSV", softmax(embedding.log_proba_of(described)[0]).tolist(), strict=True)
         )
-    earlier = map(case.timeline.beat, range(max(index - _RECENT_BEATS, 0), index))
+    earlier = map(recording.timeline.beat, range(max(index - _RECENT_BEATS, 0), index))
     if beat.rr and (intervals := [other.rr for other in earlier if other.rr]):
         facts["prematurity"] = beat.rr / float(np.median(intervals))
     return facts

@@ -14,9 +14,9 @@ from streamecg.events import Event
 from streamecg.utils.arrays import Array
 
 LOW_BAND_HZ, HIGH_BAND_HZ = (0.04, 0.15), (0.15, 0.4)
-SHORTEST_WINDOW = 10
+MIN_WINDOW = 10
 #: A longer interval is a pause, or has a missed beat in it.
-_LONGEST_SECONDS = 3.0
+_MAX_SECONDS = 3.0
 _SPECTRUM_HZ = 4
 _SEGMENT_SECONDS = 150
 #: A spectrum needs this long a stretch, and NN intervals for this share of it.
@@ -46,16 +46,16 @@ class Hrv:
     lf_hf: float | None = None
 
 
-class Series(NamedTuple):
+class NnSeries(NamedTuple):
     """For each interval: when it ended, in seconds; its milliseconds; and its last beat's index."""
 
     times: Array
     milliseconds: Array
     beats: Array
 
-    def between(self, start: float, end: float) -> "Series":
+    def between(self, start: float, end: float) -> "NnSeries":
         first, last = np.searchsorted(self.times, [start, end])
-        return Series(*(column[first:last] for column in self))
+        return NnSeries(*(column[first:last] for column in self))
 
     def pairs(self) -> tuple[Array, Array]:
         """Only intervals that share a beat are successive."""
@@ -63,20 +63,20 @@ class Series(NamedTuple):
         return self.milliseconds[:-1][successive], self.milliseconds[1:][successive]
 
 
-def series_of(times: Array, intervals: Array, normal: Array) -> Series:
+def series_of(times: Array, intervals: Array, normal: Array) -> NnSeries:
     """Of the intervals, in seconds or NaN, that have a `normal` beat at both ends."""
-    beats = np.flatnonzero(normal & np.append(False, normal)[:-1] & (intervals <= _LONGEST_SECONDS))
-    return Series(times[beats], 1000 * intervals[beats], beats)
+    beats = np.flatnonzero(normal & np.append(False, normal)[:-1] & (intervals <= _MAX_SECONDS))
+    return NnSeries(times[beats], 1000 * intervals[beats], beats)
 
 
-def nn_series(timeline: Timeline) -> Series:
+def nn_series(timeline: Timeline) -> NnSeries:
     """Beats in atrial fibrillation are labelled N, but are no sinus beats."""
     samples = timeline.samples
     in_af = inside(timeline.spans(samples.max(initial=0) + 1, "AF"), samples)
     return series_of(samples / timeline.fs, timeline.intervals, (timeline.labels == "N") & ~in_af)
 
 
-def _spectral(series: Series) -> dict[str, float]:
+def _spectral(series: NnSeries) -> dict[str, float]:
     """Welch's method, with Hann windows of half the series, or at most 150 s."""
     from scipy.interpolate import CubicSpline, PchipInterpolator
     from scipy.signal import welch
@@ -102,7 +102,7 @@ def _spectral(series: Series) -> dict[str, float]:
     return {"lf": lf, "hf": hf} | ({"lf_hf": lf / hf} if hf > 1e-9 else {})
 
 
-def measure(series: Series, start: float, end: float, spectral: bool = True) -> Hrv:
+def measure(series: NnSeries, start: float, end: float, spectral: bool = True) -> Hrv:
     series = series.between(start, end)
     found: dict[str, float] = {}
     if len(series.times) > 2:
@@ -124,11 +124,11 @@ def measure(series: Series, start: float, end: float, spectral: bool = True) -> 
 
 
 def check_window(window: object) -> None:
-    if not (isinstance(window, Real) and float(window) >= SHORTEST_WINDOW):
-        raise StreamEcgError(f"the window must be at least {SHORTEST_WINDOW} s, not {window!r:.40}")
+    if not (isinstance(window, Real) and float(window) >= MIN_WINDOW):
+        raise StreamEcgError(f"the window must be at least {MIN_WINDOW} s, not {window!r:.40}")
 
 
-def by_window(series: Series, end: float, window: float | None) -> list[Hrv]:
+def by_window(series: NnSeries, end: float, window: float | None) -> list[Hrv]:
     """Windows count from time 0, and the last ends at `end` seconds."""
     if window is None:
         return [measure(series, 0.0, end)] if end else []

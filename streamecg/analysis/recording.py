@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamecg.analysis.timeline import Timeline
-from streamecg.inputs import LARGEST_SAMPLE
+from streamecg.inputs import MAX_SAMPLE
 from streamecg.utils.arrays import Array
 
 #: The trace is shown through one pole at this frequency, which has settled after this long.
@@ -45,7 +45,7 @@ class AnalyzedRecording:
 
         settling = round(_SETTLING_SECONDS * self.fs)
         frames = self.read(start - settling, stop)
-        known = np.abs(frames) < LARGEST_SAMPLE
+        known = np.abs(frames) < MAX_SAMPLE
         # A hole holds the last value, and the start the first, so that neither is a step.
         places = np.where(known, np.arange(len(frames))[:, None], known.argmax(axis=0))
         held = np.take_along_axis(np.where(known, frames, 0), np.maximum.accumulate(places), axis=0)

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from streamecg.analysis.active_learning import Review
+from streamecg.analysis.active_learning import ActiveLearner
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.events import Relabel
 from streamecg.io.annotations import MATCH_SECONDS
@@ -16,51 +16,53 @@ from streamecg.utils.arrays import Array
 _log = logging.getLogger(__name__)
 
 
-class Session:
+class Review:
     """It keeps the case's timeline relabelled. `given` has the labels, by the beats' indices."""
 
     def __init__(
-        self, case: AnalyzedRecording, preference: Array, file: LabelFile | None = None
+        self, recording: AnalyzedRecording, preference: Array, file: LabelFile | None = None
     ) -> None:
-        self.case, self._file = case, file
-        self.given = dict(case.timeline.manual)
-        self._original, self._review = (
-            copy.deepcopy(case.timeline),
-            Review(case.timeline, preference),
+        self.recording, self._file = recording, file
+        self.given = dict(recording.timeline.manual)
+        self._original, self._learner = (
+            copy.deepcopy(recording.timeline),
+            ActiveLearner(recording.timeline, preference),
         )
-        self.take(file.answers if file else [])
+        self.apply(file.answers if file else [])
 
     @property
     def changed(self) -> int:
         """How many beats differ from the model's label without having been labelled themselves."""
-        differing = np.flatnonzero(self.case.timeline.labels != self._original.models_labels)
+        differing = np.flatnonzero(self.recording.timeline.labels != self._original.model_labels)
         return len(set(differing.tolist()) - self.given.keys())
 
-    def most_telling(self, skipped: Collection[int] = ()) -> int | None:
-        return self._review.most_telling(self.given, skipped)
+    def most_informative(self, skipped: Collection[int] = ()) -> int | None:
+        return self._learner.most_informative(self.given, skipped)
 
     def answer(self, index: int, label: str | None) -> None:
-        self.add([Answer(self.case.timeline.beat(index).sample, label)])
+        self.add([Answer(self.recording.timeline.beat(index).sample, label)])
 
     def add(self, answers: list[Answer]) -> None:
         if self._file:
             self._file.add(answers)
-        self.take(answers)
+        self.apply(answers)
 
-    def take(self, answers: list[Answer]) -> None:
+    def apply(self, answers: list[Answer]) -> None:
         """Apply them without saving them."""
-        timeline, strays = self.case.timeline, 0
+        timeline, unmatched = self.recording.timeline, 0
         for sample, label in answers:
             if (index := timeline.nearest(sample, MATCH_SECONDS)) is None:
-                strays += 1
+                unmatched += 1
                 continue
             self.given.pop(index, None)
             self.given |= {index: label} if label else {}
-        if strays:
-            _log.warning("%d labels are at no detected beat, and have no effect", strays)
-        labels, chances = self._review.relabelled(self.given)
+        if unmatched:
+            _log.warning("%d labels are at no detected beat, and have no effect", unmatched)
+        labels, probabilities = self._learner.relabelled(self.given)
         differing = np.flatnonzero(labels != timeline.labels).tolist()
         for index in dict.fromkeys([*differing, *timeline.manual, *self.given]):
-            beat, label = self._original.models_beat(index), str(labels[index])
-            chance = beat.probability if label == beat.label else round(float(chances[index]), 4)
-            timeline.add(Relabel(beat.sample, beat.number, label, chance, index in self.given))
+            beat, label = self._original.model_beat(index), str(labels[index])
+            probability = (
+                beat.probability if label == beat.label else round(float(probabilities[index]), 4)
+            )
+            timeline.add(Relabel(beat.sample, beat.number, label, probability, index in self.given))

@@ -10,7 +10,16 @@ from typing import Self
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.events import Alarm, Beat, Event, Quality, Relabel, Rhythm, set_traits, traits_of
+from streamecg.events import (
+    Alarm,
+    Beat,
+    Event,
+    Quality,
+    Relabel,
+    Rhythm,
+    embedding_of,
+    set_embedding,
+)
 from streamecg.utils.arrays import Array
 
 
@@ -33,12 +42,12 @@ class Timeline:
         self.fs, self.first_number = fs, 0
         self.episodes: list[Episode] = []
         #: Each beat's traits, with the model's last opinion.
-        self.traits: list[bytes | None] = []
+        self.embedding: list[bytes | None] = []
         #: The labels that a person gave, by index, in the order given.
         self.manual: dict[int, str] = {}
-        self._samples, self._intervals, self._chances = array("q"), array("d"), array("d")
+        self._samples, self._intervals, self._probabilities = array("q"), array("d"), array("d")
         self._labels = bytearray()
-        self._lasting: dict[str, Episode] = {}
+        self._ongoing: dict[str, Episode] = {}
 
     @classmethod
     def of(cls, events: Iterable[Event], fs: float) -> Self:
@@ -83,30 +92,30 @@ class Timeline:
         return np.array(self._intervals)
 
     @property
-    def models_labels(self) -> Array:
+    def model_labels(self) -> Array:
         return np.frombuffer(bytes(self._labels), "S1").astype("U1")
 
     @property
     def labels(self) -> Array:
-        labels = self.models_labels
+        labels = self.model_labels
         labels[list(self.manual)] = list(self.manual.values())
         return labels
 
-    def models_beat(self, index: int) -> Beat:
+    def model_beat(self, index: int) -> Beat:
         """With the model's last label, whatever a person said."""
         interval = self._intervals[index]
         beat = Beat(
             self._samples[index],
             self.first_number + index,
             chr(self._labels[index]),
-            self._chances[index],
+            self._probabilities[index],
             None if math.isnan(interval) else interval,
         )
-        set_traits(beat, self.traits[index])
+        set_embedding(beat, self.embedding[index])
         return beat
 
     def beat(self, index: int) -> Beat:
-        beat = self.models_beat(index)
+        beat = self.model_beat(index)
         if label := self.manual.get(index):
             return Beat(beat.sample, beat.number, label, 1.0, beat.rr)
         return beat
@@ -140,22 +149,25 @@ class Timeline:
             )
         self._samples.append(beat.sample)
         self._intervals.append(math.nan if beat.rr is None else beat.rr)
-        self._chances.append(beat.probability)
+        self._probabilities.append(beat.probability)
         self._labels.append(ord(beat.label))
-        self.traits.append(traits_of(beat))
+        self.embedding.append(embedding_of(beat))
 
     def _relabel(self, relabel: Relabel) -> None:
         self.set_manual(relabel.number, relabel.label if relabel.manual else None)
         if 0 <= (index := relabel.number - self.first_number) < len(self) and not relabel.manual:
-            self._labels[index], self._chances[index] = ord(relabel.label), relabel.probability
-            self.traits[index] = traits_of(relabel) or self.traits[index]
+            self._labels[index], self._probabilities[index] = (
+                ord(relabel.label),
+                relabel.probability,
+            )
+            self.embedding[index] = embedding_of(relabel) or self.embedding[index]
 
     def _switch(self, subject: str, event: Event, name: str | None) -> None:
-        if last := self._lasting.pop(subject, None):
+        if last := self._ongoing.pop(subject, None):
             last.end = event.sample
         if name:
-            self._lasting[subject] = Episode(event.type, name, event.sample)
-            self.episodes.append(self._lasting[subject])
+            self._ongoing[subject] = Episode(event.type, name, event.sample)
+            self.episodes.append(self._ongoing[subject])
 
 
 def inside(spans: Array, samples: Array) -> Array:

@@ -8,17 +8,17 @@ from streamecg.bench.scenario import Scenario
 from streamecg.datasets.sources import open_recording
 from streamecg.datasets.synthetic import synthesize
 from streamecg.models import Model
-from streamecg.stages.batches import Kind, concatenate
+from streamecg.stages.batches import MarkKind, concatenate
 from streamecg.stages.projector import make_projector
 from streamecg.stages.segmenter import Segmenter
 from streamecg.utils.arrays import Array
 
 #: Streams share this many scripts, so that a fleet takes no longer to prepare than a ward.
-_MOST_SCRIPTS = 23
+_MAX_DISTINCT = 23
 
 
 @dataclass(frozen=True)
-class Script:
+class Device:
     """Times are seconds from the stream's start."""
 
     fs: float
@@ -48,7 +48,7 @@ def _signal(scenario: Scenario, index: int) -> tuple[Array, float]:
     return signal.astype(np.float32), recording.fs
 
 
-def _script(scenario: Scenario, model: Model, index: int) -> Script:
+def _device(scenario: Scenario, model: Model, index: int) -> Device:
     rng = np.random.default_rng([scenario.seed, index])
     signal, fs = _signal(scenario, index)
     packet = max(round(scenario.packet_ms * fs / 1000), 1)
@@ -69,15 +69,15 @@ def _script(scenario: Scenario, model: Model, index: int) -> Script:
     ]
     decided = usable[(marks["known_at"] - 1) // packet]
     decided[len(live.marks) :] = np.nan
-    is_beat = marks["kind"] == Kind.BEAT
+    is_beat = marks["kind"] == MarkKind.BEAT
     delays = (marks["known_at"] - marks["sample"]) / fs
-    return Script(
+    return Device(
         fs, signal, packet, due, marks["sample"][is_beat], delays[is_beat], decided[is_beat]
     )
 
 
-def write_scripts(scenario: Scenario, model: Model) -> list[Script]:
+def simulate_devices(scenario: Scenario, model: Model) -> list[Device]:
     """One for each stream."""
-    count = min(scenario.streams, len(scenario.sources) or _MOST_SCRIPTS)
-    scripts = [_script(scenario, model, index) for index in range(count)]
-    return [scripts[stream % count] for stream in range(scenario.streams)]
+    count = min(scenario.streams, len(scenario.sources) or _MAX_DISTINCT)
+    devices = [_device(scenario, model, index) for index in range(count)]
+    return [devices[stream % count] for stream in range(scenario.streams)]

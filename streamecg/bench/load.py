@@ -12,22 +12,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.bench.devices import Script
+from streamecg.bench.devices import Device
 from streamecg.errors import StreamEcgError
 from streamecg.protocol.connection import Connection, Outbox
 from streamecg.protocol.messages import STAMPS, Open
-from streamecg.protocol.requests import Subscription, no_answer
+from streamecg.protocol.requests import Subscription, no_answer_message
 from streamecg.protocol.sockets import Security
-from streamecg.service.processes import quieten_collector
+from streamecg.service.processes import tune_garbage_collector
 from streamecg.utils.arrays import Array
 
-_PATIENCE_SECONDS = 60.0
-_LONGEST_NAP_SECONDS = 0.002
+_TIMEOUT_SECONDS = 60.0
+_MAX_NAP_SECONDS = 0.002
 #: A sender this far behind its clock has shown enough, and would only fill the memory.
-_MOST_BACKLOG_BYTES = 2**20
+_MAX_BACKLOG_BYTES = 2**20
 
 
-class Heard(NamedTuple):
+class Received(NamedTuple):
     """For each beat that arrived. Times are seconds from its stream's start."""
 
     streams: Array
@@ -43,11 +43,11 @@ class _Listener(threading.Thread):
         self._streams = streams
         self.values = array("d")
         self.stopping = False
-        deadline = time.monotonic() + _PATIENCE_SECONDS
+        deadline = time.monotonic() + _TIMEOUT_SECONDS
         while self._subscription.fetch() is None:
             if time.monotonic() > deadline:
                 self._subscription.close()
-                raise StreamEcgError(no_answer(address, _PATIENCE_SECONDS))
+                raise StreamEcgError(no_answer_message(address, _TIMEOUT_SECONDS))
 
     def run(self) -> None:
         with closing(self._subscription):
@@ -65,16 +65,16 @@ class _Listener(threading.Thread):
                         )
 
 
-def _schedule(scripts: Sequence[Script], starts: Array) -> Iterator[tuple[float, int, int]]:
+def _schedule(devices: Sequence[Device], starts: Array) -> Iterator[tuple[float, int, int]]:
     """(due, stream, packet) in time order."""
     orders = {}
-    for script in scripts:
-        if id(script) not in orders:
-            order = np.argsort(script.due)[: np.isfinite(script.due).sum()]
-            orders[id(script)] = list(zip(script.due[order].tolist(), order.tolist(), strict=True))
+    for device in devices:
+        if id(device) not in orders:
+            order = np.argsort(device.due)[: np.isfinite(device.due).sum()]
+            orders[id(device)] = list(zip(device.due[order].tolist(), order.tolist(), strict=True))
 
     def of(stream: int, start: float) -> Iterator[tuple[float, int, int]]:
-        return ((start + due, stream, packet) for due, packet in orders[id(scripts[stream])])
+        return ((start + due, stream, packet) for due, packet in orders[id(devices[stream])])
 
     return heapq.merge(*(of(stream, start) for stream, start in enumerate(starts.tolist())))
 
@@ -86,45 +86,45 @@ def _await(
         while not done(outbox):
             if outbox.error:
                 raise StreamEcgError(f"{address} refused a stream: {outbox.error}")
-            if time.monotonic() - connection.last_heard > _PATIENCE_SECONDS:
-                raise StreamEcgError(no_answer(address, _PATIENCE_SECONDS))
+            if time.monotonic() - connection.last_heard > _TIMEOUT_SECONDS:
+                raise StreamEcgError(no_answer_message(address, _TIMEOUT_SECONDS))
             connection.pump(0.01)
 
 
 def _send_all(
-    connection: Connection, outboxes: list[Outbox], scripts: Sequence[Script], starts: Array
+    connection: Connection, outboxes: list[Outbox], devices: Sequence[Device], starts: Array
 ) -> None:
     # Waking for each of a fleet's packets would cost the generator a core. Packets then leave a
     # little late, which counts against the pipeline.
-    shortest_sleep = min(len(scripts) * 1e-6, _LONGEST_NAP_SECONDS)
-    for due, stream, packet in _schedule(scripts, starts):
+    shortest_sleep = min(len(devices) * 1e-6, _MAX_NAP_SECONDS)
+    for due, stream, packet in _schedule(devices, starts):
         if due > time.time() or not stream % 64:
             connection.pump()
             if (early := due - time.time()) > 0:
                 time.sleep(max(early, shortest_sleep))
-        script, first = scripts[stream], packet * scripts[stream].packet
-        if outboxes[stream].bytes > _MOST_BACKLOG_BYTES:
+        device, first = devices[stream], packet * devices[stream].packet
+        if outboxes[stream].bytes > _MAX_BACKLOG_BYTES:
             return
-        connection.send(outboxes[stream], first, script.signal[first : first + script.packet])
+        connection.send(outboxes[stream], first, device.signal[first : first + device.packet])
 
 
-def play(scripts: Sequence[Script], address: str, security: Security) -> Heard:
+def play(devices: Sequence[Device], address: str, security: Security) -> Received:
     session = uuid.uuid4().hex
-    names = {f"bench-{session[:6]}-{stream}": stream for stream in range(len(scripts))}
+    names = {f"bench-{session[:6]}-{stream}": stream for stream in range(len(devices))}
     listener = _Listener(address, security, names)
     listener.start()
     try:
         with closing(Connection(address, security)) as connection:
             outboxes = [
-                connection.open(Open(name, session, script.fs, script.signal.shape[1], stamps=True))
-                for name, script in zip(names, scripts, strict=True)
+                connection.open(Open(name, session, device.fs, device.signal.shape[1], stamps=True))
+                for name, device in zip(names, devices, strict=True)
             ]
             _await(connection, outboxes, lambda outbox: outbox.acknowledged is not None, address)
-            quieten_collector()  # or its stalls here would be blamed on the pipeline
+            tune_garbage_collector()  # or its stalls here would be blamed on the pipeline
             # Real devices do not all start, send or beat at one instant.
-            spread = 2.0 if len(scripts) > 1 else 0.0
-            starts = time.time() + 0.1 + np.random.default_rng(0).uniform(0, spread, len(scripts))
-            _send_all(connection, outboxes, scripts, starts)
+            spread = 2.0 if len(devices) > 1 else 0.0
+            starts = time.time() + 0.1 + np.random.default_rng(0).uniform(0, spread, len(devices))
+            _send_all(connection, outboxes, devices, starts)
             # Closing every stream at once is a burst that the last beats should not be timed in.
             _await(connection, outboxes, lambda outbox: not outbox.bytes, address)
             time.sleep(0.2)
@@ -136,4 +136,4 @@ def play(scripts: Sequence[Script], address: str, security: Security) -> Heard:
     listener.join()
     table = np.array(listener.values).reshape(-1, len(STAMPS) + 3)
     streams = table[:, 0].astype(int)
-    return Heard(streams, table[:, 1].astype(np.int64), table[:, 2:] - starts[streams, None])
+    return Received(streams, table[:, 1].astype(np.int64), table[:, 2:] - starts[streams, None])

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from streamecg.bench.devices import Script
-from streamecg.bench.load import Heard
+from streamecg.bench.devices import Device
+from streamecg.bench.load import Received
 from streamecg.utils.arrays import Array
 
 PERCENTILES = {"p50": 50, "p95": 95, "p99": 99, "worst": 100}
@@ -55,18 +55,18 @@ class Result:
         return within and not self.lost and not self.unexpected
 
 
-def tally(scripts: Sequence[Script], heard: Heard) -> Result:
-    order = np.argsort(heard.streams, kind="stable")
-    own_rows = np.split(order, np.searchsorted(heard.streams[order], range(1, len(scripts))))
+def match_beats(devices: Sequence[Device], received: Received) -> Result:
+    order = np.argsort(received.streams, kind="stable")
+    own_rows = np.split(order, np.searchsorted(received.streams[order], range(1, len(devices))))
     found, delays, times = 0, [], []
-    for script, rows in zip(scripts, own_rows, strict=True):
-        _, wanted, got = np.intersect1d(script.beats, heard.samples[rows], return_indices=True)
+    for device, rows in zip(devices, own_rows, strict=True):
+        _, wanted, got = np.intersect1d(device.beats, received.samples[rows], return_indices=True)
         found += len(wanted)
-        timed = np.isfinite(script.decided[wanted])
-        delays.append(script.delays[wanted[timed]])
-        times.append(np.column_stack([script.decided[wanted], heard.times[rows[got]]])[timed])
-    beats = sum(len(script.beats) for script in scripts)
-    extra = len(heard.samples) - found
+        timed = np.isfinite(device.decided[wanted])
+        delays.append(device.delays[wanted[timed]])
+        times.append(np.column_stack([device.decided[wanted], received.times[rows[got]]])[timed])
+    beats = sum(len(device.beats) for device in devices)
+    extra = len(received.samples) - found
     return Result(
-        len(scripts), beats, beats - found, extra, np.concatenate(delays), np.concatenate(times)
+        len(devices), beats, beats - found, extra, np.concatenate(delays), np.concatenate(times)
     )

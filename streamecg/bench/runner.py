@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from streamecg.bench.devices import write_scripts
+from streamecg.bench.devices import simulate_devices
 from streamecg.bench.load import play
-from streamecg.bench.results import Result, tally
+from streamecg.bench.results import Result, match_beats
 from streamecg.bench.scenario import Scenario
 from streamecg.models import load_model
 from streamecg.protocol.sockets import Security
@@ -17,7 +17,7 @@ from streamecg.service.processes import Child, free_port
 
 #: The search ends when the most streams that held and the fewest that did not are this close.
 _PRECISION = 0.1
-_MOST_STREAMS = 100_000
+_MAX_STREAMS = 100_000
 _log = logging.getLogger(__name__)
 
 
@@ -27,7 +27,7 @@ def own_pipeline(scenario: Scenario, model: str, workers: int) -> Iterator[str]:
     address = f"tcp://127.0.0.1:{free_port()}"
     with TemporaryDirectory(prefix="streamecg-") as folder:
         store = f"--store={Path(folder, 'bench.db')}" if scenario.store else "--no-store"
-        flags = [f"--model={model}", f"--workers={workers}", f"--max-streams={_MOST_STREAMS}"]
+        flags = [f"--model={model}", f"--workers={workers}", f"--max-streams={_MAX_STREAMS}"]
         server = Child("hub", ["serve", f"--listen={address}", store, *flags], quiet=True)
         try:
             yield address
@@ -36,9 +36,9 @@ def own_pipeline(scenario: Scenario, model: str, workers: int) -> Iterator[str]:
 
 
 def measure(scenario: Scenario, model: str, address: str, security: Security) -> Result:
-    scripts = write_scripts(scenario, load_model(model))
+    devices = simulate_devices(scenario, load_model(model))
     _log.info("playing %d streams for %g s", scenario.streams, scenario.seconds)
-    return tally(scripts, play(scripts, address, security))
+    return match_beats(devices, play(devices, address, security))
 
 
 def search(
@@ -46,7 +46,7 @@ def search(
 ) -> Result:
     """Doubles, then bisects. Returns the largest run that held, or else that of one stream."""
     best: Result | None = None
-    held, failed, streams = 0, _MOST_STREAMS + 1, scenario.streams
+    held, failed, streams = 0, _MAX_STREAMS + 1, scenario.streams
     while True:
         result = run(replace(scenario, streams=streams))
         _log.info("%d streams: %s", streams, "held" if result.holds(budget) else "did not hold")

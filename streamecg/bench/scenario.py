@@ -6,15 +6,15 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from streamecg.errors import StreamEcgError
-from streamecg.inputs import HIGHEST_FS, LOWEST_FS, MOST_LEADS
+from streamecg.inputs import MAX_FS, MAX_LEADS, MIN_FS
 from streamecg.io.readers.text.decoding import detect_encoding
 
 VERSION = 1
 _RANGES = {
     "streams": (1, 100_000),
     "seconds": (2, 3600),
-    "fs": (LOWEST_FS, HIGHEST_FS),
-    "leads": (1, MOST_LEADS),
+    "fs": (MIN_FS, MAX_FS),
+    "leads": (1, MAX_LEADS),
     "packet_ms": (1, 2000),
     "jitter_ms": (0, 10_000),
     "loss": (0, 0.9),

@@ -10,7 +10,7 @@ import typer
 
 from streamecg.analysis.analyze import analyze_recording
 from streamecg.analysis.recording import AnalyzedRecording
-from streamecg.analysis.review import Session
+from streamecg.analysis.review import Review
 from streamecg.cli import console
 from streamecg.datasets.sources import open_recording
 from streamecg.errors import StreamEcgError
@@ -56,5 +56,5 @@ def open_analyzed(
             recording = analyze_recording(open_recording(source, leads, fs), model, spill)
         if labels:
             given = read_labels(labels, recording.fs, recording.identity)
-            Session(recording, load_model(model).preference).take(given)
+            Review(recording, load_model(model).preference).apply(given)
         yield recording

@@ -13,12 +13,12 @@ from typing import IO, TYPE_CHECKING, Annotated
 import typer
 
 from streamecg.alarm_limits import AlarmLimits
-from streamecg.analysis.tally import Tally
+from streamecg.analysis.summary import StreamSummary
 from streamecg.cli import console, options
 from streamecg.cli.event_text import print_events, summarise
 from streamecg.errors import StreamEcgError
-from streamecg.events import Event, final_beats, to_record
-from streamecg.utils.parallel import map_on_all_cores
+from streamecg.events import Event, final_beats, to_dict
+from streamecg.utils.parallel import parallel_map
 
 if TYPE_CHECKING:
     from streamecg.io.recording import Recording
@@ -35,7 +35,7 @@ class _Job:
     text: IO[str] | None
     stem: Path | None
     interrupted: threading.Event
-    tally: Tally = field(default_factory=Tally)
+    summary: StreamSummary = field(default_factory=StreamSummary)
     error: StreamEcgError | None = None
 
     def run(self) -> "_Job":
@@ -58,7 +58,7 @@ class _Job:
         if self.error:
             raise self.error
         where = f"; wrote {self.stem}.csv and .secg" if self.stem else ""
-        summarise(self.recording.name, self.tally, where)
+        summarise(self.recording.name, self.summary, where)
 
     def _events(self) -> Iterator[Event]:
         from streamecg.monitor import Monitor
@@ -73,9 +73,9 @@ class _Job:
         yield from self._passing(monitor.flush())
 
     def _passing(self, events: list[Event]) -> list[Event]:
-        records = [to_record(event, self.recording.name, self.recording.fs) for event in events]
+        records = [to_dict(event, self.recording.name, self.recording.fs) for event in events]
         for record in records:
-            self.tally.add(record)
+            self.summary.add(record)
         if self.text:
             print_events(records, self.jsonl, self.text)
         return events
@@ -116,8 +116,8 @@ def classify(
 
     jobs = map(job, batch)
     try:
-        for done in map(_Job.run, jobs) if in_turn else map_on_all_cores(_Job.run, jobs):
-            with batch.surviving():
+        for done in map(_Job.run, jobs) if in_turn else parallel_map(_Job.run, jobs):
+            with batch.reporting_errors():
                 done.report()
     finally:
         interrupted.set()

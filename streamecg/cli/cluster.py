@@ -62,14 +62,14 @@ def init(
     """Make the log in another shape than the default, before any worker does."""
     import asyncio
 
-    from streamecg.service.cluster.connection import Access, connect
-    from streamecg.service.cluster.resources import Shape, join
+    from streamecg.service.cluster.connection import NatsConfig, connect
+    from streamecg.service.cluster.resources import LogConfig, join
 
-    wanted = Shape(partitions, retention, replicas)
+    wanted = LogConfig(partitions, retention, replicas)
 
-    async def make() -> Shape:
-        async with connect(Access(servers, ca, certificate, insecure)) as client:
-            return (await join(client, wanted)).shape
+    async def make() -> LogConfig:
+        async with connect(NatsConfig(servers, ca, certificate, insecure)) as client:
+            return (await join(client, wanted)).log_config
 
     found = asyncio.run(make())
     facts = f"{found.partitions} partitions, {found.hours:g} hours and {found.replicas} replicas"
@@ -99,14 +99,14 @@ def worker(
     import asyncio
 
     from streamecg.models import load_model
-    from streamecg.service.cluster.connection import Access
-    from streamecg.service.cluster.resources import Shape
+    from streamecg.service.cluster.connection import NatsConfig
+    from streamecg.service.cluster.resources import LogConfig
     from streamecg.service.cluster.worker import work
-    from streamecg.service.config import Recipe
+    from streamecg.service.config import PipelineConfig
 
-    recipe = Recipe(load_model(model), options.parse_alarms(alarms))
+    config = PipelineConfig(load_model(model), options.parse_alarms(alarms))
     console.announce_compiling()
-    asyncio.run(work(Access(servers, ca, certificate, insecure), Shape(), recipe, idle))
+    asyncio.run(work(NatsConfig(servers, ca, certificate, insecure), LogConfig(), config, idle))
 
 
 @cluster.command()
@@ -132,21 +132,26 @@ def bridge(
         console.set_up_logging(as_json=True)
     from streamecg.protocol.sockets import Security, Sockets
     from streamecg.service.cluster.bridge import BridgeConnector
-    from streamecg.service.cluster.connection import Access
-    from streamecg.service.cluster.nats_thread import Link
-    from streamecg.service.cluster.resources import Shape
+    from streamecg.service.cluster.connection import NatsConfig
+    from streamecg.service.cluster.nats_thread import NatsThread
+    from streamecg.service.cluster.resources import LogConfig
     from streamecg.service.hosting import Host
-    from streamecg.service.hub.loop import Door, Hub, Limits
+    from streamecg.service.hub.loop import Hub, Limits, ListenConfig
     from streamecg.service.server import Pipeline
 
     security = Security.for_server(key, allow, insecure)
-    door = Door(listen or DEFAULT_ADDRESS, security, Limits(idle, max_streams))
+    listen_config = ListenConfig(listen or DEFAULT_ADDRESS, security, Limits(idle, max_streams))
     with ExitStack() as stack:
-        link = stack.enter_context(
-            closing(Link(Access(servers, ca, certificate, insecure), Shape()))
+        nats_thread = stack.enter_context(
+            closing(NatsThread(NatsConfig(servers, ca, certificate, insecure), LogConfig()))
         )
-        host = Host(stack, door, web, store, retention)
-        hub = Hub(stack.enter_context(closing(Sockets())), host.store, door, BridgeConnector(link))
+        host = Host(stack, listen_config, web, store, retention)
+        hub = Hub(
+            stack.enter_context(closing(Sockets())),
+            host.store,
+            listen_config,
+            BridgeConnector(nats_thread),
+        )
         host.serve(Pipeline(hub, []), model, key, metrics)
 
 

@@ -9,7 +9,7 @@ import typer
 from streamecg.cli import console, options
 from streamecg.cli.score_tables import as_tables, has_beats, has_lethal_rhythms, rhythm_table
 from streamecg.errors import StreamEcgError
-from streamecg.utils.parallel import map_on_all_cores
+from streamecg.utils.parallel import parallel_map
 
 
 def _score_beat_times(
@@ -53,7 +53,7 @@ def _score_bedside_alarms(
             load_model(model), recording.read(), recording.fs, found[source], limits
         )
 
-    scores = list(console.track(map_on_all_cores(score, found), len(found), "scoring alarms"))
+    scores = list(console.track(parallel_map(score, found), len(found), "scoring alarms"))
     return [s for s in sources if s not in found], {"bedside_alarms": summarise_bedside(scores)}
 
 
@@ -92,7 +92,7 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Score a model or annotation files as ANSI/AAMI EC57 does."""
-    from streamecg.datasets.record_lists import expand_sets
+    from streamecg.datasets.record_lists import expand_record_sets
     from streamecg.datasets.sources import annotation_path, open_recording
     from streamecg.io.annotations import read_annotations
     from streamecg.io.writers import ANNOTATOR
@@ -108,7 +108,7 @@ def evaluate(
         path = annotation_path(source, annotator or ANNOTATOR)
         return score_file(annotations / path.name if annotations else path, recording, truth, start)
 
-    sources, limits = expand_sets(records or ["ds2"]), options.parse_alarms(alarms)
+    sources, limits = expand_record_sets(records or ["ds2"]), options.parse_alarms(alarms)
     if beat_times:
         of_times = _score_beat_times(sources, beat_times, reference, model, start)
         print(json.dumps(of_times) if as_json else "\n".join(rhythm_table(of_times)))
@@ -117,7 +117,7 @@ def evaluate(
     if not (annotator or annotations):
         sources, summary = _score_bedside_alarms(sources, model, leads, fs, alarms)
     if sources:
-        scores = list(console.track(map_on_all_cores(score, sources), len(sources), "scoring"))
+        scores = list(console.track(parallel_map(score, sources), len(sources), "scoring"))
         summary |= summarise(scores, start)
         if not (has_beats(summary) or has_lethal_rhythms(summary)):
             raise StreamEcgError(

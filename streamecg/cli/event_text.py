@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from typing import IO, Any
 
-from streamecg.analysis.tally import Tally
+from streamecg.analysis.summary import StreamSummary
 from streamecg.cli.console import printable
 
 EventRecord = Mapping[str, Any]
@@ -46,12 +46,12 @@ def print_events(events: Iterable[EventRecord], jsonl: bool, file: IO[str] | Non
         file.flush()
 
 
-def summarise(stream: str, tally: Tally, more: str = "") -> None:
-    counts = ", ".join(f"{count} {label}" for label, count in tally.counts.items())
-    rate, (lowest, highest) = tally.mean_rate, _LIKELY_RATES
+def summarise(stream: str, summary: StreamSummary, more: str = "") -> None:
+    counts = ", ".join(f"{count} {label}" for label, count in summary.counts.items())
+    rate, (lowest, highest) = summary.mean_rate, _LIKELY_RATES
     pace = f", {rate:.0f} a minute" if rate else ""
-    _log.info("%s: %d beats (%s)%s%s", stream, tally.beats, counts, pace, more)
-    if tally.counts["Q"] >= tally.beats / 2:
+    _log.info("%s: %d beats (%s)%s%s", stream, summary.beats, counts, pace, more)
+    if summary.counts["Q"] >= summary.beats / 2:
         _log.warning("%s: few or no clear beats; check that it is an ECG, and --fs", stream)
     elif rate and not lowest <= rate <= highest:
         _log.warning("%s: %.0f beats a minute is unusual; check the rate (--fs)", stream, rate)

@@ -38,7 +38,7 @@ def export(
             request, (first, end) = row.request, reader.span(row.id)
             opened = datetime.fromtimestamp(row.opened).astimezone().isoformat(" ", "seconds")
             line = f"{request.stream}  {opened}  {row.state}  {request.fs:g} Hz x {request.leads}"
-            line += f"  {clock((end - first) / request.fs)} kept  {row.tally.beats} beats"
+            line += f"  {clock((end - first) / request.fs)} kept  {row.summary.beats} beats"
             if folder and first < end:
                 line += f"  -> {export_stream(reader, row, folder, as_csv)}"
             print(printable(line))

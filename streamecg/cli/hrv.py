@@ -11,10 +11,10 @@ import typer
 from streamecg.cli import analyzed_source, options
 from streamecg.cli.destinations import check_destination
 from streamecg.cli.event_text import clock
-from streamecg.utils.atomic import replacing
+from streamecg.utils.atomic import atomic_write
 
 if TYPE_CHECKING:
-    from streamecg.analysis.hrv import Series
+    from streamecg.analysis.hrv import NnSeries
 
 _NN_HEADER = "number,time,nn_ms"
 _COLUMNS = {
@@ -39,8 +39,8 @@ def _figures(window: dict[str, Any]) -> list[str]:
     return ["-" if value is None else f"{value:.{digits}f}" for value, digits in values]
 
 
-def _write_series(path: Path, series: "Series", first_number: int) -> None:
-    with replacing(path) as partial, partial.open("w", newline="") as file:
+def _write_series(path: Path, series: "NnSeries", first_number: int) -> None:
+    with atomic_write(path) as partial, partial.open("w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(_NN_HEADER.split(","))
         for time, milliseconds, index in zip(*series, strict=True):
@@ -66,14 +66,14 @@ def hrv(
     check_window(window)
     if nn:
         check_destination(nn, _NN_HEADER.encode(), "a list of NN intervals")
-    with analyzed_source.open_analyzed(source, stream, leads, fs, model, labels) as case:
-        series, end = nn_series(case.timeline), case.end / case.fs
+    with analyzed_source.open_analyzed(source, stream, leads, fs, model, labels) as recording:
+        series, end = nn_series(recording.timeline), recording.end / recording.fs
     windows = [asdict(each) for each in by_window(series, end, window)]
     whole = asdict(measure(series, 0.0, end))
     if nn:
-        _write_series(nn, series, case.timeline.first_number)
+        _write_series(nn, series, recording.timeline.first_number)
     if as_json:
-        print(json.dumps({"stream": case.name, "whole": whole, "windows": windows}))
+        print(json.dumps({"stream": recording.name, "whole": whole, "windows": windows}))
         return
     print(_row("from", [title for title, _ in _COLUMNS.values()]))
     for each in windows if len(windows) > 1 else ():

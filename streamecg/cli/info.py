@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 
 
 def _facts(recording: "Recording") -> dict[str, Any]:
-    from streamecg.io.gaps import survey
+    from streamecg.io.gaps import find_gaps
 
-    found, fs = survey(recording), recording.fs
+    found, fs = find_gaps(recording), recording.fs
     return {
         "source": recording.source,
         "format": recording.contents.format,
@@ -65,7 +65,7 @@ def info(
 
     batch = SourceBatch(sources, leads, fs)
     for recording in batch:
-        with batch.surviving():
+        with batch.reporting_errors():
             facts = _facts(recording)
             lines = [json.dumps(facts)] if as_json else map(console.printable, _lines(facts))
             print(*lines, sep="\n")

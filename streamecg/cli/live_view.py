@@ -10,8 +10,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from streamecg.alarm_limits import BY_GRAVITY
-from streamecg.analysis.tally import Tally
+from streamecg.alarm_limits import BY_PRIORITY
+from streamecg.analysis.summary import StreamSummary
 from streamecg.cli.console import printable
 from streamecg.cli.event_text import EventRecord, as_line, clock
 from streamecg.service.hub.statistics import Statistics
@@ -21,25 +21,25 @@ _REFRESH_SECONDS = 0.2
 _LATEST_EVENTS = 6
 #: The lines and columns that are taken whatever the streams and their labels.
 _FIXED_LINES, _FIXED_COLUMNS = _LATEST_EVENTS + 6, 48
-_LONGEST_NAME = 16
+_MAX_NAME = 16
 
 
-def _state(tally: Tally, room: int) -> Text:
+def _state(summary: StreamSummary, room: int) -> Text:
     """The gravest comes first, so that a narrow terminal cuts off what matters least."""
-    alarms = [alarm for alarm in BY_GRAVITY if alarm in tally.alarms]
-    alarms += [alarm for alarm in tally.alarms if alarm not in BY_GRAVITY]  # from a newer server
-    states = [*alarms, *([tally.rhythm] if tally.rhythm != "N" else [])]
-    states += [f"unusable: {tally.fault}"] if tally.fault else []
+    alarms = [alarm for alarm in BY_PRIORITY if alarm in summary.alarms]
+    alarms += [alarm for alarm in summary.alarms if alarm not in BY_PRIORITY]  # from a newer server
+    states = [*alarms, *([summary.rhythm] if summary.rhythm != "N" else [])]
+    states += [f"unusable: {summary.fault}"] if summary.fault else []
     flags = Text(printable(" ".join(states))[:room], "reverse")
-    shown = 0 if tally.fault else room - len(flags) - bool(flags)
-    recent = tally.recent[-shown:] if shown > 0 else ""
+    shown = 0 if summary.fault else room - len(flags) - bool(flags)
+    recent = summary.recent[-shown:] if shown > 0 else ""
     labels = Text.assemble(*((label, _STYLES[label]) for label in recent))
     return Text(" ").join(part for part in (labels, flags) if part)
 
 
 class LiveView:
-    def __init__(self, tallies: Mapping[str, Tally], statistics: Statistics) -> None:
-        self._tallies, self._statistics = tallies, statistics
+    def __init__(self, summaries: Mapping[str, StreamSummary], statistics: Statistics) -> None:
+        self._summaries, self._statistics = summaries, statistics
         self._latest: deque[EventRecord] = deque(maxlen=_LATEST_EVENTS)
         self._live = Live(auto_refresh=False)
         self._next_refresh = 0.0
@@ -49,7 +49,7 @@ class LiveView:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._live.update(self._table() if self._tallies else "")
+        self._live.update(self._table() if self._summaries else "")
         self._live.stop()
 
     def show(self, events: Iterable[EventRecord]) -> None:
@@ -63,23 +63,23 @@ class LiveView:
 
     def _table(self) -> Table:
         size = self._live.console.size
-        streams = list(self._tallies.items())
+        streams = list(self._summaries.items())
         shown = streams[-max(size.height - _FIXED_LINES, 1) :]
         hidden = len(streams) - len(shown)
         table = Table(box=None, pad_edge=False, caption=f"and {hidden} more" if hidden else None)
-        table.add_column("stream", no_wrap=True, max_width=_LONGEST_NAME)
+        table.add_column("stream", no_wrap=True, max_width=_MAX_NAME)
         for heading in ("time", "bpm", *_STYLES):
             table.add_column(heading, justify="right", no_wrap=True)
         table.add_column("recent labels", no_wrap=True)
-        name_width = min(max((len(name) for name, _ in shown), default=0), _LONGEST_NAME)
+        name_width = min(max((len(name) for name, _ in shown), default=0), _MAX_NAME)
         room = max(size.width - _FIXED_COLUMNS - name_width, 8)
-        for name, tally in shown:
-            rate = f"{tally.rate:.0f}" if tally.rate and tally.rhythm != "VF" else "-"
+        for name, summary in shown:
+            rate = f"{summary.rate:.0f}" if summary.rate and summary.rhythm != "VF" else "-"
             table.add_row(
                 Text(printable(name)),
-                clock(tally.seconds)[:-4],
+                clock(summary.seconds)[:-4],
                 rate,
-                *(str(tally.counts[label]) for label in _STYLES),
-                _state(tally, room),
+                *(str(summary.counts[label]) for label in _STYLES),
+                _state(summary, room),
             )
         return table

@@ -32,7 +32,7 @@ def scratch_store(stack: ExitStack) -> Path:
     return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="streamecg-")), "store.db")
 
 
-def start_monitor(
+def start_web_monitor(
     stack: ExitStack,
     listener: Listener,
     store: Path,
@@ -73,16 +73,16 @@ def monitor(
     """Show a standing pipeline's streams in the browser."""
     from streamecg.models import load_model
     from streamecg.protocol.sockets import Security
-    from streamecg.service.web.app import serve_ward
-    from streamecg.service.web.sources import StoreWard
+    from streamecg.service.web.app import serve_web_monitor
+    from streamecg.service.web.sources import StoreSource
 
     security = Security.for_client(key, server_key, insecure)
     security.check(address)
-    ward = StoreWard(store, load_model(model).preference, address, security)
-    ward.overview()  # a bad store is an error now, and not a blank page
+    source = StoreSource(store, load_model(model).preference, address, security)
+    source.overview()  # a bad store is an error now, and not a blank page
     if inherited is None:
         announce(listener := listen(web or DEFAULT_PORT))
     else:
         listener = listener_of(socket.socket(fileno=inherited))
     os.nice(_NICENESS)  # only now, or a busy machine would take minutes over the imports
-    serve_ward(ward, listener)
+    serve_web_monitor(source, listener)

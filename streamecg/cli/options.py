@@ -13,9 +13,9 @@ from streamecg.protocol import DEFAULT_ADDRESS
 
 
 def _with_sets_expanded(sources: list[str]) -> list[str]:
-    from streamecg.datasets.record_lists import expand_sets
+    from streamecg.datasets.record_lists import expand_record_sets
 
-    return expand_sets(sources)
+    return expand_record_sets(sources)
 
 
 Sources = Annotated[

@@ -21,14 +21,14 @@ def _play(
 ) -> None:
     from streamecg.protocol import replayer
     from streamecg.protocol.connection import Connection
-    from streamecg.protocol.requests import no_answer
+    from streamecg.protocol.requests import no_answer_message
 
     factor = options.parse_speed(speed)
     with closing(Connection(address, security)) as connection:
         try:
             replayer.replay(batch, connection, session, factor, wait)
         except TimeoutError as error:
-            raise StreamEcgError(no_answer(address, wait)) from error
+            raise StreamEcgError(no_answer_message(address, wait)) from error
     raise typer.Exit(console.BAD_INPUT if batch.failures else 0)
 
 

@@ -8,7 +8,7 @@ import typer
 
 from streamecg.cli import analyzed_source, options
 from streamecg.cli.destinations import check_destination
-from streamecg.utils.atomic import replacing
+from streamecg.utils.atomic import atomic_write
 
 _log = logging.getLogger(__name__)
 
@@ -28,8 +28,8 @@ def report(
     check_destination(out, b'name="generator" content="streamecg', "a report")
     from streamecg.analysis.report.page import render
 
-    with analyzed_source.open_analyzed(source, stream, leads, fs, model, labels) as case:
-        page = render(case)
-    with replacing(out) as partial:
+    with analyzed_source.open_analyzed(source, stream, leads, fs, model, labels) as recording:
+        page = render(recording)
+    with atomic_write(out) as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")
     _log.info("wrote %s", out)

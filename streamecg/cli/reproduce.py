@@ -49,8 +49,8 @@ def reproduce(
     as_json: options.Json = False,
 ) -> None:
     """Run a paper's own experiment, and print our figures beside the published ones."""
-    from streamecg.datasets.record_lists import expand_sets
+    from streamecg.datasets.record_lists import expand_record_sets
 
-    comparison = _run(method, expand_sets(records or []), seed)
+    comparison = _run(method, expand_record_sets(records or []), seed)
     lines = map(console.printable, comparison.as_lines())
     print(json.dumps(comparison.as_data()) if as_json else "\n".join(lines))

@@ -11,42 +11,47 @@ from streamecg.cli import analyzed_source, options
 from streamecg.errors import StreamEcgError
 
 if TYPE_CHECKING:
-    from streamecg.analysis.review import Session
+    pass
+
+if TYPE_CHECKING:
+    from streamecg.analysis.review import Review
 
 _log = logging.getLogger(__name__)
 
 
-def _print_questions(session: "Session", count: int) -> None:
+def _print_questions(session: "Review", count: int) -> None:
     picked: list[int] = []
-    while len(picked) < count and (index := session.most_telling(picked)) is not None:
+    while len(picked) < count and (index := session.most_informative(picked)) is not None:
         picked.append(index)
     print("number,sample,time,model,label")
-    for beat in map(session.case.timeline.beat, picked):
-        print(f"{beat.number},{beat.sample},{beat.sample / session.case.fs:.4f},{beat.label},")
+    for beat in map(session.recording.timeline.beat, picked):
+        print(f"{beat.number},{beat.sample},{beat.sample / session.recording.fs:.4f},{beat.label},")
 
 
-def _answer_from(path: Path, session: "Session", count: int) -> None:
+def _answer_from(path: Path, session: "Review", count: int) -> None:
     """A table's labels are all taken. Annotations are only asked, as a person would be."""
     from streamecg.io.annotations import read_annotations
     from streamecg.io.label_file import read_labels
     from streamecg.scoring.user_labels import answer_of
 
-    case = session.case
+    recording = session.recording
     if path.suffix.lower() in (".csv", ".tsv", ".txt"):
-        if not (answers := read_labels(path, case.fs, case.identity)):
+        if not (answers := read_labels(path, recording.fs, recording.identity)):
             raise StreamEcgError(f"{path}: it has no labels filled in")
         session.add(answers)
         return
     reference = read_annotations(path)
     for _ in range(count):
-        if (index := session.most_telling()) is not None:
-            session.answer(index, answer_of(reference, case.timeline.beat(index).sample, case.fs))
+        if (index := session.most_informative()) is not None:
+            session.answer(
+                index, answer_of(reference, recording.timeline.beat(index).sample, recording.fs)
+            )
 
 
-def _write(session: "Session", stem: Path, labels: Path) -> None:
+def _write(session: "Review", stem: Path, labels: Path) -> None:
     from streamecg.io.writers import write_beats
 
-    write_beats(stem, session.case.timeline.beats(), session.case.fs)
+    write_beats(stem, session.recording.timeline.beats(), session.recording.fs)
     kept = f" (kept in {labels})" if labels.exists() else ""
     given, changed = len(session.given), session.changed
     _log.info(
@@ -87,7 +92,7 @@ def review(
         raise StreamEcgError("give only one of --pick, --answers and --web")
     if source == "-" and not (pick or answers or web):
         raise StreamEcgError("standard input cannot be both the recording and the answers")
-    from streamecg.analysis.review import Session
+    from streamecg.analysis.review import Review
     from streamecg.io.label_file import LabelFile
     from streamecg.io.writers import OutputFolder, record_name
     from streamecg.models import load_model
@@ -95,11 +100,13 @@ def review(
 
     with ExitStack() as stack:
         listener = listen(web) if web else None
-        case = stack.enter_context(analyzed_source.open_analyzed(source, stream, leads, fs, model))
-        stem = OutputFolder(out, [source]).claim(case.name)
-        labels = labels or out / f"{record_name(case.name)}.labels.csv"
-        file = LabelFile(labels, case.fs, case.identity)
-        session = Session(case, load_model(model).preference, file)
+        recording = stack.enter_context(
+            analyzed_source.open_analyzed(source, stream, leads, fs, model)
+        )
+        stem = OutputFolder(out, [source]).claim(recording.name)
+        labels = labels or out / f"{record_name(recording.name)}.labels.csv"
+        file = LabelFile(labels, recording.fs, recording.identity)
+        session = Review(recording, load_model(model).preference, file)
         if pick:
             _print_questions(session, count)
             return
@@ -107,11 +114,11 @@ def review(
             _answer_from(answers, session, count)
         stack.callback(_write, session, stem, labels)  # after Ctrl-C too
         if listener:
-            from streamecg.service.web.app import serve_ward
-            from streamecg.service.web.sources import SessionWard
+            from streamecg.service.web.app import serve_web_monitor
+            from streamecg.service.web.sources import ReviewSource
 
             _log.info("review at %s; Ctrl-C finishes", listener.url)
-            serve_ward(SessionWard(session), listener)
+            serve_web_monitor(ReviewSource(session), listener)
         elif not answers:
             from streamecg.cli.review_prompt import ask_in_terminal
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamecg.analysis.recording import AnalyzedRecording
-from streamecg.analysis.review import Session
+from streamecg.analysis.review import Review
 from streamecg.cli.event_text import clock
 from streamecg.events import LABELS
 from streamecg.utils.arrays import Array
@@ -33,17 +33,17 @@ def _plot(values: Array, columns: int) -> Iterator[str]:
     return ("".join(chr(_BLANK_CELL + cell) for cell in row) for row in cells.tolist())
 
 
-def _show(case: AnalyzedRecording, index: int) -> Iterator[str]:
-    beat, columns = case.timeline.beat(index), min(shutil.get_terminal_size().columns - 1, 140)
-    length = round(_SECONDS * case.fs)
+def _show(recording: AnalyzedRecording, index: int) -> Iterator[str]:
+    beat, columns = recording.timeline.beat(index), min(shutil.get_terminal_size().columns - 1, 140)
+    length = round(_SECONDS * recording.fs)
     start = beat.sample - length // 2
     marks = [" "] * columns
-    for other in map(case.timeline.beat, case.timeline.between(start, start + length)):
+    for other in map(recording.timeline.beat, recording.timeline.between(start, start + length)):
         marks[(other.sample - start) * columns // length] = "?" if other == beat else other.label
     interval = f", rr {beat.rr:.3f}" if beat.rr else ""
-    yield f"\nbeat {beat.number} at {clock(beat.sample / case.fs)}, now {beat.label}{interval}"
+    yield f"\nbeat {beat.number} at {clock(beat.sample / recording.fs)}, now {beat.label}{interval}"
     yield "".join(marks)
-    for lead in case.trace(start, start + length).T[:_LEADS]:
+    for lead in recording.trace(start, start + length).T[:_LEADS]:
         yield from _plot(lead, columns)
 
 
@@ -55,21 +55,21 @@ def _read_answer() -> str:
             return answer
 
 
-def ask_in_terminal(session: Session, count: int) -> None:
+def ask_in_terminal(review: Review, count: int) -> None:
     """Until `count` more beats have labels. Undo takes the last back, and asks of it again."""
-    wanted, skipped, again = len(session.given) + count, set[int](), None
-    while len(session.given) < wanted:
-        index, again = session.most_telling(skipped) if again is None else again, None
+    wanted, skipped, again = len(review.given) + count, set[int](), None
+    while len(review.given) < wanted:
+        index, again = review.most_informative(skipped) if again is None else again, None
         if index is None:
             return
-        print(*_show(session.case, index), sep="\n", file=sys.stderr)
+        print(*_show(review.recording, index), sep="\n", file=sys.stderr)
         answer = _read_answer()
         if answer == "X":
             return
         if answer == "U":
-            if (again := next(reversed(session.given), None)) is not None:
-                session.answer(again, None)
+            if (again := next(reversed(review.given), None)) is not None:
+                review.answer(again, None)
         elif answer:
-            session.answer(index, answer)
+            review.answer(index, answer)
         else:
             skipped.add(index)

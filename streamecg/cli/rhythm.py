@@ -14,14 +14,14 @@ if TYPE_CHECKING:
     from streamecg.utils.arrays import Array
 
 #: The model has seen recordings of 9 to 61 s, so a longer one is judged strip by strip.
-_STRIP_SECONDS, _LONGEST_SECONDS = 30, 62
+_STRIP_SECONDS, _MAX_SECONDS = 30, 62
 
 
 def _strips(recording: "Recording") -> Iterator[tuple[int, "Array"]]:
     """Of the first lead, each with its first sample. The last takes what is left over."""
     import numpy as np
 
-    strip, longest = (round(s * recording.fs) for s in (_STRIP_SECONDS, _LONGEST_SECONDS))
+    strip, longest = (round(s * recording.fs) for s in (_STRIP_SECONDS, _MAX_SECONDS))
     start, rest = 0, np.zeros(0)
     for block in recording.blocks():
         rest = np.append(rest, block[:, 0])
@@ -31,18 +31,22 @@ def _strips(recording: "Recording") -> Iterator[tuple[int, "Array"]]:
     yield start, rest
 
 
-def _line(verdict: dict[str, Any]) -> str:
-    rhythm = verdict["rhythm"]
-    is_short = verdict["reason"] == "too short"
-    words = verdict["reason"] if is_short else rhythm.replace("noisy", "too noisy")
-    line = f"{verdict['stream']}  {clock(verdict['start'])[:-4]}  {words:<9}"
-    if not verdict["similarity"]:
+def _line(prediction: dict[str, Any]) -> str:
+    rhythm = prediction["rhythm"]
+    is_short = prediction["reason"] == "too short"
+    words = prediction["reason"] if is_short else rhythm.replace("noisy", "too noisy")
+    line = f"{prediction['stream']}  {clock(prediction['start'])[:-4]}  {words:<9}"
+    if not prediction["similarity"]:
         return f"{line}  too few beats"
     if is_short:
         return f"{line}  to be sure; record for 30 s"
-    likeness = ", ".join(f"{name} {score:.2f}" for name, score in verdict["similarity"].items())
-    chance = verdict["probabilities"][rhythm]
-    return f"{line}  p {chance:.2f}  {verdict['rate']:3.0f} a minute  similarity: {likeness}"
+    similarity = ", ".join(
+        f"{name} {score:.2f}" for name, score in prediction["similarity"].items()
+    )
+    probability = prediction["probabilities"][rhythm]
+    return (
+        f"{line}  p {probability:.2f}  {prediction['rate']:3.0f} a minute  similarity: {similarity}"
+    )
 
 
 def rhythm(
@@ -54,18 +58,18 @@ def rhythm(
 ) -> None:
     """Call a recording normal, AF, other, too noisy or too short, from its first lead."""
     from streamecg.datasets.sources import SourceBatch
-    from streamecg.papers.tensor_af.verdict import load_rhythm_model
+    from streamecg.papers.tensor_af.model import load_rhythm_model
 
-    judge, batch = load_rhythm_model(model).judge, SourceBatch(sources, leads, fs)
+    predict, batch = load_rhythm_model(model).predict, SourceBatch(sources, leads, fs)
     for recording in batch:
         console.announce_compiling()
-        with batch.surviving():
+        with batch.reporting_errors():
             for start, strip in _strips(recording):
                 times = {"start": start / recording.fs, "end": (start + len(strip)) / recording.fs}
-                verdict = {
+                prediction = {
                     "stream": recording.name,
                     **times,
-                    **judge(strip, recording.fs)._asdict(),
+                    **predict(strip, recording.fs)._asdict(),
                 }
-                print(json.dumps(verdict) if as_json else _line(verdict), flush=True)
+                print(json.dumps(prediction) if as_json else _line(prediction), flush=True)
     raise typer.Exit(console.BAD_INPUT if batch.failures else 0)

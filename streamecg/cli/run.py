@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamecg.analysis.tally import Tally
+from streamecg.analysis.summary import StreamSummary
 from streamecg.cli import console, options
 from streamecg.cli.event_text import EventRecord, print_events, summarise
-from streamecg.cli.monitor import DEFAULT_PORT, scratch_store, start_monitor
+from streamecg.cli.monitor import DEFAULT_PORT, scratch_store, start_web_monitor
 from streamecg.cli.replay import replay
 from streamecg.errors import StreamEcgError
 from streamecg.service.web.listener import listen
@@ -31,7 +31,7 @@ def _follow(
     pipeline: "Pipeline",
     replayer: "Child",
     session: str,
-    tallies: dict[str, Tally],
+    summaries: dict[str, StreamSummary],
     show: Callable[[list[EventRecord]], None],
 ) -> int:
     """Until the replayer ends, which it does once all its events are out. Returns its exit code."""
@@ -41,16 +41,16 @@ def _follow(
         for stream, new in pipeline.cycle():
             if stream.row.request.session == session:  # not one left in the store by another run
                 events += new
-                tallies[stream.name] = stream.row.tally
+                summaries[stream.name] = stream.row.summary
         if statistics.store_failure:
             raise StreamEcgError(f"the store cannot be written: {statistics.store_failure}")
         show(events)
     return code
 
 
-def _summarise(tallies: dict[str, Tally], pipeline: "Pipeline") -> None:
-    for name, tally in tallies.items():
-        summarise(name, tally)
+def _summarise(summaries: dict[str, StreamSummary], pipeline: "Pipeline") -> None:
+    for name, summary in summaries.items():
+        summarise(name, summary)
     if latency := pipeline.hub.statistics.describe_latency():
         _log.info("%s", latency)
 
@@ -86,13 +86,13 @@ def run(
         logging.ERROR
     )  # the replayer tells of refusals
     session = uuid.uuid4().hex
-    tallies: dict[str, Tally] = {}
+    summaries: dict[str, StreamSummary] = {}
     with ExitStack() as stack:
         store = store or (scratch_store(stack) if listener else None)
         kept = stack.enter_context(closing(Store(store, retention=None if store else 0)))
         pipeline = stack.enter_context(assemble(model, limits, kept, None, workers))
         if listener and store:
-            pipeline.watch(start_monitor(stack, listener, store, pipeline.hub.address, model))
+            pipeline.watch(start_web_monitor(stack, listener, store, pipeline.hub.address, model))
         pipeline.hub.release_names()
         given = {"address": pipeline.hub.address, "session": session, "speed": speed}
         chosen = {"leads": leads, "fs": fs}
@@ -101,13 +101,13 @@ def run(
         ]
         replayer = Child("replayer", ["replayer", *flags, "--", *sources], "-" in sources)
         stack.callback(replayer.stop)
-        stack.callback(_summarise, tallies, pipeline)
+        stack.callback(_summarise, summaries, pipeline)
         show: Callable[[list[EventRecord]], None] = partial(print_events, jsonl=jsonl)
         if sys.stdout.isatty() and not jsonl:
             from streamecg.cli.live_view import LiveView
 
-            show = stack.enter_context(LiveView(tallies, pipeline.hub.statistics)).show
-        raise typer.Exit(_follow(pipeline, replayer, session, tallies, show))
+            show = stack.enter_context(LiveView(summaries, pipeline.hub.statistics)).show
+        raise typer.Exit(_follow(pipeline, replayer, session, summaries, show))
 
 
 def _usual_port_if_free() -> str:

@@ -34,6 +34,6 @@ def scorecard(model: options.ModelName = "default", as_json: options.Json = Fals
     from streamecg.training.scorecard.measurement import Measurement, measure
     from streamecg.training.scorecard.records import with_test_data
 
-    loaded, material, found = load_model(model), with_test_data(), Measurement()
-    measure(loaded, material, found, console.track)
-    print_figures(figures_of(found, material.mitdb_name), as_json, mark_seen=True)
+    loaded, record_sets, found = load_model(model), with_test_data(), Measurement()
+    measure(loaded, record_sets, found, console.track)
+    print_figures(figures_of(found, record_sets.mitdb_name), as_json, mark_seen=True)

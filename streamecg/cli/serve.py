@@ -81,25 +81,27 @@ def serve(
         serve_stage(stage, load_model(model), listen or _default_address(stage), onward, links)
         return
 
-    from streamecg.service.config import Recipe
+    from streamecg.service.config import PipelineConfig
     from streamecg.service.hosting import Host
-    from streamecg.service.hub.loop import Door, Hub, Limits
-    from streamecg.service.pipeline.backend import StageLinks
+    from streamecg.service.hub.loop import Hub, Limits, ListenConfig
+    from streamecg.service.pipeline.backend import PipelineConnector
     from streamecg.service.server import Pipeline, assemble
 
     security = Security.for_server(key, allow, insecure)
-    door = Door(listen or DEFAULT_ADDRESS, security, Limits(idle, max_streams))
-    recipe = Recipe(load_model(model), limits)
+    listen_config = ListenConfig(listen or DEFAULT_ADDRESS, security, Limits(idle, max_streams))
+    config = PipelineConfig(load_model(model), limits)
     with ExitStack() as stack:
-        host = Host(stack, door, web, None if no_store else store, retention, fsync)
+        host = Host(stack, listen_config, web, None if no_store else store, retention, fsync)
         if stage:
             sockets = stack.enter_context(closing(Sockets()))
-            stages = StageLinks(
-                sockets, [onward], results or _default_address(stage), links, recipe
+            stages = PipelineConnector(
+                sockets, [onward], results or _default_address(stage), links, config
             )
-            pipeline = Pipeline(Hub(sockets, host.store, door, stages), [])
+            pipeline = Pipeline(Hub(sockets, host.store, listen_config, stages), [])
             _log.info("waiting for the stages")
         else:
             console.announce_compiling()
-            pipeline = stack.enter_context(assemble(model, limits, host.store, door, workers))
+            pipeline = stack.enter_context(
+                assemble(model, limits, host.store, listen_config, workers)
+            )
         host.serve(pipeline, model, key, metrics)

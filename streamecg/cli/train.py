@@ -53,13 +53,16 @@ def _check_flags(method: Method, given: Mapping[str, object]) -> None:
 def _load_corpus(
     records: list[str] | None, rhythms: list[str] | None, noise: list[str] | None
 ) -> "Corpus":
-    from streamecg.datasets.record_lists import DS1, LTAFDB, NOISE, SVDB52, expand_sets
+    from streamecg.datasets.record_lists import DS1, LTAFDB, NOISE, SVDB52, expand_record_sets
     from streamecg.training.corpus import load_corpus
 
     if not records:
         records, rhythms, noise = [*DS1, *SVDB52], rhythms or [*LTAFDB], noise or [*NOISE]
     return load_corpus(
-        expand_sets(records), expand_sets(rhythms or []), expand_sets(noise or []), console.track
+        expand_record_sets(records),
+        expand_record_sets(rhythms or []),
+        expand_record_sets(noise or []),
+        console.track,
     )
 
 
@@ -88,7 +91,7 @@ def _train_full(
     from streamecg.datasets.gudb import read_sinus_intervals
     from streamecg.datasets.record_lists import DS1, LTAFDB, NOISE, SVDB52
     from streamecg.models import load_model, save_model
-    from streamecg.training.neural.full_model import Effort, train_full
+    from streamecg.training.neural.full_model import TrainingBudget, train_full
     from streamecg.training.scorecard.cross_validation import cross_validate
     from streamecg.training.sinus import as_sinus_rhythm
     from streamecg.training.weak_labels import load_weakly_labelled
@@ -103,7 +106,7 @@ def _train_full(
         load_weakly_labelled(console.track),
     )
     if out:
-        save_model(train_full(*given, Effort(), seed, console.track), out)
+        save_model(train_full(*given, TrainingBudget(), seed, console.track), out)
     if folds:
         print_figures(cross_validate(*given, folds, seed, console.track), as_json, mark_seen=False)
 
@@ -164,7 +167,7 @@ def train(
     if out:
         check_destination(out, b"header.npy", "a model")
 
-    from streamecg.datasets.record_lists import DS1, expand_sets
+    from streamecg.datasets.record_lists import DS1, expand_record_sets
     from streamecg.models import load_model, save_model
 
     if method == Method.FULL:
@@ -177,15 +180,15 @@ def train(
             _print_cross_validation(corpus, folds, seed, as_json)
     elif out and method == Method.TENSOR_AF:
         from streamecg.datasets.cinc2017 import read_split
-        from streamecg.papers.tensor_af import one_lead, verdict
+        from streamecg.papers.tensor_af import model, one_lead
 
         trained = one_lead.train(load_model("default"), read_split(), seed, console.track)
-        verdict.save_rhythm_model(trained, out)
+        model.save_rhythm_model(trained, out)
     elif out:
         from streamecg.papers.live_models import train_paper_model
 
         sources, seconds = (
-            expand_sets(records or DS1),
+            expand_record_sets(records or DS1),
             math.inf if minutes is None else 60 * minutes,
         )
         base = load_model("default")

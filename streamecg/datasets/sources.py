@@ -14,7 +14,7 @@ from streamecg.io.recording import (
     Recording,
     read_recording,
 )
-from streamecg.io.writers import variants
+from streamecg.io.writers import numbered_names
 
 _log = logging.getLogger(__name__)
 
@@ -32,17 +32,17 @@ class SourceBatch:
         taken: set[str] = set()
         for source in self._sources:
             recording = None
-            with self.surviving():
+            with self.reporting_errors():
                 recording = open_recording(source, self._leads, self._fs)
             if recording:
                 # A stream's name travels as UTF-8 in a message, and a file's name may not be that.
                 plain = "".join(c if c.isprintable() else "_" for c in recording.name[:100])
-                name = next(name for name in variants(plain) if name not in taken)
+                name = next(name for name in numbered_names(plain) if name not in taken)
                 taken.add(name)
                 yield replace(recording, name=name)
 
     @contextmanager
-    def surviving(self) -> Iterator[None]:
+    def reporting_errors(self) -> Iterator[None]:
         """Report bad input met in this block, and go on."""
         try:
             yield

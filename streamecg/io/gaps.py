@@ -9,7 +9,7 @@ from streamecg.io.recording import Recording
 _GAPS_LISTED = 10
 
 
-class Survey(NamedTuple):
+class Gaps(NamedTuple):
     samples: int
     #: Samples at which every lead is missing, and the stretches that they form.
     missing: int
@@ -18,7 +18,7 @@ class Survey(NamedTuple):
     first_gaps: list[tuple[int, int]]
 
 
-def survey(recording: Recording) -> Survey:
+def find_gaps(recording: Recording) -> Gaps:
     samples = missing = edge_count = 0
     edges: list[int] = []
     for block in recording.blocks():
@@ -29,4 +29,4 @@ def survey(recording: Recording) -> Survey:
         missing += int(absent.sum())
         samples += len(block)
     first_gaps = list(zip(edges[::2], [*edges[1::2], samples], strict=False))
-    return Survey(samples, missing, (edge_count + 1) // 2, first_gaps)
+    return Gaps(samples, missing, (edge_count + 1) // 2, first_gaps)

@@ -9,14 +9,14 @@ from typing import NamedTuple
 from streamecg.errors import StreamEcgError
 from streamecg.events import LABELS
 from streamecg.io.readers.text.decoding import decode
-from streamecg.utils.atomic import replacing
+from streamecg.utils.atomic import atomic_write
 
 #: The format's version is its first column's heading.
 _MARK, VERSION = "streamecg-labels-", 1
 _HEADER = f"{_MARK}{VERSION},recording,sample,time,label"
 #: For "undo". Every label is one letter, so that no line can be cut into another valid one.
 TAKEN_BACK = "U"
-_LARGEST_BYTES = 2**26
+_MAX_BYTES = 2**26
 
 
 class Answer(NamedTuple):
@@ -28,7 +28,7 @@ class Answer(NamedTuple):
 
 def _lines(path: Path) -> list[tuple[int, str]]:
     """Numbered, without blank lines, comments, and the hint that a spreadsheet may put first."""
-    if path.stat().st_size > _LARGEST_BYTES:
+    if path.stat().st_size > _MAX_BYTES:
         raise StreamEcgError(f"{path}: too large to be a list of labels")
     with path.open("rb") as file:
         text = "".join(decode(file)).replace("\0", "").rstrip("\x1a")
@@ -111,7 +111,7 @@ class LabelFile:
         if self._is_tidy:
             _write(self.path, "a", self._text(answers, len(self.answers)))
         else:
-            with replacing(self.path) as partial:
+            with atomic_write(self.path) as partial:
                 _write(partial, "w", self._text([*self.answers, *answers], 0))
         self.answers += answers
         self._is_tidy = bool(self.answers)

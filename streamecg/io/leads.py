@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from streamecg.errors import StreamEcgError
-from streamecg.inputs import MOST_LEADS
+from streamecg.inputs import MAX_LEADS
 from streamecg.io.readers.contents import Channel
 
 _ECG = re.compile(
@@ -39,7 +39,7 @@ def find_ecg(channels: Sequence[Channel]) -> list[int]:
             f"no channel looks like an ECG; choose with --leads from: {describe(channels)}"
         )
     fastest = max(channels[index].fs or 0 for index in found)
-    return [index for index in found if (channels[index].fs or 0) == fastest][:MOST_LEADS]
+    return [index for index in found if (channels[index].fs or 0) == fastest][:MAX_LEADS]
 
 
 def choose(channels: Sequence[Channel], wanted: str) -> list[int]:

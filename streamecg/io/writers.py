@@ -12,22 +12,22 @@ import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.events import Beat
-from streamecg.utils.atomic import replacing
+from streamecg.utils.atomic import atomic_write
 
 ANNOTATOR = "secg"
 _CSV_HEADER = "number,sample,time,label,probability,rr"
-_LONGEST_NAME = 100
+_MAX_NAME = 100
 _END_OF_ANNOTATIONS = b"\0\0"
-_BEATS_A_WRITE = 4096
+_BEATS_PER_WRITE = 4096
 
 
 def record_name(name: str) -> str:
     """The nearest name that WFDB accepts."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    return re.sub(r"[^A-Za-z0-9_-]+", "_", plain).strip("_-")[:_LONGEST_NAME] or "record"
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", plain).strip("_-")[:_MAX_NAME] or "record"
 
 
-def variants(name: str) -> Iterator[str]:
+def numbered_names(name: str) -> Iterator[str]:
     """`name`, `name_2`, `name_3` and so on, for when a name is taken."""
     yield name
     yield from (f"{name}_{number}" for number in range(2, 2**31))
@@ -54,7 +54,7 @@ class OutputFolder:
 
     def claim(self, name: str, *new_suffixes: str) -> Path:
         """A path without a suffix. No file with one of `new_suffixes` exists there."""
-        free = next(n for n in variants(record_name(name)) if self._is_free(n, new_suffixes))
+        free = next(n for n in numbered_names(record_name(name)) if self._is_free(n, new_suffixes))
         self._taken.add(free.lower())  # some file systems ignore case
         return self._folder / free
 
@@ -85,15 +85,15 @@ def write_beats(stem: Path, beats: Iterable[Beat], fs: float) -> None:
     """Write `stem.csv` and `stem.secg`, in bounded memory."""
     remaining = iter(beats)
     with (
-        replacing(stem.with_suffix(".csv")) as table_path,
-        replacing(stem.with_suffix(f".{ANNOTATOR}")) as annotations_path,
+        atomic_write(stem.with_suffix(".csv")) as table_path,
+        atomic_write(stem.with_suffix(f".{ANNOTATOR}")) as annotations_path,
         table_path.open("w", newline="") as table,
         annotations_path.open("wb") as annotations,
     ):
         writer = csv.writer(table)
         writer.writerow(_CSV_HEADER.split(","))
         origin = 0
-        while part := list(islice(remaining, _BEATS_A_WRITE)):
+        while part := list(islice(remaining, _BEATS_PER_WRITE)):
             for beat in part:
                 rr = "" if beat.rr is None else f"{beat.rr:.4f}"
                 time = f"{beat.sample / fs:.4f}"

@@ -13,9 +13,9 @@ import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.utils.arrays import Array
-from streamecg.utils.atomic import replacing
+from streamecg.utils.atomic import atomic_write
 
-_LARGEST_BYTES = 64 * 2**20
+_MAX_BYTES = 64 * 2**20
 _Built = TypeVar("_Built")
 Header = dict[str, Any]
 
@@ -32,7 +32,7 @@ def write_archive(path: Path, kind: Format, header: Header, arrays: Mapping[str,
     text = json.dumps({"format": kind.name, "version": kind.version, **header})
     content = io.BytesIO()
     np.savez_compressed(content, header=np.frombuffer(text.encode(), "u1"), **arrays)
-    with replacing(path) as partial:
+    with atomic_write(path) as partial:
         partial.write_bytes(content.getvalue())
 
 
@@ -58,7 +58,7 @@ def _read(path: Path, kind: Format, build: Callable[..., object], *_version: int
     """Cached, so that a thousand monitors share one copy."""
     try:
         with path.open("rb") as file, zipfile.ZipFile(file) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > _LARGEST_BYTES:
+            if sum(entry.file_size for entry in archive.infolist()) > _MAX_BYTES:
                 raise ValueError("it is too large")
             arrays = {
                 name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)))

@@ -137,7 +137,7 @@ def load_model(name_or_path: str | os.PathLike[str]) -> Model:
 
 def _network(arrays: dict[str, Array], name: str) -> Network:
     network = Network(arrays[f"{name}_widths"], arrays[f"{name}_weights"])
-    if not network.is_sound():
+    if not network.is_valid():
         raise ValueError(f"its {name} is not valid")
     return network._replace(weights=aligned(network.weights))
 
@@ -157,7 +157,7 @@ def _signal_state(arrays: dict[str, Array], version: int) -> ConvNet:
     if version == 1:
         return load_model("default").signal_state
     network = ConvNet(arrays["signal_state_layers"], arrays["signal_state_weights"])
-    if not network.is_sound():
+    if not network.is_valid():
         raise ValueError("its signal state is not valid")
     return network._replace(weights=aligned(network.weights))
 

@@ -10,7 +10,7 @@ from streamecg.numerics.vectors import copy
 from streamecg.utils.arrays import Array
 
 #: No layer's input or output has more values than this.
-MOST_VALUES = 2048
+MAX_LAYER_VALUES = 2048
 
 
 class ConvNet(NamedTuple):
@@ -28,28 +28,28 @@ class ConvNet(NamedTuple):
         """The input's length and channels, and the number of outputs."""
         return int(self.layers[0, 0]), int(self.layers[0, 2]), int(self.layers[-1, 2])
 
-    def is_sound(self) -> bool:
+    def is_valid(self) -> bool:
         """Whether a kernel, which checks no bounds, can run this safely."""
         layers, weights = self
         if not (
             (layers.dtype == np.int64 and layers.shape[1:] == (3,))
             and (weights.dtype == np.float32 and weights.ndim == 1)
             and len(layers) >= 2
-            and np.all((layers >= 1) & (layers <= MOST_VALUES))
+            and np.all((layers >= 1) & (layers <= MAX_LAYER_VALUES))
         ):
             return False
         (length, _, channels), needed = layers[0].tolist(), 0
         for taps, stride, outputs in layers[1:].tolist():
             needed += (taps * channels + 1) * outputs
             length, channels = (length - taps) // stride + 1, outputs
-            if not 1 <= length * channels <= MOST_VALUES:
+            if not 1 <= length * channels <= MAX_LAYER_VALUES:
                 return False
         return bool(length == 1 and needed == len(weights))
 
 
 @helper
 def convolve(network: ConvNet, scratch: Array, logits: Array) -> None:
-    """`scratch` is (2, `MOST_VALUES`), and its first row has the input, position by position."""
+    """Run the network. `scratch` has two rows, and the first holds the input by position."""
     length, channels, start = network.layers[0, 0], network.layers[0, 2], 0
     for layer in range(1, len(network.layers)):
         taps, stride = network.layers[layer, 0], network.layers[layer, 1]

@@ -13,7 +13,7 @@ import numba
 import platformdirs
 
 #: One element of a structured array. Inside a kernel its fields are attributes.
-Record: TypeAlias = Any
+Struct: TypeAlias = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 #: The kernels, and the modules that they take constants from.

@@ -10,12 +10,12 @@ from scipy.optimize import minimize, minimize_scalar
 from scipy.special import log_softmax
 
 from streamecg.numerics.annealing import anneal
-from streamecg.numerics.rbf import KernelMachine, squared_distances, standardiser
+from streamecg.numerics.rbf import KernelMachine, mean_and_scale, squared_distances
 from streamecg.utils.arrays import Array
 
 FOLDS = 10
 #: Larger sets are tuned on a sample of this size, since each trial costs its cube.
-MOST_TUNED = 1200
+MAX_TUNING_ROWS = 1200
 #: The logarithms of the regularisation, and of the kernel's squared width for each feature.
 _LOW, _HIGH = np.array([-3.0, -4.0]), np.array([9.0, 4.0])
 _SIMPLEX_TRIALS = 30
@@ -77,9 +77,9 @@ def fit_lssvm(rows: Array, classes: Array, count: int, rng: Generator) -> Kernel
     Those are tuned for the 10-fold error rate, by annealing and then the simplex method. The
     outputs are scaled so that their softmax fits the held-out classes.
     """
-    centre, scale = standardiser(rows)
+    centre, scale = mean_and_scale(rows)
     inputs, targets = (rows - centre) / scale, 2 * np.eye(count)[classes] - 1
-    tuned = rng.permutation(len(rows))[:MOST_TUNED]
+    tuned = rng.permutation(len(rows))[:MAX_TUNING_ROWS]
     point, outputs = _tune(inputs[tuned], targets[tuned], rng)
 
     def surprise(gain: float) -> float:

@@ -35,13 +35,13 @@ class Network(NamedTuple):
         """The numbers of inputs and outputs."""
         return int(self.widths[0]), int(self.widths[-1])
 
-    def leaning(self, odds: float) -> Self:
+    def with_offset(self, odds: float) -> Self:
         """The same network with `odds` added to every output."""
         weights, (inputs, outputs) = self.weights.copy(), self.widths[-2:]
         weights[-(inputs + 1) * outputs :][:outputs] += odds
         return self._replace(weights=weights)
 
-    def is_sound(self) -> bool:
+    def is_valid(self) -> bool:
         """Whether a kernel, which checks no bounds, can run this safely."""
         return bool(
             self.widths.dtype == np.int64

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.random import Generator
 
-from streamecg.numerics.rbf import squared_distances, standardiser
+from streamecg.numerics.rbf import mean_and_scale, squared_distances
 from streamecg.utils.arrays import Array
 
-_TRIES_A_ROW = 10
-_MOST_ROUNDS = 12
+_TRIES_PER_ROW = 10
+_MAX_ROUNDS = 12
 
 
 def active_prototypes(rows: Array, count: int, rng: Generator) -> Array:
@@ -16,7 +16,7 @@ def active_prototypes(rows: Array, count: int, rng: Generator) -> Array:
     A member and an outsider, both drawn at random, change places if that lowers the information
     potential. Its Gaussian kernel has the width of Silverman's rule for all the rows.
     """
-    (total, features), (centre, scale) = rows.shape, standardiser(rows)
+    (total, features), (centre, scale) = rows.shape, mean_and_scale(rows)
     bandwidth = (4 / ((features + 2) * total)) ** (1 / (features + 4))
     points, order = (rows - centre) / (2 * bandwidth * scale), rng.permutation(total)
     if count >= total:
@@ -24,7 +24,7 @@ def active_prototypes(rows: Array, count: int, rng: Generator) -> Array:
     members = points[order[:count]]
     potentials = np.exp(-squared_distances(members, members))
     np.fill_diagonal(potentials, 0)
-    draws = rng.integers([0, count], [count, total], (_TRIES_A_ROW * total, 2))
+    draws = rng.integers([0, count], [count, total], (_TRIES_PER_ROW * total, 2))
     for member, outsider in draws.tolist():
         potential = np.exp(-((members - points[order[outsider]]) ** 2).sum(axis=1))
         potential[member] = 0
@@ -47,7 +47,7 @@ def k_medoids(rows: Array, count: int, rng: Generator) -> Array:
         return np.arange(len(rows))
     seed = int(rng.integers(2**31))
     medoids = kmeans_plusplus(rows, count, random_state=seed, n_local_trials=1)[1]
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         before, nearest = medoids.copy(), pairwise_distances_argmin(rows, rows[medoids])
         for cluster in np.unique(nearest):
             own = np.flatnonzero(nearest == cluster)

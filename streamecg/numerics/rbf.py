@@ -15,7 +15,7 @@ def squared_distances(first: Array, second: Array) -> Array:
     return np.asarray(np.maximum(lengths - 2 * first @ second.T, 0))
 
 
-def standardiser(rows: Array) -> tuple[Array, Array]:
+def mean_and_scale(rows: Array) -> tuple[Array, Array]:
     """Each column's centre and scale. A constant column is left at its size."""
     spread = rows.std(axis=0)
     return rows.mean(axis=0), np.where(spread > 1e-12, spread, 1.0)

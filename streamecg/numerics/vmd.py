@@ -10,7 +10,7 @@ from streamecg.numerics.jit import kernel, vector_helper
 from streamecg.numerics.vectors import TINY
 from streamecg.utils.arrays import Array
 
-MOST_ITERATIONS, TOLERANCE = 500, 1e-7
+MAX_ITERATIONS, TOLERANCE = 500, 1e-7
 
 
 @vector_helper
@@ -34,7 +34,7 @@ def _iterate(
     powers: Array, frequencies: Array, totals: Array, gains: Array, centres: Array, alpha: float
 ) -> None:
     for row in range(len(powers)):
-        for _ in range(MOST_ITERATIONS):
+        for _ in range(MAX_ITERATIONS):
             change = 0.0
             for mode in range(centres.shape[1]):
                 centres[row, mode], moved = _update(

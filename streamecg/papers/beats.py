@@ -51,11 +51,11 @@ def intervals_of(peaks: Array, fs: float) -> Intervals:
     )
 
 
-def binary_figures(truth: Array, called: Array) -> dict[str, float | None]:
-    found, cleared = int(np.sum(truth & called)), int(np.sum(~truth & ~called))
+def binary_figures(truth: Array, predicted: Array) -> dict[str, float | None]:
+    found, cleared = int(np.sum(truth & predicted)), int(np.sum(~truth & ~predicted))
     return {
         "se": percent(found, truth.sum()),
         "sp": percent(cleared, np.sum(~truth)),
-        "ppv": percent(found, called.sum()),
+        "ppv": percent(found, predicted.sum()),
         "acc": percent(found + cleared, len(truth)),
     }

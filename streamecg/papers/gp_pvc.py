@@ -22,15 +22,15 @@ from numpy.random import Generator
 from streamecg.datasets.record_lists import DS1, DS2
 from streamecg.errors import StreamEcgError
 from streamecg.numerics.gaussian_process import GaussianProcess
-from streamecg.numerics.rbf import standardiser
+from streamecg.numerics.rbf import mean_and_scale
 from streamecg.papers.beats import band_pass, binary_figures, cut, intervals_of, read_annotated
 from streamecg.papers.comparison import Comparison, Row
 from streamecg.stages.papers.gp_features import REPRESENTATIONS, TIMING_FEATURES, features
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Track
+from streamecg.utils.progress import Progress
 
 FS, BEFORE, WINDOW = 360, 108, 300
-TRAINING_RECORDS, BEATS_A_CLASS = 18, 300
+TRAINING_RECORDS, BEATS_PER_CLASS = 18, 300
 _TIMED_BEATS = 100
 #: OA, Se and Sp on the seen and then the unseen records; seconds to train; milliseconds a beat.
 _PUBLISHED = {
@@ -58,7 +58,7 @@ class _Beats(NamedTuple):
         return features(name, self.windows, BEFORE, FS, self.before, self.local)
 
 
-def _read(sources: Sequence[str], track: Track, title: str) -> _Beats:
+def _read(sources: Sequence[str], track: Progress, title: str) -> _Beats:
     parts = []
     for source in track(sources, len(sources), title):
         signal, fs, beats = read_annotated(source, "0")
@@ -72,11 +72,11 @@ def draw_training_beats(is_pvc: Array, rng: Generator) -> Array:
     if is_pvc.all() or not is_pvc.any():
         raise StreamEcgError("the records need both V beats and others")
     classes = (np.flatnonzero(is_pvc), np.flatnonzero(~is_pvc))
-    return np.concatenate([rng.permutation(own)[:BEATS_A_CLASS] for own in classes])
+    return np.concatenate([rng.permutation(own)[:BEATS_PER_CLASS] for own in classes])
 
 
 def fit(rows: Array, is_pvc: Array) -> GaussianProcess:
-    centre, scale = standardiser(rows)
+    centre, scale = mean_and_scale(rows)
     scale[:-TIMING_FEATURES] = np.sqrt(rows[:, :-TIMING_FEATURES].var(0).sum() / TIMING_FEATURES)
     return GaussianProcess.fit(rows, is_pvc, centre, scale)
 
@@ -86,15 +86,15 @@ def _test(
 ) -> dict[str, float | None]:
     parts = (beats.at(slice(start, start + 2000)) for start in range(0, len(beats.is_pvc), 2000))
     # The variance never changes the sign of the odds, so the label needs only the mean.
-    called = np.concatenate(
+    predicted = np.concatenate(
         [process.mean.outputs(part.described(name))[:, 0] > 0 for part in parts]
     )
-    own = binary_figures(beats.is_pvc, called)
+    own = binary_figures(beats.is_pvc, predicted)
     return {f"{prefix}oa": own["acc"], f"{prefix}se": own["se"], f"{prefix}sp": own["sp"]}
 
 
 def reproduce(
-    seed: int, track: Track, pool: Sequence[str] = DS1, test: Sequence[str] = DS2
+    seed: int, track: Progress, pool: Sequence[str] = DS1, test: Sequence[str] = DS2
 ) -> Comparison:
     rng = np.random.default_rng(seed)
     shuffled = rng.permutation(pool).tolist()

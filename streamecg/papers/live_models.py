@@ -21,10 +21,10 @@ from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
 from streamecg.training.provenance import with_provenance
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Track
+from streamecg.utils.progress import Progress
 
 #: A longer labelled start is thinned to this many prototypes, and a class to this many medoids.
-MOST_PROTOTYPES, MOST_MEDOIDS = 500, 944
+MAX_PROTOTYPES, MAX_MEDOIDS = 500, 944
 
 
 def _labelled_beats(
@@ -52,7 +52,7 @@ def _fit_vmd(beats: list[Context], classes: Array, rng: Generator) -> dict[str, 
     counts = np.bincount(classes, minlength=3)
     if counts.min() < FOLDS:
         raise StreamEcgError(f"the records need at least {FOLDS} beats each of N, S and V")
-    chosen = vmd_lssvm.balanced(rows, classes, min(counts.min(), MOST_MEDOIDS), rng)
+    chosen = vmd_lssvm.balanced(rows, classes, min(counts.min(), MAX_MEDOIDS), rng)
     return fit_lssvm(rows[chosen], classes[chosen], 3, rng).arrays()
 
 
@@ -73,7 +73,7 @@ def _fit_mlsvd(beats: list[Context], classes: Array, rng: Generator) -> dict[str
     if known.sum() < FOLDS:
         raise StreamEcgError(f"the labelled start needs at least {FOLDS} beats of N, S or V")
     rows, classes = _rows("mlsvd-lssvm", beats, bases)[known], classes[known]
-    chosen = active_prototypes(rows, MOST_PROTOTYPES, rng)
+    chosen = active_prototypes(rows, MAX_PROTOTYPES, rng)
     return bases | fit_lssvm(rows[chosen], classes[chosen], 3, rng).arrays()
 
 
@@ -87,7 +87,7 @@ def train_paper_model(
     leads: str | None,
     seconds: float,
     seed: int,
-    track: Track,
+    track: Progress,
 ) -> Model:
     """`base` with the paper's labeller, fitted on the first `seconds` of each source."""
     if method == "mlsvd-lssvm" and len(sources) != 1:

@@ -24,7 +24,7 @@ from streamecg.papers.beats import band_pass, binary_figures, cut, intervals_of,
 from streamecg.papers.comparison import Comparison, Row
 from streamecg.stages.papers.gp_features import normalised
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Track
+from streamecg.utils.progress import Progress
 
 BEFORE_SECONDS, WINDOW_SECONDS = 0.195, 0.51
 RANKS, WIDER_RANKS = (2, 2, 4), (2, 8, 8)
@@ -46,11 +46,11 @@ def _classify(
     tested = np.delete(np.arange(len(features)), chosen)
     results = []
     for irregular in readings:
-        called = np.full(len(tested), irregular[chosen[0]])
+        predicted = np.full(len(tested), irregular[chosen[0]])
         if np.ptp(irregular[chosen].astype(int)):
             machine = fit_lssvm(features[chosen], irregular[chosen].astype(int), 2, rng)
-            called = machine.outputs(features[tested]).argmax(axis=1) == 1
-        results.append((irregular[tested], called))
+            predicted = machine.outputs(features[tested]).argmax(axis=1) == 1
+        results.append((irregular[tested], predicted))
     return results
 
 
@@ -74,7 +74,7 @@ def score_record(source: str, rng: Generator) -> list[tuple[Array, Array]]:
     ]
 
 
-def reproduce(sources: Sequence[str], seed: int, track: Track) -> Comparison:
+def reproduce(sources: Sequence[str], seed: int, track: Progress) -> Comparison:
     """Each database among `sources` is summed up apart."""
     sources = sources or SETS["mitdb"]
     results: dict[str, list[list[tuple[Array, Array]]]] = {}

@@ -22,14 +22,14 @@ from streamecg.datasets.record_lists import DS1, DS2
 from streamecg.io.annotations import CLASSES
 from streamecg.numerics.lssvm import fit_lssvm
 from streamecg.numerics.prototypes import k_medoids
-from streamecg.numerics.rbf import standardiser
+from streamecg.numerics.rbf import mean_and_scale
 from streamecg.papers.beats import binary_figures, cut, intervals_of, read_annotated
 from streamecg.papers.comparison import Comparison, Figures, Row
 from streamecg.scoring.confusion import percent
 from streamecg.stages.papers.vmd_features import MODE_FEATURES, mode_features, timing_features
 from streamecg.utils.arrays import Array
-from streamecg.utils.parallel import map_on_all_cores
-from streamecg.utils.progress import Track
+from streamecg.utils.parallel import parallel_map
+from streamecg.utils.progress import Progress
 
 BEFORE_SECONDS, WINDOW_SECONDS = 0.25, 0.65
 _S, _V, _F, _Q = (CLASSES.index(name) for name in "SVFQ")
@@ -70,7 +70,7 @@ def describe_record(source: str) -> tuple[Array, Array]:
 
 def balanced(features: Array, classes: Array, count: int, rng: Generator) -> Array:
     """The indices of `count` beats of each class: S at random, and medoids of N and V."""
-    centre, scale = standardiser(features)
+    centre, scale = mean_and_scale(features)
     chosen = []
     for label in np.unique(classes):
         own = np.flatnonzero(classes == label)
@@ -81,19 +81,19 @@ def balanced(features: Array, classes: Array, count: int, rng: Generator) -> Arr
     return np.concatenate(chosen)
 
 
-def _figures(truth: Array, called: Array) -> Figures:
-    figures = {"acc": percent(np.sum(truth == called), len(truth))}
+def _figures(truth: Array, predicted: Array) -> Figures:
+    figures = {"acc": percent(np.sum(truth == predicted), len(truth))}
     for label, name in enumerate("nsv"):
-        own = binary_figures(truth == label, called == label)
+        own = binary_figures(truth == label, predicted == label)
         figures |= {f"{name}_{measure}": own[measure] for measure in ("se", "ppv")}
     return figures
 
 
 def reproduce(
-    seed: int, track: Track, training: Sequence[str] = DS1, test: Sequence[str] = DS2
+    seed: int, track: Progress, training: Sequence[str] = DS1, test: Sequence[str] = DS2
 ) -> Comparison:
     def describe(sources: Sequence[str], title: str) -> list[Array]:
-        described = track(map_on_all_cores(describe_record, sources), len(sources), title)
+        described = track(parallel_map(describe_record, sources), len(sources), title)
         return [np.concatenate(column) for column in zip(*described, strict=True)]
 
     (features, classes), unseen = describe(training, "training set"), describe(test, "test set")
@@ -110,5 +110,5 @@ def reproduce(
         return Row(key, f"{approach}-patient, {name}", figures, _PUBLISHED[key])
 
     tasks = zip(_PUBLISHED, rng.spawn(len(_PUBLISHED)), strict=True)
-    rows = list(track(map_on_all_cores(experiment, tasks), len(_PUBLISHED), "tuning and testing"))
+    rows = list(track(parallel_map(experiment, tasks), len(_PUBLISHED), "tuning and testing"))
     return Comparison("Villa et al. (2018): VMD features and LS-SVM", rows)

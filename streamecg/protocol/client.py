@@ -18,7 +18,7 @@ from streamecg.protocol import DEFAULT_ADDRESS
 from streamecg.protocol.connection import Connection
 from streamecg.protocol.device_counter import DeviceCounter
 from streamecg.protocol.messages import Label, Open, decode_request, encode
-from streamecg.protocol.requests import Asker, Subscription, no_answer
+from streamecg.protocol.requests import Requester, Subscription, no_answer_message
 from streamecg.protocol.sockets import FilePath, Security
 
 _PUMP_SECONDS = 0.02
@@ -76,7 +76,7 @@ class Sender:
             if self._outbox.bytes + frames.nbytes > self._buffer_bytes:
                 raise StreamEcgError(
                     f"these samples were not taken: over {self._buffer_bytes} bytes would be "
-                    f"waiting for {self._address} ({self._outbox.last_complaint or 'no answer'})"
+                    f"waiting for {self._address} ({self._outbox.last_error or 'no answer'})"
                 )
             stamp = None if time is None else float(time)
             moment = clock.monotonic() if stamp is None else stamp + len(frames) / request.fs
@@ -102,7 +102,7 @@ class Sender:
                 if outbox.acknowledged != progress:
                     progress, deadline = outbox.acknowledged, clock.monotonic() + timeout
                 if clock.monotonic() > deadline:
-                    cause = outbox.last_complaint or no_answer(self._address, timeout)
+                    cause = outbox.last_error or no_answer_message(self._address, timeout)
                     raise StreamEcgError(f"{outbox.bytes} bytes are not yet stored: {cause}")
                 self._connection.pump(_PUMP_SECONDS)
         self._stopped.set()
@@ -149,7 +149,7 @@ def subscribe(
                 yield from events
                 heard = clock.monotonic()
             elif timeout is not None and clock.monotonic() - heard > timeout:
-                raise StreamEcgError(no_answer(address, timeout))
+                raise StreamEcgError(no_answer_message(address, timeout))
 
 
 def send_label(
@@ -171,5 +171,5 @@ def send_label(
     """
     check_label(label)
     security = Security.for_client(key, server_key, insecure)
-    with closing(Asker(address, security)) as asker:
-        asker.label(Label(stream, operator.index(number), label, recording), timeout)
+    with closing(Requester(address, security)) as requester:
+        requester.label(Label(stream, operator.index(number), label, recording), timeout)

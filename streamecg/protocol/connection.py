@@ -10,11 +10,11 @@ import zmq
 from numpy.typing import NDArray
 
 from streamecg.protocol import messages
-from streamecg.protocol.messages import FORMATS, Message, Open, RefusalError
+from streamecg.protocol.messages import FORMATS, Message, Open, RequestError
 from streamecg.protocol.sockets import Security, Sockets, waiting_frames
 
 #: Each packet carries at most this much, so that several are on their way at once.
-_PACKET_BYTES = messages.LARGEST_MESSAGE // 2
+_PACKET_BYTES = messages.MAX_MESSAGE_BYTES // 2
 _FORMAT_NAMES = {dtype: name for name, dtype in FORMATS.items()}
 _RETRY_SECONDS = 0.25
 #: After this long with no reply the stream is opened again. That also keeps its name reserved.
@@ -38,8 +38,8 @@ class Outbox:
         #: The hub has every sample before this one. None until it has answered.
         self.acknowledged: int | None = None
         self.is_open = self.closing = self.close_sent = self.closed = False
-        self.error: RefusalError | None = None
-        self.last_complaint: str | None = None
+        self.error: RequestError | None = None
+        self.last_error: str | None = None
         self.next_open = 0.0
 
     def acknowledge(self, position: int) -> None:
@@ -125,10 +125,10 @@ class Connection:
             self._advance(outbox)
         elif kind == "closed":
             outbox.closed = True
-        elif kind == "error" and reply["code"] not in messages.PASSING_ERRORS:
-            outbox.error = RefusalError(reply["code"], reply["message"], reply["stream"])
+        elif kind == "error" and reply["code"] not in messages.TRANSIENT_ERRORS:
+            outbox.error = RequestError(reply["code"], reply["message"], reply["stream"])
         elif kind == "error":
-            outbox.last_complaint = reply["message"]
+            outbox.last_error = reply["message"]
             if outbox.is_open:
                 outbox.rewind(now if reply["code"] == "not_open" else now + _RETRY_SECONDS)
         if outbox.closed or outbox.error:

@@ -5,7 +5,7 @@ from collections import deque
 #: A packet this far before the earliest one was not merely overtaken by it.
 _LATEST_SECONDS = 2.0
 #: A restart always leaves a gap, so that no RR interval is measured across it.
-_SHORTEST_GAP_SECONDS = 0.1
+_MIN_GAP_SECONDS = 0.1
 _REMEMBERED = 4096
 
 
@@ -30,7 +30,7 @@ class DeviceCounter:
                 return None
             if index < self.end and self._has_restarted(counter, length):
                 missed = (moment - self._last_moment) * self._fs - length
-                index = self.end + round(max(missed, _SHORTEST_GAP_SECONDS * self._fs))
+                index = self.end + round(max(missed, _MIN_GAP_SECONDS * self._fs))
                 self._offset = index - counter
                 self._seen.clear()
             self._seen.append((counter, length, digest))

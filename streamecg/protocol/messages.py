@@ -14,11 +14,11 @@ from streamecg.inputs import check_stream
 
 VERSION = 1
 
-LARGEST_MESSAGE = 256 * 1024
-DEEPEST_NESTING = 4
-MOST_ITEMS = 64
-LONGEST_NAME = 128
-LONGEST_JUMP_SECONDS = 24 * 3600
+MAX_MESSAGE_BYTES = 256 * 1024
+MAX_NESTING = 4
+MAX_ITEMS = 64
+MAX_NAME = 128
+MAX_JUMP_SECONDS = 24 * 3600
 #: A sender keeps at most this many bytes of one stream's samples sent and unacknowledged.
 WINDOW_BYTES = 2**20
 FORMATS: dict[str, np.dtype[Any]] = {
@@ -28,15 +28,15 @@ FORMATS: dict[str, np.dtype[Any]] = {
 }
 MISSING_INT16 = -32768
 #: After these the sender opens the stream again and resends. Any other error is final.
-PASSING_ERRORS = frozenset({"not_open", "overflow", "store_failed"})
+TRANSIENT_ERRORS = frozenset({"not_open", "overflow", "store_failed"})
 #: When each event's deciding packet passed these points, for a stream opened with `stamps`.
 STAMPS = ("arrived", "fed", "segmenter", "projector", "classifier")
-_LARGEST_WHOLE = 2**53
+_MAX_WHOLE = 2**53
 
 Message: TypeAlias = dict[str, Any]
 
 
-class RefusalError(StreamEcgError):
+class RequestError(StreamEcgError):
     """What an `error` message says."""
 
     def __init__(self, code: str, message: str, stream: str | None = None) -> None:
@@ -100,12 +100,12 @@ def to_frames(data: bytes, sample_format: str, leads: int) -> NDArray[np.float64
 
 
 def is_name(value: object) -> bool:
-    return isinstance(value, str) and 0 < len(value) <= LONGEST_NAME and value.isprintable()
+    return isinstance(value, str) and 0 < len(value) <= MAX_NAME and value.isprintable()
 
 
 def _is_whole(value: Any) -> bool:
     # JavaScript's encoders write large integers as floats.
-    return type(value) in (int, float) and 0 <= value <= _LARGEST_WHOLE and value == int(value)
+    return type(value) in (int, float) and 0 <= value <= _MAX_WHOLE and value == int(value)
 
 
 def _is_number(value: object) -> bool:
@@ -113,7 +113,7 @@ def _is_number(value: object) -> bool:
 
 
 _Rule: TypeAlias = tuple[Callable[[Any], bool], str]
-_NAME: _Rule = (is_name, f"text of 1 to {LONGEST_NAME} printable characters")
+_NAME: _Rule = (is_name, f"text of 1 to {MAX_NAME} printable characters")
 _WHOLE: _Rule = (_is_whole, "a whole number from 0 to 2^53")
 _NUMBER: _Rule = (_is_number, "a finite number")
 _TIME: _Rule = (lambda value: _is_number(value) and abs(value) < 1e12, "a number of seconds")
@@ -178,36 +178,36 @@ _PARSERS: dict[str, Callable[[Message], Request]] = {
 
 
 def unpack(frame: bytes) -> Message:
-    """Raises `RefusalError`, and nothing else, for any frame but a map within the limits."""
-    if len(frame) > LARGEST_MESSAGE:
-        raise RefusalError("too_large", f"a message may have {LARGEST_MESSAGE} bytes at most")
+    """Raises `RequestError`, and nothing else, for any frame but a map within the limits."""
+    if len(frame) > MAX_MESSAGE_BYTES:
+        raise RequestError("too_large", f"a message may have {MAX_MESSAGE_BYTES} bytes at most")
     containers = 0
 
     def count(container: object) -> object:
         # Stops a message of nothing but empty lists before it has cost much.
         nonlocal containers
         containers += 1
-        if containers > MOST_ITEMS:
+        if containers > MAX_ITEMS:
             raise ValueError
         return container
 
     try:
         message = msgpack.unpackb(
             frame,
-            max_array_len=MOST_ITEMS,
-            max_map_len=MOST_ITEMS,
+            max_array_len=MAX_ITEMS,
+            max_map_len=MAX_ITEMS,
             list_hook=count,
             object_hook=count,
         )
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
-        raise RefusalError(
+        raise RequestError(
             "malformed",
-            f"not msgpack, or with over {MOST_ITEMS} lists and maps or items in one of them",
+            f"not msgpack, or with over {MAX_ITEMS} lists and maps or items in one of them",
         ) from error
-    if containers > DEEPEST_NESTING and _depth(message) > DEEPEST_NESTING:
-        raise RefusalError("malformed", f"nested more than {DEEPEST_NESTING} deep")
+    if containers > MAX_NESTING and _depth(message) > MAX_NESTING:
+        raise RequestError("malformed", f"nested more than {MAX_NESTING} deep")
     if not isinstance(message, dict):
-        raise RefusalError("malformed", "a message must be a msgpack map")
+        raise RequestError("malformed", "a message must be a msgpack map")
     return message
 
 
@@ -218,7 +218,7 @@ def _depth(value: object) -> int:
 
 
 def decode_request(frame: bytes) -> Request:
-    """Raises `RefusalError`, and nothing else, for any frame that is not a valid request."""
+    """Raises `RequestError`, and nothing else, for any frame that is not a valid request."""
     return parse_request(unpack(frame))
 
 
@@ -232,4 +232,4 @@ def parse_request(message: Message) -> Request:
         return _PARSERS[kind](message)
     except StreamEcgError as error:
         stream = message["stream"] if is_name(message.get("stream")) else None
-        raise RefusalError("malformed" if is_ours else "version", str(error), stream) from error
+        raise RequestError("malformed" if is_ours else "version", str(error), stream) from error

@@ -113,7 +113,7 @@ def replay(
             return
         now, next_due = time.monotonic(), math.inf
         for player in players:
-            with batch.surviving():
+            with batch.reporting_errors():
                 if refusal := player.outbox.error:
                     raise StreamEcgError(f"{refusal.stream}: refused: {refusal}")
                 next_due = min(next_due, player.play(now))

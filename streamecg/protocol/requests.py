@@ -7,23 +7,23 @@ import msgpack
 import zmq
 
 from streamecg.errors import StreamEcgError
-from streamecg.protocol.messages import Label, Message, RefusalError, encode
+from streamecg.protocol.messages import Label, Message, RequestError, encode
 from streamecg.protocol.sockets import Security, Sockets
 
 #: The hub answers a `fetch` within a second, with events or without.
-_PATIENCE_MS = 1500
+_TIMEOUT_MS = 1500
 
 
-def no_answer(address: str, seconds: float) -> str:
+def no_answer_message(address: str, seconds: float) -> str:
     return f"no answer from {address} in {seconds:g} s; check that it is served, and the keys"
 
 
-class Asker:
+class Requester:
     def __init__(self, address: str, security: Security) -> None:
         security.check(address)
         self._address, self._sockets = address, Sockets()
         self._socket = self._sockets.connect(
-            zmq.DEALER, address, security, immediate=1, sndtimeo=250, rcvtimeo=_PATIENCE_MS
+            zmq.DEALER, address, security, immediate=1, sndtimeo=250, rcvtimeo=_TIMEOUT_MS
         )
 
     def label(self, request: Label, timeout: float) -> None:
@@ -31,7 +31,7 @@ class Asker:
         message, deadline = encode("label", **request._asdict()), time.monotonic() + timeout
         while not self._ask(message, lambda reply: reply["type"] == "labelled"):
             if time.monotonic() > deadline:
-                raise StreamEcgError(no_answer(self._address, timeout))
+                raise StreamEcgError(no_answer_message(self._address, timeout))
 
     def close(self) -> None:
         self._sockets.close()
@@ -41,13 +41,13 @@ class Asker:
             self._socket.send(message)
             while not is_answer(reply := msgpack.unpackb(self._socket.recv())):
                 if reply["type"] == "error" and reply["code"] != "store_failed":
-                    raise RefusalError(reply["code"], reply["message"])
+                    raise RequestError(reply["code"], reply["message"])
         except zmq.Again:
             return None
         return dict(reply)
 
 
-class Subscription(Asker):
+class Subscription(Requester):
     def __init__(
         self, address: str, security: Security, stream: str | None, after: int | None
     ) -> None:

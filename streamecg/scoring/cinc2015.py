@@ -16,7 +16,7 @@ from streamecg.utils.arrays import Array
 
 #: A little wider than the challenge's own definitions, as a missed alarm costs most.
 LIMITS = AlarmLimits(pause=3.5, slow=45, fast=130, ventricular_run=4)
-_BORNE_OUT_BY = {
+_CONFIRMED_BY = {
     cinc2015.ASYSTOLE: ("pause",),
     cinc2015.BRADYCARDIA: ("slow", "pause"),
     cinc2015.TACHYCARDIA: ("fast", "ventricular_tachycardia"),
@@ -42,7 +42,7 @@ def score_bedside(
     """As in the challenge's real-time event, nothing after the alarm is seen."""
     stages = Stages(model, fs, signal.shape[1], limits)
     events = stages.push(as_frames(signal[: alarm.sample], signal.shape[1])) + stages.flush()
-    spans = Timeline.of(events, fs).spans(alarm.sample, *_BORNE_OUT_BY[alarm.kind])
+    spans = Timeline.of(events, fs).spans(alarm.sample, *_CONFIRMED_BY[alarm.kind])
     sounded = (spans[:, 1] > alarm.sample - cinc2015.CAUSE_SECONDS * fs).any()
     return BedsideScore(alarm.kind, alarm.is_true, bool(sounded))
 

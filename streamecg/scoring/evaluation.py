@@ -15,7 +15,7 @@ from streamecg.scoring.confusion import Confusion, compare, paired_classes
 from streamecg.scoring.lethal import LethalScore, score_lethal
 from streamecg.scoring.matching import UNMATCHED, pair_beats
 from streamecg.scoring.rhythm import RhythmScore, score_rhythm
-from streamecg.stages.batches import Batch, Kind, concatenate
+from streamecg.stages.batches import Batch, MarkKind, concatenate
 from streamecg.stages.classifier import Classifier
 from streamecg.stages.projector import make_projector
 from streamecg.stages.segmenter import Segmenter
@@ -71,13 +71,13 @@ def score_model(
         lethal = score_lethal(timed, reference, fs, int(batch.marks["sample"][-1]))
     if not len(reference.samples):
         return Score(recording.name, 0.0, Confusion(), lethal=lethal)
-    known_at = batch.marks["known_at"][batch.marks["kind"] == Kind.BEAT]
+    known_at = batch.marks["known_at"][batch.marks["kind"] == MarkKind.BEAT]
     beats = [event for event in events if isinstance(event, Beat)]
     first, final = Annotations.from_beats(beats), Annotations.from_beats(list(final_beats(events)))
     pairs = pair_beats(reference, first.samples, fs, start)
     pairs = pairs[(pairs != UNMATCHED).all(axis=1)]
-    truth, called = paired_classes(reference, first, pairs)
-    decided = np.maximum(truth, called) <= CLASSES.index("V")
+    truth, predicted = paired_classes(reference, first, pairs)
+    decided = np.maximum(truth, predicted) <= CLASSES.index("V")
     return Score(
         recording.name,
         _hours(reference, fs, start),
@@ -85,7 +85,7 @@ def score_model(
         compare(reference, first, fs, start),
         ((known_at - first.samples) / fs)[first.samples >= start * fs],
         np.array([beat.probability for beat in beats])[pairs[decided, 1]],
-        (truth == called)[decided],
+        (truth == predicted)[decided],
         score_rhythm(timed, reference, fs, start, alarms or AlarmLimits(), database),
         lethal,
     )

@@ -20,7 +20,7 @@ RHYTHMS = {
     "VT": (("VT",), VENTRICULAR_ALARMS),
     "asystole": (("ASYS",), ("pause", "slow", *VENTRICULAR_ALARMS)),
 }
-SHORTEST_EPISODE_SECONDS = 10
+MIN_EPISODE_SECONDS = 10
 
 
 class Coverage(NamedTuple):
@@ -64,7 +64,7 @@ def score_lethal(
         delays = [
             known[start:end].argmax() / fs if known[start:end].any() else np.nan
             for start, end in episodes
-            if end - start >= SHORTEST_EPISODE_SECONDS * fs
+            if end - start >= MIN_EPISODE_SECONDS * fs
         ]
         whole, alarmed, lost = (float(np.sum(truth & part) / fs) for part in (True, on, unusable))
         return Coverage(whole, alarmed, lost, delays)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamecg.alarm_limits import AlarmLimits, as_numbers
-from streamecg.analysis.hrv import Series, measure, nn_series, series_of
+from streamecg.analysis.hrv import NnSeries, measure, nn_series, series_of
 from streamecg.analysis.timeline import Timeline
 from streamecg.events import Event, Rhythm
 from streamecg.io.annotations import CLASSES, Annotations, within
@@ -27,7 +27,7 @@ _LABELLED = {
 }
 #: These databases label every one of those rhythms, so that where they name none there is none.
 _COMPLETE = ("mitdb",)
-_HRV_WINDOW, _FEWEST_INTERVALS = 300, 30
+_HRV_WINDOW, _MIN_INTERVALS = 300, 30
 _HRV_MEASURES = ("sdnn", "rmssd")
 
 
@@ -100,13 +100,13 @@ def _hrv_errors(
     truth = series_of(times, np.diff(times, prepend=np.nan), normal)
     unedited = series_of(timeline.samples / fs, timeline.intervals, np.ones(len(timeline), bool))
 
-    def figures(series: Series, at: float) -> Array:
+    def figures(series: NnSeries, at: float) -> Array:
         found = measure(series, at, at + _HRV_WINDOW, spectral=False)
         return np.array([getattr(found, name) or 0.0 for name in _HRV_MEASURES])
 
     ours = nn_series(timeline)
     for at in np.arange(start / fs, end / fs - _HRV_WINDOW, _HRV_WINDOW).tolist():
-        enough = len(truth.between(at, at + _HRV_WINDOW).pairs()[0]) >= _FEWEST_INTERVALS
+        enough = len(truth.between(at, at + _HRV_WINDOW).pairs()[0]) >= _MIN_INTERVALS
         if enough and (true := figures(truth, at)).all():
             errors = [np.abs(figures(series, at) / true - 1) for series in (ours, unedited)]
             yield np.concatenate(errors).tolist()

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamecg.analysis.active_learning import Review
+from streamecg.analysis.active_learning import ActiveLearner
 from streamecg.analysis.timeline import Timeline
 from streamecg.io.annotations import CLASSES, MATCH_SECONDS, Annotations
 from streamecg.models import Model
@@ -30,13 +30,13 @@ def answer_of(reference: Annotations, sample: int, fs: float) -> str:
 def _score_unasked(
     timeline: Timeline, labels: Array, asked: Collection[int], reference: Annotations, start: float
 ) -> Confusion:
-    called = replace(
+    predicted = replace(
         reference, samples=timeline.samples, classes=np.array([*map(CLASSES.index, labels)])
     )
-    pairs = pair_beats(reference, called.samples, timeline.fs, start)
+    pairs = pair_beats(reference, predicted.samples, timeline.fs, start)
     confusion = Confusion()
     unasked = pairs[~np.isin(pairs[:, 1], list(asked))]
-    np.add.at(confusion.matrix, paired_classes(reference, called, unasked), 1)
+    np.add.at(confusion.matrix, paired_classes(reference, predicted, unasked), 1)
     return confusion
 
 
@@ -50,9 +50,9 @@ def score_offline(
 ) -> Iterator[Confusion]:
     """For each of the rising `counts` of labels, given with the whole recording at hand."""
     timeline = Timeline.of(Classifier(model, fs).push(batch), fs)
-    review, given = Review(timeline, model.preference), dict[int, str]()
+    review, given = ActiveLearner(timeline, model.preference), dict[int, str]()
     for count in counts:
-        while len(given) < count and (index := review.most_telling(given)) is not None:
+        while len(given) < count and (index := review.most_informative(given)) is not None:
             given[index] = answer_of(reference, timeline.beat(index).sample, fs)
         yield _score_unasked(timeline, review.relabelled(given)[0], given, reference, start)
 
@@ -65,8 +65,8 @@ def score_causal(
     cuts = (len(batch.marks) * np.linspace(0, 1, count + 2)[1:-1] ** _EAGERNESS).astype(int)
     for number, part in enumerate(zip(*(np.split(array, cuts) for array in batch), strict=True)):
         timeline.extend(classifier.push(Batch(*part)))
-        index = Review(timeline, model.preference).most_telling(timeline.manual)
+        index = ActiveLearner(timeline, model.preference).most_informative(timeline.manual)
         if number < count and index is not None:
-            beat = timeline.models_beat(index)
+            beat = timeline.model_beat(index)
             timeline.add(classifier.label(beat, answer_of(reference, beat.sample, fs)))
     return _score_unasked(timeline, timeline.labels, timeline.manual, reference, start)

@@ -14,7 +14,7 @@ def build_of(model: Model) -> str:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class PipelineConfig:
     model: Model
     alarms: AlarmLimits
 
@@ -23,6 +23,6 @@ class Recipe:
         return build_of(self.model)
 
     @cached_property
-    def maker(self) -> str:
+    def fingerprint(self) -> str:
         """A replay gives the same events again only from a snapshot of the same maker."""
         return "/".join([self.build, *(f"{limit:g}" for limit in as_numbers(self.alarms))])

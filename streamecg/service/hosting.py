@@ -4,10 +4,10 @@ import logging
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from streamecg.cli.monitor import scratch_store, start_monitor
+from streamecg.cli.monitor import scratch_store, start_web_monitor
 from streamecg.errors import StreamEcgError
-from streamecg.service.hub.loop import Door
-from streamecg.service.processes import quieten_collector
+from streamecg.service.hub.loop import ListenConfig
+from streamecg.service.processes import tune_garbage_collector
 from streamecg.service.server import Pipeline
 from streamecg.service.store.writer import Store
 from streamecg.service.web.listener import listen
@@ -21,13 +21,13 @@ class Host:
     def __init__(
         self,
         stack: ExitStack,
-        door: Door,
+        listen_config: ListenConfig,
         web: str | None,
         path: Path | None,
         retention_hours: float | None,
         fsync: bool = False,
     ) -> None:
-        door.security.check(door.listen)
+        listen_config.security.check(listen_config.listen)
         self._stack, self._listener = stack, listen(web) if web else None
         seconds = None if retention_hours is None else 3600 * retention_hours
         self._path = path or (scratch_store(stack) if web else None)
@@ -46,9 +46,9 @@ class Host:
             _log.info("metrics on http://127.0.0.1:%d/metrics", port, extra={"port": port})
         if self._listener and self._path:
             pipeline.watch(
-                start_monitor(self._stack, self._listener, self._path, hub.address, model, key)
+                start_web_monitor(self._stack, self._listener, self._path, hub.address, model, key)
             )
-        quieten_collector()
+        tune_garbage_collector()
         while not hub.is_ready:
             pipeline.cycle()
         _log.info("serving on %s", hub.address, extra={"address": hub.address})

@@ -3,40 +3,40 @@
 from collections.abc import Iterator
 
 from streamecg.protocol import messages
-from streamecg.protocol.messages import Open, RefusalError, Samples
+from streamecg.protocol.messages import Open, RequestError, Samples
 from streamecg.service.store.rows import Chunk
 
 #: A packet that overtook another waits this long for it, among at most this many.
-REORDER_SECONDS, MOST_EARLY = 0.5, 64
+REORDER_SECONDS, MAX_OUT_OF_ORDER = 0.5, 64
 
 
 def chunk_of(packet: Samples, request: Open) -> Chunk:
     size = messages.FORMATS[packet.format].itemsize * request.leads
     length, extra = divmod(len(packet.data), size)
     if extra:
-        raise RefusalError("malformed", f"`data` is not whole samples of {request.leads} leads")
+        raise RequestError("malformed", f"`data` is not whole samples of {request.leads} leads")
     return Chunk(packet.start, length, packet.format, packet.data, packet.time)
 
 
 def check_jump(chunk: Chunk, received: int, request: Open) -> None:
-    if chunk.start - received > messages.LONGEST_JUMP_SECONDS * request.fs:
-        raise RefusalError("jump", "`index` is over 24 hours ahead; open a new stream")
+    if chunk.start - received > messages.MAX_JUMP_SECONDS * request.fs:
+        raise RequestError("jump", "`index` is over 24 hours ahead; open a new stream")
 
 
-def hold(early: dict[int, Chunk], chunk: Chunk) -> None:
-    if chunk.length > getattr(early.get(chunk.start), "length", 0):
-        early[chunk.start] = chunk
+def hold(out_of_order: dict[int, Chunk], chunk: Chunk) -> None:
+    if chunk.length > getattr(out_of_order.get(chunk.start), "length", 0):
+        out_of_order[chunk.start] = chunk
 
 
-def release(early: dict[int, Chunk], received: int, give_up: bool) -> Iterator[Chunk]:
+def release(out_of_order: dict[int, Chunk], received: int, give_up: bool) -> Iterator[Chunk]:
     """Take out the packets that are next in turn; with `give_up`, all, and holes between them."""
-    for start in sorted(early):
+    for start in sorted(out_of_order):
         if start > received:
             if not give_up:
                 return
             yield Chunk(received, start - received)
             received = start
-        chunk = early.pop(start)
+        chunk = out_of_order.pop(start)
         if chunk.end > received:
             yield chunk.split(received - start)[1] if received > start else chunk
             received = chunk.end

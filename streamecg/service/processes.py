@@ -21,10 +21,10 @@ from streamecg.errors import StreamEcgError
 
 #: Tells a child its supervisor's process id.
 _PARENT = "STREAMECG_SUPERVISOR"
-_MOST_CRASHES = 5
+_MAX_CRASHES = 5
 _CRASHES_FORGIVEN_SECONDS = 60
 #: A socket's path may be only about a hundred bytes long.
-_LONGEST_SOCKET_FOLDER = 60
+_MAX_SOCKET_FOLDER = 60
 _log = logging.getLogger(__name__)
 
 
@@ -52,7 +52,7 @@ def free_port() -> int:
 @contextmanager
 def private_addresses(count: int) -> Iterator[list[str]]:
     """Socket files in a folder that no other user or run can reach."""
-    fits = len(os.fsencode(tempfile.gettempdir())) < _LONGEST_SOCKET_FOLDER
+    fits = len(os.fsencode(tempfile.gettempdir())) < _MAX_SOCKET_FOLDER
     with tempfile.TemporaryDirectory(prefix="streamecg-", dir=None if fits else "/tmp") as folder:
         yield [f"ipc://{Path(folder, str(index))}" for index in range(count)]
 
@@ -119,7 +119,7 @@ class Child:
         if time.monotonic() - self._started > _CRASHES_FORGIVEN_SECONDS:
             self._crashes = 0
         self._crashes += code not in (-signal.SIGKILL, -signal.SIGTERM, 128 + signal.SIGTERM)
-        if self._crashes > _MOST_CRASHES or self._reads_input:
+        if self._crashes > _MAX_CRASHES or self._reads_input:
             raise StreamEcgError(f"the {self.name} failed (exit code {code}) and cannot go on")
         _log.warning("the %s ended (exit code %d); restarting it", self.name, code)
         restarts[self.name] += 1
@@ -132,7 +132,7 @@ class Child:
         self._process.wait()
 
 
-def quieten_collector() -> None:
+def tune_garbage_collector() -> None:
     """Each packet makes a few short-lived objects and no cycles. By default they would set off
     searches of every stream's state, each a stall of tens of milliseconds."""
     gc.freeze()

@@ -10,10 +10,10 @@ from streamecg.alarm_limits import AlarmLimits
 from streamecg.errors import StreamEcgError
 from streamecg.models import load_model
 from streamecg.protocol.sockets import Security, Sockets
-from streamecg.service.config import Recipe
-from streamecg.service.hub.loop import Door, Hub
+from streamecg.service.config import PipelineConfig
+from streamecg.service.hub.loop import Hub, ListenConfig
 from streamecg.service.hub.streams import Stream
-from streamecg.service.pipeline.backend import StageLinks
+from streamecg.service.pipeline.backend import PipelineConnector
 from streamecg.service.pipeline.jobs import STAGES
 from streamecg.service.processes import Child, private_addresses
 from streamecg.service.store.writer import Store
@@ -41,17 +41,23 @@ class Pipeline:
 
 @contextmanager
 def assemble(
-    model: str, alarms: AlarmLimits, store: Store, door: Door | None, workers: int
+    model: str,
+    alarms: AlarmLimits,
+    store: Store,
+    listen_config: ListenConfig | None,
+    stage_sets: int,
 ) -> Iterator[Pipeline]:
-    """With no `door`, the hub listens on a private address."""
-    recipe = Recipe(load_model(model), alarms)
+    """With no `listen_config`, the hub listens on a private address."""
+    config = PipelineConfig(load_model(model), alarms)
     with ExitStack() as stack:
-        addresses = private_addresses(2 + workers * len(STAGES))
+        addresses = private_addresses(2 + stage_sets * len(STAGES))
         private, results, *inlets = stack.enter_context(addresses)
-        sets = [inlets[worker::workers] for worker in range(workers)]
+        sets = [inlets[first::stage_sets] for first in range(stage_sets)]
         sockets = stack.enter_context(closing(Sockets()))
-        connector = StageLinks(sockets, [own[0] for own in sets], results, Security(), recipe)
-        hub = Hub(sockets, store, door or Door(private, Security()), connector)
+        connector = PipelineConnector(
+            sockets, [own[0] for own in sets], results, Security(), config
+        )
+        hub = Hub(sockets, store, listen_config or ListenConfig(private, Security()), connector)
         stages = []
         for own in sets:
             for name, (inlet, onward) in zip(STAGES, pairwise([*own, results]), strict=True):

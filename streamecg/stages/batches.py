@@ -13,12 +13,12 @@ GRID_HZ = 128
 BEFORE, AFTER = 42, 38
 WINDOW = BEFORE + AFTER
 #: The width of the detector's last hidden layer, which sums up the noise around a beat.
-EMBEDDING = 32
+DETECTOR_FEATURES = 32
 #: The networks are told of no longer RR interval than this.
-LONGEST_INTERVAL_SECONDS = 4.0
+MAX_INTERVAL_SECONDS = 4.0
 
 
-class Kind(IntEnum):
+class MarkKind(IntEnum):
     BEAT = 0
     QUALITY = 1
     #: A candidate that the detector turned down. Only the trainer asks for these.
@@ -31,7 +31,7 @@ class Kind(IntEnum):
     STATE = 5
 
 
-class State(IntEnum):
+class SignalState(IntEnum):
     """What a stretch of signal shows. VF includes flutter."""
 
     ECG = 0
@@ -41,7 +41,7 @@ class State(IntEnum):
     ASYSTOLE = 4
 
 
-STATES = len(State)
+SIGNAL_STATES = len(SignalState)
 
 
 class Fault(IntEnum):
@@ -61,12 +61,12 @@ MARK = np.dtype(
         ("known_at", "<i8"),  # how many samples had been pushed when this was decided
         ("time", "<f8"),  # seconds to the centre of the QRS, which jitters less than its peak
         ("since", "<i8"),  # the sample at which a silence began
-        ("certainty", "<f4"),  # the log-odds that this is a beat
-        ("states", "<f4", STATES),  # the latest probability of each `State`
+        ("logit", "<f4"),  # the log-odds that this is a beat
+        ("states", "<f4", SIGNAL_STATES),  # the latest probability of each `SignalState`
         ("kind", "u1"),
         ("fault", "u1"),
         ("follows_gap", "?"),  # the time since the last beat is not an RR interval
-        ("doubtful", "?"),
+        ("uncertain", "?"),
         ("is_cut_off", "?"),  # the signal ends or breaks within the QRS complex
     ],
     align=True,
@@ -76,9 +76,9 @@ MARK = np.dtype(
 SEGMENT = np.dtype(
     [
         ("weight", "<f4"),  # this lead's say in the label; 0 when it is off
-        ("certainty", "<f4"),
+        ("logit", "<f4"),
         ("window", "<f4", WINDOW),
-        ("embedding", "<f4", EMBEDDING),
+        ("detector_features", "<f4", DETECTOR_FEATURES),
     ]
 )
 
@@ -97,15 +97,15 @@ def concatenate(batches: list[Batch]) -> Batch:
     return Batch(np.concatenate(marks, dtype=MARK), np.concatenate(leads))
 
 
-def feature_record(*names: str | tuple[str, int]) -> np.dtype[np.void]:
+def feature_dtype(*names: str | tuple[str, int]) -> np.dtype[np.void]:
     """Named float32 fields, each a number or (name, length), that double as a network's input."""
     return np.dtype([(n, "<f4") if isinstance(n, str) else (n[0], "<f4", n[1]) for n in names])
 
 
-def width(features: np.dtype[np.void]) -> int:
+def feature_count(features: np.dtype[np.void]) -> int:
     return features.itemsize // 4
 
 
 def as_vectors(records: Array) -> Array:
     """A view of feature records with their fields along a new last axis."""
-    return records.view(np.float32).reshape(*records.shape, width(records.dtype))
+    return records.view(np.float32).reshape(*records.shape, feature_count(records.dtype))

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from streamecg.stages.batches import EMBEDDING, feature_record, width
+from streamecg.stages.batches import DETECTOR_FEATURES, feature_count, feature_dtype
 
 #: A beat less like the dominant one than this is of another shape.
-ODD = 0.35
+NOVEL = 0.35
 #: A beat is seen as itself and as its difference from the dominant beat.
 VIEWS = 2
 TIME_RANK = 20
 RECENT_INTERVALS = 6
 
 #: The same in every lead.
-TIMING = feature_record(
+TIMING = feature_dtype(
     "has_interval",
-    "experience",
+    "history_length",
     "interval",
     ("over_earlier", RECENT_INTERVALS),
     "over_short_median",
@@ -25,32 +25,32 @@ TIMING = feature_record(
     "over_long_high",
     "over_sinus",
     "sinus_age",
-    "surprise",
-    "step_surprise",
-    "calm_step",
-    "usual_step",
-    "wild_step",
+    "prematurity_z",
+    "step_z",
+    "low_step",
+    "median_step",
+    "high_step",
     "recent_step",
     "second_step",
     "third_step",
     "run_length",
     "run_onset",
     "sustained",
-    "oddity",
+    "novelty",
     "most_changed_lead",
     "least_changed_lead",
-    "last_oddity",
-    "second_last_oddity",
-    "certainty",
+    "last_novelty",
+    "second_last_novelty",
+    "logit",
 )
 
 #: One lead's view, in numbers that mean the same in any lead and so can be averaged.
-FORM = feature_record(
-    "certainty",
+MORPHOLOGY = feature_dtype(
+    "logit",
     "weight",
-    "qrs_unlikeness",
-    "qrs_slope_unlikeness",
-    "t_unlikeness",
+    "qrs_dissimilarity",
+    "slope_dissimilarity",
+    "t_dissimilarity",
     "qrs_distance",
     "t_distance",
     "usual_qrs_distance",
@@ -73,7 +73,7 @@ FORM = feature_record(
     "own_recent_share",
     "own_prematurity",
     "own_pause",
-    "own_unlikeness",
+    "own_dissimilarity",
     "own_width",
     "own_repeats",
     ("p_like_sinus", 2),
@@ -90,7 +90,7 @@ FORM = feature_record(
 
 #: What precedes the QRS in one lead, part by part, over the last few beats.
 ATRIAL_PARTS = 4
-ATRIA = feature_record(
+ATRIA = feature_dtype(
     ("agreement", ATRIAL_PARTS),  # of each beat with the running mean, from -1 to 1
     ("steady", ATRIAL_PARTS),  # the energy of that mean
     ("scatter", ATRIAL_PARTS),  # and of each beat's difference from it
@@ -98,29 +98,29 @@ ATRIA = feature_record(
 
 #: What the recurrent classifier is told beside the rest.
 P_WAVE_POINTS = 12
-CONTEXT = feature_record(
+CONTEXT = feature_dtype(
     ("p_wave", P_WAVE_POINTS),  # its slopes, and the sinus one's, by the size of the latter
     ("sinus_p_wave", P_WAVE_POINTS),
     ("p_agreement", ATRIAL_PARTS),
-    ("embedding", EMBEDDING),
+    ("detector_features", DETECTOR_FEATURES),
     "artefact_state",
-    "odd_run",
+    "novel_run",
     "is_held",
     "was_sudden",
     "is_suspect",
-    "is_passed_over",
-    "doubtful",
+    "is_skipped",
+    "uncertain",
 )
 
 PROJECTION = np.dtype(
     [
         ("timing", TIMING),
-        ("form", FORM),
+        ("morphology", MORPHOLOGY),
         ("coefficients", "<f4", VIEWS * TIME_RANK),
         ("context", CONTEXT),
         ("atria", ATRIA),
     ]
 )
 #: How many of a projection's values the recurrent classifier takes, and the feed-forward one.
-RECURRENT_FEATURES = width(PROJECTION) - width(ATRIA)
-BEAT_FEATURES = RECURRENT_FEATURES - width(CONTEXT)
+RECURRENT_FEATURES = feature_count(PROJECTION) - feature_count(ATRIA)
+BEAT_FEATURES = RECURRENT_FEATURES - feature_count(CONTEXT)

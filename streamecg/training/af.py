@@ -24,17 +24,17 @@ from streamecg.stages.segmenter import Segmenter
 from streamecg.training import augmentation, distortions, sinus
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import Example, N, V
-from streamecg.training.fitting import Design, Rows, fit_network
+from streamecg.training.fitting import Hyperparameters, Rows, fit_network
 from streamecg.training.provenance import with_provenance
-from streamecg.training.rr_series import Rhythm
+from streamecg.training.rr_series import RrSeries
 from streamecg.utils.arrays import Array
-from streamecg.utils.parallel import map_on_all_cores
-from streamecg.utils.progress import Track
+from streamecg.utils.parallel import parallel_map
+from streamecg.utils.progress import Progress
 
-IRREGULARITY = Design(classes=2, hidden=(32, 16), epochs=8, penalty=0.03)
-FIBRILLATION = Design(classes=2, hidden=(32, 16), epochs=10, penalty=0.03)
+IRREGULARITY = Hyperparameters(classes=2, hidden=(32, 16), epochs=8, penalty=0.03)
+FIBRILLATION = Hyperparameters(classes=2, hidden=(32, 16), epochs=10, penalty=0.03)
 #: Added to the log-odds of AF, since its examples are few beside those of ectopy.
-LEANING = 0.5
+LOGIT_OFFSET = 0.5
 #: Distorted copies of each record in its own rhythm, and in those of others.
 OWN_COPIES, TRANSPLANTED_COPIES = 3, 2
 #: Made-up AF has no trace of a P wave, which is easier than the real thing.
@@ -61,18 +61,18 @@ def _judged(count: int) -> Array:
     return (np.arange(count) + LAG // STRIDE + 1) * STRIDE - 1 - LAG
 
 
-def _named_rhythms(corpus: Corpus) -> dict[str, Rhythm]:
+def _named_rhythms(corpus: Corpus) -> dict[str, RrSeries]:
     """Without the hours that some records have before their first rhythm label."""
     named = {}
     for name, rhythm in corpus.rhythms.items():
         reference = corpus.references[name]
         known = within(reference.episodes(), reference.samples)
         if known.any():
-            named[name] = Rhythm(*(column[known] for column in rhythm))
+            named[name] = RrSeries(*(column[known] for column in rhythm))
     return named
 
 
-def interval_rows(rhythm: Rhythm, rng: Generator) -> Iterator[Rows]:
+def interval_rows(rhythm: RrSeries, rng: Generator) -> Iterator[Rows]:
     """Piece by piece, each at a slightly different rate and with a detector's jitter."""
     count = len(rhythm.intervals)
     for start, stop in pairwise([0, *np.sort(rng.integers(count, size=count // _PIECE_BEATS))]):
@@ -83,8 +83,8 @@ def interval_rows(rhythm: Rhythm, rng: Generator) -> Iterator[Rows]:
         beats = start + counted[_judged(len(inputs))]
         targets = rhythm.fibrillating[beats]
         telling = (rhythm.classes[beats] != N) | (np.arange(len(beats)) < 10)
-        chances = np.where(telling, 1.0, np.where(targets, 0.15, 0.3))
-        yield Rows(inputs, targets.astype(np.int8), np.ones(len(beats))).thinned(chances, rng)
+        probabilities = np.where(telling, 1.0, np.where(targets, 0.15, 0.3))
+        yield Rows(inputs, targets.astype(np.int8), np.ones(len(beats))).thinned(probabilities, rng)
 
 
 def _stepwise(samples: Array, values: Array) -> Callable[[Array], Array]:
@@ -154,12 +154,12 @@ def evidence_rows(model: Model, strip: Strip) -> Rows:
     return Rows(evidence[judged[known]], targets[known].astype(np.int8), weights)
 
 
-def train_fibrillation(base: Model, corpus: Corpus, seed: int, track: Track) -> Model:
+def train_fibrillation(base: Model, corpus: Corpus, seed: int, track: Progress) -> Model:
     """`base` with new AF networks."""
     rng, short = np.random.default_rng(seed), short_sources()
     corpus = replace(corpus, rhythms=_named_rhythms(corpus))
 
-    def fit(parts: list[Rows], design: Design, title: str) -> Network:
+    def fit(parts: list[Rows], design: Hyperparameters, title: str) -> Network:
         return fit_network(Rows.join(parts), design, rng, partial(track, title=f"{title}: fitting"))
 
     def gather(name: str, own: Generator) -> list[Rows]:
@@ -170,13 +170,15 @@ def train_fibrillation(base: Model, corpus: Corpus, seed: int, track: Track) -> 
 
     with threadpool_limits(1):
         healthy = [sinus.sinus_rhythm([], _SINUS_BEATS, rng) for _ in range(_SINUS_RHYTHMS)]
-        rhythms = corpus.lent_rhythms + healthy
+        rhythms = corpus.transferable_rhythms + healthy
         parts = [rows for rhythm in rhythms for rows in interval_rows(rhythm, rng)]
         model = replace(base, irregularity=fit(parts, IRREGULARITY, "intervals"))
         names = [*corpus.examples, *short]
         work = zip(names, rng.spawn(len(names)), strict=True)
-        results = track(map_on_all_cores(lambda pair: gather(*pair), work), len(names), "atria")
+        results = track(parallel_map(lambda pair: gather(*pair), work), len(names), "atria")
         parts = [rows for result in results for rows in result]
-        model = replace(model, fibrillation=fit(parts, FIBRILLATION, "atria").leaning(LEANING))
+        model = replace(
+            model, fibrillation=fit(parts, FIBRILLATION, "atria").with_offset(LOGIT_OFFSET)
+        )
     sources = corpus.sources() | {"short": ["aftdb", "cinc2017/model set"]}
     return with_provenance(model, "af", sources, seed)

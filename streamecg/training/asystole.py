@@ -20,7 +20,7 @@ def _pacing_spike(host: Example, rng: Generator) -> Array:
     return np.asarray(sized * rng.normal(1, 0.3, leads))
 
 
-def standstill(host: Example, rng: Generator) -> Example:
+def with_asystole(host: Example, rng: Generator) -> Example:
     """For seconds or a minute there are only P waves, pacing spikes, both, or nothing."""
     normal = np.flatnonzero(host.classes == N)
     if len(normal) < 4:

@@ -8,17 +8,17 @@ import numpy as np
 from numpy.random import Generator
 
 from streamecg.training import artefacts, distortions, ectopy, rr_series, sinus, spliced_rhythms
-from streamecg.training.asystole import standstill
+from streamecg.training.asystole import with_asystole
 from streamecg.training.corpus import Corpus
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import Example, N, S, V
 from streamecg.training.noise import Noise
 from streamecg.training.rhythm_transfer import transplant
-from streamecg.training.rr_series import Rhythm
+from streamecg.training.rr_series import RrSeries
 
 Change = Callable[[Example, Generator], Example]
 _Option = TypeVar("_Option")
-_FEWEST_IN_A_PIECE = 5
+_MIN_BEATS_PER_PIECE = 5
 _SINUS_SHARE = 0.27
 _VARIATIONS = {
     rr_series.with_tachycardia: 0.1,
@@ -42,28 +42,30 @@ def _pieces(example: Example, seconds: float, rng: Generator) -> Iterator[Exampl
         length = seconds * rng.uniform(0.3, 1.7) if rng.random() < 0.5 else log_uniform(rng, 10, 60)
         stop = start + round(length * example.fs)
         piece = distortions.two_leads(example.between(start, stop), rng)
-        whole = len(piece.samples) >= _FEWEST_IN_A_PIECE and np.isfinite(piece.signal).all()
+        whole = len(piece.samples) >= _MIN_BEATS_PER_PIECE and np.isfinite(piece.signal).all()
         if whole and piece.qrs_sizes().all():
             yield piece
         start = stop
 
 
-def _draw(chances: Mapping[_Option, float], rng: Generator) -> _Option | None:
+def _draw(probabilities: Mapping[_Option, float], rng: Generator) -> _Option | None:
     """One of the options, or None with the chance that they leave."""
-    return [*chances, None][np.searchsorted(np.cumsum(list(chances.values())), rng.random())]
+    return [*probabilities, None][
+        np.searchsorted(np.cumsum(list(probabilities.values())), rng.random())
+    ]
 
 
 def _one_of(
-    chances: Mapping[spliced_rhythms.Planner, float], example: Example, rng: Generator
+    probabilities: Mapping[spliced_rhythms.Planner, float], example: Example, rng: Generator
 ) -> Example:
-    if (planner := _draw(chances, rng)) and example.is_fully_labelled:
+    if (planner := _draw(probabilities, rng)) and example.is_fully_labelled:
         return distortions.add_hiss(spliced_rhythms.rearrange(example, planner, rng), rng)
     return example
 
 
 def _apply(changes: Sequence[tuple[float, Change]], example: Example, rng: Generator) -> Example:
-    for chance, change in changes:
-        if rng.random() < chance and len(example.samples) > 2:
+    for probability, change in changes:
+        if rng.random() < probability and len(example.samples) > 2:
             example = change(example, rng)
     return example
 
@@ -105,7 +107,7 @@ def for_detector(example: Example, corpus: Corpus, rng: Generator) -> Iterator[E
         (0.05, distortions.tall_p_waves),
         (0.03, distortions.pacing_spikes),
         (1.0, partial(_one_of, planners)),
-        (0.06, lambda e, rng: distortions.add_hiss(standstill(e, rng), rng)),
+        (0.06, lambda e, rng: distortions.add_hiss(with_asystole(e, rng), rng)),
         (0.15, distortions.breathe),
         (0.7, distortions.change_speed),
         (0.35, lambda e, rng: artefacts.add_noise(e, noise, rng, loudest=0.45)),
@@ -169,16 +171,16 @@ def in_own_rhythm(example: Example, corpus: Corpus, rng: Generator) -> Iterator[
 
 
 def _can_host(example: Example, corpus: Corpus) -> bool:
-    return bool(corpus.donors and np.sum(example.classes == N) >= _FEWEST_IN_A_PIECE)
+    return bool(corpus.donors and np.sum(example.classes == N) >= _MIN_BEATS_PER_PIECE)
 
 
-def _transplanted(host: Example, corpus: Corpus, rng: Generator) -> tuple[Example, Rhythm]:
+def _transplanted(host: Example, corpus: Corpus, rng: Generator) -> tuple[Example, RrSeries]:
     count = round(np.clip(len(host.samples) * log_uniform(rng, 1, 4), 20, 400))
     if rng.random() < _SINUS_SHARE:
         rhythm = sinus.sinus_rhythm([*corpus.sinus_rhythms.values()], max(count, 100), rng)
         vary = _draw(_SINUS_VARIATIONS, rng)
     else:
-        rhythm = rr_series.excerpt(corpus.lent_rhythms, count, rng)
+        rhythm = rr_series.excerpt(corpus.transferable_rhythms, count, rng)
         vary = _draw(_VARIATIONS, rng)
     rhythm = vary(rhythm, rng) if vary else rhythm
     return distortions.add_hiss(transplant(host, rhythm, corpus.donors, rng), rng), rhythm
@@ -186,7 +188,7 @@ def _transplanted(host: Example, corpus: Corpus, rng: Generator) -> tuple[Exampl
 
 def transplanted(
     example: Example, corpus: Corpus, rng: Generator
-) -> Iterator[tuple[Example, Rhythm]]:
+) -> Iterator[tuple[Example, RrSeries]]:
     """Each piece of the record in another patient's rhythm, and that rhythm."""
     for host in _pieces(example, 300.0, rng):
         if _can_host(host, corpus):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamecg.models import Model
-from streamecg.stages.batches import Batch, Kind, as_vectors, concatenate
+from streamecg.stages.batches import Batch, MarkKind, as_vectors, concatenate
 from streamecg.stages.features import RECURRENT_FEATURES
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
@@ -15,7 +15,7 @@ from streamecg.utils.arrays import Array
 ARTEFACT, UNKNOWN = 0b1000, 0b1111
 _MATCH_SECONDS = 0.15
 #: A stream that opens with this many S beats shows no onset, and so cannot be told from sinus.
-_LONGEST_OPENING = 10
+_MAX_OPENING = 10
 
 
 class BeatSequence(NamedTuple):
@@ -29,7 +29,7 @@ def _as_far_as_it_shows(classes: Array) -> Array:
     """Ectopic beats before the first normal ones have nothing to differ from."""
     normal = np.flatnonzero(classes == N)
     opening = classes[: normal[1] if len(normal) > 1 else len(classes)]
-    if np.sum(opening == S) >= _LONGEST_OPENING:
+    if np.sum(opening == S) >= _MAX_OPENING:
         opening = np.where(opening == S, N, opening)
     if len(opening) > 3:
         opening = np.where(np.isin(opening, (S, V)), Q, opening)
@@ -49,7 +49,7 @@ def detect(model: Model, example: Example) -> Batch:
     segmenter = Segmenter(model, example.fs, example.signal.shape[1])
     pushed = segmenter.push(np.ascontiguousarray(example.signal, float))
     marks, segments = concatenate([pushed, segmenter.flush()])
-    return Batch(marks[marks["kind"] == Kind.BEAT], segments[marks["kind"] == Kind.BEAT])
+    return Batch(marks[marks["kind"] == MarkKind.BEAT], segments[marks["kind"] == MarkKind.BEAT])
 
 
 def sequence_of(model: Model, example: Example) -> BeatSequence:

@@ -7,7 +7,7 @@ from streamecg.io.annotations import Annotations
 from streamecg.models import FeedForward, Model
 from streamecg.numerics.mlsvd import st_mlsvd
 from streamecg.scoring.matching import UNMATCHED, pair_beats
-from streamecg.stages.batches import Batch, Kind, as_vectors
+from streamecg.stages.batches import Batch, MarkKind, as_vectors
 from streamecg.stages.classifier.feed_forward import FeedForwardLabeller
 from streamecg.stages.features import BEAT_FEATURES, TIME_RANK, VIEWS
 from streamecg.stages.projector import Projector
@@ -25,7 +25,7 @@ def _project(model: Model, example: Example) -> tuple[Batch, Array, Array]:
     leads = example.signal.shape[1]
     signal = np.ascontiguousarray(example.signal, float)
     marks, segments = Segmenter(model, example.fs, leads).push(signal)
-    beats = marks["kind"] == Kind.BEAT
+    beats = marks["kind"] == MarkKind.BEAT
     batch, views = Projector(model, leads).trace(Batch(marks[beats], segments[beats]))
     reference = Annotations(example.samples, example.classes)
     pairs = pair_beats(reference, batch.marks["sample"], example.fs)
@@ -35,13 +35,13 @@ def _project(model: Model, example: Example) -> tuple[Batch, Array, Array]:
     return batch, views, classes
 
 
-def _chances(projections: Array, classes: Array) -> Array:
+def _sampling_probabilities(projections: Array, classes: Array) -> Array:
     """How likely each beat is to be learned from. F and Q beats never are."""
     timing = projections["timing"][:, 0]
     plain = (
         (np.abs(timing["over_short_median"]) < 0.08)
         & (np.abs(timing["over_sinus"]) < 0.1)
-        & (projections["form"]["qrs_unlikeness"].max(axis=1) < 0.2)
+        & (projections["morphology"]["qrs_dissimilarity"].max(axis=1) < 0.2)
     )
     normal = np.where(plain, _PLAIN_SHARE, _NORMAL_SHARE)
     return np.select([classes == N, np.isin(classes, (S, V))], [normal, 1.0])
@@ -51,7 +51,7 @@ def sample_views(model: Model, example: Example, rng: Generator) -> Array:
     """(beats, views, time), with ectopic beats well represented."""
     batch, views, classes = _project(model, example)
     kept = rng.random(len(classes)) < np.where(classes == N, 0.03, 0.3)
-    return np.asarray(views[kept][batch.leads["form"]["weight"][kept] > 0])
+    return np.asarray(views[kept][batch.leads["morphology"]["weight"][kept] > 0])
 
 
 def fit_bases(views: Array) -> tuple[Array, Array]:
@@ -64,11 +64,11 @@ def fit_bases(views: Array) -> tuple[Array, Array]:
 def lead_rows(model: Model, example: Example, rng: Generator) -> Rows:
     """A row for each lead of each beat."""
     (_, projections), _, classes = _project(model, example)
-    beat, lead = np.nonzero(projections["form"]["weight"])
+    beat, lead = np.nonzero(projections["morphology"]["weight"])
     rows = Rows(
         as_vectors(projections)[beat, lead, :BEAT_FEATURES], classes[beat], np.ones(len(beat))
     )
-    return rows.thinned(_chances(projections, classes)[beat], rng)
+    return rows.thinned(_sampling_probabilities(projections, classes)[beat], rng)
 
 
 def review_rows(model: Model, example: Example, rng: Generator) -> Rows:
@@ -78,4 +78,4 @@ def review_rows(model: Model, example: Example, rng: Generator) -> Rows:
     _, reviews = FeedForwardLabeller(model.labeller).trace(batch)
     followed = np.append(~batch.marks["follows_gap"], False)[1:]
     rows = Rows(reviews, classes, np.ones(len(classes)))
-    return rows.thinned(_chances(batch.leads, classes) * followed, rng)
+    return rows.thinned(_sampling_probabilities(batch.leads, classes) * followed, rng)

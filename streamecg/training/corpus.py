@@ -13,12 +13,12 @@ from streamecg.io.annotations import Annotations, read_annotations, within
 from streamecg.training.ectopy import isolated
 from streamecg.training.example import Example, S, V
 from streamecg.training.noise import Noise
-from streamecg.training.rr_series import Rhythm
-from streamecg.utils.progress import Track
+from streamecg.training.rr_series import RrSeries
+from streamecg.utils.progress import Progress
 
 #: A record lends its V beats to others if it has this many, and a short recording with fewer.
-_FEWEST_DONATED, _FEWEST_DONATED_BY_SHORT = 20, 3
-FEWEST_BEATS = 20
+_MIN_DONATED, _MIN_DONATED_BY_SHORT = 20, 3
+MIN_BEATS = 20
 _Value = TypeVar("_Value")
 
 
@@ -31,11 +31,11 @@ class Corpus:
     """
 
     examples: dict[str, Example]
-    own_rhythms: dict[str, Rhythm]
-    rhythms: dict[str, Rhythm]
+    own_rhythms: dict[str, RrSeries]
+    rhythms: dict[str, RrSeries]
     noise: dict[str, list[Noise]]
     references: dict[str, Annotations]
-    sinus_rhythms: dict[str, Rhythm] = field(default_factory=dict)
+    sinus_rhythms: dict[str, RrSeries] = field(default_factory=dict)
     model_labelled: dict[str, Example] = field(default_factory=dict)
     tachycardias: list[Example] = field(default_factory=list)
 
@@ -59,17 +59,17 @@ class Corpus:
         return [channel for channels in self.noise.values() for channel in channels]
 
     @property
-    def lent_rhythms(self) -> list[Rhythm]:
+    def transferable_rhythms(self) -> list[RrSeries]:
         return list((self.rhythms or self.own_rhythms).values())
 
     @cached_property
     def donors(self) -> list[Example]:
         """Of V beats. The experts' records are drawn about as often as all the others."""
-        own = [e for e in self.examples.values() if np.sum(e.classes == V) >= _FEWEST_DONATED]
+        own = [e for e in self.examples.values() if np.sum(e.classes == V) >= _MIN_DONATED]
         others = [
             example
             for example in self.model_labelled.values()
-            if len(isolated(example, V)) >= _FEWEST_DONATED_BY_SHORT
+            if len(isolated(example, V)) >= _MIN_DONATED_BY_SHORT
         ]
         return own * max(len(others) // max(len(own), 1), 1) + others
 
@@ -78,7 +78,7 @@ class Corpus:
         """By class. They need normal beats around the ectopic ones, to show how early those are."""
         pools = {S: list(self.examples.values()), V: self.donors}
         return {
-            kind: [e for e in pool if len(isolated(e, kind)) >= _FEWEST_DONATED_BY_SHORT]
+            kind: [e for e in pool if len(isolated(e, kind)) >= _MIN_DONATED_BY_SHORT]
             for kind, pool in pools.items()
         }
 
@@ -86,16 +86,16 @@ class Corpus:
 def _read_example(source: str, reference: Annotations) -> Example:
     recording = open_recording(source)
     example = Example.annotated(recording.read(), recording.fs, reference)
-    if len(example.samples) < FEWEST_BEATS:
-        raise StreamEcgError(f"{source}: training needs at least {FEWEST_BEATS} annotated beats")
+    if len(example.samples) < MIN_BEATS:
+        raise StreamEcgError(f"{source}: training needs at least {MIN_BEATS} annotated beats")
     return example
 
 
-def _rhythm_of(source: str, beats: Annotations, fs: float) -> Rhythm:
-    if len(beats.samples) < FEWEST_BEATS:
-        raise StreamEcgError(f"{source}: a rhythm needs at least {FEWEST_BEATS} annotated beats")
+def _rhythm_of(source: str, beats: Annotations, fs: float) -> RrSeries:
+    if len(beats.samples) < MIN_BEATS:
+        raise StreamEcgError(f"{source}: a rhythm needs at least {MIN_BEATS} annotated beats")
     intervals = np.diff(beats.samples, prepend=0) / fs
-    return Rhythm(intervals, beats.classes, within(beats.episodes("AFIB"), beats.samples))
+    return RrSeries(intervals, beats.classes, within(beats.episodes("AFIB"), beats.samples))
 
 
 def read_noise(source: str, half: int = 0) -> list[Noise]:
@@ -106,7 +106,7 @@ def read_noise(source: str, half: int = 0) -> list[Noise]:
 
 
 def load_corpus(
-    records: Sequence[str], rhythms: Sequence[str], noise: Sequence[str], track: Track
+    records: Sequence[str], rhythms: Sequence[str], noise: Sequence[str], track: Progress
 ) -> Corpus:
     references, examples, lent = {}, {}, {}
     for name in track(records, len(records), "reading the records"):

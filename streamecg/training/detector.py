@@ -11,9 +11,9 @@ from numpy.random import Generator
 
 from streamecg.models import Model
 from streamecg.numerics.network import Network
-from streamecg.stages.batches import Kind, as_vectors
+from streamecg.stages.batches import MarkKind, as_vectors
 from streamecg.stages.segmenter import Segmenter
-from streamecg.stages.segmenter.features import EVIDENCE, lead_weight_of
+from streamecg.stages.segmenter.features import CANDIDATE_FEATURES, lead_weight_of
 from streamecg.training.example import MAYBE, Example, V
 from streamecg.training.fitting import Rows
 from streamecg.utils.arrays import Array
@@ -38,7 +38,7 @@ class Candidates(NamedTuple):
 
 def threshold_detector() -> Network:
     """Where training starts: a beat is a candidate over 40% of the recent highest peak."""
-    weights = np.zeros(1, EVIDENCE)
+    weights = np.zeros(1, CANDIDATE_FEATURES)
     weights["over_highest"] = 5.0
     return Network.from_layers([as_vectors(weights).T], [np.array([-5.0 * np.log(0.4)])])
 
@@ -65,15 +65,15 @@ def _label(candidates: Array, example: Example) -> tuple[Array, Array]:
 def candidates_of(model: Model, example: Example, rng: Generator) -> Candidates:
     """Most of the easy ones are left out, and those that are kept weigh more."""
     segmenter = Segmenter(model, example.fs, example.signal.shape[1])
-    (marks, segments), evidence = segmenter.trace(np.ascontiguousarray(example.signal, float))
-    judged = np.flatnonzero(np.isin(marks["kind"], (Kind.BEAT, Kind.REJECTED)))
+    (marks, segments), features = segmenter.trace(np.ascontiguousarray(example.signal, float))
+    judged = np.flatnonzero(np.isin(marks["kind"], (MarkKind.BEAT, MarkKind.REJECTED)))
     is_beat, costs = _label(marks["sample"][judged], example)
-    margin = marks["certainty"][judged] * np.where(is_beat, 1, -1)
-    chances = np.clip(np.exp(np.minimum(3.0 - margin, 0) / 1.5), _EASY_SHARE, 1)
-    kept = (costs > 0) & (rng.random(len(chances)) < chances)
-    inputs, used = evidence[judged[kept]], segments["weight"][judged[kept]] > 0
-    lead_weights = used * lead_weight_of(inputs.view(EVIDENCE)[..., 0])
-    weights = (costs / chances)[kept].astype(np.float32)
+    margin = marks["logit"][judged] * np.where(is_beat, 1, -1)
+    probabilities = np.clip(np.exp(np.minimum(3.0 - margin, 0) / 1.5), _EASY_SHARE, 1)
+    kept = (costs > 0) & (rng.random(len(probabilities)) < probabilities)
+    inputs, used = features[judged[kept]], segments["weight"][judged[kept]] > 0
+    lead_weights = used * lead_weight_of(inputs.view(CANDIDATE_FEATURES)[..., 0])
+    weights = (costs / probabilities)[kept].astype(np.float32)
     return Candidates(inputs.astype(np.float16), lead_weights, is_beat[kept], weights)
 
 

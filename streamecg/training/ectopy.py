@@ -17,7 +17,7 @@ from streamecg.utils.arrays import Array
 
 #: What is left of a subtracted beat is wiped out within this time of its R peak.
 _QRS_SECONDS = 0.07
-_SHORTEST_COUPLING_SECONDS = 0.3
+_MIN_COUPLING_SECONDS = 0.3
 
 
 def isolated(example: Example, kind: int) -> Array:
@@ -64,7 +64,7 @@ def place_ectopic_beats(
     for place, origin, shape in zip(places, chosen, shapes, strict=True):
         usual, before, after = np.diff(donor.samples[origin - 2 : origin + 2])
         peak, interval = samples[place], samples[place] - samples[place - 1]
-        coupling = max(min(before / usual, 1) * interval, _SHORTEST_COUPLING_SECONDS * fs)
+        coupling = max(min(before / usual, 1) * interval, _MIN_COUPLING_SECONDS * fs)
         _erase(signal, peak, typical, fs)
         samples[place], classes[place] = samples[place - 1] + min(round(coupling), interval), kind
         if kind != V:

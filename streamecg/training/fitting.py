@@ -12,10 +12,10 @@ from streamecg.utils.arrays import Array
 
 _BATCH = 512
 #: A small training set gets more epochs, up to this many steps in all.
-_FEWEST_STEPS = 1000
+_MIN_STEPS = 1000
 
 
-class Design(NamedTuple):
+class Hyperparameters(NamedTuple):
     classes: int
     hidden: tuple[int, ...]
     epochs: int
@@ -32,16 +32,16 @@ class Rows(NamedTuple):
     def join(cls, parts: Sequence["Rows"]) -> "Rows":
         return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
-    def thinned(self, chances: Array, rng: Generator) -> "Rows":
+    def thinned(self, probabilities: Array, rng: Generator) -> "Rows":
         """Keep each row with its chance, weighted up so that probabilities stay calibrated."""
-        kept = rng.random(len(chances)) < chances
-        weights = (self.weights[kept] / chances[kept]).astype(np.float32)
+        kept = rng.random(len(probabilities)) < probabilities
+        weights = (self.weights[kept] / probabilities[kept]).astype(np.float32)
         return Rows(self.inputs[kept], self.targets[kept], weights)
 
 
 def fit_network(
     rows: Rows,
-    design: Design,
+    design: Hyperparameters,
     rng: Generator,
     progress: Callable[[Iterable[int], int], Iterable[int]],
 ) -> Network:
@@ -60,7 +60,7 @@ def fit_network(
         shuffle=False,
         random_state=int(rng.integers(2**31)),
     )
-    epochs = max(epochs, _FEWEST_STEPS // (len(inputs) // _BATCH + 1))
+    epochs = max(epochs, _MIN_STEPS // (len(inputs) // _BATCH + 1))
     slices = max(len(inputs) // (100 * _BATCH), 1)
     history = []
     for epoch in progress(range(epochs), epochs):

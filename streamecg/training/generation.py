@@ -5,22 +5,22 @@ from typing import TypeVar
 
 from numpy.random import Generator
 
-from streamecg.utils.parallel import map_on_all_cores
-from streamecg.utils.progress import Track
+from streamecg.utils.parallel import parallel_map
+from streamecg.utils.progress import Progress
 
 _Source = TypeVar("_Source")
 _Made = TypeVar("_Made")
 
 
-def gather(
+def generate(
     make: Callable[[_Source, Generator], Iterable[_Made]],
     sources: Sequence[_Source],
     rng: Generator,
-    track: Track,
+    track: Progress,
     title: str,
 ) -> list[_Made]:
     work = zip(sources, rng.spawn(len(sources)), strict=True)
-    results = map_on_all_cores(lambda pair: list(make(*pair)), work)
+    results = parallel_map(lambda pair: list(make(*pair)), work)
     return [
         made for result in track(results, len(sources), f"{title}: examples") for made in result
     ]

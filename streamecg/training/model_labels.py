@@ -7,15 +7,15 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
 from streamecg.training.example import MAYBE, MAYBE_N, MAYBE_V, Example, N, Q, S, V
-from streamecg.training.weak_labels import Known, WeaklyLabelled
+from streamecg.training.weak_labels import WeakLabel, WeaklyLabelled
 from streamecg.utils.arrays import Array
 
 #: Below the first probability there is no beat, and from the second on there is one.
 _NO_BEAT, _SURE_BEAT = 0.15, 0.7
 _SURE_CLASS = 0.9
 _CLOSEST_SECONDS = 0.17
-_FEWEST_IN_TACHYCARDIA = 5
-#: By `Known`. Where a beat can hardly be seen, nothing but a ventricular rhythm makes it V.
+_MIN_IN_TACHYCARDIA = 5
+#: By `WeakLabel`. Where a beat can hardly be seen, nothing but a ventricular rhythm makes it V.
 _IF_UNSURE = np.array([MAYBE, *[MAYBE_N] * 4, MAYBE, MAYBE_V, MAYBE_V, MAYBE])
 
 
@@ -47,23 +47,23 @@ def _aligned(signal: Array, samples: Array, fs: float) -> Array:
 def _classes(known: Array, outputs: Array) -> Array:
     shares = outputs[:, :3] / (outputs[:, :3].sum(axis=1, keepdims=True) + 1e-9)
     classes = np.where(shares.max(axis=1) > _SURE_CLASS, shares.argmax(axis=1), Q)
-    calm = np.isin(known, (Known.NORMAL, Known.AF, Known.ORGANISED, Known.NOISY))
+    calm = np.isin(known, (WeakLabel.NORMAL, WeakLabel.AF, WeakLabel.ORGANISED, WeakLabel.NOISY))
     if calm.any() and np.mean(shares[calm, V] > 0.2) > 0.7:
         # Wide beats throughout are the patient's own: bundle branch block, or pacing.
         classes[calm & (shares[:, V] > 0.2)] = N
-    classes[(known == Known.NORMAL) & (classes != V)] = N
-    classes[(known == Known.NORMAL) & (classes == V)] = Q
-    classes[(known == Known.AF) & (shares[:, V] < 0.2)] = N
-    classes[(known == Known.NOISY) & np.isin(classes, (S, V))] = Q
-    likely = (known == Known.RUN_NEARBY) & (shares[:, V] > 0.3)
+    classes[(known == WeakLabel.NORMAL) & (classes != V)] = N
+    classes[(known == WeakLabel.NORMAL) & (classes == V)] = Q
+    classes[(known == WeakLabel.AF) & (shares[:, V] < 0.2)] = N
+    classes[(known == WeakLabel.NOISY) & np.isin(classes, (S, V))] = Q
+    likely = (known == WeakLabel.RUN_NEARBY) & (shares[:, V] > 0.3)
     in_run = np.convolve(np.convolve(likely, np.ones(3))[2:] == 3, np.ones(3))[: len(likely)] > 0
-    classes[in_run | np.isin(known, (Known.VT, Known.VF))] = V
+    classes[in_run | np.isin(known, (WeakLabel.VT, WeakLabel.VF))] = V
     return classes
 
 
-def _with_doubt_over(example: Example, doubtful: Array) -> Example:
-    """Whatever lies in `doubtful` time and is not close to a beat may be a V beat."""
-    places = np.flatnonzero(doubtful)[:: round(0.2 * example.fs)]
+def _with_doubt_over(example: Example, uncertain: Array) -> Example:
+    """Whatever lies in `uncertain` time and is not close to a beat may be a V beat."""
+    places = np.flatnonzero(uncertain)[:: round(0.2 * example.fs)]
     edges = np.concatenate([[-np.inf], example.samples, [np.inf]])
     after = np.searchsorted(edges, places)
     clear = np.minimum(places - edges[after - 1], edges[after] - places) > 0.3 * example.fs
@@ -79,7 +79,7 @@ def label_beats(recording: WeaklyLabelled, outputs: Array, frame_hz: float) -> E
     samples, there = _peaks(recording, outputs, frame_hz)
     sure = there[:, :3].sum(axis=1) >= _SURE_BEAT
     if recording.beats is not None:
-        own = known[samples] == Known.VF
+        own = known[samples] == WeakLabel.VF
         frames = np.minimum(recording.beats / fs * frame_hz, len(outputs) - 1).astype(int)
         order = np.argsort(np.append(samples[own], recording.beats))
         sure = np.append(sure[own], np.ones(len(frames), bool))[order]
@@ -87,21 +87,21 @@ def label_beats(recording: WeaklyLabelled, outputs: Array, frame_hz: float) -> E
         there = np.vstack([there[own], outputs[frames]])[order]
     if not len(samples):
         return Example(signal, fs, samples, samples)
-    sure &= known[samples] != Known.ASYSTOLE
+    sure &= known[samples] != WeakLabel.ASYSTOLE
     classes = np.where(sure, _classes(known[samples], there), _IF_UNSURE[known[samples]])
     if recording.beats is None and np.any(classes == N):
         samples[classes == N] = _aligned(signal, samples[classes == N], fs)
     example = Example(signal, fs, samples, classes)
-    return _with_doubt_over(example, np.isin(known, (Known.VT, Known.VF)))
+    return _with_doubt_over(example, np.isin(known, (WeakLabel.VT, WeakLabel.VF)))
 
 
 def tachycardias_in(example: Example, known: Array) -> Iterator[Example]:
     """The runs of V beats that the recording's own labels bear out, at over 100 bpm."""
     fast = np.diff(example.samples, prepend=0) < 0.6 * example.fs
     running = fast & (example.classes == V)
-    running &= np.isin(known[example.samples], (Known.VT, Known.VF, Known.RUN_NEARBY))
+    running &= np.isin(known[example.samples], (WeakLabel.VT, WeakLabel.VF, WeakLabel.RUN_NEARBY))
     for first, stop in np.flatnonzero(np.diff(running, prepend=False, append=False)).reshape(-1, 2):
-        if stop - first >= _FEWEST_IN_TACHYCARDIA:
+        if stop - first >= _MIN_IN_TACHYCARDIA:
             margin = round(0.15 * example.fs)
             start = max(example.samples[first] - margin, 0)
             run = example.between(start, example.samples[stop - 1] + margin)

@@ -15,7 +15,7 @@ _BEFORE, _AFTER, _QRS = 32, 56, 9
 _SEGMENT, _OVERLAP = 5 * GRID_HZ // 2, GRID_HZ // 4
 #: A segment counts if its spread is this share of the QRS, and the slopes where beats were
 #: subtracted are no more than this many times those elsewhere. Otherwise the beats would show.
-_LOUD, _MOST_LEFT_OVER = 0.06, 1.15
+_LOUD, _MAX_LEFT_OVER = 0.06, 1.15
 
 
 def _without_beats(lead: Array, peaks: Array) -> tuple[Array, float]:
@@ -40,7 +40,7 @@ def _segments(example: Example) -> Iterator[Array]:
             if np.any(np.isin(example.classes[inside], (S, V))) or segment.std() <= _LOUD * size:
                 continue
             slopes = np.gradient(segment) ** 2
-            if beating.any() and slopes[beating].mean() < _MOST_LEFT_OVER**2 * slopes.mean():
+            if beating.any() and slopes[beating].mean() < _MAX_LEFT_OVER**2 * slopes.mean():
                 yield (segment - segment.mean()) / segment.std()
 
 

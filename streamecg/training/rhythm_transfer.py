@@ -14,7 +14,7 @@ from streamecg.training import beat_shapes
 from streamecg.training.beat_shapes import with_p_waves_of, without_p_waves
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import Example, N, Q, S, V
-from streamecg.training.rr_series import Rhythm
+from streamecg.training.rr_series import RrSeries
 from streamecg.training.splicing import beat_times, cut_beats, splice
 from streamecg.utils.arrays import Array
 
@@ -44,7 +44,7 @@ def _beats_of_one_focus(host: Example, donor: Example, count: int, rng: Generato
 
 
 def _widen(
-    beats: Array, rhythm: Rhythm, host: Example, donor: Example, rng: Generator
+    beats: Array, rhythm: RrSeries, host: Example, donor: Example, rng: Generator
 ) -> tuple[Array, Array]:
     """Bundle branch block or pacing, throughout or in episodes: wide beats that are not V."""
     switches = rng.random(len(beats)) < log_uniform(rng, 0.002, 0.03)
@@ -69,7 +69,9 @@ def _qt_factors(host: Example, intervals: Array, rng: Generator) -> Array:
     return np.asarray(np.clip((lately / own) ** rng.uniform(0.2, 0.6), 0.55, 1.3))
 
 
-def transplant(host: Example, rhythm: Rhythm, donors: Sequence[Example], rng: Generator) -> Example:
+def transplant(
+    host: Example, rhythm: RrSeries, donors: Sequence[Example], rng: Generator
+) -> Example:
     """`rhythm` played with the host's normal beats. V beats come from one of the `donors`."""
     donor, other_donor = (donors[int(index)] for index in rng.integers(len(donors), size=2))
     normal = np.flatnonzero(host.classes == N)

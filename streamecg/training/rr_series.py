@@ -11,7 +11,7 @@ from streamecg.training.example import N, S, V
 from streamecg.utils.arrays import Array
 
 
-class Rhythm(NamedTuple):
+class RrSeries(NamedTuple):
     """For each beat: the seconds before it, its class, and whether the atria are fibrillating."""
 
     intervals: Array
@@ -19,7 +19,7 @@ class Rhythm(NamedTuple):
     fibrillating: Array
 
 
-def excerpt(rhythms: Sequence[Rhythm], count: int, rng: Generator) -> Rhythm:
+def excerpt(rhythms: Sequence[RrSeries], count: int, rng: Generator) -> RrSeries:
     """Up to `count` beats of one of the rhythms, mostly around an ectopic beat or in AF."""
     while True:
         rhythm = rhythms[int(rng.integers(len(rhythms)))]
@@ -30,12 +30,12 @@ def excerpt(rhythms: Sequence[Rhythm], count: int, rng: Generator) -> Rhythm:
             intervals, classes, fibrillating = (part[start : start + count] for part in rhythm)
             if len(intervals) > 2:
                 classes = np.where(fibrillating & (classes == S), N, classes)
-                return Rhythm(np.clip(intervals, 0.22, 6.0), classes, fibrillating)
+                return RrSeries(np.clip(intervals, 0.22, 6.0), classes, fibrillating)
 
 
-def _with_run(rhythm: Rhythm, onset: int, intervals: Array, kind: int) -> Rhythm:
+def _with_run(rhythm: RrSeries, onset: int, intervals: Array, kind: int) -> RrSeries:
     places = np.full(len(intervals), onset)
-    return Rhythm(
+    return RrSeries(
         np.insert(rhythm.intervals, places, intervals),
         np.insert(rhythm.classes, places, kind),
         np.insert(rhythm.fibrillating, places, rhythm.fibrillating[onset]),
@@ -47,11 +47,11 @@ def _steady(interval: float, count: int, jitter: float, rng: Generator) -> Array
     return np.asarray(interval * np.exp(drift + rng.normal(0, jitter, count)))
 
 
-def _usual_interval(rhythm: Rhythm, beat: int) -> float:
+def _usual_interval(rhythm: RrSeries, beat: int) -> float:
     return float(np.median(rhythm.intervals[max(beat - 12, 0) : beat]))
 
 
-def with_tachycardia(rhythm: Rhythm, rng: Generator) -> Rhythm:
+def with_tachycardia(rhythm: RrSeries, rng: Generator) -> RrSeries:
     """Adds a supraventricular tachycardia, which starts and stops from one beat to the next."""
     sinus = np.flatnonzero((rhythm.classes == N) & ~rhythm.fibrillating)[6:]
     if not len(sinus):
@@ -64,7 +64,7 @@ def with_tachycardia(rhythm: Rhythm, rng: Generator) -> Rhythm:
     return _with_run(rhythm, onset, _steady(interval, count, 0.012, rng), S)
 
 
-def with_ventricular_tachycardia(rhythm: Rhythm, rng: Generator) -> Rhythm:
+def with_ventricular_tachycardia(rhythm: RrSeries, rng: Generator) -> RrSeries:
     """Adds a few short runs, or one of up to several minutes."""
     sustained, interval = rng.random() < 0.4, rng.uniform(0.25, 0.58)
     for _ in range(1 if sustained else rng.integers(1, 5)):
@@ -77,7 +77,7 @@ def with_ventricular_tachycardia(rhythm: Rhythm, rng: Generator) -> Rhythm:
     return rhythm
 
 
-def with_idioventricular_rhythm(rhythm: Rhythm, rng: Generator) -> Rhythm:
+def with_idioventricular_rhythm(rhythm: RrSeries, rng: Generator) -> RrSeries:
     """The ventricles take over, as an escape or by just outrunning the sinus node."""
     onset = int(rng.integers(min(10, len(rhythm.classes) - 1), len(rhythm.classes)))
     usual, count = _usual_interval(rhythm, onset), round(log_uniform(rng, 3, 250))
@@ -85,7 +85,7 @@ def with_idioventricular_rhythm(rhythm: Rhythm, rng: Generator) -> Rhythm:
     return _with_run(rhythm, onset, _steady(interval, count, rng.uniform(0.012, 0.04), rng), V)
 
 
-def with_late_ectopy(rhythm: Rhythm, rng: Generator) -> Rhythm:
+def with_late_ectopy(rhythm: RrSeries, rng: Generator) -> RrSeries:
     """Adds S beats that are barely early, so that only their P waves give them away."""
     sinus = (rhythm.classes == N) & ~rhythm.fibrillating
     chosen = sinus & np.roll(sinus, 1) & (rng.random(len(sinus)) < log_uniform(rng, 0.02, 0.5))
@@ -93,10 +93,10 @@ def with_late_ectopy(rhythm: Rhythm, rng: Generator) -> Rhythm:
     intervals = rhythm.intervals.copy()
     intervals[chosen] *= rng.normal(rng.uniform(0.76, 0.9), 0.025, chosen.sum())
     intervals[np.roll(chosen, 1)] *= rng.uniform(1.0, 1.15)
-    return Rhythm(intervals, np.where(chosen, S, rhythm.classes), rhythm.fibrillating)
+    return RrSeries(intervals, np.where(chosen, S, rhythm.classes), rhythm.fibrillating)
 
 
-def with_atrial_runs(rhythm: Rhythm, rng: Generator) -> Rhythm:
+def with_atrial_runs(rhythm: RrSeries, rng: Generator) -> RrSeries:
     """A slow sinus node under runs of S beats, which are then often the majority."""
     count = len(rhythm.classes)
     sinus = rng.uniform(0.9, 2.2)
@@ -104,10 +104,10 @@ def with_atrial_runs(rhythm: Rhythm, rng: Generator) -> Rhythm:
     early = np.repeat(np.arange(count) % 2 == 1, rng.geometric(1 / mean_lengths))[:count]
     coupling = rng.uniform(0.42, 0.7 * min(sinus, 1.3)) * rng.lognormal(0, 0.05, count)
     intervals = np.where(early, coupling, sinus * rng.lognormal(0, rng.uniform(0.03, 0.2), count))
-    return Rhythm(intervals, np.where(early, S, N), np.zeros(count, bool))
+    return RrSeries(intervals, np.where(early, S, N), np.zeros(count, bool))
 
 
-def with_slow_stretch(rhythm: Rhythm, rng: Generator) -> Rhythm:
+def with_slow_stretch(rhythm: RrSeries, rng: Generator) -> RrSeries:
     """A stretch of block or vagal slowing, after which the sudden return is no ectopic run."""
     start = rng.integers(len(rhythm.intervals) // 2 + 1) * rng.integers(2)
     intervals = rhythm.intervals.copy()

@@ -7,14 +7,14 @@ from numpy.random import Generator
 
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import N, S, V
-from streamecg.training.rr_series import Rhythm
+from streamecg.training.rr_series import RrSeries
 from streamecg.utils.arrays import Array
 
-_SHORTEST_INTERVAL = 0.28
+_MIN_INTERVAL = 0.28
 
 
-def as_sinus_rhythm(intervals: Array) -> Rhythm:
-    return Rhythm(intervals, np.full(len(intervals), N), np.zeros(len(intervals), bool))
+def as_sinus_rhythm(intervals: Array) -> RrSeries:
+    return RrSeries(intervals, np.full(len(intervals), N), np.zeros(len(intervals), bool))
 
 
 def _changing_effort(count: int, rng: Generator) -> Array:
@@ -45,7 +45,7 @@ def _with_breathing(intervals: Array, depth: float, rng: Generator) -> Array:
     return swung
 
 
-def with_ectopic_beats(rhythm: Rhythm, rng: Generator) -> Rhythm:
+def with_ectopic_beats(rhythm: RrSeries, rng: Generator) -> RrSeries:
     """Single S and V beats in a sinus rhythm."""
     intervals, classes = rhythm.intervals.copy(), rhythm.classes.copy()
     share, couplings = log_uniform(rng, 0.01, 0.2), rng.uniform(0.5, 0.8, 2)
@@ -54,13 +54,13 @@ def with_ectopic_beats(rhythm: Rhythm, rng: Generator) -> Rhythm:
         if beat and classes[beat - 1] == N:
             classes[beat], usual = rng.choice(kinds), intervals[beat]
             coupling = couplings[int(classes[beat] == V)] * rng.normal(1, 0.04)
-            intervals[beat] = max(usual * coupling, min(_SHORTEST_INTERVAL, 0.8 * usual))
+            intervals[beat] = max(usual * coupling, min(_MIN_INTERVAL, 0.8 * usual))
             makes_up = 1 if classes[beat] == V else rng.uniform(0, 0.7)
             intervals[beat + 1] += makes_up * (usual - intervals[beat])
-    return Rhythm(intervals, classes, rhythm.fibrillating)
+    return RrSeries(intervals, classes, rhythm.fibrillating)
 
 
-def sinus_rhythm(recorded: Sequence[Rhythm], count: int, rng: Generator) -> Rhythm:
+def sinus_rhythm(recorded: Sequence[RrSeries], count: int, rng: Generator) -> RrSeries:
     """About `count` beats: real ones, made-up exercise, or made-up sinus arrhythmia."""
     kind = rng.random()
     if recorded and kind < 0.45:
@@ -74,4 +74,4 @@ def sinus_rhythm(recorded: Sequence[Rhythm], count: int, rng: Generator) -> Rhyt
     else:
         level = np.full(count, rng.uniform(0.52, 1.2))
         intervals = _with_breathing(level, rng.uniform(0.05, 0.22), rng)
-    return as_sinus_rhythm(np.maximum(intervals, _SHORTEST_INTERVAL))
+    return as_sinus_rhythm(np.maximum(intervals, _MIN_INTERVAL))

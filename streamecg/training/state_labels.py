@@ -5,19 +5,19 @@ A label is a set of states, one bit each, since often all that is known is what 
 
 import numpy as np
 
-from streamecg.stages.batches import GRID_HZ, State
-from streamecg.stages.segmenter.signal_state_input import JUDGED
+from streamecg.stages.batches import GRID_HZ, SignalState
+from streamecg.stages.segmenter.signal_state_input import TARGET_LENGTH
 from streamecg.training.example import MAYBE, MAYBE_N, Example, V
-from streamecg.training.weak_labels import Known
+from streamecg.training.weak_labels import WeakLabel
 from streamecg.utils.arrays import Array
 
-ECG, ARTEFACT, VT, VF, ASYSTOLE = (1 << state for state in State)
+ECG, ARTEFACT, VT, VF, ASYSTOLE = (1 << state for state in SignalState)
 ANY = ECG | ARTEFACT | VT | VF | ASYSTOLE
 #: With no beats, only the signal's size can tell which it is.
 NO_BEATS = ARTEFACT | ASYSTOLE
 #: V beats closer than this are a tachycardia, and those that are closer still may be flutter.
 _TACHYCARDIA_SECONDS, _FLUTTER_SECONDS = 0.55, 0.33
-_FEWEST_IN_A_RUN = 5
+_MIN_RUN_BEATS = 5
 _SILENCE_SECONDS = 2.7
 
 
@@ -26,7 +26,7 @@ def by_beats(example: Example, ends: Array) -> Array:
     places, classes = example.samples / example.fs * GRID_HZ, example.classes
     intervals = np.diff(places, prepend=-GRID_HZ) / GRID_HZ
 
-    def count(chosen: Array | slice, span: float = JUDGED) -> Array:
+    def count(chosen: Array | slice, span: float = TARGET_LENGTH) -> Array:
         own = places[chosen]
         return np.asarray(np.searchsorted(own, ends) - np.searchsorted(own, ends - span))
 
@@ -36,20 +36,22 @@ def by_beats(example: Example, ends: Array) -> Array:
     perhaps_v = (classes >= V) & (classes != MAYBE_N)
     allowed[count(perhaps_v & (intervals < 1.2 * _TACHYCARDIA_SECONDS)) >= 3] |= VT | VF
     racing = count((classes == V) & (intervals < _TACHYCARDIA_SECONDS))
-    running = (racing >= _FEWEST_IN_A_RUN) & (racing == sure + unsure)
-    allowed[running] = np.where(racing * _FLUTTER_SECONDS * GRID_HZ > JUDGED, VT | VF, VT)[running]
+    running = (racing >= _MIN_RUN_BEATS) & (racing == sure + unsure)
+    allowed[running] = np.where(racing * _FLUTTER_SECONDS * GRID_HZ > TARGET_LENGTH, VT | VF, VT)[
+        running
+    ]
     allowed[count(slice(None), _SILENCE_SECONDS * GRID_HZ) == 0] = NO_BEATS
     return allowed
 
 
 def by_labels(example: Example, known: Array, ends: Array) -> Array:
-    """`known` has a `Known` for each of the example's samples, which outranks its beats."""
+    """`known` has a `WeakLabel` for each of the example's samples, which outranks its beats."""
 
-    def mostly(*kinds: Known) -> Array:
+    def mostly(*kinds: WeakLabel) -> Array:
         totals = np.append(0, np.cumsum(np.isin(known, kinds)))
         first, last = (
             np.clip(at * example.fs / GRID_HZ, 0, len(known)).astype(int)
-            for at in (ends - JUDGED, ends)
+            for at in (ends - TARGET_LENGTH, ends)
         )
         return np.asarray(totals[last] - totals[first] > 0.85 * (last - first))
 
@@ -57,13 +59,13 @@ def by_labels(example: Example, known: Array, ends: Array) -> Array:
     running = np.isin(seen, (VT, VT | VF))
     harmless = np.where(seen == ECG, ECG, seen & ~(VT | VF) | ARTEFACT)
     cases = [
-        (mostly(Known.NORMAL, Known.AF, Known.NOISY), harmless & ~ASYSTOLE),
-        (mostly(Known.ORGANISED) & ~running, harmless),
-        (mostly(Known.VF), VF),
-        (mostly(Known.VT) & (seen == VT), VT),
+        (mostly(WeakLabel.NORMAL, WeakLabel.AF, WeakLabel.NOISY), harmless & ~ASYSTOLE),
+        (mostly(WeakLabel.ORGANISED) & ~running, harmless),
+        (mostly(WeakLabel.VF), VF),
+        (mostly(WeakLabel.VT) & (seen == VT), VT),
         # What vfdb calls VT is often as disordered as what it calls fibrillation.
-        (mostly(Known.VT, Known.VF) | mostly(Known.RUN_NEARBY) & running, VT | VF),
-        (mostly(Known.ASYSTOLE), ASYSTOLE),
+        (mostly(WeakLabel.VT, WeakLabel.VF) | mostly(WeakLabel.RUN_NEARBY) & running, VT | VF),
+        (mostly(WeakLabel.ASYSTOLE), ASYSTOLE),
     ]
     conditions, labels = zip(*cases, strict=True)
     return np.asarray(np.select(conditions, labels, ANY))

@@ -10,12 +10,12 @@ from scipy.ndimage import convolve1d, maximum_filter1d
 
 from streamecg.stages.batches import GRID_HZ
 from streamecg.stages.segmenter.candidates import TRIANGLE
-from streamecg.stages.segmenter.signal_state_input import JUDGED, LENGTH
+from streamecg.stages.segmenter.signal_state_input import LENGTH, TARGET_LENGTH
 from streamecg.training import artefacts, augmentation, distortions
-from streamecg.training.asystole import standstill
+from streamecg.training.asystole import with_asystole
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import MAYBE, Example, N
-from streamecg.training.generation import gather
+from streamecg.training.generation import generate
 from streamecg.training.grid import on_grid
 from streamecg.training.noise import make_junk
 from streamecg.training.state_labels import (
@@ -27,9 +27,9 @@ from streamecg.training.state_labels import (
     by_beats,
     by_labels,
 )
-from streamecg.training.weak_labels import Known, WeaklyLabelled
+from streamecg.training.weak_labels import WeakLabel, WeaklyLabelled
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Track
+from streamecg.utils.progress import Progress
 
 #: Windows are cut this long, so that they can be played faster.
 SPAN = 3 * LENGTH // 2
@@ -76,13 +76,13 @@ def _fewer_plain(allowed: Array, share: float, rng: Generator) -> Array:
 def _recorded(example: Example, known: Array, rng: Generator) -> Iterator[Windows]:
     ends, leads = _ends(example, rng), example.signal.shape[1]
     allowed = _fewer_plain(by_labels(example, known, ends), 0.4, rng)
-    if known.max() > Known.RUN_NEARBY:
+    if known.max() > WeakLabel.RUN_NEARBY:
         mixed = distortions.mix_leads(example, rng).signal[:, : 2 * (leads - 1)]
         example = replace(example, signal=np.hstack([example.signal, mixed]))
     for windows in _cut(example, ends, allowed, is_real=True):
         if leads > 1:
             # The beats may have been seen in the other lead alone.
-            heights = envelope(windows.signals[:, -JUDGED:].astype(np.float32))
+            heights = envelope(windows.signals[:, -TARGET_LENGTH:].astype(np.float32))
             murky = (np.median(heights, axis=1) > 0.35) | (
                 np.abs(np.log(heights.max(1) + 1e-9)) > 1
             )
@@ -90,13 +90,13 @@ def _recorded(example: Example, known: Array, rng: Generator) -> Iterator[Window
         yield windows
 
 
-def _as_it_is(piece: Example, rng: Generator) -> Iterator[Windows]:
+def _undistorted(piece: Example, rng: Generator) -> Iterator[Windows]:
     ends = _ends(piece, rng)
     yield from _cut(piece, ends, _fewer_plain(by_beats(piece, ends), 0.08, rng), is_real=False)
 
 
-def _at_a_standstill(piece: Example, rng: Generator) -> Iterator[Windows]:
-    for windows in _as_it_is(distortions.add_hiss(standstill(piece, rng), rng), rng):
+def _in_asystole(piece: Example, rng: Generator) -> Iterator[Windows]:
+    for windows in _undistorted(distortions.add_hiss(with_asystole(piece, rng), rng), rng):
         windows.allowed[windows.allowed == NO_BEATS] = ASYSTOLE
         yield windows
 
@@ -114,10 +114,10 @@ def _overloaded(piece: Example, rng: Generator) -> Iterator[Windows]:
         yield windows
 
 
-def _made_up(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Windows]:
+def _synthetic(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Windows]:
     for piece in augmentation.for_signal_state(example, corpus, rng):
         kind = rng.random()
-        make = _at_a_standstill if kind < 0.15 else _overloaded if kind < 0.27 else _as_it_is
+        make = _in_asystole if kind < 0.15 else _overloaded if kind < 0.27 else _undistorted
         yield from make(piece, rng)
 
 
@@ -129,7 +129,7 @@ def _junk(corpus: Corpus, rng: Generator) -> Iterator[Windows]:
 
 
 def gather_windows(
-    corpus: Corpus, recordings: Mapping[str, WeaklyLabelled], rng: Generator, track: Track
+    corpus: Corpus, recordings: Mapping[str, WeaklyLabelled], rng: Generator, track: Progress
 ) -> list[Windows]:
     def recorded(name: str, rng: Generator) -> Iterator[Windows]:
         return _recorded(corpus.model_labelled[name], recordings[name].known, rng)
@@ -137,7 +137,7 @@ def gather_windows(
     title = "signal state"
     hosts = [*corpus.examples.values()] * 2 + [*corpus.model_labelled.values()]
     return [
-        *gather(recorded, [*recordings], rng, track, title),
-        *gather(lambda host, rng: _made_up(host, corpus, rng), hosts, rng, track, title),
-        *gather(_junk, [corpus] * _JUNK_CHANNELS, rng, track, title),
+        *generate(recorded, [*recordings], rng, track, title),
+        *generate(lambda host, rng: _synthetic(host, corpus, rng), hosts, rng, track, title),
+        *generate(_junk, [corpus] * _JUNK_CHANNELS, rng, track, title),
     ]

@@ -12,21 +12,21 @@ from threadpoolctl import threadpool_limits
 from streamecg.errors import StreamEcgError
 from streamecg.models import FeedForward, Model, load_model
 from streamecg.numerics.network import Network
-from streamecg.stages.batches import WINDOW, width
-from streamecg.stages.classifier.prediction import CLASSES, REVIEW
+from streamecg.stages.batches import WINDOW, feature_count
+from streamecg.stages.classifier.prediction import CLASSES, REVISER_FEATURES
 from streamecg.stages.features import BEAT_FEATURES, TIME_RANK, VIEWS
 from streamecg.training import augmentation, classifier, detector
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import Example
-from streamecg.training.fitting import Design, Rows, fit_network
+from streamecg.training.fitting import Hyperparameters, Rows, fit_network
 from streamecg.training.grid import BAND_HZ
 from streamecg.training.provenance import with_provenance
-from streamecg.utils.parallel import map_on_all_cores
-from streamecg.utils.progress import Track
+from streamecg.utils.parallel import parallel_map
+from streamecg.utils.progress import Progress
 
-DETECTOR = Design(classes=2, hidden=(64, 32), epochs=10, penalty=0.01)
-CLASSIFIER = Design(CLASSES, hidden=(64, 32), epochs=6, penalty=0.3)
-REVISER = Design(CLASSES, hidden=(32,), epochs=6, penalty=0.3)
+DETECTOR = Hyperparameters(classes=2, hidden=(64, 32), epochs=10, penalty=0.01)
+CLASSIFIER = Hyperparameters(CLASSES, hidden=(64, 32), epochs=6, penalty=0.3)
+REVISER = Hyperparameters(CLASSES, hidden=(32,), epochs=6, penalty=0.3)
 #: How many distorted copies of each record a network sees; for the detector, round by round.
 DETECTOR_COPIES, CLASSIFIER_COPIES, REVISER_COPIES = (1, 2, 6), 6, 2
 #: Leans towards S and V, which are rare and so otherwise found less often than they are right.
@@ -49,7 +49,7 @@ def _blank_model() -> Model:
         detector=detector.threshold_detector(),
         view_basis=np.zeros((VIEWS, VIEWS), np.float32),
         time_basis=np.zeros((TIME_RANK, WINDOW), np.float32),
-        labeller=FeedForward(_blank(BEAT_FEATURES), _blank(width(REVIEW))),
+        labeller=FeedForward(_blank(BEAT_FEATURES), _blank(feature_count(REVISER_FEATURES))),
         preference=np.array(PREFERENCE, np.float32),
     )
 
@@ -57,7 +57,7 @@ def _blank_model() -> Model:
 class Trainer:
     """The same corpus and seed give the same model on the same machine."""
 
-    def __init__(self, corpus: Corpus, seed: int, track: Track) -> None:
+    def __init__(self, corpus: Corpus, seed: int, track: Progress) -> None:
         self._corpus, self._seed, self._track = corpus, seed, track
         self._rng = np.random.default_rng(seed)
 
@@ -89,7 +89,7 @@ class Trainer:
 
         rows = self._gather(model, augment, CLASSIFIER_COPIES, classifier.lead_rows, "classifier")
         first = self._fit(rows, CLASSIFIER, "classifier")
-        model = replace(model, labeller=FeedForward(first, _blank(width(REVIEW))))
+        model = replace(model, labeller=FeedForward(first, _blank(feature_count(REVISER_FEATURES))))
         rows = self._gather(model, augment, REVISER_COPIES, classifier.review_rows, "reviser")
         return replace(model, labeller=FeedForward(first, self._fit(rows, REVISER, "reviser")))
 
@@ -104,10 +104,10 @@ class Trainer:
 
         examples = self._corpus.examples.values()
         work = zip(examples, self._rng.spawn(len(examples)), strict=True)
-        results = map_on_all_cores(lambda pair: gather_record(*pair), work)
+        results = parallel_map(lambda pair: gather_record(*pair), work)
         tracked = self._track(results, len(examples), f"{title}: examples")
         return [part for parts in tracked for part in parts]
 
-    def _fit(self, rows: list[Rows], design: Design, title: str) -> Network:
+    def _fit(self, rows: list[Rows], design: Hyperparameters, title: str) -> Network:
         progress = partial(self._track, title=f"{title}: fitting")
         return fit_network(Rows.join(rows), design, self._rng, progress)

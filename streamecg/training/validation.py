@@ -8,7 +8,7 @@ from streamecg.io.annotations import read_annotations
 from streamecg.scoring.evaluation import Score, score_model
 from streamecg.training.corpus import Corpus
 from streamecg.training.trainer import Trainer
-from streamecg.utils.progress import Track
+from streamecg.utils.progress import Progress
 
 #: EC57's learning period.
 START_SECONDS = 300
@@ -19,7 +19,7 @@ _SAME_PATIENT = {
 
 
 def cross_validate(
-    corpus: Corpus, folds: int, seed: int, track: Track
+    corpus: Corpus, folds: int, seed: int, track: Progress
 ) -> Iterator[tuple[str, Score]]:
     sources = list(corpus.examples)
     if folds > len(sources):

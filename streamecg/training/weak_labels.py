@@ -12,10 +12,10 @@ from streamecg.datasets.sources import annotation_path, locate, open_recording
 from streamecg.io.annotations import Annotations, read_annotations
 from streamecg.io.readers.wfdb_record import parse_header
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Track
+from streamecg.utils.progress import Progress
 
 
-class Known(IntEnum):
+class WeakLabel(IntEnum):
     """What a recording's labels say of a moment."""
 
     NOTHING = 0
@@ -35,7 +35,7 @@ class Known(IntEnum):
 
 @dataclass(frozen=True)
 class WeaklyLabelled:
-    """`known` has a `Known` for each sample. `beats` are the experts' R peaks, if there are any."""
+    """A recording with a `WeakLabel` for each sample in `known`, and any annotated R peaks."""
 
     signal: Array
     fs: float
@@ -44,18 +44,22 @@ class WeaklyLabelled:
 
 
 _CHALLENGE = dict(
-    zip(cinc2017.CLASSES, (Known.NORMAL, Known.AF, Known.ORGANISED, Known.NOISY), strict=True)
+    zip(
+        cinc2017.CLASSES,
+        (WeakLabel.NORMAL, WeakLabel.AF, WeakLabel.ORGANISED, WeakLabel.NOISY),
+        strict=True,
+    )
 )
-_RHYTHMS = {"VT": Known.VT, "VFL": Known.VF, "VF": Known.VF, "VFIB": Known.VF}
+_RHYTHMS = {"VT": WeakLabel.VT, "VFL": WeakLabel.VF, "VF": WeakLabel.VF, "VFIB": WeakLabel.VF}
 # vfdb's noise often lies over fibrillation, and its escape rhythms are not far from asystole.
-_RHYTHMS |= {"ASYS": Known.ASYSTOLE, "NOISE": Known.NOTHING, "VER": Known.NOTHING}
+_RHYTHMS |= {"ASYS": WeakLabel.ASYSTOLE, "NOISE": WeakLabel.NOTHING, "VER": WeakLabel.NOTHING}
 #: What the time before an alarm is, by its kind and whether it was true. Any other is organised.
 _BEFORE_ALARM = {
-    (cinc2015.ASYSTOLE, True): Known.NOTHING,
-    (cinc2015.ASYSTOLE, False): Known.NOISY,
-    (cinc2015.VENTRICULAR_TACHYCARDIA, True): Known.RUN_NEARBY,
-    (cinc2015.VENTRICULAR_FIBRILLATION, True): Known.NOTHING,
-    (cinc2015.VENTRICULAR_FIBRILLATION, False): Known.NOTHING,  # it may be VT
+    (cinc2015.ASYSTOLE, True): WeakLabel.NOTHING,
+    (cinc2015.ASYSTOLE, False): WeakLabel.NOISY,
+    (cinc2015.VENTRICULAR_TACHYCARDIA, True): WeakLabel.RUN_NEARBY,
+    (cinc2015.VENTRICULAR_FIBRILLATION, True): WeakLabel.NOTHING,
+    (cinc2015.VENTRICULAR_FIBRILLATION, False): WeakLabel.NOTHING,  # it may be VT
 }
 _FIBRILLATING_SECONDS = 4
 _LUDB_MARGIN_SECONDS = 0.35
@@ -80,22 +84,22 @@ def _hand_held(source: str, label: int) -> WeaklyLabelled:
 def _intensive_care(source: str) -> WeaklyLabelled:
     (signal, fs), alarm = _read(source), cinc2015.read_bedside_alarm(locate(source))
     assert alarm
-    before = _BEFORE_ALARM.get((alarm.kind, alarm.is_true), Known.ORGANISED)
-    known = np.full(len(signal), Known.ORGANISED, np.uint8)
-    if before in (Known.NOTHING, Known.RUN_NEARBY):
-        known[:] = Known.NOTHING
+    before = _BEFORE_ALARM.get((alarm.kind, alarm.is_true), WeakLabel.ORGANISED)
+    known = np.full(len(signal), WeakLabel.ORGANISED, np.uint8)
+    if before in (WeakLabel.NOTHING, WeakLabel.RUN_NEARBY):
+        known[:] = WeakLabel.NOTHING
     known[alarm.sample - round(cinc2015.CAUSE_SECONDS * fs) : alarm.sample] = before
     if (alarm.kind, alarm.is_true) == (cinc2015.VENTRICULAR_FIBRILLATION, True):
-        known[alarm.sample - round(_FIBRILLATING_SECONDS * fs) : alarm.sample] = Known.VF
+        known[alarm.sample - round(_FIBRILLATING_SECONDS * fs) : alarm.sample] = WeakLabel.VF
     return WeaklyLabelled(signal, fs, known)
 
 
 def _known_from(reference: Annotations, length: int) -> Array:
-    known = np.full(length, Known.ORGANISED, np.uint8)
+    known = np.full(length, WeakLabel.ORGANISED, np.uint8)
     for name, first, last in reference.rhythms:
-        known[first:last] = _RHYTHMS.get(name, Known.ORGANISED)
+        known[first:last] = _RHYTHMS.get(name, WeakLabel.ORGANISED)
     for first, last in reference.flutter:
-        known[first:last] = Known.VF
+        known[first:last] = WeakLabel.VF
     return known
 
 
@@ -112,8 +116,10 @@ def _resting(source: str) -> WeaklyLabelled:
     start = max(beats[0] - margin, 0)
     signal = signal[start : beats[-1] + margin]
     diagnoses = " ".join(parse_header(locate(source)).comments).lower()
-    known = Known.AF if "fibrillation" in diagnoses or "flutter" in diagnoses else Known.NORMAL
-    known = Known.ORGANISED if "extrasystole" in diagnoses else known
+    known = (
+        WeakLabel.AF if "fibrillation" in diagnoses or "flutter" in diagnoses else WeakLabel.NORMAL
+    )
+    known = WeakLabel.ORGANISED if "extrasystole" in diagnoses else known
     return WeaklyLabelled(signal, fs, np.full(len(signal), known, np.uint8), beats - start)
 
 
@@ -123,7 +129,7 @@ def hand_held_labels() -> dict[str, int]:
     return split.model | split.training
 
 
-def load_weakly_labelled(track: Track) -> dict[str, WeaklyLabelled]:
+def load_weakly_labelled(track: Progress) -> dict[str, WeaklyLabelled]:
     def each(sources: Sequence[str], title: str) -> Iterator[str]:
         return iter(track(sources, len(sources), f"reading {title}"))
 

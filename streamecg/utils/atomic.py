@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def atomic_write(path: Path) -> Iterator[Path]:
     """A place to write that becomes `path` only if the block succeeds."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:

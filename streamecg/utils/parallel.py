@@ -10,7 +10,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
-def map_on_all_cores(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+def parallel_map(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     """In order, taking only a few items ahead of the results."""
     cores = os.cpu_count() or 1
     pool = ThreadPoolExecutor(cores)
@@ -26,7 +26,7 @@ def map_on_all_cores(work: Callable[[_Item], _Result], items: Iterable[_Item]) -
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def read_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
+def prefetch(items: Iterator[_Item]) -> Iterator[_Item]:
     """Makes the next item on another core while this one is in use. No item may be None."""
     with ThreadPoolExecutor(1) as pool:
         coming = pool.submit(next, items, None)

@@ -6,5 +6,5 @@ from typing import Protocol, TypeVar
 _Item = TypeVar("_Item")
 
 
-class Track(Protocol):
+class Progress(Protocol):
     def __call__(self, items: Iterable[_Item], total: int, title: str) -> Iterable[_Item]: ...

@@ -8,11 +8,11 @@ import numpy as np
 from streamecg.analysis.report.findings import Findings
 from streamecg.utils.arrays import Array
 
-MM_A_SECOND, MM_A_MILLIVOLT = 25, 10
+MM_PER_SECOND, MM_PER_MILLIVOLT = 25, 10
 WIDTH = 180
-STRIP_SECONDS = WIDTH / MM_A_SECOND
+STRIP_SECONDS = WIDTH / MM_PER_SECOND
 _STRIP_LEADS, _LABEL_ROW = 2, 5
-_SHORTEST_LANE, _TALLEST_LANE = 15, 40
+_MIN_LANE, _MAX_LANE = 15, 40
 
 AXIS = 12
 _TREND_BINS, _RATE_HEIGHT = 240, 36
@@ -33,23 +33,23 @@ def _path(x: Array, y: Array) -> str:
 
 def strip(findings: Findings, centre: int) -> dict[str, Any]:
     """The paper is as tall as the beats need. Only if that is too tall is the gain halved."""
-    case, length = findings.case, round(STRIP_SECONDS * findings.case.fs)
-    start = max(min(centre - length // 2, case.end - length), case.first)
-    frames = case.trace(start, start + length)[:, :_STRIP_LEADS]
+    recording, length = findings.recording, round(STRIP_SECONDS * findings.recording.fs)
+    start = max(min(centre - length // 2, recording.end - length), recording.first)
+    frames = recording.trace(start, start + length)[:, :_STRIP_LEADS]
     lows, highs = np.nanmin(frames, axis=0, initial=0), np.nanmax(frames, axis=0, initial=0)
     tallest = float((highs - lows).max()) or 1.0
     gain = 20 / tallest
-    if case.millivolts:
-        gain = MM_A_MILLIVOLT / 2 ** max(
-            math.ceil(math.log2(MM_A_MILLIVOLT * tallest / _TALLEST_LANE)), 0
+    if recording.millivolts:
+        gain = MM_PER_MILLIVOLT / 2 ** max(
+            math.ceil(math.log2(MM_PER_MILLIVOLT * tallest / _MAX_LANE)), 0
         )
 
     def x(samples: Array) -> Array:
-        return np.asarray((samples - start) * MM_A_SECOND / case.fs)
+        return np.asarray((samples - start) * MM_PER_SECOND / recording.fs)
 
     top, leads = _LABEL_ROW, []
-    for name, values, low, high in zip(case.lead_names, frames.T, lows, highs, strict=False):
-        lane = max(5 * math.ceil((gain * (high - low) + 2) / 5), _SHORTEST_LANE)
+    for name, values, low, high in zip(recording.lead_names, frames.T, lows, highs, strict=False):
+        lane = max(5 * math.ceil((gain * (high - low) + 2) / 5), _MIN_LANE)
         y = top + lane / 2 - gain * (values - (low + high) / 2)
         leads.append({"name": name, "top": top, "path": _path(x(start + np.arange(length)), y)})
         top += lane
@@ -63,23 +63,23 @@ def strip(findings: Findings, centre: int) -> dict[str, Any]:
             zip(x(findings.samples[shown]).round(2), findings.labels[shown], strict=True)
         ),
         "unusable": unusable[unusable[:, 1] > unusable[:, 0]].round(2),
-        "scale": f"{MM_A_SECOND} mm/s, "
-        + (f"{gain:g} mm/mV" if case.millivolts else "gain unknown"),
+        "scale": f"{MM_PER_SECOND} mm/s, "
+        + (f"{gain:g} mm/mV" if recording.millivolts else "gain unknown"),
     }
 
 
 def trend(findings: Findings) -> dict[str, Any]:
     """The rate's mean and range, and under it the S and V beats, over the whole recording."""
-    case, rates = findings.case, findings.rates
-    length, timed = max(case.end - case.first, 1), ~np.isnan(rates)
+    recording, rates = findings.recording, findings.rates
+    length, timed = max(recording.end - recording.first, 1), ~np.isnan(rates)
 
     def x(samples: Array) -> Array:
-        return np.asarray(AXIS + (samples - case.first) / length * (WIDTH - AXIS)).round(2)
+        return np.asarray(AXIS + (samples - recording.first) / length * (WIDTH - AXIS)).round(2)
 
     def binned(samples: Array, bins: int) -> Array:
-        return np.asarray(np.minimum((samples - case.first) * bins // length, bins - 1))
+        return np.asarray(np.minimum((samples - recording.first) * bins // length, bins - 1))
 
-    bins = int(np.clip(length / case.fs / 4, 1, _TREND_BINS))
+    bins = int(np.clip(length / recording.fs / 4, 1, _TREND_BINS))
     own = binned(findings.samples[timed], bins)
     low, high = np.full((2, bins), np.nan)
     np.fmin.at(low, own, rates[timed])
@@ -92,11 +92,13 @@ def trend(findings: Findings) -> dict[str, Any]:
     def y(rate: Any) -> Any:
         return np.round(_RATE_HEIGHT * (ceiling - rate) / (ceiling - floor), 2)
 
-    edges = x(case.first + np.arange(bins + 1) * length / bins)
-    seconds = length / case.fs
+    edges = x(recording.first + np.arange(bins + 1) * length / bins)
+    seconds = length / recording.fs
     tick = next((step for step in _TICK_SECONDS if seconds / step <= 8), 7 * 86400)
     ticks = np.arange(
-        math.ceil(case.first / case.fs / tick) * tick, case.end / case.fs - tick / 4, tick
+        math.ceil(recording.first / recording.fs / tick) * tick,
+        recording.end / recording.fs - tick / 4,
+        tick,
     )
     ectopy = {}
     for label in "SV":
@@ -114,7 +116,7 @@ def trend(findings: Findings) -> dict[str, Any]:
             (y(rate), rate)
             for rate in range(floor, ceiling + 1, 20 if ceiling - floor <= 140 else 40)
         ],
-        "ticks": list(zip(x(ticks * case.fs), ticks * case.fs, strict=True)),
+        "ticks": list(zip(x(ticks * recording.fs), ticks * recording.fs, strict=True)),
         "ranges": [
             (
                 edges[k],

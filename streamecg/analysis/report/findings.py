@@ -15,7 +15,7 @@ from streamecg.utils.arrays import Array
 
 #: A Holter report lists shorter pauses than would sound an alarm.
 PAUSE_SECONDS = 2.0
-SHORTEST_RUN = 3
+MIN_RUN = 3
 _HRV_WINDOW = 300
 
 
@@ -35,11 +35,11 @@ class Ectopy(NamedTuple):
 
 @dataclass
 class Findings:
-    case: AnalyzedRecording
+    recording: AnalyzedRecording
 
     def __post_init__(self) -> None:
-        timeline = self.case.timeline
-        kept = timeline.samples >= self.case.first
+        timeline = self.recording.timeline
+        kept = timeline.samples >= self.recording.first
         self.samples = timeline.samples[kept]
         # The waves of ventricular fibrillation are no ectopic beats, and have no rate.
         self.labels = np.where(inside(self.spans("VF"), self.samples), "Q", timeline.labels[kept])
@@ -48,12 +48,17 @@ class Findings:
 
     def spans(self, name: str) -> Array:
         spans = np.clip(
-            self.case.timeline.spans(self.case.end, name), self.case.first, self.case.end
+            self.recording.timeline.spans(self.recording.end, name),
+            self.recording.first,
+            self.recording.end,
         )
         return np.asarray(spans[spans[:, 1] > spans[:, 0]])
 
     def usable_seconds(self, start: int, end: int) -> float:
-        return float(end - start - np.diff(np.clip(self.unusable, start, end)).sum()) / self.case.fs
+        return (
+            float(end - start - np.diff(np.clip(self.unusable, start, end)).sum())
+            / self.recording.fs
+        )
 
     def count(self, label: str, start: int, end: int) -> int:
         return int(
@@ -73,7 +78,7 @@ class Findings:
 
     def seconds_spanned(self, name: str) -> float:
         """With any unusable time within, since a lethal rhythm outlasts artefact."""
-        return float(np.diff(self.spans(name)).sum()) / self.case.fs
+        return float(np.diff(self.spans(name)).sum()) / self.recording.fs
 
     @cached_property
     def rates(self) -> Array:
@@ -96,7 +101,7 @@ class Findings:
         """The longest first. Only its alarm shows an asystole that no beat opens or closes."""
         long = self.intervals >= PAUSE_SECONDS
         ends = self.samples[long]
-        starts = ends - np.round(self.intervals[long] * self.case.fs).astype(int)
+        starts = ends - np.round(self.intervals[long] * self.recording.fs).astype(int)
         alarmed = self.spans("pause")
         others = ~inside(alarmed, (starts + ends) // 2)
         spans = [*alarmed.tolist(), *np.column_stack([starts, ends])[others].tolist()]
@@ -117,9 +122,7 @@ class Findings:
                 int(b - a + 1),
                 60 / self.intervals[a + 1 : b + 1].mean(),
             )
-            for a, b in zip(
-                firsts[lengths >= SHORTEST_RUN], lasts[lengths >= SHORTEST_RUN], strict=True
-            )
+            for a, b in zip(firsts[lengths >= MIN_RUN], lasts[lengths >= MIN_RUN], strict=True)
         ]
         runs.sort(key=lambda run: -run.beats)
         return Ectopy(int(own.sum()), int(np.sum(lengths == 1)), int(np.sum(lengths == 2)), runs)
@@ -140,7 +143,7 @@ class Findings:
     @cached_property
     def variability(self) -> tuple[Hrv, dict[str, float | None]]:
         """Over the whole recording, and the medians of its five-minute windows."""
-        series, end = nn_series(self.case.timeline), self.case.end / self.case.fs
+        series, end = nn_series(self.recording.timeline), self.recording.end / self.recording.fs
         windows = by_window(series, end, _HRV_WINDOW)
         medians = {}
         for name in ("mean_nn", "sdnn", "rmssd", "pnn50", "sd1", "sd2", "lf_hf"):

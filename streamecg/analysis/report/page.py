@@ -11,7 +11,7 @@ from streamecg.analysis.recording import DISPLAY_HZ, AnalyzedRecording
 from streamecg.analysis.report import figures
 from streamecg.analysis.report.findings import PAUSE_SECONDS, Findings, Stretch
 
-_MOST_PERIODS = 30
+_MAX_PERIODS = 30
 _PERIOD_SECONDS = (300, 600, 3600, 6 * 3600, 24 * 3600)
 _LETHAL = {"VF": "ventricular fibrillation", "VT": "ventricular tachycardia"}
 _OTHER_RHYTHMS = {
@@ -44,13 +44,15 @@ def _share(part: float, whole: float) -> str:
 
 
 def _periods(findings: Findings) -> list[Stretch]:
-    case = findings.case
-    seconds = (case.end - case.first) / case.fs
-    period = next((p for p in _PERIOD_SECONDS if seconds / p <= _MOST_PERIODS), 7 * 86400)
-    length = round(period * case.fs)
+    recording = findings.recording
+    seconds = (recording.end - recording.first) / recording.fs
+    period = next((p for p in _PERIOD_SECONDS if seconds / p <= _MAX_PERIODS), 7 * 86400)
+    length = round(period * recording.fs)
     # A last few seconds go with the period before them.
-    inner = range((case.first // length + 1) * length, case.end - length // 10, length)
-    return [findings.stretch(*edges) for edges in pairwise([case.first, *inner, case.end])]
+    inner = range((recording.first // length + 1) * length, recording.end - length // 10, length)
+    return [
+        findings.stretch(*edges) for edges in pairwise([recording.first, *inner, recording.end])
+    ]
 
 
 def _longest_episodes(findings: Findings, titles: dict[str, str]) -> Iterator[tuple[str, Stretch]]:
@@ -61,7 +63,7 @@ def _longest_episodes(findings: Findings, titles: dict[str, str]) -> Iterator[tu
 
 def _examples(findings: Findings) -> Iterator[tuple[str, int | None]]:
     """A title and a place for each strip."""
-    fs = findings.case.fs
+    fs = findings.recording.fs
 
     def of_run(run: Stretch) -> int:
         return min((run.start + run.end) // 2, run.start + round(2 * fs))
@@ -85,8 +87,8 @@ def _examples(findings: Findings) -> Iterator[tuple[str, int | None]]:
         yield f"A {title} beat", findings.typical(label)
 
 
-def render(case: AnalyzedRecording) -> str:
-    findings = Findings(case)
+def render(recording: AnalyzedRecording) -> str:
+    findings = Findings(recording)
     environment = Environment(
         loader=PackageLoader("streamecg.analysis.report", "."),
         autoescape=True,
@@ -95,8 +97,8 @@ def render(case: AnalyzedRecording) -> str:
         lstrip_blocks=True,
     )
     filters: dict[str, Any] = {
-        "at": lambda sample: _clock(sample / case.fs),
-        "lasting": lambda stretch: _duration((stretch.end - stretch.start) / case.fs),
+        "at": lambda sample: _clock(sample / recording.fs),
+        "lasting": lambda stretch: _duration((stretch.end - stretch.start) / recording.fs),
         "duration": _duration,
         "number": _number,
         "of": _share,
@@ -104,11 +106,11 @@ def render(case: AnalyzedRecording) -> str:
     environment.filters.update(filters)
     examples = [(title, place) for title, place in _examples(findings) if place is not None]
     return environment.get_template("report.html").render(
-        case=case,
+        recording=recording,
         found=findings,
         lethal=_LETHAL,
         other_rhythms=_OTHER_RHYTHMS,
-        whole=findings.stretch(case.first, case.end),
+        whole=findings.stretch(recording.first, recording.end),
         periods=_periods(findings),
         trend=figures.trend(findings),
         poincare=figures.poincare(findings),

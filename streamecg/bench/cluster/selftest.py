@@ -10,24 +10,24 @@ from streamecg.bench.cluster.sandbox import Sandbox, sandbox
 from streamecg.bench.cluster.simulation import Simulation
 from streamecg.errors import StreamEcgError
 from streamecg.service.cluster import subjects
-from streamecg.service.cluster.connection import Access, connect, persist
-from streamecg.service.cluster.resources import Cluster, Shape, join
+from streamecg.service.cluster.connection import NatsConfig, connect, with_retries
+from streamecg.service.cluster.resources import Cluster, LogConfig, join
 
 STREAMS, SPEED = 16, 4
-_CALM_SECONDS, _PATIENCE_SECONDS = 3, 90
+_CALM_SECONDS, _TIMEOUT_SECONDS = 3, 90
 _log = logging.getLogger(__name__)
 
 
 async def until_reported(cluster: Cluster, workers: int) -> None:
     ask = partial(cluster.jetstream.stream_info, f"KV_{subjects.ROSTER}")
-    while (await persist(ask)).state.messages != workers:
+    while (await with_retries(ask)).state.messages != workers:
         await asyncio.sleep(0.1)
 
 
 async def _leader(cluster: Cluster) -> str:
     """The server that takes the log's writes, and so the worst to lose."""
     while True:
-        info = await persist(partial(cluster.jetstream.stream_info, subjects.LOG))
+        info = await with_retries(partial(cluster.jetstream.stream_info, subjects.LOG))
         if info.cluster and info.cluster.leader:
             return info.cluster.leader
 
@@ -36,17 +36,17 @@ async def _run(box: Sandbox) -> dict[str, Any]:
     victim, _ = box.start_worker(), box.start_worker()
     takeovers: dict[str, float] = {}
     kills, finished = 0, False
-    async with connect(Access(box.urls)) as client:
+    async with connect(NatsConfig(box.urls)) as client:
         try:
-            async with asyncio.timeout(_PATIENCE_SECONDS):
-                cluster = await join(client, Shape())
+            async with asyncio.timeout(_TIMEOUT_SECONDS):
+                cluster = await join(client, LogConfig())
                 await until_reported(cluster, 2)
         except TimeoutError as error:
             raise StreamEcgError("the servers and workers did not come up") from error
         _log.info("three servers and two workers are up; playing %d streams", STREAMS)
         simulation = Simulation(cluster, STREAMS, SPEED)
         with suppress(TimeoutError):  # what has not come by then counts as lost
-            async with asyncio.timeout(_PATIENCE_SECONDS):
+            async with asyncio.timeout(_TIMEOUT_SECONDS):
                 await simulation.until_all_answer()
                 for what in ("worker", "server"):
                     await asyncio.sleep(_CALM_SECONDS)

@@ -12,15 +12,15 @@ import msgpack
 import numpy as np
 
 from streamecg.datasets.synthetic import synthesize
-from streamecg.events import to_record
+from streamecg.events import to_dict
 from streamecg.monitor import Monitor
 from streamecg.protocol.messages import encode
 from streamecg.service.cluster import log, subjects
-from streamecg.service.cluster.connection import persist
+from streamecg.service.cluster.connection import with_retries
 from streamecg.service.cluster.resources import Cluster
 
 FS, LEADS, PACKET = 360, 2, 90
-_SIGNAL_SECONDS, _MOST_SIGNALS = 120, 12
+_SIGNAL_SECONDS, _MAX_SIGNALS = 120, 12
 _WIRE_FIELDS = ("id", "session", "traits")
 
 
@@ -29,13 +29,13 @@ class Simulation:
         self._cluster, self._speed, self._session = cluster, speed, uuid.uuid4().hex
         signals = [
             np.round(1000 * synthesize(_SIGNAL_SECONDS, FS, LEADS, 60 + 3 * k, k)[0]).astype("<i2")
-            for k in range(min(streams, _MOST_SIGNALS))
+            for k in range(min(streams, _MAX_SIGNALS))
         ]
         self._signals = {f"bed {k}": signals[k % len(signals)] for k in range(streams)}
         self._sent, self._stopping = Counter[str](), False
         #: Each stream's latest packet: when its sending began, and its sequence in the log.
         self._latest: dict[str, tuple[float, int]] = {}
-        self._heard: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self._received: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._tasks = [asyncio.create_task(self._play(name)) for name in self._signals]
         self._listening = asyncio.create_task(self._listen())
 
@@ -51,9 +51,9 @@ class Simulation:
                 name: at for name, (sent, at) in self._latest.items() if sent >= began
             } | firsts
             answers = (
-                self._heard[name][-1]["id"][0] >= at
+                self._received[name][-1]["id"][0] >= at
                 for name, at in firsts.items()
-                if self._heard[name]
+                if self._received[name]
             )
             if sum(answers) == len(self._signals):
                 return time.monotonic() - began
@@ -63,7 +63,7 @@ class Simulation:
         self._stopping = True
         await asyncio.gather(*self._tasks)
         while not all(
-            self._heard[name] and self._heard[name][-1]["type"] == "closed"
+            self._received[name] and self._received[name][-1]["type"] == "closed"
             for name in self._signals
         ):
             await asyncio.sleep(0.05)
@@ -83,26 +83,29 @@ class Simulation:
                 monitor.push(signal.take(range(self._sent[name]), axis=0, mode="wrap"))
                 + monitor.flush()
             )
-            expected = [tuple(to_record(event, name, FS).items()) for event in events]
-            heard = [
+            expected = [tuple(to_dict(event, name, FS).items()) for event in events]
+            received = [
                 tuple(item for item in event.items() if item[0] not in _WIRE_FIELDS)
-                for event in self._heard[name]
+                for event in self._received[name]
                 if event["type"] != "closed"
             ]
-            lost, extra = Counter(expected) - Counter(heard), Counter(heard) - Counter(expected)
+            lost, extra = (
+                Counter(expected) - Counter(received),
+                Counter(received) - Counter(expected),
+            )
             totals.update(
                 beats=sum(event.type == "beat" for event in events),
                 events=len(events),
                 lost=lost.total(),
                 duplicated=extra.total(),
-                out_of_order=not (lost or extra) and heard != expected,
+                out_of_order=not (lost or extra) and received != expected,
             )
         return dict(totals)
 
     async def _publish(self, name: str, kind: str, **fields: object) -> None:
         began, packet = time.monotonic(), encode(kind, stream=name, session=self._session, **fields)
         subject = f"{subjects.INBOUND}.{subjects.token_of(name)}"
-        stored = await persist(partial(self._cluster.jetstream.publish, subject, packet))
+        stored = await with_retries(partial(self._cluster.jetstream.publish, subject, packet))
         self._latest[name] = began, stored.seq
 
     async def _play(self, name: str) -> None:
@@ -123,4 +126,4 @@ class Simulation:
         async with aclosing(log.read(self._cluster, f"{subjects.EVENTS}.*", 0)) as batches:
             async for entries in batches:
                 for event in (msgpack.unpackb(entry.data) for entry in entries):
-                    self._heard[event["stream"]].append(event)
+                    self._received[event["stream"]].append(event)

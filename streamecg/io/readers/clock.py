@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.contents import BLOCK, LONGEST_SECONDS
+from streamecg.io.readers.contents import BLOCK, MAX_SECONDS
 from streamecg.utils.arrays import Array
 
 _log = logging.getLogger(__name__)
@@ -97,7 +97,7 @@ class Clock:
 
 
 def _blank(samples: float, channels: int) -> Iterator[Array]:
-    if samples > 100 * LONGEST_SECONDS:
+    if samples > 100 * MAX_SECONDS:
         raise StreamEcgError("its time jumps ahead by weeks; split the file there")
     for start in range(0, round(samples), BLOCK):
         yield np.full((min(BLOCK, round(samples) - start), channels), np.nan)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.inputs import HIGHEST_FS, LOWEST_FS
+from streamecg.inputs import MAX_FS, MIN_FS
 from streamecg.io.readers.clock import Clock
 from streamecg.io.readers.contents import Channel, Contents
 from streamecg.utils.arrays import Array
 
-MOST_COLUMNS = 512
+MAX_COLUMNS = 512
 #: The unit of a column of dates or times of day, once they are turned into seconds.
 DATE = "date"
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, DATE: 1.0}
@@ -53,7 +53,7 @@ def _rate(column: Column, clock: Clock) -> float | None:
         return None  # sample numbers, or milliseconds at 1,000 Hz
     # The units lie a thousandfold apart, so at most one gives the rate of an ECG.
     rates = (clock.rate(_SECONDS[unit]) for unit in ("s", "ms", "us", "ns"))
-    return next((rate for rate in rates if LOWEST_FS <= rate <= HIGHEST_FS), None)
+    return next((rate for rate in rates if MIN_FS <= rate <= MAX_FS), None)
 
 
 def _best_timing(columns: Sequence[Column], head: Array, candidates: list[int]) -> _Timing | None:

@@ -9,7 +9,7 @@ from streamecg.utils.arrays import Array
 #: Readers hand over about this many samples a lead at a time, however long the file is.
 BLOCK = 2**16
 #: A recording, or a gap in one, that claims to be longer is a damaged file.
-LONGEST_SECONDS = 90 * 24 * 3600
+MAX_SECONDS = 90 * 24 * 3600
 
 
 class Channel(NamedTuple):

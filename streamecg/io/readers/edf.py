@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.contents import BLOCK, LONGEST_SECONDS, Channel, Contents
+from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents
 from streamecg.utils.arrays import Array
 
 _EDF, _BDF = b"0       ", b"\xffBIOSEMI"
@@ -19,7 +19,7 @@ _FIXED = 256
 _VARIANT, _RECORDS = slice(192, 197), slice(236, 244)
 _DURATION, _SIGNALS = slice(244, 252), slice(252, 256)
 _BYTES_BEFORE_COUNTS = 216
-_LARGEST_RECORD_BYTES = 2**28
+_MAX_RECORD_BYTES = 2**28
 _log = logging.getLogger(__name__)
 
 
@@ -70,8 +70,8 @@ def _open(path: Path) -> _File:
     record_bytes = sum(counts) * (3 if header.startswith(_BDF) else 2)
     if not (
         min(counts) > 0
-        and record_bytes <= _LARGEST_RECORD_BYTES
-        and 0 < float(header[_DURATION]) * max(claimed, 1) <= LONGEST_SECONDS
+        and record_bytes <= _MAX_RECORD_BYTES
+        and 0 < float(header[_DURATION]) * max(claimed, 1) <= MAX_SECONDS
     ):
         raise StreamEcgError("its EDF header claims impossible sizes")
     present = (path.stat().st_size - len(header)) // record_bytes

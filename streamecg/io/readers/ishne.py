@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.contents import BLOCK, LONGEST_SECONDS, Channel, Contents
+from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents
 from streamecg.utils.arrays import Array
 
-_MOST_LEADS = 12
+_MAX_LEADS = 12
 #: The fields that we need. The patient's name and birth date lie between them, and are never read.
 _HEADER = np.dtype(
     {
         "names": ["samples", "start", "leads", "codes", "nanovolts", "fs"],
-        "formats": ["<i4", "<i4", "<i2", ("<i2", _MOST_LEADS), ("<i2", _MOST_LEADS), "<i2"],
+        "formats": ["<i4", "<i4", "<i2", ("<i2", _MAX_LEADS), ("<i2", _MAX_LEADS), "<i2"],
         "offsets": [14, 22, 156, 158, 206, 272],
         "itemsize": 522,
     }
@@ -38,10 +38,10 @@ def read(path: Path) -> Contents:
     header = np.fromfile(path, _HEADER, count=1)[0]
     claimed, start, leads, fs = (int(header[name]) for name in ("samples", "start", "leads", "fs"))
     if not (
-        1 <= leads <= _MOST_LEADS
+        1 <= leads <= _MAX_LEADS
         and _HEADER.itemsize <= start <= size
         and fs > 0
-        and 0 <= claimed <= LONGEST_SECONDS * fs
+        and 0 <= claimed <= MAX_SECONDS * fs
     ):
         raise StreamEcgError("its ISHNE header claims impossible sizes")
     frames = (size - start) // (2 * leads)

@@ -16,7 +16,7 @@ from streamecg.io.readers.text.decoding import decode, detect_encoding
 from streamecg.utils.arrays import Array
 
 _BETWEEN_PACKETS = re.compile(r"[\s,]*")
-_LONGEST_PACKET = 2**20
+_MAX_PACKET = 2**20
 _DEEPEST = 4
 _log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ def _packets(path: Path, warn: bool) -> Iterator[Any]:
                     break
                 yield packet
             rest = rest[at:]
-            if len(rest) > _LONGEST_PACKET:
+            if len(rest) > _MAX_PACKET:
                 raise StreamEcgError("it is not valid JSON")
     if warn:
         _log.warning("%s: its JSON is cut short or damaged; the packets before that are read", path)

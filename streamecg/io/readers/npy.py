@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.columns import MOST_COLUMNS, Column, tabulate
+from streamecg.io.readers.columns import MAX_COLUMNS, Column, tabulate
 from streamecg.io.readers.contents import BLOCK, Contents
 from streamecg.utils.arrays import Array
 
@@ -23,7 +23,7 @@ def _map(path: Path) -> Array:
     if array.dtype.kind not in "fiu" or array.ndim not in (1, 2) or not array.size:
         raise StreamEcgError(f"it holds {array.dtype} of shape {array.shape}, not a signal")
     table: Array = array.reshape(len(array), -1)
-    if min(table.shape) > MOST_COLUMNS:
+    if min(table.shape) > MAX_COLUMNS:
         raise StreamEcgError(f"its shape {array.shape} is not that of one recording")
     return table if table.shape[0] >= table.shape[1] else table.T
 

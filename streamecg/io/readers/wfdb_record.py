@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.contents import BLOCK, LONGEST_SECONDS, Channel, Contents
+from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents
 from streamecg.utils.arrays import Array
 
 _RECORD_LINE = re.compile(rb"[-\w]+(/\d+)?[ \t]+\d+([ \t]|$)")
-_MOST_SAMPLES_A_FRAME = 4096
+_MAX_SAMPLES_PER_FRAME = 4096
 #: Bytes a sample. FLAC is compressed, so its size says nothing.
 _SAMPLE_BYTES = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
 _SAMPLE_BYTES |= {"310": 4 / 3, "311": 4 / 3}
@@ -49,7 +49,7 @@ def parse_header(header: Path) -> Any:
         record = wfdb.rdheader(str(header.absolute().with_suffix("")))
     except Exception as error:  # its message may quote the header, and so the patient's name
         raise StreamEcgError(f"{header.name} is not a valid WFDB header") from error
-    if not record.fs > 0 or (record.sig_len or 0) > LONGEST_SECONDS * record.fs:
+    if not record.fs > 0 or (record.sig_len or 0) > MAX_SECONDS * record.fs:
         raise StreamEcgError(f"{header.name} claims an impossible rate or length")
     return record
 
@@ -59,7 +59,7 @@ def _frames_on_disk(header: Path, record: Any) -> int | None:
     files = record.file_name or []
     if not files or len(files) != record.n_sig:
         raise StreamEcgError(f"{header.name} does not describe its signals")
-    if not all(1 <= count <= _MOST_SAMPLES_A_FRAME for count in record.samps_per_frame):
+    if not all(1 <= count <= _MAX_SAMPLES_PER_FRAME for count in record.samps_per_frame):
         raise StreamEcgError(f"{header.name} claims an impossible number of samples a frame")
     frames = []
     for name in sorted(set(files) - {"~"}):

@@ -12,18 +12,18 @@ from streamecg.datasets.cinc2017 import CLASSES, Split
 from streamecg.datasets.sources import open_recording
 from streamecg.models import Model
 from streamecg.papers.comparison import Figures, Row
-from streamecg.papers.tensor_af.description import Description, describe
+from streamecg.papers.tensor_af.features import RecordingFeatures, describe
+from streamecg.papers.tensor_af.model import BEAT_HZ, RhythmModel
 from streamecg.papers.tensor_af.similarity import SINGLE_LEAD_WEIGHTS, SimilarityModel, choose_ranks
 from streamecg.papers.tensor_af.svm import fitted_machines
-from streamecg.papers.tensor_af.verdict import BEAT_HZ, RhythmModel
 from streamecg.scoring.confusion import percent
 from streamecg.training.provenance import provenance
 from streamecg.utils.arrays import Array
-from streamecg.utils.parallel import map_on_all_cores
-from streamecg.utils.progress import Track
+from streamecg.utils.parallel import parallel_map
+from streamecg.utils.progress import Progress
 
 _NOISY = CLASSES.index("~")
-_FOLDS, _HIGHEST_RANK = 10, 30
+_FOLDS, _MAX_RANK = 10, 30
 _EXCERPT_SECONDS = 10
 _TITLES = {"hrv": "HRV", "svd": "SVD", "both": "SVD + HRV"}
 _PUBLISHED = {
@@ -34,11 +34,13 @@ _PUBLISHED = {
 
 
 class Part(NamedTuple):
-    described: Description
+    described: RecordingFeatures
     classes: Array
 
     def at(self, chosen: Array) -> "Part":
-        return Part(Description(*(part[chosen] for part in self.described)), self.classes[chosen])
+        return Part(
+            RecordingFeatures(*(part[chosen] for part in self.described)), self.classes[chosen]
+        )
 
     @property
     def clear(self) -> "Part":
@@ -46,49 +48,55 @@ class Part(NamedTuple):
 
 
 def _read(
-    stages: Model, sources: Mapping[str, int], track: Track, title: str, seconds: float = math.inf
+    stages: Model,
+    sources: Mapping[str, int],
+    track: Progress,
+    title: str,
+    seconds: float = math.inf,
 ) -> Part:
     """Of each recording, the middle `seconds`."""
 
-    def described(source: str) -> Description:
+    def described(source: str) -> RecordingFeatures:
         recording = open_recording(source)
         signal = recording.read()
         margin = int(max(len(signal) - seconds * recording.fs, 0) / 2)
         return describe(stages, signal[margin : len(signal) - margin], recording.fs, BEAT_HZ)
 
-    each = track(map_on_all_cores(described, sources), len(sources), title)
-    stacked = Description(*map(np.stack, zip(*each, strict=True)))
+    each = track(parallel_map(described, sources), len(sources), title)
+    stacked = RecordingFeatures(*map(np.stack, zip(*each, strict=True)))
     return Part(stacked, np.array(list(sources.values())))
 
 
-def _fit(stages: Model, split: Split, seed: int, track: Track) -> tuple[RhythmModel, Part]:
+def _fit(stages: Model, split: Split, seed: int, track: Progress) -> tuple[RhythmModel, Part]:
     """The model, and the training set. The trees also learn how little a resting ECG's 10 s say."""
     modelled = _read(stages, split.model, track, "model set")
     training = _read(stages, split.training, track, "training set")
     excerpts = _read(stages, split.model, track, "excerpts", _EXCERPT_SECONDS)
     (own, classes), rng = modelled.clear, np.random.default_rng(seed)
-    ranks = choose_ranks(own.beat, classes, SINGLE_LEAD_WEIGHTS, _FOLDS, _HIGHEST_RANK, rng)
+    ranks = choose_ranks(own.beat, classes, SINGLE_LEAD_WEIGHTS, _FOLDS, _MAX_RANK, rng)
     similarity = SimilarityModel.fit(own.beat, classes.astype(np.int8), ranks, SINGLE_LEAD_WEIGHTS)
     parts = [*(part.at(part.classes == _NOISY) for part in (modelled, excerpts)), training]
-    others = Description(*map(np.concatenate, zip(*(p.described for p in parts), strict=True)))
+    others = RecordingFeatures(
+        *map(np.concatenate, zip(*(p.described for p in parts), strict=True))
+    )
     other_classes = np.concatenate([part.classes for part in parts])
     both = own, excerpts.clear.described
     return RhythmModel.fit(stages, similarity, both, others, other_classes, seed), training
 
 
-def train(stages: Model, split: Split, seed: int, track: Track) -> RhythmModel:
+def train(stages: Model, split: Split, seed: int, track: Progress) -> RhythmModel:
     sources = {"records": ["cinc2017/model set", "cinc2017/training set"]}
     return replace(_fit(stages, split, seed, track)[0], training=provenance(sources, seed))
 
 
-def _figures(truth: Array, called: Array) -> Figures:
-    scores = f1_score(truth, called, labels=range(_NOISY), average=None).round(3).tolist()
+def _figures(truth: Array, predicted: Array) -> Figures:
+    scores = f1_score(truth, predicted, labels=range(_NOISY), average=None).round(3).tolist()
     by_class = dict(zip(("f1_normal", "f1_af", "f1_other"), scores, strict=True))
-    accuracy = percent(np.sum(truth == called), len(truth))
+    accuracy = percent(np.sum(truth == predicted), len(truth))
     return {"acc": accuracy, **by_class, "f1": round(float(np.mean(scores)), 3)}
 
 
-def experiment(stages: Model, split: Split, seed: int, track: Track) -> tuple[list[Row], str]:
+def experiment(stages: Model, split: Split, seed: int, track: Progress) -> tuple[list[Row], str]:
     """The rows, and a note."""
     model, training = _fit(stages, split, seed, track)
     everything = _read(stages, split.test, track, "test set")
@@ -100,10 +108,12 @@ def experiment(stages: Model, split: Split, seed: int, track: Track) -> tuple[li
             yield Row(
                 name, _TITLES[name], _figures(truth, machine.predict(features)), _PUBLISHED[name]
             )
-        called = model.probabilities(test)[:, :_NOISY].argmax(axis=1)
-        yield Row("extended", "with our labels and quality", _figures(truth, called))
-        called = model.probabilities(everything.described).argmax(axis=1)
-        yield Row("with_noisy", "  and the noisy class too", _figures(everything.classes, called))
+        predicted = model.probabilities(test)[:, :_NOISY].argmax(axis=1)
+        yield Row("extended", "with our labels and quality", _figures(truth, predicted))
+        predicted = model.probabilities(everything.described).argmax(axis=1)
+        yield Row(
+            "with_noisy", "  and the noisy class too", _figures(everything.classes, predicted)
+        )
 
     rank = model.similarity.database.shape[1]
     return list(rows()), f"One lead: cross-validation chose rank {rank}; the paper's chose 22."

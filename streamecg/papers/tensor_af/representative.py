@@ -7,7 +7,7 @@ import numpy as np
 from streamecg.papers.beats import cut
 from streamecg.utils.arrays import Array
 
-BEFORE_SECONDS, AFTER_SECONDS, LARGEST_SHIFT_SECONDS = 0.25, 0.33, 0.03
+BEFORE_SECONDS, AFTER_SECONDS, MAX_SHIFT_SECONDS = 0.25, 0.33, 0.03
 
 
 def window_of(fs: float) -> tuple[int, int]:
@@ -17,7 +17,7 @@ def window_of(fs: float) -> tuple[int, int]:
 
 
 def _aligned(lead: Array, peaks: Array, fs: float) -> Array:
-    (before, length), reach = window_of(fs), round(LARGEST_SHIFT_SECONDS * fs)
+    (before, length), reach = window_of(fs), round(MAX_SHIFT_SECONDS * fs)
     wide = cut(lead, peaks, before + reach, length + 2 * reach)
     shifts = np.lib.stride_tricks.sliding_window_view(wide, length, axis=1)
     template = np.median(shifts[:, reach], axis=0)
@@ -28,7 +28,7 @@ def _aligned(lead: Array, peaks: Array, fs: float) -> Array:
 
 def representative_beats(filtered: Array, peaks: Array, fs: float) -> Array:
     """(leads, time): the first right singular vector of each lead's beats, R peak upwards."""
-    (before, length), reach = window_of(fs), round(LARGEST_SHIFT_SECONDS * fs)
+    (before, length), reach = window_of(fs), round(MAX_SHIFT_SECONDS * fs)
     beats = np.zeros((filtered.shape[1], length))
     for lead, beat in zip(filtered.T, beats, strict=True) if len(peaks) else ():
         beat[:] = np.linalg.svd(_aligned(lead, peaks, fs), full_matrices=False).Vh[0]

@@ -8,7 +8,7 @@ from streamecg.datasets.record_lists import AFDB_SIGNALS, DS1, DS2, require_aftd
 from streamecg.models import load_model
 from streamecg.papers.comparison import Comparison
 from streamecg.papers.tensor_af import one_lead, two_leads
-from streamecg.utils.progress import Track
+from streamecg.utils.progress import Progress
 
 _STAND_IN = (
     "The AF Database's signals are not in the data folder, so the sinus minutes are from mitdb. "
@@ -17,7 +17,7 @@ _STAND_IN = (
 )
 
 
-def reproduce(sinus_sources: Sequence[str], seed: int, track: Track) -> Comparison:
+def reproduce(sinus_sources: Sequence[str], seed: int, track: Progress) -> Comparison:
     stages, split, notes = load_model("default"), read_split(), []
     require_aftdb()
     if not sinus_sources:

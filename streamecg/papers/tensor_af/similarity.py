@@ -13,7 +13,7 @@ from streamecg.utils.arrays import Array
 #: The paper's weights of the best scores, for one lead and for two.
 SINGLE_LEAD_WEIGHTS = np.array([16, 8, 6, 4, 2, *[1] * 10]) / 46
 MULTI_LEAD_WEIGHTS = np.array([16, 8, 6, 4, 2, *[1] * 5]) / 41
-_MOST_ROUNDS = 4
+_MAX_ROUNDS = 4
 
 
 def _normalised(coefficients: Array) -> Array:
@@ -65,13 +65,13 @@ def _validator(
     parts = np.array_split(rng.permutation(len(beats)), folds)
 
     def validate(ranks: tuple[int, int], thirds: range) -> list[float]:
-        called = np.empty((len(thirds), len(beats)), int)
+        predicted = np.empty((len(thirds), len(beats)), int)
         for part in parts:
             rest = np.delete(beats, part, axis=0), np.delete(classes, part)
             model = SimilarityModel.fit(*rest, (*ranks, thirds[-1]), weights)
-            for calls, rank in zip(called, thirds, strict=True):
+            for calls, rank in zip(predicted, thirds, strict=True):
                 calls[part] = model.truncated(rank).scores(beats[part]).argmax(axis=1)
-        return [f1_score(classes, calls, average="macro") for calls in called]
+        return [f1_score(classes, calls, average="macro") for calls in predicted]
 
     return validate
 
@@ -90,7 +90,7 @@ def choose_ranks(
         return validate((lead, time), range(third, third + 1))[0]
 
     lead, time, recording = leads, highest // 2, highest // 2
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         before = lead, time, recording
         recording = 1 + int(
             np.argmax(validate((lead, time), range(1, min(highest, lead * time) + 1)))

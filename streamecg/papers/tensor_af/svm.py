@@ -10,9 +10,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from streamecg.papers.tensor_af.description import Description
+from streamecg.papers.tensor_af.features import RecordingFeatures
+from streamecg.papers.tensor_af.hrv import without_tails
 from streamecg.papers.tensor_af.similarity import SimilarityModel
-from streamecg.papers.tensor_af.variability import without_tails
 from streamecg.utils.arrays import Array
 
 _GRIDS = {
@@ -23,11 +23,14 @@ _GRIDS = {
 
 
 def fitted_machines(
-    similarity: SimilarityModel, training: Description, classes: Array, test: Description
+    similarity: SimilarityModel,
+    training: RecordingFeatures,
+    classes: Array,
+    test: RecordingFeatures,
 ) -> Iterator[tuple[str, Any, Array]]:
     """For HRV, morphology and both: a name, the SVM, and the test set's features."""
 
-    def features(described: Description) -> dict[str, Array]:
+    def features(described: RecordingFeatures) -> dict[str, Array]:
         hrv, scores = without_tails(described.hrv), similarity.scores(described.beat)
         return {"hrv": hrv, "svd": scores, "both": np.hstack([hrv, scores])}
 

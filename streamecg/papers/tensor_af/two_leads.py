@@ -13,17 +13,17 @@ from streamecg.errors import StreamEcgError
 from streamecg.io.annotations import read_annotations
 from streamecg.models import Model
 from streamecg.papers.comparison import Row
-from streamecg.papers.tensor_af.description import Description, describe
+from streamecg.papers.tensor_af.features import RecordingFeatures, describe
 from streamecg.papers.tensor_af.similarity import MULTI_LEAD_WEIGHTS, SimilarityModel, choose_ranks
 from streamecg.papers.tensor_af.svm import fitted_machines
 from streamecg.scoring.confusion import percent
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Track
+from streamecg.utils.progress import Progress
 
 BEAT_HZ, SECONDS = 128, 60
 #: The model, training and test sets' AF minutes. The test set's patients are in no other.
 _AF_SETS = (AFTDB_LEARNING, AFTDB_TEST[30:], AFTDB_TEST[:30])
-_FOLDS, _HIGHEST_RANK = 20, 30
+_FOLDS, _MAX_RANK = 20, 30
 _TITLES = {"hrv": "two leads: HRV", "svd": "two leads: MLSVD", "both": "two leads: MLSVD + HRV"}
 _PUBLISHED = {"hrv": (98.33, 1.0, 0.983), "svd": (93.33, 0.99, 0.933), "both": (100.0, 1.0, 1.0)}
 
@@ -52,7 +52,7 @@ def _sinus_minutes(
 
 
 def experiment(
-    stages: Model, sinus_sources: Sequence[str], seed: int, track: Track
+    stages: Model, sinus_sources: Sequence[str], seed: int, track: Progress
 ) -> tuple[list[Row], str]:
     """The rows, and a note. The later half of `sinus_sources` gives the test set's minutes."""
     if len(sinus_sources) < 2:
@@ -67,18 +67,18 @@ def experiment(
         ]
         minutes = [*islice(sinus, len(sources)), *fibrillating]
         described = [describe(stages, signal, fs, BEAT_HZ) for signal, fs in minutes]
-        stacked = Description(*map(np.stack, zip(*described, strict=True)))
+        stacked = RecordingFeatures(*map(np.stack, zip(*described, strict=True)))
         parts.append((stacked, np.repeat([0, 1], len(sources))))
     (modelled, classes), training, (test, truth) = parts
-    ranks = choose_ranks(modelled.beat, classes, MULTI_LEAD_WEIGHTS, _FOLDS, _HIGHEST_RANK, rng)
+    ranks = choose_ranks(modelled.beat, classes, MULTI_LEAD_WEIGHTS, _FOLDS, _MAX_RANK, rng)
     similarity = SimilarityModel.fit(modelled.beat, classes, ranks, MULTI_LEAD_WEIGHTS)
     rows = []
     for name, machine, features in fitted_machines(similarity, *training, test):
-        called = machine.predict(features)
+        predicted = machine.predict(features)
         figures = {
-            "acc": percent(np.sum(called == truth), len(truth)),
+            "acc": percent(np.sum(predicted == truth), len(truth)),
             "auc": round(roc_auc_score(truth, machine.decision_function(features)), 3),
-            "f1": round(f1_score(truth, called, average="macro"), 3),
+            "f1": round(f1_score(truth, predicted, average="macro"), 3),
         }
         rows.append(Row(f"two_leads_{name}", _TITLES[name], figures, _PUBLISHED[name]))
     return rows, f"Two leads: cross-validation chose ranks {ranks}; the paper's chose (1, 23, 23)."

@@ -9,31 +9,31 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from streamecg.protocol.messages import Close, Open, RefusalError, Samples, encode, unpack
+from streamecg.protocol.messages import Close, Open, RequestError, Samples, encode, unpack
 from streamecg.service.cluster import packets, subjects
 from streamecg.service.cluster.log import Entry
-from streamecg.service.cluster.nats_thread import Link, Parcel
+from streamecg.service.cluster.nats_thread import NatsThread, PacketBatch
 from streamecg.service.hub.intake import Intake
-from streamecg.service.hub.results import keep_events, keep_state
+from streamecg.service.hub.results import store_events, store_state
 from streamecg.service.hub.statistics import Statistics
-from streamecg.service.hub.streams import Backlog, News, Stream
-from streamecg.service.store.rows import SnapshotRow, State, joined
+from streamecg.service.hub.streams import Backlog, PendingEvents, Stream
+from streamecg.service.store.rows import SnapshotRow, StreamState, joined
 from streamecg.service.store.writer import Store
 
 #: In place of a snapshot's maker: whether a stream came through this bridge or is a copy.
 _FORWARDED, _COPIED = "bridge", "copy"
-_PLACE_IN_LOG = "cluster"
-_PARCEL_VALUES, _PARCEL_CHUNKS = 2**14, 64
+_CURSOR = "cluster"
+_BATCH_VALUES, _BATCH_CHUNKS = 2**14, 64
 #: `open` is repeated, so that a bridge that starts later can learn of the stream.
 _REOPEN_SECONDS = 60
 
 
 @dataclass
-class _Route:
+class _Forwarding:
     stream: Stream
     is_copy: bool
     #: The samples, and the id of the last label, that are in the log.
-    secured: int
+    durable_samples: int
     label: int
     is_sending: bool = False
     has_closed: bool = False
@@ -41,92 +41,104 @@ class _Route:
 
 
 class BridgeConnector:
-    maker, leads = _FORWARDED, None
+    fingerprint, leads = _FORWARDED, None
 
-    def __init__(self, link: Link) -> None:
-        self._link, self.inlet = link, link.doorbell.fileno()
+    def __init__(self, nats_thread: NatsThread) -> None:
+        self._nats_thread, self.inlet = nats_thread, nats_thread.wakeup.fileno()
 
     def start(self, store: Store, statistics: Statistics) -> "Bridge":
-        self._link.restart(store.cursor(_PLACE_IN_LOG))
-        return Bridge(self._link, store, statistics)
+        self._nats_thread.restart(store.cursor(_CURSOR))
+        return Bridge(self._nats_thread, store, statistics)
 
 
 class Bridge:
-    def __init__(self, link: Link, store: Store, statistics: Statistics) -> None:
-        self._link, self._store, self._statistics = link, store, statistics
-        self.news = News([], [])
-        self._routes: dict[int, _Route] = {}
-        self._waiting: dict[int, _Route] = {}
+    def __init__(self, nats_thread: NatsThread, store: Store, statistics: Statistics) -> None:
+        self._nats_thread, self._store, self._statistics = nats_thread, store, statistics
+        self.pending = PendingEvents([], [])
+        self._forwardings: dict[int, _Forwarding] = {}
+        self._waiting: dict[int, _Forwarding] = {}
 
     def restart(self, streams: Iterable[Stream]) -> None:
         for stream in streams:
-            route, identity = self._route(stream), stream.row.id
-            chunks = () if route.is_copy else self._store.chunks(identity, route.secured)
-            labels = (label for label in self._store.labels(identity) if label.id > route.label)
-            stream.backlog = Backlog.merged(chunks, labels, stream.heard)
-            stream.acknowledged = self.secured(stream)
+            forwarding, identity = self._forwarding_of(stream), stream.row.id
+            chunks = (
+                ()
+                if forwarding.is_copy
+                else self._store.chunks(identity, forwarding.durable_samples)
+            )
+            labels = (
+                label for label in self._store.labels(identity) if label.id > forwarding.label
+            )
+            stream.backlog = Backlog.merged(chunks, labels, stream.last_heard)
+            stream.acknowledged = self.durable_samples(stream)
             self.wake(stream)
 
     def wake(self, stream: Stream) -> None:
-        self._waiting[stream.row.id] = self._route(stream)
+        self._waiting[stream.row.id] = self._forwarding_of(stream)
 
-    def secured(self, stream: Stream) -> int:
-        route = self._routes.get(stream.row.id)
-        return route.secured if route and not route.is_copy else stream.received
+    def durable_samples(self, stream: Stream) -> int:
+        forwarding = self._forwardings.get(stream.row.id)
+        return (
+            forwarding.durable_samples if forwarding and not forwarding.is_copy else stream.received
+        )
 
     def lag(self, now: float) -> float:
-        backlogs = (route.stream.backlog for route in self._waiting.values())
+        backlogs = (forwarding.stream.backlog for forwarding in self._waiting.values())
         return now - min((backlog.waiting_since for backlog in backlogs if backlog), default=now)
 
     def feed(self, now: float) -> None:
-        for identity, route in list(self._waiting.items()):
-            if route.is_sending:
+        for identity, forwarding in list(self._waiting.items()):
+            if forwarding.is_sending:
                 continue
-            stream = route.stream
-            if outgoing := self._packets(route, now):
-                route.is_sending = True
-                self._link.send(Parcel(identity, subjects.token_of(stream.name), outgoing))
+            stream = forwarding.stream
+            if outgoing := self._packets(forwarding, now):
+                forwarding.is_sending = True
+                self._nats_thread.send(
+                    PacketBatch(identity, subjects.token_of(stream.name), outgoing)
+                )
             elif not stream.backlog:
                 self._waiting.pop(identity, None)
-                if stream.idle and stream.row.state == State.OPEN:  # a worker will flush it
+                if stream.idle and stream.row.state == StreamState.OPEN:  # a worker will flush it
                     stream.idle = False
-                    self._release(stream, State.IDLE)
+                    self._release(stream, StreamState.IDLE)
 
     def collect(self, intake: Intake, now: float) -> None:
-        for arrival in self._link.arrivals():
-            if isinstance(arrival, Parcel):
+        for arrival in self._nats_thread.arrivals():
+            if isinstance(arrival, PacketBatch):
                 self._note_sent(arrival.stream)
                 continue
             self._statistics.stages_answered = now
             for entry in arrival:
-                with suppress(RefusalError):  # a worker tells the sender of a bad packet
+                with suppress(RequestError):  # a worker tells the sender of a bad packet
                     if entry.subject.startswith(subjects.EVENTS):
-                        self._keep_event(entry, intake, now)
+                        self._store_event(entry, intake, now)
                     else:
                         self._copy(packets.decode(entry), intake, now)
             if arrival:
-                self._store.set_cursor(_PLACE_IN_LOG, arrival[-1].sequence)
+                self._store.set_cursor(_CURSOR, arrival[-1].sequence)
 
-    def _route(self, stream: Stream) -> _Route:
-        route = self._routes.get(stream.row.id)
-        if not route or route.stream is not stream:
+    def _forwarding_of(self, stream: Stream) -> _Forwarding:
+        forwarding = self._forwardings.get(stream.row.id)
+        if not forwarding or forwarding.stream is not stream:
             saved = self._store.snapshot(stream.row.id)
             stream.fed, stream.fed_label = saved.position, saved.label
-            route = _Route(stream, saved.maker == _COPIED, saved.position, saved.label)
-            self._routes[stream.row.id] = route
-        return route
+            forwarding = _Forwarding(
+                stream, saved.fingerprint == _COPIED, saved.position, saved.label
+            )
+            self._forwardings[stream.row.id] = forwarding
+        return forwarding
 
-    def _packets(self, route: _Route, now: float) -> list[bytes]:
-        stream, request = route.stream, route.stream.row.request
+    def _packets(self, forwarding: _Forwarding, now: float) -> list[bytes]:
+        stream, request = forwarding.stream, forwarding.stream.row.request
         own, outgoing = {"stream": stream.name, "session": request.session}, []
-        chunks = stream.backlog.take(_PARCEL_VALUES // request.leads, _PARCEL_CHUNKS)
+        chunks = stream.backlog.take(_BATCH_VALUES // request.leads, _BATCH_CHUNKS)
         if chunks:
             stream.fed = chunks[-1].end
-        if chunks and route.is_copy:
-            self._save_place(route)
+        if chunks and forwarding.is_copy:
+            self._save_position(forwarding)
         elif chunks:
-            if now - route.opened > _REOPEN_SECONDS:
-                route.opened = now
+            if now - forwarding.opened > _REOPEN_SECONDS:
+                forwarding.opened = now
                 outgoing.append(encode("open", **request._asdict()))
             outgoing += [
                 encode(
@@ -148,25 +160,30 @@ class Bridge:
             outgoing.append(
                 encode("label", **own, **given, beat=label.beat, previous=label.previous)
             )
-        if stream.row.state == State.CLOSING and not (
-            stream.backlog or route.has_closed or route.is_copy
+        if stream.row.state == StreamState.CLOSING and not (
+            stream.backlog or forwarding.has_closed or forwarding.is_copy
         ):
-            route.has_closed = True
+            forwarding.has_closed = True
             outgoing += [encode("close", **own)] if stream.received else []
             if not stream.received:  # the cluster has never heard of it
-                self._release(stream, State.CLOSED)
+                self._release(stream, StreamState.CLOSED)
         return outgoing
 
     def _note_sent(self, identity: int) -> None:
-        if route := self._routes.get(identity):
-            route.is_sending = False
-            self._save_place(route)
+        if forwarding := self._forwardings.get(identity):
+            forwarding.is_sending = False
+            self._save_position(forwarding)
 
-    def _save_place(self, route: _Route) -> None:
-        route.secured, route.label = route.stream.fed, route.stream.fed_label
-        maker = _COPIED if route.is_copy else _FORWARDED
-        place = SnapshotRow(route.secured, 0, 0, 0, route.label, maker, None)
-        self._store.save_snapshot(route.stream.row.id, place)
+    def _save_position(self, forwarding: _Forwarding) -> None:
+        forwarding.durable_samples, forwarding.label = (
+            forwarding.stream.fed,
+            forwarding.stream.fed_label,
+        )
+        fingerprint = _COPIED if forwarding.is_copy else _FORWARDED
+        place = SnapshotRow(
+            forwarding.durable_samples, 0, 0, 0, forwarding.label, fingerprint, None
+        )
+        self._store.save_snapshot(forwarding.stream.row.id, place)
 
     def _copy(self, packet: packets.Packet, intake: Intake, now: float) -> None:
         request = packet.request
@@ -183,10 +200,14 @@ class Bridge:
             intake.copy(stream, request, now)
 
     def _is_copy(self, stream: Stream) -> bool:
-        route = self._routes.get(stream.row.id)
-        return route.is_copy if route else self._store.snapshot(stream.row.id).maker == _COPIED
+        forwarding = self._forwardings.get(stream.row.id)
+        return (
+            forwarding.is_copy
+            if forwarding
+            else self._store.snapshot(stream.row.id).fingerprint == _COPIED
+        )
 
-    def _keep_event(self, entry: Entry, intake: Intake, now: float) -> None:
+    def _store_event(self, entry: Entry, intake: Intake, now: float) -> None:
         event = unpack(entry.data)
         event.pop("id", None)  # a store gives its own
         name, session = event.get("stream", ""), event.pop("session", "")
@@ -194,14 +215,14 @@ class Bridge:
         if not stream or stream.row.request.session != session:
             if not (row := self._store.find(name, session)):
                 return
-            route = self._routes.get(row.id)
-            stream = route.stream if route else intake.stream_of(row, now)
+            forwarding = self._forwardings.get(row.id)
+            stream = forwarding.stream if forwarding else intake.stream_of(row, now)
         if event["type"] == "closed":
-            self._release(stream, State.CLOSED)
+            self._release(stream, StreamState.CLOSED)
         else:
-            keep_events(stream, [event], self._store, self.news)
+            store_events(stream, [event], self._store, self.pending)
 
-    def _release(self, stream: Stream, state: State) -> None:
-        self._routes.pop(stream.row.id, None)
+    def _release(self, stream: Stream, state: StreamState) -> None:
+        self._forwardings.pop(stream.row.id, None)
         self._waiting.pop(stream.row.id, None)
-        keep_state(stream, state, self._store, self.news)
+        store_state(stream, state, self._store, self.pending)

@@ -20,7 +20,7 @@ from streamecg.protocol.addresses import is_loopback
 
 USER_VARIABLE, PASSWORD_VARIABLE = "STREAMECG_NATS_USER", "STREAMECG_NATS_PASSWORD"
 #: An answer that takes longer is asked for again.
-PATIENCE_SECONDS = 0.5
+TIMEOUT_SECONDS = 0.5
 #: JetStream's "no suitable peers", which a cluster says while its servers are starting.
 _TOO_FEW_SERVERS = 10005
 _RETRY_SECONDS, _COMPLAINT_SECONDS, _CONNECTING_SECONDS = 0.1, 15.0, 20.0
@@ -28,7 +28,7 @@ _Result = TypeVar("_Result")
 _log = logging.getLogger(__name__)
 
 
-class Access(NamedTuple):
+class NatsConfig(NamedTuple):
     """`servers` has URLs with commas between them. `ca` turns TLS on."""
 
     servers: str
@@ -68,9 +68,9 @@ class Access(NamedTuple):
 
 
 @asynccontextmanager
-async def connect(access: Access) -> AsyncIterator[Client]:
+async def connect(nats_config: NatsConfig) -> AsyncIterator[Client]:
     """Once connected, it reconnects for ever."""
-    client, urls, tls = Client(), access.urls(), access.tls()
+    client, urls, tls = Client(), nats_config.urls(), nats_config.tls()
     # asyncio warns of a harmless quirk of nats-py's whenever a TLS connection is closed.
     logging.getLogger("asyncio").setLevel(logging.ERROR)
     failure: asyncio.Future[Exception] = asyncio.get_running_loop().create_future()
@@ -100,15 +100,15 @@ async def connect(access: Access) -> AsyncIterator[Client]:
         await asyncio.wait(waits, timeout=_CONNECTING_SECONDS, return_when="FIRST_COMPLETED")
         if not connecting.done() or connecting.exception():
             cause = failure.result() if failure.done() else "no answer; check that it runs, and TLS"
-            raise StreamEcgError(f"cannot connect to {access.servers}: {cause}")
+            raise StreamEcgError(f"cannot connect to {nats_config.servers}: {cause}")
         yield client
     finally:
         connecting.cancel()
         with suppress(Exception):
-            await asyncio.wait_for(client.close(), PATIENCE_SECONDS)
+            await asyncio.wait_for(client.close(), TIMEOUT_SECONDS)
 
 
-def is_passing(error: Exception) -> bool:
+def is_transient(error: Exception) -> bool:
     """Whether asking again may help, as when a server has died and the rest are electing."""
     if isinstance(error, NotFoundError | KeyValueError):
         return False
@@ -117,13 +117,13 @@ def is_passing(error: Exception) -> bool:
     return isinstance(error, nats.errors.Error | OSError)
 
 
-async def persist(ask: Callable[[], Awaitable[_Result]]) -> _Result:
+async def with_retries(ask: Callable[[], Awaitable[_Result]]) -> _Result:
     complaint_due = time.monotonic() + _COMPLAINT_SECONDS
     while True:
         try:
             return await ask()
         except Exception as error:
-            if not is_passing(error):
+            if not is_transient(error):
                 raise
             if time.monotonic() > complaint_due:
                 complaint_due += 4 * _COMPLAINT_SECONDS

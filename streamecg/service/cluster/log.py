@@ -15,7 +15,7 @@ from nats.js import api
 from nats.js.errors import APIError, NotFoundError
 
 from streamecg.service.cluster import subjects
-from streamecg.service.cluster.connection import PATIENCE_SECONDS, is_passing, persist
+from streamecg.service.cluster.connection import TIMEOUT_SECONDS, is_transient, with_retries
 from streamecg.service.cluster.resources import Cluster
 
 _BATCH, _BATCH_BYTES = 512, 2**23
@@ -61,7 +61,7 @@ async def _pull(cluster: Cluster, subject: str, after: int) -> AsyncGenerator[li
             if not awaited:
                 awaited, asking = _BATCH, f"$JS.API.CONSUMER.MSG.NEXT.{subjects.LOG}.{config.name}"
                 await client.publish(asking, _PULL.encode(), subscription.subject)
-            async with asyncio.timeout(_PULL_SECONDS + PATIENCE_SECONDS):
+            async with asyncio.timeout(_PULL_SECONDS + TIMEOUT_SECONDS):
                 messages = [await inbox.get()]
             entries = []
             for message in messages + [inbox.get_nowait() for _ in range(inbox.qsize())]:
@@ -94,7 +94,7 @@ async def read(cluster: Cluster, subject: str, after: int) -> AsyncGenerator[lis
                     after = entries[-1].sequence if entries else after
                     yield entries
         except Exception as error:
-            if not (isinstance(error, _BrokenError | NotFoundError) or is_passing(error)):
+            if not (isinstance(error, _BrokenError | NotFoundError) or is_transient(error)):
                 raise
             await asyncio.sleep(0.1)
 
@@ -114,7 +114,7 @@ class EventWriter:
     async def append(self, events: Iterable[dict[str, Any]]) -> None:
         """Returns once each is in the log, whether we or another worker put it there."""
         for event in events:
-            while not await persist(partial(self._try, event)):
+            while not await with_retries(partial(self._try, event)):
                 self._last = None
                 await asyncio.sleep(0.01)
 

@@ -11,14 +11,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from streamecg.service.cluster import log, subjects
-from streamecg.service.cluster.connection import Access, connect, persist
-from streamecg.service.cluster.resources import Cluster, Shape, join
+from streamecg.service.cluster.connection import NatsConfig, connect, with_retries
+from streamecg.service.cluster.resources import Cluster, LogConfig, join
 
 #: Reading pauses while the hub is this many batches behind.
-_MOST_WAITING = 64
+_MAX_WAITING = 64
 
 
-class Parcel(NamedTuple):
+class PacketBatch(NamedTuple):
     """Packets of one stream, to be published in order. It comes back once they are in the log."""
 
     stream: int
@@ -26,21 +26,21 @@ class Parcel(NamedTuple):
     packets: list[bytes]
 
 
-Arrival = Parcel | list[log.Entry] | BaseException
+Arrival = PacketBatch | list[log.Entry] | BaseException
 
 
-class Link:
-    def __init__(self, access: Access, shape: Shape) -> None:
+class NatsThread:
+    def __init__(self, nats_config: NatsConfig, log_config: LogConfig) -> None:
         self._loop, self._stack = asyncio.new_event_loop(), AsyncExitStack()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
-        self.doorbell, self._ringer = socket.socketpair()
-        self.doorbell.setblocking(False)
-        self._ringer.setblocking(False)
+        self.wakeup, self._waker = socket.socketpair()
+        self.wakeup.setblocking(False)
+        self._waker.setblocking(False)
         self._arrivals: queue.SimpleQueue[Arrival] = queue.SimpleQueue()
         self._running: set[Future[None]] = set()
         self._cluster = asyncio.run_coroutine_threadsafe(
-            self._join(access, shape), self._loop
+            self._join(nats_config, log_config), self._loop
         ).result()
 
     def restart(self, after: int) -> None:
@@ -49,12 +49,12 @@ class Link:
         self._arrivals = queue.SimpleQueue()
         self._start(self._read(after, self._arrivals))
 
-    def send(self, parcel: Parcel) -> None:
-        self._start(self._publish(parcel, self._arrivals))
+    def send(self, batch: PacketBatch) -> None:
+        self._start(self._publish(batch, self._arrivals))
 
-    def arrivals(self) -> Iterator[Parcel | list[log.Entry]]:
+    def arrivals(self) -> Iterator[PacketBatch | list[log.Entry]]:
         with suppress(BlockingIOError):
-            self.doorbell.recv(4096)
+            self.wakeup.recv(4096)
         for _ in range(self._arrivals.qsize()):
             if isinstance(arrival := self._arrivals.get(), BaseException):
                 raise arrival
@@ -65,8 +65,8 @@ class Link:
         asyncio.run_coroutine_threadsafe(self._stack.aclose(), self._loop).result()
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
-        self.doorbell.close()
-        self._ringer.close()
+        self.wakeup.close()
+        self._waker.close()
 
     def _cancel(self) -> None:
         for future in self._running.copy():
@@ -85,20 +85,20 @@ class Link:
     def _deliver(self, arrival: Arrival, arrivals: queue.SimpleQueue[Arrival]) -> None:
         arrivals.put(arrival)
         with suppress(BlockingIOError):
-            self._ringer.send(b"!")
+            self._waker.send(b"!")
 
-    async def _join(self, access: Access, shape: Shape) -> Cluster:
-        return await join(await self._stack.enter_async_context(connect(access)), shape)
+    async def _join(self, nats_config: NatsConfig, log_config: LogConfig) -> Cluster:
+        return await join(await self._stack.enter_async_context(connect(nats_config)), log_config)
 
     async def _read(self, after: int, arrivals: queue.SimpleQueue[Arrival]) -> None:
         async with aclosing(log.read(self._cluster, "ecg.>", after)) as batches:
             async for entries in batches:
                 self._deliver(entries, arrivals)
-                while arrivals.qsize() > _MOST_WAITING:
+                while arrivals.qsize() > _MAX_WAITING:
                     await asyncio.sleep(0.01)
 
-    async def _publish(self, parcel: Parcel, arrivals: queue.SimpleQueue[Arrival]) -> None:
-        subject = f"{subjects.INBOUND}.{parcel.token}"
-        for packet in parcel.packets:
-            await persist(partial(self._cluster.jetstream.publish, subject, packet))
-        self._deliver(parcel, arrivals)
+    async def _publish(self, batch: PacketBatch, arrivals: queue.SimpleQueue[Arrival]) -> None:
+        subject = f"{subjects.INBOUND}.{batch.token}"
+        for packet in batch.packets:
+            await with_retries(partial(self._cluster.jetstream.publish, subject, packet))
+        self._deliver(batch, arrivals)

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 from streamecg.events import LABELS
 from streamecg.protocol import messages
-from streamecg.protocol.messages import Close, Fetch, Label, Open, RefusalError, Samples
+from streamecg.protocol.messages import Close, Fetch, Label, Open, RequestError, Samples
 from streamecg.service.cluster import subjects
 from streamecg.service.cluster.log import Entry
 
-_LONGEST_TRAITS = 256
+_MAX_EMBEDDING_BYTES = 256
 
 
 class Idle(NamedTuple):
@@ -37,11 +37,11 @@ def _check_beat(fields: dict[str, Any]) -> None:
         and beat["number"] == fields["number"]
         and beat.get("label") in tuple(LABELS)
         and fields.get("previous", "N") in tuple(LABELS)
-        and isinstance(traits := beat.get("traits", b""), bytes)
-        and len(traits) <= _LONGEST_TRAITS
+        and isinstance(embedding := beat.get("traits", b""), bytes)
+        and len(embedding) <= _MAX_EMBEDDING_BYTES
         and messages.is_name(beat.get("session", fields.get("session")))
     ):
-        raise RefusalError("malformed", "`beat` must be that beat's event, as it was published")
+        raise RequestError("malformed", "`beat` must be that beat's event, as it was published")
 
 
 def decode(entry: Entry) -> Packet:
@@ -51,9 +51,9 @@ def decode(entry: Entry) -> Packet:
         return Packet(Idle(fields["after"]), fields)
     request = messages.parse_request(fields)
     if isinstance(request, Fetch):
-        raise RefusalError("malformed", f"events are read from {subjects.EVENTS}, and not fetched")
+        raise RequestError("malformed", f"events are read from {subjects.EVENTS}, and not fetched")
     if (token := subjects.token_of(request.stream)) != subjects.last_token(entry.subject):
-        raise RefusalError("malformed", f"this stream's subject is {subjects.INBOUND}.{token}")
+        raise RequestError("malformed", f"this stream's subject is {subjects.INBOUND}.{token}")
     if isinstance(request, Label):
         _check_beat(fields)
     return Packet(request, fields)

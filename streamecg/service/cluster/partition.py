@@ -13,19 +13,19 @@ import msgpack
 import nats
 from nats.js.errors import KeyNotFoundError, KeyWrongLastSequenceError
 
-from streamecg.protocol.messages import RefusalError, encode
+from streamecg.protocol.messages import RequestError, encode
 from streamecg.service.cluster import log, packets, subjects
-from streamecg.service.cluster.connection import persist
+from streamecg.service.cluster.connection import with_retries
 from streamecg.service.cluster.resources import Cluster
-from streamecg.service.cluster.stream import Patient, Record
-from streamecg.service.config import Recipe
+from streamecg.service.cluster.stream import Record, StreamProcessor
+from streamecg.service.config import PipelineConfig
 
 #: Whoever takes a partition over replays at most this much of it.
 CHECKPOINT_SECONDS = 20
 _log = logging.getLogger(__name__)
 
 
-class Saved:
+class SnapshotKey:
     """One key of the snapshots. Its `sequence` never goes back, whoever writes it."""
 
     def __init__(self, cluster: Cluster, key: str) -> None:
@@ -34,7 +34,7 @@ class Saved:
 
     async def load(self) -> Record | None:
         try:
-            entry = await persist(partial(self._bucket.get, self._key))
+            entry = await with_retries(partial(self._bucket.get, self._key))
         except KeyNotFoundError:
             self._revision = self.sequence = 0
             return None
@@ -52,31 +52,33 @@ class Saved:
             return False
 
         while self.sequence < snapshot["sequence"]:
-            if await persist(attempt):
+            if await with_retries(attempt):
                 self.sequence = snapshot["sequence"]
             else:
                 await self.load()
 
 
 @dataclass
-class _Bed:
-    patient: Patient
-    saved: Saved
+class _ActiveStream:
+    processor: StreamProcessor
+    saved: SnapshotKey
     writer: log.EventWriter
     #: On the monotonic clock.
-    heard: float
+    last_heard: float
 
 
 class Partition:
-    def __init__(self, cluster: Cluster, number: int, recipe: Recipe, idle_seconds: float) -> None:
-        self._cluster, self._number, self._recipe, self._idle = (
+    def __init__(
+        self, cluster: Cluster, number: int, config: PipelineConfig, idle_seconds: float
+    ) -> None:
+        self._cluster, self._number, self._config, self._idle = (
             cluster,
             number,
-            recipe,
+            config,
             idle_seconds,
         )
-        self._checkpoint = Saved(cluster, f"partition.{number}")
-        self._beds: dict[str, _Bed] = {}
+        self._checkpoint = SnapshotKey(cluster, f"partition.{number}")
+        self._streams: dict[str, _ActiveStream] = {}
         self._sequence = self._refusals = 0
         #: Set it to have `run` save its work and return.
         self.leaving = False
@@ -84,57 +86,59 @@ class Partition:
     async def run(self) -> None:
         checkpoint = await self._checkpoint.load() or {"sequence": 0, "unflushed": []}
         self._sequence = checkpoint["sequence"]
-        await asyncio.gather(*map(self._admit, checkpoint["unflushed"]))
+        await asyncio.gather(*map(self._load_stream, checkpoint["unflushed"]))
         period = min(CHECKPOINT_SECONDS, self._idle)
         due = time.monotonic() + period * random.random()  # not all partitions at once
         batches = log.read(self._cluster, f"{subjects.PACKETS}.{self._number}.*", self._sequence)
         async with aclosing(batches):
             async for entries in batches:
-                await self._take(entries)
+                await self._process(entries)
                 if self.leaving or time.monotonic() > due:
                     await self._save()
                     due = time.monotonic() + period
                 if self.leaving:
                     return
 
-    async def _admit(self, token: str) -> None:
-        saved = Saved(self._cluster, f"stream.{token}")
-        patient = Patient(self._recipe, await saved.load())
-        self._beds[token] = _Bed(
-            patient, saved, log.EventWriter(self._cluster, token), time.monotonic()
+    async def _load_stream(self, token: str) -> None:
+        saved = SnapshotKey(self._cluster, f"stream.{token}")
+        processor = StreamProcessor(self._config, await saved.load())
+        self._streams[token] = _ActiveStream(
+            processor, saved, log.EventWriter(self._cluster, token), time.monotonic()
         )
 
-    async def _take(self, entries: list[log.Entry]) -> None:
+    async def _process(self, entries: list[log.Entry]) -> None:
         by_token = defaultdict(list)
         for entry in entries:
             try:
                 packet = packets.decode(entry)
-            except RefusalError as refusal:
+            except RequestError as refusal:
                 await self._refuse(entry, refusal)
             else:
                 by_token[subjects.last_token(entry.subject)].append((entry, packet))
-        await asyncio.gather(*(self._treat(token, own) for token, own in by_token.items()))
+        await asyncio.gather(*(self._process_stream(token, own) for token, own in by_token.items()))
         self._sequence = entries[-1].sequence if entries else self._sequence
 
-    async def _treat(self, token: str, own: list[tuple[log.Entry, packets.Packet]]) -> None:
-        if token not in self._beds:
-            await self._admit(token)
-        bed = self._beds[token]
+    async def _process_stream(
+        self, token: str, own: list[tuple[log.Entry, packets.Packet]]
+    ) -> None:
+        if token not in self._streams:
+            await self._load_stream(token)
+        stream = self._streams[token]
         for entry, packet in own:
             try:
-                events = bed.patient.take(entry, packet)
-            except RefusalError as refusal:
+                events = stream.processor.take(entry, packet)
+            except RequestError as refusal:
                 await self._refuse(entry, refusal)
             except Exception:  # it would fail the next worker too, and so stop every stream
                 _log.exception("%s: dropped, because of an error in the stages", token)
-                bed.patient = Patient(self._recipe, None)
-                bed.patient.progress.sequence = entry.sequence
+                stream.processor = StreamProcessor(self._config, None)
+                stream.processor.progress.sequence = entry.sequence
             else:
-                await bed.writer.append(events)
-            if bed.patient.progress.unflushed == entry.sequence:
-                bed.heard = time.monotonic()
+                await stream.writer.append(events)
+            if stream.processor.progress.unflushed == entry.sequence:
+                stream.last_heard = time.monotonic()
 
-    async def _refuse(self, entry: log.Entry, refusal: RefusalError) -> None:
+    async def _refuse(self, entry: log.Entry, refusal: RequestError) -> None:
         token, self._refusals = subjects.last_token(entry.subject), self._refusals + 1
         if self._refusals.bit_count() == 1:  # ever more rarely, in a flood
             _log.warning("%s: refused (%s): %s", token[:128], refusal.code, refusal)
@@ -145,13 +149,17 @@ class Partition:
     async def _save(self) -> None:
         """Every event so far is in the log. The streams go first, so that the checkpoint never
         points past a packet that some snapshot has yet to take."""
-        beds = self._beds.items()
-        await asyncio.gather(*(bed.saved.save(bed.patient.snapshot()) for _, bed in beds))
-        self._beds = {token: bed for token, bed in beds if bed.patient.progress.unflushed}
-        await self._checkpoint.save({"sequence": self._sequence, "unflushed": list(self._beds)})
-        for token, bed in self._beds.items():
-            if time.monotonic() - bed.heard > self._idle:
-                note = encode("idle", after=bed.patient.progress.unflushed)
-                await persist(
+        streams = self._streams.items()
+        await asyncio.gather(
+            *(stream.saved.save(stream.processor.snapshot()) for _, stream in streams)
+        )
+        self._streams = {
+            token: stream for token, stream in streams if stream.processor.progress.unflushed
+        }
+        await self._checkpoint.save({"sequence": self._sequence, "unflushed": list(self._streams)})
+        for token, stream in self._streams.items():
+            if time.monotonic() - stream.last_heard > self._idle:
+                note = encode("idle", after=stream.processor.progress.unflushed)
+                await with_retries(
                     partial(self._cluster.jetstream.publish, f"{subjects.INBOUND}.{token}", note)
                 )

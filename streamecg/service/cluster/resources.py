@@ -10,9 +10,9 @@ from nats.js.errors import BadRequestError, BucketNotFoundError, NotFoundError
 from nats.js.kv import KeyValue
 
 from streamecg.errors import StreamEcgError
-from streamecg.protocol.messages import LARGEST_MESSAGE
+from streamecg.protocol.messages import MAX_MESSAGE_BYTES
 from streamecg.service.cluster import subjects
-from streamecg.service.cluster.connection import PATIENCE_SECONDS, persist
+from streamecg.service.cluster.connection import TIMEOUT_SECONDS, with_retries
 
 #: Of the log, the snapshots and the subjects together.
 VERSION = 1
@@ -23,7 +23,7 @@ _DEDUPLICATION_SECONDS = 10
 _HEADER_ROOM = 1024
 
 
-class Shape(NamedTuple):
+class LogConfig(NamedTuple):
     partitions: int = 32
     hours: float = 24
     #: None is three in a cluster, and one on a lone server.
@@ -35,20 +35,20 @@ class Cluster(NamedTuple):
     jetstream: JetStreamContext
     snapshots: KeyValue
     roster: KeyValue
-    shape: Shape
+    log_config: LogConfig
 
 
-def _log_config(shape: Shape, replicas: int) -> api.StreamConfig:
-    filed = f"{subjects.PACKETS}.{{{{partition({shape.partitions},1)}}}}.{{{{wildcard(1)}}}}"
+def _stream_config(log_config: LogConfig, replicas: int) -> api.StreamConfig:
+    merged = f"{subjects.PACKETS}.{{{{partition({log_config.partitions},1)}}}}.{{{{wildcard(1)}}}}"
     return api.StreamConfig(
         name=subjects.LOG,
         subjects=[f"{subjects.INBOUND}.*", f"{subjects.EVENTS}.*"],
-        subject_transform=api.SubjectTransform(f"{subjects.INBOUND}.*", filed),
-        max_age=3600 * shape.hours,
-        max_msg_size=LARGEST_MESSAGE + _HEADER_ROOM,
+        subject_transform=api.SubjectTransform(f"{subjects.INBOUND}.*", merged),
+        max_age=3600 * log_config.hours,
+        max_msg_size=MAX_MESSAGE_BYTES + _HEADER_ROOM,
         duplicate_window=_DEDUPLICATION_SECONDS,
         num_replicas=replicas,
-        metadata={"streamecg": str(VERSION), "partitions": str(shape.partitions)},
+        metadata={"streamecg": str(VERSION), "partitions": str(log_config.partitions)},
     )
 
 
@@ -66,23 +66,23 @@ async def _bucket(jetstream: JetStreamContext, wanted: api.KeyValueConfig) -> Ke
         return await jetstream.create_key_value(wanted)
 
 
-async def join(client: Client, shape: Shape) -> Cluster:
-    """`shape` counts only if there is no log yet."""
-    jetstream = client.jetstream(timeout=PATIENCE_SECONDS)
-    replicas = shape.replicas or (3 if client._server_info.get("cluster") else 1)
+async def join(client: Client, log_config: LogConfig) -> Cluster:
+    """`log_config` counts only if there is no log yet."""
+    jetstream = client.jetstream(timeout=TIMEOUT_SECONDS)
+    replicas = log_config.replicas or (3 if client._server_info.get("cluster") else 1)
     try:
-        log = await persist(partial(_log_of, jetstream, _log_config(shape, replicas)))
-        facts, replicas = log.metadata or {}, log.num_replicas or 1
-        if facts.get("streamecg") != str(VERSION):
+        log = await with_retries(partial(_log_of, jetstream, _stream_config(log_config, replicas)))
+        metadata, replicas = log.metadata or {}, log.num_replicas or 1
+        if metadata.get("streamecg") != str(VERSION):
             raise StreamEcgError(
                 f"the JetStream stream {subjects.LOG} is not ours, or needs a newer streamecg"
             )
         # Not `direct`, which would let a replica that is behind answer with an older snapshot.
         bucket = partial(api.KeyValueConfig, replicas=replicas, direct=False)
-        snapshots = await persist(partial(_bucket, jetstream, bucket(subjects.SNAPSHOTS)))
-        fleeting = bucket(subjects.ROSTER, ttl=ROSTER_SECONDS)
-        roster = await persist(partial(_bucket, jetstream, fleeting))
+        snapshots = await with_retries(partial(_bucket, jetstream, bucket(subjects.SNAPSHOTS)))
+        expiring = bucket(subjects.ROSTER, ttl=ROSTER_SECONDS)
+        roster = await with_retries(partial(_bucket, jetstream, expiring))
     except BadRequestError as error:
         raise StreamEcgError(f"JetStream refused our streams: {error.description}") from error
-    found = Shape(int(facts["partitions"]), (log.max_age or 0) / 3600, replicas)
+    found = LogConfig(int(metadata["partitions"]), (log.max_age or 0) / 3600, replicas)
     return Cluster(client, jetstream, snapshots, roster, found)

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from streamecg.analysis.tally import Tally
-from streamecg.events import Event, beat_from_record, label_event, shifted, to_full_record
-from streamecg.protocol.messages import Close, Label, Open, RefusalError, Samples
+from streamecg.analysis.summary import StreamSummary
+from streamecg.events import Event, beat_from_dict, label_event, shifted, to_stored_dict
+from streamecg.protocol.messages import Close, Label, Open, RequestError, Samples
 from streamecg.service import ordering
 from streamecg.service.cluster.log import Entry
 from streamecg.service.cluster.packets import Idle, Packet
-from streamecg.service.config import Recipe
+from streamecg.service.config import PipelineConfig
 from streamecg.service.store.rows import Chunk
 from streamecg.stages.chain import Stages
-from streamecg.stages.classifier.personal import MOST_LESSONS
+from streamecg.stages.classifier.personal import MAX_USER_LABELS
 
 Record = dict[str, Any]
 _SAMPLES_AT_ONCE = 2**16
@@ -41,56 +41,61 @@ class _Progress:
     owed: list[Record] = field(default_factory=list)
 
 
-class Patient:
-    def __init__(self, recipe: Recipe, saved: Record | None) -> None:
-        self._recipe, self.progress, self._tally = recipe, _Progress(), Tally()
+class StreamProcessor:
+    def __init__(self, config: PipelineConfig, saved: Record | None) -> None:
+        self._config, self.progress, self._summary = config, _Progress(), StreamSummary()
         self._request: Open | None = None
         self._stages: Stages | None = None
-        self._early: dict[int, Chunk] = {}
+        self._out_of_order: dict[int, Chunk] = {}
         if saved:
             self._restore(saved)
 
     def take(self, entry: Entry, packet: Packet) -> list[Record]:
-        """The events, each with its `id`. A `RefusalError` leaves all as it was."""
+        """The events, each with its `id`. A `RequestError` leaves all as it was."""
         if entry.sequence <= self.progress.sequence:
             return []
-        records = list(self._follow(entry, packet))
-        records, self.progress.owed = self.progress.owed + records, []
+        events = list(self._handle(entry, packet))
+        events, self.progress.owed = self.progress.owed + events, []
         self.progress.sequence = entry.sequence
-        return [record | {"id": [entry.sequence, place]} for place, record in enumerate(records)]
+        return [
+            event_dict | {"id": [entry.sequence, place]} for place, event_dict in enumerate(events)
+        ]
 
     def snapshot(self) -> Record:
         return {
             "sequence": self.progress.sequence,
-            "maker": self._recipe.maker,
+            "maker": self._config.fingerprint,
             "request": self._request,
             "progress": vars(self.progress),
-            "tally": vars(self._tally),
-            "early": list(self._early.values()),
+            "tally": vars(self._summary),
+            "early": list(self._out_of_order.values()),
             "stages": self._stages and self._stages.snapshot(),
         }
 
     def _restore(self, saved: Record) -> None:
-        self.progress, self._tally = _Progress(**saved["progress"]), Tally(**saved["tally"])
-        self._early = {chunk[0]: Chunk(*chunk) for chunk in saved["early"]}
+        self.progress, self._summary = (
+            _Progress(**saved["progress"]),
+            StreamSummary(**saved["tally"]),
+        )
+        self._out_of_order = {chunk[0]: Chunk(*chunk) for chunk in saved["early"]}
         self._request = saved["request"] and Open(*saved["request"])
         if not (self._request and saved["stages"]):
             return
         self._stages = self._new_stages(self._request)
-        if saved["maker"] == self._recipe.maker:
+        if saved["maker"] == self._config.fingerprint:
             self._stages.restore(saved["stages"])
             return
         _log.warning("%s: its snapshot is of another maker; starting afresh", self._request.stream)
         progress = self.progress
-        progress.origin, progress.first_number = progress.received, self._tally.beats
-        progress.owed += self._records(list(self._tally.all_clear(0)))
+        progress.origin, progress.first_number = progress.received, self._summary.beats
+        progress.owed += self._as_dicts(list(self._summary.clearing_events(0)))
         for beat, label in progress.labels:
-            self._teach(beat, label)
+            self._apply_label(beat, label)
 
     def _new_stages(self, request: Open) -> Stages:
-        return Stages(self._recipe.model, request.fs, request.leads, self._recipe.alarms)
+        return Stages(self._config.model, request.fs, request.leads, self._config.alarms)
 
-    def _follow(self, entry: Entry, packet: Packet) -> Iterator[Record]:
+    def _handle(self, entry: Entry, packet: Packet) -> Iterator[Record]:
         request = packet.request
         if isinstance(request, Open):
             yield from self._open(request)
@@ -99,7 +104,7 @@ class Patient:
         elif isinstance(request, Idle):
             yield from self._flush() if request.after == self.progress.unflushed else ()
         elif not (self._request and packet.is_for(self._request)):
-            raise RefusalError("not_open", "publish `open` first")
+            raise RequestError("not_open", "publish `open` first")
         elif isinstance(request, Close):
             yield from self._close()
         else:
@@ -109,12 +114,12 @@ class Patient:
         """The last to open a name has it, since a device that restarts cannot be told to wait."""
         if self._request and self._request.session == request.session:
             if (self._request.fs, self._request.leads) != (request.fs, request.leads):
-                raise RefusalError("conflict", "this session opened it with another rate or leads")
+                raise RequestError("conflict", "this session opened it with another rate or leads")
             return
-        if self._recipe.model.leads not in (None, request.leads):
-            raise RefusalError("conflict", f"the model is for {self._recipe.model.leads} leads")
+        if self._config.model.leads not in (None, request.leads):
+            raise RequestError("conflict", f"the model is for {self._config.model.leads} leads")
         yield from self._close()
-        self.progress, self._tally = _Progress(owed=self.progress.owed), Tally()
+        self.progress, self._summary = _Progress(owed=self.progress.owed), StreamSummary()
         self._request, self._stages = request, self._new_stages(request)
 
     def _samples(self, entry: Entry, packet: Samples, request: Open) -> Iterator[Record]:
@@ -122,27 +127,30 @@ class Patient:
         if chunk.end <= progress.received:
             return
         if progress.is_closed:
-            raise RefusalError("closed", "the stream is closed; open another, with a new session")
+            raise RequestError("closed", "the stream is closed; open another, with a new session")
         ordering.check_jump(chunk, progress.received, request)
-        ordering.hold(self._early, chunk)
+        ordering.hold(self._out_of_order, chunk)
         progress.unflushed = entry.sequence
         waited = entry.time - (progress.waiting_since or entry.time)
         yield from self._release(
-            give_up=waited > ordering.REORDER_SECONDS or len(self._early) > ordering.MOST_EARLY
+            give_up=waited > ordering.REORDER_SECONDS
+            or len(self._out_of_order) > ordering.MAX_OUT_OF_ORDER
         )
-        progress.waiting_since = (progress.waiting_since or entry.time) if self._early else None
+        progress.waiting_since = (
+            (progress.waiting_since or entry.time) if self._out_of_order else None
+        )
 
     def _release(self, give_up: bool) -> Iterator[Record]:
-        for chunk in ordering.release(self._early, self.progress.received, give_up):
+        for chunk in ordering.release(self._out_of_order, self.progress.received, give_up):
             self.progress.received = chunk.end
             while chunk.length and self._stages and self._request:
                 part, chunk = chunk.split(min(chunk.length, _SAMPLES_AT_ONCE))
-                yield from self._records(self._stages.push(part.frames(self._request.leads)))
+                yield from self._as_dicts(self._stages.push(part.frames(self._request.leads)))
 
     def _flush(self) -> Iterator[Record]:
         if self._stages and self.progress.unflushed:
             yield from self._release(give_up=True)
-            yield from self._records(self._stages.flush())
+            yield from self._as_dicts(self._stages.flush())
         self.progress.unflushed, self.progress.waiting_since = 0, None
 
     def _close(self) -> Iterator[Record]:
@@ -161,30 +169,30 @@ class Patient:
             "type": "beat",
             "rr": None,
         }
-        record = to_full_record(
-            label_event(beat_from_record(given), request.label), request.stream, 1
+        event_dict = to_stored_dict(
+            label_event(beat_from_dict(given), request.label), request.stream, 1
         )
-        record |= {"time": given["time"], "previous": fields.get("previous", given["label"])}
+        event_dict |= {"time": given["time"], "previous": fields.get("previous", given["label"])}
         if self._request and self._request.session == session:
             earlier = [label for beat, label in progress.labels if beat["number"] == request.number]
             if earlier[-1:] == [request.label]:  # resent, for want of an acknowledgement
                 return
-            progress.labels = [*progress.labels[1 - MOST_LESSONS :], [given, request.label]]
+            progress.labels = [*progress.labels[1 - MAX_USER_LABELS :], [given, request.label]]
             if self._stages:
-                self._teach(given, request.label)
-        yield record | {"session": session}
+                self._apply_label(given, request.label)
+        yield event_dict | {"session": session}
 
-    def _teach(self, beat: Record, label: str | None) -> None:
+    def _apply_label(self, beat: Record, label: str | None) -> None:
         assert self._stages
         own = shifted(beat, -self.progress.origin, -self.progress.first_number)
-        self._stages.classifier.label(beat_from_record(own), label)
+        self._stages.classifier.label(beat_from_dict(own), label)
 
-    def _records(self, events: Iterable[Event]) -> Iterator[Record]:
+    def _as_dicts(self, events: Iterable[Event]) -> Iterator[Record]:
         assert self._request
         name, session, fs, *_ = self._request
         for event in events:
-            record = to_full_record(event, name, fs)
-            record = shifted(record, self.progress.origin, self.progress.first_number)
-            record |= {"time": round(record["sample"] / fs, 6), "session": session}
-            self._tally.add(record)
-            yield record
+            event_dict = to_stored_dict(event, name, fs)
+            event_dict = shifted(event_dict, self.progress.origin, self.progress.first_number)
+            event_dict |= {"time": round(event_dict["sample"] / fs, 6), "session": session}
+            self._summary.add(event_dict)
+            yield event_dict

@@ -12,17 +12,17 @@ import nats
 import numpy as np
 
 from streamecg.service.cluster import subjects
-from streamecg.service.cluster.connection import Access, connect, is_passing
+from streamecg.service.cluster.connection import NatsConfig, connect, is_transient
 from streamecg.service.cluster.partition import Partition
-from streamecg.service.cluster.resources import Cluster, Shape, join
-from streamecg.service.config import Recipe
-from streamecg.service.processes import quieten_collector
+from streamecg.service.cluster.resources import Cluster, LogConfig, join
+from streamecg.service.config import PipelineConfig
+from streamecg.service.processes import tune_garbage_collector
 from streamecg.stages.chain import Stages
 
 _REPORT_SECONDS = 0.5
 #: After an outage of the roster, the others get this many rounds to report again.
 _ROUNDS_OF_GRACE = 4
-_FAREWELL_SECONDS = 8
+_HANDOVER_SECONDS = 8
 _log = logging.getLogger(__name__)
 
 
@@ -36,8 +36,8 @@ def share_of(worker: str, workers: Collection[str], partitions: int) -> set[int]
 
 
 class Worker:
-    def __init__(self, cluster: Cluster, recipe: Recipe, idle_seconds: float) -> None:
-        self._cluster, self._recipe, self._idle = cluster, recipe, idle_seconds
+    def __init__(self, cluster: Cluster, config: PipelineConfig, idle_seconds: float) -> None:
+        self._cluster, self._config, self._idle = cluster, config, idle_seconds
         self._name, self._grace = uuid.uuid4().hex[:12], 0
         self._held: dict[int, tuple[Partition, asyncio.Task[None]]] = {}
         self._share: set[int] | None = None
@@ -45,12 +45,12 @@ class Worker:
     async def run(self, stopping: asyncio.Event) -> None:
         while not stopping.is_set():
             if workers := await self._report():
-                self._take_share(share_of(self._name, workers, self._cluster.shape.partitions))
+                self._take_share(share_of(self._name, workers, self._cluster.log_config.partitions))
             with suppress(TimeoutError):
                 await asyncio.wait_for(stopping.wait(), _REPORT_SECONDS)
         self._take_share(set())
         with suppress(nats.errors.Error, TimeoutError):
-            async with asyncio.timeout(_FAREWELL_SECONDS):
+            async with asyncio.timeout(_HANDOVER_SECONDS):
                 await asyncio.gather(*(task for _, task in self._held.values()))
                 key = f"$KV.{subjects.ROSTER}.{self._name}"
                 await self._cluster.jetstream.purge_stream(f"KV_{subjects.ROSTER}", subject=key)
@@ -61,7 +61,7 @@ class Worker:
             await self._cluster.roster.put(self._name, b"")
             info = await self._cluster.jetstream.stream_info(f"KV_{subjects.ROSTER}", ">")
         except Exception as error:
-            if not is_passing(error):
+            if not is_transient(error):
                 raise
             self._grace = _ROUNDS_OF_GRACE if self._share else 0
             return None
@@ -74,7 +74,7 @@ class Worker:
 
     def _take_share(self, share: set[int]) -> None:
         if share != self._share:
-            self._share, total = share, self._cluster.shape.partitions
+            self._share, total = share, self._cluster.log_config.partitions
             _log.info("holding %d of %d partitions", len(share), total, extra={"count": len(share)})
         for number, (partition, task) in list(self._held.items()):
             partition.leaving = number not in share
@@ -82,20 +82,22 @@ class Worker:
                 task.result()  # a fault ends this worker, and the others take over
                 del self._held[number]
         for number in share - self._held.keys():
-            partition = Partition(self._cluster, number, self._recipe, self._idle)
+            partition = Partition(self._cluster, number, self._config, self._idle)
             self._held[number] = partition, asyncio.create_task(partition.run())
 
 
-async def work(access: Access, shape: Shape, recipe: Recipe, idle_seconds: float) -> None:
+async def work(
+    nats_config: NatsConfig, log_config: LogConfig, config: PipelineConfig, idle_seconds: float
+) -> None:
     """Until SIGTERM or SIGINT, which make it hand its partitions over in good order."""
-    async with connect(access) as client:
-        cluster = await join(client, shape)
+    async with connect(nats_config) as client:
+        cluster = await join(client, log_config)
         # Load the kernels before reporting, since a worker that stalls loses its place.
-        stages = Stages(recipe.model, 360.0, recipe.model.leads or 1)
-        stages.push(np.zeros((1, recipe.model.leads or 1)))
+        stages = Stages(config.model, 360.0, config.model.leads or 1)
+        stages.push(np.zeros((1, config.model.leads or 1)))
         stages.flush()
-        quieten_collector()
+        tune_garbage_collector()
         stopping = asyncio.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-        await Worker(cluster, recipe, idle_seconds).run(stopping)
+        await Worker(cluster, config, idle_seconds).run(stopping)

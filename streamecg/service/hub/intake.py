@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from streamecg.protocol import messages
-from streamecg.protocol.messages import Close, Open, RefusalError, Samples, encode
+from streamecg.protocol.messages import Close, Open, RequestError, Samples, encode
 from streamecg.service import ordering
 from streamecg.service.hub.statistics import Statistics
 from streamecg.service.hub.streams import Backend, Stream
 from streamecg.service.ordering import REORDER_SECONDS
-from streamecg.service.store.rows import Chunk, State, StreamRow
+from streamecg.service.store.rows import Chunk, StreamRow, StreamState
 from streamecg.service.store.writer import Store
 
 #: A name passes to another sender once its own has been silent for this long.
@@ -26,7 +26,7 @@ Reply = Callable[[bytes, bytes], None]
 
 
 class Intake:
-    """`reply(route, message)` must hold each message back until the store has committed."""
+    """`reply(client, message)` must hold each message back until the store has committed."""
 
     def __init__(
         self,
@@ -34,19 +34,23 @@ class Intake:
         backend: Backend,
         reply: Reply,
         statistics: Statistics,
-        maker: str,
+        fingerprint: str,
         most_streams: int,
     ) -> None:
         self._store, self._backend, self._reply = store, backend, reply
-        self._statistics, self._maker, self._most_streams = statistics, maker, most_streams
+        self._statistics, self._fingerprint, self._most_streams = (
+            statistics,
+            fingerprint,
+            most_streams,
+        )
         #: A name's latest stream. Only the backend knows of an earlier one that is still closing.
         self.streams: dict[str, Stream] = {}
-        self._owed_acks: set[Stream] = set()
+        self._pending_acks: set[Stream] = set()
         self._reordering: dict[Stream, float] = {}
 
-    def adopt(self, row: StreamRow, now: float) -> Stream:
+    def load(self, row: StreamRow, now: float) -> Stream:
         received = self._store.span(row.id)[1]
-        stream = Stream(row, received, heard=now, last_samples=now, acknowledged=received)
+        stream = Stream(row, received, last_heard=now, last_samples=now, acknowledged=received)
         latest = self._store.find(stream.name)
         if latest and latest.id == row.id:
             self.streams[stream.name] = stream
@@ -56,91 +60,101 @@ class Intake:
         """The one in use, or else one taken from the store, which reserves no name."""
         stream = self.streams.get(row.request.stream)
         if not stream or stream.row.id != row.id:
-            stream = self.adopt(row, now)
-            stream.heard = -np.inf
+            stream = self.load(row, now)
+            stream.last_heard = -np.inf
         return stream
 
-    def start(self, request: Open, maker: str, now: float) -> Stream:
+    def start(self, request: Open, fingerprint: str, now: float) -> Stream:
         """Begin a new recording under a name, and close the one that had it."""
-        if (last := self._store.find(request.stream)) and last.state in (State.IDLE, State.OPEN):
+        if (last := self._store.find(request.stream)) and last.state in (
+            StreamState.IDLE,
+            StreamState.OPEN,
+        ):
             current = self.stream_of(last, now)
-            current.route = None
+            current.client = None
             self.close(current, now)
         _log.info("%s: opened", request.stream, extra={"stream": request.stream})
-        return self.adopt(self._store.add_stream(request, maker), now)
+        return self.load(self._store.add_stream(request, fingerprint), now)
 
     def copy(self, stream: Stream, request: Samples | Close, now: float) -> None:
         """Take a packet that came in elsewhere in a cluster, and cannot be refused from here."""
-        stream.heard = now
+        stream.last_heard = now
         if isinstance(request, Close):
             self.close(stream, now)
         else:
             self._take(stream, ordering.chunk_of(request, stream.row.request), now)
 
-    def handle(self, route: bytes, request: Open | Samples | Close, now: float) -> None:
+    def handle(self, client: bytes, request: Open | Samples | Close, now: float) -> None:
         if isinstance(request, Open):
             stream = self._open(request, now)
-            stream.route, stream.heard, stream.wants_stamps = route, now, request.stamps
-            self._reply(route, encode("opened", stream=stream.name, next=stream.acknowledged))
+            stream.client, stream.last_heard, stream.wants_stamps = client, now, request.stamps
+            self._reply(client, encode("opened", stream=stream.name, next=stream.acknowledged))
             return
         found = self.streams.get(request.stream)
-        if found is None or found.route != route:
-            raise RefusalError("not_open", "open the stream on this connection first")
-        found.heard = now
+        if found is None or found.client != client:
+            raise RequestError("not_open", "open the stream on this connection first")
+        found.last_heard = now
         if isinstance(request, Close):
             self.close(found, now)
         else:
             self._take(found, self._check(found, request), now)
 
-    def disown(self, route: bytes, name: str | None) -> None:
+    def detach(self, client: bytes, name: str | None) -> None:
         """After a refusal: packets already sent behind a refused one must not make it a hole."""
         stream = self.streams.get(name or "")
-        if stream and stream.route == route:
-            stream.route = None
+        if stream and stream.client == client:
+            stream.client = None
 
     def close(self, stream: Stream, now: float) -> None:
         self._drain(stream, now, give_up=True)
-        if stream.row.state == State.CLOSED:
+        if stream.row.state == StreamState.CLOSED:
             self.announce_closed(stream)
-        elif stream.row.state != State.CLOSING:
+        elif stream.row.state != StreamState.CLOSING:
             _log.info("%s: closing", stream.name, extra={"stream": stream.name})
-            stream.row.state = State.CLOSING
+            stream.row.state = StreamState.CLOSING
             self._store.update(stream.row)
             self._backend.wake(stream)
 
     def announce_closed(self, stream: Stream) -> None:
-        if stream.route:
-            self._reply(stream.route, encode("closed", stream=stream.name, next=stream.received))
+        if stream.client:
+            self._reply(stream.client, encode("closed", stream=stream.name, next=stream.received))
         if self.streams.get(stream.name) is stream:
             del self.streams[stream.name]
 
-    def settle(self, now: float) -> None:
+    def acknowledge_stored(self, now: float) -> None:
         """Give up on packets that are too late, and acknowledge what has been stored."""
         for stream in [s for s, since in self._reordering.items() if now - since > REORDER_SECONDS]:
             self._drain(stream, now, give_up=True)
-        for stream in [s for s in self._owed_acks if s.backlog.bytes <= _PAUSING_BYTES]:
-            secured = self._backend.secured(stream)
-            if secured == stream.received:
-                self._owed_acks.remove(stream)
-            elif secured <= stream.acknowledged:
+        for stream in [s for s in self._pending_acks if s.backlog.bytes <= _PAUSING_BYTES]:
+            durable_samples = self._backend.durable_samples(stream)
+            if durable_samples == stream.received:
+                self._pending_acks.remove(stream)
+            elif durable_samples <= stream.acknowledged:
                 continue
-            stream.acknowledged = secured
-            if stream.route:
-                self._reply(stream.route, encode("ack", stream=stream.name, next=secured))
+            stream.acknowledged = durable_samples
+            if stream.client:
+                self._reply(stream.client, encode("ack", stream=stream.name, next=durable_samples))
 
     def sweep(self, now: float, idle_seconds: float) -> None:
         """Flush the streams that have gone quiet, and forget those that are done."""
         for stream in list(self.streams.values()):
             state = stream.row.state
-            stalled = state == State.OPEN and now - stream.last_samples > _STALLED_SECONDS
+            stalled = state == StreamState.OPEN and now - stream.last_samples > _STALLED_SECONDS
             if stalled != stream.row.stalled:
                 stream.row.stalled = stalled
                 self._store.update(stream.row)
-            if state == State.OPEN and not stream.idle and now - stream.last_samples > idle_seconds:
+            if (
+                state == StreamState.OPEN
+                and not stream.idle
+                and now - stream.last_samples > idle_seconds
+            ):
                 _log.info("%s: idle", stream.name, extra={"stream": stream.name})
                 stream.idle = True
                 self._backend.wake(stream)
-            elif state in (State.IDLE, State.CLOSED) and now - stream.heard > NAME_HELD_SECONDS:
+            elif (
+                state in (StreamState.IDLE, StreamState.CLOSED)
+                and now - stream.last_heard > NAME_HELD_SECONDS
+            ):
                 del self.streams[stream.name]
         self._statistics.streams = len(self.streams)
 
@@ -148,7 +162,7 @@ class Intake:
         current = self.streams.get(request.stream)
         if current is None:
             if len(self.streams) >= self._most_streams:
-                raise RefusalError(
+                raise RequestError(
                     "too_many", f"the limit of {self._most_streams} streams is reached"
                 )
             if row := self._store.find(request.stream):
@@ -156,35 +170,35 @@ class Intake:
         if current and current.row.request.session == request.session:
             first = current.row.request
             if (first.fs, first.leads) != (request.fs, request.leads):
-                raise RefusalError("conflict", "this session opened it with another rate or leads")
+                raise RequestError("conflict", "this session opened it with another rate or leads")
             return current
         if self._store.find(request.stream, request.session):
-            raise RefusalError("closed", "another sender has taken this name over")
-        is_held = current and current.row.state in (State.IDLE, State.OPEN)
-        if current and is_held and now - current.heard < NAME_HELD_SECONDS:
-            raise RefusalError("in_use", "another sender is using this name")
-        return self.start(request, self._maker, now)
+            raise RequestError("closed", "another sender has taken this name over")
+        is_held = current and current.row.state in (StreamState.IDLE, StreamState.OPEN)
+        if current and is_held and now - current.last_heard < NAME_HELD_SECONDS:
+            raise RequestError("in_use", "another sender is using this name")
+        return self.start(request, self._fingerprint, now)
 
     def _take(self, stream: Stream, chunk: Chunk, now: float) -> None:
-        self._owed_acks.add(stream)
+        self._pending_acks.add(stream)
         if chunk.end <= stream.received or not chunk.length:
             self._statistics.repeats += 1
             return
-        if stream.row.state in (State.CLOSING, State.CLOSED):
-            raise RefusalError("closed", "the stream is closed; open another, with a new session")
-        if chunk.start == stream.received and not stream.early:
+        if stream.row.state in (StreamState.CLOSING, StreamState.CLOSED):
+            raise RequestError("closed", "the stream is closed; open another, with a new session")
+        if chunk.start == stream.received and not stream.out_of_order:
             self._append(stream, chunk, now)
         else:
-            ordering.hold(stream.early, chunk)
-            self._drain(stream, now, give_up=len(stream.early) > ordering.MOST_EARLY)
+            ordering.hold(stream.out_of_order, chunk)
+            self._drain(stream, now, give_up=len(stream.out_of_order) > ordering.MAX_OUT_OF_ORDER)
 
     def _check(self, stream: Stream, packet: Samples) -> Chunk:
         chunk = ordering.chunk_of(packet, stream.row.request)
         ordering.check_jump(chunk, stream.received, stream.row.request)
         if stream.backlog.bytes > _REFUSING_BYTES:
-            raise RefusalError("overflow", "too many samples are waiting; keep to the window")
+            raise RequestError("overflow", "too many samples are waiting; keep to the window")
         if chunk.start < stream.received and chunk.length and self._contradicts(stream, chunk):
-            raise RefusalError(
+            raise RequestError(
                 "conflict",
                 f"other samples are stored at index {chunk.start}; if the device's counter has "
                 f"restarted, go on counting from {stream.received}",
@@ -201,11 +215,11 @@ class Intake:
         return not np.array_equal(old[: len(new)], new[: len(old)], equal_nan=True)
 
     def _drain(self, stream: Stream, now: float, give_up: bool) -> None:
-        for chunk in ordering.release(stream.early, stream.received, give_up):
+        for chunk in ordering.release(stream.out_of_order, stream.received, give_up):
             self._statistics.holes += chunk.data is None
             self._reordering.pop(stream, None)
             self._append(stream, chunk, now)
-        if stream.early:
+        if stream.out_of_order:
             self._reordering.setdefault(stream, now)
         else:
             self._reordering.pop(stream, None)
@@ -215,12 +229,12 @@ class Intake:
         if chunk.time is not None and row.clock_start is None:
             row.clock_start, row.clock_time = chunk.start, chunk.time
             self._store.update(row)
-        if row.state == State.IDLE:
-            row.state = State.OPEN
+        if row.state == StreamState.IDLE:
+            row.state = StreamState.OPEN
             self._store.update(row)
         self._store.add_chunk(row.id, chunk)
         stream.received, stream.last_samples, stream.idle = chunk.end, now, False
         stream.backlog.add(chunk, now)
         self._statistics.samples += chunk.length
-        self._owed_acks.add(stream)
+        self._pending_acks.add(stream)
         self._backend.wake(stream)

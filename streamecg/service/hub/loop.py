@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import zmq
 
 from streamecg.protocol import messages
-from streamecg.protocol.messages import Fetch, Label, Open, RefusalError, encode
+from streamecg.protocol.messages import Fetch, Label, Open, RequestError, encode
 from streamecg.protocol.sockets import Security, Socket, Sockets, waiting_frames
 from streamecg.service.hub.intake import Intake
 from streamecg.service.hub.statistics import Statistics
@@ -26,7 +26,7 @@ _POLL_MS = 25
 _SWEEP_SECONDS = 0.5
 _STORE_RETRY_SECONDS = 0.5
 #: ZeroMQ drops the connection of a sender whose frame is larger still, without a word.
-_LARGEST_FRAME = 4 * messages.LARGEST_MESSAGE
+_MAX_FRAME = 4 * messages.MAX_MESSAGE_BYTES
 _log = logging.getLogger(__name__)
 
 
@@ -38,7 +38,7 @@ class Limits(NamedTuple):
 class Connector(Protocol):
     """The lasting part of a backend. After a failure of the store it is started again."""
 
-    maker: str
+    fingerprint: str
 
     @property
     def leads(self) -> int | None:
@@ -51,7 +51,7 @@ class Connector(Protocol):
     def start(self, store: Store, statistics: Statistics) -> Backend: ...
 
 
-class Door(NamedTuple):
+class ListenConfig(NamedTuple):
     """Where gateways and subscribers come in."""
 
     listen: str
@@ -60,22 +60,24 @@ class Door(NamedTuple):
 
 
 class Hub:
-    def __init__(self, sockets: Sockets, store: Store, door: Door, connector: Connector) -> None:
-        self._store, self._limits, self._connector = store, door.limits, connector
+    def __init__(
+        self, sockets: Sockets, store: Store, listen_config: ListenConfig, connector: Connector
+    ) -> None:
+        self._store, self._limits, self._connector = store, listen_config.limits, connector
         self.statistics = Statistics()
         # ZeroMQ takes from each connection in turn, so a flood only fills its own short queue.
         self._public = sockets.bind(
             zmq.ROUTER,
-            door.listen,
-            door.security,
-            maxmsgsize=_LARGEST_FRAME,
+            listen_config.listen,
+            listen_config.security,
+            maxmsgsize=_MAX_FRAME,
             rcvhwm=256,
             sndhwm=4096,
         )
         self._poller = zmq.Poller()
         self._poller.register(connector.inlet, zmq.POLLIN)
         self._replies: list[tuple[bytes, bytes]] = []
-        self._askers: set[tuple[bytes, str | None]] = set()
+        self._requesters: set[tuple[bytes, str | None]] = set()
         self._next_sweep = 0.0
         self._loaded = self.is_ready = False
 
@@ -102,8 +104,8 @@ class Hub:
         for stream in self._intake.streams.values():
             self._intake.close(stream, now)
 
-    def _reply(self, route: bytes, message: bytes) -> None:
-        self._replies.append((route, message))
+    def _reply(self, client: bytes, message: bytes) -> None:
+        self._replies.append((client, message))
 
     def _load(self, now: float) -> None:
         store = self._store
@@ -113,11 +115,11 @@ class Hub:
             self._backend,
             self._reply,
             self.statistics,
-            self._connector.maker,
+            self._connector.fingerprint,
             self._limits.most_streams,
         )
         self._subscriptions = Subscriptions(store, self._reply)
-        self._backend.restart([self._intake.adopt(row, now) for row in store.unfinished()])
+        self._backend.restart([self._intake.load(row, now) for row in store.unfinished()])
         self._loaded = True
 
     def _work(self) -> list[tuple[Stream, list[dict[str, Any]]]]:
@@ -131,18 +133,18 @@ class Hub:
             # Senders wait until now, so that their first beats are as prompt as the rest.
             self.is_ready = True
             self._poller.register(self._public, zmq.POLLIN)
-        self._intake.settle(now)
+        self._intake.acknowledge_stored(now)
         if now >= self._next_sweep:
             self._next_sweep = now + _SWEEP_SECONDS
             self._intake.sweep(now, self._limits.idle_seconds)
             self._store.prune(time.time())
             self.statistics.lag = backend.lag(now)
         backend.feed(now)
-        stored = backend.news.events.copy()
-        backend.news.events.clear()
+        stored = backend.pending.events.copy()
+        backend.pending.events.clear()
         self._subscriptions.answer({stream.name for stream, _ in stored}, now)
-        while backend.news.closed:
-            self._intake.announce_closed(backend.news.closed.pop())
+        while backend.pending.closed:
+            self._intake.announce_closed(backend.pending.closed.pop())
 
         self._store.commit()
         if self.statistics.store_failure and self.statistics.samples > samples_before:
@@ -154,48 +156,48 @@ class Hub:
 
     def _take_requests(self) -> None:
         size = 0
-        for route in islice(waiting_frames(self._public), _CYCLE_MESSAGES):
+        for client in islice(waiting_frames(self._public), _CYCLE_MESSAGES):
             frame, name, now = self._public.recv(copy=False), None, time.monotonic()
             size += len(frame)
             try:
                 if frame.more:
                     self._public.recv_multipart()
-                    raise RefusalError("malformed", "a message is one frame, from a DEALER socket")
+                    raise RequestError("malformed", "a message is one frame, from a DEALER socket")
                 request = messages.decode_request(frame.bytes)
                 name = request.stream
-                self._askers.add((route, name))
-                self._handle(route, request, now)
-            except RefusalError as refusal:
+                self._requesters.add((client, name))
+                self._handle(client, request, now)
+            except RequestError as refusal:
                 name = name or refusal.stream
                 if refusal.code != "no_beat":
-                    self._intake.disown(route, name)
-                self._refuse(route, name, refusal.code, str(refusal))
+                    self._intake.detach(client, name)
+                self._refuse(client, name, refusal.code, str(refusal))
             if size > _CYCLE_BYTES:
                 return
 
-    def _handle(self, route: bytes, request: messages.Request, now: float) -> None:
+    def _handle(self, client: bytes, request: messages.Request, now: float) -> None:
         if isinstance(request, Fetch):
-            self._subscriptions.handle(route, request, now)
+            self._subscriptions.handle(client, request, now)
         elif isinstance(request, Label):
             take_label(request, self._store, self._intake, self._backend, now)
-            self._reply(route, encode("labelled", **request._asdict()))
+            self._reply(client, encode("labelled", **request._asdict()))
         elif isinstance(request, Open) and self._connector.leads not in (None, request.leads):
-            raise RefusalError("conflict", f"the model is for {self._connector.leads} leads")
+            raise RequestError("conflict", f"the model is for {self._connector.leads} leads")
         else:
-            self._intake.handle(route, request, now)
+            self._intake.handle(client, request, now)
 
-    def _refuse(self, route: bytes, name: str | None, code: str, message: str) -> None:
+    def _refuse(self, client: bytes, name: str | None, code: str, message: str) -> None:
         count = self.statistics.refusals[code] = self.statistics.refusals[code] + 1
         if count.bit_count() == 1 and code != "not_open":  # ever more rarely, in a flood
             _log.warning("refused (%s): %s", code, message, extra={"stream": name, "count": count})
-        self._reply(route, encode("error", stream=name, code=code, message=message))
+        self._reply(client, encode("error", stream=name, code=code, message=message))
 
     def _send_replies(self) -> None:
-        for route, message in self._replies:
-            self._public.send(route, zmq.SNDMORE)
+        for client, message in self._replies:
+            self._public.send(client, zmq.SNDMORE)
             self._public.send(message)
         self._replies.clear()
-        self._askers.clear()
+        self._requesters.clear()
 
     def _recover(self, error: sqlite3.Error) -> None:
         """Nothing of this cycle was committed, so it is undone by starting again from the store."""
@@ -206,7 +208,7 @@ class Hub:
         self.statistics.store_failure = str(error)
         self._loaded = False
         self._replies.clear()
-        for route, name in self._askers:
-            self._refuse(route, name, "store_failed", f"the store cannot be written: {error}")
+        for client, name in self._requesters:
+            self._refuse(client, name, "store_failed", f"the store cannot be written: {error}")
         self._send_replies()
         time.sleep(_STORE_RETRY_SECONDS)

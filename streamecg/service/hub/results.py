@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from streamecg.service.hub.streams import News, Stream
+from streamecg.service.hub.streams import PendingEvents, Stream
 from streamecg.service.store.reader import StoreReader
-from streamecg.service.store.rows import State
+from streamecg.service.store.rows import StreamState
 from streamecg.service.store.writer import Store
 
 #: The true rate is trusted once the sender's clock has run this long, and if it is this close.
 _SETTLING_SECONDS = 20.0
-_LARGEST_RATE_ERROR = 0.05
+_MAX_RATE_ERROR = 0.05
 
 
 def _date(event: dict[str, Any], stream: Stream, store: StoreReader) -> None:
@@ -23,27 +23,29 @@ def _date(event: dict[str, Any], stream: Stream, store: StoreReader) -> None:
             nominal, elapsed = (sample - row.clock_start) / fs, stamp - row.clock_time
             seconds += elapsed - nominal
             settled = nominal > _SETTLING_SECONDS
-            if event.get("rr") and settled and abs(elapsed / nominal - 1) < _LARGEST_RATE_ERROR:
+            if event.get("rr") and settled and abs(elapsed / nominal - 1) < _MAX_RATE_ERROR:
                 event["rr"] *= elapsed / nominal
     event["time"] = round(seconds, 6)
 
 
-def keep_events(stream: Stream, events: list[dict[str, Any]], store: Store, news: News) -> None:
+def store_events(
+    stream: Stream, events: list[dict[str, Any]], store: Store, pending: PendingEvents
+) -> None:
     row = stream.row
     for event in events:
         _date(event, stream, store)
-        row.tally.add(event)
+        row.summary.add(event)
         if event["type"] == "beat":
             row.last_beat = event["sample"]
     if events:
         store.add_events(row.id, events)
         store.update(row)
-        news.events.append((stream, events))
+        pending.events.append((stream, events))
 
 
-def keep_state(stream: Stream, state: State, store: Store, news: News) -> None:
+def store_state(stream: Stream, state: StreamState, store: Store, pending: PendingEvents) -> None:
     stream.row.state = state
     store.update(stream.row)
-    if state == State.CLOSED:
+    if state == StreamState.CLOSED:
         store.drop_state(stream.row.id)
-        news.closed.append(stream)
+        pending.closed.append(stream)

@@ -12,13 +12,13 @@ if TYPE_CHECKING:
     from streamecg.service.hub.intake import Intake
 
 #: A hole takes no memory but does take time, so it counts towards the backlog up to this much.
-_HEAVIEST_HOLE = 2**18
+_MAX_HOLE = 2**18
 #: Even an empty packet costs about this much to keep.
 _OVERHEAD = 200
 
 
 def _weight(chunk: Chunk) -> int:
-    return _OVERHEAD + (len(chunk.data) if chunk.data else min(4 * chunk.length, _HEAVIEST_HOLE))
+    return _OVERHEAD + (len(chunk.data) if chunk.data else min(4 * chunk.length, _MAX_HOLE))
 
 
 class Backlog:
@@ -89,14 +89,14 @@ class Stream:
 
     row: StreamRow
     received: int
-    heard: float
+    last_heard: float
     last_samples: float
     #: The connection that opened it.
-    route: bytes | None = None
+    client: bytes | None = None
     acknowledged: int = 0
     wants_stamps: bool = False
     #: Packets that overtook an earlier one, by their start.
-    early: dict[int, Chunk] = field(default_factory=dict)
+    out_of_order: dict[int, Chunk] = field(default_factory=dict)
     backlog: Backlog = field(default_factory=Backlog)
 
     #: Whether the stages hold its state, and whether they have been told to flush and forget it.
@@ -120,7 +120,7 @@ class Stream:
         self.digest = zlib.crc32(self.name.encode())
 
 
-class News(NamedTuple):
+class PendingEvents(NamedTuple):
     """For the hub to act on, and then to empty."""
 
     events: list[tuple[Stream, list[dict[str, Any]]]]
@@ -130,7 +130,7 @@ class News(NamedTuple):
 class Backend(Protocol):
     """What labels the hub's streams: its own stages, or a cluster."""
 
-    news: News
+    pending: PendingEvents
 
     def restart(self, streams: Iterable[Stream]) -> None:
         """Take up these streams from what the store has of them."""
@@ -143,7 +143,7 @@ class Backend(Protocol):
 
     def feed(self, now: float) -> None: ...
 
-    def secured(self, stream: Stream) -> int:
+    def durable_samples(self, stream: Stream) -> int:
         """How many of its samples may be acknowledged."""
 
     def lag(self, now: float) -> float: ...

@@ -6,12 +6,12 @@ They pull pages from the store, so a slow one costs nothing and a late one misse
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from streamecg.protocol.messages import Fetch, RefusalError, encode
+from streamecg.protocol.messages import Fetch, RequestError, encode
 from streamecg.service.store.reader import StoreReader
 
 PAGE = 1000
 #: A `fetch` with nothing to deliver is answered, empty, after this long.
-_PATIENCE_SECONDS = 1.0
+_TIMEOUT_SECONDS = 1.0
 
 
 class _Waiting(NamedTuple):
@@ -26,27 +26,29 @@ class Subscriptions:
         self._waiting: dict[bytes, _Waiting] = {}
         self._fresh: set[bytes] = set()
 
-    def handle(self, route: bytes, request: Fetch, now: float) -> None:
+    def handle(self, client: bytes, request: Fetch, now: float) -> None:
         removed, newest = self._store.event_ids()
         position = newest if request.after is None else request.after or removed
         if position > newest:
-            raise RefusalError("expired", f"this store's events end at id {newest}")
+            raise RequestError("expired", f"this store's events end at id {newest}")
         if position < removed:
-            raise RefusalError("expired", f"events up to id {removed} are past the retention")
+            raise RequestError("expired", f"events up to id {removed} are past the retention")
         # A new subscriber learns its place at once, so that a restart cannot move it.
-        deadline = now if request.after is None else now + _PATIENCE_SECONDS
-        self._waiting[route] = _Waiting(request, position, deadline)
-        self._fresh.add(route)
+        deadline = now if request.after is None else now + _TIMEOUT_SECONDS
+        self._waiting[client] = _Waiting(request, position, deadline)
+        self._fresh.add(client)
 
     def answer(self, active_streams: Collection[str], now: float) -> None:
         """`active_streams` have had events since the last call."""
-        for route, (request, position, deadline) in list(self._waiting.items()):
-            has_news = request.stream in active_streams if request.stream else bool(active_streams)
-            if has_news or route in self._fresh or now >= deadline:
+        for client, (request, position, deadline) in list(self._waiting.items()):
+            has_events = (
+                request.stream in active_streams if request.stream else bool(active_streams)
+            )
+            if has_events or client in self._fresh or now >= deadline:
                 events, last = self._store.page(position, request.stream, PAGE)
                 if events or now >= deadline or last < self._store.event_ids()[1]:
-                    del self._waiting[route]
+                    del self._waiting[client]
                     self._reply(
-                        route, encode("events", after=request.after, last=last, events=events)
+                        client, encode("events", after=request.after, last=last, events=events)
                     )
         self._fresh.clear()

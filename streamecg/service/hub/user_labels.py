@@ -1,11 +1,11 @@
 """The hub's side of the protocol for a person's labels."""
 
-from streamecg.events import beat_from_record, label_event, to_record
-from streamecg.protocol.messages import Label, RefusalError
+from streamecg.events import beat_from_dict, label_event, to_dict
+from streamecg.protocol.messages import Label, RequestError
 from streamecg.service.hub.intake import Intake
-from streamecg.service.hub.results import keep_events
+from streamecg.service.hub.results import store_events
 from streamecg.service.hub.streams import Backend
-from streamecg.service.store.rows import State
+from streamecg.service.store.rows import StreamState
 from streamecg.service.store.writer import Store
 
 
@@ -14,23 +14,23 @@ def take_label(request: Label, store: Store, intake: Intake, backend: Backend, n
     name, number, label, recording = request
     row = store.find(name) if recording is None else store.stream(recording)
     if not row or row.request.stream != name:
-        raise RefusalError("no_beat", "the store has no such stream")
+        raise RequestError("no_beat", "the store has no such stream")
     if not (beat := store.beat(row.id, number)):
-        raise RefusalError("no_beat", f"the store has no beat {number} of this stream")
+        raise RequestError("no_beat", f"the store has no beat {number} of this stream")
     given = store.label_of(row.id, number)
     if given == label:
         return
     current = intake.streams.get(name)
-    if row.state == State.CLOSING and not (current and current.row.id == row.id):
-        raise RefusalError("no_beat", "that recording is being closed; try again")
+    if row.state == StreamState.CLOSING and not (current and current.row.id == row.id):
+        raise RequestError("no_beat", "that recording is being closed; try again")
     stream, previous = intake.stream_of(row, now), given or beat["label"]
     kept = store.add_label(row.id, stream.received, label, previous, beat)
-    if stream.row.state == State.CLOSED:
-        event = to_record(label_event(beat_from_record(beat), label), name, row.request.fs)
-        keep_events(stream, [event | {"previous": previous}], store, backend.news)
+    if stream.row.state == StreamState.CLOSED:
+        event = to_dict(label_event(beat_from_dict(beat), label), name, row.request.fs)
+        store_events(stream, [event | {"previous": previous}], store, backend.pending)
         return
-    if stream.row.state == State.IDLE:
-        stream.row.state, stream.idle = State.OPEN, True
+    if stream.row.state == StreamState.IDLE:
+        stream.row.state, stream.idle = StreamState.OPEN, True
         store.update(stream.row)
     stream.backlog.add_label(kept, now)
     backend.wake(stream)

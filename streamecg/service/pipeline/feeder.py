@@ -15,21 +15,21 @@ from typing import Any, NamedTuple
 import msgpack
 import zmq
 
-from streamecg.events import shifted, to_record
+from streamecg.events import shifted, to_dict
 from streamecg.protocol.sockets import Socket, can_send
-from streamecg.service.config import Recipe
-from streamecg.service.hub.results import keep_events, keep_state
+from streamecg.service.config import PipelineConfig
+from streamecg.service.hub.results import store_events, store_state
 from streamecg.service.hub.statistics import Statistics
-from streamecg.service.hub.streams import Backlog, News, Stream
+from streamecg.service.hub.streams import Backlog, PendingEvents, Stream
 from streamecg.service.pipeline.jobs import VERSION, Job, Message, pack
-from streamecg.service.store.rows import LabelRow, SnapshotRow, State
+from streamecg.service.store.rows import LabelRow, SnapshotRow, StreamState
 from streamecg.service.store.writer import Store
 
 #: One turn of one stream, and one message, in values (samples times leads) and in packets.
 #: With few messages under way, a flood delays another stream by only a few turns.
 _TURN_VALUES, _MESSAGE_VALUES = 2**15, 2**17
 _TURN_CHUNKS, _MESSAGE_CHUNKS = 64, 256
-_MESSAGES_UNDER_WAY = 6
+_MAX_IN_FLIGHT = 6
 _SNAPSHOT_SECONDS = 60
 #: Empty messages are sent at this pace, so that a restarted stage is noticed when all is quiet.
 _TICK_SECONDS = 0.1
@@ -39,7 +39,7 @@ _UNREPORTED_SECONDS, _REFRACTORY_SECONDS = 2.0, 0.2
 _log = logging.getLogger(__name__)
 
 
-class _Turn(NamedTuple):
+class _InFlight(NamedTuple):
     stream: Stream
     position: int
     label: int
@@ -50,24 +50,29 @@ def _for_stages(label: LabelRow, stream: Stream) -> list[Any]:
     return [shifted(label.beat, -stream.origin, -stream.first_number), label.label, label.previous]
 
 
-class Chain:
+class Feeder:
     def __init__(
-        self, outlet: Socket, store: Store, recipe: Recipe, statistics: Statistics, news: News
+        self,
+        outlet: Socket,
+        store: Store,
+        config: PipelineConfig,
+        statistics: Statistics,
+        pending: PendingEvents,
     ) -> None:
-        self._outlet, self._store, self._recipe = outlet, store, recipe
+        self._outlet, self._store, self._config = outlet, store, config
         self._statistics = statistics
         self._streams: set[Stream] = set()
         self._waiting: dict[Stream, None] = {}  # an ordered set
-        self._under_way: deque[dict[int, _Turn]] = deque()
+        self._in_flight: deque[dict[int, _InFlight]] = deque()
         self._epoch, self._sent, self._returned, self._last_sent = "", 0, 0, 0.0
-        self._news = news
+        self._pending = pending
         #: When a message last came back through all the stages.
         self.answered = -math.inf
 
     def restart(self, streams: Iterable[Stream]) -> None:
         """Begin a new epoch, in which each of `streams` resumes from its snapshot."""
         self._epoch, self._sent, self._returned = uuid.uuid4().hex, 0, 0
-        self._under_way.clear()
+        self._in_flight.clear()
         self._waiting.clear()
         resuming, self._streams = sorted(streams, key=lambda stream: stream.row.id), set()
         now = time.monotonic()
@@ -88,13 +93,13 @@ class Chain:
 
     def lag(self, now: float) -> float:
         queued = (stream.backlog.waiting_since for stream in self._waiting if stream.backlog)
-        sent = (turn.arrived for turns in self._under_way for turn in turns.values())
+        sent = (turn.arrived for turns in self._in_flight for turn in turns.values())
         return now - min([now, *queued, *sent])
 
     def feed(self, now: float) -> None:
         if not self._sent:
             self._send([], {}, now)
-        while self._waiting and self._sent and len(self._under_way) < _MESSAGES_UNDER_WAY:
+        while self._waiting and self._sent and len(self._in_flight) < _MAX_IN_FLIGHT:
             if not can_send(self._outlet):
                 return
             self._send(*self._next_jobs(now), now)
@@ -112,25 +117,25 @@ class Chain:
             return
         self._returned += 1
         self.answered = now
-        turns = self._under_way.popleft()
+        turns = self._in_flight.popleft()
         for job in message["jobs"]:
             self._finish(job, turns[job["id"]], message["stamps"], now)
 
-    def _send(self, jobs: list[Job], turns: dict[int, _Turn], now: float) -> None:
+    def _send(self, jobs: list[Job], turns: dict[int, _InFlight], now: float) -> None:
         message = {"v": VERSION, "epoch": self._epoch, "serial": self._sent, "jobs": jobs}
         message["stamps"] = [time.time()]
         if not self._sent:
-            message["build"] = self._recipe.build
+            message["build"] = self._config.build
         try:
             self._outlet.send(pack(message), zmq.DONTWAIT)
         except zmq.Again:
             if not jobs:
                 return
             # Counted all the same: the missing number will start a recovery.
-        self._under_way.append(turns)
+        self._in_flight.append(turns)
         self._sent, self._last_sent = self._sent + 1, now
 
-    def _next_jobs(self, now: float) -> tuple[list[Job], dict[int, _Turn]]:
+    def _next_jobs(self, now: float) -> tuple[list[Job], dict[int, _InFlight]]:
         jobs, turns = [], {}
         values = chunks = 0
         while self._waiting and values < _MESSAGE_VALUES and chunks < _MESSAGE_CHUNKS:
@@ -141,7 +146,7 @@ class Chain:
             arrived = stream.backlog.waiting_since if stream.backlog else now
             job = self._job(stream)
             jobs.append(job)
-            turns[stream.row.id] = _Turn(stream, stream.fed, stream.fed_label, arrived)
+            turns[stream.row.id] = _InFlight(stream, stream.fed, stream.fed_label, arrived)
             values += stream.row.request.leads * sum(chunk.length for chunk in job["input"])
             chunks += len(job["input"]) + 1
             if stream.backlog or "label" in job:
@@ -152,24 +157,26 @@ class Chain:
         request = stream.row.request
         job: Job = {"id": stream.row.id}
         if not stream.in_stages:
-            job["open"] = self._opening(stream)
+            job["open"] = self._stream_setup(stream)
         job["input"] = stream.backlog.take(_TURN_VALUES // request.leads, _TURN_CHUNKS)
         if job["input"]:
             stream.fed = job["input"][-1].end
         if label := stream.backlog.take_label():
             # Never in one job with a flush, or a replay could give their events in another order.
             job["label"], stream.fed_label = _for_stages(label, stream), label.id
-        elif not stream.backlog and (stream.idle or stream.row.state == State.CLOSING):
+        elif not stream.backlog and (stream.idle or stream.row.state == StreamState.CLOSING):
             job["flush"] = stream.flushing = True
         if stream.flushing or stream.fed >= stream.next_snapshot:
             job["snapshot"] = {}
             stream.next_snapshot = stream.fed + round(_SNAPSHOT_SECONDS * request.fs)
         return job
 
-    def _opening(self, stream: Stream) -> dict[str, Any]:
+    def _stream_setup(self, stream: Stream) -> dict[str, Any]:
         request, snapshot = stream.row.request, self._store.snapshot(stream.row.id)
-        if snapshot.maker != self._recipe.maker:  # it was flushed, so no beat is unreported
-            snapshot = self._start_afresh(stream, snapshot, snapshot.position)
+        if (
+            snapshot.fingerprint != self._config.fingerprint
+        ):  # it was flushed, so no beat is unreported
+            snapshot = self._reset_stages(stream, snapshot, snapshot.position)
         stream.in_stages, stream.fed, stream.produced = True, snapshot.position, snapshot.events
         stream.origin, stream.first_number = snapshot.origin, snapshot.first_number
         stream.fed_label = snapshot.label
@@ -180,42 +187,44 @@ class Chain:
             [] if snapshot.state or not snapshot.label else self._store.labels(stream.row.id)
         )
         return {
-            "setup": [request.fs, request.leads, vars(self._recipe.alarms)],
+            "setup": [request.fs, request.leads, vars(self._config.alarms)],
             "snapshots": snapshot.state and msgpack.unpackb(snapshot.state),
             "lessons": [_for_stages(old, stream) for old in forgotten if old.id <= snapshot.label],
         }
 
     def _recovery_point(self, stream: Stream) -> SnapshotRow:
         row, snapshot = stream.row, self._store.snapshot(stream.row.id)
-        if snapshot.maker == self._recipe.maker:
+        if snapshot.fingerprint == self._config.fingerprint:
             return snapshot
         start = max(
             snapshot.position - round(_UNREPORTED_SECONDS * row.request.fs), snapshot.origin
         )
         if row.last_beat is not None:
             start = max(start, row.last_beat + round(_REFRACTORY_SECONDS * row.request.fs))
-        return self._start_afresh(stream, snapshot, min(start, stream.received))
+        return self._reset_stages(stream, snapshot, min(start, stream.received))
 
-    def _start_afresh(self, stream: Stream, old: SnapshotRow, start: int) -> SnapshotRow:
+    def _reset_stages(self, stream: Stream, old: SnapshotRow, start: int) -> SnapshotRow:
         """Another maker's state is of no use, so the stages learn the patient anew."""
         _log.warning(
             "%s: its snapshot is of another model, version or limits; starting afresh", stream.name
         )
         row = stream.row
-        cleared = [to_record(event, "", row.request.fs) for event in row.tally.all_clear(start)]
-        keep_events(stream, cleared, self._store, self._news)
-        counts = (start, row.events, start, row.tally.beats, old.label)
-        snapshot = SnapshotRow(*counts, self._recipe.maker, None)
+        cleared = [
+            to_dict(event, "", row.request.fs) for event in row.summary.clearing_events(start)
+        ]
+        store_events(stream, cleared, self._store, self._pending)
+        counts = (start, row.events, start, row.summary.beats, old.label)
+        snapshot = SnapshotRow(*counts, self._config.fingerprint, None)
         self._store.save_snapshot(row.id, snapshot)
         return snapshot
 
-    def _finish(self, job: Job, turn: _Turn, stamps: list[float], now: float) -> None:
+    def _finish(self, job: Job, turn: _InFlight, stamps: list[float], now: float) -> None:
         stream = turn.stream
         if stream not in self._streams:  # it failed while this job was under way
             return
         if "failed" in job:
             _log.error("%s: closed, because of an error in the %s", stream.name, job["failed"])
-            self._release(stream, State.CLOSED)
+            self._release(stream, StreamState.CLOSED)
             return
         if job["input"]:
             stream.row.latency = now - turn.arrived
@@ -224,7 +233,7 @@ class Chain:
                 arrived = turn.arrived + time.time() - time.monotonic()
                 for event in job["input"]:
                     event["stamps"] = [arrived, *stamps]
-            self._keep_new(stream, job["input"])
+            self._store_new(stream, job["input"])
         if "snapshot" in job:
             counts = (
                 turn.position,
@@ -233,7 +242,9 @@ class Chain:
                 stream.first_number,
                 turn.label,
             )
-            snapshot = SnapshotRow(*counts, self._recipe.maker, msgpack.packb(job["snapshot"]))
+            snapshot = SnapshotRow(
+                *counts, self._config.fingerprint, msgpack.packb(job["snapshot"])
+            )
             self._store.save_snapshot(stream.row.id, snapshot)
         if "flush" in job:
             stream.in_stages = stream.flushing = False
@@ -242,17 +253,20 @@ class Chain:
             else:
                 stream.idle = False
                 self._release(
-                    stream, State.CLOSED if stream.row.state == State.CLOSING else State.IDLE
+                    stream,
+                    StreamState.CLOSED
+                    if stream.row.state == StreamState.CLOSING
+                    else StreamState.IDLE,
                 )
 
-    def _keep_new(self, stream: Stream, events: list[dict[str, Any]]) -> None:
+    def _store_new(self, stream: Stream, events: list[dict[str, Any]]) -> None:
         new = events[max(stream.row.events - stream.produced, 0) :]
         stream.produced += len(events)
         stream.row.events += len(new)
         placed = [shifted(event, stream.origin, stream.first_number) for event in new]
-        keep_events(stream, placed, self._store, self._news)
+        store_events(stream, placed, self._store, self._pending)
 
-    def _release(self, stream: Stream, state: State) -> None:
+    def _release(self, stream: Stream, state: StreamState) -> None:
         self._streams.discard(stream)
         self._waiting.pop(stream, None)
-        keep_state(stream, state, self._store, self._news)
+        store_state(stream, state, self._store, self._pending)

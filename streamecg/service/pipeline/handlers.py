@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from streamecg.alarm_limits import AlarmLimits
-from streamecg.events import beat_from_record, to_full_record
+from streamecg.events import beat_from_dict, to_stored_dict
 from streamecg.models import Model
 from streamecg.service.pipeline.jobs import Job
 from streamecg.service.store.rows import Chunk
@@ -47,7 +47,7 @@ def _unpack(given: list[bytes], dtype: np.dtype[np.void], leads: int) -> Batch:
     return Batch(marks, array(given[1], dtype).reshape(len(marks), leads))
 
 
-class _Segmenting:
+class _SegmenterHandler:
     def __init__(self, setup: Setup) -> None:
         from streamecg.stages.segmenter import Segmenter
 
@@ -60,7 +60,7 @@ class _Segmenting:
         return _pack(concatenate(batches)) if batches else []
 
 
-class _Projecting:
+class _ProjectorHandler:
     def __init__(self, setup: Setup) -> None:
         from streamecg.stages.projector import make_projector
 
@@ -71,7 +71,7 @@ class _Projecting:
         return _pack(self.stage.push(_unpack(given, SEGMENT, self._leads))) if given else []
 
 
-class _Classifying:
+class _ClassifierHandler:
     def __init__(self, setup: Setup) -> None:
         from streamecg.stages.classifier import Classifier
 
@@ -79,23 +79,23 @@ class _Classifying:
         self._fs, self._leads = setup.fs, setup.leads
 
     def handle(self, job: Job) -> list[Any]:
-        for lesson in job["open"]["lessons"] if "open" in job else ():
-            self._label(*lesson)
+        for user_label in job["open"]["lessons"] if "open" in job else ():
+            self._label(*user_label)
         records = []
         if given := job["input"]:
-            events = self.stage.push(_unpack(given, self.stage.takes, self._leads))
-            records = [to_full_record(event, "", self._fs) for event in events]
+            events = self.stage.push(_unpack(given, self.stage.input_dtype, self._leads))
+            records = [to_stored_dict(event, "", self._fs) for event in events]
         return [*records, self._label(*job["label"])] if "label" in job else records
 
     def _label(self, beat: dict[str, Any], label: str | None, previous: str) -> dict[str, Any]:
-        event = self.stage.label(beat_from_record(beat), label)
-        return to_full_record(event, "", self._fs) | {"previous": previous}
+        event = self.stage.label(beat_from_dict(beat), label)
+        return to_stored_dict(event, "", self._fs) | {"previous": previous}
 
 
 HANDLERS: dict[str, type[Handler]] = {
-    "segmenter": _Segmenting,
-    "projector": _Projecting,
-    "classifier": _Classifying,
+    "segmenter": _SegmenterHandler,
+    "projector": _ProjectorHandler,
+    "classifier": _ClassifierHandler,
 }
 
 
@@ -103,13 +103,14 @@ def warm_up(name: str, model: Model) -> None:
     """Load the stage's kernels now, so that the first beat does not wait for them."""
     leads = model.leads or 1
     handler = HANDLERS[name](Setup(model, 360.0, leads, {}))
-    if isinstance(handler, _Segmenting):
+    if isinstance(handler, _SegmenterHandler):
         handler.handle({"input": [Chunk(0, 1)]})
         return
     marks = np.zeros(2, MARK)
     marks["follows_gap"] = True
     rows = np.zeros(
-        (2, leads), handler.stage.takes if isinstance(handler, _Classifying) else SEGMENT
+        (2, leads),
+        handler.stage.input_dtype if isinstance(handler, _ClassifierHandler) else SEGMENT,
     )
     rows.view(np.float32)[:] = 1
     handler.handle({"input": _pack(Batch(marks, rows))})

@@ -9,7 +9,7 @@ A job is one stream's share of a message:
 
     id        the stream
     open      when the stages do not hold the stream: its `setup`, and each stage's `snapshots`
-              or else the `lessons` that the classifier must learn again
+              or else the `user_labels` that the classifier must learn again
     input     chunks for the segmenter, a batch for the next two, and at last the events
     label     [beat, label, previous label], for the classifier to take after the input
     flush     true to flush after the input, and then forget the stream

@@ -12,12 +12,12 @@ from streamecg.protocol.sockets import Security, Sockets
 from streamecg.service.config import build_of
 from streamecg.service.pipeline import jobs
 from streamecg.service.pipeline.handlers import HANDLERS, Handler, Setup, warm_up
-from streamecg.service.processes import quieten_collector
+from streamecg.service.processes import tune_garbage_collector
 
 _log = logging.getLogger(__name__)
 
 
-class Worker:
+class StageProcess:
     def __init__(self, name: str, model: Model) -> None:
         self._name, self._model = name, model
         self._streams: dict[int, Handler] = {}
@@ -67,8 +67,8 @@ def serve_stage(name: str, model: Model, listen: str, onward: str, security: Sec
         inlet = sockets.bind(zmq.PULL, listen, security)
         outlet = sockets.connect(zmq.PUSH, onward, security)
         warm_up(name, model)
-        quieten_collector()
-        worker = Worker(name, model)
+        tune_garbage_collector()
+        stage_process = StageProcess(name, model)
         while True:
             if message := jobs.unpack(inlet.recv()):
-                outlet.send(jobs.pack(worker.process(message)))
+                outlet.send(jobs.pack(stage_process.process(message)))

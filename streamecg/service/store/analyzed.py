@@ -7,7 +7,7 @@ from pathlib import Path
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.timeline import Timeline
 from streamecg.errors import StreamEcgError
-from streamecg.events import from_record
+from streamecg.events import from_dict
 from streamecg.service.store.reader import StoreReader, open_for_reading
 from streamecg.service.store.rows import StreamRow
 from streamecg.utils.arrays import Array
@@ -45,5 +45,5 @@ def open_stored_stream(path: Path, name: str | None) -> AnalyzedRecording:
 
     with open_for_reading(path) as store:
         row = _choose(store, name, path)
-        events = map(from_record, store.events_of(row.id, traits=True))
+        events = map(from_dict, store.events_of(row.id, embedding=True))
         return replace(analyzed_stream(store, row, Timeline.of(events, row.request.fs)), read=read)

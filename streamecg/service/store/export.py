@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.analysis.timeline import Timeline
-from streamecg.events import from_record
-from streamecg.inputs import LARGEST_SAMPLE
+from streamecg.events import from_dict
+from streamecg.inputs import MAX_SAMPLE
 from streamecg.io.readers.contents import BLOCK
 from streamecg.io.writers import OutputFolder, as_text, write_beats
 from streamecg.service.store.reader import StoreReader
 from streamecg.service.store.rows import StreamRow
 from streamecg.utils.arrays import Array
-from streamecg.utils.atomic import replacing
+from streamecg.utils.atomic import atomic_write
 
 _MISSING_INT32 = -(2**31)
 
@@ -26,7 +26,7 @@ def _blocks(store: StoreReader, row: StreamRow) -> Iterator[Array]:
         while chunk.length:
             part, chunk = chunk.split(min(BLOCK, chunk.length))
             frames = part.frames(row.request.leads)
-            yield np.where(np.abs(frames) < LARGEST_SAMPLE, frames, np.nan)
+            yield np.where(np.abs(frames) < MAX_SAMPLE, frames, np.nan)
 
 
 def _write_wfdb(store: StoreReader, row: StreamRow, stem: Path) -> None:
@@ -37,7 +37,7 @@ def _write_wfdb(store: StoreReader, row: StreamRow, stem: Path) -> None:
     peak = max(float(np.nanmax(np.abs(block), initial=0)) for block in _blocks(store, row))
     gain = 2.0 ** min(np.floor(np.log2(2**30 / (peak or 1))), 40)
     length, checksums, first = 0, np.zeros(leads, np.int64), None
-    with replacing(stem.with_suffix(".dat")) as partial, partial.open("wb") as file:
+    with atomic_write(stem.with_suffix(".dat")) as partial, partial.open("wb") as file:
         for block in _blocks(store, row):
             counts = np.nan_to_num(np.round(block * gain), nan=_MISSING_INT32).astype("<i4")
             file.write(counts.tobytes())
@@ -74,7 +74,7 @@ def _write_wfdb(store: StoreReader, row: StreamRow, stem: Path) -> None:
 def _write_csv(store: StoreReader, row: StreamRow, stem: Path) -> None:
     unit = f" ({row.request.unit})" if row.request.unit else ""
     with (
-        replacing(stem.with_suffix(".samples.csv")) as partial,
+        atomic_write(stem.with_suffix(".samples.csv")) as partial,
         partial.open("w", newline="", encoding="utf-8") as file,
     ):
         writer = csv.writer(file)
@@ -90,7 +90,7 @@ def export_stream(store: StoreReader, row: StreamRow, folder: OutputFolder, as_c
     first, _ = store.span(row.id)
     stem = folder.claim(row.request.stream, ".hea", ".dat", ".samples.csv")
     (_write_csv if as_csv else _write_wfdb)(store, row, stem)
-    beats = Timeline.of(map(from_record, store.events_of(row.id)), row.request.fs).beats()
+    beats = Timeline.of(map(from_dict, store.events_of(row.id)), row.request.fs).beats()
     kept = (replace(beat, sample=beat.sample - first) for beat in beats if beat.sample >= first)
     write_beats(stem, kept, row.request.fs)
     return stem

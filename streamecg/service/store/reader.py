@@ -12,12 +12,12 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from streamecg.analysis.tally import Tally
+from streamecg.analysis.summary import StreamSummary
 from streamecg.errors import StreamEcgError
-from streamecg.events import RELABEL_REACH
+from streamecg.events import RELABEL_WINDOW
 from streamecg.protocol.messages import Open
 from streamecg.service.store import schema
-from streamecg.service.store.rows import Chunk, LabelRow, SnapshotRow, State, StreamRow
+from streamecg.service.store.rows import Chunk, LabelRow, SnapshotRow, StreamRow, StreamState
 from streamecg.utils.arrays import Array
 
 _STREAMS = """
@@ -26,22 +26,22 @@ _STREAMS = """
 """
 _CHUNKS = "SELECT start, length, format, data, time FROM samples WHERE stream = ? "
 #: One page looks at no more ids than this, so a quiet stream's subscriber cannot stall the hub.
-_LONGEST_SCAN = 10_000
+_MAX_SCAN = 10_000
 _ENDLESS = 2**62
 
 
 def _stream(row: tuple[Any, ...]) -> StreamRow:
-    identity, name, session, fs, leads, unit, lead_names, opened, state, *progress, tally = row
+    identity, name, session, fs, leads, unit, lead_names, opened, state, *progress, summary = row
     request = Open(name, session, fs, leads, unit, json.loads(lead_names))
-    found = StreamRow(identity, request, opened, State(state), *progress)
-    if tally:
-        found.tally = Tally(**msgpack.unpackb(tally))
+    found = StreamRow(identity, request, opened, StreamState(state), *progress)
+    if summary:
+        found.summary = StreamSummary(**msgpack.unpackb(summary))
     return found
 
 
-def _event(body: bytes, traits: bytes | None) -> dict[str, Any]:
+def _event(body: bytes, embedding: bytes | None) -> dict[str, Any]:
     event: dict[str, Any] = msgpack.unpackb(body)
-    return event | {"traits": traits} if traits else event
+    return event | {"traits": embedding} if embedding else event
 
 
 class StoreReader:
@@ -80,8 +80,8 @@ class StoreReader:
 
     def chunk_at(self, stream: int, position: int) -> Chunk | None:
         """The last chunk that starts at or before `position`."""
-        recent = (chunk for chunk in self._unfiled_of(stream)[::-1] if chunk.start <= position)
-        return next(recent, None) or self._filed_at(stream, position)
+        recent = (chunk for chunk in self._staged_of(stream)[::-1] if chunk.start <= position)
+        return next(recent, None) or self._merged_at(stream, position)
 
     def span(self, stream: int) -> tuple[int, int]:
         """The first sample that is still kept, and the number received in all."""
@@ -91,16 +91,16 @@ class StoreReader:
 
     def chunks(self, stream: int, position: int = 0) -> Iterator[Chunk]:
         """Every sample from `position` on."""
-        first = self._filed_at(stream, position)
+        first = self._merged_at(stream, position)
         query = _CHUNKS + "AND start >= ? ORDER BY start"
-        filed = self._database.execute(query, (stream, first.start if first else 0))
-        for chunk in chain(starmap(Chunk, filed), self._unfiled_of(stream)):
+        merged = self._database.execute(query, (stream, first.start if first else 0))
+        for chunk in chain(starmap(Chunk, merged), self._staged_of(stream)):
             if chunk.end > position:
                 yield chunk.split(position - chunk.start)[1] if chunk.start < position else chunk
 
     def clock_before(self, stream: int, position: int) -> tuple[int, float] | None:
         """The latest (sample, sender's time) at or before `position`."""
-        for chunk in self._unfiled_of(stream)[::-1]:
+        for chunk in self._staged_of(stream)[::-1]:
             if chunk.start <= position and chunk.time is not None:
                 return chunk.start, chunk.time
         query = """SELECT start, time FROM samples INDEXED BY samples_with_time
@@ -109,19 +109,19 @@ class StoreReader:
         row: tuple[int, float] | None = self._database.execute(query, (stream, position)).fetchone()
         return row
 
-    def _filed_at(self, stream: int, position: int) -> Chunk | None:
+    def _merged_at(self, stream: int, position: int) -> Chunk | None:
         query = _CHUNKS + "AND start <= ? ORDER BY start DESC LIMIT 1"
         row = self._database.execute(query, (stream, position)).fetchone()
         return Chunk(*row) if row else None
 
-    def _unfiled_of(self, stream: int) -> Sequence[Chunk]:
+    def _staged_of(self, stream: int) -> Sequence[Chunk]:
         query = """SELECT start, length, format, data, time FROM arrivals
                    WHERE stream = ? ORDER BY rowid"""
-        return self._not_filed(stream, starmap(Chunk, self._database.execute(query, (stream,))))
+        return self._not_merged(stream, starmap(Chunk, self._database.execute(query, (stream,))))
 
-    def _not_filed(self, stream: int, arrivals: Iterable[Chunk]) -> list[Chunk]:
-        filed = self._filed_at(stream, _ENDLESS)
-        return [chunk for chunk in arrivals if not filed or chunk.start >= filed.end]
+    def _not_merged(self, stream: int, arrivals: Iterable[Chunk]) -> list[Chunk]:
+        merged = self._merged_at(stream, _ENDLESS)
+        return [chunk for chunk in arrivals if not merged or chunk.start >= merged.end]
 
     def frames(self, row: StreamRow, start: int, stop: int) -> Array:
         """The samples from `start` to `stop`, with NaN where there are none."""
@@ -142,7 +142,7 @@ class StoreReader:
 
     def page(self, after: int, name: str | None, most: int) -> tuple[list[dict[str, Any]], int]:
         """Events that follow the id `after`, and the id up to which none was left out."""
-        until = min(after + _LONGEST_SCAN, self.event_ids()[1])
+        until = min(after + _MAX_SCAN, self.event_ids()[1])
         query = """SELECT e.id, e.stream, e.body FROM events e CROSS JOIN streams s
                    ON s.id = e.stream WHERE e.id > ? AND e.id <= ? AND s.name = coalesce(?, s.name)
                    ORDER BY e.id LIMIT ?"""
@@ -153,12 +153,12 @@ class StoreReader:
         return events, rows[-1][0] if len(rows) == most else until
 
     def events_of(
-        self, stream: int, after: int = 0, traits: bool = False
+        self, stream: int, after: int = 0, embedding: bool = False
     ) -> Iterator[dict[str, Any]]:
         """Those that follow the id `after`."""
         query = """SELECT body, CASE WHEN ? THEN traits END FROM events
                    WHERE stream = ? AND id > ? ORDER BY id"""
-        return starmap(_event, self._database.execute(query, (traits, stream, after)))
+        return starmap(_event, self._database.execute(query, (embedding, stream, after)))
 
     def beat(self, stream: int, number: int) -> dict[str, Any] | None:
         """With the model's last label. Numbers rise with ids, so this needs no index of its own."""
@@ -169,8 +169,8 @@ class StoreReader:
 
         beat = None
         after = bisect_left(range(self.event_ids()[1]), number, key=next_number)
-        for event in self.events_of(stream, after, traits=True):
-            if event["type"] == "beat" and event["number"] > number + RELABEL_REACH:
+        for event in self.events_of(stream, after, embedding=True):
+            if event["type"] == "beat" and event["number"] > number + RELABEL_WINDOW:
                 break
             if event.get("number") != number or "previous" in event:
                 continue

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from streamecg.analysis.tally import Tally
+from streamecg.analysis.summary import StreamSummary
 from streamecg.protocol.messages import Open, to_frames
 
 
-class State(StrEnum):
+class StreamState(StrEnum):
     #: Its samples have all been labelled, and the stages have let go of it. More may come.
     IDLE = "idle"
     OPEN = "open"
@@ -26,14 +26,14 @@ class StreamRow:
     id: int
     request: Open
     opened: float
-    state: State = State.IDLE
+    state: StreamState = StreamState.IDLE
     events: int = 0
     last_beat: int | None = None
     clock_start: int | None = None
     clock_time: float | None = None
     latency: float | None = None
     stalled: bool = False
-    tally: Tally = field(default_factory=Tally)
+    summary: StreamSummary = field(default_factory=StreamSummary)
 
     @property
     def lead_names(self) -> list[str]:
@@ -85,7 +85,7 @@ class SnapshotRow(NamedTuple):
     origin: int
     first_number: int
     label: int
-    maker: str
+    fingerprint: str
     state: bytes | None
 
 

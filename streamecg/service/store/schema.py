@@ -133,7 +133,7 @@ def connect(path: Path | None, *, create: bool) -> sqlite3.Connection:
     return database
 
 
-def claim(path: Path) -> sqlite3.Connection:
+def lock_for_writing(path: Path) -> sqlite3.Connection:
     """Held by the store's one writer. The system lets go of it however that process ends."""
     lock = sqlite3.connect(path.resolve().with_name(f"{path.resolve().name}-lock"), timeout=0)
     try:

@@ -22,11 +22,11 @@ from streamecg.service.store.rows import Chunk, LabelRow, SnapshotRow, StreamRow
 #: Samples this far behind a snapshot are kept: events that come after it are dated by them.
 _MARGIN_SECONDS = 30
 #: A stream's own row outlives a short retention, so that its sender can still come back to it.
-_SHORTEST_MEMORY_SECONDS = 24 * 3600
+_MIN_MEMORY_SECONDS = 24 * 3600
 _DELETED_AT_ONCE = 20_000
 #: A stream's arrivals are filed when they are this old, this many, or one is this large.
-_UNFILED_SECONDS, _MOST_UNFILED, _LARGE_BYTES = 5.0, 64, 2**14
-_FILED_AT_ONCE = 16
+_STAGED_SECONDS, _MAX_STAGED, _LARGE_BYTES = 5.0, 64, 2**14
+_MERGED_AT_ONCE = 16
 
 
 class _Waiting(NamedTuple):
@@ -42,9 +42,9 @@ class Store(StoreReader):
     def __init__(self, path: Path | None, retention: float | None, fsync: bool = False) -> None:
         database = schema.connect(path, create=True)
         try:
-            self._lock = schema.claim(path) if path else None
+            self._lock = schema.lock_for_writing(path) if path else None
             super().__init__(database)
-            self._unfiled = self._read_unfiled()
+            self._staged = self._read_staged()
         except (StreamEcgError, sqlite3.Error):
             database.close()
             raise
@@ -64,20 +64,20 @@ class Store(StoreReader):
             self._lock.close()
 
     def commit(self) -> None:
-        due = time.monotonic() - _UNFILED_SECONDS
-        for stream, waiting in list(islice(self._waiting.items(), _FILED_AT_ONCE)):
+        due = time.monotonic() - _STAGED_SECONDS
+        for stream, waiting in list(islice(self._waiting.items(), _MERGED_AT_ONCE)):
             if waiting.since < due:
-                self._file(stream)
+                self._merge(stream)
         self._database.commit()
         if self._checkpointer:
             self._checkpointer.note(self._database.total_changes)
 
     def rollback(self) -> None:
         self._database.rollback()
-        self._unfiled = self._read_unfiled()
+        self._staged = self._read_staged()
         self._waiting = self._waiting_already()
 
-    def add_stream(self, request: Open, maker: str) -> StreamRow:
+    def add_stream(self, request: Open, fingerprint: str) -> StreamRow:
         now = time.time()
         stream, session, fs, leads, unit, lead_names, _ = request
         cursor = self._database.execute(
@@ -86,12 +86,12 @@ class Store(StoreReader):
             (stream, session, fs, leads, unit, json.dumps(lead_names), now, now),
         )
         row = StreamRow(cursor.lastrowid or 0, request, now)
-        self.save_snapshot(row.id, SnapshotRow(0, 0, 0, 0, 0, maker, None))
+        self.save_snapshot(row.id, SnapshotRow(0, 0, 0, 0, 0, fingerprint, None))
         return row
 
     def update(self, row: StreamRow) -> None:
         progress = (row.events, row.last_beat, row.clock_start, row.clock_time)
-        status = (row.latency, row.stalled, msgpack.packb(vars(row.tally)))
+        status = (row.latency, row.stalled, msgpack.packb(vars(row.summary)))
         self._database.execute(
             """UPDATE streams SET touched = ?, state = ?, events = ?, last_beat = ?,
                clock_start = ?, clock_time = ?, latency = ?, stalled = ?, tally = ? WHERE id = ?""",
@@ -101,30 +101,30 @@ class Store(StoreReader):
     def add_chunk(self, stream: int, chunk: Chunk) -> None:
         query = "INSERT INTO arrivals VALUES (?, ?, ?, ?, ?, ?)"
         rowid = self._database.execute(query, (stream, *chunk)).lastrowid or 0
-        if stream not in self._unfiled:
-            self._unfiled[stream], self._waiting[stream] = [], _Waiting(rowid, time.monotonic())
-        unfiled = self._unfiled[stream]
-        unfiled.append(chunk)
-        if len(unfiled) >= _MOST_UNFILED or len(chunk.data or b"") > _LARGE_BYTES:
-            self._file(stream)
+        if stream not in self._staged:
+            self._staged[stream], self._waiting[stream] = [], _Waiting(rowid, time.monotonic())
+        staged = self._staged[stream]
+        staged.append(chunk)
+        if len(staged) >= _MAX_STAGED or len(chunk.data or b"") > _LARGE_BYTES:
+            self._merge(stream)
 
-    def _file(self, stream: int) -> None:
+    def _merge(self, stream: int) -> None:
         del self._waiting[stream]
-        rows = ((stream, *chunk, time.time()) for chunk in joined(self._unfiled.pop(stream)))
+        rows = ((stream, *chunk, time.time()) for chunk in joined(self._staged.pop(stream)))
         self._database.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
 
-    def _unfiled_of(self, stream: int) -> Sequence[Chunk]:
-        return self._unfiled.get(stream, ())
+    def _staged_of(self, stream: int) -> Sequence[Chunk]:
+        return self._staged.get(stream, ())
 
-    def _read_unfiled(self) -> dict[int, list[Chunk]]:
+    def _read_staged(self) -> dict[int, list[Chunk]]:
         arrived = defaultdict(list)
         for stream, *chunk in self._database.execute("SELECT * FROM arrivals ORDER BY rowid"):
             arrived[stream].append(Chunk(*chunk))
-        unfiled = {stream: self._not_filed(stream, chunks) for stream, chunks in arrived.items()}
-        return {stream: chunks for stream, chunks in unfiled.items() if chunks}
+        staged = {stream: self._not_merged(stream, chunks) for stream, chunks in arrived.items()}
+        return {stream: chunks for stream, chunks in staged.items() if chunks}
 
     def _waiting_already(self) -> dict[int, _Waiting]:
-        return dict.fromkeys(self._unfiled, _Waiting(rowid=0, since=-math.inf))
+        return dict.fromkeys(self._staged, _Waiting(rowid=0, since=-math.inf))
 
     def add_events(self, stream: int, events: Iterable[dict[str, Any]]) -> None:
         """Their traits are taken out of them, and kept apart."""
@@ -164,7 +164,7 @@ class Store(StoreReader):
             return
         limits = {
             "before": now - self._retention,
-            "forgotten": now - max(self._retention, _SHORTEST_MEMORY_SECONDS),
+            "forgotten": now - max(self._retention, _MIN_MEMORY_SECONDS),
             "margin": _MARGIN_SECONDS,
             "most": _DELETED_AT_ONCE,
         }

@@ -22,10 +22,10 @@ from streamecg.events import LABELS
 from streamecg.service.web import views
 from streamecg.service.web.guard import Guard
 from streamecg.service.web.listener import Listener
-from streamecg.service.web.sources import NoSuchStreamError, Ward
+from streamecg.service.web.sources import NoSuchStreamError, StreamSource
 
-_LARGEST_BODY = 1024
-_MOST_SKIPPED = 200
+_MAX_BODY = 1024
+_MAX_SKIPPED = 200
 
 
 def _whole(text: object) -> int:
@@ -37,39 +37,43 @@ def _whole(text: object) -> int:
     raise HTTPException(400, "A whole number is missing or wrong.")
 
 
-def _index(case: AnalyzedRecording, number: object) -> int:
-    index = _whole(number) - case.timeline.first_number
-    if not 0 <= index < len(case.timeline):
+def _index(recording: AnalyzedRecording, number: object) -> int:
+    index = _whole(number) - recording.timeline.first_number
+    if not 0 <= index < len(recording.timeline):
         raise HTTPException(404, "There is no such beat.")
     return index
 
 
-def _trace(ward: Ward, stream: int, given: dict[str, Any]) -> object:
+def _trace(source: StreamSource, stream: int, given: dict[str, Any]) -> object:
     stop = _whole(given["stop"]) if "stop" in given else None
-    with ward.visit(stream) as (status, case):
-        return views.trace(case, stop, max(_whole(given.get("seconds")), 0)) | {"status": status}
+    with source.open_stream(stream) as (status, recording):
+        return views.trace(recording, stop, max(_whole(given.get("seconds")), 0)) | {
+            "status": status
+        }
 
 
-def _surroundings(ward: Ward, stream: int, given: dict[str, Any]) -> object:
-    with ward.visit(stream) as (_, case):
-        return views.surroundings(case, _whole(given.get("sample")))
+def _surroundings(source: StreamSource, stream: int, given: dict[str, Any]) -> object:
+    with source.open_stream(stream) as (_, recording):
+        return views.surroundings(recording, _whole(given.get("sample")))
 
 
-def _beat(ward: Ward, stream: int, given: dict[str, Any]) -> object:
-    with ward.visit(stream) as (_, case):
-        return views.explanation(case, _index(case, given.get("number")))
+def _beat(source: StreamSource, stream: int, given: dict[str, Any]) -> object:
+    with source.open_stream(stream) as (_, recording):
+        return views.explanation(recording, _index(recording, given.get("number")))
 
 
-def _find(ward: Ward, stream: int, given: dict[str, Any]) -> object:
-    with ward.visit(stream) as (_, case):
-        return views.find(case, given.get("what", ""), _whole(given.get("sample")), "back" in given)
+def _find(source: StreamSource, stream: int, given: dict[str, Any]) -> object:
+    with source.open_stream(stream) as (_, recording):
+        return views.find(
+            recording, given.get("what", ""), _whole(given.get("sample")), "back" in given
+        )
 
 
-def _question(ward: Ward, stream: int, given: dict[str, Any]) -> object:
-    with ward.visit(stream) as (_, case):
-        timeline, numbers = case.timeline, given.get("skipped", "").split()
-        skipped = {_index(case, number) for number in numbers[-_MOST_SKIPPED:]}
-    index = ward.most_telling(stream, skipped)
+def _question(source: StreamSource, stream: int, given: dict[str, Any]) -> object:
+    with source.open_stream(stream) as (_, recording):
+        timeline, numbers = recording.timeline, given.get("skipped", "").split()
+        skipped = {_index(recording, number) for number in numbers[-_MAX_SKIPPED:]}
+    index = source.most_informative(stream, skipped)
     beat = None if index is None else timeline.beat(index)
     return {
         "beat": beat and {"number": beat.number, "sample": beat.sample},
@@ -77,19 +81,19 @@ def _question(ward: Ward, stream: int, given: dict[str, Any]) -> object:
     }
 
 
-def _label(ward: Ward, stream: int, given: dict[str, Any]) -> object:
+def _label(source: StreamSource, stream: int, given: dict[str, Any]) -> object:
     if (label := given.get("label", "")) not in (*LABELS, None):
         raise HTTPException(400, f"A label is one of {', '.join(LABELS)}.")
-    with ward.visit(stream) as (_, case):
-        index = _index(case, given.get("number"))
-    ward.label(stream, index, label)
+    with source.open_stream(stream) as (_, recording):
+        index = _index(recording, given.get("number"))
+    source.label(stream, index, label)
     return {}
 
 
 async def _arguments(request: Request) -> dict[str, Any]:
     if request.method != "POST":
         return dict(request.query_params)
-    if _whole(request.headers.get("content-length")) > _LARGEST_BODY:
+    if _whole(request.headers.get("content-length")) > _MAX_BODY:
         raise HTTPException(413, "That is too long for a label.")
     try:
         return dict(json.loads(await request.body()))
@@ -97,13 +101,13 @@ async def _arguments(request: Request) -> dict[str, Any]:
         raise HTTPException(400, "That is not a JSON object.") from error
 
 
-def make_app(ward: Ward, token: str | None) -> ASGIApp:
+def make_app(source: StreamSource, token: str | None) -> ASGIApp:
     lock = threading.Lock()  # a ward's timelines are for one thread at a time
 
     def endpoint(answer: Callable[..., object]) -> Callable[[Request], Awaitable[Response]]:
         def in_turn(stream: int, given: dict[str, Any]) -> Response:
             with lock:
-                return JSONResponse(answer(ward, stream, given))
+                return JSONResponse(answer(source, stream, given))
 
         async def respond(request: Request) -> Response:
             stream = _whole(request.path_params.get("stream", 0))
@@ -118,7 +122,7 @@ def make_app(ward: Ward, token: str | None) -> ASGIApp:
 
     readers = (_trace, _surroundings, _beat, _find, _question)
     routes = [
-        Route("/api/streams", endpoint(lambda ward, *_: ward.overview())),
+        Route("/api/streams", endpoint(lambda source, *_: source.overview())),
         *(
             Route(f"/api/streams/{{stream}}/{read.__name__[1:]}", endpoint(read))
             for read in readers
@@ -129,10 +133,10 @@ def make_app(ward: Ward, token: str | None) -> ASGIApp:
     return Guard(Starlette(routes=routes), token)
 
 
-def serve_ward(ward: Ward, listener: Listener) -> None:
+def serve_web_monitor(source: StreamSource, listener: Listener) -> None:
     """Runs until the process is ended."""
     config = uvicorn.Config(
-        make_app(ward, listener.token),
+        make_app(source, listener.token),
         log_level="error",
         lifespan="off",
         ws="none",

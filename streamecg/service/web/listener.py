@@ -10,7 +10,7 @@ from streamecg.errors import StreamEcgError
 from streamecg.protocol.addresses import is_loopback
 
 TOKEN_VARIABLE = "STREAMECG_WEB_TOKEN"
-_SHORTEST_TOKEN = 16
+_MIN_TOKEN = 16
 
 
 class Listener(NamedTuple):
@@ -33,11 +33,9 @@ class Listener(NamedTuple):
 def listener_of(bound: socket.socket) -> Listener:
     """Beyond loopback there is always a token: the user's, or else a new one."""
     token = os.environ.get(TOKEN_VARIABLE) or None
-    if token and not re.fullmatch(rf"[\w.~-]{{{_SHORTEST_TOKEN},}}", token, re.ASCII):
+    if token and not re.fullmatch(rf"[\w.~-]{{{_MIN_TOKEN},}}", token, re.ASCII):
         bound.close()
-        raise StreamEcgError(
-            f"{TOKEN_VARIABLE} must be at least {_SHORTEST_TOKEN} letters and digits"
-        )
+        raise StreamEcgError(f"{TOKEN_VARIABLE} must be at least {_MIN_TOKEN} letters and digits")
     is_local = is_loopback(bound.getsockname()[0])
     return Listener(bound, token or (None if is_local else secrets.token_urlsafe(24)))
 

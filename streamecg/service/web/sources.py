@@ -6,43 +6,45 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, Protocol
 
-from streamecg.analysis.active_learning import Review
+from streamecg.analysis.active_learning import ActiveLearner
 from streamecg.analysis.recording import AnalyzedRecording
-from streamecg.analysis.review import Session
+from streamecg.analysis.review import Review
 from streamecg.analysis.timeline import Timeline
-from streamecg.events import LABELS, from_record
+from streamecg.events import LABELS, from_dict
 from streamecg.protocol.messages import Label
-from streamecg.protocol.requests import Asker
+from streamecg.protocol.requests import Requester
 from streamecg.protocol.sockets import Security
 from streamecg.service.store.analyzed import analyzed_stream
 from streamecg.service.store.reader import StoreReader, open_for_reading
-from streamecg.service.store.rows import State, StreamRow
+from streamecg.service.store.rows import StreamRow, StreamState
 from streamecg.utils.arrays import Array
 
 Status = dict[str, Any]
 _TIMELINES_KEPT = 16
-_LABEL_PATIENCE_SECONDS = 3.0
+_LABEL_TIMEOUT_SECONDS = 3.0
 
 
 class NoSuchStreamError(LookupError):
     pass
 
 
-class Ward(Protocol):
+class StreamSource(Protocol):
     """Streams are known by a number, so that no name is ever part of a path. Beats are known by
     their index in the timeline."""
 
     def overview(self) -> list[Status]: ...
-    def visit(self, stream: int) -> AbstractContextManager[tuple[Status, AnalyzedRecording]]: ...
-    def most_telling(self, stream: int, skipped: Collection[int]) -> int | None: ...
+    def open_stream(
+        self, stream: int
+    ) -> AbstractContextManager[tuple[Status, AnalyzedRecording]]: ...
+    def most_informative(self, stream: int, skipped: Collection[int]) -> int | None: ...
     def label(self, stream: int, index: int, label: str | None) -> None: ...
 
 
 def _status(row: StreamRow) -> Status:
-    tally, is_live = row.tally, row.state in (State.OPEN, State.CLOSING)
+    summary, is_live = row.summary, row.state in (StreamState.OPEN, StreamState.CLOSING)
     state = (
         "ended"
-        if row.state == State.CLOSED
+        if row.state == StreamState.CLOSED
         else "live"
         if is_live and not row.stalled
         else "stalled"
@@ -51,84 +53,84 @@ def _status(row: StreamRow) -> Status:
         "id": row.id,
         "name": row.request.stream,
         "state": state,
-        "rate": tally.rate and round(tally.rate),
-        "rhythm": tally.rhythm,
-        "fault": tally.fault,
-        "alarms": tally.alarms,
-        "counts": tally.counts,
+        "rate": summary.rate and round(summary.rate),
+        "rhythm": summary.rhythm,
+        "fault": summary.fault,
+        "alarms": summary.alarms,
+        "counts": summary.counts,
         "latency": row.latency,
     }
 
 
-class _Follower:
+class _TimelineReader:
     """One stream's timeline, and how far it has been read."""
 
     def __init__(self, fs: float) -> None:
         self.timeline, self._after = Timeline(fs), 0
 
     def catch_up(self, store: StoreReader, stream: int) -> Timeline:
-        self.timeline.extend(map(from_record, store.events_of(stream, self._after, traits=True)))
+        self.timeline.extend(map(from_dict, store.events_of(stream, self._after, embedding=True)))
         self._after = store.event_ids()[1]
         return self.timeline
 
 
-class StoreWard:
+class StoreSource:
     """Each request reads the store afresh and briefly, so the hub's log can always be cut back."""
 
     def __init__(self, path: Path, preference: Array, address: str, security: Security) -> None:
         self._path, self._preference = path, preference
         self._address, self._security = address, security
-        self._follower = lru_cache(_TIMELINES_KEPT)(lambda stream, fs: _Follower(fs))
+        self._reader = lru_cache(_TIMELINES_KEPT)(lambda stream, fs: _TimelineReader(fs))
 
     def overview(self) -> list[Status]:
         with open_for_reading(self._path) as store:
             return [_status(row) for row in store.latest_streams()]
 
     @contextmanager
-    def visit(self, stream: int) -> Iterator[tuple[Status, AnalyzedRecording]]:
+    def open_stream(self, stream: int) -> Iterator[tuple[Status, AnalyzedRecording]]:
         with open_for_reading(self._path) as store:
             if not (row := store.stream(stream)):
                 raise NoSuchStreamError
-            timeline = self._follower(stream, row.request.fs).catch_up(store, stream)
+            timeline = self._reader(stream, row.request.fs).catch_up(store, stream)
             # A label's own event may still be on its way through the stages.
             for given in store.labels(stream):
                 timeline.set_manual(given.beat["number"], given.label)
             yield _status(row), analyzed_stream(store, row, timeline)
 
-    def most_telling(self, stream: int, skipped: Collection[int]) -> int | None:
-        with self.visit(stream) as (_, case):
-            timeline = case.timeline
-        return Review(timeline, self._preference).most_telling(timeline.manual, skipped)
+    def most_informative(self, stream: int, skipped: Collection[int]) -> int | None:
+        with self.open_stream(stream) as (_, recording):
+            timeline = recording.timeline
+        return ActiveLearner(timeline, self._preference).most_informative(timeline.manual, skipped)
 
     def label(self, stream: int, index: int, label: str | None) -> None:
-        with self.visit(stream) as (_, case):
-            request = Label(case.name, case.timeline.first_number + index, label, stream)
-        with closing(Asker(self._address, self._security)) as asker:
-            asker.label(request, _LABEL_PATIENCE_SECONDS)
+        with self.open_stream(stream) as (_, recording):
+            request = Label(recording.name, recording.timeline.first_number + index, label, stream)
+        with closing(Requester(self._address, self._security)) as requester:
+            requester.label(request, _LABEL_TIMEOUT_SECONDS)
 
 
-class SessionWard:
+class ReviewSource:
     STREAM = 1
 
-    def __init__(self, session: Session) -> None:
-        self._session = session
+    def __init__(self, review: Review) -> None:
+        self._review = review
 
     def overview(self) -> list[Status]:
-        case = self._session.case
-        labels = case.timeline.labels
+        recording = self._review.recording
+        labels = recording.timeline.labels
         counts = {label: int((labels == label).sum()) for label in LABELS}
         calm: Status = dict.fromkeys(("rate", "fault", "latency", "rhythm")) | {"alarms": []}
-        own = {"id": self.STREAM, "name": case.name, "state": "recording", "counts": counts}
-        return [calm | own | {"relabelled": self._session.changed}]
+        own = {"id": self.STREAM, "name": recording.name, "state": "recording", "counts": counts}
+        return [calm | own | {"relabelled": self._review.changed}]
 
     @contextmanager
-    def visit(self, stream: int) -> Iterator[tuple[Status, AnalyzedRecording]]:
+    def open_stream(self, stream: int) -> Iterator[tuple[Status, AnalyzedRecording]]:
         if stream != self.STREAM:
             raise NoSuchStreamError
-        yield self.overview()[0], self._session.case
+        yield self.overview()[0], self._review.recording
 
-    def most_telling(self, stream: int, skipped: Collection[int]) -> int | None:
-        return self._session.most_telling(skipped)
+    def most_informative(self, stream: int, skipped: Collection[int]) -> int | None:
+        return self._review.most_informative(skipped)
 
     def label(self, stream: int, index: int, label: str | None) -> None:
-        self._session.answer(index, label)
+        self._review.answer(index, label)

@@ -9,10 +9,10 @@ from streamecg.analysis import beat_families
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.utils.arrays import Array
 
-LONGEST_TRACE_SECONDS = 40
+MAX_TRACE_SECONDS = 40
 _FASTEST_HZ = 520
 _TACHOGRAM_SECONDS = 180
-_SOUGHT = ("AF", "SVT", "VT", "VF")
+_SEARCHED_RHYTHMS = ("AF", "SVT", "VT", "VF")
 
 
 def _leads(frames: Array | None, fs: float) -> list[list[float | None]] | None:
@@ -29,22 +29,22 @@ def _step(fs: float) -> int:
     return math.ceil(fs / _FASTEST_HZ)
 
 
-def trace(case: AnalyzedRecording, stop: int | None, seconds: float) -> dict[str, Any]:
+def trace(recording: AnalyzedRecording, stop: int | None, seconds: float) -> dict[str, Any]:
     """The stretch up to `stop`, or up to the latest sample."""
-    step, length = _step(case.fs), round(min(seconds, LONGEST_TRACE_SECONDS) * case.fs)
-    stop = case.end if stop is None else min(stop, case.end)
+    step, length = _step(recording.fs), round(min(seconds, MAX_TRACE_SECONDS) * recording.fs)
+    stop = recording.end if stop is None else min(stop, recording.end)
     start = (stop - length) // step * step  # the same samples each time, or the line would shimmer
-    timeline = case.timeline
+    timeline = recording.timeline
     beats = ((timeline.beat(i), i in timeline.manual) for i in timeline.between(start, stop))
     return {
-        "fs": case.fs,
-        "first": case.first,
-        "end": case.end,
-        "calibrated": case.millivolts is not None,
-        "leadNames": case.lead_names,
+        "fs": recording.fs,
+        "first": recording.first,
+        "end": recording.end,
+        "calibrated": recording.millivolts is not None,
+        "leadNames": recording.lead_names,
         "start": start,
         "step": step,
-        "leads": _leads(case.trace(start, stop), case.fs),
+        "leads": _leads(recording.trace(start, stop), recording.fs),
         "beats": [
             {"number": b.number, "sample": b.sample, "label": b.label, "rr": b.rr, "manual": manual}
             for b, manual in beats
@@ -57,37 +57,41 @@ def trace(case: AnalyzedRecording, stop: int | None, seconds: float) -> dict[str
     }
 
 
-def surroundings(case: AnalyzedRecording, sample: int) -> dict[str, Any]:
+def surroundings(recording: AnalyzedRecording, sample: int) -> dict[str, Any]:
     """The tachogram and the templates around a place."""
-    length = round(_TACHOGRAM_SECONDS * case.fs)
-    start = max(min(sample + length // 2, case.end) - length, case.first)
-    beats = map(case.timeline.beat, case.timeline.between(start, start + length))
+    length = round(_TACHOGRAM_SECONDS * recording.fs)
+    start = max(min(sample + length // 2, recording.end) - length, recording.first)
+    beats = map(recording.timeline.beat, recording.timeline.between(start, start + length))
     return {
         "start": start,
         "stop": start + length,
         "intervals": [[beat.sample, beat.rr, beat.label] for beat in beats if beat.rr],
         "templates": [
-            {"label": label, "beats": count, "leads": _leads(waveform, case.fs)}
-            for label, count, waveform in beat_families.templates_near(case, sample)
+            {"label": label, "beats": count, "leads": _leads(waveform, recording.fs)}
+            for label, count, waveform in beat_families.templates_near(recording, sample)
         ],
     }
 
 
-def explanation(case: AnalyzedRecording, index: int) -> dict[str, Any]:
-    facts = beat_families.explain(case, index)
-    return facts | {name: _leads(facts[name], case.fs) for name in ("waveform", "dominant")}
+def explanation(recording: AnalyzedRecording, index: int) -> dict[str, Any]:
+    facts = beat_families.explain(recording, index)
+    return facts | {name: _leads(facts[name], recording.fs) for name in ("waveform", "dominant")}
 
 
-def find(case: AnalyzedRecording, what: str, sample: int, backwards: bool) -> dict[str, int] | None:
+def find(
+    recording: AnalyzedRecording, what: str, sample: int, backwards: bool
+) -> dict[str, int] | None:
     """The next beat with the label `what` or, for "alarm", the next alarm, AF or SVT."""
-    timeline = case.timeline
+    timeline = recording.timeline
     if what == "alarm":
-        starts = (e.start for e in timeline.episodes if e.type == "alarm" or e.name in _SOUGHT)
+        starts = (
+            e.start for e in timeline.episodes if e.type == "alarm" or e.name in _SEARCHED_RHYTHMS
+        )
         places = [{"sample": start} for start in sorted(starts)]
     else:
         indices = np.flatnonzero(timeline.labels == what)
         pairs = zip(timeline.samples[indices].tolist(), indices.tolist(), strict=True)
         places = [{"sample": at, "number": timeline.first_number + index} for at, index in pairs]
     if backwards:
-        return next((p for p in reversed(places) if case.first <= p["sample"] < sample), None)
-    return next((p for p in places if p["sample"] > max(sample, case.first - 1)), None)
+        return next((p for p in reversed(places) if recording.first <= p["sample"] < sample), None)
+    return next((p for p in places if p["sample"] > max(sample, recording.first - 1)), None)

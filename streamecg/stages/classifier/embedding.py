@@ -6,45 +6,45 @@ from collections.abc import Iterable
 import numpy as np
 
 from streamecg.models import Model
-from streamecg.numerics.jit import Record, helper, kernel
+from streamecg.numerics.jit import Struct, helper, kernel
 from streamecg.numerics.vectors import clip
-from streamecg.stages.batches import Kind
+from streamecg.stages.batches import MarkKind
 from streamecg.stages.classifier.prediction import CLASSES, total_weight
 from streamecg.utils.arrays import Array
 
 #: Stores keep traits, so a change to their meaning needs a new number.
 _VERSION = 1
 LEADS, COEFFICIENTS = 2, 8
-_SHARED, _A_LEAD = 8, COEFFICIENTS + 2
+_SHARED, _PER_LEAD = 8, COEFFICIENTS + 2
 #: Features are weighted by how much they set beats apart, and kept in this many steps a unit.
 STEPS = 32
 _TIMING_WEIGHT = 2.0
 #: Log-probabilities are kept down to this, in such steps.
-FLOOR, _OPINION_STEPS = -9.0, 14
+FLOOR, _LOG_PROBA_STEPS = -9.0, 14
 
-TRAITS = np.dtype(
+EMBEDDING = np.dtype(
     [
-        ("tag", "<u2"),
-        ("opinion", "i1", CLASSES),
-        ("features", "i1", _SHARED + LEADS * _A_LEAD),
+        ("basis_id", "<u2"),
+        ("log_proba", "i1", CLASSES),
+        ("features", "i1", _SHARED + LEADS * _PER_LEAD),
     ]
 )
 
 
-def tag_of(model: Model) -> int:
+def basis_id_of(model: Model) -> int:
     """Traits with different tags were projected onto different bases, and cannot be compared."""
     return zlib.crc32(model.time_basis.tobytes() + model.view_basis.tobytes(), _VERSION) % 65535 + 1
 
 
-def parse(traits: Iterable[bytes | None]) -> Array:
+def parse(embedding: Iterable[bytes | None]) -> Array:
     """Those that are missing or of another version come out with tag 0."""
-    blank = bytes(TRAITS.itemsize)
-    known = (item if item and len(item) == len(blank) else blank for item in traits)
-    return np.frombuffer(b"".join(known), TRAITS)
+    blank = bytes(EMBEDDING.itemsize)
+    known = (item if item and len(item) == len(blank) else blank for item in embedding)
+    return np.frombuffer(b"".join(known), EMBEDDING)
 
 
-def opinions_of(traits: Array) -> Array:
-    return np.asarray(traits["opinion"] / _OPINION_STEPS)
+def log_proba_of(embedding: Array) -> Array:
+    return np.asarray(embedding["log_proba"] / _LOG_PROBA_STEPS)
 
 
 @helper
@@ -53,39 +53,41 @@ def _rounded(value: float) -> int:
 
 
 @helper
-def note_opinion(opinion: Array, traits: Record) -> None:
+def set_log_proba(log_proba: Array, embedding: Struct) -> None:
     for j in range(CLASSES):
-        traits.opinion[j] = int(_OPINION_STEPS * max(opinion[j], FLOOR) - 0.5)
+        embedding.log_proba[j] = int(_LOG_PROBA_STEPS * max(log_proba[j], FLOOR) - 0.5)
 
 
 @helper
-def describe(row: Array, opinion: Array, tag: int, traits: Record) -> None:
+def describe(row: Array, log_proba: Array, basis_id: int, embedding: Struct) -> None:
     """The weights were chosen on DS1 and svdb, each record labelled by a model new to it."""
-    traits.tag = tag
-    note_opinion(opinion, traits)
-    timing, features = row[0].timing, traits.features
+    embedding.basis_id = basis_id
+    set_log_proba(log_proba, embedding)
+    timing, features = row[0].timing, embedding.features
     features[0] = _rounded(_TIMING_WEIGHT * timing.over_short_median)
     features[1] = _rounded(_TIMING_WEIGHT * timing.over_sinus)
     features[2] = _rounded(_TIMING_WEIGHT * timing.over_earlier[0])
     features[3] = _rounded(_TIMING_WEIGHT * timing.over_medium_high)
     features[4] = _rounded(_TIMING_WEIGHT * timing.interval)
-    features[5] = _rounded(0.2 * timing.usual_step)
-    width = unlikeness = 0.0
+    features[5] = _rounded(0.2 * timing.median_step)
+    width = dissimilarity = 0.0
     for k in range(len(row)):
-        width += row[k].form.weight * row[k].form.relative_width
-        unlikeness += row[k].form.weight * row[k].form.qrs_unlikeness
+        width += row[k].morphology.weight * row[k].morphology.relative_width
+        dissimilarity += row[k].morphology.weight * row[k].morphology.qrs_dissimilarity
     features[6] = _rounded(width / total_weight(row))
-    features[7] = _rounded(0.6 * unlikeness / total_weight(row))
+    features[7] = _rounded(0.6 * dissimilarity / total_weight(row))
     for k in range(min(len(row), LEADS)):
-        own = features[_SHARED + k * _A_LEAD :]
+        own = features[_SHARED + k * _PER_LEAD :]
         for i in range(COEFFICIENTS):
             own[i] = _rounded(0.6 * row[k].coefficients[i])
-        own[COEFFICIENTS] = _rounded(2.0 * row[k].form.size)
-        own[COEFFICIENTS + 1] = _rounded(0.2 * row[k].form.p_like_sinus[1])
+        own[COEFFICIENTS] = _rounded(2.0 * row[k].morphology.size)
+        own[COEFFICIENTS + 1] = _rounded(0.2 * row[k].morphology.p_like_sinus[1])
 
 
 @kernel
-def describe_all(marks: Array, projections: Array, opinions: Array, tag: int, out: Array) -> None:
+def describe_all(
+    marks: Array, projections: Array, predictions: Array, basis_id: int, out: Array
+) -> None:
     for i in range(len(marks)):
-        if marks[i].kind == Kind.BEAT:
-            describe(projections[i], opinions[i].first, tag, out[i])
+        if marks[i].kind == MarkKind.BEAT:
+            describe(projections[i], predictions[i].first, basis_id, out[i])

@@ -5,30 +5,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.stages.classifier.embedding import STEPS, opinions_of, parse
+from streamecg.stages.classifier.embedding import STEPS, log_proba_of, parse
 from streamecg.stages.classifier.prediction import CLASSES
 from streamecg.utils.arrays import Array
 
 #: Only the latest this many labels are learned from, which bounds memory and time.
-MOST_LESSONS = 128
+MAX_USER_LABELS = 128
 #: A label moves the log-probabilities of beats like it until its class leads by a margin. A lone
 #: label has no others to say where its reach should end, so it gets a small margin and a narrow
 #: likeness. Both change in step with the number of labels, up to a dozen.
-_LESSON_COUNTS, _MARGINS, _NARROWINGS = (1, 12), (4.0, 10.0), (4.0, 1.0)
+_LABEL_COUNTS, _MARGINS, _NARROWINGS = (1, 12), (4.0, 10.0), (4.0, 1.0)
 #: How far a label may be off, against a variance of 1 for what is not known.
 _NOISE = 0.1
 #: How fast each half of the likeness fades. The slower lets a label say something of far beats.
 _NEAR, _FAR = 1.25, 0.175
 
 
-class Lesson(NamedTuple):
+class UserLabel(NamedTuple):
     label: int
-    traits: bytes
+    embedding: bytes
 
 
-def likeness(first: Array, second: Array, narrowing: float = 1.0) -> Array:
+def similarity(first: Array, second: Array, narrowing: float = 1.0) -> Array:
     """Between each of two sets of traits. Whole numbers keep it the same for any cutting."""
-    a, b = (traits["features"].astype(np.float32) for traits in (first, second))
+    a, b = (embedding["features"].astype(np.float32) for embedding in (first, second))
     apart = ((a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T) / STEPS**2
     return np.asarray((np.exp(-_NEAR * narrowing * apart) + np.exp(-_FAR * narrowing * apart)) / 2)
 
@@ -41,19 +41,19 @@ class PersonalModel:
     restored by replaying them, and a label is undone by leaving it out.
     """
 
-    def __init__(self, lessons: Mapping[int, Lesson], preference: Array) -> None:
+    def __init__(self, user_labels: Mapping[int, UserLabel], preference: Array) -> None:
         from river.linear_model import BayesianLinearRegression
 
-        latest = list(lessons.values())[-MOST_LESSONS:]
-        self._traits = parse(lesson.traits for lesson in latest)
-        scores = opinions_of(self._traits) + preference
-        rows, labels = np.arange(len(latest)), [lesson.label for lesson in latest]
-        margin = np.interp(len(latest), _LESSON_COUNTS, _MARGINS)
+        latest = list(user_labels.values())[-MAX_USER_LABELS:]
+        self._embedding = parse(user_label.embedding for user_label in latest)
+        scores = log_proba_of(self._embedding) + preference
+        rows, labels = np.arange(len(latest)), [user_label.label for user_label in latest]
+        margin = np.interp(len(latest), _LABEL_COUNTS, _MARGINS)
         shifts = np.minimum(scores[rows, labels, None] - margin - scores, 0)
         shifts[rows, labels] = 0
 
-        self._narrowing = float(np.interp(len(latest), _LESSON_COUNTS, _NARROWINGS))
-        alike = likeness(self._traits, self._traits, self._narrowing).astype(float)
+        self._narrowing = float(np.interp(len(latest), _LABEL_COUNTS, _NARROWINGS))
+        alike = similarity(self._embedding, self._embedding, self._narrowing).astype(float)
         whitened = np.linalg.cholesky(alike + 1e-4 * np.eye(len(latest)))
         weights = np.empty((len(latest), CLASSES))
         examples = [dict(enumerate(features)) for features in whitened.tolist()]
@@ -64,7 +64,7 @@ class PersonalModel:
             weights[:, label] = [learner.predict_one({row: 1.0}) for row in rows.tolist()]
         self._weights = np.linalg.solve(whitened.T, weights)
 
-    def corrections(self, traits: Array) -> Array:
+    def corrections(self, embedding: Array) -> Array:
         # Not a matrix product, whose rounding would depend on how many beats came together.
-        alike = likeness(traits, self._traits, self._narrowing)
+        alike = similarity(embedding, self._embedding, self._narrowing)
         return np.column_stack([(alike * weights).sum(axis=1) for weights in self._weights.T])

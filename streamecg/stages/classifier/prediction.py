@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.network import Network, forward, log_softmax
 from streamecg.numerics.vectors import clip, copy
-from streamecg.stages.batches import feature_record, width
-from streamecg.stages.features import BEAT_FEATURES, FORM, TIMING
+from streamecg.stages.batches import feature_count, feature_dtype
+from streamecg.stages.features import BEAT_FEATURES, MORPHOLOGY, TIMING
 from streamecg.utils.arrays import Array
 
 #: N, S and V.
 CLASSES = 3
 #: What a labeller says of a mark that is a beat, as log-probabilities of the classes.
-OPINION = np.dtype(
+PREDICTION = np.dtype(
     [
         ("first", "f4", CLASSES),
         ("second", "f4", CLASSES),  # of the beat before, now that this one is known
@@ -22,25 +22,25 @@ OPINION = np.dtype(
     ]
 )
 #: The features that are not a lead's own coefficients, which lead a projection's vector.
-SUMMARY = width(TIMING) + width(FORM)
+SUMMARY = feature_count(TIMING) + feature_count(MORPHOLOGY)
 ODDS_LIMIT = 10.0
 
 #: Pairs are for S and V, and odds are log-odds against N.
-REVIEW = feature_record(
+REVISER_FEATURES = feature_dtype(
     ("odds", 2),
-    ("chances", 2),
-    ("boldest_lead", 2),
+    ("probabilities", 2),
+    ("max_lead_odds", 2),
     "concentration",
-    ("last_chances", 2),
-    ("second_last_chances", 2),
-    ("usual_chances", 2),
+    ("last_probabilities", 2),
+    ("second_last_probabilities", 2),
+    ("mean_probabilities", 2),
     ("summary", SUMMARY),
-    ("next_chances", 2),
+    ("next_probabilities", 2),
     ("next_over_earlier", 2),
     "next_over_short_median",
     "next_over_sinus",
-    "next_oddity",
-    "next_step_surprise",
+    "next_novelty",
+    "next_step_z",
     "next_run_length",
     "next_p_like_sinus",
     "next_p_like_last",
@@ -52,57 +52,59 @@ REVIEW = feature_record(
 def total_weight(row: Array) -> float:
     total = 0.0
     for k in range(len(row)):
-        total += row[k].form.weight
+        total += row[k].morphology.weight
     return total
 
 
 @helper
-def form_opinion(
-    network: Network, row: Array, vectors: Array, state: Record, review: Record, opinion: Array
+def predict_beat(
+    network: Network, row: Array, vectors: Array, state: Struct, revision: Struct, log_proba: Array
 ) -> None:
-    """Fill `opinion`, all zeros, with the leads' log-probabilities averaged by their weights."""
+    """Fill `log_proba`, all zeros, with the leads' log-probabilities averaged by their weights."""
     logits = state.logits
     total = total_weight(row)
     for j in range(CLASSES - 1):
-        review.boldest_lead[j] = -ODDS_LIMIT
+        revision.max_lead_odds[j] = -ODDS_LIMIT
     for k in range(len(row)):
-        share = row[k].form.weight / total
+        share = row[k].morphology.weight / total
         if not share:
             continue
         forward(network, vectors[k, :BEAT_FEATURES], state.scratch, logits)
         for j in range(CLASSES):
-            opinion[j] += share * logits[j]
+            log_proba[j] += share * logits[j]
         for j in range(CLASSES - 1):
             odds = logits[j + 1] - logits[0]
-            review.boldest_lead[j] = clip(odds, review.boldest_lead[j], ODDS_LIMIT)
+            revision.max_lead_odds[j] = clip(odds, revision.max_lead_odds[j], ODDS_LIMIT)
         for i in range(SUMMARY):
-            review.summary[i] += share * vectors[k, i]
-        review.concentration += share * share
-    log_softmax(opinion)
+            revision.summary[i] += share * vectors[k, i]
+        revision.concentration += share * share
+    log_softmax(log_proba)
     for j in range(CLASSES - 1):
-        review.odds[j] = clip(opinion[j + 1] - opinion[0], -ODDS_LIMIT, ODDS_LIMIT)
-        review.chances[j] = math.exp(max(opinion[j + 1], -30.0))
+        revision.odds[j] = clip(log_proba[j + 1] - log_proba[0], -ODDS_LIMIT, ODDS_LIMIT)
+        revision.probabilities[j] = math.exp(max(log_proba[j + 1], -30.0))
 
 
 @helper
-def link(earlier: Record, later: Record, row: Array) -> None:
+def link_neighbours(earlier: Struct, later: Struct, row: Array) -> None:
     """Tell two neighbouring beats' reviews about each other. `row` is the later beat's."""
-    copy(later.last_chances, earlier.chances)
-    copy(later.second_last_chances, earlier.last_chances)
+    copy(later.last_probabilities, earlier.probabilities)
+    copy(later.second_last_probabilities, earlier.last_probabilities)
     for j in range(CLASSES - 1):
-        later.usual_chances[j] = 0.95 * earlier.usual_chances[j] + 0.05 * earlier.chances[j]
+        later.mean_probabilities[j] = (
+            0.95 * earlier.mean_probabilities[j] + 0.05 * earlier.probabilities[j]
+        )
 
     timing = row[0].timing
-    copy(earlier.next_chances, later.chances)
+    copy(earlier.next_probabilities, later.probabilities)
     copy(earlier.next_over_earlier, timing.over_earlier[:2])
     earlier.next_over_short_median = timing.over_short_median
     earlier.next_over_sinus = timing.over_sinus
-    earlier.next_oddity = timing.oddity
-    earlier.next_step_surprise = timing.step_surprise
+    earlier.next_novelty = timing.novelty
+    earlier.next_step_z = timing.step_z
     earlier.next_run_length = timing.run_length
     total = total_weight(row)
     for k in range(len(row)):
-        form = row[k].form
-        earlier.next_p_like_sinus += form.weight / total * form.p_like_sinus[1]
-        earlier.next_p_like_last += form.weight / total * form.p_like_last
-        earlier.next_distance += form.weight / total * form.last_beat_distance
+        morphology = row[k].morphology
+        earlier.next_p_like_sinus += morphology.weight / total * morphology.p_like_sinus[1]
+        earlier.next_p_like_last += morphology.weight / total * morphology.p_like_last
+        earlier.next_distance += morphology.weight / total * morphology.last_beat_distance

@@ -8,12 +8,12 @@ from streamecg.events import LABELS
 from streamecg.models import Recurrent, require_shape
 from streamecg.numerics import recurrent
 from streamecg.numerics.dense import dense, rectify
-from streamecg.numerics.jit import Record, helper, kernel
+from streamecg.numerics.jit import Struct, helper, kernel
 from streamecg.numerics.network import SCRATCH, forward, log_softmax
 from streamecg.numerics.vectors import TINY, blend, copy
-from streamecg.stages.batches import Batch, Kind, as_vectors
-from streamecg.stages.classifier.prediction import CLASSES, OPINION
-from streamecg.stages.features import ODD, PROJECTION, RECURRENT_FEATURES
+from streamecg.stages.batches import Batch, MarkKind, as_vectors
+from streamecg.stages.classifier.prediction import CLASSES, PREDICTION
+from streamecg.stages.features import NOVEL, PROJECTION, RECURRENT_FEATURES
 from streamecg.utils.arrays import Array
 
 #: The widths of a beat's code, of the memory, and of what is kept of a beat for a second look.
@@ -22,7 +22,7 @@ CODE, MEMORY, SUMMARY = 64, 64, 32
 OUTPUTS = CLASSES + 1
 #: The memory starts afresh after this many V labels in a row for the dominant shape at under
 #: 100 bpm. That is a new normal beat, and no example in training was long enough to show one.
-_MOST_DOMINANT_V, _CALM = 8, math.log(0.6)
+_MAX_DOMINANT_V, _SLOW_INTERVAL = 8, math.log(0.6)
 _V, _EVEN = LABELS.index("V"), math.log(0.5)
 _SHAPES = {
     "encoder": (RECURRENT_FEATURES, CODE + 1),  # and how much of its weight the lead deserves
@@ -44,14 +44,14 @@ _WORK = np.dtype(
 
 
 @helper
-def _pool_leads(networks: Recurrent, row: Array, vectors: Array, work: Record) -> None:
+def _pool_leads(networks: Recurrent, row: Array, vectors: Array, work: Struct) -> None:
     code, total = work.joined[:CODE], 0.0
     for i in range(CODE):
         code[i] = 0.0
     for k in range(len(row)):
-        if row[k].form.weight:
+        if row[k].morphology.weight:
             forward(networks.encoder, vectors[k, :RECURRENT_FEATURES], work.scratch, work.encoded)
-            weight = row[k].form.weight * (1.001 + recurrent.squash(work.encoded[CODE]))
+            weight = row[k].morphology.weight * (1.001 + recurrent.squash(work.encoded[CODE]))
             total += weight
             rectify(work.encoded[:CODE])
             blend(code, work.encoded, weight / (total + TINY))
@@ -67,44 +67,46 @@ def _split(logits: Array, classes: Array) -> float:
 
 
 @helper
-def _leave_rut(state: Array, timing: Record, opinion: Record) -> None:
-    stuck = opinion.first[_V] > _EVEN and timing.oddity < ODD and timing.interval > _CALM
+def _reset_if_stuck(state: Array, timing: Struct, prediction: Struct) -> None:
+    stuck = (
+        prediction.first[_V] > _EVEN and timing.novelty < NOVEL and timing.interval > _SLOW_INTERVAL
+    )
     state[-1] = state[-1] + 1 if stuck else 0
-    if state[-1] >= _MOST_DOMINANT_V:
+    if state[-1] >= _MAX_DOMINANT_V:
         for i in range(SUMMARY, len(state)):
             state[i] = 0.0
 
 
 @kernel
-def _opine(
+def _predict(
     networks: Recurrent,
     state: Array,
     marks: Array,
     projections: Array,
     vectors: Array,
     works: Array,
-    opinions: Array,
+    predictions: Array,
 ) -> None:
-    """`state` has the last beat's summary, the memory, and the count that `_leave_rut` keeps."""
+    """`state` holds the last beat's summary, the memory, and the count of `_reset_if_stuck`."""
     work, summary, memory = works[0], state[:SUMMARY], state[SUMMARY:-1]
     for i in range(len(marks)):
-        if marks[i].kind != Kind.BEAT:
+        if marks[i].kind != MarkKind.BEAT:
             continue
-        opinion, code = opinions[i], work.joined[:CODE]
+        prediction, code = predictions[i], work.joined[:CODE]
         _pool_leads(networks, projections[i], vectors[i], work)
         recurrent.step(networks.from_code, networks.from_memory, code, memory, work.scratch)
         forward(networks.second, state[:-1], work.scratch, work.logits)
-        opinion.artefact[1] = _split(work.logits, opinion.second)
+        prediction.artefact[1] = _split(work.logits, prediction.second)
         copy(work.joined[CODE:], memory)
         dense(networks.summariser.weights, work.joined[:], summary)
         rectify(summary)
         forward(networks.first, summary, work.scratch, work.logits)
-        opinion.artefact[0] = _split(work.logits, opinion.first)
-        _leave_rut(state, projections[i, 0].timing, opinion)
+        prediction.artefact[0] = _split(work.logits, prediction.first)
+        _reset_if_stuck(state, projections[i, 0].timing, prediction)
 
 
 class RecurrentLabeller:
-    takes = PROJECTION
+    input_dtype = PROJECTION
 
     def __init__(self, networks: Recurrent) -> None:
         for name, network in networks._asdict().items():
@@ -113,11 +115,17 @@ class RecurrentLabeller:
         self._networks = networks
         self.memory: Array = np.zeros(SUMMARY + MEMORY + 1, np.float32)
 
-    def opine(self, batch: Batch) -> tuple[Array, Array]:
-        """The projections, and an `OPINION` for each mark."""
+    def predict(self, batch: Batch) -> tuple[Array, Array]:
+        """The projections, and an `PREDICTION` for each mark."""
         marks, projections = batch
-        opinions, vectors = np.zeros(len(marks), OPINION), as_vectors(projections)
-        _opine(
-            self._networks, self.memory, marks, projections, vectors, np.empty(1, _WORK), opinions
+        predictions, vectors = np.zeros(len(marks), PREDICTION), as_vectors(projections)
+        _predict(
+            self._networks,
+            self.memory,
+            marks,
+            projections,
+            vectors,
+            np.empty(1, _WORK),
+            predictions,
         )
-        return projections, opinions
+        return projections, predictions

@@ -8,51 +8,51 @@ import numpy as np
 from streamecg.alarm_limits import ALARMS, AlarmLimits, as_numbers
 from streamecg.events import (
     LABELS,
-    RELABEL_REACH,
+    RELABEL_WINDOW,
     Alarm,
     Beat,
     Event,
     Quality,
     Relabel,
     Rhythm,
-    from_record,
+    embedding_of,
+    from_dict,
     label_event,
     new_beat,
-    set_traits,
-    to_full_record,
-    traits_of,
+    set_embedding,
+    to_stored_dict,
 )
 from streamecg.models import FeedForward, Model, Recurrent, require_shape
 from streamecg.stages import snapshots
-from streamecg.stages.batches import Batch, Fault, Kind, width
+from streamecg.stages.batches import Batch, Fault, MarkKind, feature_count
 from streamecg.stages.classifier import embedding
-from streamecg.stages.classifier.decision import STATE, UNCHANGED, VERDICT, decide
+from streamecg.stages.classifier.decision import DECISION, STATE, UNCHANGED, decide
 from streamecg.stages.classifier.feed_forward import FeedForwardLabeller
-from streamecg.stages.classifier.personal import MOST_LESSONS, Lesson, PersonalModel
+from streamecg.stages.classifier.personal import MAX_USER_LABELS, PersonalModel, UserLabel
 from streamecg.stages.classifier.prediction import CLASSES
 from streamecg.stages.classifier.recurrent import RecurrentLabeller
 from streamecg.stages.rhythm.af import EVIDENCE
-from streamecg.stages.rhythm.changes import MOST_A_MARK, NOTICE, RHYTHM, RHYTHMS
+from streamecg.stages.rhythm.changes import CHANGE, MAX_PER_MARK, RHYTHM, RHYTHMS
 from streamecg.stages.rhythm.irregularity import IRREGULARITY
-from streamecg.stages.rhythm.tracker import FOLLOWER, FOLLOWER_VECTORS
+from streamecg.stages.rhythm.tracking import TRACKER, TRACKER_VECTORS
 from streamecg.utils.arrays import Array
 
-_NO_EVIDENCE = np.zeros((0, width(EVIDENCE)), np.float32)
-_TRAITS_BYTES = np.dtype((np.void, embedding.TRAITS.itemsize))
-_BEAT, _QUALITY = int(Kind.BEAT), int(Kind.QUALITY)
+_NO_EVIDENCE = np.zeros((0, feature_count(EVIDENCE)), np.float32)
+_EMBEDDING_BYTES = np.dtype((np.void, embedding.EMBEDDING.itemsize))
+_BEAT, _QUALITY = int(MarkKind.BEAT), int(MarkKind.QUALITY)
 
 
 class Labeller(Protocol):
-    takes: np.dtype[np.void]
+    input_dtype: np.dtype[np.void]
     memory: Array
 
-    def opine(self, batch: Batch) -> tuple[Array, Array]: ...
+    def predict(self, batch: Batch) -> tuple[Array, Array]: ...
 
 
-class _Decisions(NamedTuple):
-    verdicts: Array
+class _KernelOutput(NamedTuple):
+    decisions: Array
     described: Array
-    notices: Array
+    changes: Array
 
 
 def _labeller(model: Model) -> Labeller:
@@ -65,7 +65,7 @@ def _labeller(model: Model) -> Labeller:
     return PaperLabeller(model.labeller)
 
 
-def _notice(subject: int, value: int, sample: int) -> Event:
+def _change_event(subject: int, value: int, sample: int) -> Event:
     if subject == RHYTHM:
         return Rhythm(sample, RHYTHMS[value])
     return Alarm(sample, ALARMS[subject], bool(value))
@@ -76,20 +76,20 @@ class Classifier:
 
     def __init__(self, model: Model, fs: float, alarms: AlarmLimits | None = None) -> None:
         require_shape("preference", model.preference.shape, (CLASSES,))
-        require_shape("irregularity", model.irregularity.shape, (width(IRREGULARITY), 1))
-        require_shape("fibrillation", model.fibrillation.shape, (width(EVIDENCE), 1))
-        self._model, self._fs, self._tag = model, fs, embedding.tag_of(model)
+        require_shape("irregularity", model.irregularity.shape, (feature_count(IRREGULARITY), 1))
+        require_shape("fibrillation", model.fibrillation.shape, (feature_count(EVIDENCE), 1))
+        self._model, self._fs, self._basis_id = model, fs, embedding.basis_id_of(model)
         self._labeller = _labeller(model)
         #: The type of a batch's rows.
-        self.takes = self._labeller.takes
-        self._state, self._follower = np.zeros(1, STATE), np.zeros(1, FOLLOWER)
-        self._follower_vectors = self._follower.view(FOLLOWER_VECTORS)
+        self.input_dtype = self._labeller.input_dtype
+        self._state, self._tracker = np.zeros(1, STATE), np.zeros(1, TRACKER)
+        self._tracker_vectors = self._tracker.view(TRACKER_VECTORS)
         self._state["fs"], self._state["limits"] = fs, as_numbers(alarms or AlarmLimits())
-        self._follower["is_strict"] = model.is_recurrent
-        self._state["preference"], self._state["tag"] = model.preference, self._tag
+        self._tracker["applies_rhythm_rules"] = model.is_recurrent
+        self._state["preference"], self._state["basis_id"] = model.preference, self._basis_id
         # Labels for a stream's first beats, which stay Q until a later one confirms the signal.
-        self._withheld: deque[Event] = deque(maxlen=RELABEL_REACH)
-        self._lessons: dict[int, Lesson] = {}
+        self._held_relabels: deque[Event] = deque(maxlen=RELABEL_WINDOW)
+        self._user_labels: dict[int, UserLabel] = {}
         self._personal: PersonalModel | None = None
 
     def push(self, batch: Batch) -> list[Event]:
@@ -103,21 +103,21 @@ class Classifier:
 
     def trace(self, batch: Batch) -> tuple[list[Event], Array]:
         """Like `push`, with the AF network's inputs at each mark, or NaN where it did not run."""
-        evidence = np.full((len(batch.marks), width(EVIDENCE)), np.nan, np.float32)
+        evidence = np.full((len(batch.marks), feature_count(EVIDENCE)), np.nan, np.float32)
         return self._events(self._decide(batch, evidence))[0], evidence
 
     def label(self, beat: Beat, label: str | None) -> Relabel:
         """Take a person's label for a beat, or with None, take it back."""
-        known = self._lessons.pop(beat.number, None)
-        own = traits_of(beat)
-        if own and label and label != "Q" and embedding.parse([own])["tag"] == self._tag:
-            self._lessons[beat.number] = Lesson(LABELS.index(label), own)
-            if len(self._lessons) > MOST_LESSONS:
-                del self._lessons[next(iter(self._lessons))]
-        if known or beat.number in self._lessons:
+        known = self._user_labels.pop(beat.number, None)
+        own = embedding_of(beat)
+        if own and label and label != "Q" and embedding.parse([own])["basis_id"] == self._basis_id:
+            self._user_labels[beat.number] = UserLabel(LABELS.index(label), own)
+            if len(self._user_labels) > MAX_USER_LABELS:
+                del self._user_labels[next(iter(self._user_labels))]
+        if known or beat.number in self._user_labels:
             self._personal = None
-        for held in [e for e in self._withheld if label and e.sample == beat.sample]:
-            self._withheld.remove(held)
+        for held in [e for e in self._held_relabels if label and e.sample == beat.sample]:
+            self._held_relabels.remove(held)
         if beat.number == self._state["beats"][0] - 1:
             self._state["last"]["label"] = LABELS.index(label or beat.label)
             self._state["last"]["is_artefact"] &= label in (None, "Q")
@@ -126,67 +126,71 @@ class Classifier:
 
     def snapshot(self) -> snapshots.Snapshot:
         arrays = snapshots.save(
-            state=self._state, follower=self._follower, memory=self._labeller.memory
+            state=self._state, tracker=self._tracker, memory=self._labeller.memory
         )
         return arrays | {
-            "withheld": [to_full_record(event, "", self._fs) for event in self._withheld],
-            "lessons": [[number, *lesson] for number, lesson in self._lessons.items()],
+            "held_relabels": [to_stored_dict(event, "", self._fs) for event in self._held_relabels],
+            "lessons": [[number, *user_label] for number, user_label in self._user_labels.items()],
         }
 
     def restore(self, snapshot: snapshots.Snapshot) -> None:
         snapshots.load(
-            snapshot, state=self._state, follower=self._follower, memory=self._labeller.memory
+            snapshot, state=self._state, tracker=self._tracker, memory=self._labeller.memory
         )
-        self._withheld = deque(map(from_record, snapshot["withheld"]), RELABEL_REACH)
-        self._lessons = {number: Lesson(*lesson) for number, *lesson in snapshot["lessons"]}
+        self._held_relabels = deque(map(from_dict, snapshot["held_relabels"]), RELABEL_WINDOW)
+        self._user_labels = {
+            number: UserLabel(*user_label) for number, *user_label in snapshot["lessons"]
+        }
         self._personal = None
 
-    def _decide(self, batch: Batch, evidence: Array) -> _Decisions:
-        marks, (projections, opinions) = batch.marks, self._labeller.opine(batch)
-        described = np.zeros((len(marks), 2), embedding.TRAITS)
+    def _decide(self, batch: Batch, evidence: Array) -> _KernelOutput:
+        marks, (projections, predictions) = batch.marks, self._labeller.predict(batch)
+        described = np.zeros((len(marks), 2), embedding.EMBEDDING)
         corrections = np.zeros((len(marks), CLASSES), np.float32)
-        if self._lessons:
-            self._personal = self._personal or PersonalModel(self._lessons, self._model.preference)
-            own = np.zeros(len(marks), embedding.TRAITS)
-            embedding.describe_all(marks, projections, opinions, self._tag, own)
+        if self._user_labels:
+            self._personal = self._personal or PersonalModel(
+                self._user_labels, self._model.preference
+            )
+            own = np.zeros(len(marks), embedding.EMBEDDING)
+            embedding.describe_all(marks, projections, predictions, self._basis_id, own)
             corrections[:] = self._personal.corrections(own)
-        verdicts = np.zeros(len(marks), VERDICT)
-        notices = np.empty(MOST_A_MARK * len(marks), NOTICE)
+        decisions = np.zeros(len(marks), DECISION)
+        changes = np.empty(MAX_PER_MARK * len(marks), CHANGE)
         used = decide(
             self._state,
-            self._follower,
-            self._follower_vectors,
+            self._tracker,
+            self._tracker_vectors,
             (self._model.irregularity, self._model.fibrillation),
             marks,
             projections,
-            opinions,
+            predictions,
             corrections,
-            verdicts,
+            decisions,
             described,
-            notices,
+            changes,
             evidence,
         )
-        return _Decisions(verdicts, described.view(_TRAITS_BYTES), notices[:used])
+        return _KernelOutput(decisions, described.view(_EMBEDDING_BYTES), changes[:used])
 
-    def _events(self, decisions: _Decisions) -> tuple[list[Event], list[int]]:
+    def _events(self, decisions: _KernelOutput) -> tuple[list[Event], list[int]]:
         """The events, and how many of them came before each mark."""
-        notices: dict[int, list[Event]] = defaultdict(list)
-        for index, *notice in decisions.notices.tolist():
-            notices[index].append(_notice(*notice))
+        changes: dict[int, list[Event]] = defaultdict(list)
+        for index, *change in decisions.changes.tolist():
+            changes[index].append(_change_event(*change))
         events: list[Event] = []
-        counts, withheld, fs = [], self._withheld, self._fs
+        counts, held_relabels, fs = [], self._held_relabels, self._fs
         described = decisions.described[:, 0].tolist()
-        for index, verdict in enumerate(decisions.verdicts.tolist()):
-            kind, sample, number, label, probability, interval, unbroken, doubtful = verdict[:8]
+        for index, decision in enumerate(decisions.decisions.tolist()):
+            kind, sample, number, label, probability, interval, contiguous, uncertain = decision[:8]
             counts.append(len(events))
             if kind == _BEAT:
-                if verdict[9] != UNCHANGED:
-                    relabel = Relabel(verdict[8], number - 1, LABELS[verdict[9]], verdict[10])
-                    set_traits(relabel, decisions.described[index, 1].tobytes())
-                    withheld.append(relabel)
-                if withheld and not (doubtful and unbroken):
-                    events += withheld if unbroken else ()
-                    withheld.clear()
+                if decision[9] != UNCHANGED:
+                    relabel = Relabel(decision[8], number - 1, LABELS[decision[9]], decision[10])
+                    set_embedding(relabel, decisions.described[index, 1].tobytes())
+                    held_relabels.append(relabel)
+                if held_relabels and not (uncertain and contiguous):
+                    events += held_relabels if contiguous else ()
+                    held_relabels.clear()
                 rr = interval / fs if interval else None
                 events.append(
                     new_beat(sample, number, LABELS[label], probability, rr, described[index])
@@ -195,6 +199,6 @@ class Classifier:
                 events.append(
                     Quality(sample, not label, Fault(label).name.lower() if label else None)
                 )
-            if index in notices:
-                events += notices[index]
+            if index in changes:
+                events += changes[index]
         return events, counts

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Record
+from streamecg.numerics.jit import Struct
 from streamecg.stages.papers.methods import Context
 from streamecg.stages.papers.vmd_features import LOCAL_INTERVALS
 from streamecg.stages.projector.waveform import QRS_END, QRS_START
@@ -17,7 +17,7 @@ _TYPICAL_SECONDS = 0.8
 INTERVALS = np.dtype([("count", "i8"), ("usual", "f8"), ("latest", "f8", LOCAL_INTERVALS)])
 
 
-def context_of(intervals: Record, segments: Array, projections: Array) -> Context:
+def context_of(intervals: Struct, segments: Array, projections: Array) -> Context:
     """Adds the beat to `intervals`. The next interval is not known, and is taken to be usual."""
     timing, count = projections["timing"][0], int(intervals["count"])
     before = local = float(intervals["latest"][:count].mean()) if count else _TYPICAL_SECONDS
@@ -32,6 +32,6 @@ def context_of(intervals: Record, segments: Array, projections: Array) -> Contex
     windows -= np.median(windows, axis=1, keepdims=True)
     sizes = np.linalg.norm(windows[:, QRS_START:QRS_END], axis=1) + 1e-30
     usable = segments["weight"] > 0
-    windows *= (usable * np.exp(projections["form"]["size"]) / sizes)[:, None]
+    windows *= (usable * np.exp(projections["morphology"]["size"]) / sizes)[:, None]
     usual = float(intervals["usual"]) or _TYPICAL_SECONDS
     return Context(np.clip(windows, -8, 8), int(usable.argmax()), before, local, local, usual)

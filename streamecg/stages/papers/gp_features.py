@@ -12,7 +12,7 @@ from streamecg.numerics.transforms import cumulant, s_transform
 from streamecg.utils.arrays import Array
 
 TIMING_FEATURES = 3
-_LONGEST_LAG_SECONDS = 0.25
+_MAX_LAG_SECONDS = 0.25
 _S_BAND_HZ = (3, 20)
 _QRS_REACH_SECONDS, _QRS_SLOPE_SHARE = 0.12, 0.9
 
@@ -40,7 +40,7 @@ def _s_magnitude(beats: Array, fs: float) -> Array:
 
 def _cumulant(beats: Array, fs: float, order: int) -> Array:
     """The diagonal slice. That of the second order is symmetric, so half of it will do."""
-    longest = round(_LONGEST_LAG_SECONDS * fs)
+    longest = round(_MAX_LAG_SECONDS * fs)
     return cumulant(beats, order, np.arange(1 if order == 2 else -longest, longest + 1))
 
 

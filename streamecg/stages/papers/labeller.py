@@ -3,8 +3,8 @@
 import numpy as np
 
 from streamecg.models import Paper
-from streamecg.stages.batches import Batch, Kind
-from streamecg.stages.classifier.prediction import CLASSES, OPINION
+from streamecg.stages.batches import Batch, MarkKind
+from streamecg.stages.classifier.prediction import CLASSES, PREDICTION
 from streamecg.stages.features import PROJECTION
 from streamecg.stages.papers.methods import Loaded, load
 from streamecg.utils.arrays import Array
@@ -20,14 +20,14 @@ class PaperLabeller:
 
     def __init__(self, paper: Paper) -> None:
         self._loaded = load(paper)
-        self.takes = row_type(self._loaded)
+        self.input_dtype = row_type(self._loaded)
         self.memory: Array = np.zeros(CLASSES, np.float32)
 
-    def opine(self, batch: Batch) -> tuple[Array, Array]:
-        opinions = np.zeros(len(batch.marks), OPINION)
+    def predict(self, batch: Batch) -> tuple[Array, Array]:
+        predictions = np.zeros(len(batch.marks), PREDICTION)
         # One at a time, since a matrix product's rounding depends on its size.
-        for index in np.flatnonzero(batch.marks["kind"] == Kind.BEAT):
+        for index in np.flatnonzero(batch.marks["kind"] == MarkKind.BEAT):
             logits = self._loaded.judge(batch.leads["paper"][index, 0].astype(float))
-            opinions["second"][index] = self.memory
-            opinions["first"][index] = self.memory[:] = logits - np.logaddexp.reduce(logits)
-        return np.ascontiguousarray(batch.leads["own"]), opinions
+            predictions["second"][index] = self.memory
+            predictions["first"][index] = self.memory[:] = logits - np.logaddexp.reduce(logits)
+        return np.ascontiguousarray(batch.leads["own"]), predictions

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamecg.alarm_limits import SHORTEST_PAUSE
+from streamecg.alarm_limits import MIN_PAUSE_SECONDS
 from streamecg.models import Paper
 from streamecg.stages import snapshots
-from streamecg.stages.batches import MARK, SEGMENT, Batch, Kind
+from streamecg.stages.batches import MARK, SEGMENT, Batch, MarkKind
 from streamecg.stages.features import PROJECTION
 from streamecg.stages.papers.contexts import INTERVALS, context_of
 from streamecg.stages.papers.labeller import row_type
@@ -31,14 +31,14 @@ class BeatWalker:
     def walk(self, batch: Batch) -> Iterator[tuple[np.void, Array, Context | None]]:
         held, intervals = self._held[0], self._intervals[0]
         for mark, segments, own in zip(*batch, self._projector.push(batch).leads, strict=True):
-            is_beat = mark["kind"] == Kind.BEAT
+            is_beat = mark["kind"] == MarkKind.BEAT
             if held["is_held"]:
                 held["is_held"], held["mark"]["known_at"] = False, mark["known_at"]
                 context = context_of(intervals, held["segments"], held["own"])
                 if is_beat and not mark["follows_gap"]:
                     context = context._replace(after=float(np.exp(own["timing"]["interval"][0])))
-                elif mark["kind"] == Kind.SILENCE:
-                    context = context._replace(after=SHORTEST_PAUSE)
+                elif mark["kind"] == MarkKind.SILENCE:
+                    context = context._replace(after=MIN_PAUSE_SECONDS)
                 yield held["mark"].copy(), held["own"].copy(), context
             if is_beat and self._looks_ahead:
                 self._held[0] = (True, mark, segments, own)

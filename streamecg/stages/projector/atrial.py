@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.vectors import TINY, blend, clip, copy, cosine, distance, dot, log_ratio
 from streamecg.stages.batches import BEFORE
 from streamecg.stages.features import ATRIA, ATRIAL_PARTS, P_WAVE_POINTS
@@ -39,7 +39,7 @@ ATRIUM = np.dtype(
 
 
 @helper
-def describe_p_wave(atrium: Record, window: Array, scale: float, form: Record) -> None:
+def describe_p_wave(atrium: Struct, window: Array, scale: float, morphology: Struct) -> None:
     """`scale` brings the window to the dominant beat's size."""
     # Slopes, over a span that suits a P wave, are blind to the baseline.
     for i in range(LENGTH):
@@ -48,24 +48,24 @@ def describe_p_wave(atrium: Record, window: Array, scale: float, form: Record) -
         atrium.wave[i] = rise * scale
     for part in range(2):
         wave, sinus = atrium.wave[part * NEAR :], atrium.sinus[part * NEAR :]
-        form.p_like_sinus[part] = cosine(wave, sinus)
-        form.p_steadiness[part] = atrium.steadiness[part]
+        morphology.p_like_sinus[part] = cosine(wave, sinus)
+        morphology.p_steadiness[part] = atrium.steadiness[part]
         if atrium.sinus_count:
-            form.p_distance[part] = log_ratio(
+            morphology.p_distance[part] = log_ratio(
                 distance(wave, sinus), atrium.usual_distance[part], 3.0
             )
-            form.p_size[part] = log_ratio(dot(wave, wave), dot(sinus, sinus), 4.0)
+            morphology.p_size[part] = log_ratio(dot(wave, wave), dot(sinus, sinus), 4.0)
     wave, sinus, early = atrium.wave[NEAR:], atrium.sinus[NEAR:], atrium.early[NEAR:]
-    form.p_like_last = cosine(wave, atrium.last_wave[NEAR:])
-    form.p_last_like_sinus = atrium.last_like_sinus
-    form.p_like_early = cosine(wave, early)
-    form.p_early_like_sinus = cosine(early, sinus)
-    form.p_recent_steadiness = atrium.recent_steadiness
-    form.p_sinus_size = math.log(dot(sinus, sinus) + 1e-3)
+    morphology.p_like_last = cosine(wave, atrium.last_wave[NEAR:])
+    morphology.p_last_like_sinus = atrium.last_like_sinus
+    morphology.p_like_early = cosine(wave, early)
+    morphology.p_early_like_sinus = cosine(early, sinus)
+    morphology.p_recent_steadiness = atrium.recent_steadiness
+    morphology.p_sinus_size = math.log(dot(sinus, sinus) + 1e-3)
 
 
 @helper
-def sample_p_waves(atrium: Record, sign: float, context: Record) -> None:
+def sample_p_waves(atrium: Struct, sign: float, context: Struct) -> None:
     """The later part of each, where the last T wave seldom reaches."""
     first = LENGTH - 2 * P_WAVE_POINTS
     scale = sign / (math.sqrt(dot(atrium.sinus[NEAR:], atrium.sinus[NEAR:])) + 0.05)
@@ -77,7 +77,7 @@ def sample_p_waves(atrium: Record, sign: float, context: Record) -> None:
 
 
 @helper
-def learn_p_wave(atrium: Record, form: Record, on_time: bool, early: bool) -> None:
+def learn_p_wave(atrium: Struct, morphology: Struct, on_time: bool, early: bool) -> None:
     """Learn from a beat of the dominant form."""
     if on_time:
         atrium.sinus_count = min(atrium.sinus_count + 1, 1 / SLOWEST_LEARNING)
@@ -85,18 +85,20 @@ def learn_p_wave(atrium: Record, form: Record, on_time: bool, early: bool) -> No
         for part in range(2):
             apart = distance(atrium.wave[part * NEAR :], atrium.sinus[part * NEAR :])
             atrium.usual_distance[part] += weight * (apart - atrium.usual_distance[part])
-            atrium.steadiness[part] += weight * (form.p_like_sinus[part] - atrium.steadiness[part])
+            atrium.steadiness[part] += weight * (
+                morphology.p_like_sinus[part] - atrium.steadiness[part]
+            )
         blend(atrium.sinus, atrium.wave, weight)
     elif early:
         atrium.early_count = min(atrium.early_count + 1, 1 / SLOWEST_LEARNING)
         blend(atrium.early, atrium.wave, 1 / atrium.early_count)
-    atrium.recent_steadiness += 0.2 * (form.p_like_last - atrium.recent_steadiness)
-    atrium.last_like_sinus = form.p_like_sinus[1]
+    atrium.recent_steadiness += 0.2 * (morphology.p_like_last - atrium.recent_steadiness)
+    atrium.last_like_sinus = morphology.p_like_sinus[1]
     copy(atrium.last_wave, atrium.wave)
 
 
 @helper
-def follow_activity(atrium: Record) -> None:
+def track_activity(atrium: Struct) -> None:
     """Unlike the sinus P wave, this learns from early beats too: in AF none is on time."""
     activity, weight = atrium.activity, 1 / max(atrium.mean_count, 1)
     for part in range(ATRIAL_PARTS if atrium.mean_count else 0):

@@ -7,17 +7,17 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper
-from streamecg.stages.features import ODD
+from streamecg.numerics.jit import Struct, helper
+from streamecg.stages.features import NOVEL
 from streamecg.stages.projector.timing import RUN_STEP, SLOW
 from streamecg.utils.arrays import Array
 
 #: The dominant beat is worth keeping once it has been seen this often.
 _ESTABLISHED = 6.0
 #: A run of odd beats is held from this length on. A normal beat takes a few off its length.
-_SHORTEST_RUN, _LONGEST_COUNTED, _COST_OF_A_NORMAL_BEAT = 4, 10, 3
+_MIN_RUN, _MAX_COUNTED, _COST_OF_A_NORMAL_BEAT = 4, 10, 3
 #: A slow, wide rhythm that lasts for more beats than this is taken for pacing or a new block.
-_LONGEST_SLOW_RUN = 600
+_MAX_SLOW_RUN = 600
 _WIDER = 0.15
 #: A wide shape that was the normal one for this many beats is the patient's own pacing or block.
 _FAMILIAR = 12
@@ -33,27 +33,27 @@ HOLD = np.dtype(
 
 
 @helper
-def follow_odd_beats(
-    hold: Record, history: Record, templates: Array, row: Record, fibrillating: bool
+def track_novel_beats(
+    hold: Struct, history: Struct, templates: Array, row: Struct, fibrillating: bool
 ) -> None:
     """`row` has the beat's features in this lead."""
-    timing, form = row.timing, row.form
-    if form.qrs_unlikeness < ODD:
+    timing, morphology = row.timing, row.morphology
+    if morphology.qrs_dissimilarity < NOVEL:
         hold.run = max(hold.run - _COST_OF_A_NORMAL_BEAT, 0)
     else:
-        hold.run = min(hold.run + 1, _LONGEST_COUNTED)
+        hold.run = min(hold.run + 1, _MAX_COUNTED)
     hold.length = hold.length + 1 if hold.run else 0
-    if hold.length <= _SHORTEST_RUN:
+    if hold.length <= _MIN_RUN:
         early = timing.over_short_median < -RUN_STEP
         hold.was_sudden = early or (hold.was_sudden and hold.length > 1)
-    racing = hold.was_sudden and timing.interval < SLOW + RUN_STEP
-    wide = form.relative_width > _WIDER and hold.length < _LONGEST_SLOW_RUN
-    wide = wide and templates[history.last_template].calm_beats < _FAMILIAR
+    is_fast = hold.was_sudden and timing.interval < SLOW + RUN_STEP
+    wide = morphology.relative_width > _WIDER and hold.length < _MAX_SLOW_RUN
+    wide = wide and templates[history.last_template].slow_beats < _FAMILIAR
     hold.is_held = (
-        hold.run >= _SHORTEST_RUN
+        hold.run >= _MIN_RUN
         and templates[history.dominant].count >= _ESTABLISHED
-        and form.qrs_unlikeness >= ODD
-        and (racing or wide or fibrillating)
+        and morphology.qrs_dissimilarity >= NOVEL
+        and (is_fast or wide or fibrillating)
     )
-    row.context.odd_run = math.log(1 + min(hold.length, 100))
+    row.context.novel_run = math.log(1 + min(hold.length, 100))
     row.context.is_held, row.context.was_sudden = hold.is_held, hold.was_sudden

@@ -3,16 +3,16 @@
 import numpy as np
 from river.drift import PageHinkley
 
-from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.jit import Struct, helper
 from streamecg.utils.arrays import Array
 
 #: The drift test sees the best fit of every few beats, so that bigeminy does not look like drift.
-BEATS_A_BLOCK = 4
+BEATS_PER_BLOCK = 4
 BLOCKS = 16
 #: The test is run only when a block's best residual is this large, which keeps it off the hot path.
 SUSPICIOUS = 0.35
 #: One block cannot trip the test, however bad it is.
-LARGEST_RESIDUAL = 0.7
+MAX_RESIDUAL = 0.7
 #: A run of beats this much earlier or wider than the dominant one is an arrhythmia.
 EARLIER, WIDER = 0.2, 0.3
 
@@ -28,21 +28,21 @@ DRIFT = np.dtype(
 
 
 @helper
-def note_residual(drift: Record, earliness: float, widening: float) -> None:
+def note_residual(drift: Struct, earliness: float, widening: float) -> None:
     if earliness > EARLIER or widening > WIDER:
         return
     slot = drift.blocks % BLOCKS
     drift.residuals[slot] = min(
-        drift.residual, drift.residuals[slot] if drift.beats else LARGEST_RESIDUAL
+        drift.residual, drift.residuals[slot] if drift.beats else MAX_RESIDUAL
     )
     drift.beats += 1
-    if drift.beats == BEATS_A_BLOCK:
+    if drift.beats == BEATS_PER_BLOCK:
         drift.beats = 0
         drift.blocks = drift.blocks + 1 if drift.blocks < 2 * BLOCKS - 1 else BLOCKS
         drift.suspicious = drift.residuals[slot] > SUSPICIOUS
 
 
-def relearn_if_moved(drift: Record, history: Record, templates: Array) -> None:
+def relearn_if_moved(drift: Struct, history: Struct, templates: Array) -> None:
     """Run river's Page-Hinkley test over the lead's recent residuals.
 
     A new detector each time leaves no state outside the stage's arrays.

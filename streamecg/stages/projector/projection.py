@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper, kernel
+from streamecg.numerics.jit import Struct, helper, kernel
 from streamecg.numerics.vectors import copy, dot
-from streamecg.stages.batches import WINDOW, Fault, Kind, State
-from streamecg.stages.features import ODD, TIME_RANK, VIEWS
+from streamecg.stages.batches import WINDOW, Fault, MarkKind, SignalState
+from streamecg.stages.features import NOVEL, TIME_RANK, VIEWS
 from streamecg.stages.projector import atrial, dominant_hold, drift, templates, timing, waveform
 from streamecg.utils.arrays import Array
 
@@ -21,11 +21,11 @@ LEAD = np.dtype(
 )
 #: A detection of an odd shape with lower log-odds than this may well be artefact. Nothing is
 #: learned from its shape, nor from its time if it is early too.
-SUSPECT_CERTAINTY = 1.5
+SUSPECT_LOGIT = 1.5
 
 
 @helper
-def _fill_views(beat: Record, dominant: Record, views: Array) -> float:
+def _fill_views(beat: Struct, dominant: Struct, views: Array) -> float:
     """Both views take their sign, which is returned, from the dominant beat, so that a lead's
     polarity does not matter."""
     usual = dominant.window[waveform.QRS_START : waveform.QRS_END]
@@ -55,83 +55,86 @@ def _project(views: Array, view_basis: Array, time_basis: Array, coefficients: A
 
 @helper
 def _describe_lead(
-    lead: Record,
+    lead: Struct,
     bank: Array,
-    segment: Record,
+    segment: Struct,
     view_basis: Array,
     time_basis: Array,
     views: Array,
-    out: Record,
+    out: Struct,
 ) -> None:
-    history, form = lead.history, out.form
-    form.certainty, form.weight = min(segment.certainty, 10.0), segment.weight
+    history, morphology = lead.history, out.morphology
+    morphology.logit, morphology.weight = min(segment.logit, 10.0), segment.weight
     waveform.measure(segment.window, history.beat)
     if not lead.hold.is_held:
         templates.choose_dominant(history, bank)
-    templates.compare_with_dominant(history, bank, form)
+    templates.compare_with_dominant(history, bank, morphology)
     sign = _fill_views(history.beat, bank[history.dominant].waveform, views)
     lead.drift.residual = _project(views, view_basis, time_basis, out.coefficients)
-    atrial.describe_p_wave(lead.atrium, history.beat.window, math.exp(form.size), form)
+    atrial.describe_p_wave(lead.atrium, history.beat.window, math.exp(morphology.size), morphology)
     atrial.sample_p_waves(lead.atrium, sign, out.context)
-    copy(out.context.embedding, segment.embedding)
+    copy(out.context.detector_features, segment.detector_features)
 
 
 @helper
-def _learn_lead(lead: Record, bank: Array, out: Record) -> None:
-    history, form, is_held = lead.history, out.form, lead.hold.is_held != 0
+def _learn_lead(lead: Struct, bank: Array, out: Struct) -> None:
+    history, morphology, is_held = lead.history, out.morphology, lead.hold.is_held != 0
     if not is_held:
         earliness = bank[history.dominant].interval - out.timing.interval
-        drift.note_residual(lead.drift, earliness, form.relative_width)
-    templates.file_beat(history, bank, out.timing, form, is_held)
-    if form.is_dominant:
+        drift.note_residual(lead.drift, earliness, morphology.relative_width)
+    templates.add_to_template(history, bank, out.timing, morphology, is_held)
+    if morphology.is_dominant:
         early = out.timing.over_medium_high < -0.2
-        atrial.learn_p_wave(lead.atrium, form, timing.is_on_time(out.timing), early)
-    if form.qrs_unlikeness < ODD:
-        atrial.follow_activity(lead.atrium)
+        atrial.learn_p_wave(lead.atrium, morphology, timing.is_on_time(out.timing), early)
+    if morphology.qrs_dissimilarity < NOVEL:
+        atrial.track_activity(lead.atrium)
 
 
 @helper
 def _learn(
-    rhythm: Record, leads: Array, banks: Array, mark: Record, row: Array, wary: bool
+    rr: Struct, leads: Array, banks: Array, mark: Struct, row: Array, ignores_artefact: bool
 ) -> bool:
     """Returns whether a lead may have moved."""
     shared, may_have_moved = row[0].timing, False
-    unsure = mark.certainty < SUSPECT_CERTAINTY or mark.fault == Fault.NOISE
-    suspect = wary and unsure and shared.oddity > ODD
-    passed_over = suspect and shared.over_short_median < -timing.RUN_STEP
+    unsure = mark.logit < SUSPECT_LOGIT or mark.fault == Fault.NOISE
+    suspect = ignores_artefact and unsure and shared.novelty > NOVEL
+    skipped = suspect and shared.over_short_median < -timing.RUN_STEP
     for k in range(len(leads)):
         lead, out = leads[k], row[k]
-        if not out.form.weight:
+        if not out.morphology.weight:
             continue
-        if wary and not suspect:
-            fibrillating = mark.states[State.VF.value] > 0.5
-            dominant_hold.follow_odd_beats(lead.hold, lead.history, banks[k], out, fibrillating)
+        if ignores_artefact and not suspect:
+            fibrillating = mark.states[SignalState.VF.value] > 0.5
+            dominant_hold.track_novel_beats(lead.hold, lead.history, banks[k], out, fibrillating)
         if not suspect:
             _learn_lead(lead, banks[k], out)
             may_have_moved |= lead.drift.suspicious != 0
         out.atria, context = lead.atrium.activity, out.context
-        context.is_suspect, context.is_passed_over = suspect, passed_over
-        context.doubtful, context.artefact_state = mark.doubtful, mark.states[State.ARTEFACT.value]
-    if not passed_over:
-        timing.learn_interval(rhythm, mark, shared)
+        context.is_suspect, context.is_skipped = suspect, skipped
+        context.uncertain, context.artefact_state = (
+            mark.uncertain,
+            mark.states[SignalState.ARTEFACT.value],
+        )
+    if not skipped:
+        timing.learn_interval(rr, mark, shared)
     return may_have_moved
 
 
 @helper
-def _sum_up_leads(row: Array) -> None:
+def _combine_leads(row: Array) -> None:
     """Tell each lead how odd the beat looks in the others."""
-    oddity = weights = 0.0
+    novelty = weights = 0.0
     most, least = -math.inf, math.inf
     for k in range(len(row)):
-        form = row[k].form
-        if form.weight:
-            oddity += form.weight * form.qrs_unlikeness
-            weights += form.weight
-            change = form.qrs_distance - form.usual_qrs_distance
+        morphology = row[k].morphology
+        if morphology.weight:
+            novelty += morphology.weight * morphology.qrs_dissimilarity
+            weights += morphology.weight
+            change = morphology.qrs_distance - morphology.usual_qrs_distance
             most, least = max(most, change), min(least, change)
     shared = row[0].timing
-    shared.oddity, shared.most_changed_lead, shared.least_changed_lead = (
-        oddity / weights,
+    shared.novelty, shared.most_changed_lead, shared.least_changed_lead = (
+        novelty / weights,
         most,
         least,
     )
@@ -139,27 +142,28 @@ def _sum_up_leads(row: Array) -> None:
 
 @kernel
 def project(
-    rhythms: Array,
+    rr_histories: Array,
     leads: Array,
     banks: Array,
     view_basis: Array,
     time_basis: Array,
-    wary: bool,
+    ignores_artefact: bool,
     marks: Array,
     segments: Array,
     views: Array,
     projections: Array,
 ) -> tuple[int, bool]:
-    """Returns how many marks were done, and whether it stopped because a lead may have moved.
+    """Describe each beat. Return how many marks were done, and whether a lead may have moved.
 
-    Unless it is `wary` it learns from every beat alike, as a feed-forward classifier expects.
+    It stops early in that case, so that the caller can run the drift test. Without
+    `ignores_artefact` it learns from every detection alike, as a feed-forward classifier expects.
     """
-    rhythm = rhythms[0]
+    rr = rr_histories[0]
     for i in range(len(marks)):
-        if marks[i].kind != Kind.BEAT:
+        if marks[i].kind != MarkKind.BEAT:
             continue
         row = projections[i]
-        timing.describe_interval(rhythm, marks[i], row[0].timing)
+        timing.describe_interval(rr, marks[i], row[0].timing)
         for k in range(len(leads)):
             row[k].timing = row[0].timing
             segment = segments[i, k]
@@ -167,8 +171,8 @@ def project(
                 _describe_lead(
                     leads[k], banks[k], segment, view_basis, time_basis, views[i, k], row[k]
                 )
-        _sum_up_leads(row)
-        suspicious = _learn(rhythm, leads, banks, marks[i], row, wary)
+        _combine_leads(row)
+        suspicious = _learn(rr, leads, banks, marks[i], row, ignores_artefact)
         for k in range(1, len(leads)):
             row[k].timing = row[0].timing
         if suspicious:

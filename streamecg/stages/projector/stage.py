@@ -9,7 +9,7 @@ from streamecg.stages.features import PROJECTION, TIME_RANK, VIEWS
 from streamecg.stages.projector.drift import relearn_if_moved
 from streamecg.stages.projector.projection import LEAD, project
 from streamecg.stages.projector.templates import TEMPLATE, TEMPLATES
-from streamecg.stages.projector.timing import RHYTHM
+from streamecg.stages.projector.timing import RR_HISTORY
 from streamecg.utils.arrays import Array
 
 
@@ -20,7 +20,7 @@ class Projector:
         require_shape("view basis", model.view_basis.shape, (VIEWS, VIEWS))
         require_shape("time basis", model.time_basis.shape, (TIME_RANK, WINDOW))
         self._model = model
-        self._rhythm = np.zeros(1, RHYTHM)
+        self._rr = np.zeros(1, RR_HISTORY)
         self._leads = np.zeros(leads, LEAD)
         self._templates = np.zeros((leads, TEMPLATES), TEMPLATE)
 
@@ -35,7 +35,7 @@ class Projector:
         start = 0
         while start < len(marks):
             done, suspicious = project(
-                self._rhythm,
+                self._rr,
                 self._leads,
                 self._templates,
                 self._model.view_basis,
@@ -54,7 +54,7 @@ class Projector:
         return Batch(marks, projections), views
 
     def snapshot(self) -> snapshots.Snapshot:
-        return snapshots.save(rhythm=self._rhythm, leads=self._leads, templates=self._templates)
+        return snapshots.save(rr=self._rr, leads=self._leads, templates=self._templates)
 
     def restore(self, snapshot: snapshots.Snapshot) -> None:
-        snapshots.load(snapshot, rhythm=self._rhythm, leads=self._leads, templates=self._templates)
+        snapshots.load(snapshot, rr=self._rr, leads=self._leads, templates=self._templates)

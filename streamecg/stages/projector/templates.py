@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.vectors import clip, cosine, distance, log_ratio
 from streamecg.stages.projector.timing import SLOW
 from streamecg.stages.projector.waveform import QRS_END, QRS_START, WAVEFORM, move_towards
@@ -33,7 +33,7 @@ TEMPLATE = np.dtype(
         ("prematurity", "f4"),
         ("pause", "f4"),  # the next interval over this beat's own
         ("repeats", "f4"),  # the share of its beats that follow one of their kind
-        ("calm_beats", "f4"),  # those that came in a row at a calm rate while it was dominant
+        ("slow_beats", "f4"),  # those that came in a row at a calm rate while it was dominant
     ]
 )
 
@@ -58,22 +58,22 @@ def _log_distance(apart: float) -> float:
 
 
 @helper
-def _qrs_distance(a: Record, b: Record) -> float:
+def _qrs_distance(a: Struct, b: Struct) -> float:
     return distance(a.window[QRS_START:QRS_END], b.window[QRS_START:QRS_END])
 
 
 @helper
-def _unlikeness(a: Array, b: Array) -> float:
+def _dissimilarity(a: Array, b: Array) -> float:
     return math.sqrt(max(1 - cosine(a, b), 0.0))
 
 
 @helper
-def _qrs_unlikeness(a: Record, b: Record) -> float:
-    return _unlikeness(a.window[QRS_START:QRS_END], b.window[QRS_START:QRS_END])
+def _qrs_dissimilarity(a: Struct, b: Struct) -> float:
+    return _dissimilarity(a.window[QRS_START:QRS_END], b.window[QRS_START:QRS_END])
 
 
 @helper
-def compare_with_dominant(history: Record, templates: Array, form: Record) -> None:
+def compare_with_dominant(history: Struct, templates: Array, morphology: Struct) -> None:
     beat = history.beat
     if not history.total:
         move_towards(templates[0].waveform, beat, 1.0)
@@ -81,26 +81,32 @@ def compare_with_dominant(history: Record, templates: Array, form: Record) -> No
         history.usual_qrs_distance = history.last_qrs_distance = math.log(0.2)
     dominant = templates[history.dominant]
     usual = dominant.waveform
-    form.qrs_unlikeness = _qrs_unlikeness(beat, usual)
-    form.qrs_slope_unlikeness = _unlikeness(beat.slopes, usual.slopes)
-    form.t_unlikeness = _unlikeness(beat.window[QRS_END:], usual.window[QRS_END:])
-    form.qrs_distance = _log_distance(_qrs_distance(beat, usual))
-    form.t_distance = _log_distance(distance(beat.window[QRS_END:], usual.window[QRS_END:]))
-    form.usual_qrs_distance = history.usual_qrs_distance
-    form.usual_t_distance = history.usual_t_distance
-    form.last_qrs_distance = history.last_qrs_distance
-    form.last_beat_distance = _log_distance(_qrs_distance(beat, history.last_beat))
-    form.size = clip(beat.size - usual.size, -2.0, 2.0)
-    form.size_over_last = clip(beat.size - history.last_beat.size, -2.0, 2.0)
-    form.width, form.relative_width = beat.width, beat.width - usual.width
-    form.sharpness, form.relative_sharpness = beat.sharpness, beat.sharpness - usual.sharpness
-    form.roughness, form.relative_roughness = beat.roughness, beat.roughness - usual.roughness
-    form.dominant_share = (dominant.count + 1) / (history.total + 1)
-    form.dominant_prematurity = dominant.prematurity
+    morphology.qrs_dissimilarity = _qrs_dissimilarity(beat, usual)
+    morphology.slope_dissimilarity = _dissimilarity(beat.slopes, usual.slopes)
+    morphology.t_dissimilarity = _dissimilarity(beat.window[QRS_END:], usual.window[QRS_END:])
+    morphology.qrs_distance = _log_distance(_qrs_distance(beat, usual))
+    morphology.t_distance = _log_distance(distance(beat.window[QRS_END:], usual.window[QRS_END:]))
+    morphology.usual_qrs_distance = history.usual_qrs_distance
+    morphology.usual_t_distance = history.usual_t_distance
+    morphology.last_qrs_distance = history.last_qrs_distance
+    morphology.last_beat_distance = _log_distance(_qrs_distance(beat, history.last_beat))
+    morphology.size = clip(beat.size - usual.size, -2.0, 2.0)
+    morphology.size_over_last = clip(beat.size - history.last_beat.size, -2.0, 2.0)
+    morphology.width, morphology.relative_width = beat.width, beat.width - usual.width
+    morphology.sharpness, morphology.relative_sharpness = (
+        beat.sharpness,
+        beat.sharpness - usual.sharpness,
+    )
+    morphology.roughness, morphology.relative_roughness = (
+        beat.roughness,
+        beat.roughness - usual.roughness,
+    )
+    morphology.dominant_share = (dominant.count + 1) / (history.total + 1)
+    morphology.dominant_prematurity = dominant.prematurity
 
 
 @helper
-def _place(history: Record, templates: Array, form: Record) -> int:
+def _closest_template(history: Struct, templates: Array, morphology: Struct) -> int:
     """The template that the beat belongs to, emptied first if it is of a new kind."""
     closest, least, weakest = 0, 2.0, (history.dominant + 1) % TEMPLATES
     for k in range(TEMPLATES):
@@ -112,16 +118,16 @@ def _place(history: Record, templates: Array, form: Record) -> int:
                 closest, least = k, apart
         if k != history.dominant and templates[k].count < templates[weakest].count:
             weakest = k
-    form.own_distance = _log_distance(least)
+    morphology.own_distance = _log_distance(least)
     if least < JOINING_DISTANCE or not history.total:
         return closest
     fresh = templates[weakest]
-    fresh.count = fresh.recent_count = fresh.pause = fresh.calm_beats = 0.0
+    fresh.count = fresh.recent_count = fresh.pause = fresh.slow_beats = 0.0
     return int(weakest)
 
 
 @helper
-def _learn(history: Record, templates: Array, own: int, timing: Record, is_held: bool) -> None:
+def _learn(history: Struct, templates: Array, own: int, timing: Struct, is_held: bool) -> None:
     for k in range(TEMPLATES):
         if not is_held:
             templates[k].count = max(templates[k].count * FADING - 1e-6, 0.0)
@@ -136,7 +142,7 @@ def _learn(history: Record, templates: Array, own: int, timing: Record, is_held:
     if not is_held or template.count < HELD_SHARE * templates[history.dominant].count:
         template.count += 1
     template.recent_count += 1
-    template.calm_beats += (
+    template.slow_beats += (
         own == history.dominant == history.last_template and timing.interval > SLOW
     )
     weight = max(1 / template.count, SLOWEST_LEARNING)
@@ -148,7 +154,7 @@ def _learn(history: Record, templates: Array, own: int, timing: Record, is_held:
 
 
 @helper
-def choose_dominant(history: Record, templates: Array) -> None:
+def choose_dominant(history: Struct, templates: Array) -> None:
     best = -math.inf
     for k in range(TEMPLATES):
         template = templates[k]
@@ -160,38 +166,40 @@ def choose_dominant(history: Record, templates: Array) -> None:
 
 
 @helper
-def _follow_gain(history: Record, templates: Array, form: Record) -> None:
-    if abs(form.size) > GAIN_JUMP and history.last_template == history.dominant:
+def _track_gain(history: Struct, templates: Array, morphology: Struct) -> None:
+    if abs(morphology.size) > GAIN_JUMP and history.last_template == history.dominant:
         change = history.beat.size - templates[history.dominant].waveform.size
         for k in range(TEMPLATES):
             templates[k].waveform.size += change
 
 
 @helper
-def file_beat(
-    history: Record, templates: Array, timing: Record, form: Record, is_held: bool
+def add_to_template(
+    history: Struct, templates: Array, timing: Struct, morphology: Struct, is_held: bool
 ) -> None:
     """Add the beat to its template, and describe that template."""
-    own = _place(history, templates, form)
+    own = _closest_template(history, templates, morphology)
     if own == history.dominant:
-        form.is_dominant = 1.0
-        _follow_gain(history, templates, form)
+        morphology.is_dominant = 1.0
+        _track_gain(history, templates, morphology)
     _learn(history, templates, own, timing, is_held)
     template, usual = templates[own], templates[history.dominant].waveform
-    form.own_share = log_ratio(template.count, history.total, 6.0)
-    form.own_recent_share = template.recent_count * (1 - RECENT_FADING)
-    form.own_prematurity = template.prematurity
-    form.own_pause = template.pause
-    form.own_unlikeness = _qrs_unlikeness(template.waveform, usual)
-    form.own_width = template.waveform.width - usual.width
-    form.own_repeats = template.repeats
+    morphology.own_share = log_ratio(template.count, history.total, 6.0)
+    morphology.own_recent_share = template.recent_count * (1 - RECENT_FADING)
+    morphology.own_prematurity = template.prematurity
+    morphology.own_pause = template.pause
+    morphology.own_dissimilarity = _qrs_dissimilarity(template.waveform, usual)
+    morphology.own_width = template.waveform.width - usual.width
+    morphology.own_repeats = template.repeats
 
     # Stepping by a bounded amount follows the median, so ectopic beats hardly count.
     pace = 0.0 if is_held else max(1 / history.total, 0.15)
     history.usual_qrs_distance += pace * clip(
-        form.qrs_distance - history.usual_qrs_distance, -1.0, 0.4
+        morphology.qrs_distance - history.usual_qrs_distance, -1.0, 0.4
     )
-    history.usual_t_distance += pace * clip(form.t_distance - history.usual_t_distance, -1.0, 0.4)
-    history.last_qrs_distance = form.qrs_distance
+    history.usual_t_distance += pace * clip(
+        morphology.t_distance - history.usual_t_distance, -1.0, 0.4
+    )
+    history.last_qrs_distance = morphology.qrs_distance
     history.last_template = own
     move_towards(history.last_beat, history.beat, 1.0)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.vectors import clip, quantile, slide
-from streamecg.stages.batches import LONGEST_INTERVAL_SECONDS
-from streamecg.stages.features import ODD, RECENT_INTERVALS
+from streamecg.stages.batches import MAX_INTERVAL_SECONDS
+from streamecg.stages.features import NOVEL, RECENT_INTERVALS
 
 SHORT, MEDIUM, LONG = 8, 32, 160
 #: Changes of interval under this share are measuring error.
@@ -17,7 +17,7 @@ RUN_STEP = 0.15
 #: A long run at under 110 a minute is no tachycardia: the sinus rate has changed.
 SLOW = math.log(60 / 110)
 
-RHYTHM = np.dtype(
+RR_HISTORY = np.dtype(
     [
         ("beats", "i8"),
         ("last_time", "f8"),
@@ -37,7 +37,7 @@ RHYTHM = np.dtype(
         ("before_run", "f8"),
         ("next_run_length", "i8"),  # these two hold once the beat is learned from
         ("next_before_run", "f8"),
-        ("oddities", "f8", 2),
+        ("novelties", "f8", 2),
     ],
     align=True,
 )
@@ -49,117 +49,117 @@ def _over(interval: float, reference: float) -> float:
 
 
 @helper
-def _earlier(rhythm: Record, back: int) -> float:
-    return float(rhythm.medium[0, max(rhythm.count - back, 0) % MEDIUM])
+def _earlier(rr: Struct, back: int) -> float:
+    return float(rr.medium[0, max(rr.count - back, 0) % MEDIUM])
 
 
 @helper
-def describe_interval(rhythm: Record, mark: Record, timing: Record) -> None:
+def describe_interval(rr: Struct, mark: Struct, timing: Struct) -> None:
     """Fill in what does not depend on the beat's shape. Unknown ratios stay at zero."""
-    timing.experience = math.log(1 + min(rhythm.beats, 64))
-    timing.certainty = min(mark.certainty, 10.0)
-    rhythm.next_run_length, rhythm.next_before_run = rhythm.run_length, rhythm.before_run
+    timing.history_length = math.log(1 + min(rr.beats, 64))
+    timing.logit = min(mark.logit, 10.0)
+    rr.next_run_length, rr.next_before_run = rr.run_length, rr.before_run
     if mark.follows_gap:
         return
-    interval = math.log(clip(mark.time - rhythm.last_time, 0.1, LONGEST_INTERVAL_SECONDS))
+    interval = math.log(clip(mark.time - rr.last_time, 0.1, MAX_INTERVAL_SECONDS))
     timing.has_interval, timing.interval = 1.0, interval
-    count = rhythm.count
+    count = rr.count
     if not count:
         return
     for back in range(RECENT_INTERVALS):
-        timing.over_earlier[back] = _over(interval, _earlier(rhythm, back + 1))
-    timing.over_short_median = _over(interval, quantile(rhythm.short[1], count, 0.5))
-    timing.over_medium_median = _over(interval, quantile(rhythm.medium[1], count, 0.5))
-    timing.over_long_median = _over(interval, quantile(rhythm.long[1], count, 0.5))
-    timing.over_medium_low = _over(interval, quantile(rhythm.medium[1], count, 0.15))
-    timing.over_medium_high = _over(interval, quantile(rhythm.medium[1], count, 0.85))
-    timing.over_long_high = _over(interval, quantile(rhythm.long[1], count, 0.9))
-    timing.over_sinus = _over(interval, rhythm.sinus)
-    timing.sinus_age = math.log(1 + rhythm.sinus_age)
-    _describe_irregularity(rhythm, timing)
-    _follow_run(rhythm, timing)
+        timing.over_earlier[back] = _over(interval, _earlier(rr, back + 1))
+    timing.over_short_median = _over(interval, quantile(rr.short[1], count, 0.5))
+    timing.over_medium_median = _over(interval, quantile(rr.medium[1], count, 0.5))
+    timing.over_long_median = _over(interval, quantile(rr.long[1], count, 0.5))
+    timing.over_medium_low = _over(interval, quantile(rr.medium[1], count, 0.15))
+    timing.over_medium_high = _over(interval, quantile(rr.medium[1], count, 0.85))
+    timing.over_long_high = _over(interval, quantile(rr.long[1], count, 0.9))
+    timing.over_sinus = _over(interval, rr.sinus)
+    timing.sinus_age = math.log(1 + rr.sinus_age)
+    _describe_irregularity(rr, timing)
+    _track_run(rr, timing)
 
 
 @helper
-def _describe_irregularity(rhythm: Record, timing: Record) -> None:
+def _describe_irregularity(rr: Struct, timing: Struct) -> None:
     calm = usual = wild = 4 * STEP_FLOOR
-    if rhythm.step_count >= 3:
-        calm = quantile(rhythm.steps[1], rhythm.step_count, 0.25) + STEP_FLOOR
-        usual = quantile(rhythm.steps[1], rhythm.step_count, 0.5) + STEP_FLOOR
-        wild = quantile(rhythm.steps[1], rhythm.step_count, 0.8) + STEP_FLOOR
-    timing.calm_step = math.log(calm)
-    timing.usual_step = math.log(usual)
-    timing.wild_step = math.log(wild)
-    timing.surprise = math.asinh(timing.over_short_median / usual)
-    timing.step_surprise = math.asinh(timing.over_earlier[0] / usual)
-    timing.recent_step = math.sqrt(rhythm.recent_step)
-    timing.second_step = rhythm.second_step
-    timing.third_step = rhythm.third_step
+    if rr.step_count >= 3:
+        calm = quantile(rr.steps[1], rr.step_count, 0.25) + STEP_FLOOR
+        usual = quantile(rr.steps[1], rr.step_count, 0.5) + STEP_FLOOR
+        wild = quantile(rr.steps[1], rr.step_count, 0.8) + STEP_FLOOR
+    timing.low_step = math.log(calm)
+    timing.median_step = math.log(usual)
+    timing.high_step = math.log(wild)
+    timing.prematurity_z = math.asinh(timing.over_short_median / usual)
+    timing.step_z = math.asinh(timing.over_earlier[0] / usual)
+    timing.recent_step = math.sqrt(rr.recent_step)
+    timing.second_step = rr.second_step
+    timing.third_step = rr.third_step
 
 
 @helper
-def is_on_time(timing: Record) -> bool:
+def is_on_time(timing: Struct) -> bool:
     return bool(timing.has_interval and timing.over_medium_high > -0.15 and not timing.run_length)
 
 
 @helper
-def _follow_sinus(rhythm: Record, interval: float) -> None:
+def _track_sinus(rr: Struct, interval: float) -> None:
     """Track the sinus interval. It ignores early beats, for longer the earlier they are."""
-    error = interval - rhythm.sinus
-    if abs(error) < 0.1 + 0.005 * rhythm.sinus_age:
-        rhythm.sinus += 0.3 * error
-        rhythm.sinus_age = 0
+    error = interval - rr.sinus
+    if abs(error) < 0.1 + 0.005 * rr.sinus_age:
+        rr.sinus += 0.3 * error
+        rr.sinus_age = 0
     else:
-        rhythm.sinus += 0.1 * clip(error, 0.0, 0.3)
-        rhythm.sinus_age += 1
+        rr.sinus += 0.1 * clip(error, 0.0, 0.3)
+        rr.sinus_age += 1
 
 
 @helper
-def _follow_run(rhythm: Record, timing: Record) -> None:
+def _track_run(rr: Struct, timing: Struct) -> None:
     """Track a run of early beats from its sudden onset, for as long as it lasts."""
     step = timing.over_earlier[0]
-    if rhythm.run_length:
-        recovered = timing.interval > rhythm.before_run - RUN_STEP / 2
-        if rhythm.run_length >= SHORT:
+    if rr.run_length:
+        recovered = timing.interval > rr.before_run - RUN_STEP / 2
+        if rr.run_length >= SHORT:
             # One long interval in a sustained run is only a blocked or missed beat.
-            ended = recovered and _earlier(rhythm, 1) > rhythm.before_run - RUN_STEP
-            ended |= rhythm.run_length >= MEDIUM and quantile(rhythm.short[1], SHORT, 0.5) > SLOW
+            ended = recovered and _earlier(rr, 1) > rr.before_run - RUN_STEP
+            ended |= rr.run_length >= MEDIUM and quantile(rr.short[1], SHORT, 0.5) > SLOW
         else:
             ended = recovered or step > 2 * RUN_STEP
-        rhythm.next_run_length = 0 if ended else rhythm.run_length + 1
-    elif rhythm.count >= SHORT and step < -RUN_STEP and timing.over_medium_high < -RUN_STEP:
-        rhythm.next_run_length = 1
-        rhythm.next_before_run = timing.interval - max(step, timing.over_medium_high)
-    if rhythm.next_run_length:
-        timing.run_length = math.log(1 + min(rhythm.next_run_length, 100))
-        timing.run_onset = _over(timing.interval, rhythm.next_before_run)
-        timing.sustained = timing.run_onset * min(rhythm.next_run_length / SHORT, 1.0)
+        rr.next_run_length = 0 if ended else rr.run_length + 1
+    elif rr.count >= SHORT and step < -RUN_STEP and timing.over_medium_high < -RUN_STEP:
+        rr.next_run_length = 1
+        rr.next_before_run = timing.interval - max(step, timing.over_medium_high)
+    if rr.next_run_length:
+        timing.run_length = math.log(1 + min(rr.next_run_length, 100))
+        timing.run_onset = _over(timing.interval, rr.next_before_run)
+        timing.sustained = timing.run_onset * min(rr.next_run_length / SHORT, 1.0)
 
 
 @helper
-def learn_interval(rhythm: Record, mark: Record, timing: Record) -> None:
+def learn_interval(rr: Struct, mark: Struct, timing: Struct) -> None:
     """Finish `timing` now that the beat's shape is known, and add the beat to the rhythm."""
-    timing.last_oddity, timing.second_last_oddity = rhythm.oddities[0], rhythm.oddities[1]
-    rhythm.oddities[1], rhythm.oddities[0] = rhythm.oddities[0], timing.oddity
-    rhythm.run_length, rhythm.before_run = rhythm.next_run_length, rhythm.next_before_run
-    rhythm.last_time = mark.time
-    rhythm.beats += 1
+    timing.last_novelty, timing.second_last_novelty = rr.novelties[0], rr.novelties[1]
+    rr.novelties[1], rr.novelties[0] = rr.novelties[0], timing.novelty
+    rr.run_length, rr.before_run = rr.next_run_length, rr.next_before_run
+    rr.last_time = mark.time
+    rr.beats += 1
     if not timing.has_interval:
         return
     interval = timing.interval
-    if not rhythm.count:
-        rhythm.sinus = rhythm.last_typical = interval
-    if rhythm.count and max(timing.oddity, timing.last_oddity) < ODD:
-        step = abs(_over(interval, rhythm.last_typical))
-        slide(rhythm.steps[0], rhythm.steps[1], rhythm.step_count, step)
-        rhythm.step_count += 1
-        rhythm.last_typical = interval
-        rhythm.recent_step += 0.2 * (min(step, 0.25) - rhythm.recent_step)
-        _follow_sinus(rhythm, interval)
+    if not rr.count:
+        rr.sinus = rr.last_typical = interval
+    if rr.count and max(timing.novelty, timing.last_novelty) < NOVEL:
+        step = abs(_over(interval, rr.last_typical))
+        slide(rr.steps[0], rr.steps[1], rr.step_count, step)
+        rr.step_count += 1
+        rr.last_typical = interval
+        rr.recent_step += 0.2 * (min(step, 0.25) - rr.recent_step)
+        _track_sinus(rr, interval)
     # Bigeminy and trigeminy repeat every second and third beat. Fibrillation never does.
-    rhythm.second_step += 0.1 * (math.sqrt(abs(timing.over_earlier[1])) - rhythm.second_step)
-    rhythm.third_step += 0.1 * (math.sqrt(abs(timing.over_earlier[2])) - rhythm.third_step)
-    slide(rhythm.short[0], rhythm.short[1], rhythm.count, interval)
-    slide(rhythm.medium[0], rhythm.medium[1], rhythm.count, interval)
-    slide(rhythm.long[0], rhythm.long[1], rhythm.count, interval)
-    rhythm.count += 1
+    rr.second_step += 0.1 * (math.sqrt(abs(timing.over_earlier[1])) - rr.second_step)
+    rr.third_step += 0.1 * (math.sqrt(abs(timing.over_earlier[2])) - rr.third_step)
+    slide(rr.short[0], rr.short[1], rr.count, interval)
+    slide(rr.medium[0], rr.medium[1], rr.count, interval)
+    slide(rr.long[0], rr.long[1], rr.count, interval)
+    rr.count += 1

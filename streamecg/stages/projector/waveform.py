@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.vectors import TINY, blend, dot, mean
 from streamecg.stages.batches import BEFORE, WINDOW
 from streamecg.utils.arrays import Array
@@ -27,7 +27,7 @@ WAVEFORM = np.dtype(
 
 
 @helper
-def measure(raw: Array, waveform: Record) -> None:
+def measure(raw: Array, waveform: Struct) -> None:
     window = waveform.window
     level = mean(raw[QRS_START:QRS_END])
     energy = 0.0
@@ -55,7 +55,7 @@ def measure(raw: Array, waveform: Record) -> None:
 
 
 @helper
-def move_towards(average: Record, latest: Record, weight: float) -> None:
+def move_towards(average: Struct, latest: Struct, weight: float) -> None:
     blend(average.window, latest.window, weight)
     blend(average.slopes, latest.slopes, weight)
     average.size += weight * (latest.size - average.size)

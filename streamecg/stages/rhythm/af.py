@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.network import Network, forward
 from streamecg.numerics.vectors import clip, copy
-from streamecg.stages.batches import feature_record, width
+from streamecg.stages.batches import feature_count, feature_dtype
 from streamecg.stages.features import ATRIAL_PARTS
 from streamecg.stages.rhythm.irregularity import MEASURES
 from streamecg.utils.arrays import Array
@@ -19,17 +19,17 @@ from streamecg.utils.arrays import Array
 #: The networks run once in this many intervals, and speak of the beat `LAG` intervals back.
 STRIDE, LAG = 4, 6
 #: No one judgement counts for more than this, so that a burst of noise cannot start an episode.
-STRONGEST = 4.0
+MAX_ODDS = 4.0
 #: The sums of log-odds that start and end an episode.
 TO_START, TO_END = 14.0, 20.0
 _FAINT = 1e-4
-_MEASURES = width(MEASURES)
+_MEASURES = feature_count(MEASURES)
 
-_ATRIA = feature_record(
+_ATRIA = feature_dtype(
     ("agreement", ATRIAL_PARTS),
     ("steady", ATRIAL_PARTS),
     ("scatter", ATRIAL_PARTS),
-    "likeness",
+    "similarity",
     "roughness",
     "width",
 )
@@ -38,7 +38,7 @@ EVIDENCE = np.dtype(
     [
         ("interval_odds", "f4"),
         ("intervals", "f4", _MEASURES),
-        ("experience", "f4"),
+        ("history_length", "f4"),
         ("early_share", "f4"),
         ("clearest_lead", _ATRIA),
     ]
@@ -56,7 +56,7 @@ EPISODE = np.dtype(
 
 
 @helper
-def _clearness(atria: Record) -> float:
+def _clearness(atria: Struct) -> float:
     total = 0.0
     for part in range(1, ATRIAL_PARTS):
         total += atria.agreement[part]
@@ -64,37 +64,37 @@ def _clearness(atria: Record) -> float:
 
 
 @helper
-def describe_atria(row: Array, described: Record) -> None:
+def describe_atria(row: Array, described: Struct) -> None:
     """One lead with a steady P wave is enough to speak against AF."""
     best, clearest = 0, -math.inf
     for k in range(len(row)):
-        if row[k].form.weight and _clearness(row[k].atria) > clearest:
+        if row[k].morphology.weight and _clearness(row[k].atria) > clearest:
             best, clearest = k, _clearness(row[k].atria)
-    atria, form = row[best].atria, row[best].form
+    atria, morphology = row[best].atria, row[best].morphology
     for part in range(ATRIAL_PARTS):
         described.agreement[part] = atria.agreement[part]
         described.steady[part] = math.log(atria.steady[part] + _FAINT)
         described.scatter[part] = math.log(atria.scatter[part] + _FAINT)
-    described.likeness = form.p_recent_steadiness
-    described.roughness = form.roughness - form.relative_roughness
-    described.width = form.width - form.relative_width
+    described.similarity = morphology.p_recent_steadiness
+    described.roughness = morphology.roughness - morphology.relative_roughness
+    described.width = morphology.width - morphology.relative_width
 
 
 @helper
-def judge_intervals(network: Network, vectors: Record, scratch: Array, logit: Array) -> float:
+def interval_odds(network: Network, vectors: Struct, scratch: Array, logit: Array) -> float:
     forward(network, vectors.irregularity[:], scratch, logit)
     return clip(logit[0], -10.0, 10.0)
 
 
 @helper
-def describe_intervals(intervals: Record, odds: float, evidence: Record) -> None:
+def describe_intervals(intervals: Struct, odds: float, evidence: Struct) -> None:
     evidence.interval_odds = odds
     copy(evidence.intervals, intervals.irregularity.averages[_MEASURES : 2 * _MEASURES])
-    evidence.experience = intervals.irregularity.experience
+    evidence.history_length = intervals.irregularity.history_length
 
 
 @helper
-def is_due(episode: Record, sample: int) -> bool:
+def is_due(episode: Struct, sample: int) -> bool:
     """Note a beat whose interval counted, and say whether it is time to judge."""
     if not episode.count:
         episode.since = sample
@@ -104,13 +104,13 @@ def is_due(episode: Record, sample: int) -> bool:
 
 
 @helper
-def weigh(episode: Record, odds: float) -> bool:
+def update_cusum(episode: Struct, odds: float) -> bool:
     """Returns whether an episode has now started or ended, at `episode.since`."""
     if not episode.sum and episode.count > LAG + STRIDE:
         back = LAG + STRIDE // 2
         episode.since = episode.samples[(episode.count - 1 - back) % len(episode.samples)]
     against = -odds if episode.active else odds
-    episode.sum = max(episode.sum + clip(against, -STRONGEST, STRONGEST), 0.0)
+    episode.sum = max(episode.sum + clip(against, -MAX_ODDS, MAX_ODDS), 0.0)
     if episode.sum < (TO_END if episode.active else TO_START):
         return False
     episode.active, episode.sum = not episode.active, 0.0

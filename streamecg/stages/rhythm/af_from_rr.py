@@ -5,8 +5,8 @@ import numpy as np
 from streamecg.numerics.jit import kernel
 from streamecg.numerics.network import Network
 from streamecg.numerics.vectors import copy
-from streamecg.stages.batches import LONGEST_INTERVAL_SECONDS, width
-from streamecg.stages.rhythm.af import EPISODE, STRIDE, is_due, weigh
+from streamecg.stages.batches import MAX_INTERVAL_SECONDS, feature_count
+from streamecg.stages.rhythm.af import EPISODE, STRIDE, is_due, update_cusum
 from streamecg.stages.rhythm.irregularity import (
     INTERVAL_VECTORS,
     INTERVALS,
@@ -41,12 +41,12 @@ def describe(intervals: Array, ventricular: Array) -> tuple[Array, Array]:
     `intervals` has the seconds before each beat.
     """
     states, counted = np.zeros(1, INTERVALS), np.zeros(len(intervals), bool)
-    rows = np.empty((len(intervals) // STRIDE, width(IRREGULARITY)), np.float32)
+    rows = np.empty((len(intervals) // STRIDE, feature_count(IRREGULARITY)), np.float32)
     used = _describe(
         states,
         states.view(INTERVAL_VECTORS),
         np.zeros(1, EPISODE),
-        np.log(np.clip(intervals, 0.1, LONGEST_INTERVAL_SECONDS)),
+        np.log(np.clip(intervals, 0.1, MAX_INTERVAL_SECONDS)),
         ventricular | np.roll(ventricular, 1),
         counted,
         rows,
@@ -59,7 +59,7 @@ def _decide(episodes: Array, samples: Array, odds: Array, changes: Array) -> int
     judged = used = 0
     for sample in samples:
         if is_due(episodes[0], sample):
-            if weigh(episodes[0], odds[judged]):
+            if update_cusum(episodes[0], odds[judged]):
                 changes[used, 0], changes[used, 1] = episodes[0].since, sample
                 used += 1
             judged += 1

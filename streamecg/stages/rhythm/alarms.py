@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.jit import Struct, helper
 from streamecg.stages.rhythm.changes import (
     FAST,
     FIBRILLATION,
@@ -10,7 +10,7 @@ from streamecg.stages.rhythm.changes import (
     SLOW,
     TACHYCARDIA,
     VENTRICULAR_RUN,
-    post,
+    report,
 )
 from streamecg.stages.rhythm.ventricular import VF, VT
 from streamecg.utils.arrays import Array
@@ -23,7 +23,7 @@ RATE_MARGIN = 5.0
 #: The segmenter's reports of a silence stop up to this long before the end of a stream.
 _UNREPORTED_SECONDS = 0.8
 
-WATCH = np.dtype(
+ALARM_STATE = np.dtype(
     [
         ("beats", "i8"),  # since the last gap
         ("samples", "i8", RATE_INTERVALS + 1),
@@ -36,103 +36,120 @@ WATCH = np.dtype(
 
 
 @helper
-def _sample(watch: Record, back: int) -> int:
-    return int(watch.samples[(watch.beats - 1 - back) % len(watch.samples)])
+def _sample(alarm_state: Struct, back: int) -> int:
+    return int(alarm_state.samples[(alarm_state.beats - 1 - back) % len(alarm_state.samples)])
 
 
 @helper
 def note_silence(
-    watch: Record, board: Record, notices: Array, mark: Record, fs: float, limits: Array
+    alarm_state: Struct, status: Struct, changes: Array, mark: Struct, fs: float, limits: Array
 ) -> None:
     # The segmenter's silence begins at its last detection, which may have been artefact.
-    since = min(mark.since, _sample(watch, 0)) if watch.beats else mark.since
-    watch.silent_since, watch.silent_until = since, mark.sample
+    since = min(mark.since, _sample(alarm_state, 0)) if alarm_state.beats else mark.since
+    alarm_state.silent_since, alarm_state.silent_until = since, mark.sample
     if (mark.sample - since) / fs >= limits[PAUSE]:
-        post(board, notices, PAUSE, 1, since)
+        report(status, changes, PAUSE, 1, since)
 
 
 @helper
 def note_end(
-    watch: Record, board: Record, notices: Array, sample: int, fs: float, limits: Array
+    alarm_state: Struct, status: Struct, changes: Array, sample: int, fs: float, limits: Array
 ) -> None:
     """A silence that was going on lasted to the end, and every pause ends here."""
-    was_silent = watch.silent_until and sample - watch.silent_until < _UNREPORTED_SECONDS * fs
-    if was_silent and (sample - watch.silent_since) / fs >= limits[PAUSE]:
-        post(board, notices, PAUSE, 1, watch.silent_since)
-    post(board, notices, PAUSE, 0, sample)
-    watch.silent_until = 0
+    was_silent = (
+        alarm_state.silent_until and sample - alarm_state.silent_until < _UNREPORTED_SECONDS * fs
+    )
+    if was_silent and (sample - alarm_state.silent_since) / fs >= limits[PAUSE]:
+        report(status, changes, PAUSE, 1, alarm_state.silent_since)
+    report(status, changes, PAUSE, 0, sample)
+    alarm_state.silent_until = 0
 
 
 @helper
-def count_beat(watch: Record, sample: int) -> None:
-    watch.samples[watch.beats % len(watch.samples)] = sample
-    watch.beats += 1
-    watch.silent_until = 0
+def count_beat(alarm_state: Struct, sample: int) -> None:
+    alarm_state.samples[alarm_state.beats % len(alarm_state.samples)] = sample
+    alarm_state.beats += 1
+    alarm_state.silent_until = 0
 
 
 @helper
-def _rate(watch: Record, intervals: int, fs: float) -> float:
-    return 60 * intervals * fs / (_sample(watch, 0) - _sample(watch, intervals))
+def _rate(alarm_state: Struct, intervals: int, fs: float) -> float:
+    return 60 * intervals * fs / (_sample(alarm_state, 0) - _sample(alarm_state, intervals))
 
 
 @helper
 def note_beat(
-    watch: Record, board: Record, notices: Array, sample: int, fs: float, limits: Array
+    alarm_state: Struct, status: Struct, changes: Array, sample: int, fs: float, limits: Array
 ) -> None:
-    in_lethal_rhythm = board.values[TACHYCARDIA] or board.values[FIBRILLATION]
-    if watch.beats and (sample - _sample(watch, 0)) / fs >= limits[PAUSE] and not in_lethal_rhythm:
-        post(board, notices, PAUSE, 1, _sample(watch, 0))
-    post(board, notices, PAUSE, 0, sample)
-    count_beat(watch, sample)
-    if watch.beats > SLOW_INTERVALS:
-        slow = _rate(watch, SLOW_INTERVALS, fs) < limits[SLOW] + RATE_MARGIN * board.values[SLOW]
-        post(board, notices, SLOW, slow, _sample(watch, SLOW_INTERVALS // 2))
-    if watch.beats > RATE_INTERVALS:
-        fast = _rate(watch, RATE_INTERVALS, fs) > limits[FAST] - RATE_MARGIN * board.values[FAST]
-        post(board, notices, FAST, fast, _sample(watch, RATE_INTERVALS // 2))
+    in_lethal_rhythm = status.values[TACHYCARDIA] or status.values[FIBRILLATION]
+    if (
+        alarm_state.beats
+        and (sample - _sample(alarm_state, 0)) / fs >= limits[PAUSE]
+        and not in_lethal_rhythm
+    ):
+        report(status, changes, PAUSE, 1, _sample(alarm_state, 0))
+    report(status, changes, PAUSE, 0, sample)
+    count_beat(alarm_state, sample)
+    if alarm_state.beats > SLOW_INTERVALS:
+        slow = (
+            _rate(alarm_state, SLOW_INTERVALS, fs)
+            < limits[SLOW] + RATE_MARGIN * status.values[SLOW]
+        )
+        report(status, changes, SLOW, slow, _sample(alarm_state, SLOW_INTERVALS // 2))
+    if alarm_state.beats > RATE_INTERVALS:
+        fast = (
+            _rate(alarm_state, RATE_INTERVALS, fs)
+            > limits[FAST] - RATE_MARGIN * status.values[FAST]
+        )
+        report(status, changes, FAST, fast, _sample(alarm_state, RATE_INTERVALS // 2))
 
 
 @helper
 def note_first_label(
-    watch: Record, board: Record, notices: Array, ventricular: bool, limits: Array
+    alarm_state: Struct, status: Struct, changes: Array, ventricular: bool, limits: Array
 ) -> None:
     """A run sounds on its last beat's first label, since that comes a beat sooner."""
-    if watch.run_length + ventricular >= limits[VENTRICULAR_RUN]:
-        post(board, notices, VENTRICULAR_RUN, 1, watch.run_start)
+    if alarm_state.run_length + ventricular >= limits[VENTRICULAR_RUN]:
+        report(status, changes, VENTRICULAR_RUN, 1, alarm_state.run_start)
 
 
 @helper
-def note_settled_label(
-    watch: Record, board: Record, notices: Array, sample: int, ventricular: bool, limits: Array
+def note_final_label(
+    alarm_state: Struct,
+    status: Struct,
+    changes: Array,
+    sample: int,
+    ventricular: bool,
+    limits: Array,
 ) -> None:
-    if not watch.run_length:
-        watch.run_start = sample
-    watch.run_length = watch.run_length + 1 if ventricular else 0
-    running = watch.run_length >= limits[VENTRICULAR_RUN]
-    post(board, notices, VENTRICULAR_RUN, running, watch.run_start if running else sample)
+    if not alarm_state.run_length:
+        alarm_state.run_start = sample
+    alarm_state.run_length = alarm_state.run_length + 1 if ventricular else 0
+    running = alarm_state.run_length >= limits[VENTRICULAR_RUN]
+    report(status, changes, VENTRICULAR_RUN, running, alarm_state.run_start if running else sample)
 
 
 @helper
 def note_lethal(
-    board: Record, notices: Array, episode: Record, now: int, fs: float, limits: Array
+    status: Struct, changes: Array, episode: Struct, now: int, fs: float, limits: Array
 ) -> None:
     """When one of the two rhythms turns into the other, its alarm goes on without a break."""
     lasted = (now - episode.onset) / fs
     for alarm, rhythm in ((TACHYCARDIA, VT), (FIBRILLATION, VF)):
-        post(
-            board,
-            notices,
+        report(
+            status,
+            changes,
             alarm,
             episode.rhythm == rhythm and lasted >= limits[alarm],
             episode.since,
         )
     if episode.rhythm:
-        post(board, notices, PAUSE, 0, episode.since)
+        report(status, changes, PAUSE, 0, episode.since)
 
 
 @helper
-def interrupt(watch: Record, board: Record, notices: Array, sample: int) -> None:
+def interrupt(alarm_state: Struct, status: Struct, changes: Array, sample: int) -> None:
     """No rate or run is known across a gap. A pause goes on until there is a beat."""
-    watch.beats = watch.run_length = 0
+    alarm_state.beats = alarm_state.run_length = 0
     for alarm in (SLOW, FAST, VENTRICULAR_RUN):
-        post(board, notices, alarm, 0, sample)
+        report(status, changes, alarm, 0, sample)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper, vector_helper
+from streamecg.numerics.jit import Struct, helper, vector_helper
 from streamecg.numerics.vectors import blend, clip
-from streamecg.stages.batches import feature_record, width
+from streamecg.stages.batches import feature_count, feature_dtype
 from streamecg.utils.arrays import Array
 
 #: Each measure is averaged over about this many intervals, three times over.
@@ -12,7 +12,7 @@ SPANS = (5, 14, 40)
 _REMEMBERED = 16
 
 #: What one interval shows. Intervals are log seconds, so their steps are shares.
-MEASURES = feature_record(
+MEASURES = feature_dtype(
     "interval",
     "small_step",
     "medium_step",
@@ -30,8 +30,8 @@ MEASURES = feature_record(
     "pair_novelty",
     "ventricular_share",
 )
-IRREGULARITY = feature_record(("averages", len(SPANS) * width(MEASURES)), "experience")
-_COUNT = width(MEASURES)
+IRREGULARITY = feature_dtype(("averages", len(SPANS) * feature_count(MEASURES)), "history_length")
+_COUNT = feature_count(MEASURES)
 
 INTERVALS = np.dtype(
     [
@@ -47,7 +47,7 @@ INTERVAL_VECTORS = np.dtype(
     [
         *INTERVALS.descr[:3],
         ("measures", "f4", _COUNT),
-        ("irregularity", "f4", width(IRREGULARITY)),
+        ("irregularity", "f4", feature_count(IRREGULARITY)),
     ]
 )
 
@@ -59,7 +59,7 @@ def _beyond(step: float, scale: float) -> float:
 
 
 @vector_helper
-def _match(recent: Array, interval: float, measures: Record) -> None:
+def _match(recent: Array, interval: float, measures: Struct) -> None:
     """Ectopic rhythms repeat their intervals, and their pairs of intervals. AF does not."""
     now, last = np.float32(interval), recent[0]
     close = loose = pairs = np.float32(0)
@@ -78,7 +78,7 @@ def _match(recent: Array, interval: float, measures: Record) -> None:
 
 
 @helper
-def _measure(recent: Array, interval: float, usual: float, measures: Record) -> None:
+def _measure(recent: Array, interval: float, usual: float, measures: Struct) -> None:
     step, last_step = interval - recent[0], recent[0] - recent[1]
     second, third = interval - recent[1], interval - recent[2]
     measures.interval = interval
@@ -96,7 +96,7 @@ def _measure(recent: Array, interval: float, usual: float, measures: Record) -> 
 
 
 @helper
-def add_interval(intervals: Record, vectors: Record, interval: float, ectopic: bool) -> bool:
+def add_interval(intervals: Struct, vectors: Struct, interval: float, ectopic: bool) -> bool:
     """Returns whether it counted. `vectors` is `intervals` seen as `INTERVAL_VECTORS`."""
     intervals.set_aside += 0.1 * (ectopic - intervals.set_aside)
     if ectopic:
@@ -115,5 +115,5 @@ def add_interval(intervals: Record, vectors: Record, interval: float, ectopic: b
         weight = 1 / clip(intervals.count, 1, SPANS[k])
         blend(averages[k * _COUNT : (k + 1) * _COUNT], vectors.measures, weight)
     intervals.count = min(intervals.count + 1, SPANS[-1])
-    intervals.irregularity.experience = 4 / (intervals.count + 3)
+    intervals.irregularity.history_length = 4 / (intervals.count + 3)
     return True

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.jit import Struct, helper
 
 BIGEMINY, TRIGEMINY = 2, 3
 
@@ -13,30 +13,30 @@ PATTERN = np.dtype(
         ("waited", "i8"),  # beats since the last V, or 0 if that can start no pattern
         ("spacing", "i8"),  # between the last two V beats
         ("ventricular", "i8", 2),  # their samples, the latest first
-        ("follower", "i8"),  # the sample of the beat after the last V
+        ("next_beat", "i8"),  # the sample of the beat after the last V
         ("in_run", "i8"),
     ]
 )
 
 
 @helper
-def _stop(pattern: Record) -> None:
+def _stop(pattern: Struct) -> None:
     if pattern.period:
-        pattern.period, pattern.since = 0, pattern.follower
+        pattern.period, pattern.since = 0, pattern.next_beat
 
 
 @helper
-def interrupt(pattern: Record, sample: int) -> None:
+def interrupt(pattern: Struct, sample: int) -> None:
     if pattern.in_run:
-        pattern.follower = sample
+        pattern.next_beat = sample
     _stop(pattern)
     pattern.waited = pattern.spacing = pattern.in_run = 0
 
 
 @helper
-def add_beat(pattern: Record, sample: int, ventricular: bool) -> None:
+def add_beat(pattern: Struct, sample: int, ventricular: bool) -> None:
     if pattern.in_run:
-        pattern.follower = sample
+        pattern.next_beat = sample
     spacing = pattern.waited
     if ventricular:
         if spacing != pattern.period:

@@ -9,36 +9,36 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.vectors import clip
-from streamecg.stages.batches import State
+from streamecg.stages.batches import SignalState
 from streamecg.stages.rhythm.changes import RHYTHMS
 
 VT, VF = RHYTHMS.index("VT"), RHYTHMS.index("VF")
 
 #: No one judgement of the signal counts for more log-odds than this.
-_STRONGEST = 3.0
+_MAX_ODDS = 3.0
 #: The sums that start and end an episode, and what each judgement costs the first.
-_TO_START, _TO_END, _TOLL = 8.0, 5.0, 0.5
+_TO_START, _TO_END, _START_COST = 8.0, 5.0, 0.5
 #: A judgement is of the seconds before it, so a change is dated back this far.
 _LAG_SECONDS = 2.0
 #: The sum that turns VT into VF, or back.
-_TO_TURN = 4.0
+_TO_SWITCH = 4.0
 #: No beat and no wave for this long is asystole.
 _SILENT_SECONDS = 3.0
 
 #: A beat is the patient's own if it was this surely detected, and is no odder than the second
 #: figure. One that the labeller calls V may be no odder than the third.
-_OWN_CERTAINTY, _OWN_ODDITY, _SAME_SHAPE_ODDITY = 3.0, 1.0, 0.35
+_OWN_LOGIT, _OWN_NOVELTY, _SAME_SHAPE_NOVELTY = 3.0, 1.0, 0.35
 #: What such a beat counts against an episode: in full from the first interval, and nothing from the
 #: second down, which few hearts conduct.
-_OWN_WEIGHT, _OWN_SECONDS, _RACING_SECONDS = 3.0, 0.45, 0.3
+_OWN_WEIGHT, _OWN_SECONDS, _VERY_FAST_SECONDS = 3.0, 0.45, 0.3
 #: In an episode, no beat is taken for the patient's own while the signal looks this ventricular.
-_CLAIMING = 0.5
+_VENTRICULAR_LEVEL = 0.5
 #: V beats are a tachycardia from 100 a minute. From this many in a row each counts for an episode.
-_LONGEST_INTERVAL_SECONDS, _SHORTEST_RUN, _V_WEIGHT = 0.6, 8, 0.7
+_MAX_INTERVAL_SECONDS, _MIN_RUN, _V_WEIGHT = 0.6, 8, 0.7
 #: A run that began in the patient's own shape is conducted from above, until it is this odd.
-_CHANGED_ODDITY, _LONGEST_JUDGED_RUN = 0.6, 64
+_CHANGED_NOVELTY, _MAX_JUDGED_RUN = 0.6, 64
 
 EPISODE = np.dtype(
     [
@@ -48,17 +48,17 @@ EPISODE = np.dtype(
         ("sum", "f8"),  # for a start, or for an end
         ("rising_since", "i8"),
         ("last_sign", "i8"),  # the latest sample that spoke for an episode
-        ("vf_odds", "f8"),  # against VT, summed within `_TO_TURN`
+        ("vf_odds", "f8"),  # against VT, summed within `_TO_SWITCH`
         ("run", "i8"),  # fast beats in a row that look ventricular
         ("run_start", "i8"),
-        ("run_oddity", "f8"),
+        ("run_novelty", "f8"),
         ("run_is_conducted", "i8"),
     ]
 )
 
 
 @helper
-def _change(episode: Record, rhythm: int, sample: int) -> None:
+def _change(episode: Struct, rhythm: int, sample: int) -> None:
     episode.since = max(sample, episode.since)
     if not episode.rhythm:
         episode.onset = episode.since
@@ -70,7 +70,7 @@ def _change(episode: Record, rhythm: int, sample: int) -> None:
 
 
 @helper
-def _weigh(episode: Record, odds: float, sample: int) -> None:
+def _update_cusum(episode: Struct, odds: float, sample: int) -> None:
     """Take log-odds for a ventricular rhythm, which speak of the time from `sample`."""
     if not episode.sum:
         episode.rising_since = sample
@@ -80,89 +80,91 @@ def _weigh(episode: Record, odds: float, sample: int) -> None:
     if episode.rhythm and episode.sum >= _TO_END:
         _change(episode, 0, max(episode.rising_since, episode.last_sign))
     elif not episode.rhythm and episode.sum >= _TO_START:
-        _change(episode, VF if episode.vf_odds >= _TO_TURN else VT, episode.rising_since)
+        _change(episode, VF if episode.vf_odds >= _TO_SWITCH else VT, episode.rising_since)
 
 
 @helper
-def is_conducted(episode: Record, beat: Record) -> bool:
+def is_conducted(episode: Struct, beat: Struct) -> bool:
     """Whether the beat goes on with a tachycardia in the patient's own, perhaps wide, shape."""
-    fast = _RACING_SECONDS < beat.interval < _LONGEST_INTERVAL_SECONDS
-    return bool(episode.run_is_conducted and fast and beat.oddity < _CHANGED_ODDITY)
+    fast = _VERY_FAST_SECONDS < beat.interval < _MAX_INTERVAL_SECONDS
+    return bool(episode.run_is_conducted and fast and beat.novelty < _CHANGED_NOVELTY)
 
 
 @helper
-def _is_own(episode: Record, beat: Record) -> bool:
-    is_clear = beat.certainty > _OWN_CERTAINTY and beat.noisy < 0.5 and not beat.doubtful
-    oddest = _SAME_SHAPE_ODDITY if beat.looks_ventricular else _OWN_ODDITY
-    return bool(is_clear and (beat.oddity < oddest or is_conducted(episode, beat)))
+def _is_own(episode: Struct, beat: Struct) -> bool:
+    is_clear = beat.logit > _OWN_LOGIT and beat.noisy < 0.5 and not beat.uncertain
+    max_novelty = _SAME_SHAPE_NOVELTY if beat.looks_ventricular else _OWN_NOVELTY
+    return bool(is_clear and (beat.novelty < max_novelty or is_conducted(episode, beat)))
 
 
 @helper
-def claims(episode: Record, beat: Record) -> bool:
+def includes_beat(episode: Struct, beat: Struct) -> bool:
     """Whether a detection is a wave of the ventricular rhythm, and no return of the normal one."""
-    return bool(episode.rhythm and (beat.ventricular > _CLAIMING or not _is_own(episode, beat)))
+    return bool(
+        episode.rhythm and (beat.ventricular > _VENTRICULAR_LEVEL or not _is_own(episode, beat))
+    )
 
 
 @helper
-def _follow_run(episode: Record, beat: Record) -> None:
-    fast = beat.interval < _LONGEST_INTERVAL_SECONDS
+def _track_run(episode: Struct, beat: Struct) -> None:
+    fast = beat.interval < _MAX_INTERVAL_SECONDS
     episode.run = episode.run + 1 if beat.looks_ventricular and fast else 0
     if episode.run == 1:
         episode.run_start = beat.sample
-    pace = 1 / min(max(episode.run, 1), _SHORTEST_RUN)
-    episode.run_oddity += pace * (beat.oddity - episode.run_oddity)
+    pace = 1 / min(max(episode.run, 1), _MIN_RUN)
+    episode.run_novelty += pace * (beat.novelty - episode.run_novelty)
     # Judged near its start only, since a long VT can become the dominant shape.
-    if _SHORTEST_RUN <= episode.run <= _LONGEST_JUDGED_RUN:
-        episode.run_is_conducted |= episode.run_oddity < _SAME_SHAPE_ODDITY
-    if not fast or episode.run_oddity > _CHANGED_ODDITY:
+    if _MIN_RUN <= episode.run <= _MAX_JUDGED_RUN:
+        episode.run_is_conducted |= episode.run_novelty < _SAME_SHAPE_NOVELTY
+    if not fast or episode.run_novelty > _CHANGED_NOVELTY:
         episode.run_is_conducted = False
 
 
 @helper
-def add_beat(episode: Record, beat: Record) -> None:
-    if beat.doubtful:
+def add_beat(episode: Struct, beat: Struct) -> None:
+    if beat.uncertain:
         return
-    _follow_run(episode, beat)
+    _track_run(episode, beat)
     if _is_own(episode, beat):
-        calm = (beat.interval - _RACING_SECONDS) / (_OWN_SECONDS - _RACING_SECONDS)
+        calm = (beat.interval - _VERY_FAST_SECONDS) / (_OWN_SECONDS - _VERY_FAST_SECONDS)
         weight = _OWN_WEIGHT * clip(calm, 0.0, 1.0)
-        episode.vf_odds = max(episode.vf_odds - weight, -_TO_TURN)
-        _weigh(episode, -weight, beat.sample)
-    elif episode.run >= _SHORTEST_RUN:
-        _weigh(episode, _V_WEIGHT, beat.sample if episode.rhythm else episode.run_start)
+        episode.vf_odds = max(episode.vf_odds - weight, -_TO_SWITCH)
+        _update_cusum(episode, -weight, beat.sample)
+    elif episode.run >= _MIN_RUN:
+        _update_cusum(episode, _V_WEIGHT, beat.sample if episode.rhythm else episode.run_start)
 
 
 @helper
 def _odds(one: float, other: float) -> float:
-    return clip(math.log((one + 0.02) / (other + 0.02)), -_STRONGEST, _STRONGEST)
+    return clip(math.log((one + 0.02) / (other + 0.02)), -_MAX_ODDS, _MAX_ODDS)
 
 
 @helper
-def add_state(episode: Record, mark: Record, fs: float) -> None:
-    vt, vf = mark.states[State.VT.value], mark.states[State.VF.value]
-    artefact = mark.states[State.ARTEFACT.value]
-    others = mark.states[State.ECG.value] + mark.states[State.ASYSTOLE.value]
+def add_state(episode: Struct, mark: Struct, fs: float) -> None:
+    vt, vf = mark.states[SignalState.VT.value], mark.states[SignalState.VF.value]
+    artefact = mark.states[SignalState.ARTEFACT.value]
+    others = mark.states[SignalState.ECG.value] + mark.states[SignalState.ASYSTOLE.value]
     sample = max(mark.sample - round(_LAG_SECONDS * fs), 0)
-    episode.vf_odds = clip(episode.vf_odds + (vt + vf) * _odds(vf, vt), -_TO_TURN, _TO_TURN)
+    episode.vf_odds = clip(episode.vf_odds + (vt + vf) * _odds(vf, vt), -_TO_SWITCH, _TO_SWITCH)
     if not episode.rhythm:
-        _weigh(episode, _odds(vt + vf, others + artefact) - _TOLL, sample)
+        _update_cusum(episode, _odds(vt + vf, others + artefact) - _START_COST, sample)
         return
     turned = VF if episode.vf_odds > 0 else VT
-    if abs(episode.vf_odds) >= _TO_TURN and turned != episode.rhythm:
+    if abs(episode.vf_odds) >= _TO_SWITCH and turned != episode.rhythm:
         _change(episode, turned, sample)
-    against = _STRONGEST * others if artefact < 0.5 and not mark.fault else 0.0
-    _weigh(episode, max(_odds(vt + vf, others), -against), sample)
+    against = _MAX_ODDS * others if artefact < 0.5 and not mark.fault else 0.0
+    _update_cusum(episode, max(_odds(vt + vf, others), -against), sample)
 
 
 @helper
-def add_silence(episode: Record, mark: Record, fs: float) -> None:
+def add_silence(episode: Struct, mark: Struct, fs: float) -> None:
     since = max(mark.since, episode.last_sign)
     if mark.sample - since >= _SILENT_SECONDS * fs:
         _change(episode, 0, since)
 
 
 @helper
-def interrupt(episode: Record, sample: int, has_ended: bool) -> None:
+def interrupt(episode: Struct, sample: int, has_ended: bool) -> None:
     episode.run, episode.run_is_conducted = 0, False
     if has_ended:
         _change(episode, 0, sample)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper, vector_helper
+from streamecg.numerics.jit import Struct, helper, vector_helper
 from streamecg.numerics.vectors import TINY, cubic_weights, dot, mean
 from streamecg.stages.batches import BEFORE, WINDOW
 from streamecg.stages.segmenter.state import BLOCK, BLOCKS, LOOKAHEAD, RING, WRAP
@@ -18,13 +18,13 @@ TRIANGLE = (np.bartlett(2 * SMOOTHING + 1)[1:-1] / SMOOTHING).astype(np.float32)
 REACH = 9
 SALIENCE_LAG = LOOKAHEAD - REACH
 #: Salience is energy over its own running mean, so this is 15% of the usual amplitude.
-LEAST_SALIENCE = 0.0225
+MIN_SALIENCE = 0.0225
 CENTRING_REACH = 8
-LARGEST_SHIFT = 4.0
+MAX_SHIFT = 4.0
 
 
 @helper
-def extend_envelope(lead: Record, now: int) -> None:
+def extend_envelope(lead: Struct, now: int) -> None:
     slot = (now - 1) & WRAP
     slope = abs(lead.signal[now & WRAP] - lead.signal[(now - 2) & WRAP])
     lead.slope[slot] = lead.slope[slot + RING] = slope
@@ -33,7 +33,7 @@ def extend_envelope(lead: Record, now: int) -> None:
 
 
 @vector_helper
-def close_block(lead: Record, now: int) -> None:
+def close_block(lead: Struct, now: int) -> None:
     total = energy = peak = 0.0
     for k in range(BLOCK):
         value = lead.envelope[(now - ENVELOPE_LAG - k) & WRAP] * 1.0
@@ -49,7 +49,7 @@ def close_block(lead: Record, now: int) -> None:
 
 
 @helper
-def extend_salience(stream: Record, leads: Array, now: int) -> None:
+def extend_salience(stream: Struct, leads: Array, now: int) -> None:
     slot = (now - SALIENCE_LAG) & WRAP
     total = 0.0
     for k in range(len(leads)):
@@ -60,9 +60,9 @@ def extend_salience(stream: Record, leads: Array, now: int) -> None:
 
 
 @helper
-def is_candidate(stream: Record, position: int) -> bool:
+def is_candidate(stream: Struct, position: int) -> bool:
     value = stream.salience[position & WRAP]
-    if value < LEAST_SALIENCE:
+    if value < MIN_SALIENCE:
         return False
     for k in range(1, REACH + 1):
         before, after = (position - k) & WRAP, (position + k) & WRAP
@@ -72,7 +72,7 @@ def is_candidate(stream: Record, position: int) -> bool:
 
 
 @vector_helper
-def locate(lead: Record, position: int) -> None:
+def locate(lead: Struct, position: int) -> None:
     """Centre the candidate on this lead's own slopes.
 
     Their centroid moves smoothly with the signal, where a peak would jump between R and S.
@@ -83,13 +83,13 @@ def locate(lead: Record, position: int) -> None:
         value = lead.envelope[(position + k) & WRAP] * math.sqrt(lead.energy_weight)
         total += taper * value**4
         moment += taper * value**4 * k
-    shift = min(max(moment / (total + TINY), -LARGEST_SHIFT), LARGEST_SHIFT)
+    shift = min(max(moment / (total + TINY), -MAX_SHIFT), MAX_SHIFT)
     lead.centre = position + shift
     lead.height = lead.envelope[round(lead.centre) & WRAP]
 
 
 @helper
-def move_centre(lead: Record, centre: float, now: int, window: Array) -> None:
+def move_centre(lead: Struct, centre: float, now: int, window: Array) -> None:
     """The window may then reach a little past the newest sample, which is held."""
     for ahead in range(now + 1, now + REACH):
         lead.signal[ahead & WRAP] = lead.signal[(ahead & WRAP) + RING] = lead.signal[now & WRAP]
@@ -98,7 +98,7 @@ def move_centre(lead: Record, centre: float, now: int, window: Array) -> None:
 
 
 @vector_helper
-def cut_window(lead: Record, window: Array) -> None:
+def cut_window(lead: Struct, window: Array) -> None:
     whole = math.floor(lead.centre)
     a, b, c, d = cubic_weights(lead.centre - whole)
     signal = lead.signal[(whole - BEFORE - 1) & WRAP :]

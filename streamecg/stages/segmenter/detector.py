@@ -3,10 +3,17 @@
 import math
 
 from streamecg.numerics.convolution import ConvNet
-from streamecg.numerics.jit import Record, helper, kernel
+from streamecg.numerics.jit import Struct, helper, kernel
 from streamecg.numerics.network import Network, copy_last_hidden, forward
 from streamecg.numerics.vectors import TINY, copy
-from streamecg.stages.batches import EMBEDDING, GRID_HZ, WINDOW, Fault, Kind, State
+from streamecg.stages.batches import (
+    DETECTOR_FEATURES,
+    GRID_HZ,
+    WINDOW,
+    Fault,
+    MarkKind,
+    SignalState,
+)
 from streamecg.stages.segmenter import (
     candidates,
     features,
@@ -23,28 +30,28 @@ from streamecg.utils.arrays import Array
 #: No two beats are closer than this (180 ms).
 REFRACTORY = 23
 #: A recording shorter than this cannot hold a beat.
-SHORTEST_SECONDS = 0.15
+MIN_SECONDS = 0.15
 #: One source sample fills at most two grid positions, and each gives at most four marks.
-MARKS_A_SAMPLE = 8
+MARKS_PER_SAMPLE = 8
 _NEGLIGIBLE = 0.2
 #: A beat is cut off if the signal ends or breaks within this distance of its centre (110 ms).
 _QRS_REACH = 14
 #: The state is reported from when VT or VF is this likely, until this many periods after.
-_WORTH_REPORTING, _REPORTS_AFTER = 0.05, 12
+_REPORTING_LEVEL, _REPORTS_AFTER = 0.05, 12
 #: Noise is dated back this far, but never before the last beat.
 _NOISE_NOTICE_SECONDS = 3.0
 
 
 @helper
-def _advance_grid(stream: Record, leads: Array, fraction: float) -> None:
+def _advance_grid(stream: Struct, leads: Array, fraction: float) -> None:
     now = stream.now
     for k in range(len(leads)):
         lead = leads[k]
         preprocessing.resample(lead, now, fraction)
-        quality.watch_lead(stream, lead, now)
+        quality.detect_faults(stream, lead, now)
         if now % quality.RANGE_PERIOD == quality.RANGE_PERIOD - 1:
-            overload.watch_baseline(stream, lead, now - LOOKAHEAD)
-        signal_state.watch_lead(lead, now)
+            overload.track_baseline(stream, lead, now - LOOKAHEAD)
+        signal_state.buffer_sample(lead, now)
         candidates.extend_envelope(lead, now)
         if now % BLOCK == BLOCK - 1:
             candidates.close_block(lead, now)
@@ -53,11 +60,11 @@ def _advance_grid(stream: Record, leads: Array, fraction: float) -> None:
 
 
 @helper
-def _is_worth_judging(stream: Record, position: int) -> bool:
+def _is_eligible(stream: Struct, position: int) -> bool:
     return bool(
         candidates.is_candidate(stream, position)
         and (not stream.beats or position - stream.last_beat >= REFRACTORY)
-        and stream.last_real - stream.first_real > SHORTEST_SECONDS * stream.fs
+        and stream.last_real - stream.first_real > MIN_SECONDS * stream.fs
         and stream.first_real <= peak.source_sample(stream, position) <= stream.last_real
     )
 
@@ -68,30 +75,30 @@ def _is_negligible(leads: Array, position: int) -> bool:
     for k in range(len(leads)):
         lead = leads[k]
         small = lead.envelope[position & WRAP] < _NEGLIGIBLE * lead.ordered_heights[0]
-        if not (lead.is_junk or (small and lead.beats and position < lead.plain_until)):
+        if not (lead.is_junk or (small and lead.beats and position < lead.stable_until)):
             return False
     return True
 
 
 @helper
-def _clear_segment(segment: Record) -> None:
+def _clear_segment(segment: Struct) -> None:
     """Of what a rejected candidate left in this row."""
-    segment.weight = segment.certainty = 0.0
+    segment.weight = segment.logit = 0.0
     for i in range(WINDOW):
         segment.window[i] = 0.0
-    for i in range(EMBEDDING):
-        segment.embedding[i] = 0.0
+    for i in range(DETECTOR_FEATURES):
+        segment.detector_features[i] = 0.0
 
 
 @helper
-def _judge(
-    stream: Record,
+def _score_candidate(
+    stream: Struct,
     leads: Array,
     network: Network,
     segments: Array,
-    facts: Array,
+    described: Array,
     vectors: Array,
-    work: Record,
+    work: Struct,
 ) -> float:
     """The log-odds that the candidate is a beat: the leads' own, averaged by their weights.
 
@@ -108,26 +115,26 @@ def _judge(
         candidates.cut_window(lead, segment.window)
         if lead.faults[position & WRAP] or lead.is_junk or not lead.height:
             continue
-        features.describe_waveform(lead, segment.window, facts[k])
-        features.describe_surroundings(lead, stream.now, facts[k])
-        features.compare_with_beats(lead, facts[k])
-        features.describe_timing(stream, position, facts[k])
+        features.describe_waveform(lead, segment.window, described[k])
+        features.describe_surroundings(lead, stream.now, described[k])
+        features.compare_with_beats(lead, described[k])
+        features.describe_timing(stream, position, described[k])
         if inputs > features.VERSION_1_INPUTS:
-            matched_filter.match_usual_beat(lead, position, work, facts[k])
-            features.describe_state(stream, lead, facts[k])
+            matched_filter.match_usual_beat(lead, position, work, described[k])
+            features.describe_state(stream, lead, described[k])
         forward(network, vectors[k, :inputs], work.scratch, work.outputs)
-        segment.certainty = work.outputs[0]
+        segment.logit = work.outputs[0]
         segment.weight = features.lead_weight(lead)
         if network.widths[-1] > 1:
             segment.weight /= 1 + math.exp(-max(work.outputs[1], -20.0))
-            copy_last_hidden(network, work.scratch, segment.embedding)
-        total += segment.weight * segment.certainty
+            copy_last_hidden(network, work.scratch, segment.detector_features)
+        total += segment.weight * segment.logit
         weights += segment.weight
     return total / (weights + TINY)
 
 
 @helper
-def _start_mark(stream: Record, mark: Record, kind: int, sample: int) -> None:
+def _start_mark(stream: Struct, mark: Struct, kind: int, sample: int) -> None:
     mark.kind = kind
     mark.sample = min(max(sample, stream.first_real), stream.last_real)
     mark.known_at = min(stream.received - stream.padding, stream.last_real + 1)
@@ -136,7 +143,7 @@ def _start_mark(stream: Record, mark: Record, kind: int, sample: int) -> None:
 
 
 @helper
-def _accept(stream: Record, leads: Array, mark: Record, segments: Array, facts: Array) -> None:
+def _accept(stream: Struct, leads: Array, mark: Struct, segments: Array, described: Array) -> None:
     position, centre, weights = stream.now - LOOKAHEAD, 0.0, 0.0
     for k in range(len(leads)):
         lead, segment = leads[k], segments[k]
@@ -148,30 +155,30 @@ def _accept(stream: Record, leads: Array, mark: Record, segments: Array, facts: 
             features.describe_shape(lead, segment.window, 1 / lead.height)
         overload.note_beat(lead)
         features.remember_beat(lead)
-        matched_filter.remember_match(lead, facts[k], True)
-        signal_state.note_beat(lead, segment.certainty, position)
+        matched_filter.remember_match(lead, described[k], True)
+        signal_state.note_beat(lead, segment.logit, position)
         centre += segment.weight * lead.centre
         weights += segment.weight
     centre /= weights
     best = peak.choose_lead(stream, segments)
     sample = peak.source_sample(stream, peak.find_peak(leads[best], segments[best].window))
-    _start_mark(stream, mark, Kind.BEAT.value, sample)
+    _start_mark(stream, mark, MarkKind.BEAT.value, sample)
     mark.time = centre / GRID_HZ
-    mark.follows_gap = not stream.unbroken or stream.in_doubt
+    mark.follows_gap = not stream.contiguous or stream.is_unreliable
     mark.is_cut_off = leads[best].faults[(position + _QRS_REACH) & WRAP] == Fault.MISSING
-    mark.doubtful = quality.is_doubtful(stream)
+    mark.uncertain = quality.is_uncertain(stream)
     features.remember_interval(stream, centre)
-    features.remember_certainty(stream, mark.certainty)
+    features.remember_logit(stream, mark.logit)
     stream.beats += 1
     stream.last_sample = stream.silent_since = mark.sample
 
 
 @helper
-def _reject(stream: Record, leads: Array, certainty: float, segments: Array, facts: Array) -> None:
-    features.remember_rejection(stream, stream.now - LOOKAHEAD, certainty)
+def _reject(stream: Struct, leads: Array, logit: float, segments: Array, described: Array) -> None:
+    features.remember_rejection(stream, stream.now - LOOKAHEAD, logit)
     for k in range(len(leads)):
         if segments[k].weight:
-            matched_filter.remember_match(leads[k], facts[k], False)
+            matched_filter.remember_match(leads[k], described[k], False)
 
 
 @helper
@@ -181,7 +188,7 @@ def _clear(segments: Array) -> None:
 
 
 @helper
-def _report_quality(stream: Record, leads: Array, mark: Record, segments: Array) -> bool:
+def _report_quality(stream: Struct, leads: Array, mark: Struct, segments: Array) -> bool:
     """Fill `mark` if the stream's quality has changed."""
     position = stream.now - LOOKAHEAD
     unfiltered = position * stream.fs / GRID_HZ - stream.padding
@@ -189,7 +196,7 @@ def _report_quality(stream: Record, leads: Array, mark: Record, segments: Array)
     margin = 2 * preprocessing.BRIDGED_SECONDS * stream.fs
     if not stream.first_real <= unfiltered <= stream.last_real - margin:
         return False
-    fault = quality.assess(stream, leads, position)
+    fault = quality.current_fault(stream, leads, position)
     if fault == stream.fault:
         return False
     sample = round(unfiltered)
@@ -197,41 +204,41 @@ def _report_quality(stream: Record, leads: Array, mark: Record, segments: Array)
         sample -= round(quality.FLAT_AFTER * stream.fs / GRID_HZ)
     elif fault == Fault.NOISE:
         sample -= round(_NOISE_NOTICE_SECONDS * stream.fs)
-    if position - stream.last_beat > quality.LONGEST_SILENCE:
-        stream.unbroken = False
+    if position - stream.last_beat > quality.MAX_SILENCE:
+        stream.contiguous = False
     stream.fault = fault
     _clear(segments)
-    _start_mark(stream, mark, Kind.QUALITY.value, max(sample, stream.last_sample))
+    _start_mark(stream, mark, MarkKind.QUALITY.value, max(sample, stream.last_sample))
     stream.last_sample = mark.sample
     return True
 
 
 @helper
-def _report_silence(stream: Record, leads: Array, mark: Record, segments: Array) -> bool:
+def _report_silence(stream: Struct, leads: Array, mark: Struct, segments: Array) -> bool:
     position = stream.now - LOOKAHEAD
     # A beat that is yet to be judged may have its R peak a little before the position.
     sample = peak.source_sample(stream, position - REFRACTORY)
     if sample > stream.last_real or not quality.is_pausing(stream, leads, position):
         return False
     _clear(segments)
-    _start_mark(stream, mark, Kind.SILENCE.value, sample)
+    _start_mark(stream, mark, MarkKind.SILENCE.value, sample)
     mark.since = stream.silent_since
     return True
 
 
 @helper
-def _report_state(stream: Record, mark: Record, segments: Array) -> bool:
-    if stream.states[State.VT.value] + stream.states[State.VF.value] > _WORTH_REPORTING:
+def _report_state(stream: Struct, mark: Struct, segments: Array) -> bool:
+    if stream.states[SignalState.VT.value] + stream.states[SignalState.VF.value] > _REPORTING_LEVEL:
         stream.reports_left = _REPORTS_AFTER
     sample = peak.source_sample(stream, stream.now - LOOKAHEAD)
     if not stream.reports_left or sample > stream.last_real:
         return False
     # Artefact or a gap ends no lethal rhythm, so the reports go on until they are over.
     stream.reports_left -= (
-        stream.states[State.ECG.value] + stream.states[State.ASYSTOLE.value] > 0.5
+        stream.states[SignalState.ECG.value] + stream.states[SignalState.ASYSTOLE.value] > 0.5
     )
     _clear(segments)
-    _start_mark(stream, mark, Kind.STATE.value, sample)
+    _start_mark(stream, mark, MarkKind.STATE.value, sample)
     return True
 
 
@@ -243,51 +250,53 @@ def segment(
     samples: Array,
     marks: Array,
     segments: Array,
-    facts: Array,
+    described: Array,
     vectors: Array,
     works: Array,
     keep_rejected: bool,
 ) -> tuple[int, int]:
     """Consume samples until they end or the outputs fill. Returns how many of each were used.
 
-    `facts` and `vectors` are two views of the same evidence, with a row for each mark.
+    `described` and `vectors` are two views of the same evidence, with a row for each mark.
     """
     stream, work, (detector, state_network) = streams[0], works[0], networks
     step = stream.fs / GRID_HZ
-    used, skims = 0, detector.widths[0] > features.VERSION_1_INPUTS
+    used, skips_negligible = 0, detector.widths[0] > features.VERSION_1_INPUTS
     for i in range(len(samples)):
-        if used + MARKS_A_SAMPLE > len(marks):
+        if used + MARKS_PER_SAMPLE > len(marks):
             return i, used
         for k in range(len(leads)):
-            preprocessing.take_sample(stream, leads[k], samples[i, k])
+            preprocessing.filter_input(stream, leads[k], samples[i, k])
         stream.received += 1
         # Interpolation needs two source samples on either side.
         while stream.now * step < stream.received - 2:
             _advance_grid(stream, leads, stream.now * step - (stream.received - 3))
             position = stream.now - LOOKAHEAD
             if not stream.now % signal_state.PERIOD:
-                signal_state.judge(stream, leads, state_network, position, work.layers)
-                quality.follow_state(stream, leads, position)
+                signal_state.classify_leads(stream, leads, state_network, position, work.layers)
+                quality.track_signal_state(stream, leads, position)
                 used += _report_state(stream, marks[used], segments[used])
             used += _report_quality(stream, leads, marks[used], segments[used])
             if not stream.now % quality.SILENCE_PERIOD:
                 used += _report_silence(stream, leads, marks[used], segments[used])
-            if _is_worth_judging(stream, position) and not (
-                skims and _is_negligible(leads, position)
+            if _is_eligible(stream, position) and not (
+                skips_negligible and _is_negligible(leads, position)
             ):
                 mark, row = marks[used], segments[used]
-                certainty = _judge(stream, leads, detector, row, facts[used], vectors[used], work)
-                quality.note_decision(stream, certainty)
-                if certainty > 0:
-                    mark.certainty = certainty
-                    _accept(stream, leads, mark, row, facts[used])
+                logit = _score_candidate(
+                    stream, leads, detector, row, described[used], vectors[used], work
+                )
+                quality.note_decision(stream, logit)
+                if logit > 0:
+                    mark.logit = logit
+                    _accept(stream, leads, mark, row, described[used])
                     used += 1
                 else:
-                    _reject(stream, leads, certainty, row, facts[used])
+                    _reject(stream, leads, logit, row, described[used])
                     if keep_rejected:
-                        mark.certainty = certainty
+                        mark.logit = logit
                         sample = peak.source_sample(stream, position)
-                        _start_mark(stream, mark, Kind.REJECTED.value, sample)
+                        _start_mark(stream, mark, MarkKind.REJECTED.value, sample)
                         used += 1
             stream.now += 1
     return len(samples), used

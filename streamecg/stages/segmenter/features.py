@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper, vector_helper
+from streamecg.numerics.jit import Struct, helper, vector_helper
 from streamecg.numerics.vectors import (
     TINY,
     blend,
@@ -18,7 +18,7 @@ from streamecg.numerics.vectors import (
     quantile,
     slide,
 )
-from streamecg.stages.batches import BEFORE, GRID_HZ, STATES, feature_record, width
+from streamecg.stages.batches import BEFORE, GRID_HZ, SIGNAL_STATES, feature_count, feature_dtype
 from streamecg.stages.segmenter.matched_filter import MATCH_SPANS
 from streamecg.stages.segmenter.state import BLOCK, BLOCKS, REMEMBERED_BEATS, SHAPE
 from streamecg.utils.arrays import Array
@@ -28,7 +28,7 @@ MIDDLE, FLANK = 24, 13
 #: The envelope's last two seconds are given as this many peaks.
 SPANS = 16
 LOG_LIMIT = 4.0
-LONGEST_WAIT = 5 * GRID_HZ
+MAX_WAIT = 5 * GRID_HZ
 
 _FIRST_RELEASE = (
     ("middle", MIDDLE),
@@ -47,8 +47,8 @@ _FIRST_RELEASE = (
     "like_last_beat",
     "like_usual_beat",
     "consistency",
-    "unbroken",
-    "last_certainty",
+    "contiguous",
+    "last_logit",
     "wait",
     "wait_over_usual",
     "wait_over_last",
@@ -56,29 +56,29 @@ _FIRST_RELEASE = (
     "usual_interval",
     "interval_spread",
 )
-EVIDENCE = feature_record(
+CANDIDATE_FEATURES = feature_dtype(
     *_FIRST_RELEASE,
     ("match_peaks", 2 * MATCH_SPANS),
     ("best_match", 2),
-    ("best_likeness", 2),
+    ("best_similarity", 2),
     ("usual_match", 2),
     ("noise_match", 2),
     "best_shift",
     "over_qrs_height",
-    ("states", STATES),
-    "earlier_certainty",
+    ("states", SIGNAL_STATES),
+    "earlier_logit",
     "runner_up",
     "runner_up_off_rhythm",
-    "doubt",
-    "trust",
+    "uncertainty",
+    "confidence",
     "age",
 )
 #: The detector of a version 1 model takes only this many of the inputs.
-VERSION_1_INPUTS = width(feature_record(*_FIRST_RELEASE))
+VERSION_1_INPUTS = feature_count(feature_dtype(*_FIRST_RELEASE))
 
 
 @vector_helper
-def describe_waveform(lead: Record, window: Array, evidence: Record) -> None:
+def describe_waveform(lead: Struct, window: Array, features: Struct) -> None:
     start = BEFORE - MIDDLE // 2
     baseline = mean(window[start : start + MIDDLE])
     extreme = 0.0
@@ -87,18 +87,18 @@ def describe_waveform(lead: Record, window: Array, evidence: Record) -> None:
             extreme = window[start + i] - baseline
     scale = 1 / extreme if extreme else 0.0
     for i in range(MIDDLE):
-        evidence.middle[i] = (window[start + i] - baseline) * scale
+        features.middle[i] = (window[start + i] - baseline) * scale
     for i in range(FLANK):
         left, right = start - 2 * (i + 1), start + MIDDLE + 2 * i
-        evidence.left_flank[i] = _squash((window[left] + window[left + 1] - 2 * baseline) * scale)
-        evidence.right_flank[i] = _squash(
+        features.left_flank[i] = _squash((window[left] + window[left + 1] - 2 * baseline) * scale)
+        features.right_flank[i] = _squash(
             (window[right] + window[right + 1] - 2 * baseline) * scale
         )
     describe_shape(lead, window, abs(scale))
 
 
 @vector_helper
-def describe_shape(lead: Record, window: Array, scale: float) -> None:
+def describe_shape(lead: Struct, window: Array, scale: float) -> None:
     """Slopes, unlike levels, ignore a wandering baseline. `scale` only keeps them in range."""
     start = BEFORE - SHAPE // 2
     for i in range(SHAPE):
@@ -114,72 +114,72 @@ def _squash(value: float) -> float:
 
 
 @vector_helper
-def describe_surroundings(lead: Record, now: int, evidence: Record) -> None:
+def describe_surroundings(lead: Struct, now: int, features: Struct) -> None:
     newest = (now + 1) // BLOCK - 1
     floor = 0.0
     for span in range(SPANS):
         later, earlier = (newest - 2 * span) % BLOCKS, (newest - 2 * span - 1) % BLOCKS
         peak = max(lead.block_peak[later], lead.block_peak[earlier])
-        evidence.recent_peaks[span] = peak / (peak + lead.height + TINY)
+        features.recent_peaks[span] = peak / (peak + lead.height + TINY)
         floor += math.sqrt(min(lead.block_mean[later], lead.block_mean[earlier])) / SPANS
-    evidence.over_mean = log_ratio(lead.height, mean(lead.block_mean), LOG_LIMIT)
-    evidence.over_floor = log_ratio(lead.height, floor * floor, LOG_LIMIT)
-    evidence.over_highest = log_ratio(lead.height, largest(lead.block_peak), LOG_LIMIT)
+    features.over_mean = log_ratio(lead.height, mean(lead.block_mean), LOG_LIMIT)
+    features.over_floor = log_ratio(lead.height, floor * floor, LOG_LIMIT)
+    features.over_highest = log_ratio(lead.height, largest(lead.block_peak), LOG_LIMIT)
 
 
 @helper
-def compare_with_beats(lead: Record, evidence: Record) -> None:
+def compare_with_beats(lead: Struct, features: Struct) -> None:
     """Leaves the fields at zero until the lead has seen a beat."""
-    lead.likeness = lead.usual_likeness = 0.0
+    lead.similarity = lead.usual_similarity = 0.0
     if not lead.beats:
         return
     known = min(lead.beats, REMEMBERED_BEATS)
     last = (lead.beats - 1) % REMEMBERED_BEATS
     closest, best, second = last, 0.0, 0.0
     for k in range(known):
-        likeness = dot(lead.shape, lead.shapes[k])
-        if likeness > best:
-            closest, best, second = k, likeness, best
+        similarity = dot(lead.shape, lead.shapes[k])
+        if similarity > best:
+            closest, best, second = k, similarity, best
         else:
-            second = max(second, likeness)
-    lead.likeness, usual_height = best, quantile(lead.ordered_heights, lead.beats, 0.5)
-    evidence.beats_known = known / REMEMBERED_BEATS
-    evidence.over_usual_beat = log_ratio(lead.height, usual_height, LOG_LIMIT)
-    evidence.over_last_beat = log_ratio(lead.height, lead.heights[last], LOG_LIMIT)
-    evidence.over_closest_beat = log_ratio(lead.height, lead.heights[closest], LOG_LIMIT)
-    evidence.like_closest_beat = _stretch(best)
-    evidence.like_second_closest = _stretch(second)
-    evidence.like_last_beat = dot(lead.shape, lead.shapes[last])
-    lead.usual_likeness = cosine(lead.shape, lead.usual_shape)
-    evidence.like_usual_beat = _stretch(lead.usual_likeness)
-    evidence.consistency = _stretch(lead.consistency)
+            second = max(second, similarity)
+    lead.similarity, usual_height = best, quantile(lead.ordered_heights, lead.beats, 0.5)
+    features.beats_known = known / REMEMBERED_BEATS
+    features.over_usual_beat = log_ratio(lead.height, usual_height, LOG_LIMIT)
+    features.over_last_beat = log_ratio(lead.height, lead.heights[last], LOG_LIMIT)
+    features.over_closest_beat = log_ratio(lead.height, lead.heights[closest], LOG_LIMIT)
+    features.like_closest_beat = _stretch(best)
+    features.like_second_closest = _stretch(second)
+    features.like_last_beat = dot(lead.shape, lead.shapes[last])
+    lead.usual_similarity = cosine(lead.shape, lead.usual_shape)
+    features.like_usual_beat = _stretch(lead.usual_similarity)
+    features.consistency = _stretch(lead.consistency)
 
 
 @helper
-def _stretch(likeness: float) -> float:
+def _stretch(similarity: float) -> float:
     """Spread out the values near 1, where the differences matter."""
-    return -math.log(1.01 - likeness)
+    return -math.log(1.01 - similarity)
 
 
 @helper
-def lead_weight(lead: Record) -> float:
+def lead_weight(lead: Struct) -> float:
     """A lead whose beats have lately been alike counts for more."""
     return 1 / math.sqrt(1.02 - lead.consistency)
 
 
-def lead_weight_of(evidence: Array) -> Array:
+def lead_weight_of(features: Array) -> Array:
     """The same from the network's inputs, for the trainer."""
-    return np.asarray((0.01 + np.exp(-evidence["consistency"])) ** -0.5)
+    return np.asarray((0.01 + np.exp(-features["consistency"])) ** -0.5)
 
 
 @helper
-def describe_timing(stream: Record, position: int, evidence: Record) -> None:
-    if not stream.unbroken:
+def describe_timing(stream: Struct, position: int, features: Struct) -> None:
+    if not stream.contiguous:
         return
-    wait = min(position - stream.last_beat, LONGEST_WAIT)
-    evidence.unbroken = 1.0
-    evidence.last_certainty = clip(stream.last_certainty, 0.0, 8.0)
-    evidence.wait = math.log(wait / GRID_HZ)
+    wait = min(position - stream.last_beat, MAX_WAIT)
+    features.contiguous = 1.0
+    features.last_logit = clip(stream.last_logit, 0.0, 8.0)
+    features.wait = math.log(wait / GRID_HZ)
     count = stream.interval_count
     if count:
         usual = quantile(stream.ordered_intervals, count, 0.5)
@@ -188,67 +188,70 @@ def describe_timing(stream: Record, position: int, evidence: Record) -> None:
         last = stream.intervals[(count - 1) % REMEMBERED_BEATS]
         # The beat before last keeps the rhythm when the last one was an artefact.
         off = min(abs(wait - usual), abs(wait + last - usual), abs(wait - 2 * usual))
-        evidence.wait_over_usual = log_ratio(wait, usual, 2.0)
-        evidence.wait_over_last = log_ratio(wait, last, 2.0)
-        evidence.off_rhythm = math.sqrt(min(off / usual, 1.0))
+        features.wait_over_usual = log_ratio(wait, usual, 2.0)
+        features.wait_over_last = log_ratio(wait, last, 2.0)
+        features.off_rhythm = math.sqrt(min(off / usual, 1.0))
         since_runner_up = position - stream.runner_up_position
-        evidence.runner_up_off_rhythm = stream.runner_up * min(
+        features.runner_up_off_rhythm = stream.runner_up * min(
             abs(since_runner_up / usual - 1), 1.0
         )
-        evidence.usual_interval = math.log(usual / GRID_HZ)
-        evidence.interval_spread = math.sqrt(log_ratio(long, short, 2.0))
+        features.usual_interval = math.log(usual / GRID_HZ)
+        features.interval_spread = math.sqrt(log_ratio(long, short, 2.0))
 
 
 @helper
-def describe_state(stream: Record, lead: Record, evidence: Record) -> None:
+def describe_state(stream: Struct, lead: Struct, features: Struct) -> None:
     if lead.qrs_height:
-        evidence.over_qrs_height = log_ratio(lead.height, lead.qrs_height, LOG_LIMIT)
-    copy(evidence.states, lead.states)
-    evidence.earlier_certainty, evidence.runner_up = stream.earlier_certainty, stream.runner_up
-    evidence.doubt, evidence.trust = math.sqrt(stream.doubt), min(stream.trust, 5.0)
-    evidence.age = min(lead.usable_run / GRID_HZ, 2.0)
+        features.over_qrs_height = log_ratio(lead.height, lead.qrs_height, LOG_LIMIT)
+    copy(features.states, lead.states)
+    features.earlier_logit, features.runner_up = stream.earlier_logit, stream.runner_up
+    features.uncertainty, features.confidence = (
+        math.sqrt(stream.uncertainty),
+        min(stream.confidence, 5.0),
+    )
+    features.age = min(lead.usable_run / GRID_HZ, 2.0)
 
 
 @helper
-def remember_rejection(stream: Record, position: int, certainty: float) -> None:
+def remember_rejection(stream: Struct, position: int, logit: float) -> None:
     """It may have been a beat, and the rhythm would then go on from it."""
-    chance = 1 / (1 + math.exp(-certainty))
+    chance = 1 / (1 + math.exp(-logit))
     if chance > stream.runner_up:
         stream.runner_up, stream.runner_up_position = chance, position
 
 
 @helper
-def remember_certainty(stream: Record, certainty: float) -> None:
-    stream.earlier_certainty += 0.3 * (min(stream.last_certainty, 8.0) - stream.earlier_certainty)
-    stream.last_certainty, stream.runner_up = certainty, 0.0
+def remember_logit(stream: Struct, logit: float) -> None:
+    stream.earlier_logit += 0.3 * (min(stream.last_logit, 8.0) - stream.earlier_logit)
+    stream.last_logit, stream.runner_up = logit, 0.0
 
 
 @helper
-def remember_shape(lead: Record) -> None:
+def remember_shape(lead: Struct) -> None:
     """Before the beat is moved to its best match, or one misplaced beat would move all others."""
     copy(lead.shapes[lead.beats % REMEMBERED_BEATS], lead.shape)
 
 
 @helper
-def remember_beat(lead: Record) -> None:
+def remember_beat(lead: Struct) -> None:
     slide(lead.heights, lead.ordered_heights, lead.beats, lead.height)
     lead.beats += 1
     blend(lead.usual_shape, lead.shape, max(1 / lead.beats, 0.04))
-    lead.consistency += max(1 / lead.beats, 0.2) * (lead.likeness - lead.consistency)
+    lead.consistency += max(1 / lead.beats, 0.2) * (lead.similarity - lead.consistency)
 
 
 @helper
-def remember_interval(stream: Record, position: float) -> None:
-    if stream.unbroken:
-        interval = min(position - stream.last_beat, LONGEST_WAIT)
+def remember_interval(stream: Struct, position: float) -> None:
+    if stream.contiguous:
+        interval = min(position - stream.last_beat, MAX_WAIT)
         slide(stream.intervals, stream.ordered_intervals, stream.interval_count, interval)
         stream.interval_count += 1
     stream.last_beat = position
-    stream.unbroken = True
+    stream.contiguous = True
 
 
 @helper
-def forget_beats(stream: Record, leads: Array) -> None:
-    stream.interval_count, stream.unbroken = 0, False
+def forget_beats(stream: Struct, leads: Array) -> None:
+    stream.interval_count, stream.contiguous = 0, False
     for k in range(len(leads)):
         leads[k].beats, leads[k].consistency = 0, 0.0

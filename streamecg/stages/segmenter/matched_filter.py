@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamecg.numerics.jit import Record, helper, vector_helper
+from streamecg.numerics.jit import Struct, helper, vector_helper
 from streamecg.numerics.vectors import TINY, clip, dot, largest
 from streamecg.stages.segmenter.state import EARLIEST_SHIFT, SHAPE, SHIFTS, TAPS, WRAP
 
@@ -18,7 +18,7 @@ _SLOPES, _BENDS = range(2)
 
 
 @vector_helper
-def _slide(signal: Record, template: Record, scores: Record) -> None:
+def _slide(signal: Struct, template: Struct, scores: Struct) -> None:
     for shift in range(SHIFTS):
         scores[shift] = 0
     for tap in range(0, TAPS, 4):
@@ -29,7 +29,7 @@ def _slide(signal: Record, template: Record, scores: Record) -> None:
 
 
 @vector_helper
-def _differentiate(lead: Record, position: int, work: Record) -> None:
+def _differentiate(lead: Struct, position: int, work: Struct) -> None:
     """Movement is slow, so it disturbs the bends less than the slopes. Muscle does the reverse."""
     signal = lead.signal[(position + EARLIEST_SHIFT - TAPS // 2 - 2) & WRAP :]
     scale = np.float32(1 / (lead.qrs_height or lead.height))
@@ -43,9 +43,9 @@ def _differentiate(lead: Record, position: int, work: Record) -> None:
 
 
 @helper
-def match_usual_beat(lead: Record, position: int, work: Record, evidence: Record) -> None:
+def match_usual_beat(lead: Struct, position: int, work: Struct, features: Struct) -> None:
     """Leaves the fields at zero until the lead has seen a beat."""
-    lead.best_likeness = 0.0
+    lead.best_similarity = 0.0
     if not lead.beats:
         return
     _differentiate(lead, position, work)
@@ -61,14 +61,14 @@ def match_usual_beat(lead: Record, position: int, work: Record, evidence: Record
         norm = math.sqrt(dot(work.templates[view], work.templates[view])) + TINY
         for span in range(MATCH_SPANS):
             peak = largest(scores[span * SHIFTS // MATCH_SPANS :][: SHIFTS // MATCH_SPANS])
-            evidence.match_peaks[view * MATCH_SPANS + span] = _compress(peak / norm)
-        evidence.best_match[view] = _compress(scores[best] / norm)
-        evidence.best_likeness[view] = scores[best] / (norm * math.sqrt(dot(part, part)) + TINY)
-        evidence.usual_match[view] = lead.usual_match[view]
-        evidence.noise_match[view] = lead.noise_match[view]
-    lead.best_likeness = evidence.best_likeness[_SLOPES]
+            features.match_peaks[view * MATCH_SPANS + span] = _compress(peak / norm)
+        features.best_match[view] = _compress(scores[best] / norm)
+        features.best_similarity[view] = scores[best] / (norm * math.sqrt(dot(part, part)) + TINY)
+        features.usual_match[view] = lead.usual_match[view]
+        features.noise_match[view] = lead.noise_match[view]
+    lead.best_similarity = features.best_similarity[_SLOPES]
     lead.best_centre = position + EARLIEST_SHIFT + best
-    evidence.best_shift = clip(lead.best_centre - lead.centre, -8.0, 8.0) / 4
+    features.best_shift = clip(lead.best_centre - lead.centre, -8.0, 8.0) / 4
 
 
 @helper
@@ -77,18 +77,18 @@ def _compress(value: float) -> float:
 
 
 @helper
-def remember_match(lead: Record, evidence: Record, is_beat: bool) -> None:
+def remember_match(lead: Struct, features: Struct, is_beat: bool) -> None:
     """How well beats match, and how well what lies between them does."""
     usual = lead.usual_match if is_beat else lead.noise_match
     for view in range(2):
-        usual[view] += max(1 / max(lead.beats, 1), 0.15) * (evidence.best_match[view] - usual[view])
+        usual[view] += max(1 / max(lead.beats, 1), 0.15) * (features.best_match[view] - usual[view])
 
 
 @helper
-def is_misplaced(lead: Record) -> bool:
+def is_misplaced(lead: Struct) -> bool:
     """Whether noise has drawn the candidate's centre away from a beat of the usual shape.
 
     In bigeminy that shape is a blend, so a beat that is more like a recent one stays where it is.
     """
-    least = max(_GOOD_MATCH, lead.usual_likeness + _BETTER_MATCH, lead.likeness)
-    return bool(lead.best_likeness > least)
+    least = max(_GOOD_MATCH, lead.usual_similarity + _BETTER_MATCH, lead.similarity)
+    return bool(lead.best_similarity > least)

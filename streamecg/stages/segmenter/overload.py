@@ -3,7 +3,7 @@
 The signal-state network cannot tell them apart, since the filter has removed the baseline.
 """
 
-from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.vectors import quantile, slide
 from streamecg.stages.batches import GRID_HZ
 from streamecg.stages.segmenter.preprocessing import raw_range
@@ -11,33 +11,33 @@ from streamecg.stages.segmenter.state import WRAP
 from streamecg.utils.arrays import Array
 
 #: A lead is adrift when its baseline has left its place by this share of a beat's size.
-_ADRIFT = 0.5
+_DRIFT_SHARE = 0.5
 #: Only a drift this soon after the last beat can be the cause of a silence.
-_CAUSING = 3 * GRID_HZ // 2
+_DRIFT_WINDOW = 3 * GRID_HZ // 2
 #: An amplifier has recovered by now, so a longer silence is the heart's.
-_LONGEST = 15 * GRID_HZ
+_MAX_OVERLOAD = 15 * GRID_HZ
 
 
 @helper
-def note_beat(lead: Record) -> None:
+def note_beat(lead: Struct) -> None:
     """Before the beat is counted."""
     slide(lead.baselines, lead.ordered_baselines, lead.beats, lead.raw)
     slide(lead.sizes, lead.ordered_sizes, lead.beats, raw_range(lead))
-    lead.is_adrift = False
+    lead.has_drifted = False
 
 
 @helper
-def watch_baseline(stream: Record, lead: Record, position: int) -> None:
+def track_baseline(stream: Struct, lead: Struct, position: int) -> None:
     """At the end of a period of the raw signal's range."""
-    if lead.beats and position - stream.last_beat < _CAUSING:
+    if lead.beats and position - stream.last_beat < _DRIFT_WINDOW:
         baseline = quantile(lead.ordered_baselines, lead.beats, 0.5)
         drift = max(lead.low[0] - baseline, baseline - lead.high[0])
-        lead.is_adrift |= drift > _ADRIFT * quantile(lead.ordered_sizes, lead.beats, 0.5)
+        lead.has_drifted |= drift > _DRIFT_SHARE * quantile(lead.ordered_sizes, lead.beats, 0.5)
 
 
 @helper
-def is_overloaded(stream: Record, leads: Array, position: int) -> bool:
+def is_overloaded(stream: Struct, leads: Array, position: int) -> bool:
     for k in range(len(leads)):
-        if not (leads[k].is_adrift or leads[k].is_junk or leads[k].faults[position & WRAP]):
+        if not (leads[k].has_drifted or leads[k].is_junk or leads[k].faults[position & WRAP]):
             return False
-    return bool(position - stream.last_beat < _LONGEST)
+    return bool(position - stream.last_beat < _MAX_OVERLOAD)

@@ -1,6 +1,6 @@
 """Places a beat's R peak on the source's own samples."""
 
-from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.vectors import TINY
 from streamecg.stages.batches import BEFORE, GRID_HZ
 from streamecg.utils.arrays import Array
@@ -9,19 +9,19 @@ SEARCH = 8
 BASELINE_DISTANCE = 12
 #: Another lead, or the opposite deflection, takes over only when it is this much better.
 #: A peak that jumped between them would put false variation into the RR intervals.
-LOYALTY = 1.6
+SWITCH_RATIO = 1.6
 
 
 @helper
-def choose_lead(stream: Record, segments: Array) -> int:
+def choose_lead(stream: Struct, segments: Array) -> int:
     for k in range(len(segments)):
-        if segments[k].weight > LOYALTY * segments[stream.peak_lead].weight:
+        if segments[k].weight > SWITCH_RATIO * segments[stream.peak_lead].weight:
             stream.peak_lead = k
     return int(stream.peak_lead)
 
 
 @helper
-def find_peak(lead: Record, window: Array) -> float:
+def find_peak(lead: Struct, window: Array) -> float:
     """The grid position of the main deflection, between samples too."""
     baseline = (window[BEFORE - BASELINE_DISTANCE] + window[BEFORE + BASELINE_DISTANCE]) / 2
     top = bottom = BEFORE
@@ -31,7 +31,7 @@ def find_peak(lead: Record, window: Array) -> float:
         if window[i] < window[bottom]:
             bottom = i
     rise, fall = max(window[top] - baseline, 0.0), max(baseline - window[bottom], 0.0)
-    upright = rise * LOYALTY**lead.polarity > fall
+    upright = rise * SWITCH_RATIO**lead.polarity > fall
     lead.polarity += 0.25 * ((1 if upright else -1) - lead.polarity)
     at = top if upright else bottom
     before, centre, after = window[at - 1], window[at], window[at + 1]
@@ -40,6 +40,6 @@ def find_peak(lead: Record, window: Array) -> float:
 
 
 @helper
-def source_sample(stream: Record, position: float) -> int:
+def source_sample(stream: Struct, position: float) -> int:
     """The source sample that the filter turned into this grid position."""
     return int(round(position * stream.fs / GRID_HZ - stream.filter_delay) - stream.padding)

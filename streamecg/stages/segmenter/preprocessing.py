@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from streamecg.inputs import LARGEST_SAMPLE
+from streamecg.inputs import MAX_SAMPLE
 from streamecg.numerics.biquads import butterworth, filter_sample, notch
-from streamecg.numerics.jit import Record, helper
+from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.vectors import cubic_weights
 from streamecg.stages.segmenter.state import RING, SECTIONS, WRAP
 from streamecg.utils.arrays import Array
@@ -29,13 +29,13 @@ def design_filter(band_hz: tuple[float, float], fs: float) -> Array:
 
 
 @helper
-def in_gap(stream: Record, lead: Record) -> bool:
+def in_gap(stream: Struct, lead: Struct) -> bool:
     return bool(lead.missing_run > BRIDGED_SECONDS * stream.fs)
 
 
 @helper
-def take_sample(stream: Record, lead: Record, value: float) -> None:
-    if abs(value) < LARGEST_SAMPLE:  # false for NaN
+def filter_input(stream: Struct, lead: Struct, value: float) -> None:
+    if abs(value) < MAX_SAMPLE:  # false for NaN
         if in_gap(stream, lead):
             # Join the two sides of a gap, so that the filter sees no step.
             lead.offset += value - lead.raw
@@ -49,7 +49,7 @@ def take_sample(stream: Record, lead: Record, value: float) -> None:
 
 
 @helper
-def resample(lead: Record, position: int, fraction: float) -> None:
+def resample(lead: Struct, position: int, fraction: float) -> None:
     """Fill a grid position that lies `fraction` past the last source sample but two."""
     (a, b, c, d), latest = cubic_weights(fraction), lead.filtered
     value = a * latest[0] + b * latest[1] + c * latest[2] + d * latest[3]
@@ -57,13 +57,13 @@ def resample(lead: Record, position: int, fraction: float) -> None:
 
 
 @helper
-def raw_range(lead: Record) -> float:
+def raw_range(lead: Struct) -> float:
     """Over the last half second to second."""
     return float(max(lead.high[0], lead.high[1]) - min(lead.low[0], lead.low[1]))
 
 
 @helper
-def stop_ringing(lead: Record) -> None:
+def stop_ringing(lead: Struct) -> None:
     """Restart the filter after a huge artefact, which it would otherwise echo for many seconds."""
     if abs(lead.filtered[3]) > RINGING * raw_range(lead):
         lead.offset = lead.raw

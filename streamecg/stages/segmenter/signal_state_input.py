@@ -13,7 +13,7 @@ LENGTH = 4 * GRID_HZ
 #: The signal and its slope, each by its own size, and the slope by that of the patient's beats.
 CHANNELS = 3
 #: The network speaks of this last part. The rest is context.
-JUDGED = 5 * GRID_HZ // 2
+TARGET_LENGTH = 5 * GRID_HZ // 2
 
 
 @vector_helper

@@ -9,30 +9,34 @@ from streamecg.models import Model, require_shape
 from streamecg.numerics.biquads import group_delay
 from streamecg.stages import snapshots
 from streamecg.stages.batches import (
-    EMBEDDING,
+    DETECTOR_FEATURES,
     GRID_HZ,
     MARK,
     SEGMENT,
-    STATES,
+    SIGNAL_STATES,
     Batch,
-    Kind,
+    MarkKind,
     as_vectors,
     concatenate,
-    width,
+    feature_count,
 )
-from streamecg.stages.segmenter.detector import MARKS_A_SAMPLE, segment
-from streamecg.stages.segmenter.features import EVIDENCE, VERSION_1_INPUTS
+from streamecg.stages.segmenter.detector import MARKS_PER_SAMPLE, segment
+from streamecg.stages.segmenter.features import CANDIDATE_FEATURES, VERSION_1_INPUTS
 from streamecg.stages.segmenter.preprocessing import design_filter
-from streamecg.stages.segmenter.quality import HOPELESS_DOUBT, NOISY_DOUBT
+from streamecg.stages.segmenter.quality import MAX_UNCERTAINTY, NOISY_UNCERTAINTY
 from streamecg.stages.segmenter.signal_state_input import CHANNELS, LENGTH
 from streamecg.stages.segmenter.state import LEAD, LOOKAHEAD, STREAM, WORK
 from streamecg.utils.arrays import Array
 
 #: R peaks are corrected by the filter's delay at this frequency.
 QRS_HZ = 15.0
-_MOST_MARKS = 512
+_MAX_MARKS = 512
 _ENDLESS = 2**62
-_DETECTOR_SHAPES = (width(EVIDENCE), 2), (width(EVIDENCE), 1), (VERSION_1_INPUTS, 1)
+_DETECTOR_SHAPES = (
+    (feature_count(CANDIDATE_FEATURES), 2),
+    (feature_count(CANDIDATE_FEATURES), 1),
+    (VERSION_1_INPUTS, 1),
+)
 
 
 class Segmenter:
@@ -41,8 +45,8 @@ class Segmenter:
     def __init__(self, model: Model, fs: float, leads: int) -> None:
         require_shape("detector", model.detector.shape, *_DETECTOR_SHAPES)
         if model.detector.shape[1] > 1:
-            require_shape("detector's end", (int(model.detector.widths[-2]),), (EMBEDDING,))
-        require_shape("signal state", model.signal_state.shape, (LENGTH, CHANNELS, STATES))
+            require_shape("detector's end", (int(model.detector.widths[-2]),), (DETECTOR_FEATURES,))
+        require_shape("signal state", model.signal_state.shape, (LENGTH, CHANNELS, SIGNAL_STATES))
         self._networks = model.detector, model.signal_state
         self._fs = fs
         self._stream = np.zeros(1, STREAM)
@@ -52,7 +56,9 @@ class Segmenter:
         self._stream["sections"] = sections
         self._stream["filter_delay"] = group_delay(sections, QRS_HZ, fs)
         self._stream["last_real"] = _ENDLESS
-        self._stream["most_doubt"] = HOPELESS_DOUBT if model.is_recurrent else NOISY_DOUBT
+        self._stream["max_uncertainty"] = (
+            MAX_UNCERTAINTY if model.is_recurrent else NOISY_UNCERTAINTY
+        )
         self._leads["missing_run"] = math.ceil(fs)  # a stream starts as if after a gap
 
     def push(self, samples: Array) -> Batch:
@@ -67,15 +73,15 @@ class Segmenter:
         batch = self.push(np.full((padding, len(self._leads)), np.nan))
         stream["padding"] += padding
         stream["first_real"], stream["last_real"] = pushed, _ENDLESS
-        stream["unbroken"] = False
+        stream["contiguous"] = False
         end = np.zeros(1, MARK)
-        end["kind"], end["sample"], end["known_at"] = Kind.END, pushed, pushed
+        end["kind"], end["sample"], end["known_at"] = MarkKind.END, pushed, pushed
         return concatenate([batch, Batch(end, np.zeros((1, len(self._leads)), SEGMENT))])
 
     def trace(self, samples: Array) -> tuple[Batch, Array]:
         """Like `push`, with the rejected candidates too, and the detector's inputs for each."""
-        batches, evidence = zip(*self._run(samples, keep_rejected=True), strict=True)
-        return concatenate(list(batches)), np.concatenate(evidence)
+        batches, features = zip(*self._run(samples, keep_rejected=True), strict=True)
+        return concatenate(list(batches)), np.concatenate(features)
 
     def snapshot(self) -> snapshots.Snapshot:
         return snapshots.save(stream=self._stream, leads=self._leads)
@@ -85,11 +91,11 @@ class Segmenter:
 
     def _run(self, samples: Array, keep_rejected: bool) -> Iterator[tuple[Batch, Array]]:
         while True:
-            room = min(int(3 * len(samples) / self._fs) + MARKS_A_SAMPLE + 2, _MOST_MARKS)
+            room = min(int(3 * len(samples) / self._fs) + MARKS_PER_SAMPLE + 2, _MAX_MARKS)
             marks = np.zeros(room, MARK)
             segments = np.zeros((room, len(self._leads)), SEGMENT)
-            facts = np.empty(segments.shape, EVIDENCE)
-            vectors = as_vectors(facts)
+            described = np.empty(segments.shape, CANDIDATE_FEATURES)
+            vectors = as_vectors(described)
             consumed, used = segment(
                 self._stream,
                 self._leads,
@@ -97,7 +103,7 @@ class Segmenter:
                 samples,
                 marks,
                 segments,
-                facts,
+                described,
                 vectors,
                 np.empty(1, WORK),
                 keep_rejected,

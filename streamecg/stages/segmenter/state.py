@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from streamecg.numerics.convolution import MOST_VALUES
+from streamecg.numerics.convolution import MAX_LAYER_VALUES
 from streamecg.numerics.network import SCRATCH
-from streamecg.stages.batches import STATES
+from streamecg.stages.batches import SIGNAL_STATES
 from streamecg.stages.segmenter.signal_state_input import LENGTH
 
 #: A position is judged when this many later samples have arrived (344 ms).
@@ -48,21 +48,21 @@ LEAD = np.dtype(
         # The signal's state.
         ("history", "f4", HISTORY),
         ("usable_run", "i8"),
-        ("states", "f4", STATES),
+        ("states", "f4", SIGNAL_STATES),
         ("junk_level", "f8"),
         ("is_junk", "?"),
-        ("plain_until", "i8"),
-        ("odd_beats", "i8"),
-        ("spared", "i8"),  # periods since the network last ran
+        ("stable_until", "i8"),
+        ("novel_beats", "i8"),
+        ("skipped_periods", "i8"),  # periods since the network last ran
         ("qrs_height", "f8"),  # it outlasts an arrest, and a fresh start
         # The candidate being judged.
         ("centre", "f8"),
         ("height", "f8"),
         ("shape", "f4", SHAPE),
-        ("likeness", "f8"),  # to the closest of the last beats
-        ("usual_likeness", "f8"),
+        ("similarity", "f8"),  # to the closest of the last beats
+        ("usual_similarity", "f8"),
         ("best_centre", "f8"),  # where the usual beat matches best
-        ("best_likeness", "f8"),
+        ("best_similarity", "f8"),
         # The beats that this lead has seen.
         ("beats", "i8"),
         ("shapes", "f4", (REMEMBERED_BEATS, SHAPE)),
@@ -77,7 +77,7 @@ LEAD = np.dtype(
         ("ordered_baselines", "f8", REMEMBERED_BEATS),
         ("sizes", "f8", REMEMBERED_BEATS),
         ("ordered_sizes", "f8", REMEMBERED_BEATS),
-        ("is_adrift", "?"),
+        ("has_drifted", "?"),
     ],
     align=True,
 )
@@ -96,26 +96,26 @@ STREAM = np.dtype(
         ("beats", "i8"),
         ("last_beat", "f8"),
         ("last_sample", "i8"),
-        ("last_certainty", "f8"),
-        ("earlier_certainty", "f8"),  # a running mean of those before
+        ("last_logit", "f8"),
+        ("earlier_logit", "f8"),  # a running mean of those before
         ("runner_up", "f8"),  # the likeliest candidate rejected since the last beat, and where
         ("runner_up_position", "i8"),
         ("peak_lead", "i8"),
         ("interval_count", "i8"),
         ("intervals", "f4", REMEMBERED_BEATS),
         ("ordered_intervals", "f4", REMEMBERED_BEATS),
-        ("unbroken", "?"),  # there has been a beat, and no gap since
+        ("contiguous", "?"),  # there has been a beat, and no gap since
         ("fault", "u1"),
-        ("states", "f4", STATES),
+        ("states", "f4", SIGNAL_STATES),
         ("reports_left", "i8"),  # of the state
         ("artefact_level", "f8"),
         ("quiet_periods", "i8"),
         ("in_artefact", "?"),
-        ("in_doubt", "?"),
-        ("doubt", "f8"),
-        ("most_doubt", "f8"),  # with more, beats are Q
-        ("trust", "f8"),
-        ("has_had_heart", "?"),
+        ("is_unreliable", "?"),
+        ("uncertainty", "f8"),
+        ("max_uncertainty", "f8"),  # with more, beats are Q
+        ("confidence", "f8"),
+        ("has_seen_beats", "?"),
         ("silent_since", "i8"),  # a source sample
         ("signs_of_beats", "f8"),
     ],
@@ -125,7 +125,7 @@ STREAM = np.dtype(
 #: Room to work in, which holds nothing from one call to the next.
 WORK = np.dtype(
     [
-        ("layers", "f4", (2, MOST_VALUES)),
+        ("layers", "f4", (2, MAX_LAYER_VALUES)),
         ("scratch", *SCRATCH),
         ("signals", "f4", (2, SHIFTS + TAPS)),
         ("templates", "f4", (2, TAPS)),

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.random import Generator
 
 from streamecg.models import Recurrent
-from streamecg.stages.batches import width
+from streamecg.stages.batches import feature_count
 from streamecg.stages.classifier.recurrent import CODE, MEMORY, OUTPUTS, SUMMARY
-from streamecg.stages.features import FORM, RECURRENT_FEATURES, TIMING
+from streamecg.stages.features import MORPHOLOGY, RECURRENT_FEATURES, TIMING
 from streamecg.training.beat_sequences import UNKNOWN, BeatSequence
 from streamecg.training.neural.layers import (
     Layer,
@@ -24,13 +24,13 @@ from streamecg.training.neural.layers import (
     standardisation,
 )
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Track
+from streamecg.utils.progress import Progress
 
 HIDDEN = (128,)
 #: The spread of the noise that is added to the standardised features, against learning patients.
 INPUT_NOISE = 0.15
 _STREAMS, _BEATS = 64, 32
-LEAD_WEIGHT = width(TIMING) + list(FORM.names or ()).index("weight")
+LEAD_WEIGHT = feature_count(TIMING) + list(MORPHOLOGY.names or ()).index("weight")
 
 
 class Parameters(NamedTuple):
@@ -112,7 +112,7 @@ def _batches(sequences: Sequence[BeatSequence], rng: Generator) -> Iterator[tupl
 
 
 def fit_recurrent(
-    sequences: Sequence[BeatSequence], steps: int, rng: Generator, track: Track
+    sequences: Sequence[BeatSequence], steps: int, rng: Generator, track: Progress
 ) -> Recurrent:
     sample = np.concatenate([own[:, 0] for own, _ in sequences[::7]])
     centre, spread = standardisation(sample[sample[:, LEAD_WEIGHT] > 0])

@@ -10,8 +10,8 @@ import optax
 from numpy.random import Generator
 
 from streamecg.numerics.network import Network
-from streamecg.stages.batches import EMBEDDING, width
-from streamecg.stages.segmenter.features import EVIDENCE
+from streamecg.stages.batches import DETECTOR_FEATURES, feature_count
+from streamecg.stages.segmenter.features import CANDIDATE_FEATURES
 from streamecg.training.detector import Candidates
 from streamecg.training.neural.layers import (
     Layer,
@@ -22,12 +22,12 @@ from streamecg.training.neural.layers import (
     random_layers,
     standardisation,
 )
-from streamecg.utils.progress import Track
+from streamecg.utils.progress import Progress
 
-WIDTHS = (width(EVIDENCE), 128, 64, EMBEDDING, 2)
+WIDTHS = (feature_count(CANDIDATE_FEATURES), 128, 64, DETECTOR_FEATURES, 2)
 _BATCH = 1024
 #: Added to the log-odds of a beat. The classifier can take a false one back, and not add one.
-LEANING = 0.4
+LOGIT_OFFSET = 0.4
 
 
 def _loss_of(layers: Sequence[Layer], inputs: jax.Array, given: Candidates) -> jax.Array:
@@ -55,7 +55,9 @@ def _batches(groups: Sequence[Candidates], rng: Generator) -> Iterator[list[Cand
         ]
 
 
-def fit_detector(parts: Sequence[Candidates], steps: int, rng: Generator, track: Track) -> Network:
+def fit_detector(
+    parts: Sequence[Candidates], steps: int, rng: Generator, track: Progress
+) -> Network:
     by_leads = ([part for part in parts if part.inputs.shape[1] == leads] for leads in (1, 2))
     groups = [Candidates(*map(np.concatenate, zip(*own, strict=True))) for own in by_leads if own]
     centre, spread = standardisation(groups[0].inputs[:, 0])
@@ -67,5 +69,5 @@ def fit_detector(parts: Sequence[Candidates], steps: int, rng: Generator, track:
     schedule = Schedule(steps, rate=3e-3, decay=0.03)
     layers = random_layers(WIDTHS, rng)
     first, *rest = fit(layers, loss, _batches(groups, rng), schedule, track, "detector")
-    rest[-1] = rest[-1]._replace(bias=rest[-1].bias + np.array([LEANING, 0]))
+    rest[-1] = rest[-1]._replace(bias=rest[-1].bias + np.array([LOGIT_OFFSET, 0]))
     return as_network([first.taking_raw(centre, spread), *rest])

@@ -14,15 +14,15 @@ from streamecg.training.beat_sequences import BeatSequence, sequence_of
 from streamecg.training.corpus import Corpus
 from streamecg.training.detector import Candidates, candidates_of, threshold_detector
 from streamecg.training.example import Example
-from streamecg.training.generation import gather
+from streamecg.training.generation import generate
 from streamecg.training.neural.beats import fit_recurrent, untrained_recurrent
 from streamecg.training.neural.detector import fit_detector
 from streamecg.training.neural.self_training import self_train
 from streamecg.training.neural.signal_state import fit_signal_state
 from streamecg.training.provenance import with_provenance
 from streamecg.training.state_windows import gather_windows
-from streamecg.training.weak_labels import Known, WeaklyLabelled
-from streamecg.utils.progress import Track
+from streamecg.training.weak_labels import WeakLabel, WeaklyLabelled
+from streamecg.utils.progress import Progress
 
 #: Added to the log-probabilities of N, S and V. They are low, for false findings do most harm.
 PREFERENCE = (0.0, 0.5, 0.5)
@@ -36,7 +36,7 @@ class Round(NamedTuple):
     steps: int
 
 
-class Effort(NamedTuple):
+class TrainingBudget(NamedTuple):
     teacher: tuple[tuple[int, int], ...] = ((2, 8000), (3, 18_000))
     signal_state: int = 20_000
     detector: tuple[Round, ...] = (
@@ -58,14 +58,14 @@ def _drawn(corpus: Corpus, copies: float, rng: Generator) -> list[str]:
 
 
 def with_detector(
-    model: Model, corpus: Corpus, rounds: tuple[Round, ...], rng: Generator, track: Track
+    model: Model, corpus: Corpus, rounds: tuple[Round, ...], rng: Generator, track: Progress
 ) -> Model:
     def distorted(example: Example, rng: Generator) -> Iterator[Candidates]:
         return (
             candidates_of(model, p, rng) for p in augmentation.for_detector(example, corpus, rng)
         )
 
-    def as_it_is(example: Example, rng: Generator) -> Iterator[Candidates]:
+    def undistorted(example: Example, rng: Generator) -> Iterator[Candidates]:
         yield candidates_of(model, distortions.two_leads(example, rng), rng)
         yield candidates_of(model, distortions.one_lead(example, rng), rng)
 
@@ -73,9 +73,9 @@ def with_detector(
     for number, (copies, other_copies, steps) in enumerate(rounds):
         own = [*corpus.examples.values()]
         others = [corpus.model_labelled[name] for name in _drawn(corpus, other_copies, rng)]
-        parts = gather(distorted, own * copies + others, rng, track, "detector")
+        parts = generate(distorted, own * copies + others, rng, track, "detector")
         others = [corpus.model_labelled[name] for name in _drawn(corpus, min(other_copies, 1), rng)]
-        parts += gather(as_it_is, own + others, rng, track, "detector")
+        parts += generate(undistorted, own + others, rng, track, "detector")
         model = replace(model, detector=fit_detector(parts + earlier, steps, rng, track))
         # The first round's come from the threshold detector, whose mistakes are its own.
         earlier = parts if number else []
@@ -86,9 +86,9 @@ def _gather_sequences(
     model: Model,
     corpus: Corpus,
     recordings: Mapping[str, WeaklyLabelled],
-    effort: Round,
+    budget: Round,
     rng: Generator,
-    track: Track,
+    track: Progress,
 ) -> list[BeatSequence]:
     def distorted(example: Example, rng: Generator) -> Iterator[BeatSequence]:
         return (sequence_of(model, p) for p in augmentation.for_classifier(example, corpus, rng))
@@ -97,19 +97,23 @@ def _gather_sequences(
         example, known = corpus.model_labelled[name], recordings[name].known
         yield from (sequence_of(model, p) for p in augmentation.in_own_rhythm(example, corpus, rng))
         # Only a heart with P waves, in a signal that shows them, can play any rhythm.
-        if known[0] != Known.AF and known.max() <= Known.RUN_NEARBY and known[0] != Known.NOISY:
+        if (
+            known[0] != WeakLabel.AF
+            and known.max() <= WeakLabel.RUN_NEARBY
+            and known[0] != WeakLabel.NOISY
+        ):
             pieces = augmentation.transplanted(example, corpus, rng)
             yield from (sequence_of(model, piece) for piece, _ in pieces)
 
-    def as_it_is(example: Example, rng: Generator) -> Iterator[BeatSequence]:
+    def undistorted(example: Example, rng: Generator) -> Iterator[BeatSequence]:
         yield sequence_of(model, distortions.two_leads(example, rng))
         yield sequence_of(model, distortions.one_lead(example, rng))
 
     own, title = [*corpus.examples.values()], "classifier"
     sequences = [
-        *gather(distorted, own * effort.copies, rng, track, title),
-        *gather(distorted_other, _drawn(corpus, effort.other_copies, rng), rng, track, title),
-        *gather(as_it_is, [*own, *corpus.model_labelled.values()], rng, track, title),
+        *generate(distorted, own * budget.copies, rng, track, title),
+        *generate(distorted_other, _drawn(corpus, budget.other_copies, rng), rng, track, title),
+        *generate(undistorted, [*own, *corpus.model_labelled.values()], rng, track, title),
     ]
     return [sequence for sequence in sequences if len(sequence.allowed)]
 
@@ -120,7 +124,7 @@ def with_signal_state(
     recordings: Mapping[str, WeaklyLabelled],
     steps: int,
     rng: Generator,
-    track: Track,
+    track: Progress,
 ) -> Model:
     windows = gather_windows(corpus, recordings, rng, track)
     return replace(model, signal_state=fit_signal_state(windows, steps, rng, track))
@@ -130,12 +134,12 @@ def with_classifier(
     model: Model,
     corpus: Corpus,
     recordings: Mapping[str, WeaklyLabelled],
-    effort: Round,
+    budget: Round,
     rng: Generator,
-    track: Track,
+    track: Progress,
 ) -> Model:
-    sequences = _gather_sequences(model, corpus, recordings, effort, rng, track)
-    labeller = fit_recurrent(sequences, effort.steps, rng, track)
+    sequences = _gather_sequences(model, corpus, recordings, budget, rng, track)
+    labeller = fit_recurrent(sequences, budget.steps, rng, track)
     return replace(model, labeller=labeller, preference=np.array(PREFERENCE, np.float32))
 
 
@@ -143,31 +147,31 @@ def train_up_to_detector(
     base: Model,
     corpus: Corpus,
     recordings: Mapping[str, WeaklyLabelled],
-    effort: Effort,
+    budget: TrainingBudget,
     rng: Generator,
-    track: Track,
+    track: Progress,
 ) -> tuple[Model, Corpus]:
     """A model whose classifier is yet to be fitted, and the corpus with its model labels."""
     # Each part has its own random numbers, so that a change to one leaves the others as they are.
     teaching, judging, detecting = rng.spawn(3)
-    corpus = self_train(corpus, recordings, effort.teacher, teaching, track)
-    model = with_signal_state(base, corpus, recordings, effort.signal_state, judging, track)
+    corpus = self_train(corpus, recordings, budget.teacher, teaching, track)
+    model = with_signal_state(base, corpus, recordings, budget.signal_state, judging, track)
     model = replace(model, labeller=untrained_recurrent(detecting))  # the stages ask its kind
-    return with_detector(model, corpus, effort.detector, detecting, track), corpus
+    return with_detector(model, corpus, budget.detector, detecting, track), corpus
 
 
 def train_full(
     base: Model,
     corpus: Corpus,
     recordings: Mapping[str, WeaklyLabelled],
-    effort: Effort,
+    budget: TrainingBudget,
     seed: int,
-    track: Track,
+    track: Progress,
 ) -> Model:
     """`base` with a new signal-state network, detector and classifier."""
     rng = np.random.default_rng(seed)
-    model, labelled = train_up_to_detector(base, corpus, recordings, effort, rng, track)
-    model = with_classifier(model, labelled, recordings, effort.classifier, rng.spawn(1)[0], track)
+    model, labelled = train_up_to_detector(base, corpus, recordings, budget, rng, track)
+    model = with_classifier(model, labelled, recordings, budget.classifier, rng.spawn(1)[0], track)
     sources = corpus.sources() | {"model_labelled": _by_database(recordings)}
     return with_provenance(model, "beats", sources, seed, "jax")
 

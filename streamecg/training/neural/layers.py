@@ -12,8 +12,8 @@ from numpy.random import Generator
 
 from streamecg.numerics.network import Network
 from streamecg.utils.arrays import Array
-from streamecg.utils.parallel import read_ahead
-from streamecg.utils.progress import Track
+from streamecg.utils.parallel import prefetch
+from streamecg.utils.progress import Progress
 
 #: Any nesting of arrays that JAX can differentiate.
 Parameters: TypeAlias = Any
@@ -90,7 +90,7 @@ def fit(
     loss: Loss,
     batches: Iterator[Any],
     schedule: Schedule,
-    track: Track,
+    track: Progress,
     title: str,
     carried: Any = None,
 ) -> Parameters:
@@ -106,7 +106,7 @@ def fit(
         return optax.apply_updates(parameters, updates), moments, carried
 
     state = parameters, optimiser.init(parameters), carried
-    numbered: Iterable[Any] = zip(range(steps), read_ahead(batches), strict=False)
+    numbered: Iterable[Any] = zip(range(steps), prefetch(batches), strict=False)
     for _, batch in track(numbered, steps, f"{title}: fitting"):
         state = step(*state, batch)
     return jax.tree.map(np.asarray, state[0])

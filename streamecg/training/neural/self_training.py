@@ -13,13 +13,13 @@ from numpy.random import Generator
 from streamecg.training import augmentation
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import Example, N, Q
-from streamecg.training.generation import gather
+from streamecg.training.generation import generate
 from streamecg.training.model_labels import label_beats, tachycardias_in
 from streamecg.training.neural import teacher as teaching
 from streamecg.training.neural.teacher import FRAME_HZ, Frames, Teacher
 from streamecg.training.recorded_artefacts import collect_artefacts
-from streamecg.training.weak_labels import Known, WeaklyLabelled
-from streamecg.utils.progress import Track
+from streamecg.training.weak_labels import WeakLabel, WeaklyLabelled
+from streamecg.utils.progress import Progress
 
 
 def _experts_beats(recordings: Mapping[str, WeaklyLabelled]) -> dict[str, Example]:
@@ -27,16 +27,16 @@ def _experts_beats(recordings: Mapping[str, WeaklyLabelled]) -> dict[str, Exampl
     return {
         name: Example(own.signal, own.fs, own.beats, np.where(normal[own.beats], N, Q))
         for name, own in recordings.items()
-        if own.beats is not None and (normal := own.known == Known.NORMAL).all()
+        if own.beats is not None and (normal := own.known == WeakLabel.NORMAL).all()
     }
 
 
-def _gather_frames(corpus: Corpus, copies: int, rng: Generator, track: Track) -> list[Frames]:
+def _gather_frames(corpus: Corpus, copies: int, rng: Generator, track: Progress) -> list[Frames]:
     def frames(example: Example, rng: Generator) -> Iterator[Frames]:
         for augment in (augmentation.for_detector, augmentation.for_classifier):
             yield from (teaching.frames_of(piece, rng) for piece in augment(example, corpus, rng))
 
-    def as_it_is_too(example: Example, rng: Generator) -> Iterator[Frames]:
+    def undistorted_too(example: Example, rng: Generator) -> Iterator[Frames]:
         yield teaching.frames_of(example, rng)
         yield from frames(example, rng) if rng.random() < 0.5 else ()
 
@@ -44,13 +44,13 @@ def _gather_frames(corpus: Corpus, copies: int, rng: Generator, track: Track) ->
     # The few resting ECGs of the first round stand for as many patients as the long records.
     others *= max(1500 // max(len(others), 1), 1)
     return [
-        *gather(frames, [*corpus.examples.values()] * copies, rng, track, "teacher"),
-        *gather(as_it_is_too, others, rng, track, "teacher"),
+        *generate(frames, [*corpus.examples.values()] * copies, rng, track, "teacher"),
+        *generate(undistorted_too, others, rng, track, "teacher"),
     ]
 
 
 def _label(
-    teacher: Teacher, recordings: Mapping[str, WeaklyLabelled], track: Track
+    teacher: Teacher, recordings: Mapping[str, WeaklyLabelled], track: Progress
 ) -> dict[str, Example]:
     return {
         name: label_beats(own, teaching.predict(teacher, own.signal, own.fs), FRAME_HZ)
@@ -68,7 +68,7 @@ def with_model_labels(
         runs = tachycardias_in(example, recordings[name].known)
         tachycardias += sorted(runs, key=lambda run: -run.seconds)[:3]
     harmless = (
-        e for name, e in labelled.items() if recordings[name].known.max() < Known.RUN_NEARBY
+        e for name, e in labelled.items() if recordings[name].known.max() < WeakLabel.RUN_NEARBY
     )
     noise = corpus.noise
     if artefacts := collect_artefacts(harmless):
@@ -81,7 +81,7 @@ def self_train(
     recordings: Mapping[str, WeaklyLabelled],
     rounds: Sequence[tuple[int, int]],
     rng: Generator,
-    track: Track,
+    track: Progress,
 ) -> Corpus:
     """`rounds` has the distorted copies of each of the experts' records, and the steps to fit."""
     teacher, corpus = (

@@ -8,16 +8,29 @@ import numpy as np
 from numpy.random import Generator
 
 from streamecg.numerics.convolution import ConvNet
-from streamecg.stages.batches import STATES
-from streamecg.stages.segmenter.signal_state_input import CHANNELS, JUDGED, LENGTH, describe_windows
+from streamecg.stages.batches import SIGNAL_STATES
+from streamecg.stages.segmenter.signal_state_input import (
+    CHANNELS,
+    LENGTH,
+    TARGET_LENGTH,
+    describe_windows,
+)
 from streamecg.training.neural.layers import Layer, Schedule, as_network, fit, partial_cross_entropy
 from streamecg.training.state_labels import ARTEFACT, ASYSTOLE, ECG, NO_BEATS, VF, VT
 from streamecg.training.state_windows import SPAN, Windows, envelope
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Track
+from streamecg.utils.progress import Progress
 
 #: Taps, stride and channels.
-LAYERS = ((8, 4, 16), (4, 2, 32), (4, 2, 32), (4, 2, 32), (4, 2, 32), (6, 1, 32), (1, 1, STATES))
+LAYERS = (
+    (8, 4, 16),
+    (4, 2, 32),
+    (4, 2, 32),
+    (4, 2, 32),
+    (4, 2, 32),
+    (6, 1, 32),
+    (1, 1, SIGNAL_STATES),
+)
 _BATCH = 128
 #: How much of a batch has each label, as (real, made up). Any other label shares the rest.
 _SHARES = {
@@ -40,11 +53,11 @@ def logits_of(layers: Sequence[Layer], inputs: jax.Array) -> jax.Array:
     return layers[-1](inputs[:, 0])
 
 
-def _chances(parts: Sequence[Windows]) -> Array:
+def _sampling_probabilities(parts: Sequence[Windows]) -> Array:
     """A recording counts by the root of its length, or a few long episodes would be all."""
     allowed = np.concatenate([part.allowed for part in parts])
     real = np.concatenate([np.full(len(part.allowed), part.is_real) for part in parts])
-    chances = np.concatenate([np.bincount(p.allowed)[p.allowed] ** -0.5 for p in parts])
+    probabilities = np.concatenate([np.bincount(p.allowed)[p.allowed] ** -0.5 for p in parts])
     groups = [
         ((allowed == label) & (real == is_real), share)
         for label, shares in _SHARES.items()
@@ -52,8 +65,8 @@ def _chances(parts: Sequence[Windows]) -> Array:
     ]
     rest = ~np.isin(allowed, list(_SHARES)), 1 - sum(map(sum, _SHARES.values()))
     for members, share in [*groups, rest]:
-        chances[members] *= share / (chances[members].sum() or 1)
-    return np.asarray(chances / chances.sum())
+        probabilities[members] *= share / (probabilities[members].sum() or 1)
+    return np.asarray(probabilities / probabilities.sum())
 
 
 def _played(signals: Array, speeds: Array) -> Array:
@@ -67,7 +80,7 @@ def _played(signals: Array, speeds: Array) -> Array:
 def _with_noise(
     signals: Array, allowed: Array, noise: Array, rng: Generator
 ) -> tuple[Array, Array]:
-    own, other = (envelope(part[:, -JUDGED:]) for part in (signals, noise))
+    own, other = (envelope(part[:, -TARGET_LENGTH:]) for part in (signals, noise))
     beating, silent = allowed & ECG > 0, allowed & ASYSTOLE > 0
     size = np.select([beating, silent], [own.max(axis=1), 0.3], 2 * own.mean(axis=1))
     loudness = np.exp(rng.uniform(-4.5, 0.3, len(size))) * (rng.random(len(size)) < 0.5)
@@ -75,7 +88,7 @@ def _with_noise(
     signals = signals + gains[:, None].astype("f4") * noise
     allowed = np.where(loudness > 0.2, allowed | ARTEFACT, allowed)
     allowed[beating & (loudness > 0.9)] = ARTEFACT
-    peaks = envelope(signals[:, -JUDGED:]).max(axis=1)
+    peaks = envelope(signals[:, -TARGET_LENGTH:]).max(axis=1)
     allowed[(allowed == NO_BEATS) & (peaks < _QUIET)] = ASYSTOLE
     allowed[(allowed == NO_BEATS) & (peaks > _LOUD)] = ARTEFACT
     return signals, allowed
@@ -83,7 +96,10 @@ def _with_noise(
 
 def _batches(parts: Sequence[Windows], rng: Generator) -> Iterator[tuple[Array, Array]]:
     signals, labels = (np.concatenate([part[k] for part in parts]) for k in (0, 1))
-    thresholds, noisy = np.cumsum(_chances(parts)), np.flatnonzero(labels == ARTEFACT)
+    thresholds, noisy = (
+        np.cumsum(_sampling_probabilities(parts)),
+        np.flatnonzero(labels == ARTEFACT),
+    )
     standstills = np.flatnonzero(labels == ASYSTOLE)
     while True:
         chosen = np.searchsorted(thresholds, rng.random(_BATCH) * thresholds[-1])
@@ -114,7 +130,9 @@ def _batches(parts: Sequence[Windows], rng: Generator) -> Iterator[tuple[Array, 
         yield inputs.reshape(_BATCH, LENGTH, CHANNELS), allowed
 
 
-def fit_signal_state(parts: Sequence[Windows], steps: int, rng: Generator, track: Track) -> ConvNet:
+def fit_signal_state(
+    parts: Sequence[Windows], steps: int, rng: Generator, track: Progress
+) -> ConvNet:
     def loss(layers: list[Layer], batch: Any, _: None) -> tuple[jax.Array, None]:
         inputs, allowed = batch
         return partial_cross_entropy(logits_of(layers, inputs), allowed).mean(), None

@@ -14,7 +14,7 @@ from streamecg.training.example import ALLOWED, MAYBE, Example
 from streamecg.training.grid import on_grid
 from streamecg.training.neural.layers import Layer, Schedule, fit, partial_cross_entropy
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Track
+from streamecg.utils.progress import Progress
 
 #: It says of each frame of four grid samples whether it has an N, S or V beat, or none.
 FRAME = 4
@@ -90,7 +90,7 @@ def _batches(parts: Sequence[Frames], rng: Generator) -> Iterator[tuple[Array, A
 
 
 def fit_teacher(
-    teacher: Teacher, parts: Sequence[Frames], steps: int, rng: Generator, track: Track
+    teacher: Teacher, parts: Sequence[Frames], steps: int, rng: Generator, track: Progress
 ) -> Teacher:
     def loss(teacher: Teacher, batch: Any, _: None) -> tuple[jax.Array, None]:
         signals, allowed = batch

@@ -14,8 +14,8 @@ from numpy.random import Generator
 from streamecg.models import Model
 from streamecg.training.corpus import Corpus
 from streamecg.training.neural.full_model import (
-    Effort,
     Round,
+    TrainingBudget,
     train_up_to_detector,
     with_classifier,
     with_signal_state,
@@ -26,9 +26,9 @@ from streamecg.training.scorecard.measurement import Measurement, measure
 from streamecg.training.scorecard.records import of_training_data
 from streamecg.training.validation import folds_by_patient
 from streamecg.training.weak_labels import WeaklyLabelled
-from streamecg.utils.progress import Track
+from streamecg.utils.progress import Progress
 
-FOLD_EFFORT = Effort(signal_state=14_000, classifier=Round(5, 1, 16_000))
+FOLD_BUDGET = TrainingBudget(signal_state=14_000, classifier=Round(5, 1, 16_000))
 
 
 def held_out_sources(
@@ -43,17 +43,17 @@ def retrain_without(
     model: Model,
     corpus: Corpus,
     recordings: Mapping[str, WeaklyLabelled],
-    effort: Effort,
+    budget: TrainingBudget,
     rng: Generator,
-    track: Track,
+    track: Progress,
 ) -> Model:
     """A held-out patient lends no beats, rhythm, tachycardia or artefact either."""
     kept = {name: own for name, own in recordings.items() if name not in held_out}
     labelled = {name: corpus.model_labelled[name] for name in kept}
     corpus = with_model_labels(corpus.without(held_out), labelled, kept)
     judging, labelling = rng.spawn(2)
-    model = with_signal_state(model, corpus, kept, effort.signal_state, judging, track)
-    return with_classifier(model, corpus, kept, effort.classifier, labelling, track)
+    model = with_signal_state(model, corpus, kept, budget.signal_state, judging, track)
+    return with_classifier(model, corpus, kept, budget.classifier, labelling, track)
 
 
 def cross_validate(
@@ -62,12 +62,12 @@ def cross_validate(
     recordings: Mapping[str, WeaklyLabelled],
     folds: int,
     seed: int,
-    track: Track,
+    track: Progress,
 ) -> list[Figure]:
-    rng, material, found = np.random.default_rng(seed), of_training_data(), Measurement()
-    shared, corpus = train_up_to_detector(base, corpus, recordings, Effort(), rng, track)
+    rng, record_sets, found = np.random.default_rng(seed), of_training_data(), Measurement()
+    shared, corpus = train_up_to_detector(base, corpus, recordings, TrainingBudget(), rng, track)
     parts = held_out_sources(corpus, recordings, folds)
     for held_out, own in zip(parts, rng.spawn(folds), strict=True):
-        model = retrain_without(held_out, shared, corpus, recordings, FOLD_EFFORT, own, track)
-        measure(model, material.only(held_out), found, track)
-    return figures_of(found, material.mitdb_name)
+        model = retrain_without(held_out, shared, corpus, recordings, FOLD_BUDGET, own, track)
+        measure(model, record_sets.only(held_out), found, track)
+    return figures_of(found, record_sets.mitdb_name)

@@ -25,14 +25,14 @@ from streamecg.training.corpus import read_noise
 from streamecg.training.ectopy import isolated
 from streamecg.training.example import Example, N, S, V
 from streamecg.training.scorecard import noisy_strips, synthetic
-from streamecg.training.scorecard.records import Material
+from streamecg.training.scorecard.records import ScorecardRecords
 from streamecg.training.validation import START_SECONDS
-from streamecg.utils.parallel import map_on_all_cores
-from streamecg.utils.progress import Track
+from streamecg.utils.parallel import parallel_map
+from streamecg.utils.progress import Progress
 
-_STRIP_SECONDS, _NOISY_STRIPS_A_RECORD = 30, 50
-_HOSTS_A_RUNNER = 3
-_FEWEST_DONATED = 10
+_STRIP_SECONDS, _NOISY_STRIPS_PER_RECORD = 30, 50
+_HOSTS_PER_RUNNER = 3
+_MIN_DONATED = 10
 _Result = TypeVar("_Result")
 
 
@@ -63,10 +63,12 @@ def _confusion(
 
 
 class _Measurer:
-    def __init__(self, model: Model, material: Material, into: Measurement, track: Track) -> None:
-        self._model, self._material, self._into, self._track = model, material, into, track
-        self._references = {s: read_annotations(annotation_path(s)) for s in material.mitdb}
-        self._holters = {source: self._first_lead(source) for source in material.mitdb}
+    def __init__(
+        self, model: Model, record_sets: ScorecardRecords, into: Measurement, track: Progress
+    ) -> None:
+        self._model, self._record_sets, self._into, self._track = model, record_sets, into, track
+        self._references = {s: read_annotations(annotation_path(s)) for s in record_sets.mitdb}
+        self._holters = {source: self._first_lead(source) for source in record_sets.mitdb}
 
     def _first_lead(self, source: str) -> Example:
         recording, truth = open_recording(source, "0"), self._references[source]
@@ -80,7 +82,7 @@ class _Measurer:
         def seeded(source: str) -> _Result:
             return work(source, np.random.default_rng(list(source.rpartition("/")[2].encode())))
 
-        return self._track(map_on_all_cores(seeded, sources), len(sources), title)
+        return self._track(parallel_map(seeded, sources), len(sources), title)
 
     def records(self, name: str, sources: Sequence[str], leads: str | None = None) -> None:
         def score(source: str, _: Generator) -> Score:
@@ -97,26 +99,28 @@ class _Measurer:
                 spans = [(first - start, last - start) for first, last in flutter]
                 yield _confusion(self._model, record.between(start, start + length), spans)
 
-        for each in self._each(lambda *a: list(confusions(*a)), self._material.mitdb, "strips"):
+        for each in self._each(lambda *a: list(confusions(*a)), self._record_sets.mitdb, "strips"):
             self._into.confusions["strips"] += sum(each, Confusion())
 
     def noisy_strips(self) -> None:
-        noise = [own for source in NOISE for own in read_noise(source, self._material.noise_half)]
+        noise = [
+            own for source in NOISE for own in read_noise(source, self._record_sets.noise_half)
+        ]
 
         def scores(source: str, rng: Generator) -> list[float]:
             made = noisy_strips.noisy_strips(
-                self._holters[source], noise, _NOISY_STRIPS_A_RECORD, rng
+                self._holters[source], noise, _NOISY_STRIPS_PER_RECORD, rng
             )
             return [
                 noisy_strips.strip_score(s, _beats(_events(self._model, s)).samples) for s in made
             ]
 
-        for each in self._each(scores, self._material.mitdb, "noisy strips"):
+        for each in self._each(scores, self._record_sets.mitdb, "noisy strips"):
             self._into.strip_scores += each
 
     def hand_held(self) -> None:
         donors = {
-            kind: [e for e in self._holters.values() if len(isolated(e, kind)) >= _FEWEST_DONATED]
+            kind: [e for e in self._holters.values() if len(isolated(e, kind)) >= _MIN_DONATED]
             for kind in (V, S)
         }
 
@@ -133,7 +137,7 @@ class _Measurer:
                         placed[name] = _confusion(self._model, made)
             return events, placed
 
-        for events, placed in self._each(measure, self._material.normal_hand_held, "hand-held"):
+        for events, placed in self._each(measure, self._record_sets.normal_hand_held, "hand-held"):
             labels = [beat.label for beat in final_beats(events)]
             alarms = [e.alarm for e in events if isinstance(e, Alarm) and e.active]
             counts = {
@@ -157,12 +161,12 @@ class _Measurer:
         ]
 
         def measure(source: str, rng: Generator) -> list[list[Event]]:
-            chosen = [hosts[k] for k in rng.permutation(len(hosts))[:_HOSTS_A_RUNNER]]
+            chosen = [hosts[k] for k in rng.permutation(len(hosts))[:_HOSTS_PER_RUNNER]]
             return [
                 _events(self._model, synthetic.on_timing(h, timings[source], rng)) for h in chosen
             ]
 
-        for runs in self._each(measure, self._material.jogging, "jogging"):
+        for runs in self._each(measure, self._record_sets.jogging, "jogging"):
             for events in runs:
                 labels = [beat.label for beat in final_beats(events)]
                 self._into.counts["jogging beats"] += len(labels)
@@ -177,15 +181,17 @@ class _Measurer:
             assert alarm
             return score_bedside(self._model, recording.read(), recording.fs, alarm)
 
-        self._into.bedside += self._each(score, self._material.intensive_care, "ICU alarms")
+        self._into.bedside += self._each(score, self._record_sets.intensive_care, "ICU alarms")
 
 
-def measure(model: Model, material: Material, into: Measurement, track: Track) -> None:
-    measurer = _Measurer(model, material, into, track)
-    measurer.records("mitdb", material.mitdb)
-    measurer.records("mitdb, first lead", material.mitdb, "0")
-    measurer.records("svdb", material.svdb)
-    measurer.records("vfdb and cudb", material.arrests)
+def measure(
+    model: Model, record_sets: ScorecardRecords, into: Measurement, track: Progress
+) -> None:
+    measurer = _Measurer(model, record_sets, into, track)
+    measurer.records("mitdb", record_sets.mitdb)
+    measurer.records("mitdb, first lead", record_sets.mitdb, "0")
+    measurer.records("svdb", record_sets.svdb)
+    measurer.records("vfdb and cudb", record_sets.arrests)
     measurer.strips()
     measurer.noisy_strips()
     measurer.hand_held()

@@ -13,7 +13,7 @@ _NORMAL = cinc2017.CLASSES.index("N")
 
 
 @dataclass(frozen=True)
-class Material:
+class ScorecardRecords:
     """`mitdb` also lends its beats to the made-up signals, and is cut into strips."""
 
     mitdb_name: str
@@ -26,7 +26,7 @@ class Material:
     #: Which half of each noise record is laid over the strips.
     noise_half: int
 
-    def only(self, sources: Collection[str]) -> "Material":
+    def only(self, sources: Collection[str]) -> "ScorecardRecords":
         lists = {name: own for name, own in vars(self).items() if isinstance(own, list | tuple)}
         kept: dict[str, Any] = {
             name: [s for s in own if s in sources] for name, own in lists.items()
@@ -34,8 +34,10 @@ class Material:
         return replace(self, **kept)
 
 
-def _material(name: str, mitdb: Sequence[str], hand_held: dict[str, int], half: int) -> Material:
-    return Material(
+def _records(
+    name: str, mitdb: Sequence[str], hand_held: dict[str, int], half: int
+) -> ScorecardRecords:
+    return ScorecardRecords(
         name,
         mitdb,
         SVDB52,
@@ -47,11 +49,11 @@ def _material(name: str, mitdb: Sequence[str], hand_held: dict[str, int], half: 
     )
 
 
-def with_test_data() -> Material:
+def with_test_data() -> ScorecardRecords:
     """Test data where there is any, and otherwise what the shipped model was trained on."""
-    return _material("DS2", DS2, cinc2017.read_split().test, half=1)
+    return _records("DS2", DS2, cinc2017.read_split().test, half=1)
 
 
-def of_training_data() -> Material:
+def of_training_data() -> ScorecardRecords:
     split = cinc2017.read_split()
-    return _material("DS1", DS1, split.model | split.training, half=0)
+    return _records("DS1", DS1, split.model | split.training, half=0)

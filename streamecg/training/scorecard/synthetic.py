@@ -8,7 +8,7 @@ from streamecg.training.example import Example, N
 from streamecg.training.splicing import cut_beats, splice
 from streamecg.utils.arrays import Array
 
-_PLACED_A_RECORDING = 3
+_PLACED_PER_RECORDING = 3
 #: A host's intervals all lie within this share of their median, or its beats are not known.
 _REGULAR = 0.3
 
@@ -26,4 +26,4 @@ def with_ectopic_beats(host: Example, donor: Example, kind: int, rng: Generator)
     intervals = np.diff(host.samples)
     if len(intervals) < 10 or np.abs(intervals / np.median(intervals) - 1).max() > _REGULAR:
         return None
-    return ectopy.place_ectopic_beats(host, donor, kind, _PLACED_A_RECORDING, rng)
+    return ectopy.place_ectopic_beats(host, donor, kind, _PLACED_PER_RECORDING, rng)

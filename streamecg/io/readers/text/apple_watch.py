@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from streamecg.errors import StreamEcgError
 from streamecg.io.readers.columns import Column
 from streamecg.io.readers.text import cells
-from streamecg.io.readers.text.dialect import Layout
+from streamecg.io.readers.text.dialect import Dialect
 
 _HEADER_LINES = 40
 _SAMPLE = re.compile(r'[\s"]*[-+\u2212]?\d+([.,]\d+)?([eE][-+]?\d+)?[\s",;]*')
@@ -16,7 +16,7 @@ _MICROVOLTS = re.compile(r'[,;\t][\s"]*([uµμ]V|мкВ)[\s",;]*$', re.I)
 _RATE = re.compile(r'[^\d,;\t]+[,;\t][\s"]*(\d{3}(?:[.,]\d+)?)\s*[^\W\d][^\d]*')
 
 
-def layout(head: Sequence[str]) -> Layout | None:
+def detect(head: Sequence[str]) -> Dialect | None:
     lines = head[:_HEADER_LINES]
     start = next((at for at, line in enumerate(lines) if _SAMPLE.fullmatch(line)), 0)
     header = lines[:start]
@@ -28,4 +28,4 @@ def layout(head: Sequence[str]) -> Layout | None:
         raise StreamEcgError("more than one line of its Apple Watch header could be the rate")
     decimal = "," if any(re.search(r"\d,\d", line) for line in lines[start:]) else "."
     fs = float(rates[0].replace(",", ".")) if rates else None
-    return Layout("Apple Watch", start, cells.WHOLE_LINE, decimal, {0: Column("Lead I", "uV")}, fs)
+    return Dialect("Apple Watch", start, cells.WHOLE_LINE, decimal, {0: Column("Lead I", "uV")}, fs)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from streamecg.io.readers.columns import Column
 from streamecg.io.readers.text import plain
-from streamecg.io.readers.text.dialect import Layout
+from streamecg.io.readers.text.dialect import Dialect
 
 
-def layout(head: Sequence[str]) -> Layout | None:
+def detect(head: Sequence[str]) -> Dialect | None:
     if not any("simple text format" in " ".join(line.lower().split()) for line in head[:5]):
         return None
-    table = plain.layout(head)
+    table = plain.detect(head)
     fields = (line.partition(":=") for line in head[: table.start])
     labels = next((value.split() for key, _, value in fields if "labels" in key.lower()), [])
     columns = {at: Column(labels[at] if at < len(labels) else "") for at in table.columns}

@@ -60,7 +60,7 @@ def number(cell: str, decimal: str) -> float | None:
         return None
 
 
-def moment(cell: str) -> float | None:
+def timestamp(cell: str) -> float | None:
     """Seconds, from an ISO date or from the time of day in any other."""
     if _ISO_DATE.match(cell):
         try:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from streamecg.errors import StreamEcgError
 
 _READ_BYTES = 2**18
-_LONGEST_LINE = 2**20
+_MAX_LINE = 2**20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -48,7 +48,7 @@ def line_batches(file: io.BufferedIOBase) -> Iterator[list[str]]:
     rest = ""
     for text in decode(file):
         *lines, rest = (rest + text).split("\n")
-        if len(rest) > _LONGEST_LINE:
+        if len(rest) > _MAX_LINE:
             raise StreamEcgError("it is not an ECG in any format that streamecg reads")
         if lines:
             yield lines

@@ -21,7 +21,7 @@ _UNITS = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class Dialect:
     format: str
     #: The index of the first line of samples.
     start: int

@@ -7,12 +7,12 @@ from dataclasses import replace
 from streamecg.errors import StreamEcgError
 from streamecg.io.readers.columns import Column
 from streamecg.io.readers.text import plain
-from streamecg.io.readers.text.dialect import Layout
+from streamecg.io.readers.text.dialect import Dialect
 
 _HEADER_LINES = 10
 
 
-def layout(head: Sequence[str]) -> Layout | None:
+def detect(head: Sequence[str]) -> Dialect | None:
     lines = head[:_HEADER_LINES]
     if not any("opensignals text file format" in line.lower() for line in lines):
         return None
@@ -28,5 +28,5 @@ def layout(head: Sequence[str]) -> Layout | None:
         start = 1 + next(at for at, line in enumerate(lines) if "endofheader" in line.lower())
     except Exception as error:  # any part of the JSON may be missing or of another type
         raise StreamEcgError("its OpenSignals header is damaged") from error
-    table = plain.layout(head[start:])
+    table = plain.detect(head[start:])
     return replace(table, format="OpenSignals", start=start + table.start, columns=columns, fs=fs)

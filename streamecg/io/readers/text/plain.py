@@ -6,20 +6,20 @@ from collections import Counter
 from collections.abc import Sequence
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.columns import DATE, MOST_COLUMNS, Column
+from streamecg.io.readers.columns import DATE, MAX_COLUMNS, Column
 from streamecg.io.readers.text import cells
-from streamecg.io.readers.text.dialect import Layout, stated_rate, unit_in
+from streamecg.io.readers.text.dialect import Dialect, stated_rate, unit_in
 
-_EXAMINED_LINES, _FEWEST_ROWS = 600, 10
+_EXAMINED_LINES, _MIN_ROWS = 600, 10
 #: Applications whose exports are plain tables, by their first headings.
 _APPLICATIONS = {"phone timestamp": "Polar Sensor Logger", "time ecg hr rr": "ECGLogger"}
 _HEADING = re.compile(r"ecg|ekg|time|_", re.I)
 _PERSONAL = re.compile(r"name|patient|birth|\bdob\b|subject", re.I)
-_NOT_A_TABLE = "it has no table of numbers, and is in no ECG format that streamecg reads"
+_NOT_PER_TABLE = "it has no table of numbers, and is in no ECG format that streamecg reads"
 
 
 def _value(cell: str) -> float | None:
-    for value in (cells.number(cell, "."), cells.number(cell, ","), cells.moment(cell)):
+    for value in (cells.number(cell, "."), cells.number(cell, ","), cells.timestamp(cell)):
         if value is not None:
             return value
     return None
@@ -27,7 +27,7 @@ def _value(cell: str) -> float | None:
 
 def _numeric(row: Sequence[str]) -> list[int]:
     """The positions of the row's numbers and times."""
-    values = enumerate(map(_value, row[:MOST_COLUMNS]))
+    values = enumerate(map(_value, row[:MAX_COLUMNS]))
     return [at for at, value in values if value is not None and not math.isnan(value)]
 
 
@@ -73,7 +73,7 @@ def _first_row(rows: Sequence[list[str]], usual: set[int]) -> int:
             while place and _is_flawed_data(rows[filled[place - 1]], rows[index], usual):
                 place -= 1
             return filled[place]
-    raise StreamEcgError(_NOT_A_TABLE)
+    raise StreamEcgError(_NOT_PER_TABLE)
 
 
 def _is_flawed_data(row: list[str], full: list[str], usual: set[int]) -> bool:
@@ -104,7 +104,7 @@ def _heading_cells(line: str, delimiter: str) -> list[str]:
     return cells.split(line, delimiter)
 
 
-def layout(head: Sequence[str]) -> Layout:
+def detect(head: Sequence[str]) -> Dialect:
     lines = head[:_EXAMINED_LINES]
     filled = [line for line in lines if re.search(r"\d", line)]
     body = filled[len(filled) // 2 :]
@@ -112,14 +112,14 @@ def layout(head: Sequence[str]) -> Layout:
     body_rows = [cells.split(line, delimiter) for line in body]
     uses = Counter(at for row in body_rows for at in _numeric(row))
     usual = {at for at, count in uses.items() if count > len(body_rows) / 2}
-    if not usual or len(filled) < _FEWEST_ROWS:
-        raise StreamEcgError(_NOT_A_TABLE)
+    if not usual or len(filled) < _MIN_ROWS:
+        raise StreamEcgError(_NOT_PER_TABLE)
     start = _first_row([cells.split(line, delimiter) for line in lines], usual)
     above = [_heading_cells(line, delimiter) for line in lines[:start]]
     names, units = _headings(above, max(usual) + 1)
 
     columns = {}
-    for at in sorted(set(uses) | {at for at, name in enumerate(names[:MOST_COLUMNS]) if name}):
+    for at in sorted(set(uses) | {at for at, name in enumerate(names[:MAX_COLUMNS]) if name}):
         name, unit = (row[at] if at < len(row) else "" for row in (names, units))
         sample = [row[at] for row in body_rows if at < len(row) and row[at]]
         if sample and at not in uses:
@@ -130,6 +130,6 @@ def layout(head: Sequence[str]) -> Layout:
     decimal = cells.decimal_mark([cell for row in numbers for cell in row])
     heading = " ".join(names).lower()
     known = (name for begins, name in _APPLICATIONS.items() if heading.startswith(begins))
-    return Layout(
+    return Dialect(
         next(known, "table"), start, delimiter, decimal, columns, stated_rate(lines[:start])
     )

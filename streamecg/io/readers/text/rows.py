@@ -9,7 +9,7 @@ import numpy as np
 from streamecg.io.readers.columns import DATE
 from streamecg.io.readers.contents import BLOCK
 from streamecg.io.readers.text import cells
-from streamecg.io.readers.text.dialect import Layout
+from streamecg.io.readers.text.dialect import Dialect
 from streamecg.utils.arrays import Array
 
 _DAY = 24 * 3600
@@ -19,17 +19,17 @@ _log = logging.getLogger(__name__)
 class RowParser:
     """One pass over a file. Warns once, naming `source`, of cells that are not numbers."""
 
-    def __init__(self, layout: Layout, head: Sequence[str], source: str | None) -> None:
-        self._layout, self._source = layout, source
-        self._line = layout.start
+    def __init__(self, dialect: Dialect, head: Sequence[str], source: str | None) -> None:
+        self._dialect, self._source = dialect, source
+        self._line = dialect.start
         self._held_blanks = 0
-        self._last_moments = dict.fromkeys(layout.columns, math.nan)
-        body = head[layout.start :]
+        self._last_timestamps = dict.fromkeys(dialect.columns, math.nan)
+        body = head[dialect.start :]
         double_spaced = len(body) > 4 and not any(line.strip() for line in body[1:40:2])
         # With one cell a line, an empty line is how a spreadsheet saves an empty cell.
-        self._blank_is_missing = layout.delimiter == cells.WHOLE_LINE and not double_spaced
+        self._blank_is_missing = dialect.delimiter == cells.WHOLE_LINE and not double_spaced
         # A serial port is usually opened in the middle of a line.
-        self._first_is_cut = not layout.start and _is_cut(body)
+        self._first_is_cut = not dialect.start and _is_cut(body)
 
     def chunks(self, batches: Iterable[list[str]]) -> Iterator[Array]:
         """`batches` are the lines from the first row of samples on."""
@@ -41,14 +41,14 @@ class RowParser:
             self._line += len(lines)
 
     def _parse(self, lines: list[str]) -> Array:
-        delimiter = self._layout.delimiter
+        delimiter = self._dialect.delimiter
         kept = [at for at, line in enumerate(lines) if self._is_row(line)]
         rows = [cells.split(lines[at], delimiter) for at in kept]
-        table = np.empty((len(rows), len(self._layout.columns)))
+        table = np.empty((len(rows), len(self._dialect.columns)))
         is_text = np.zeros(table.shape, bool)
-        for index, (at, column) in enumerate(self._layout.columns.items()):
+        for index, (at, column) in enumerate(self._dialect.columns.items()):
             texts = [row[at] if at < len(row) else "" for row in rows]
-            values = self._moments(at, texts) if column.unit == DATE else self._numbers(texts)
+            values = self._timestamps(at, texts) if column.unit == DATE else self._numbers(texts)
             table[:, index] = values
             if isinstance(values, list):
                 is_text[:, index] = [value is None for value in values]
@@ -66,22 +66,22 @@ class RowParser:
         return self._blank_is_missing or bool(line.strip(" "))
 
     def _numbers(self, texts: list[str]) -> Array | list[float | None]:
-        if self._layout.decimal == ".":
+        if self._dialect.decimal == ".":
             try:
                 return np.array(texts, float)
             except ValueError:
                 pass
-        return [cells.number(text, self._layout.decimal) for text in texts]
+        return [cells.number(text, self._dialect.decimal) for text in texts]
 
-    def _moments(self, at: int, texts: list[str]) -> list[float | None]:
-        moments = [cells.moment(text) if text else math.nan for text in texts]
-        for row, moment in enumerate(moments):
-            if moment is not None and not math.isnan(moment):
-                behind = self._last_moments[at] - moment
+    def _timestamps(self, at: int, texts: list[str]) -> list[float | None]:
+        timestamps = [cells.timestamp(text) if text else math.nan for text in texts]
+        for row, timestamp in enumerate(timestamps):
+            if timestamp is not None and not math.isnan(timestamp):
+                behind = self._last_timestamps[at] - timestamp
                 if behind > _DAY / 2:  # a time of day that has passed midnight
-                    moment += _DAY * round(behind / _DAY)
-                moments[row] = self._last_moments[at] = moment
-        return moments
+                    timestamp += _DAY * round(behind / _DAY)
+                timestamps[row] = self._last_timestamps[at] = timestamp
+        return timestamps
 
     def _without_trailing_blanks(self, table: Array) -> Iterator[Array]:
         """Empty rows count as missing samples only once a full row follows them."""

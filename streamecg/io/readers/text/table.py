@@ -43,17 +43,17 @@ def _contents(head: list[str], count: int, rest: Callable[[], _Batches], source:
     if not any(line.strip() for line in head):
         raise StreamEcgError("it is empty")
     examined = head[:count]
-    dialects = (dialect.layout(examined) for dialect in (opensignals, biosppy, apple_watch))
-    layout = next(filter(None, dialects), None) or plain.layout(examined)
-    first_rows = list(RowParser(layout, examined, None).chunks([examined[layout.start :]]))
+    dialects = (reader.detect(examined) for reader in (opensignals, biosppy, apple_watch))
+    dialect = next(filter(None, dialects), None) or plain.detect(examined)
+    first_rows = list(RowParser(dialect, examined, None).chunks([examined[dialect.start :]]))
     if not first_rows:
         raise StreamEcgError("it has no samples")
 
     def chunks() -> Iterator[Array]:
-        return RowParser(layout, examined, source).chunks(chain([head[layout.start :]], rest()))
+        return RowParser(dialect, examined, source).chunks(chain([head[dialect.start :]], rest()))
 
-    columns = list(layout.columns.values())
-    return tabulate(layout.format, columns, np.concatenate(first_rows), chunks, source, layout.fs)
+    columns = list(dialect.columns.values())
+    return tabulate(dialect.format, columns, np.concatenate(first_rows), chunks, source, dialect.fs)
 
 
 def read(path: Path) -> Contents:

@@ -12,9 +12,9 @@ from scipy.special import softmax
 from streamecg.models import Model, beat_model
 from streamecg.models.archive import Format, Header, read_archive, require_known, write_archive
 from streamecg.numerics.forest import Forest
-from streamecg.papers.tensor_af.description import Description, describe
+from streamecg.papers.tensor_af.features import RecordingFeatures, describe
+from streamecg.papers.tensor_af.hrv import without_tails
 from streamecg.papers.tensor_af.similarity import SimilarityModel
-from streamecg.papers.tensor_af.variability import without_tails
 from streamecg.utils.arrays import Array
 
 FORMAT = Format(
@@ -23,16 +23,16 @@ FORMAT = Format(
 _FEATURES = "tensor-af-1"
 BEAT_HZ = 300
 #: In the order of the challenge's classes.
-VERDICTS = ("normal", "AF", "other", "noisy")
+CLASS_NAMES = ("normal", "AF", "other", "noisy")
 TOO_SHORT = "too short"
-_RHYTHMS = VERDICTS[:-1]
+_RHYTHMS = CLASS_NAMES[:-1]
 #: A recording shorter than this gets a verdict only if that is this probable, and any other
 #: verdict than AF only if AF is this improbable.
 _SHORT_SECONDS, _SURE_IF_SHORT, _AF_RULED_OUT = 15, 0.8, 0.05
 _TREES = {"max_iter": 200, "learning_rate": 0.07, "max_leaf_nodes": 12, "max_features": 0.15}
 
 
-class Verdict(NamedTuple):
+class Prediction(NamedTuple):
     rhythm: str
     probabilities: dict[str, float]
     #: How like the model set's beats of each rhythm this recording's is, from -1 to 1.
@@ -42,10 +42,10 @@ class Verdict(NamedTuple):
     reason: str | None = None
 
 
-def _inputs(similarity: SimilarityModel, described: Description, own: bool = False) -> Array:
+def _inputs(similarity: SimilarityModel, described: RecordingFeatures, own: bool = False) -> Array:
     scores = similarity.scores(described.beat, own)
     hrv = without_tails(described.hrv)
-    return np.hstack([scores, scores[:, 1:] - scores[:, :1], hrv, described.findings])
+    return np.hstack([scores, scores[:, 1:] - scores[:, :1], hrv, described.stage_features])
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +62,8 @@ class RhythmModel:
         cls,
         stages: Model,
         similarity: SimilarityModel,
-        own: Sequence[Description],
-        others: Description,
+        own: Sequence[RecordingFeatures],
+        others: RecordingFeatures,
         other_classes: Array,
         seed: int,
     ) -> Self:
@@ -80,27 +80,29 @@ class RhythmModel:
         trees.fit(inputs, np.append(np.tile(similarity.classes, len(own)), other_classes))
         return cls(stages, similarity, Forest.of(trees))
 
-    def probabilities(self, described: Description) -> Array:
+    def probabilities(self, described: RecordingFeatures) -> Array:
         logits = [self.forest.logits(row) for row in _inputs(self.similarity, described)]
         return np.asarray(softmax(logits, axis=1))
 
-    def judge(self, lead: Array, fs: float) -> Verdict:
+    def predict(self, lead: Array, fs: float) -> Prediction:
         one = describe(self.stages, lead[:, None], fs, BEAT_HZ)
         is_short = len(lead) < _SHORT_SECONDS * fs
         if np.isnan(one.hrv[0]):
-            certain = _named(VERDICTS, np.eye(len(VERDICTS))[-1])
-            return Verdict("noisy", certain, None, None, TOO_SHORT if is_short else "too few beats")
-        described = Description(*(part[None] for part in one))
-        (chances,), (scores,) = (
+            certain = _named(CLASS_NAMES, np.eye(len(CLASS_NAMES))[-1])
+            return Prediction(
+                "noisy", certain, None, None, TOO_SHORT if is_short else "too few beats"
+            )
+        described = RecordingFeatures(*(part[None] for part in one))
+        (probabilities,), (scores,) = (
             self.probabilities(described),
             self.similarity.scores(described.beat),
         )
         rate = round(60 / float(one.hrv[0]), 1)
-        found = _named(VERDICTS, chances), _named(_RHYTHMS, scores), rate
-        may_be_af = _AF_RULED_OUT < chances[VERDICTS.index("AF")] < _SURE_IF_SHORT
-        if is_short and (chances.max() < _SURE_IF_SHORT or may_be_af):
-            return Verdict("noisy", *found, TOO_SHORT)
-        return Verdict(VERDICTS[chances.argmax()], *found)
+        found = _named(CLASS_NAMES, probabilities), _named(_RHYTHMS, scores), rate
+        may_be_af = _AF_RULED_OUT < probabilities[CLASS_NAMES.index("AF")] < _SURE_IF_SHORT
+        if is_short and (probabilities.max() < _SURE_IF_SHORT or may_be_af):
+            return Prediction("noisy", *found, TOO_SHORT)
+        return Prediction(CLASS_NAMES[probabilities.argmax()], *found)
 
 
 def _named(names: tuple[str, ...], values: Array) -> dict[str, float]:
@@ -125,7 +127,7 @@ def _build(header: Header, arrays: dict[str, Array]) -> RhythmModel:
     )
     nothing = describe(model.stages, np.zeros((1, 1)), BEAT_HZ, BEAT_HZ)
     # Arrays that do not fit together fail here, and not on a patient's recording.
-    model.probabilities(Description(*(part[None] for part in nothing)))
+    model.probabilities(RecordingFeatures(*(part[None] for part in nothing)))
     return model
 
 

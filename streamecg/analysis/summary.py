@@ -10,7 +10,7 @@ RECENT_BEATS, _RECENT_INTERVALS = 60, 8
 
 
 @dataclass
-class Tally:
+class StreamSummary:
     """Its fields are plain data, so that `vars` of it can be stored."""
 
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(LABELS, 0))
@@ -57,7 +57,7 @@ class Tally:
                 self.alarms = [alarm for alarm in self.alarms if alarm != event["alarm"]]
                 self.alarms += [event["alarm"]] if event["active"] else []
 
-    def all_clear(self, sample: int) -> Iterator[Event]:
+    def clearing_events(self, sample: int) -> Iterator[Event]:
         """The events that take the stream back to the state in which one starts."""
         if self.fault:
             yield Quality(sample, True, None)

@@ -10,27 +10,27 @@ from streamecg.analysis.timeline import Timeline
 from streamecg.events import LABELS
 from streamecg.models import Model
 from streamecg.papers.beats import band_pass
+from streamecg.papers.tensor_af.hrv import MIN_PEAKS, hrv_features
 from streamecg.papers.tensor_af.representative import representative_beats
-from streamecg.papers.tensor_af.variability import FEWEST_PEAKS, hrv_features
-from streamecg.stages.batches import Kind, as_vectors, concatenate
+from streamecg.stages.batches import MarkKind, as_vectors, concatenate
 from streamecg.stages.classifier import Classifier, embedding
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import Segmenter
 from streamecg.utils.arrays import Array
 
 _QUANTILES = (0, 0.1, 0.5, 0.9, 1)
-_FORMS = (
-    *("certainty", "qrs_unlikeness", "t_unlikeness", "size", "width", "relative_width"),
+_MORPHOLOGY = (
+    *("logit", "qrs_dissimilarity", "t_dissimilarity", "size", "width", "relative_width"),
     *("sharpness", "roughness", "p_like_last"),
 )
-_TIMINGS = ("interval", "over_short_median", "over_sinus", "step_surprise")
+_TIMINGS = ("interval", "over_short_median", "over_sinus", "step_z")
 
 
-class Description(NamedTuple):
+class RecordingFeatures(NamedTuple):
     beat: Array
     hrv: Array
     #: From the beat labels, signal quality and AF evidence. NaN is "too few beats to say".
-    findings: Array
+    stage_features: Array
 
 
 def _spread(values: Array) -> Array:
@@ -40,7 +40,9 @@ def _spread(values: Array) -> Array:
     return np.quantile(values, _QUANTILES, axis=0).ravel()
 
 
-def _findings(model: Model, timeline: Timeline, beats: Array, evidence: Array, end: int) -> Array:
+def _stage_features(
+    model: Model, timeline: Timeline, beats: Array, evidence: Array, end: int
+) -> Array:
     labels, intervals = timeline.labels, timeline.intervals
     clear = labels != "Q"
     timed = clear & (beats["timing"]["has_interval"] > 0)
@@ -48,15 +50,15 @@ def _findings(model: Model, timeline: Timeline, beats: Array, evidence: Array, e
     steps = np.abs(np.diff(np.log(normal)))
     judged = evidence[~np.isnan(evidence[:, 0])]
     last = np.vstack([np.full(evidence.shape[1], np.nan), judged])[-1]
-    opinions = embedding.opinions_of(embedding.parse(timeline.traits))[clear, 1:]
+    log_proba = embedding.log_proba_of(embedding.parse(timeline.embedding))[clear, 1:]
     shares = [np.diff(timeline.spans(end, name)).sum() / end for name in ("quality", "alarm")]
     return np.concatenate(
         [
             [*shares, end / timeline.fs, len(labels) * timeline.fs / end],
             [np.sum(labels == label) for label in LABELS],
             [np.sum(labels == label) / max(len(labels), 1) for label in LABELS],
-            np.append(np.sort(opinions, axis=0)[::-1], np.full(6, np.nan))[:6],
-            _spread(np.column_stack([beats["form"][name][clear] for name in _FORMS])),
+            np.append(np.sort(log_proba, axis=0)[::-1], np.full(6, np.nan))[:6],
+            _spread(np.column_stack([beats["morphology"][name][clear] for name in _MORPHOLOGY])),
             _spread(np.column_stack([beats["timing"][name][timed] for name in _TIMINGS])),
             _spread(steps[~np.isnan(steps), None]),
             _spread(model.fibrillation.logits(judged)),
@@ -66,7 +68,7 @@ def _findings(model: Model, timeline: Timeline, beats: Array, evidence: Array, e
     )
 
 
-def describe(model: Model, signal: Array, fs: float, beat_fs: float) -> Description:
+def describe(model: Model, signal: Array, fs: float, beat_fs: float) -> RecordingFeatures:
     """`signal` is (n, leads). The representative beat is taken at `beat_fs`."""
     leads = signal.shape[1]
     segmenter = Segmenter(model, fs, leads)
@@ -74,11 +76,11 @@ def describe(model: Model, signal: Array, fs: float, beat_fs: float) -> Descript
     batch = Projector(model, leads).push(segments)
     events, evidence = Classifier(model, fs).trace(batch)
     timeline = Timeline.of(events, fs)
-    beats = batch.leads[batch.marks["kind"] == Kind.BEAT, 0]
+    beats = batch.leads[batch.marks["kind"] == MarkKind.BEAT, 0]
     peaks = timeline.samples / fs
 
     filtered, peak_samples = np.zeros((0, leads)), np.zeros(0, int)
-    if len(peaks) >= FEWEST_PEAKS:
+    if len(peaks) >= MIN_PEAKS:
         known = np.isfinite(signal).all(axis=1)
         places = np.arange(len(signal))
         whole = np.column_stack(
@@ -87,8 +89,8 @@ def describe(model: Model, signal: Array, fs: float, beat_fs: float) -> Descript
         ratio = Fraction(beat_fs / fs).limit_denominator(500)
         filtered = resample_poly(band_pass(whole, fs), ratio.numerator, ratio.denominator)
         peak_samples = np.round(timeline.samples * float(ratio)).astype(int)
-    return Description(
+    return RecordingFeatures(
         representative_beats(filtered, peak_samples, beat_fs),
         hrv_features(peaks),
-        _findings(model, timeline, beats, evidence, len(signal)),
+        _stage_features(model, timeline, beats, evidence, len(signal)),
     )

@@ -9,7 +9,7 @@ NAMES = (
     *("avrr", "rmssd", "prr50", "cov_delta_rr", "min_rr"),
     *("hti", "sd1_sd2", "af_evidence", "apen", "toeplitz"),
 )
-FEWEST_PEAKS = 5
+MIN_PEAKS = 5
 _HISTOGRAM_BIN = 1 / 128
 #: The Lorenz plot has 15 bins of 40 ms on either side of its origin.
 _LORENZ_BIN, _LORENZ_REACH, _ORIGIN = 0.04, 15, 0.02
@@ -59,7 +59,7 @@ def af_evidence(intervals: Array) -> int:
 
 def hrv_features(peaks: Array) -> Array:
     """From the R peaks' times, in the order of `NAMES`. Too few peaks give NaN."""
-    if len(peaks) < FEWEST_PEAKS:
+    if len(peaks) < MIN_PEAKS:
         return np.full(len(NAMES), np.nan)
     intervals = np.diff(peaks)
     steps, sums = np.diff(intervals), intervals[1:] + intervals[:-1]

@@ -1,0 +1,186 @@
+"""Hands each mark to the watchers of rhythm, and posts what they find."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from streamecg.events import LABELS
+from streamecg.numerics.jit import Struct, helper
+from streamecg.numerics.network import SCRATCH, Network, forward
+from streamecg.numerics.vectors import clip
+from streamecg.stages.batches import MAX_INTERVAL_SECONDS, MarkKind, feature_count
+from streamecg.stages.rhythm import af, alarms, irregularity, patterns, svt, ventricular
+from streamecg.stages.rhythm.changes import RHYTHM, RHYTHMS, STATUS, report
+from streamecg.utils.arrays import Array
+
+_N, _S, _V, _Q = (LABELS.index(label) for label in "NSVQ")
+_AF, _SVT = RHYTHMS.index("AF"), RHYTHMS.index("SVT")
+
+#: What the rhythm needs to know of a detection.
+BEAT = np.dtype(
+    [
+        ("sample", "i8"),
+        ("time", "f8"),
+        ("interval", "f8"),  # seconds since the last real beat, or 0
+        ("label", "i8"),
+        ("looks_ventricular", "?"),  # to the labeller, whatever the rhythm has made of it
+        ("is_sudden", "?"),  # early, or in a run that began so
+        ("is_accelerated", "?"),  # in such a run, which is still far faster than the rhythm before
+        ("novelty", "f4"),
+        ("logit", "f4"),
+        ("ventricular", "f4"),  # the probability that the signal around it is VT or VF
+        ("noisy", "f4"),  # and that it is artefact
+        ("uncertain", "?"),
+        ("is_artefact", "?"),
+    ],
+    align=True,
+)
+
+
+def _tracker_dtype(intervals: np.dtype[np.void], evidence: object) -> np.dtype[np.void]:
+    return np.dtype(
+        [
+            ("status", STATUS),
+            ("alarm_state", alarms.ALARM_STATE),
+            ("pattern", patterns.PATTERN),
+            ("run", svt.RUN),
+            ("lethal", ventricular.EPISODE),
+            ("episode", af.EPISODE),
+            ("intervals", intervals),
+            ("evidence", evidence),
+            (
+                "applies_rhythm_rules",
+                "?",
+            ),  # about ectopic labels. An older model keeps those that it gave.
+            ("logit", "f4", (1,)),
+            ("scratch", *SCRATCH),
+        ],
+        align=True,
+    )
+
+
+TRACKER = _tracker_dtype(irregularity.INTERVALS, af.EVIDENCE)
+#: The same bytes, with the networks' inputs as vectors.
+TRACKER_VECTORS = _tracker_dtype(irregularity.INTERVAL_VECTORS, ("f4", feature_count(af.EVIDENCE)))
+
+
+@helper
+def _report_rhythm(tracker: Struct, changes: Array, since: int) -> None:
+    """A lethal rhythm outranks AF, and that outranks SVT and the patterns of V beats."""
+    rhythm = _SVT if tracker.run.active else tracker.pattern.period
+    rhythm = tracker.lethal.rhythm or (_AF if tracker.episode.active else rhythm)
+    report(tracker.status, changes, RHYTHM, rhythm, since)
+
+
+@helper
+def _report_lethal(tracker: Struct, changes: Array, now: int, fs: float, limits: Array) -> None:
+    lethal = tracker.lethal
+    if lethal.rhythm == ventricular.VF:  # what the atria do after an arrest is not known
+        tracker.episode.active, tracker.episode.sum = False, 0.0
+    alarms.note_lethal(tracker.status, changes, lethal, now, fs, limits)
+    _report_rhythm(tracker, changes, lethal.since)
+
+
+@helper
+def label_in_rhythm(tracker: Struct, beat: Struct, label: int) -> int:
+    """No wave of a ventricular rhythm is a normal beat, and no beat conducted in AF is early."""
+    if ventricular.includes_beat(tracker.lethal, beat):
+        return _V if label == _V or tracker.lethal.rhythm == ventricular.VT else _Q
+    if label == _V and ventricular.is_conducted(tracker.lethal, beat):
+        label = _S if beat.is_accelerated else _N
+    if not tracker.applies_rhythm_rules:
+        return label
+    label = svt.label_by_onset(tracker.run, beat, label)
+    return _N if label == _S and tracker.episode.active else label
+
+
+@helper
+def note_first_label(
+    tracker: Struct, changes: Array, beat: Struct, fs: float, limits: Array
+) -> None:
+    alarm_state, status = tracker.alarm_state, tracker.status
+    if beat.uncertain:
+        alarm_state.beats = 0
+    elif not beat.is_artefact:
+        alarms.note_beat(alarm_state, status, changes, beat.sample, fs, limits)
+        alarms.note_first_label(alarm_state, status, changes, beat.label == _V, limits)
+
+
+@helper
+def recount(tracker: Struct, beat: Struct) -> None:
+    """The last detection has turned out to be artefact, or a beat after all."""
+    if beat.is_artefact:
+        tracker.alarm_state.beats = max(tracker.alarm_state.beats - 1, 0)
+    else:
+        alarms.count_beat(tracker.alarm_state, beat.sample)
+
+
+@helper
+def finalise_beat(tracker: Struct, changes: Array, beat: Struct, fs: float, limits: Array) -> None:
+    """Take a beat whose label will no longer change."""
+    sample, is_v = beat.sample, beat.label == _V
+    alarms.note_final_label(tracker.alarm_state, tracker.status, changes, sample, is_v, limits)
+    ventricular.add_beat(tracker.lethal, beat)
+    _report_lethal(tracker, changes, sample, fs, limits)
+    svt.add_beat(tracker.run, sample, beat.label == _S, fs)
+    _report_rhythm(tracker, changes, tracker.run.since)
+    patterns.add_beat(tracker.pattern, sample, is_v)
+    _report_rhythm(tracker, changes, tracker.pattern.since)
+
+
+@helper
+def track_signal(tracker: Struct, changes: Array, mark: Struct, fs: float, limits: Array) -> None:
+    """Take a mark of the signal's state, or of a silence."""
+    if mark.kind == MarkKind.STATE:
+        ventricular.add_state(tracker.lethal, mark, fs)
+    elif not tracker.lethal.rhythm:
+        alarms.note_silence(tracker.alarm_state, tracker.status, changes, mark, fs, limits)
+    else:
+        ventricular.add_silence(tracker.lethal, mark, fs)
+    _report_lethal(tracker, changes, mark.sample, fs, limits)
+
+
+@helper
+def interrupt(tracker: Struct, changes: Array, mark: Struct, fs: float, limits: Array) -> None:
+    """AF outlasts a gap, since it takes many beats to tell. What is lethal ends only with the
+    stream: artefact is what resuscitation looks like."""
+    has_ended = mark.kind == MarkKind.END
+    if has_ended:
+        alarms.note_end(tracker.alarm_state, tracker.status, changes, mark.sample, fs, limits)
+    alarms.interrupt(tracker.alarm_state, tracker.status, changes, mark.sample)
+    ventricular.interrupt(tracker.lethal, mark.sample, has_ended)
+    _report_lethal(tracker, changes, mark.sample, fs, limits)
+    svt.stop(tracker.run, mark.sample)
+    _report_rhythm(tracker, changes, tracker.run.since)
+    patterns.interrupt(tracker.pattern, mark.sample)
+    _report_rhythm(tracker, changes, tracker.pattern.since)
+
+
+@helper
+def track_af(
+    tracker: Struct,
+    vectors: Struct,
+    networks: tuple[Network, Network],
+    changes: Array,
+    beat: Struct,
+    row: Array,
+    log_proba: Array,
+    ectopic: bool,
+) -> bool:
+    """Returns whether the networks ran. `ectopic` says if either end of the interval is V."""
+    intervals, evidence = tracker.intervals, tracker.evidence
+    interval: Any = np.float32(math.log(clip(beat.interval, 0.1, MAX_INTERVAL_SECONDS)))
+    if not irregularity.add_interval(intervals, vectors.intervals, interval, ectopic):
+        return False
+    evidence.early_share += 0.07 * (math.exp(max(log_proba[_S], -20.0)) - evidence.early_share)
+    if not af.is_due(tracker.episode, beat.sample):
+        return False
+    scratch, logit = tracker.scratch, tracker.logit
+    odds = af.interval_odds(networks[0], vectors.intervals, scratch, logit)
+    af.describe_intervals(intervals, odds, evidence)
+    af.describe_atria(row, evidence.clearest_lead)
+    forward(networks[1], vectors.evidence[:], scratch, logit)
+    if af.update_cusum(tracker.episode, logit[0]):
+        _report_rhythm(tracker, changes, tracker.episode.since)
+    return True
