@@ -1,8 +1,8 @@
 """What a stream produces. `sample` counts from its first sample, at the source's own rate."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal, cast, get_args
+from typing import Any, Literal, TypedDict, cast, get_args
 
 from streamecg.errors import StreamEcgError
 
@@ -93,6 +93,33 @@ Event = Beat | Relabel | Quality | Rhythm | Alarm
 #: The classifier relabels only the latest this many beats. A person may relabel any.
 RELABEL_WINDOW = 4
 
+
+class EventDict(TypedDict, total=False):
+    """An event as JSON, the wire and the store carry it. Its `type` decides which keys it has."""
+
+    type: str
+    stream: str
+    time: float
+    sample: int
+    number: int
+    label: str
+    probability: float
+    rr: float | None
+    manual: bool
+    usable: bool
+    reason: str | None
+    rhythm: str
+    alarm: str
+    active: bool
+    # The server adds the rest. `traits` is the stored name of a beat's embedding.
+    traits: bytes | None
+    previous: str
+    stamps: list[float]
+    session: str
+    recording: int
+    id: Any  # a store's is one number, and a cluster's is a list of two
+
+
 _CLASSES: dict[str, type[Event]] = {cls.__name__.lower(): cls for cls in get_args(Event)}
 _ARGUMENTS = {name: [f.name for f in fields(cls) if f.init] for name, cls in _CLASSES.items()}
 #: The slot's own setter, which a frozen dataclass does not guard.
@@ -123,39 +150,39 @@ def embedding_of(event: Event) -> bytes | None:
     return getattr(event, "_embedding", None)
 
 
-def to_dict(event: Event, stream: str, fs: float) -> dict[str, Any]:
-    """The event as it appears in JSON Lines and on the wire."""
-    record = {"type": event.type, "stream": stream, "time": round(event.sample / fs, 6)}
-    return record | {name: getattr(event, name) for name in _ARGUMENTS[event.type]}
+def to_dict(event: Event, stream: str, fs: float) -> EventDict:
+    """Return the event as it appears in JSON Lines and on the wire."""
+    common = {"type": event.type, "stream": stream, "time": round(event.sample / fs, 6)}
+    return cast(EventDict, common | {name: getattr(event, name) for name in _ARGUMENTS[event.type]})
 
 
-def to_stored_dict(event: Event, stream: str, fs: float) -> dict[str, Any]:
-    """With its `embedding`, for a store."""
-    record = to_dict(event, stream, fs)
+def to_stored_dict(event: Event, stream: str, fs: float) -> EventDict:
+    """Like `to_dict`, but with the beat's embedding, which a store keeps."""
+    stored = to_dict(event, stream, fs)
     if embedding := embedding_of(event):
-        record["traits"] = embedding
-    return record
+        stored["traits"] = embedding
+    return stored
 
 
-def from_dict(record: Mapping[str, Any]) -> Event:
-    """The inverse of `to_dict` and `to_stored_dict`. Unknown fields are ignored."""
-    kind = record["type"]
-    event = _CLASSES[kind](*(record[name] for name in _ARGUMENTS[kind]))
-    if embedding := record.get("traits"):
+def from_dict(stored: EventDict) -> Event:
+    """Undo `to_dict` or `to_stored_dict`. Unknown keys are ignored."""
+    values: list[Any] = [stored.get(name) for name in _ARGUMENTS[stored["type"]]]
+    event = _CLASSES[stored["type"]](*values)
+    if embedding := stored.get("traits"):
         set_embedding(event, embedding)
     return event
 
 
-def shifted(record: dict[str, Any], samples: int, beats: int) -> dict[str, Any]:
-    """For stages that took a stream up part of the way through, and count from there."""
+def shifted(event: EventDict, samples: int, beats: int) -> EventDict:
+    """Add offsets to `sample` and `number`, for stages that began part way through a stream."""
     if not (samples or beats):
-        return record
-    number = {"number": record["number"] + beats} if "number" in record else {}
-    return record | {"sample": record["sample"] + samples} | number
+        return event
+    moved = event | {"sample": event["sample"] + samples}
+    return moved | {"number": event["number"] + beats} if "number" in event else moved
 
 
-def beat_from_dict(record: Mapping[str, Any]) -> Beat:
-    return cast(Beat, from_dict(record))
+def beat_from_dict(stored: EventDict) -> Beat:
+    return cast(Beat, from_dict(stored))
 
 
 def check_label(label: object) -> None:

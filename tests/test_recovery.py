@@ -8,6 +8,7 @@ import sys
 from contextlib import closing
 from dataclasses import replace
 
+import msgpack
 import numpy as np
 import psutil
 import pytest
@@ -17,12 +18,14 @@ from support import ROOT, Server, child_named, event_dicts_of, frozen, refusal, 
 from streamecg import Monitor, Sender, StreamEcgError
 from streamecg.events import to_dict
 from streamecg.models import load_model, save_model
+from streamecg.protocol.messages import encode
 from streamecg.service.config import build_of
+from streamecg.service.pipeline.jobs import Job, Message, StreamSetup, pack, unpack
 from streamecg.service.pipeline.stage_process import StageProcess
 from streamecg.service.store.reader import open_for_reading
+from streamecg.service.store.rows import Chunk
 
 HALF = 10_000
-OPENING = {"setup": [FS, 1, {}], "snapshots": None, "lessons": []}
 
 
 def test_the_fault_benchmark_loses_and_repeats_nothing():
@@ -146,36 +149,31 @@ def test_limits_of_a_server(tmp_path):
         assert "cannot listen" in refusal("serve", "--no-store", "--listen", server.address)
 
 
-def message(serial, *jobs):
-    return {
-        "v": jobs.VERSION,
-        "epoch": "e",
-        "serial": serial,
-        "build": build_of(load_model("default")),
-        "stamps": [],
-        "jobs": list(jobs),
-    }
+def message(serial, *jobs, build=None):
+    return Message("e", serial, list(jobs), [], build or build_of(load_model("default")))
 
 
 def test_a_stage_frees_a_flushed_stream_and_survives_one_that_fails():
-    worker = StageProcess("segmenter", load_model("default"))
-    good = {"id": 1, "open": OPENING, "input": [[0, HALF, "int16", SIGNAL[:HALF].tobytes()]]}
-    bad = {"id": 2, "open": OPENING, "input": [[0, 1, "int16", b"odd"]]}
-    failed, done = worker.process(message(0, bad, good))["jobs"]
-    assert "failed" in failed
-    assert done["input"]
-    assert list(worker._streams) == [1]
-    worker.process(message(1, {"id": 1, "input": [], "flush": True}))
-    assert not worker._streams
+    stage = StageProcess("segmenter", load_model("default"))
+    good = Job(1, StreamSetup(FS, 1), [Chunk(0, HALF, "int16", SIGNAL[:HALF].tobytes())])
+    bad = Job(2, StreamSetup(FS, 1), [Chunk(0, 1, "int16", b"odd")])
+    failed, done = unpack(pack(stage.process(message(0, bad, good)))).jobs
+    assert failed.error
+    assert done.batch
+    assert list(stage._streams) == [1]
+    stage.process(message(1, Job(1, flush=True)))
+    assert not stage._streams
 
 
 def test_a_stage_reports_a_missed_message_and_refuses_another_model():
-    worker = StageProcess("classifier", load_model("default"))
-    assert [worker.process(message(n)).get("broken") for n in (3, 0, 1, 3)] == [
-        True,
-        None,
-        None,
-        True,
-    ]
+    stage = StageProcess("classifier", load_model("default"))
+    assert [stage.process(message(n)).broken for n in (3, 0, 1, 3)] == [True, False, False, True]
     with pytest.raises(StreamEcgError, match="differ in model"):
-        worker.process(message(0) | {"build": "another"})
+        stage.process(message(0, build="another"))
+
+
+def test_a_stage_ignores_a_stray_frame_and_names_another_version():
+    assert unpack(b"\xc1") is unpack(encode("close", stream="bed")) is None
+    first = {"v": 1, "epoch": "e", "serial": 0, "jobs": [], "stamps": [0.0], "build": "old"}
+    with pytest.raises(StreamEcgError, match="different versions"):
+        unpack(msgpack.packb(first))

@@ -1,10 +1,9 @@
 """A stream at a glance: its counts, and the state that its events have left it in."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
-from streamecg.events import LABELS, Alarm, Event, Quality, Rhythm
+from streamecg.events import LABELS, Alarm, Event, EventDict, Quality, Rhythm
 
 RECENT_BEATS, _RECENT_INTERVALS = 60, 8
 
@@ -38,7 +37,7 @@ class StreamSummary:
     def mean_rate(self) -> float | None:
         return 60 * self.interval_count / self.interval_sum if self.interval_sum else None
 
-    def add(self, event: Mapping[str, Any]) -> None:
+    def add(self, event: EventDict) -> None:
         self.seconds = max(self.seconds, event["time"])
         match event["type"]:
             case "beat":

@@ -73,11 +73,11 @@ class _Job:
         yield from self._passing(monitor.flush())
 
     def _passing(self, events: list[Event]) -> list[Event]:
-        records = [to_dict(event, self.recording.name, self.recording.fs) for event in events]
-        for record in records:
-            self.summary.add(record)
+        as_dicts = [to_dict(event, self.recording.name, self.recording.fs) for event in events]
+        for event_dict in as_dicts:
+            self.summary.add(event_dict)
         if self.text:
-            print_events(records, self.jsonl, self.text)
+            print_events(as_dicts, self.jsonl, self.text)
         return events
 
 

@@ -3,13 +3,13 @@
 import json
 import logging
 import sys
-from collections.abc import Iterable, Mapping
-from typing import IO, Any
+from collections.abc import Iterable
+from typing import IO
 
 from streamecg.analysis.summary import StreamSummary
 from streamecg.cli.console import printable
+from streamecg.events import EventDict
 
-EventRecord = Mapping[str, Any]
 #: A mean heart rate outside this range more often means a wrong sampling rate than a sick heart.
 _LIKELY_RATES = (38, 160)
 _log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ def clock(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
 
 
-def _describe(event: EventRecord) -> str:
+def _describe(event: EventDict) -> str:
     if event["type"] == "quality":
         return "signal usable" if event["usable"] else f"signal unusable: {event['reason']}"
     if event["type"] == "rhythm":
@@ -35,11 +35,11 @@ def _describe(event: EventRecord) -> str:
     return f"{labelled}  rr {event['rr']:.3f}" if event.get("rr") else labelled
 
 
-def as_line(event: EventRecord) -> str:
+def as_line(event: EventDict) -> str:
     return f"{printable(event['stream'])}  {clock(event['time'])}  {_describe(event)}"
 
 
-def print_events(events: Iterable[EventRecord], jsonl: bool, file: IO[str] | None = None) -> None:
+def print_events(events: Iterable[EventDict], jsonl: bool, file: IO[str] | None = None) -> None:
     if lines := [json.dumps(event) if jsonl else as_line(event) for event in events]:
         file = file or sys.stdout
         file.write("\n".join(lines) + "\n")

@@ -13,7 +13,8 @@ from rich.text import Text
 from streamecg.alarm_limits import BY_PRIORITY
 from streamecg.analysis.summary import StreamSummary
 from streamecg.cli.console import printable
-from streamecg.cli.event_text import EventRecord, as_line, clock
+from streamecg.cli.event_text import as_line, clock
+from streamecg.events import EventDict
 from streamecg.service.hub.statistics import Statistics
 
 _STYLES = {"N": "dim", "S": "bold yellow", "V": "bold red", "Q": "cyan"}
@@ -40,7 +41,7 @@ def _state(summary: StreamSummary, room: int) -> Text:
 class LiveView:
     def __init__(self, summaries: Mapping[str, StreamSummary], statistics: Statistics) -> None:
         self._summaries, self._statistics = summaries, statistics
-        self._latest: deque[EventRecord] = deque(maxlen=_LATEST_EVENTS)
+        self._latest: deque[EventDict] = deque(maxlen=_LATEST_EVENTS)
         self._live = Live(auto_refresh=False)
         self._next_refresh = 0.0
 
@@ -52,7 +53,7 @@ class LiveView:
         self._live.update(self._table() if self._summaries else "")
         self._live.stop()
 
-    def show(self, events: Iterable[EventRecord]) -> None:
+    def show(self, events: Iterable[EventDict]) -> None:
         self._latest.extend(events)
         if time.monotonic() >= self._next_refresh:
             self._next_refresh = time.monotonic() + _REFRESH_SECONDS

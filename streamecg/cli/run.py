@@ -14,10 +14,11 @@ import typer
 
 from streamecg.analysis.summary import StreamSummary
 from streamecg.cli import console, options
-from streamecg.cli.event_text import EventRecord, print_events, summarise
+from streamecg.cli.event_text import print_events, summarise
 from streamecg.cli.monitor import DEFAULT_PORT, scratch_store, start_web_monitor
 from streamecg.cli.replay import replay
 from streamecg.errors import StreamEcgError
+from streamecg.events import EventDict
 from streamecg.service.web.listener import listen
 
 if TYPE_CHECKING:
@@ -32,12 +33,12 @@ def _follow(
     replayer: "Child",
     session: str,
     summaries: dict[str, StreamSummary],
-    show: Callable[[list[EventRecord]], None],
+    show: Callable[[list[EventDict]], None],
 ) -> int:
     """Until the replayer ends, which it does once all its events are out. Returns its exit code."""
     statistics = pipeline.hub.statistics
     while (code := replayer.check(statistics.restarts)) is None:
-        events: list[EventRecord] = []
+        events: list[EventDict] = []
         for stream, new in pipeline.cycle():
             if stream.row.request.session == session:  # not one left in the store by another run
                 events += new
@@ -102,7 +103,7 @@ def run(
         replayer = Child("replayer", ["replayer", *flags, "--", *sources], "-" in sources)
         stack.callback(replayer.stop)
         stack.callback(_summarise, summaries, pipeline)
-        show: Callable[[list[EventRecord]], None] = partial(print_events, jsonl=jsonl)
+        show: Callable[[list[EventDict]], None] = partial(print_events, jsonl=jsonl)
         if sys.stdout.isatty() and not jsonl:
             from streamecg.cli.live_view import LiveView
 

@@ -2,12 +2,13 @@
 
 from contextlib import closing
 from itertools import islice
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
 from streamecg.cli import options
 from streamecg.cli.event_text import print_events
+from streamecg.events import EventDict
 from streamecg.protocol import DEFAULT_ADDRESS
 
 
@@ -43,4 +44,4 @@ def tail(
     )
     with closing(events):
         for event in islice(events, count):
-            print_events([event], jsonl)
+            print_events([cast(EventDict, event)], jsonl)

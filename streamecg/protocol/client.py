@@ -6,7 +6,7 @@ import time as clock
 import uuid
 from collections.abc import Generator, Sequence
 from contextlib import closing
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -146,7 +146,7 @@ def subscribe(
         heard = clock.monotonic()
         while True:
             if (events := subscription.fetch()) is not None:
-                yield from events
+                yield from cast(list[dict[str, Any]], events)
                 heard = clock.monotonic()
             elif timeout is not None and clock.monotonic() - heard > timeout:
                 raise StreamEcgError(no_answer_message(address, timeout))

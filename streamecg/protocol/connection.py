@@ -10,7 +10,7 @@ import zmq
 from numpy.typing import NDArray
 
 from streamecg.protocol import messages
-from streamecg.protocol.messages import FORMATS, Message, Open, RequestError
+from streamecg.protocol.messages import FORMATS, Open, Reply, RequestError
 from streamecg.protocol.sockets import Security, Sockets, waiting_frames
 
 #: Each packet carries at most this much, so that several are on their way at once.
@@ -114,7 +114,7 @@ class Connection:
     def close(self) -> None:
         self._sockets.close()
 
-    def _handle(self, reply: Message) -> None:
+    def _handle(self, reply: Reply) -> None:
         now = self.last_heard = time.monotonic()
         outbox, kind = self._outboxes.get(reply.get("stream") or ""), reply["type"]
         if outbox is None:

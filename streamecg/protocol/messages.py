@@ -1,15 +1,15 @@
 """Version 1 of the messages between gateways, the hub and subscribers. See docs/protocol.md."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias, TypedDict
 
 import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
 from streamecg.errors import StreamEcgError
-from streamecg.events import LABELS
+from streamecg.events import LABELS, EventDict
 from streamecg.inputs import check_stream
 
 VERSION = 1
@@ -33,7 +33,8 @@ TRANSIENT_ERRORS = frozenset({"not_open", "overflow", "store_failed"})
 STAMPS = ("arrived", "fed", "segmenter", "projector", "classifier")
 _MAX_WHOLE = 2**53
 
-Message: TypeAlias = dict[str, Any]
+#: A map from the wire whose fields have not been checked yet.
+RawMessage: TypeAlias = dict[str, Any]
 
 
 class RequestError(StreamEcgError):
@@ -81,6 +82,19 @@ class Fetch(NamedTuple):
 Request: TypeAlias = Open | Samples | Close | Label | Fetch
 
 
+class Reply(TypedDict, total=False):
+    """A message from the hub. Its `type` decides which other keys it has."""
+
+    type: str
+    stream: str | None
+    next: int  # opened, ack and closed
+    after: int | None  # events
+    last: int
+    events: list[EventDict]
+    code: str  # error
+    message: str
+
+
 def encode(kind: str, **fields: object) -> bytes:
     packed: bytes = msgpack.packb({"v": VERSION, "type": kind, **fields})
     return packed
@@ -123,14 +137,14 @@ _LABEL: _Rule = (lambda value: value in tuple(LABELS), ", ".join(LABELS) + " or 
 _BINARY: _Rule = (lambda value: type(value) is bytes, "binary (msgpack's bin type)")
 
 
-def _field(message: Mapping[str, Any], name: str, rule: _Rule, optional: bool = False) -> Any:
+def _field(message: RawMessage, name: str, rule: _Rule, optional: bool = False) -> Any:
     value = message.get(name)
     if not ((optional and value is None) or rule[0](value)):
         raise StreamEcgError(f"`{name}` must be {rule[1]}")
     return value
 
 
-def _open(message: Message) -> Open:
+def _open(message: RawMessage) -> Open:
     fs, leads = _field(message, "fs", _NUMBER), int(_field(message, "leads", _WHOLE))
     check_stream(fs, leads)
     names = _field(message, "lead_names", _NAMES, optional=True)
@@ -141,7 +155,7 @@ def _open(message: Message) -> Open:
     return Open(stream, session, float(fs), leads, unit, names, message.get("stamps") is True)
 
 
-def _samples(message: Message) -> Samples:
+def _samples(message: RawMessage) -> Samples:
     return Samples(
         _field(message, "stream", _NAME),
         int(_field(message, "index", _WHOLE)),
@@ -151,7 +165,7 @@ def _samples(message: Message) -> Samples:
     )
 
 
-def _label(message: Message) -> Label:
+def _label(message: RawMessage) -> Label:
     if "label" not in message:
         raise StreamEcgError("`label` is missing; nil takes a label back")
     recording = _field(message, "recording", _WHOLE, optional=True)
@@ -163,12 +177,12 @@ def _label(message: Message) -> Label:
     )
 
 
-def _fetch(message: Message) -> Fetch:
+def _fetch(message: RawMessage) -> Fetch:
     after = _field(message, "after", _WHOLE, optional=True)
     return Fetch(None if after is None else int(after), _field(message, "stream", _NAME, True))
 
 
-_PARSERS: dict[str, Callable[[Message], Request]] = {
+_PARSERS: dict[str, Callable[[RawMessage], Request]] = {
     "open": _open,
     "samples": _samples,
     "close": lambda message: Close(_field(message, "stream", _NAME)),
@@ -177,7 +191,7 @@ _PARSERS: dict[str, Callable[[Message], Request]] = {
 }
 
 
-def unpack(frame: bytes) -> Message:
+def unpack(frame: bytes) -> RawMessage:
     """Raises `RequestError`, and nothing else, for any frame but a map within the limits."""
     if len(frame) > MAX_MESSAGE_BYTES:
         raise RequestError("too_large", f"a message may have {MAX_MESSAGE_BYTES} bytes at most")
@@ -222,7 +236,7 @@ def decode_request(frame: bytes) -> Request:
     return parse_request(unpack(frame))
 
 
-def parse_request(message: Message) -> Request:
+def parse_request(message: RawMessage) -> Request:
     kind, is_ours = message.get("type"), message.get("v") == VERSION
     try:
         if not is_ours:

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Callable
+from typing import cast
 
 import msgpack
 import zmq
 
 from streamecg.errors import StreamEcgError
-from streamecg.protocol.messages import Label, Message, RequestError, encode
+from streamecg.events import EventDict
+from streamecg.protocol.messages import Label, Reply, RequestError, encode
 from streamecg.protocol.sockets import Security, Sockets
 
 #: The hub answers a `fetch` within a second, with events or without.
@@ -36,7 +38,7 @@ class Requester:
     def close(self) -> None:
         self._sockets.close()
 
-    def _ask(self, message: bytes, is_answer: Callable[[Message], bool]) -> Message | None:
+    def _ask(self, message: bytes, is_answer: Callable[[Reply], bool]) -> Reply | None:
         try:
             self._socket.send(message)
             while not is_answer(reply := msgpack.unpackb(self._socket.recv())):
@@ -44,7 +46,7 @@ class Requester:
                     raise RequestError(reply["code"], reply["message"])
         except zmq.Again:
             return None
-        return dict(reply)
+        return cast(Reply, reply)
 
 
 class Subscription(Requester):
@@ -54,7 +56,7 @@ class Subscription(Requester):
         super().__init__(address, security)
         self._stream, self._after = stream, after
 
-    def fetch(self) -> list[Message] | None:
+    def fetch(self) -> list[EventDict] | None:
         """The next events, which may be none. None if the hub did not answer."""
         page = self._ask(
             encode("fetch", stream=self._stream, after=self._after),

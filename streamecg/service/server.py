@@ -4,10 +4,10 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from itertools import pairwise
-from typing import Any
 
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.errors import StreamEcgError
+from streamecg.events import EventDict
 from streamecg.models import load_model
 from streamecg.protocol.sockets import Security, Sockets
 from streamecg.service.config import PipelineConfig
@@ -29,7 +29,7 @@ class Pipeline:
     def watch(self, child: Child) -> None:
         self._children.append(child)
 
-    def cycle(self) -> list[tuple[Stream, list[dict[str, Any]]]]:
+    def cycle(self) -> list[tuple[Stream, list[EventDict]]]:
         """One cycle of the hub, with an eye on the other processes."""
         if time.monotonic() >= self._next_check:
             self._next_check = time.monotonic() + _CHECK_SECONDS

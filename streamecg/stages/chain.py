@@ -27,10 +27,10 @@ class Stages:
     def flush(self) -> list[Event]:
         return self._label(self.segmenter.flush())
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self) -> dict[str, Snapshot]:
         return {name: stage.snapshot() for name, stage in vars(self).items()}
 
-    def restore(self, snapshot: Snapshot) -> None:
+    def restore(self, snapshot: dict[str, Snapshot]) -> None:
         for name, stage in vars(self).items():
             stage.restore(snapshot[name])
 

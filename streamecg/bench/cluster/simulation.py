@@ -6,13 +6,12 @@ import uuid
 from collections import Counter, defaultdict
 from contextlib import aclosing
 from functools import partial
-from typing import Any
 
 import msgpack
 import numpy as np
 
 from streamecg.datasets.synthetic import synthesize
-from streamecg.events import to_dict
+from streamecg.events import EventDict, to_dict
 from streamecg.monitor import Monitor
 from streamecg.protocol.messages import encode
 from streamecg.service.cluster import log, subjects
@@ -35,7 +34,7 @@ class Simulation:
         self._sent, self._stopping = Counter[str](), False
         #: Each stream's latest packet: when its sending began, and its sequence in the log.
         self._latest: dict[str, tuple[float, int]] = {}
-        self._received: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self._received: dict[str, list[EventDict]] = defaultdict(list)
         self._tasks = [asyncio.create_task(self._play(name)) for name in self._signals]
         self._listening = asyncio.create_task(self._listen())
 

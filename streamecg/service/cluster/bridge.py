@@ -8,7 +8,9 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import cast
 
+from streamecg.events import EventDict
 from streamecg.protocol.messages import Close, Open, RequestError, Samples, encode, unpack
 from streamecg.service.cluster import packets, subjects
 from streamecg.service.cluster.log import Entry
@@ -208,7 +210,7 @@ class Bridge:
         )
 
     def _store_event(self, entry: Entry, intake: Intake, now: float) -> None:
-        event = unpack(entry.data)
+        event = cast(EventDict, unpack(entry.data))
         event.pop("id", None)  # a store gives its own
         name, session = event.get("stream", ""), event.pop("session", "")
         stream = intake.streams.get(name)

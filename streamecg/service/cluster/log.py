@@ -6,7 +6,7 @@ import uuid
 from collections.abc import AsyncGenerator, Iterable
 from contextlib import aclosing, suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgpack
 import nats
@@ -14,6 +14,7 @@ from nats.aio.msg import Msg
 from nats.js import api
 from nats.js.errors import APIError, NotFoundError
 
+from streamecg.events import EventDict
 from streamecg.service.cluster import subjects
 from streamecg.service.cluster.connection import TIMEOUT_SECONDS, is_transient, with_retries
 from streamecg.service.cluster.resources import Cluster
@@ -99,7 +100,7 @@ async def read(cluster: Cluster, subject: str, after: int) -> AsyncGenerator[lis
             await asyncio.sleep(0.1)
 
 
-def _message_id(event: dict[str, Any]) -> str:
+def _message_id(event: EventDict) -> str:
     return "{}-{}".format(*event["id"])
 
 
@@ -111,14 +112,14 @@ class EventWriter:
         #: The sequence and id of the subject's last event, as far as we know.
         self._last: tuple[int, list[int]] | None = None
 
-    async def append(self, events: Iterable[dict[str, Any]]) -> None:
+    async def append(self, events: Iterable[EventDict]) -> None:
         """Returns once each is in the log, whether we or another worker put it there."""
         for event in events:
             while not await with_retries(partial(self._try, event)):
                 self._last = None
                 await asyncio.sleep(0.01)
 
-    async def _try(self, event: dict[str, Any]) -> bool:
+    async def _try(self, event: EventDict) -> bool:
         sequence, last_id = self._last = self._last or await self._look()
         if event["id"] <= last_id:
             return True

@@ -1,6 +1,6 @@
 """The protocol's messages as they lie in the log, with the two that only the cluster has."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from streamecg.events import LABELS
 from streamecg.protocol import messages
@@ -21,14 +21,14 @@ class Idle(NamedTuple):
 class Packet(NamedTuple):
     request: Open | Samples | Close | Label | Idle
     #: The whole message, for the fields that the hub's protocol lacks.
-    fields: dict[str, Any]
+    fields: messages.RawMessage
 
     def is_for(self, request: Open | None) -> bool:
         """A packet may name its session, so that a stale one cannot get into the next."""
         return bool(request and self.fields.get("session") in (None, request.session))
 
 
-def _check_beat(fields: dict[str, Any]) -> None:
+def _check_beat(fields: messages.RawMessage) -> None:
     beat = fields.get("beat")
     kinds = {"sample": int, "number": int, "probability": float | int, "time": float | int}
     if not (

@@ -8,6 +8,7 @@ from collections import defaultdict
 from contextlib import aclosing, suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import Generic, TypedDict, TypeVar
 
 import msgpack
 import nats
@@ -17,7 +18,7 @@ from streamecg.protocol.messages import RequestError, encode
 from streamecg.service.cluster import log, packets, subjects
 from streamecg.service.cluster.connection import with_retries
 from streamecg.service.cluster.resources import Cluster
-from streamecg.service.cluster.stream import Record, StreamProcessor
+from streamecg.service.cluster.stream import StreamProcessor, StreamSnapshot
 from streamecg.service.config import PipelineConfig
 
 #: Whoever takes a partition over replays at most this much of it.
@@ -25,24 +26,34 @@ CHECKPOINT_SECONDS = 20
 _log = logging.getLogger(__name__)
 
 
-class SnapshotKey:
+class Checkpoint(TypedDict):
+    """How far a partition has been processed, and the tokens of its unflushed streams."""
+
+    sequence: int
+    unflushed: list[str]
+
+
+_Saved = TypeVar("_Saved", Checkpoint, StreamSnapshot)
+
+
+class SnapshotKey(Generic[_Saved]):
     """One key of the snapshots. Its `sequence` never goes back, whoever writes it."""
 
     def __init__(self, cluster: Cluster, key: str) -> None:
         self._bucket, self._key = cluster.snapshots, key
         self._revision = self.sequence = 0
 
-    async def load(self) -> Record | None:
+    async def load(self) -> _Saved | None:
         try:
             entry = await with_retries(partial(self._bucket.get, self._key))
         except KeyNotFoundError:
             self._revision = self.sequence = 0
             return None
-        saved: Record = msgpack.unpackb(entry.value)
+        saved: _Saved = msgpack.unpackb(entry.value)
         self._revision, self.sequence = entry.revision or 0, saved["sequence"]
         return saved
 
-    async def save(self, snapshot: Record) -> None:
+    async def save(self, snapshot: _Saved) -> None:
         packed = msgpack.packb(snapshot)
 
         async def attempt() -> bool:
@@ -61,7 +72,7 @@ class SnapshotKey:
 @dataclass
 class _ActiveStream:
     processor: StreamProcessor
-    saved: SnapshotKey
+    saved: SnapshotKey[StreamSnapshot]
     writer: log.EventWriter
     #: On the monotonic clock.
     last_heard: float
@@ -71,13 +82,9 @@ class Partition:
     def __init__(
         self, cluster: Cluster, number: int, config: PipelineConfig, idle_seconds: float
     ) -> None:
-        self._cluster, self._number, self._config, self._idle = (
-            cluster,
-            number,
-            config,
-            idle_seconds,
-        )
-        self._checkpoint = SnapshotKey(cluster, f"partition.{number}")
+        self._cluster, self._number = cluster, number
+        self._config, self._idle = config, idle_seconds
+        self._checkpoint = SnapshotKey[Checkpoint](cluster, f"partition.{number}")
         self._streams: dict[str, _ActiveStream] = {}
         self._sequence = self._refusals = 0
         #: Set it to have `run` save its work and return.
@@ -100,7 +107,7 @@ class Partition:
                     return
 
     async def _load_stream(self, token: str) -> None:
-        saved = SnapshotKey(self._cluster, f"stream.{token}")
+        saved = SnapshotKey[StreamSnapshot](self._cluster, f"stream.{token}")
         processor = StreamProcessor(self._config, await saved.load())
         self._streams[token] = _ActiveStream(
             processor, saved, log.EventWriter(self._cluster, token), time.monotonic()

@@ -3,11 +3,11 @@
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict, cast
 
 from streamecg.analysis.summary import StreamSummary
-from streamecg.events import Event, beat_from_dict, label_event, shifted, to_stored_dict
-from streamecg.protocol.messages import Close, Label, Open, RequestError, Samples
+from streamecg.events import Event, EventDict, beat_from_dict, label_event, shifted, to_stored_dict
+from streamecg.protocol.messages import Close, Label, Open, RawMessage, RequestError, Samples
 from streamecg.service import ordering
 from streamecg.service.cluster.log import Entry
 from streamecg.service.cluster.packets import Idle, Packet
@@ -15,8 +15,8 @@ from streamecg.service.config import PipelineConfig
 from streamecg.service.store.rows import Chunk
 from streamecg.stages.chain import Stages
 from streamecg.stages.classifier.personal import MAX_USER_LABELS
+from streamecg.stages.snapshots import Snapshot
 
-Record = dict[str, Any]
 _SAMPLES_AT_ONCE = 2**16
 _BEAT_FIELDS = ("sample", "number", "label", "probability", "time", "traits")
 _log = logging.getLogger(__name__)
@@ -36,13 +36,25 @@ class _Progress:
     origin: int = 0
     first_number: int = 0
     #: The latest labels, to know a repeat and to be replayed on starting afresh.
-    labels: list[list[Any]] = field(default_factory=list)
+    labels: list[tuple[EventDict, str | None]] = field(default_factory=list)
     #: The events that starting afresh gives, which go out with the next packet's.
-    owed: list[Record] = field(default_factory=list)
+    owed: list[EventDict] = field(default_factory=list)
+
+
+class StreamSnapshot(TypedDict):
+    """One stream in the cluster's bucket of snapshots. The keys are those of format version 1."""
+
+    sequence: int
+    maker: str  # the fingerprint
+    request: Open | None
+    progress: dict[str, Any]  # the fields of `_Progress`
+    tally: dict[str, Any]  # the fields of `StreamSummary`
+    early: list[Chunk]
+    stages: dict[str, Snapshot] | None
 
 
 class StreamProcessor:
-    def __init__(self, config: PipelineConfig, saved: Record | None) -> None:
+    def __init__(self, config: PipelineConfig, saved: StreamSnapshot | None) -> None:
         self._config, self.progress, self._summary = config, _Progress(), StreamSummary()
         self._request: Open | None = None
         self._stages: Stages | None = None
@@ -50,18 +62,16 @@ class StreamProcessor:
         if saved:
             self._restore(saved)
 
-    def take(self, entry: Entry, packet: Packet) -> list[Record]:
+    def take(self, entry: Entry, packet: Packet) -> list[EventDict]:
         """The events, each with its `id`. A `RequestError` leaves all as it was."""
         if entry.sequence <= self.progress.sequence:
             return []
         events = list(self._handle(entry, packet))
         events, self.progress.owed = self.progress.owed + events, []
         self.progress.sequence = entry.sequence
-        return [
-            event_dict | {"id": [entry.sequence, place]} for place, event_dict in enumerate(events)
-        ]
+        return [event | {"id": [entry.sequence, place]} for place, event in enumerate(events)]
 
-    def snapshot(self) -> Record:
+    def snapshot(self) -> StreamSnapshot:
         return {
             "sequence": self.progress.sequence,
             "maker": self._config.fingerprint,
@@ -69,23 +79,23 @@ class StreamProcessor:
             "progress": vars(self.progress),
             "tally": vars(self._summary),
             "early": list(self._out_of_order.values()),
-            "stages": self._stages and self._stages.snapshot(),
+            "stages": self._stages.snapshot() if self._stages else None,
         }
 
-    def _restore(self, saved: Record) -> None:
-        self.progress, self._summary = (
-            _Progress(**saved["progress"]),
-            StreamSummary(**saved["tally"]),
-        )
+    def _restore(self, saved: StreamSnapshot) -> None:
+        self.progress = _Progress(**saved["progress"])
+        self._summary = StreamSummary(**saved["tally"])
         self._out_of_order = {chunk[0]: Chunk(*chunk) for chunk in saved["early"]}
-        self._request = saved["request"] and Open(*saved["request"])
+        self._request = Open(*saved["request"]) if saved["request"] else None
         if not (self._request and saved["stages"]):
             return
         self._stages = self._new_stages(self._request)
         if saved["maker"] == self._config.fingerprint:
             self._stages.restore(saved["stages"])
             return
-        _log.warning("%s: its snapshot is of another maker; starting afresh", self._request.stream)
+        _log.warning(
+            "%s: its snapshot is of another configuration; starting afresh", self._request.stream
+        )
         progress = self.progress
         progress.origin, progress.first_number = progress.received, self._summary.beats
         progress.owed += self._as_dicts(list(self._summary.clearing_events(0)))
@@ -95,7 +105,7 @@ class StreamProcessor:
     def _new_stages(self, request: Open) -> Stages:
         return Stages(self._config.model, request.fs, request.leads, self._config.alarms)
 
-    def _handle(self, entry: Entry, packet: Packet) -> Iterator[Record]:
+    def _handle(self, entry: Entry, packet: Packet) -> Iterator[EventDict]:
         request = packet.request
         if isinstance(request, Open):
             yield from self._open(request)
@@ -110,7 +120,7 @@ class StreamProcessor:
         else:
             yield from self._samples(entry, request, self._request)
 
-    def _open(self, request: Open) -> Iterator[Record]:
+    def _open(self, request: Open) -> Iterator[EventDict]:
         """The last to open a name has it, since a device that restarts cannot be told to wait."""
         if self._request and self._request.session == request.session:
             if (self._request.fs, self._request.leads) != (request.fs, request.leads):
@@ -122,7 +132,7 @@ class StreamProcessor:
         self.progress, self._summary = _Progress(owed=self.progress.owed), StreamSummary()
         self._request, self._stages = request, self._new_stages(request)
 
-    def _samples(self, entry: Entry, packet: Samples, request: Open) -> Iterator[Record]:
+    def _samples(self, entry: Entry, packet: Samples, request: Open) -> Iterator[EventDict]:
         progress, chunk = self.progress, ordering.chunk_of(packet, request)
         if chunk.end <= progress.received:
             return
@@ -131,29 +141,25 @@ class StreamProcessor:
         ordering.check_jump(chunk, progress.received, request)
         ordering.hold(self._out_of_order, chunk)
         progress.unflushed = entry.sequence
-        waited = entry.time - (progress.waiting_since or entry.time)
-        yield from self._release(
-            give_up=waited > ordering.REORDER_SECONDS
-            or len(self._out_of_order) > ordering.MAX_OUT_OF_ORDER
-        )
-        progress.waiting_since = (
-            (progress.waiting_since or entry.time) if self._out_of_order else None
-        )
+        since = progress.waiting_since or entry.time
+        too_many = len(self._out_of_order) > ordering.MAX_OUT_OF_ORDER
+        yield from self._release(give_up=too_many or entry.time - since > ordering.REORDER_SECONDS)
+        progress.waiting_since = since if self._out_of_order else None
 
-    def _release(self, give_up: bool) -> Iterator[Record]:
+    def _release(self, give_up: bool) -> Iterator[EventDict]:
         for chunk in ordering.release(self._out_of_order, self.progress.received, give_up):
             self.progress.received = chunk.end
             while chunk.length and self._stages and self._request:
                 part, chunk = chunk.split(min(chunk.length, _SAMPLES_AT_ONCE))
                 yield from self._as_dicts(self._stages.push(part.frames(self._request.leads)))
 
-    def _flush(self) -> Iterator[Record]:
+    def _flush(self) -> Iterator[EventDict]:
         if self._stages and self.progress.unflushed:
             yield from self._release(give_up=True)
             yield from self._as_dicts(self._stages.flush())
         self.progress.unflushed, self.progress.waiting_since = 0, None
 
-    def _close(self) -> Iterator[Record]:
+    def _close(self) -> Iterator[EventDict]:
         if self._request and not self.progress.is_closed:
             yield from self._flush()
             self.progress.is_closed, self._stages = True, None
@@ -163,31 +169,28 @@ class StreamProcessor:
                 "session": self._request.session,
             }
 
-    def _label(self, request: Label, fields: Record) -> Iterator[Record]:
+    def _label(self, request: Label, fields: RawMessage) -> Iterator[EventDict]:
         session, progress = fields["beat"].get("session", fields.get("session")), self.progress
-        given = {name: fields["beat"].get(name) for name in _BEAT_FIELDS} | {
-            "type": "beat",
-            "rr": None,
-        }
-        event_dict = to_stored_dict(
-            label_event(beat_from_dict(given), request.label), request.stream, 1
-        )
+        given = cast(EventDict, {name: fields["beat"].get(name) for name in _BEAT_FIELDS})
+        given |= {"type": "beat", "rr": None}
+        relabel = label_event(beat_from_dict(given), request.label)
+        event_dict = to_stored_dict(relabel, request.stream, 1)
         event_dict |= {"time": given["time"], "previous": fields.get("previous", given["label"])}
         if self._request and self._request.session == session:
             earlier = [label for beat, label in progress.labels if beat["number"] == request.number]
             if earlier[-1:] == [request.label]:  # resent, for want of an acknowledgement
                 return
-            progress.labels = [*progress.labels[1 - MAX_USER_LABELS :], [given, request.label]]
+            progress.labels = [*progress.labels[1 - MAX_USER_LABELS :], (given, request.label)]
             if self._stages:
                 self._apply_label(given, request.label)
         yield event_dict | {"session": session}
 
-    def _apply_label(self, beat: Record, label: str | None) -> None:
+    def _apply_label(self, beat: EventDict, label: str | None) -> None:
         assert self._stages
         own = shifted(beat, -self.progress.origin, -self.progress.first_number)
         self._stages.classifier.label(beat_from_dict(own), label)
 
-    def _as_dicts(self, events: Iterable[Event]) -> Iterator[Record]:
+    def _as_dicts(self, events: Iterable[Event]) -> Iterator[EventDict]:
         assert self._request
         name, session, fs, *_ = self._request
         for event in events:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from streamecg.protocol import messages
 from streamecg.protocol.messages import Close, Open, RequestError, Samples, encode
 from streamecg.service import ordering
 from streamecg.service.hub.statistics import Statistics
-from streamecg.service.hub.streams import Backend, Stream
+from streamecg.service.hub.streams import Stream
 from streamecg.service.ordering import REORDER_SECONDS
 from streamecg.service.store.rows import Chunk, StreamRow, StreamState
 from streamecg.service.store.writer import Store
@@ -22,7 +23,15 @@ _STALLED_SECONDS = 4.0
 _PAUSING_BYTES, _REFUSING_BYTES = messages.WINDOW_BYTES, 4 * messages.WINDOW_BYTES
 _log = logging.getLogger(__name__)
 
-Reply = Callable[[bytes, bytes], None]
+
+class SampleSink(Protocol):
+    """What the intake needs of a backend."""
+
+    def wake(self, stream: Stream) -> None:
+        """The stream has a new backlog, or is closing or idle."""
+
+    def durable_samples(self, stream: Stream) -> int:
+        """How many of its samples may be acknowledged."""
 
 
 class Intake:
@@ -31,8 +40,8 @@ class Intake:
     def __init__(
         self,
         store: Store,
-        backend: Backend,
-        reply: Reply,
+        backend: SampleSink,
+        reply: Callable[[bytes, bytes], None],
         statistics: Statistics,
         fingerprint: str,
         most_streams: int,

@@ -6,16 +6,18 @@ import sqlite3
 import sys
 import time
 from itertools import islice
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import zmq
 
+from streamecg.events import EventDict
 from streamecg.protocol import messages
 from streamecg.protocol.messages import Fetch, Label, Open, RequestError, encode
-from streamecg.protocol.sockets import Security, Socket, Sockets, waiting_frames
+from streamecg.protocol.sockets import Security, Sockets, waiting_frames
+from streamecg.service.hub.backend import Connector
 from streamecg.service.hub.intake import Intake
 from streamecg.service.hub.statistics import Statistics
-from streamecg.service.hub.streams import Backend, Stream
+from streamecg.service.hub.streams import Stream
 from streamecg.service.hub.subscriptions import Subscriptions
 from streamecg.service.hub.user_labels import take_label
 from streamecg.service.store.writer import Store
@@ -33,22 +35,6 @@ _log = logging.getLogger(__name__)
 class Limits(NamedTuple):
     idle_seconds: float = math.inf
     most_streams: int = sys.maxsize
-
-
-class Connector(Protocol):
-    """The lasting part of a backend. After a failure of the store it is started again."""
-
-    fingerprint: str
-
-    @property
-    def leads(self) -> int | None:
-        """How many a stream must have, if the model minds."""
-
-    @property
-    def inlet(self) -> "Socket | int":
-        """It has something to read whenever the backend has something to collect."""
-
-    def start(self, store: Store, statistics: Statistics) -> Backend: ...
 
 
 class ListenConfig(NamedTuple):
@@ -85,7 +71,7 @@ class Hub:
     def address(self) -> str:
         return self._public.getsockopt_string(zmq.LAST_ENDPOINT)
 
-    def cycle(self) -> list[tuple[Stream, list[dict[str, Any]]]]:
+    def cycle(self) -> list[tuple[Stream, list[EventDict]]]:
         """Wait briefly for work and do it. Returns the events that are now stored."""
         self._poller.poll(_POLL_MS)
         try:
@@ -122,7 +108,7 @@ class Hub:
         self._backend.restart([self._intake.load(row, now) for row in store.unfinished()])
         self._loaded = True
 
-    def _work(self) -> list[tuple[Stream, list[dict[str, Any]]]]:
+    def _work(self) -> list[tuple[Stream, list[EventDict]]]:
         backend, samples_before = self._backend, self.statistics.samples
         if self.is_ready:
             self._take_requests()

@@ -1,7 +1,6 @@
 """Stores a stream's dated events and its state, and leaves news of them for the hub."""
 
-from typing import Any
-
+from streamecg.events import EventDict
 from streamecg.service.hub.streams import PendingEvents, Stream
 from streamecg.service.store.reader import StoreReader
 from streamecg.service.store.rows import StreamState
@@ -12,7 +11,7 @@ _SETTLING_SECONDS = 20.0
 _MAX_RATE_ERROR = 0.05
 
 
-def _date(event: dict[str, Any], stream: Stream, store: StoreReader) -> None:
+def _date(event: EventDict, stream: Stream, store: StoreReader) -> None:
     """It depends only on what is stored, so a recovery dates an event as the first run would."""
     row, fs = stream.row, stream.row.request.fs
     event["stream"] = stream.name
@@ -23,13 +22,13 @@ def _date(event: dict[str, Any], stream: Stream, store: StoreReader) -> None:
             nominal, elapsed = (sample - row.clock_start) / fs, stamp - row.clock_time
             seconds += elapsed - nominal
             settled = nominal > _SETTLING_SECONDS
-            if event.get("rr") and settled and abs(elapsed / nominal - 1) < _MAX_RATE_ERROR:
-                event["rr"] *= elapsed / nominal
+            if (rr := event.get("rr")) and settled and abs(elapsed / nominal - 1) < _MAX_RATE_ERROR:
+                event["rr"] = rr * (elapsed / nominal)
     event["time"] = round(seconds, 6)
 
 
 def store_events(
-    stream: Stream, events: list[dict[str, Any]], store: Store, pending: PendingEvents
+    stream: Stream, events: list[EventDict], store: Store, pending: PendingEvents
 ) -> None:
     row = stream.row
     for event in events:

@@ -4,12 +4,10 @@ import zlib
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+from typing import NamedTuple, Self
 
+from streamecg.events import EventDict
 from streamecg.service.store.rows import Chunk, LabelRow, StreamRow
-
-if TYPE_CHECKING:
-    from streamecg.service.hub.intake import Intake
 
 #: A hole takes no memory but does take time, so it counts towards the backlog up to this much.
 _MAX_HOLE = 2**18
@@ -123,27 +121,5 @@ class Stream:
 class PendingEvents(NamedTuple):
     """For the hub to act on, and then to empty."""
 
-    events: list[tuple[Stream, list[dict[str, Any]]]]
+    events: list[tuple[Stream, list[EventDict]]]
     closed: list[Stream]
-
-
-class Backend(Protocol):
-    """What labels the hub's streams: its own stages, or a cluster."""
-
-    pending: PendingEvents
-
-    def restart(self, streams: Iterable[Stream]) -> None:
-        """Take up these streams from what the store has of them."""
-
-    def wake(self, stream: Stream) -> None:
-        """The stream has a new backlog, or is closing or idle."""
-
-    def collect(self, intake: "Intake", now: float) -> None:
-        """Store what has come back."""
-
-    def feed(self, now: float) -> None: ...
-
-    def durable_samples(self, stream: Stream) -> int:
-        """How many of its samples may be acknowledged."""
-
-    def lag(self, now: float) -> float: ...

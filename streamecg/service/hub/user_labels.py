@@ -2,9 +2,9 @@
 
 from streamecg.events import beat_from_dict, label_event, to_dict
 from streamecg.protocol.messages import Label, RequestError
+from streamecg.service.hub.backend import Backend
 from streamecg.service.hub.intake import Intake
 from streamecg.service.hub.results import store_events
-from streamecg.service.hub.streams import Backend
 from streamecg.service.store.rows import StreamState
 from streamecg.service.store.writer import Store
 

@@ -10,18 +10,18 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgpack
 import zmq
 
-from streamecg.events import shifted, to_dict
+from streamecg.events import EventDict, shifted, to_dict
 from streamecg.protocol.sockets import Socket, can_send
 from streamecg.service.config import PipelineConfig
 from streamecg.service.hub.results import store_events, store_state
 from streamecg.service.hub.statistics import Statistics
 from streamecg.service.hub.streams import Backlog, PendingEvents, Stream
-from streamecg.service.pipeline.jobs import VERSION, Job, Message, pack
+from streamecg.service.pipeline.jobs import BeatLabel, Job, Message, StreamSetup, pack
 from streamecg.service.store.rows import LabelRow, SnapshotRow, StreamState
 from streamecg.service.store.writer import Store
 
@@ -46,8 +46,10 @@ class _InFlight(NamedTuple):
     arrived: float
 
 
-def _for_stages(label: LabelRow, stream: Stream) -> list[Any]:
-    return [shifted(label.beat, -stream.origin, -stream.first_number), label.label, label.previous]
+def _for_stages(row: LabelRow, stream: Stream) -> BeatLabel:
+    return BeatLabel(
+        shifted(row.beat, -stream.origin, -stream.first_number), row.label, row.previous
+    )
 
 
 class Feeder:
@@ -108,9 +110,9 @@ class Feeder:
 
     def take(self, message: Message, now: float) -> None:
         """Handle what came back from the classifier."""
-        if message["epoch"] != self._epoch:
+        if message.epoch != self._epoch:
             return
-        if message.get("broken") or message["serial"] != self._returned:
+        if message.broken or message.serial != self._returned:
             _log.warning("a stage lost its state; resuming %d streams", len(self._streams))
             self._statistics.recoveries += 1
             self.restart(self._streams)
@@ -118,14 +120,11 @@ class Feeder:
         self._returned += 1
         self.answered = now
         turns = self._in_flight.popleft()
-        for job in message["jobs"]:
-            self._finish(job, turns[job["id"]], message["stamps"], now)
+        for job in message.jobs:
+            self._finish(job, turns[job.stream], message.stamps, now)
 
     def _send(self, jobs: list[Job], turns: dict[int, _InFlight], now: float) -> None:
-        message = {"v": VERSION, "epoch": self._epoch, "serial": self._sent, "jobs": jobs}
-        message["stamps"] = [time.time()]
-        if not self._sent:
-            message["build"] = self._config.build
+        message = Message(self._epoch, self._sent, jobs, [time.time()], self._config.build)
         try:
             self._outlet.send(pack(message), zmq.DONTWAIT)
         except zmq.Again:
@@ -147,35 +146,31 @@ class Feeder:
             job = self._job(stream)
             jobs.append(job)
             turns[stream.row.id] = _InFlight(stream, stream.fed, stream.fed_label, arrived)
-            values += stream.row.request.leads * sum(chunk.length for chunk in job["input"])
-            chunks += len(job["input"]) + 1
-            if stream.backlog or "label" in job:
+            values += stream.row.request.leads * sum(chunk.length for chunk in job.chunks or ())
+            chunks += len(job.chunks or ()) + 1
+            if stream.backlog or job.label:
                 self._waiting[stream] = None
         return jobs, turns
 
     def _job(self, stream: Stream) -> Job:
         request = stream.row.request
-        job: Job = {"id": stream.row.id}
-        if not stream.in_stages:
-            job["open"] = self._stream_setup(stream)
-        job["input"] = stream.backlog.take(_TURN_VALUES // request.leads, _TURN_CHUNKS)
-        if job["input"]:
-            stream.fed = job["input"][-1].end
+        job = Job(stream.row.id, None if stream.in_stages else self._stream_setup(stream))
+        if chunks := stream.backlog.take(_TURN_VALUES // request.leads, _TURN_CHUNKS):
+            job.chunks, stream.fed = chunks, chunks[-1].end
         if label := stream.backlog.take_label():
             # Never in one job with a flush, or a replay could give their events in another order.
-            job["label"], stream.fed_label = _for_stages(label, stream), label.id
+            job.label, stream.fed_label = _for_stages(label, stream), label.id
         elif not stream.backlog and (stream.idle or stream.row.state == StreamState.CLOSING):
-            job["flush"] = stream.flushing = True
+            job.flush = stream.flushing = True
         if stream.flushing or stream.fed >= stream.next_snapshot:
-            job["snapshot"] = {}
+            job.snapshots = {}
             stream.next_snapshot = stream.fed + round(_SNAPSHOT_SECONDS * request.fs)
         return job
 
-    def _stream_setup(self, stream: Stream) -> dict[str, Any]:
+    def _stream_setup(self, stream: Stream) -> StreamSetup:
         request, snapshot = stream.row.request, self._store.snapshot(stream.row.id)
-        if (
-            snapshot.fingerprint != self._config.fingerprint
-        ):  # it was flushed, so no beat is unreported
+        if snapshot.fingerprint != self._config.fingerprint:
+            # The stream was flushed at that position, so no beat before it is unreported.
             snapshot = self._reset_stages(stream, snapshot, snapshot.position)
         stream.in_stages, stream.fed, stream.produced = True, snapshot.position, snapshot.events
         stream.origin, stream.first_number = snapshot.origin, snapshot.first_number
@@ -183,14 +178,13 @@ class Feeder:
         # Streams that start together should not all take their snapshots together.
         stagger = 1 - stream.row.id % _SNAPSHOT_SECONDS / _SNAPSHOT_SECONDS
         stream.next_snapshot = stream.fed + round(stagger * _SNAPSHOT_SECONDS * request.fs)
-        forgotten = (
-            [] if snapshot.state or not snapshot.label else self._store.labels(stream.row.id)
-        )
-        return {
-            "setup": [request.fs, request.leads, vars(self._config.alarms)],
-            "snapshots": snapshot.state and msgpack.unpackb(snapshot.state),
-            "lessons": [_for_stages(old, stream) for old in forgotten if old.id <= snapshot.label],
-        }
+        setup = StreamSetup(request.fs, request.leads, self._config.alarms)
+        if snapshot.state:
+            setup.snapshots = msgpack.unpackb(snapshot.state)
+        elif snapshot.label:
+            applied = (row for row in self._store.labels(stream.row.id) if row.id <= snapshot.label)
+            setup.user_labels = [_for_stages(row, stream) for row in applied]
+        return setup
 
     def _recovery_point(self, stream: Stream) -> SnapshotRow:
         row, snapshot = stream.row, self._store.snapshot(stream.row.id)
@@ -222,44 +216,32 @@ class Feeder:
         stream = turn.stream
         if stream not in self._streams:  # it failed while this job was under way
             return
-        if "failed" in job:
-            _log.error("%s: closed, because of an error in the %s", stream.name, job["failed"])
+        if job.error:
+            _log.error("%s: closed, because of an error in the %s", stream.name, job.error)
             self._release(stream, StreamState.CLOSED)
             return
-        if job["input"]:
+        if job.events:
             stream.row.latency = now - turn.arrived
             self._statistics.note_latency(stream.row.latency)
             if stream.wants_stamps:
                 arrived = turn.arrived + time.time() - time.monotonic()
-                for event in job["input"]:
+                for event in job.events:
                     event["stamps"] = [arrived, *stamps]
-            self._store_new(stream, job["input"])
-        if "snapshot" in job:
-            counts = (
-                turn.position,
-                stream.produced,
-                stream.origin,
-                stream.first_number,
-                turn.label,
-            )
-            snapshot = SnapshotRow(
-                *counts, self._config.fingerprint, msgpack.packb(job["snapshot"])
-            )
+            self._store_new(stream, job.events)
+        if job.snapshots:
+            counts = (turn.position, stream.produced, stream.origin, stream.first_number)
+            state = msgpack.packb(job.snapshots)
+            snapshot = SnapshotRow(*counts, turn.label, self._config.fingerprint, state)
             self._store.save_snapshot(stream.row.id, snapshot)
-        if "flush" in job:
+        if job.flush:
             stream.in_stages = stream.flushing = False
             if stream.backlog:
                 self.wake(stream)
             else:
-                stream.idle = False
-                self._release(
-                    stream,
-                    StreamState.CLOSED
-                    if stream.row.state == StreamState.CLOSING
-                    else StreamState.IDLE,
-                )
+                stream.idle, is_closing = False, stream.row.state == StreamState.CLOSING
+                self._release(stream, StreamState.CLOSED if is_closing else StreamState.IDLE)
 
-    def _store_new(self, stream: Stream, events: list[dict[str, Any]]) -> None:
+    def _store_new(self, stream: Stream, events: list[EventDict]) -> None:
         new = events[max(stream.row.events - stream.produced, 0) :]
         stream.produced += len(events)
         stream.row.events += len(new)

@@ -1,47 +1,82 @@
-"""The messages that travel from the hub through the stages and back. They are internal.
+"""The internal messages that travel from the hub through the three stages and back.
 
-Each is a msgpack map with `v`, `epoch`, `serial`, `jobs`, and `stamps`, to which the hub
-and each stage add the wall-clock time at which they pass it on. The hub numbers an epoch's messages
-from 0, and serial 0 makes each stage forget all streams. A stage that sees a number out of turn,
-as it does after its own restart, passes on `broken`; the hub then starts a new epoch.
-
-A job is one stream's share of a message:
-
-    id        the stream
-    open      when the stages do not hold the stream: its `setup`, and each stage's `snapshots`
-              or else the `user_labels` that the classifier must learn again
-    input     chunks for the segmenter, a batch for the next two, and at last the events
-    label     [beat, label, previous label], for the classifier to take after the input
-    flush     true to flush after the input, and then forget the stream
-    snapshot  a map to which each stage adds its state
-    failed    why a stage gave up on the stream
+The hub numbers the messages of an epoch from 0, and message 0 makes each stage forget all streams.
+A stage that sees a number out of turn, as it does after its own restart, marks the message as
+`broken`. The hub then starts a new epoch. So a stage never continues a stream with a part missing.
 """
 
-from typing import Any, TypeAlias
+import msgspec
+from msgspec import Struct
 
-import msgpack
-
+from streamecg.alarm_limits import AlarmLimits
 from streamecg.errors import StreamEcgError
+from streamecg.events import EventDict
+from streamecg.service.store.rows import Chunk
 
-VERSION = 1
+VERSION = 2
 STAGES = ("segmenter", "projector", "classifier")
-Message: TypeAlias = dict[str, Any]
-Job: TypeAlias = dict[str, Any]
 
 
-def pack(message: Message) -> bytes:
-    packed: bytes = msgpack.packb(message)
-    return packed
+class BeatLabel(Struct):
+    """A user's label for a beat. None takes a label back."""
+
+    beat: EventDict
+    label: str | None
+    previous: str
+
+
+class StreamSetup(Struct):
+    """What the stages need to take up a stream that they do not hold."""
+
+    fs: float
+    leads: int
+    alarms: AlarmLimits = AlarmLimits()
+    #: Each stage's packed snapshot. With none, the classifier learns `user_labels` again.
+    snapshots: dict[str, bytes] = msgspec.field(default_factory=dict)
+    user_labels: list[BeatLabel] = msgspec.field(default_factory=list)
+
+
+class Job(Struct, omit_defaults=True):
+    """One stream's part of a message. Each stage replaces its input with its output."""
+
+    stream: int
+    setup: StreamSetup | None = None
+    #: The segmenter's input, then the next two stages' as bytes, and then the classifier's output.
+    chunks: list[Chunk] | None = None
+    batch: list[bytes] | None = None
+    events: list[EventDict] | None = None
+    #: The classifier applies this after the batch.
+    label: BeatLabel | None = None
+    #: The stages flush the stream after the input, and then forget it.
+    flush: bool = False
+    #: If this is not None, each stage adds its state, so all three belong to the same instant.
+    snapshots: dict[str, bytes] | None = None
+    #: Why a stage gave up on the stream.
+    error: str | None = None
+
+
+class Message(Struct):
+    epoch: str
+    serial: int
+    jobs: list[Job]
+    #: The Unix times at which the hub and each stage passed it on.
+    stamps: list[float]
+    #: The hub's model and code, which every stage must share.
+    build: str
+    broken: bool = False
+    v: int = VERSION
+
+
+pack = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(Message).decode
 
 
 def unpack(frame: bytes) -> Message | None:
-    """None for something that no stage sent, such as a gateway's message to the wrong port."""
+    """Return None for a frame that no stage sent, such as a gateway's to the wrong port."""
     try:
-        message = msgpack.unpackb(frame)
-    except (ValueError, TypeError, msgpack.UnpackException):
+        message = _decode(frame)
+    except (ValueError, msgspec.DecodeError):
         return None
-    if not isinstance(message, dict) or not {"v", "epoch", "serial", "jobs"} <= message.keys():
-        return None
-    if message["v"] != VERSION:
+    if message.v != VERSION:
         raise StreamEcgError("the stages run different versions of streamecg")
     return message

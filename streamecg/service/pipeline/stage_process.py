@@ -4,61 +4,64 @@ import logging
 import time
 from contextlib import closing
 
+import msgpack
 import zmq
 
 from streamecg.errors import StreamEcgError
 from streamecg.models import Model
 from streamecg.protocol.sockets import Security, Sockets
 from streamecg.service.config import build_of
-from streamecg.service.pipeline import jobs
-from streamecg.service.pipeline.handlers import HANDLERS, Handler, Setup, warm_up
+from streamecg.service.pipeline.handlers import HANDLERS, Handler, warm_up
+from streamecg.service.pipeline.jobs import Job, Message, pack, unpack
 from streamecg.service.processes import tune_garbage_collector
 
 _log = logging.getLogger(__name__)
 
 
 class StageProcess:
+    """Holds one stage's state for every stream, and applies each message to it."""
+
     def __init__(self, name: str, model: Model) -> None:
         self._name, self._model = name, model
         self._streams: dict[int, Handler] = {}
         self._expected: tuple[str, int] | None = None
 
-    def process(self, message: jobs.Message) -> jobs.Message:
-        turn = (message["epoch"], message["serial"])
-        if message["serial"] == 0:
-            if message["build"] != build_of(self._model):
+    def process(self, message: Message) -> Message:
+        if message.serial == 0:
+            if message.build != build_of(self._model):
                 raise StreamEcgError(f"the {self._name} and the hub differ in model or version")
             self._streams.clear()
-            self._expected = turn
-        if turn != self._expected or message.get("broken"):
-            return message | {"broken": True, "jobs": []}
-        self._expected = (message["epoch"], message["serial"] + 1)
-        for job in message["jobs"]:
+            self._expected = (message.epoch, 0)
+        if message.broken or (message.epoch, message.serial) != self._expected:
+            message.broken, message.jobs = True, []
+            return message
+        self._expected = (message.epoch, message.serial + 1)
+        for job in message.jobs:
             self._attempt(job)
-        message["stamps"].append(time.time())
-        # Most packets end no beat, and then the later stages need not hear of them.
-        return message | {"jobs": [job for job in message["jobs"] if job["input"] or len(job) > 2]}
+        message.stamps.append(time.time())
+        # Most packets complete no beat, and their empty jobs need go no further.
+        message.jobs = [job for job in message.jobs if job != Job(job.stream)]
+        return message
 
-    def _attempt(self, job: jobs.Job) -> None:
+    def _attempt(self, job: Job) -> None:
         try:
-            if "failed" not in job:
-                self._do(job)
-        except Exception as error:  # one stream's trouble must not stop the others
-            _log.exception("the %s failed on stream %s", self._name, job["id"])
-            job["failed"], job["input"] = f"{self._name}: {error!r}", []
-        if "flush" in job or "failed" in job:
-            self._streams.pop(job["id"], None)
+            if not job.error:
+                self._run(job)
+        except Exception as error:  # one stream's failure must not stop the others
+            _log.exception("the %s failed on stream %s", self._name, job.stream)
+            job.error = f"{self._name}: {error!r}"
+        if job.flush or job.error:
+            self._streams.pop(job.stream, None)
 
-    def _do(self, job: jobs.Job) -> None:
-        if "open" in job:
-            setup = Setup(self._model, *job["open"]["setup"])
-            self._streams[job["id"]] = HANDLERS[self._name](setup)
-            if snapshots := job["open"]["snapshots"]:
-                self._streams[job["id"]].stage.restore(snapshots.pop(self._name))
-        handler = self._streams[job["id"]]
-        job["input"] = handler.handle(job)
-        if "snapshot" in job:
-            job["snapshot"][self._name] = handler.stage.snapshot()
+    def _run(self, job: Job) -> None:
+        if job.setup:
+            self._streams[job.stream] = HANDLERS[self._name](self._model, job.setup)
+            if packed := job.setup.snapshots.pop(self._name, None):
+                self._streams[job.stream].stage.restore(msgpack.unpackb(packed))
+        handler = self._streams[job.stream]
+        handler.handle(job)
+        if job.snapshots is not None:
+            job.snapshots[self._name] = msgpack.packb(handler.stage.snapshot())
 
 
 def serve_stage(name: str, model: Model, listen: str, onward: str, security: Security) -> None:
@@ -70,5 +73,5 @@ def serve_stage(name: str, model: Model, listen: str, onward: str, security: Sec
         tune_garbage_collector()
         stage_process = StageProcess(name, model)
         while True:
-            if message := jobs.unpack(inlet.recv()):
-                outlet.send(jobs.pack(stage_process.process(message)))
+            if message := unpack(inlet.recv()):
+                outlet.send(pack(stage_process.process(message)))

@@ -14,7 +14,7 @@ import numpy as np
 
 from streamecg.analysis.summary import StreamSummary
 from streamecg.errors import StreamEcgError
-from streamecg.events import RELABEL_WINDOW
+from streamecg.events import RELABEL_WINDOW, EventDict
 from streamecg.protocol.messages import Open
 from streamecg.service.store import schema
 from streamecg.service.store.rows import Chunk, LabelRow, SnapshotRow, StreamRow, StreamState
@@ -39,8 +39,8 @@ def _stream(row: tuple[Any, ...]) -> StreamRow:
     return found
 
 
-def _event(body: bytes, embedding: bytes | None) -> dict[str, Any]:
-    event: dict[str, Any] = msgpack.unpackb(body)
+def _event(body: bytes, embedding: bytes | None) -> EventDict:
+    event: EventDict = msgpack.unpackb(body)
     return event | {"traits": embedding} if embedding else event
 
 
@@ -140,7 +140,7 @@ class StoreReader:
         oldest, newest = self._database.execute(query).fetchone()
         return (oldest - 1 if oldest else newest or 0), newest or 0
 
-    def page(self, after: int, name: str | None, most: int) -> tuple[list[dict[str, Any]], int]:
+    def page(self, after: int, name: str | None, most: int) -> tuple[list[EventDict], int]:
         """Events that follow the id `after`, and the id up to which none was left out."""
         until = min(after + _MAX_SCAN, self.event_ids()[1])
         query = """SELECT e.id, e.stream, e.body FROM events e CROSS JOIN streams s
@@ -154,13 +154,13 @@ class StoreReader:
 
     def events_of(
         self, stream: int, after: int = 0, embedding: bool = False
-    ) -> Iterator[dict[str, Any]]:
+    ) -> Iterator[EventDict]:
         """Those that follow the id `after`."""
         query = """SELECT body, CASE WHEN ? THEN traits END FROM events
                    WHERE stream = ? AND id > ? ORDER BY id"""
         return starmap(_event, self._database.execute(query, (embedding, stream, after)))
 
-    def beat(self, stream: int, number: int) -> dict[str, Any] | None:
+    def beat(self, stream: int, number: int) -> EventDict | None:
         """With the model's last label. Numbers rise with ids, so this needs no index of its own."""
 
         def next_number(after: int) -> int:
@@ -177,7 +177,8 @@ class StoreReader:
             if event["type"] == "beat":
                 beat = event
             elif beat:
-                beat |= {name: event[name] for name in ("label", "probability", "traits")}
+                beat["label"], beat["probability"] = event["label"], event["probability"]
+                beat["traits"] = event["traits"]
         return beat
 
     def labels(self, stream: int) -> list[LabelRow]:

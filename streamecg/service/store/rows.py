@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamecg.analysis.summary import StreamSummary
+from streamecg.events import EventDict
 from streamecg.protocol.messages import Open, to_frames
 
 
@@ -76,7 +77,7 @@ class LabelRow(NamedTuple):
     position: int
     label: str | None
     previous: str
-    beat: dict[str, Any]
+    beat: EventDict
 
 
 class SnapshotRow(NamedTuple):

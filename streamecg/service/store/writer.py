@@ -8,11 +8,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgpack
 
 from streamecg.errors import StreamEcgError
+from streamecg.events import EventDict
 from streamecg.protocol.messages import Open
 from streamecg.service.store import schema
 from streamecg.service.store.checkpoints import WRITER_PAGES, Checkpointer
@@ -126,7 +127,7 @@ class Store(StoreReader):
     def _waiting_already(self) -> dict[int, _Waiting]:
         return dict.fromkeys(self._staged, _Waiting(rowid=0, since=-math.inf))
 
-    def add_events(self, stream: int, events: Iterable[dict[str, Any]]) -> None:
+    def add_events(self, stream: int, events: Iterable[EventDict]) -> None:
         """Their traits are taken out of them, and kept apart."""
         now = time.time()
         rows = ((stream, now, event.pop("traits", None), msgpack.packb(event)) for event in events)
@@ -134,7 +135,7 @@ class Store(StoreReader):
         self._database.executemany(query, rows)
 
     def add_label(
-        self, stream: int, position: int, label: str | None, previous: str, beat: dict[str, Any]
+        self, stream: int, position: int, label: str | None, previous: str, beat: EventDict
     ) -> LabelRow:
         cursor = self._database.execute(
             "INSERT INTO labels VALUES (NULL, ?, ?, ?, ?, ?, ?)",

@@ -2,7 +2,7 @@
 
 import json
 import threading
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,8 @@ from streamecg.service.web.guard import Guard
 from streamecg.service.web.listener import Listener
 from streamecg.service.web.sources import NoSuchStreamError, StreamSource
 
+#: The query of a GET request, or the JSON body of a POST request.
+_Arguments = Mapping[str, Any]
 _MAX_BODY = 1024
 _MAX_SKIPPED = 200
 
@@ -44,7 +46,7 @@ def _index(recording: AnalyzedRecording, number: object) -> int:
     return index
 
 
-def _trace(source: StreamSource, stream: int, given: dict[str, Any]) -> object:
+def _trace(source: StreamSource, stream: int, given: _Arguments) -> object:
     stop = _whole(given["stop"]) if "stop" in given else None
     with source.open_stream(stream) as (status, recording):
         return views.trace(recording, stop, max(_whole(given.get("seconds")), 0)) | {
@@ -52,24 +54,24 @@ def _trace(source: StreamSource, stream: int, given: dict[str, Any]) -> object:
         }
 
 
-def _surroundings(source: StreamSource, stream: int, given: dict[str, Any]) -> object:
+def _surroundings(source: StreamSource, stream: int, given: _Arguments) -> object:
     with source.open_stream(stream) as (_, recording):
         return views.surroundings(recording, _whole(given.get("sample")))
 
 
-def _beat(source: StreamSource, stream: int, given: dict[str, Any]) -> object:
+def _beat(source: StreamSource, stream: int, given: _Arguments) -> object:
     with source.open_stream(stream) as (_, recording):
         return views.explanation(recording, _index(recording, given.get("number")))
 
 
-def _find(source: StreamSource, stream: int, given: dict[str, Any]) -> object:
+def _find(source: StreamSource, stream: int, given: _Arguments) -> object:
     with source.open_stream(stream) as (_, recording):
         return views.find(
             recording, given.get("what", ""), _whole(given.get("sample")), "back" in given
         )
 
 
-def _question(source: StreamSource, stream: int, given: dict[str, Any]) -> object:
+def _question(source: StreamSource, stream: int, given: _Arguments) -> object:
     with source.open_stream(stream) as (_, recording):
         timeline, numbers = recording.timeline, given.get("skipped", "").split()
         skipped = {_index(recording, number) for number in numbers[-_MAX_SKIPPED:]}
@@ -81,7 +83,7 @@ def _question(source: StreamSource, stream: int, given: dict[str, Any]) -> objec
     }
 
 
-def _label(source: StreamSource, stream: int, given: dict[str, Any]) -> object:
+def _label(source: StreamSource, stream: int, given: _Arguments) -> object:
     if (label := given.get("label", "")) not in (*LABELS, None):
         raise HTTPException(400, f"A label is one of {', '.join(LABELS)}.")
     with source.open_stream(stream) as (_, recording):
@@ -90,7 +92,7 @@ def _label(source: StreamSource, stream: int, given: dict[str, Any]) -> object:
     return {}
 
 
-async def _arguments(request: Request) -> dict[str, Any]:
+async def _arguments(request: Request) -> _Arguments:
     if request.method != "POST":
         return dict(request.query_params)
     if _whole(request.headers.get("content-length")) > _MAX_BODY:
@@ -105,7 +107,7 @@ def make_app(source: StreamSource, token: str | None) -> ASGIApp:
     lock = threading.Lock()  # a ward's timelines are for one thread at a time
 
     def endpoint(answer: Callable[..., object]) -> Callable[[Request], Awaitable[Response]]:
-        def in_turn(stream: int, given: dict[str, Any]) -> Response:
+        def in_turn(stream: int, given: _Arguments) -> Response:
             with lock:
                 return JSONResponse(answer(source, stream, given))
 

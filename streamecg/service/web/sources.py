@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Literal, NotRequired, Protocol, TypedDict
 
 from streamecg.analysis.active_learning import ActiveLearner
 from streamecg.analysis.recording import AnalyzedRecording
@@ -19,9 +19,23 @@ from streamecg.service.store.reader import StoreReader, open_for_reading
 from streamecg.service.store.rows import StreamRow, StreamState
 from streamecg.utils.arrays import Array
 
-Status = dict[str, Any]
 _TIMELINES_KEPT = 16
 _LABEL_TIMEOUT_SECONDS = 3.0
+
+
+class Status(TypedDict):
+    """A stream's row in the overview."""
+
+    id: int
+    name: str
+    state: Literal["live", "stalled", "ended", "recording"]
+    counts: dict[str, int]
+    alarms: list[str]
+    rate: int | None
+    rhythm: str | None
+    fault: str | None
+    latency: float | None
+    relabelled: NotRequired[int]
 
 
 class NoSuchStreamError(LookupError):
@@ -41,19 +55,13 @@ class StreamSource(Protocol):
 
 
 def _status(row: StreamRow) -> Status:
-    summary, is_live = row.summary, row.state in (StreamState.OPEN, StreamState.CLOSING)
-    state = (
-        "ended"
-        if row.state == StreamState.CLOSED
-        else "live"
-        if is_live and not row.stalled
-        else "stalled"
-    )
+    summary = row.summary
+    is_live = row.state in (StreamState.OPEN, StreamState.CLOSING) and not row.stalled
     return {
         "id": row.id,
         "name": row.request.stream,
-        "state": state,
-        "rate": summary.rate and round(summary.rate),
+        "state": "ended" if row.state == StreamState.CLOSED else "live" if is_live else "stalled",
+        "rate": round(summary.rate) if summary.rate else None,
         "rhythm": summary.rhythm,
         "fault": summary.fault,
         "alarms": summary.alarms,
@@ -116,12 +124,20 @@ class ReviewSource:
         self._review = review
 
     def overview(self) -> list[Status]:
-        recording = self._review.recording
-        labels = recording.timeline.labels
+        name, labels = self._review.recording.name, self._review.recording.timeline.labels
         counts = {label: int((labels == label).sum()) for label in LABELS}
-        calm: Status = dict.fromkeys(("rate", "fault", "latency", "rhythm")) | {"alarms": []}
-        own = {"id": self.STREAM, "name": recording.name, "state": "recording", "counts": counts}
-        return [calm | own | {"relabelled": self._review.changed}]
+        status = Status(
+            id=self.STREAM,
+            name=name,
+            state="recording",
+            counts=counts,
+            alarms=[],
+            rate=None,
+            rhythm=None,
+            fault=None,
+            latency=None,
+        )
+        return [status | {"relabelled": self._review.changed}]
 
     @contextmanager
     def open_stream(self, stream: int) -> Iterator[tuple[Status, AnalyzedRecording]]:

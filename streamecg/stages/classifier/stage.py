@@ -125,22 +125,19 @@ class Classifier:
         return label_event(beat, label)
 
     def snapshot(self) -> snapshots.Snapshot:
-        arrays = snapshots.save(
+        saved = snapshots.save(
             state=self._state, tracker=self._tracker, memory=self._labeller.memory
         )
-        return arrays | {
-            "held_relabels": [to_stored_dict(event, "", self._fs) for event in self._held_relabels],
-            "lessons": [[number, *user_label] for number, user_label in self._user_labels.items()],
-        }
+        saved["held_relabels"] = [to_stored_dict(e, "", self._fs) for e in self._held_relabels]
+        saved["user_labels"] = [(number, *label) for number, label in self._user_labels.items()]
+        return saved
 
     def restore(self, snapshot: snapshots.Snapshot) -> None:
         snapshots.load(
             snapshot, state=self._state, tracker=self._tracker, memory=self._labeller.memory
         )
         self._held_relabels = deque(map(from_dict, snapshot["held_relabels"]), RELABEL_WINDOW)
-        self._user_labels = {
-            number: UserLabel(*user_label) for number, *user_label in snapshot["lessons"]
-        }
+        self._user_labels = {n: UserLabel(label, own) for n, label, own in snapshot["user_labels"]}
         self._personal = None
 
     def _decide(self, batch: Batch, evidence: Array) -> _KernelOutput:

@@ -46,9 +46,8 @@ class BeatWalker:
                 yield mark, own, context_of(intervals, segments, own) if is_beat else None
 
     def snapshot(self) -> snapshots.Snapshot:
-        return self._projector.snapshot() | snapshots.save(
-            intervals=self._intervals, held=self._held
-        )
+        own = snapshots.save(intervals=self._intervals, held=self._held)
+        return {"arrays": self._projector.snapshot()["arrays"] | own["arrays"]}
 
     def restore(self, snapshot: snapshots.Snapshot) -> None:
         snapshots.load(snapshot, intervals=self._intervals, held=self._held)
