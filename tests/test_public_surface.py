@@ -20,7 +20,7 @@ from support import ROOT, write_record
 from support import streamecg as run
 
 import streamecg
-from streamecg.cli.app import app
+from streamecg.cli.app import COMMANDS, build_app
 from streamecg.datasets.synthetic import synthesize
 from streamecg.events import to_dict
 from streamecg.protocol import messages
@@ -161,7 +161,7 @@ def settings():
 def test_nothing_public_is_removed_or_changed_and_what_is_new_is_listed(server, tmp_path):
     found = {
         *python_interface(),
-        *commands("streamecg", typer.main.get_command(app)),
+        *commands("streamecg", typer.main.get_command(build_app(COMMANDS))),
         *command_outputs(tmp_path),
         *events(),
         *requests(),

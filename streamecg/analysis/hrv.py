@@ -7,6 +7,8 @@ from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicSpline, PchipInterpolator
+from scipy.signal import welch
 
 from streamecg.analysis.timeline import Timeline, inside
 from streamecg.errors import StreamEcgError
@@ -78,9 +80,6 @@ def nn_series(timeline: Timeline) -> NnSeries:
 
 def _spectral(series: NnSeries) -> dict[str, float]:
     """Welch's method, with Hann windows of half the series, or at most 150 s."""
-    from scipy.interpolate import CubicSpline, PchipInterpolator
-    from scipy.signal import welch
-
     seconds = series.times[-1] - series.times[0]
     if seconds < _SPECTRUM_SECONDS or series.milliseconds.sum() < 1000 * _SPECTRUM_COVER * seconds:
         return {}

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import lfilter
 
 from streamecg.analysis.timeline import Timeline
 from streamecg.inputs import MAX_SAMPLE
@@ -41,8 +42,6 @@ class AnalyzedRecording:
 
     def trace(self, start: int, stop: int) -> Array:
         """Without its baseline, and in millivolts if the unit is known."""
-        from scipy.signal import lfilter
-
         settling = round(_SETTLING_SECONDS * self.fs)
         frames = self.read(start - settling, stop)
         known = np.abs(frames) < MAX_SAMPLE

@@ -11,11 +11,11 @@ import typer
 from streamecg.analysis.analyze import analyze_recording
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.review import Review
-from streamecg.cli import console
 from streamecg.datasets.sources import open_recording
 from streamecg.errors import StreamEcgError
 from streamecg.io.label_file import read_labels
 from streamecg.models import load_model
+from streamecg.numerics.jit import announce_compiling
 from streamecg.service.store.analyzed import open_stored_stream
 from streamecg.service.store.schema import is_database
 
@@ -43,7 +43,7 @@ def open_analyzed(
     path = Path(source)
     if labels and not labels.is_file():
         raise StreamEcgError(f"{labels}: no such file of labels")
-    console.announce_compiling()
+    announce_compiling()
     with TemporaryFile() as spill:
         if is_database(path):
             if leads or fs:

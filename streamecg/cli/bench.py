@@ -5,18 +5,18 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from streamecg.bench import runner
+from streamecg.bench.results import Result
+from streamecg.bench.scenario import Scenario, read_scenario
 from streamecg.cli import console, options
 from streamecg.errors import StreamEcgError
-
-if TYPE_CHECKING:
-    from streamecg.bench.results import Result
-    from streamecg.bench.scenario import Scenario
+from streamecg.numerics.jit import announce_compiling
+from streamecg.protocol.sockets import Security
 
 OVER_BUDGET = 1
 _PICTURES = (".png", ".svg", ".pdf")
@@ -32,8 +32,6 @@ def _parse_budget(entries: list[str]) -> dict[str, float]:
 
 
 def _check_plot(path: Path) -> None:
-    if not find_spec("matplotlib"):
-        raise StreamEcgError("--plot needs the extra `plot`")
     if path.suffix.lower() not in _PICTURES or not path.parent.is_dir():
         raise StreamEcgError(
             f"{path}: --plot is a {', '.join(_PICTURES)} file in an existing folder"
@@ -83,16 +81,12 @@ def bench(
     server_key: options.ServerKey = None,
     insecure: options.Insecure = False,
 ) -> None:
-    """Measure latency and lost beats under a scenario of streams."""
     limits = _parse_budget(budget or [])
     if search and not limits:
         raise StreamEcgError("--search needs a --budget")
     if plot:
         _check_plot(plot)
-    from streamecg.bench import runner
-    from streamecg.bench.scenario import read_scenario
-    from streamecg.protocol.sockets import Security
-
+        from streamecg.bench.plot import draw  # needs the extra `plot`
     given: dict[str, Any] = {
         "streams": streams,
         "seconds": seconds,
@@ -100,9 +94,9 @@ def bench(
     }
     chosen = replace(read_scenario(scenario), **{k: v for k, v in given.items() if v is not None})
     security = Security.for_client(key, server_key, insecure) if address else Security()
-    console.announce_compiling()
+    announce_compiling()
 
-    def run(trial: "Scenario") -> "Result":
+    def run(trial: Scenario) -> Result:
         with nullcontext(address) if address else runner.own_pipeline(trial, model, workers) as at:
             return runner.measure(trial, model, at, security)
 
@@ -110,8 +104,6 @@ def bench(
     summary = result.summary() | {"budget_ms": limits, "held": result.holds(limits)}
     print(json.dumps(summary) if as_json else "\n".join(_table(summary)))
     if plot and len(result.times):
-        from streamecg.bench.plot import draw
-
         draw(result, scenario.stem, plot)
     if not summary["held"]:
         console.report(

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import IO, TYPE_CHECKING, Annotated
+from typing import IO, Annotated
 
 import typer
 
@@ -16,12 +16,15 @@ from streamecg.alarm_limits import AlarmLimits
 from streamecg.analysis.summary import StreamSummary
 from streamecg.cli import console, options
 from streamecg.cli.event_text import print_events, summarise
+from streamecg.datasets.sources import SourceBatch
 from streamecg.errors import StreamEcgError
 from streamecg.events import Event, final_beats, to_dict
+from streamecg.io.recording import Recording
+from streamecg.io.writers import OutputFolder, write_beats
+from streamecg.models import load_model
+from streamecg.monitor import Monitor
+from streamecg.numerics.jit import announce_compiling
 from streamecg.utils.parallel import parallel_map
-
-if TYPE_CHECKING:
-    from streamecg.io.recording import Recording
 
 
 @dataclass
@@ -39,8 +42,6 @@ class _Job:
     error: StreamEcgError | None = None
 
     def run(self) -> "_Job":
-        from streamecg.io.writers import write_beats
-
         try:
             if self.stem:
                 write_beats(self.stem, final_beats(self._events()), self.recording.fs)
@@ -61,8 +62,6 @@ class _Job:
         summarise(self.recording.name, self.summary, where)
 
     def _events(self) -> Iterator[Event]:
-        from streamecg.monitor import Monitor
-
         monitor = Monitor(
             self.recording.fs, len(self.recording.leads), self.model, alarms=self.alarms
         )
@@ -93,12 +92,7 @@ def classify(
     fs: options.Rate = None,
     alarms: options.Alarms = None,
 ) -> None:
-    """Label the beats of recordings, in one process."""
     limits = options.parse_alarms(alarms)
-    from streamecg.datasets.sources import SourceBatch
-    from streamecg.io.writers import OutputFolder
-    from streamecg.models import load_model
-
     load_model(model)  # a bad model is one error, not one for each source
     folder = OutputFolder(out, sources) if out else None
     batch = SourceBatch(sources, leads, fs)
@@ -106,8 +100,8 @@ def classify(
     in_turn = len(sources) == 1 or "-" in sources
     interrupted = threading.Event()
 
-    def job(recording: "Recording") -> _Job:
-        console.announce_compiling()
+    def job(recording: Recording) -> _Job:
+        announce_compiling()
         text: IO[str] | None = None
         if jsonl or not folder:
             text = sys.stdout if in_turn else TemporaryFile("w+", encoding="utf-8")  # noqa: SIM115

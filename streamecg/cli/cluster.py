@@ -1,16 +1,26 @@
 """`streamecg cluster`"""
 
+import asyncio
 import json
-from contextlib import ExitStack, closing
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from streamecg.bench.cluster.selftest import run_selftest
 from streamecg.cli import console, options
 from streamecg.errors import StreamEcgError
+from streamecg.models import load_model
+from streamecg.numerics.jit import announce_compiling
 from streamecg.protocol import DEFAULT_ADDRESS
+from streamecg.protocol.sockets import Security
+from streamecg.service.cluster.bridge import serve_bridge
+from streamecg.service.cluster.connection import NatsConfig, connect
+from streamecg.service.cluster.resources import LogConfig, join
+from streamecg.service.cluster.worker import work
+from streamecg.service.config import PipelineConfig
+from streamecg.service.hub.loop import ListenConfig
+from streamecg.service.server import ServerConfig
 
 FAILED = 1
 _LOCAL_SERVER = "nats://127.0.0.1:4222"
@@ -34,13 +44,6 @@ Certificate = Annotated[
 cluster = typer.Typer(rich_markup_mode=None)
 
 
-@cluster.callback()
-def _needs_nats() -> None:
-    """Spread streams over several machines, with NATS JetStream."""
-    if not find_spec("nats"):
-        raise StreamEcgError("`cluster` needs the extra `cluster`")
-
-
 @cluster.command()
 def init(
     servers: Servers = _LOCAL_SERVER,
@@ -60,11 +63,6 @@ def init(
     insecure: options.Insecure = False,
 ) -> None:
     """Make the log in another shape than the default, before any worker does."""
-    import asyncio
-
-    from streamecg.service.cluster.connection import NatsConfig, connect
-    from streamecg.service.cluster.resources import LogConfig, join
-
     wanted = LogConfig(partitions, retention, replicas)
 
     async def make() -> LogConfig:
@@ -96,16 +94,8 @@ def worker(
     """Label a share of the streams. Start one for each core."""
     if log_json:
         console.set_up_logging(as_json=True)
-    import asyncio
-
-    from streamecg.models import load_model
-    from streamecg.service.cluster.connection import NatsConfig
-    from streamecg.service.cluster.resources import LogConfig
-    from streamecg.service.cluster.worker import work
-    from streamecg.service.config import PipelineConfig
-
     config = PipelineConfig(load_model(model), options.parse_alarms(alarms))
-    console.announce_compiling()
+    announce_compiling()
     asyncio.run(work(NatsConfig(servers, ca, certificate, insecure), LogConfig(), config, idle))
 
 
@@ -127,41 +117,20 @@ def bridge(
     metrics: options.Metrics = None,
     log_json: options.LogJson = False,
 ) -> None:
-    """Stand in for `serve`: take ZeroMQ gateways, and keep a store of the cluster's streams."""
+    """Serve gateways as `serve` does, and keep a store of the cluster's streams."""
     if log_json:
         console.set_up_logging(as_json=True)
-    from streamecg.protocol.sockets import Security, Sockets
-    from streamecg.service.cluster.bridge import BridgeConnector
-    from streamecg.service.cluster.connection import NatsConfig
-    from streamecg.service.cluster.nats_thread import NatsThread
-    from streamecg.service.cluster.resources import LogConfig
-    from streamecg.service.hosting import Host
-    from streamecg.service.hub.loop import Hub, Limits, ListenConfig
-    from streamecg.service.server import Pipeline
-
     security = Security.for_server(key, allow, insecure)
-    listen_config = ListenConfig(listen or DEFAULT_ADDRESS, security, Limits(idle, max_streams))
-    with ExitStack() as stack:
-        nats_thread = stack.enter_context(
-            closing(NatsThread(NatsConfig(servers, ca, certificate, insecure), LogConfig()))
-        )
-        host = Host(stack, listen_config, web, store, retention)
-        hub = Hub(
-            stack.enter_context(closing(Sockets())),
-            host.store,
-            listen_config,
-            BridgeConnector(nats_thread),
-        )
-        host.serve(Pipeline(hub, []), model, key, metrics)
+    public = ListenConfig(listen or DEFAULT_ADDRESS, security, idle, max_streams)
+    config = ServerConfig(model, public, store, options.in_seconds(retention), web, metrics, key)
+    serve_bridge(config, NatsConfig(servers, ca, certificate, insecure))
 
 
 @cluster.command()
 def selftest(as_json: options.Json = False) -> None:
     """Start a cluster on loopback, kill a worker and a server, and check every event."""
-    from streamecg.bench.cluster.selftest import selftest
-
-    console.announce_compiling()
-    result = selftest()
+    announce_compiling()
+    result = run_selftest()
     summary = (
         "{beats} beats in {streams} streams, {kills} kills: {lost} lost, {duplicated} duplicated; "
         "longest takeover {takeover_s} s"

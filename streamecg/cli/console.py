@@ -6,8 +6,10 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
-from functools import cache
 from typing import TypeVar
+
+from rich import progress
+from rich.console import Console
 
 BAD_INPUT = 2
 #: The `extra` fields that JSON logs carry.
@@ -60,14 +62,6 @@ def set_up_logging(as_json: bool) -> None:
     _log.setLevel(logging.INFO)
 
 
-@cache
-def announce_compiling() -> None:
-    from streamecg.numerics.jit import is_compiled
-
-    if not is_compiled():
-        _log.info("compiling the kernels, which takes about 20 s and is needed only once")
-
-
 def report(problem: object) -> None:
     _log.error("%s", problem)
 
@@ -86,7 +80,4 @@ def track(items: Iterable[_Item], total: int, title: str) -> Iterable[_Item]:
         return items
     if not sys.stderr.isatty():
         return _logged(items, title)
-    from rich.console import Console
-    from rich.progress import track
-
-    return track(items, f"{title:<34}", total, console=Console(stderr=True))
+    return progress.track(items, f"{title:<34}", total, console=Console(stderr=True))

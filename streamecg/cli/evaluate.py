@@ -8,18 +8,23 @@ import typer
 
 from streamecg.cli import console, options
 from streamecg.cli.score_tables import as_tables, has_beats, has_lethal_rhythms, rhythm_table
+from streamecg.datasets.cinc2015 import read_bedside_alarm
+from streamecg.datasets.record_lists import expand_record_sets
+from streamecg.datasets.sources import annotated_rate, annotation_path, locate, open_recording
 from streamecg.errors import StreamEcgError
+from streamecg.io.annotations import read_annotations
+from streamecg.io.writers import ANNOTATOR
+from streamecg.models import load_model
+from streamecg.scoring.cinc2015 import LIMITS, BedsideScore, score_bedside, summarise_bedside
+from streamecg.scoring.evaluation import Score, score_file, score_model
+from streamecg.scoring.rhythm import score_beat_times, summarise_rhythm
+from streamecg.scoring.summary import summarise
 from streamecg.utils.parallel import parallel_map
 
 
 def _score_beat_times(
     sources: list[str], annotator: str, reference: str, model: str, start: float
 ) -> dict[str, Any]:
-    from streamecg.datasets.sources import annotated_rate, annotation_path
-    from streamecg.io.annotations import read_annotations
-    from streamecg.models import load_model
-    from streamecg.scoring.rhythm import score_beat_times, summarise_rhythm
-
     scores = []
     for source in console.track(sources, len(sources), "scoring"):
         beats, truth = (
@@ -37,11 +42,6 @@ def _score_bedside_alarms(
     sources: list[str], model: str, leads: str | None, fs: float | None, alarms: list[str] | None
 ) -> tuple[list[str], dict[str, Any]]:
     """The sources that are not records of the 2015 challenge, and the score of those that are."""
-    from streamecg.datasets.cinc2015 import read_bedside_alarm
-    from streamecg.datasets.sources import locate, open_recording
-    from streamecg.models import load_model
-    from streamecg.scoring.cinc2015 import LIMITS, BedsideScore, score_bedside, summarise_bedside
-
     found = {source: alarm for source in sources if (alarm := read_bedside_alarm(locate(source)))}
     if not found:
         return sources, {}
@@ -91,14 +91,6 @@ def evaluate(
     fs: options.Rate = None,
     as_json: options.Json = False,
 ) -> None:
-    """Score a model or annotation files as ANSI/AAMI EC57 does."""
-    from streamecg.datasets.record_lists import expand_record_sets
-    from streamecg.datasets.sources import annotation_path, open_recording
-    from streamecg.io.annotations import read_annotations
-    from streamecg.io.writers import ANNOTATOR
-    from streamecg.models import load_model
-    from streamecg.scoring.evaluation import Score, score_file, score_model
-    from streamecg.scoring.summary import summarise
 
     def score(source: str) -> Score:
         recording = open_recording(source, leads, fs)

@@ -9,6 +9,9 @@ import typer
 from streamecg.cli.console import printable
 from streamecg.cli.event_text import clock
 from streamecg.errors import StreamEcgError
+from streamecg.io.writers import OutputFolder
+from streamecg.service.store.export import export_stream
+from streamecg.service.store.reader import open_for_reading
 
 
 def export(
@@ -24,11 +27,6 @@ def export(
         bool, typer.Option("--csv", help="Write the samples as CSV, not WFDB.")
     ] = False,
 ) -> None:
-    """List a store's streams, or write them as WFDB or CSV."""
-    from streamecg.io.writers import OutputFolder
-    from streamecg.service.store.export import export_stream
-    from streamecg.service.store.reader import open_for_reading
-
     with open_for_reading(store) as reader:
         rows = [row for row in reader.streams() if not streams or row.request.stream in streams]
         if absent := set(streams or ()) - {row.request.stream for row in rows}:

@@ -4,17 +4,15 @@ import csv
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from streamecg.analysis.hrv import NnSeries, by_window, check_window, measure, nn_series
 from streamecg.cli import analyzed_source, options
-from streamecg.cli.destinations import check_destination
 from streamecg.cli.event_text import clock
+from streamecg.io.destination import check_destination
 from streamecg.utils.atomic import atomic_write
-
-if TYPE_CHECKING:
-    from streamecg.analysis.hrv import NnSeries
 
 _NN_HEADER = "number,time,nn_ms"
 _COLUMNS = {
@@ -39,7 +37,7 @@ def _figures(window: dict[str, Any]) -> list[str]:
     return ["-" if value is None else f"{value:.{digits}f}" for value, digits in values]
 
 
-def _write_series(path: Path, series: "NnSeries", first_number: int) -> None:
+def _write_series(path: Path, series: NnSeries, first_number: int) -> None:
     with atomic_write(path) as partial, partial.open("w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(_NN_HEADER.split(","))
@@ -60,9 +58,6 @@ def hrv(
     fs: options.Rate = None,
     as_json: options.Json = False,
 ) -> None:
-    """Measure heart rate variability, from the intervals between normal beats alone."""
-    from streamecg.analysis.hrv import by_window, check_window, measure, nn_series
-
     check_window(window)
     if nn:
         check_destination(nn, _NN_HEADER.encode(), "a list of NN intervals")

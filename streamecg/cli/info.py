@@ -1,20 +1,18 @@
 """`streamecg info`"""
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import typer
 
 from streamecg.cli import console, options
 from streamecg.cli.event_text import clock
+from streamecg.datasets.sources import SourceBatch
+from streamecg.io.gaps import find_gaps
+from streamecg.io.recording import Recording
 
-if TYPE_CHECKING:
-    from streamecg.io.recording import Recording
 
-
-def _facts(recording: "Recording") -> dict[str, Any]:
-    from streamecg.io.gaps import find_gaps
-
+def _facts(recording: Recording) -> dict[str, Any]:
     found, fs = find_gaps(recording), recording.fs
     return {
         "source": recording.source,
@@ -60,9 +58,6 @@ def info(
     fs: options.Rate = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show a file's format, rate, leads, length and gaps."""
-    from streamecg.datasets.sources import SourceBatch
-
     batch = SourceBatch(sources, leads, fs)
     for recording in batch:
         with batch.reporting_errors():

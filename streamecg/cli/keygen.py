@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from zmq.auth.certs import create_certificates
 
 from streamecg.errors import StreamEcgError
 
@@ -12,9 +13,6 @@ from streamecg.errors import StreamEcgError
 def keygen(
     name: Annotated[Path, typer.Argument(help="Writes NAME.key and NAME.key_secret.")],
 ) -> None:
-    """Make a CURVE key pair, for a server or a client."""
-    from zmq.auth.certs import create_certificates
-
     if any(Path(f"{name}.{suffix}").exists() for suffix in ("key", "key_secret")):
         raise StreamEcgError(f"{name}: a key of this name exists, and will not be replaced")
     name.parent.mkdir(parents=True, exist_ok=True)

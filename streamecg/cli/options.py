@@ -8,13 +8,12 @@ from typing import Annotated
 import typer
 
 from streamecg.alarm_limits import ALARMS, AlarmLimits
+from streamecg.datasets.record_lists import expand_record_sets
 from streamecg.errors import StreamEcgError
 from streamecg.protocol import DEFAULT_ADDRESS
 
 
 def _with_sets_expanded(sources: list[str]) -> list[str]:
-    from streamecg.datasets.record_lists import expand_record_sets
-
     return expand_record_sets(sources)
 
 
@@ -140,3 +139,7 @@ def parse_speed(speed: str) -> float:
     if not factor > 0:
         raise StreamEcgError(f"--speed must be a positive number or max, not {speed!r}")
     return factor
+
+
+def in_seconds(hours: float | None) -> float | None:
+    return None if hours is None else 3600 * hours

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
+from streamecg.analysis.report.page import render
 from streamecg.cli import analyzed_source, options
-from streamecg.cli.destinations import check_destination
+from streamecg.io.destination import check_destination
 from streamecg.utils.atomic import atomic_write
 
 _log = logging.getLogger(__name__)
@@ -24,10 +25,7 @@ def report(
     leads: options.Leads = None,
     fs: options.Rate = None,
 ) -> None:
-    """Write a Holter-style report, as one page that prints well."""
     check_destination(out, b'name="generator" content="streamecg', "a report")
-    from streamecg.analysis.report.page import render
-
     with analyzed_source.open_analyzed(source, stream, leads, fs, model, labels) as recording:
         page = render(recording)
     with atomic_write(out) as partial:

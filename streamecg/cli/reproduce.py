@@ -48,7 +48,6 @@ def reproduce(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Run a paper's own experiment, and print our figures beside the published ones."""
     from streamecg.datasets.record_lists import expand_record_sets
 
     comparison = _run(method, expand_record_sets(records or []), seed)

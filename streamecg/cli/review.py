@@ -3,23 +3,27 @@
 import logging
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from streamecg.analysis.review import Review
 from streamecg.cli import analyzed_source, options
+from streamecg.cli.review_prompt import ask_in_terminal
 from streamecg.errors import StreamEcgError
-
-if TYPE_CHECKING:
-    pass
-
-if TYPE_CHECKING:
-    from streamecg.analysis.review import Review
+from streamecg.io.annotations import read_annotations
+from streamecg.io.label_file import LabelFile, read_labels
+from streamecg.io.writers import OutputFolder, record_name, write_beats
+from streamecg.models import load_model
+from streamecg.scoring.user_labels import answer_of
+from streamecg.service.web.app import serve_web_monitor
+from streamecg.service.web.listener import listen
+from streamecg.service.web.sources import ReviewSource
 
 _log = logging.getLogger(__name__)
 
 
-def _print_questions(session: "Review", count: int) -> None:
+def _print_questions(session: Review, count: int) -> None:
     picked: list[int] = []
     while len(picked) < count and (index := session.most_informative(picked)) is not None:
         picked.append(index)
@@ -28,12 +32,8 @@ def _print_questions(session: "Review", count: int) -> None:
         print(f"{beat.number},{beat.sample},{beat.sample / session.recording.fs:.4f},{beat.label},")
 
 
-def _answer_from(path: Path, session: "Review", count: int) -> None:
+def _answer_from(path: Path, session: Review, count: int) -> None:
     """A table's labels are all taken. Annotations are only asked, as a person would be."""
-    from streamecg.io.annotations import read_annotations
-    from streamecg.io.label_file import read_labels
-    from streamecg.scoring.user_labels import answer_of
-
     recording = session.recording
     if path.suffix.lower() in (".csv", ".tsv", ".txt"):
         if not (answers := read_labels(path, recording.fs, recording.identity)):
@@ -48,9 +48,7 @@ def _answer_from(path: Path, session: "Review", count: int) -> None:
             )
 
 
-def _write(session: "Review", stem: Path, labels: Path) -> None:
-    from streamecg.io.writers import write_beats
-
+def _write(session: Review, stem: Path, labels: Path) -> None:
     write_beats(stem, session.recording.timeline.beats(), session.recording.fs)
     kept = f" (kept in {labels})" if labels.exists() else ""
     given, changed = len(session.given), session.changed
@@ -87,17 +85,10 @@ def review(
     leads: options.Leads = None,
     fs: options.Rate = None,
 ) -> None:
-    """Label the few beats that say most, and have the rest relabelled."""
     if sum(map(bool, (pick, answers, web))) > 1:
         raise StreamEcgError("give only one of --pick, --answers and --web")
     if source == "-" and not (pick or answers or web):
         raise StreamEcgError("standard input cannot be both the recording and the answers")
-    from streamecg.analysis.review import Review
-    from streamecg.io.label_file import LabelFile
-    from streamecg.io.writers import OutputFolder, record_name
-    from streamecg.models import load_model
-    from streamecg.service.web.listener import listen
-
     with ExitStack() as stack:
         listener = listen(web) if web else None
         recording = stack.enter_context(
@@ -114,12 +105,7 @@ def review(
             _answer_from(answers, session, count)
         stack.callback(_write, session, stem, labels)  # after Ctrl-C too
         if listener:
-            from streamecg.service.web.app import serve_web_monitor
-            from streamecg.service.web.sources import ReviewSource
-
             _log.info("review at %s; Ctrl-C finishes", listener.url)
             serve_web_monitor(ReviewSource(session), listener)
         elif not answers:
-            from streamecg.cli.review_prompt import ask_in_terminal
-
             ask_in_terminal(session, count)

@@ -2,25 +2,25 @@
 
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 import typer
 
 from streamecg.cli import console, options
 from streamecg.cli.event_text import clock
-
-if TYPE_CHECKING:
-    from streamecg.io.recording import Recording
-    from streamecg.utils.arrays import Array
+from streamecg.datasets.sources import SourceBatch
+from streamecg.io.recording import Recording
+from streamecg.numerics.jit import announce_compiling
+from streamecg.papers.tensor_af.model import load_rhythm_model
+from streamecg.utils.arrays import Array
 
 #: The model has seen recordings of 9 to 61 s, so a longer one is judged strip by strip.
 _STRIP_SECONDS, _MAX_SECONDS = 30, 62
 
 
-def _strips(recording: "Recording") -> Iterator[tuple[int, "Array"]]:
+def _strips(recording: Recording) -> Iterator[tuple[int, Array]]:
     """Of the first lead, each with its first sample. The last takes what is left over."""
-    import numpy as np
-
     strip, longest = (round(s * recording.fs) for s in (_STRIP_SECONDS, _MAX_SECONDS))
     start, rest = 0, np.zeros(0)
     for block in recording.blocks():
@@ -56,13 +56,9 @@ def rhythm(
     fs: options.Rate = None,
     as_json: options.Json = False,
 ) -> None:
-    """Call a recording normal, AF, other, too noisy or too short, from its first lead."""
-    from streamecg.datasets.sources import SourceBatch
-    from streamecg.papers.tensor_af.model import load_rhythm_model
-
     predict, batch = load_rhythm_model(model).predict, SourceBatch(sources, leads, fs)
     for recording in batch:
-        console.announce_compiling()
+        announce_compiling()
         with batch.reporting_errors():
             for start, strip in _strips(recording):
                 times = {"start": start / recording.fs, "end": (start + len(strip)) / recording.fs}

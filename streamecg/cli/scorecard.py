@@ -2,19 +2,19 @@
 
 import json
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from streamecg.cli import console, options
-
-if TYPE_CHECKING:
-    from streamecg.training.scorecard.figures import Figure
+from streamecg.models import load_model
+from streamecg.training.scorecard.figures import Figure, figures_of
+from streamecg.training.scorecard.measurement import Measurement, measure
+from streamecg.training.scorecard.records import with_test_data
 
 _SEEN = (
     "* The shipped model was trained on these. Cross-validate with `train --method full --folds 3`."
 )
 
 
-def print_figures(figures: Sequence["Figure"], as_json: bool, mark_seen: bool) -> None:
+def print_figures(figures: Sequence[Figure], as_json: bool, mark_seen: bool) -> None:
     if as_json:
         print(json.dumps({f.key: f.values if len(f.values) > 1 else f.values[0] for f in figures}))
         return
@@ -28,12 +28,6 @@ def print_figures(figures: Sequence["Figure"], as_json: bool, mark_seen: bool) -
 
 
 def scorecard(model: options.ModelName = "default", as_json: options.Json = False) -> None:
-    """Score a model on Holters, wearables, exercise and lethal rhythms together."""
-    from streamecg.models import load_model
-    from streamecg.training.scorecard.figures import figures_of
-    from streamecg.training.scorecard.measurement import Measurement, measure
-    from streamecg.training.scorecard.records import with_test_data
-
     loaded, record_sets, found = load_model(model), with_test_data(), Measurement()
     measure(loaded, record_sets, found, console.track)
     print_figures(figures_of(found, record_sets.mitdb_name), as_json, mark_seen=True)

@@ -1,7 +1,5 @@
 """`streamecg serve`"""
 
-import logging
-from contextlib import ExitStack, closing
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -10,9 +8,16 @@ import typer
 
 from streamecg.cli import console, options
 from streamecg.errors import StreamEcgError
+from streamecg.models import load_model
+from streamecg.numerics.jit import announce_compiling
 from streamecg.protocol import DEFAULT_ADDRESS
+from streamecg.protocol.sockets import Security
+from streamecg.service.hub.loop import ListenConfig
+from streamecg.service.pipeline.stage_process import serve_stage
+from streamecg.service.server import ServerConfig, serve_hub, serve_pipeline
 
-_log = logging.getLogger(__name__)
+#: With no store, a subscriber can still catch up on this much.
+_SECONDS_WITHOUT_STORE = 60
 
 
 class Stage(StrEnum):
@@ -62,46 +67,28 @@ def serve(
         typer.Option(metavar="ADDRESS", help="With --stage hub: where the classifier sends to."),
     ] = None,
 ) -> None:
-    """Run a standing pipeline for gateways, or one stage of it."""
     if log_json:
         console.set_up_logging(as_json=True)
     if (onward and not stage) or (results and stage != Stage.HUB):
-        raise StreamEcgError("--next goes with --stage, and --results with --stage hub")
+        raise StreamEcgError("--next needs --stage, and --results needs --stage hub")
     if stage and workers > 1:
-        raise StreamEcgError("--workers starts its own stages, so it does not go with --stage")
-    from streamecg.models import load_model
-    from streamecg.protocol.sockets import Security, Sockets
-    from streamecg.service.pipeline.stage_process import serve_stage
-
+        raise StreamEcgError("--workers starts its own stages, so it cannot be used with --stage")
     links, limits = Security.for_stage(key, insecure), options.parse_alarms(alarms)
     onward = onward or _default_address(_FOLLOWING[stage or Stage.HUB])
     if stage and stage != Stage.HUB:
         if web or alarms:
-            raise StreamEcgError("--web and --alarm are for the hub")
+            raise StreamEcgError("--web and --alarm are for the hub, and not for a stage")
         serve_stage(stage, load_model(model), listen or _default_address(stage), onward, links)
         return
-
-    from streamecg.service.config import PipelineConfig
-    from streamecg.service.hosting import Host
-    from streamecg.service.hub.loop import Hub, Limits, ListenConfig
-    from streamecg.service.pipeline.backend import PipelineConnector
-    from streamecg.service.server import Pipeline, assemble
-
     security = Security.for_server(key, allow, insecure)
-    listen_config = ListenConfig(listen or DEFAULT_ADDRESS, security, Limits(idle, max_streams))
-    config = PipelineConfig(load_model(model), limits)
-    with ExitStack() as stack:
-        host = Host(stack, listen_config, web, None if no_store else store, retention, fsync)
-        if stage:
-            sockets = stack.enter_context(closing(Sockets()))
-            stages = PipelineConnector(
-                sockets, [onward], results or _default_address(stage), links, config
-            )
-            pipeline = Pipeline(Hub(sockets, host.store, listen_config, stages), [])
-            _log.info("waiting for the stages")
-        else:
-            console.announce_compiling()
-            pipeline = stack.enter_context(
-                assemble(model, limits, host.store, listen_config, workers)
-            )
-        host.serve(pipeline, model, key, metrics)
+    public = ListenConfig(listen or DEFAULT_ADDRESS, security, idle, max_streams)
+    seconds = _SECONDS_WITHOUT_STORE if no_store else options.in_seconds(retention)
+    config = ServerConfig(
+        model, public, None if no_store else store, seconds, web, metrics, key, fsync
+    )
+    load_model(model)  # a bad model must not leave a new store behind
+    if stage:
+        serve_hub(config, limits, onward, results or _default_address(stage), links)
+    else:
+        announce_compiling()
+        serve_pipeline(config, limits, workers)

@@ -10,6 +10,7 @@ from streamecg.cli import options
 from streamecg.cli.event_text import print_events
 from streamecg.events import EventDict
 from streamecg.protocol import DEFAULT_ADDRESS
+from streamecg.protocol.client import subscribe
 
 
 def tail(
@@ -30,9 +31,6 @@ def tail(
     server_key: options.ServerKey = None,
     insecure: options.Insecure = False,
 ) -> None:
-    """Print a standing pipeline's events, live or from a given point."""
-    from streamecg.protocol.client import subscribe
-
     events = subscribe(
         stream,
         after=after,

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamecg.cli import console, options
-from streamecg.cli.destinations import check_destination
 from streamecg.cli.score_tables import as_tables
 from streamecg.cli.scorecard import print_figures
 from streamecg.errors import StreamEcgError
+from streamecg.io.destination import check_destination
 
 if TYPE_CHECKING:
     from streamecg.models import Model
@@ -159,7 +159,6 @@ def train(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Make a model from annotated records. What a method does not train is the shipped model's."""
     given = {"--folds": folds, "--rhythms": rhythms, "--noise": noise, "--minutes": minutes}
     _check_flags(method, given | {"--leads": leads, "RECORD": records})
     if not out and not folds:

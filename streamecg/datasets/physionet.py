@@ -57,7 +57,7 @@ def fetch(name: str) -> Path:
 def _download(name: str, header: Path) -> None:
     """Files move into place only when all have arrived, and the header, which marks a record as
     present, moves last."""
-    import wfdb
+    from streamecg.io import lazy_wfdb as wfdb
 
     database, _, record = name.partition("/")
     with_signal = not database.endswith(_ANNOTATIONS_ONLY)

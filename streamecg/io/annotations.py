@@ -10,6 +10,7 @@ import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.events import Beat
+from streamecg.io import lazy_wfdb as wfdb
 from streamecg.utils.arrays import Array
 
 CLASSES = "NSVFQ"
@@ -78,8 +79,6 @@ def _rhythms(content: Any) -> tuple[Span, ...]:
 
 def read_annotations(path: Path) -> Annotations:
     """Read a WFDB annotation file such as `100.atr`."""
-    import wfdb
-
     if not path.is_file():
         raise StreamEcgError(f"{path}: no such annotation file")
     try:

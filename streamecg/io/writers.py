@@ -12,6 +12,7 @@ import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.events import Beat
+from streamecg.io import lazy_wfdb as wfdb
 from streamecg.utils.atomic import atomic_write
 
 ANNOTATOR = "secg"
@@ -72,8 +73,6 @@ class OutputFolder:
 
 def _encode(beats: list[Beat], origin: int, fs: float | None) -> bytes:
     """Annotations are stored as steps in time, so pieces written from `origin` join up."""
-    import wfdb
-
     with tempfile.TemporaryDirectory() as folder:
         samples = np.array([beat.sample - origin for beat in beats])
         symbols = [beat.label for beat in beats]

@@ -1,6 +1,7 @@
 """Compiles kernels with numba and keeps them in the user's cache, never in the install folder."""
 
 import hashlib
+import logging
 import os
 import zlib
 from collections.abc import Callable
@@ -15,6 +16,7 @@ import platformdirs
 #: One element of a structured array. Inside a kernel its fields are attributes.
 Struct: TypeAlias = Any
 
+_log = logging.getLogger(__name__)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 #: The kernels, and the modules that they take constants from.
 _SOURCES = ("numerics/**/*.py", "stages/**/*.py", "alarm_limits.py", "events.py", "inputs.py")
@@ -40,6 +42,13 @@ def cache_folder() -> Path:
 
 def is_compiled() -> bool:
     return any(cache_folder().rglob("*.nbi"))
+
+
+@cache
+def announce_compiling() -> None:
+    """Log a line if the kernels have yet to be compiled."""
+    if not is_compiled():
+        _log.info("compiling the kernels, which takes about 20 s and is needed only once")
 
 
 def _compile(function: _Function, **options: object) -> _Function:

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeAlias, cast
 
 import zmq
+from zmq.auth.certs import load_certificate
+from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
 from streamecg.errors import StreamEcgError
@@ -37,8 +39,6 @@ class KeyPair(NamedTuple):
 
 
 def load_key(path: FilePath, *, secret: bool) -> KeyPair:
-    from zmq.auth.certs import load_certificate
-
     try:
         pair = KeyPair(*load_certificate(Path(path)))
         if any(len(z85.decode(key)) != 32 for key in pair if key):
@@ -160,8 +160,6 @@ class Sockets:
         return socket
 
     def _authenticate(self, domain: str, security: Security) -> None:
-        from zmq.auth.thread import ThreadAuthenticator
-
         if not self._authenticator:
             self._authenticator = ThreadAuthenticator(self._context)
             self._authenticator.start()

@@ -1,9 +1,12 @@
-"""A whole pipeline on one machine: the hub in this process, and each stage in a child."""
+"""Starts a hub together with its store, stage processes, metrics and web monitor."""
 
+import logging
+import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple, NoReturn
 
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.errors import StreamEcgError
@@ -11,26 +14,77 @@ from streamecg.events import EventDict
 from streamecg.models import load_model
 from streamecg.protocol.sockets import Security, Sockets
 from streamecg.service.config import PipelineConfig
+from streamecg.service.hub.backend import Connector
 from streamecg.service.hub.loop import Hub, ListenConfig
 from streamecg.service.hub.streams import Stream
 from streamecg.service.pipeline.backend import PipelineConnector
 from streamecg.service.pipeline.jobs import STAGES
-from streamecg.service.processes import Child, private_addresses
+from streamecg.service.processes import Child, private_addresses, tune_garbage_collector
 from streamecg.service.store.writer import Store
+from streamecg.service.web.listener import TOKEN_VARIABLE, Listener, listen
 
 _CHECK_SECONDS = 0.02
+_log = logging.getLogger(__name__)
 
 
-class Pipeline:
-    def __init__(self, hub: Hub, children: list[Child]) -> None:
-        self.hub, self._children = hub, children
+class ServerConfig(NamedTuple):
+    """None for `listen` is a private address, and None for `store` keeps nothing after the end."""
+
+    model: str
+    listen: ListenConfig | None
+    store: Path | None
+    retention_seconds: float | None
+    web: str | None
+    metrics_port: int | None = None
+    #: The file of the hub's secret key, which the web monitor uses to send labels.
+    key: Path | None = None
+    fsync: bool = False
+
+
+class Server:
+    """Everything that it opens or starts is closed or ended together with `stack`."""
+
+    def __init__(self, stack: ExitStack, config: ServerConfig) -> None:
+        self._stack, self._config, self._path = stack, config, config.store
+        if config.listen:
+            config.listen.security.check(config.listen.address)
+        self._listener = listen(config.web) if config.web else None
+        if self._listener and not self._path:  # the web monitor can only read a file
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="streamecg-"))
+            self._path = Path(folder, "store.db")
+        store = Store(self._path, config.retention_seconds, config.fsync)
+        self._store = stack.enter_context(closing(store))
+        self.sockets = stack.enter_context(closing(Sockets()))
+        self._children: list[Child] = []
         self._next_check = 0.0
 
-    def watch(self, child: Child) -> None:
-        self._children.append(child)
+    def start_hub(self, connector: Connector) -> None:
+        """Start a hub whose backend runs elsewhere."""
+        public = self._config.listen or ListenConfig(self._private_addresses(1)[0], Security())
+        self.hub = Hub(self.sockets, self._store, public, connector)
+        if (port := self._config.metrics_port) is not None:
+            from streamecg.service.hub.metrics import serve_metrics  # needs the extra `metrics`
+
+            port = self._stack.enter_context(serve_metrics(self.hub.statistics, port))
+            _log.info("metrics on http://127.0.0.1:%d/metrics", port, extra={"port": port})
+        if self._listener:
+            self._start_web_monitor(self._listener)
+
+    def start_pipeline(self, alarms: AlarmLimits, stage_sets: int) -> None:
+        """Start a hub, and each of its stages in a child process."""
+        model = self._config.model
+        config = PipelineConfig(load_model(model), alarms)
+        results, *inlets = self._private_addresses(1 + stage_sets * len(STAGES))
+        segmenters = inlets[:stage_sets]
+        self.start_hub(PipelineConnector(self.sockets, segmenters, results, Security(), config))
+        for first in range(stage_sets):
+            links = pairwise([*inlets[first::stage_sets], results])
+            for name, (inlet, onward) in zip(STAGES, links, strict=True):
+                arguments = ["serve", "--stage", name, "--listen", inlet, "--next", onward]
+                self._supervise(Child(name, [*arguments, f"--model={model}"]))
 
     def cycle(self) -> list[tuple[Stream, list[EventDict]]]:
-        """One cycle of the hub, with an eye on the other processes."""
+        """Restart any child that has died, and run one cycle of the hub."""
         if time.monotonic() >= self._next_check:
             self._next_check = time.monotonic() + _CHECK_SECONDS
             for child in self._children:
@@ -38,30 +92,51 @@ class Pipeline:
                     raise StreamEcgError(f"the {child.name} cannot run")
         return self.hub.cycle()
 
+    def serve_forever(self) -> NoReturn:
+        tune_garbage_collector()
+        while not self.hub.is_ready:
+            self.cycle()
+        _log.info("serving on %s", self.hub.address, extra={"address": self.hub.address})
+        while True:
+            self.cycle()
 
-@contextmanager
-def assemble(
-    model: str,
-    alarms: AlarmLimits,
-    store: Store,
-    listen_config: ListenConfig | None,
-    stage_sets: int,
-) -> Iterator[Pipeline]:
-    """With no `listen_config`, the hub listens on a private address."""
-    config = PipelineConfig(load_model(model), alarms)
-    with ExitStack() as stack:
-        addresses = private_addresses(2 + stage_sets * len(STAGES))
-        private, results, *inlets = stack.enter_context(addresses)
-        sets = [inlets[first::stage_sets] for first in range(stage_sets)]
-        sockets = stack.enter_context(closing(Sockets()))
-        connector = PipelineConnector(
-            sockets, [own[0] for own in sets], results, Security(), config
+    def _private_addresses(self, count: int) -> list[str]:
+        return self._stack.enter_context(private_addresses(count))
+
+    def _supervise(self, child: Child) -> None:
+        self._children.append(child)
+        self._stack.callback(child.stop)
+
+    def _start_web_monitor(self, listener: Listener) -> None:
+        # The socket stays open here, so that a restarted web monitor has the same address.
+        socket, key = self._stack.enter_context(listener.socket).fileno(), self._config.key
+        hub = self.hub.address.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
+        flags = [f"--address={hub}", f"--model={self._config.model}", f"--socket={socket}"]
+        flags += [f"--key={key}", f"--server-key={key}"] if key else ["--insecure"]
+        arguments, token = ["monitor", *flags, "--", str(self._path)], listener.token or ""
+        self._supervise(
+            Child("monitor", arguments, environment={TOKEN_VARIABLE: token}, inherits=[socket])
         )
-        hub = Hub(sockets, store, listen_config or ListenConfig(private, Security()), connector)
-        stages = []
-        for own in sets:
-            for name, (inlet, onward) in zip(STAGES, pairwise([*own, results]), strict=True):
-                arguments = ["serve", "--stage", name, "--listen", inlet, "--next", onward]
-                stages.append(Child(name, [*arguments, f"--model={model}"]))
-                stack.callback(stages[-1].stop)
-        yield Pipeline(hub, stages)
+        listener.announce()
+
+
+def serve_pipeline(config: ServerConfig, alarms: AlarmLimits, stage_sets: int) -> None:
+    """Run a hub and its stages until the process is ended."""
+    with ExitStack() as stack:
+        server = Server(stack, config)
+        server.start_pipeline(alarms, stage_sets)
+        server.serve_forever()
+
+
+def serve_hub(
+    config: ServerConfig, alarms: AlarmLimits, segmenter: str, results: str, security: Security
+) -> None:
+    """Run a hub for stages that were started separately, until the process is ended."""
+    pipeline = PipelineConfig(load_model(config.model), alarms)
+    with ExitStack() as stack:
+        server = Server(stack, config)
+        server.start_hub(
+            PipelineConnector(server.sockets, [segmenter], results, security, pipeline)
+        )
+        _log.info("waiting for the stages")
+        server.serve_forever()

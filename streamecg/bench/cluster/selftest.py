@@ -74,6 +74,6 @@ async def _run(box: Sandbox) -> dict[str, Any]:
     }
 
 
-def selftest() -> dict[str, Any]:
+def run_selftest() -> dict[str, Any]:
     with sandbox(servers=3) as box:
         return asyncio.run(_run(box))

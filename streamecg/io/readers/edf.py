@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import edfio
 import numpy as np
 
 from streamecg.errors import StreamEcgError
@@ -37,8 +38,6 @@ class _File:
     records: int
 
     def load(self, start: int, count: int) -> Any:
-        import edfio
-
         count = min(count, self.records - start)
         content = bytearray(self.header)
         content[_RECORDS] = f"{count:<8}".encode()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from streamecg.errors import StreamEcgError
+from streamecg.io import lazy_wfdb as wfdb
 from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents
 from streamecg.utils.arrays import Array
 
@@ -39,8 +40,6 @@ def header_of(path: Path) -> Path | None:
 
 
 def parse_header(header: Path) -> Any:
-    import wfdb
-
     lines = (line.strip() for line in header.read_bytes().splitlines())
     first = next((line for line in lines if line and not line.startswith(b"#")), b"")
     try:
@@ -113,8 +112,6 @@ def read(header: Path) -> Contents:
 
 
 def _blocks(header: Path, frames: int, step: int | None, chosen: list[int]) -> Iterator[Array]:
-    import wfdb
-
     name = str(header.absolute().with_suffix(""))
     spans = [(at, min(at + step, frames)) for at in range(0, frames, step)] if step else [(0, None)]
     for start, stop in spans:

@@ -6,19 +6,22 @@ copies every other stream of the log into its store, for `tail`, the monitor and
 
 import math
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from typing import cast
 
 from streamecg.events import EventDict
 from streamecg.protocol.messages import Close, Open, RequestError, Samples, encode, unpack
 from streamecg.service.cluster import packets, subjects
+from streamecg.service.cluster.connection import NatsConfig
 from streamecg.service.cluster.log import Entry
 from streamecg.service.cluster.nats_thread import NatsThread, PacketBatch
+from streamecg.service.cluster.resources import LogConfig
 from streamecg.service.hub.intake import Intake
 from streamecg.service.hub.results import store_events, store_state
 from streamecg.service.hub.statistics import Statistics
 from streamecg.service.hub.streams import Backlog, PendingEvents, Stream
+from streamecg.service.server import Server, ServerConfig
 from streamecg.service.store.rows import SnapshotRow, StreamState, joined
 from streamecg.service.store.writer import Store
 
@@ -228,3 +231,11 @@ class Bridge:
         self._forwardings.pop(stream.row.id, None)
         self._waiting.pop(stream.row.id, None)
         store_state(stream, state, self._store, self.pending)
+
+
+def serve_bridge(config: ServerConfig, nats_config: NatsConfig) -> None:
+    """Run a hub in front of a cluster until the process is ended."""
+    with closing(NatsThread(nats_config, LogConfig())) as nats_thread, ExitStack() as stack:
+        server = Server(stack, config)
+        server.start_hub(BridgeConnector(nats_thread))
+        server.serve_forever()

@@ -44,13 +44,13 @@ class Intake:
         reply: Callable[[bytes, bytes], None],
         statistics: Statistics,
         fingerprint: str,
-        most_streams: int,
+        max_streams: int,
     ) -> None:
         self._store, self._backend, self._reply = store, backend, reply
-        self._statistics, self._fingerprint, self._most_streams = (
+        self._statistics, self._fingerprint, self._max_streams = (
             statistics,
             fingerprint,
-            most_streams,
+            max_streams,
         )
         #: A name's latest stream. Only the backend knows of an earlier one that is still closing.
         self.streams: dict[str, Stream] = {}
@@ -170,9 +170,9 @@ class Intake:
     def _open(self, request: Open, now: float) -> Stream:
         current = self.streams.get(request.stream)
         if current is None:
-            if len(self.streams) >= self._most_streams:
+            if len(self.streams) >= self._max_streams:
                 raise RequestError(
-                    "too_many", f"the limit of {self._most_streams} streams is reached"
+                    "too_many", f"the limit of {self._max_streams} streams is reached"
                 )
             if row := self._store.find(request.stream):
                 current = self.stream_of(row, now)

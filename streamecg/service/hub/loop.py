@@ -32,30 +32,26 @@ _MAX_FRAME = 4 * messages.MAX_MESSAGE_BYTES
 _log = logging.getLogger(__name__)
 
 
-class Limits(NamedTuple):
-    idle_seconds: float = math.inf
-    most_streams: int = sys.maxsize
-
-
 class ListenConfig(NamedTuple):
     """Where gateways and subscribers come in."""
 
-    listen: str
+    address: str
     security: Security
-    limits: Limits = Limits()
+    idle_seconds: float = math.inf
+    max_streams: int = sys.maxsize
 
 
 class Hub:
     def __init__(
-        self, sockets: Sockets, store: Store, listen_config: ListenConfig, connector: Connector
+        self, sockets: Sockets, store: Store, config: ListenConfig, connector: Connector
     ) -> None:
-        self._store, self._limits, self._connector = store, listen_config.limits, connector
+        self._store, self._config, self._connector = store, config, connector
         self.statistics = Statistics()
         # ZeroMQ takes from each connection in turn, so a flood only fills its own short queue.
         self._public = sockets.bind(
             zmq.ROUTER,
-            listen_config.listen,
-            listen_config.security,
+            config.address,
+            config.security,
             maxmsgsize=_MAX_FRAME,
             rcvhwm=256,
             sndhwm=4096,
@@ -102,7 +98,7 @@ class Hub:
             self._reply,
             self.statistics,
             self._connector.fingerprint,
-            self._limits.most_streams,
+            self._config.max_streams,
         )
         self._subscriptions = Subscriptions(store, self._reply)
         self._backend.restart([self._intake.load(row, now) for row in store.unfinished()])
@@ -122,7 +118,7 @@ class Hub:
         self._intake.acknowledge_stored(now)
         if now >= self._next_sweep:
             self._next_sweep = now + _SWEEP_SECONDS
-            self._intake.sweep(now, self._limits.idle_seconds)
+            self._intake.sweep(now, self._config.idle_seconds)
             self._store.prune(time.time())
             self.statistics.lag = backend.lag(now)
         backend.feed(now)

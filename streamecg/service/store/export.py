@@ -11,6 +11,7 @@ import numpy as np
 from streamecg.analysis.timeline import Timeline
 from streamecg.events import from_dict
 from streamecg.inputs import MAX_SAMPLE
+from streamecg.io import lazy_wfdb as wfdb
 from streamecg.io.readers.contents import BLOCK
 from streamecg.io.writers import OutputFolder, as_text, write_beats
 from streamecg.service.store.reader import StoreReader
@@ -31,8 +32,6 @@ def _blocks(store: StoreReader, row: StreamRow) -> Iterator[Array]:
 
 def _write_wfdb(store: StoreReader, row: StreamRow, stem: Path) -> None:
     """In format 32, scaled by a power of two, so that integer samples come back exactly."""
-    import wfdb
-
     leads = row.request.leads
     peak = max(float(np.nanmax(np.abs(block), initial=0)) for block in _blocks(store, row))
     gain = 2.0 ** min(np.floor(np.log2(2**30 / (peak or 1))), 40)

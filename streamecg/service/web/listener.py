@@ -1,5 +1,6 @@
 """Where the monitor listens. Importing this loads no web server."""
 
+import logging
 import os
 import re
 import secrets
@@ -10,7 +11,9 @@ from streamecg.errors import StreamEcgError
 from streamecg.protocol.addresses import is_loopback
 
 TOKEN_VARIABLE = "STREAMECG_WEB_TOKEN"
+DEFAULT_PORT = "8590"
 _MIN_TOKEN = 16
+_log = logging.getLogger(__name__)
 
 
 class Listener(NamedTuple):
@@ -28,6 +31,9 @@ class Listener(NamedTuple):
             else ""
         )
         return f"http://{f'[{host}]' if ':' in host else host}:{port}/{query}"
+
+    def announce(self) -> None:
+        _log.info("web monitor at %s", self.url, extra={"port": self.socket.getsockname()[1]})
 
 
 def listener_of(bound: socket.socket) -> Listener:
