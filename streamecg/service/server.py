@@ -14,10 +14,10 @@ from streamecg.events import EventDict
 from streamecg.models import load_model
 from streamecg.protocol.sockets import Security, Sockets
 from streamecg.service.config import PipelineConfig
-from streamecg.service.hub.backend import Connector
+from streamecg.service.hub.backend import Backend
 from streamecg.service.hub.loop import Hub, ListenConfig
 from streamecg.service.hub.streams import Stream
-from streamecg.service.pipeline.backend import PipelineConnector
+from streamecg.service.pipeline.backend import PipelineBackend
 from streamecg.service.pipeline.jobs import STAGES
 from streamecg.service.processes import Child, private_addresses, tune_garbage_collector
 from streamecg.service.store.writer import Store
@@ -58,10 +58,10 @@ class Server:
         self._children: list[Child] = []
         self._next_check = 0.0
 
-    def start_hub(self, connector: Connector) -> None:
+    def start_hub(self, backend: Backend) -> None:
         """Start a hub whose backend runs elsewhere."""
         public = self._config.listen or ListenConfig(self._private_addresses(1)[0], Security())
-        self.hub = Hub(self.sockets, self._store, public, connector)
+        self.hub = Hub(self.sockets, self._store, public, backend)
         if (port := self._config.metrics_port) is not None:
             from streamecg.service.hub.metrics import serve_metrics  # needs the extra `metrics`
 
@@ -76,7 +76,7 @@ class Server:
         config = PipelineConfig(load_model(model), alarms)
         results, *inlets = self._private_addresses(1 + stage_sets * len(STAGES))
         segmenters = inlets[:stage_sets]
-        self.start_hub(PipelineConnector(self.sockets, segmenters, results, Security(), config))
+        self.start_hub(PipelineBackend(self.sockets, segmenters, results, Security(), config))
         for first in range(stage_sets):
             links = pairwise([*inlets[first::stage_sets], results])
             for name, (inlet, onward) in zip(STAGES, links, strict=True):
@@ -135,8 +135,6 @@ def serve_hub(
     pipeline = PipelineConfig(load_model(config.model), alarms)
     with ExitStack() as stack:
         server = Server(stack, config)
-        server.start_hub(
-            PipelineConnector(server.sockets, [segmenter], results, security, pipeline)
-        )
+        server.start_hub(PipelineBackend(server.sockets, [segmenter], results, security, pipeline))
         _log.info("waiting for the stages")
         server.serve_forever()

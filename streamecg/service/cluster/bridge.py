@@ -45,25 +45,17 @@ class _Forwarding:
     opened: float = -math.inf
 
 
-class BridgeConnector:
+class Bridge:
     fingerprint, leads = _FORWARDED, None
 
     def __init__(self, nats_thread: NatsThread) -> None:
         self._nats_thread, self.inlet = nats_thread, nats_thread.wakeup.fileno()
 
-    def start(self, store: Store, statistics: Statistics) -> "Bridge":
-        self._nats_thread.restart(store.cursor(_CURSOR))
-        return Bridge(self._nats_thread, store, statistics)
-
-
-class Bridge:
-    def __init__(self, nats_thread: NatsThread, store: Store, statistics: Statistics) -> None:
-        self._nats_thread, self._store, self._statistics = nats_thread, store, statistics
-        self.pending = PendingEvents([], [])
+    def start(self, store: Store, statistics: Statistics, streams: Iterable[Stream]) -> None:
+        self._store, self._statistics, self.pending = store, statistics, PendingEvents([], [])
         self._forwardings: dict[int, _Forwarding] = {}
         self._waiting: dict[int, _Forwarding] = {}
-
-    def restart(self, streams: Iterable[Stream]) -> None:
+        self._nats_thread.restart(store.cursor(_CURSOR))
         for stream in streams:
             forwarding, identity = self._forwarding_of(stream), stream.row.id
             chunks = (
@@ -237,5 +229,5 @@ def serve_bridge(config: ServerConfig, nats_config: NatsConfig) -> None:
     """Run a hub in front of a cluster until the process is ended."""
     with closing(NatsThread(nats_config, LogConfig())) as nats_thread, ExitStack() as stack:
         server = Server(stack, config)
-        server.start_hub(BridgeConnector(nats_thread))
+        server.start_hub(Bridge(nats_thread))
         server.serve_forever()

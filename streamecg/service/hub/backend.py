@@ -11,32 +11,29 @@ from streamecg.service.store.writer import Store
 
 
 class Backend(SampleSink, Protocol):
-    """What labels the hub's streams: its own stages, or a cluster."""
+    """The hub's own stages, or a cluster. It writes to the store, but only the hub commits."""
 
     pending: PendingEvents
 
-    def restart(self, streams: Iterable[Stream]) -> None:
-        """Take up these streams from what the store has of them."""
-
-    def collect(self, intake: Intake, now: float) -> None:
-        """Store what has come back."""
-
-    def feed(self, now: float) -> None: ...
-
-    def lag(self, now: float) -> float: ...
-
-
-class Connector(Protocol):
-    """The lasting part of a backend. After a failure of the store it is started again."""
-
-    fingerprint: str
-
     @property
     def leads(self) -> int | None:
-        """How many a stream must have, if the model minds."""
+        """How many leads a stream must have, or None for any number."""
 
     @property
     def inlet(self) -> "Socket | int":
-        """It has something to read whenever the backend has something to collect."""
+        """Becomes readable whenever there is something to collect."""
 
-    def start(self, store: Store, statistics: Statistics) -> Backend: ...
+    def start(self, store: Store, statistics: Statistics, streams: Iterable[Stream]) -> None:
+        """Drop all work in progress, and resume these streams from what the store has of them.
+
+        The hub calls this when it starts, and again after each failure of the store.
+        """
+
+    def collect(self, intake: Intake, now: float) -> None:
+        """Store the results that have come back."""
+
+    def feed(self, now: float) -> None:
+        """Pass on some of the streams' backlogs."""
+
+    def lag(self, now: float) -> float:
+        """Return how many seconds the oldest unlabelled sample has waited."""

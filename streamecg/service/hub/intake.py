@@ -27,6 +27,9 @@ _log = logging.getLogger(__name__)
 class SampleSink(Protocol):
     """What the intake needs of a backend."""
 
+    #: Saved with each new stream's snapshot, to tell whether this backend can resume it.
+    fingerprint: str
+
     def wake(self, stream: Stream) -> None:
         """The stream has a new backlog, or is closing or idle."""
 
@@ -43,15 +46,10 @@ class Intake:
         backend: SampleSink,
         reply: Callable[[bytes, bytes], None],
         statistics: Statistics,
-        fingerprint: str,
         max_streams: int,
     ) -> None:
         self._store, self._backend, self._reply = store, backend, reply
-        self._statistics, self._fingerprint, self._max_streams = (
-            statistics,
-            fingerprint,
-            max_streams,
-        )
+        self._statistics, self._max_streams = statistics, max_streams
         #: A name's latest stream. Only the backend knows of an earlier one that is still closing.
         self.streams: dict[str, Stream] = {}
         self._pending_acks: set[Stream] = set()
@@ -186,7 +184,7 @@ class Intake:
         is_held = current and current.row.state in (StreamState.IDLE, StreamState.OPEN)
         if current and is_held and now - current.last_heard < NAME_HELD_SECONDS:
             raise RequestError("in_use", "another sender is using this name")
-        return self.start(request, self._fingerprint, now)
+        return self.start(request, self._backend.fingerprint, now)
 
     def _take(self, stream: Stream, chunk: Chunk, now: float) -> None:
         self._pending_acks.add(stream)

@@ -14,7 +14,7 @@ from streamecg.events import EventDict
 from streamecg.protocol import messages
 from streamecg.protocol.messages import Fetch, Label, Open, RequestError, encode
 from streamecg.protocol.sockets import Security, Sockets, waiting_frames
-from streamecg.service.hub.backend import Connector
+from streamecg.service.hub.backend import Backend
 from streamecg.service.hub.intake import Intake
 from streamecg.service.hub.statistics import Statistics
 from streamecg.service.hub.streams import Stream
@@ -43,9 +43,9 @@ class ListenConfig(NamedTuple):
 
 class Hub:
     def __init__(
-        self, sockets: Sockets, store: Store, config: ListenConfig, connector: Connector
+        self, sockets: Sockets, store: Store, config: ListenConfig, backend: Backend
     ) -> None:
-        self._store, self._config, self._connector = store, config, connector
+        self._store, self._config, self._backend = store, config, backend
         self.statistics = Statistics()
         # ZeroMQ takes from each connection in turn, so a flood only fills its own short queue.
         self._public = sockets.bind(
@@ -57,7 +57,7 @@ class Hub:
             sndhwm=4096,
         )
         self._poller = zmq.Poller()
-        self._poller.register(connector.inlet, zmq.POLLIN)
+        self._poller.register(backend.inlet, zmq.POLLIN)
         self._replies: list[tuple[bytes, bytes]] = []
         self._requesters: set[tuple[bytes, str | None]] = set()
         self._next_sweep = 0.0
@@ -90,18 +90,13 @@ class Hub:
         self._replies.append((client, message))
 
     def _load(self, now: float) -> None:
-        store = self._store
-        self._backend = self._connector.start(store, self.statistics)
+        store, backend = self._store, self._backend
         self._intake = Intake(
-            store,
-            self._backend,
-            self._reply,
-            self.statistics,
-            self._connector.fingerprint,
-            self._config.max_streams,
+            store, backend, self._reply, self.statistics, self._config.max_streams
         )
         self._subscriptions = Subscriptions(store, self._reply)
-        self._backend.restart([self._intake.load(row, now) for row in store.unfinished()])
+        streams = [self._intake.load(row, now) for row in store.unfinished()]
+        backend.start(store, self.statistics, streams)
         self._loaded = True
 
     def _work(self) -> list[tuple[Stream, list[EventDict]]]:
@@ -163,8 +158,8 @@ class Hub:
         elif isinstance(request, Label):
             take_label(request, self._store, self._intake, self._backend, now)
             self._reply(client, encode("labelled", **request._asdict()))
-        elif isinstance(request, Open) and self._connector.leads not in (None, request.leads):
-            raise RequestError("conflict", f"the model is for {self._connector.leads} leads")
+        elif isinstance(request, Open) and self._backend.leads not in (None, request.leads):
+            raise RequestError("conflict", f"the model is for {self._backend.leads} leads")
         else:
             self._intake.handle(client, request, now)
 

@@ -14,7 +14,7 @@ from streamecg.service.pipeline.feeder import Feeder
 from streamecg.service.store.writer import Store
 
 
-class PipelineConnector:
+class PipelineBackend:
     """`onward` has each segmenter's address, and the classifiers send to `results`."""
 
     def __init__(
@@ -25,25 +25,16 @@ class PipelineConnector:
         security: Security,
         config: PipelineConfig,
     ) -> None:
-        self.config, self.fingerprint, self.leads = config, config.fingerprint, config.model.leads
+        self._config, self.fingerprint, self.leads = config, config.fingerprint, config.model.leads
         self.inlet = sockets.bind(zmq.PULL, results, security)
-        self.outlets = [sockets.connect(zmq.PUSH, address, security) for address in onward]
+        self._outlets = [sockets.connect(zmq.PUSH, address, security) for address in onward]
 
-    def start(self, store: Store, statistics: Statistics) -> "PipelineBackend":
-        return PipelineBackend(self, store, statistics)
-
-
-class PipelineBackend:
-    def __init__(self, stages: PipelineConnector, store: Store, statistics: Statistics) -> None:
-        self.pending = PendingEvents([], [])
-        self._inlet, self._statistics = stages.inlet, statistics
+    def start(self, store: Store, statistics: Statistics, streams: Iterable[Stream]) -> None:
+        self.pending, self._statistics, streams = PendingEvents([], []), statistics, list(streams)
         self._feeders = [
-            Feeder(outlet, store, stages.config, statistics, self.pending)
-            for outlet in stages.outlets
+            Feeder(outlet, store, self._config, statistics, self.pending)
+            for outlet in self._outlets
         ]
-
-    def restart(self, streams: Iterable[Stream]) -> None:
-        streams = list(streams)
         for feeder in self._feeders:
             feeder.restart(stream for stream in streams if self._feeder_of(stream) is feeder)
 
@@ -51,7 +42,7 @@ class PipelineBackend:
         self._feeder_of(stream).wake(stream)
 
     def collect(self, intake: Intake, now: float) -> None:
-        for message in filter(None, map(jobs.unpack, waiting_frames(self._inlet))):
+        for message in filter(None, map(jobs.unpack, waiting_frames(self.inlet))):
             for feeder in self._feeders:
                 feeder.take(message, now)  # each knows its own by the epoch
             self._statistics.stages_answered = min(feeder.answered for feeder in self._feeders)
