@@ -16,6 +16,7 @@ import platformdirs
 #: One element of a structured array. Inside a kernel its fields are attributes.
 Struct: TypeAlias = Any
 
+_INLINED = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _log = logging.getLogger(__name__)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 #: The kernels, and the modules that they take constants from.
@@ -73,9 +74,7 @@ def kernel(function: _Function) -> _Function:
 
 def helper(function: _Function) -> _Function:
     """A function that only kernels call."""
-    return _compile(
-        function, fastmath=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )
+    return _compile(function, fastmath=False, **_INLINED)
 
 
 def vector_helper(function: _Function) -> _Function:
@@ -83,11 +82,4 @@ def vector_helper(function: _Function) -> _Function:
 
     Its loop lengths must not depend on how the input was cut, or the rounding would too.
     """
-    reordering = {"reassoc", "contract", "nsz", "arcp"}
-    return _compile(
-        function,
-        fastmath=reordering,
-        forceinline=True,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-    )
+    return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"}, **_INLINED)

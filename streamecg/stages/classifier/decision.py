@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from streamecg.alarm_limits import ALARMS
 from streamecg.events import LABELS
 from streamecg.numerics.jit import Struct, helper, kernel
 from streamecg.numerics.network import Network, log_softmax
@@ -24,8 +23,6 @@ _SURE = 0.9
 
 STATE = np.dtype(
     [
-        ("fs", "f8"),
-        ("limits", "f8", len(ALARMS)),
         ("preference", "f4", CLASSES),
         ("basis_id", "i8"),
         ("beats", "i8"),
@@ -124,7 +121,7 @@ def _revise(
 def _finalise_last(state: Struct, tracker: Struct, changes: Array) -> None:
     last = state.last
     if state.last_is_provisional and not last.is_artefact:
-        tracking.finalise_beat(tracker, changes, last, state.fs, state.limits)
+        tracking.finalise_beat(tracker, changes, last)
         state.has_real, state.real_sample, state.real_time = True, last.sample, last.time
         state.real_is_v = last.label == _V
     state.last_is_provisional = False
@@ -164,14 +161,14 @@ def decide(
     `evidence`, unless it is empty, gets the inputs of the AF network wherever that ran.
     """
     state, tracker = states[0], trackers[0]
-    status, beat, limits = tracker.status, state.last, state.limits
+    status, beat = tracker.status, state.last
     status.used = 0
     for i in range(len(marks)):
         mark, decision, prediction = marks[i], decisions[i], predictions[i]
         status.mark, decision.kind, decision.sample = i, mark.kind, mark.sample
         decision.label, decision.revised_label = mark.fault, UNCHANGED
         if mark.kind == MarkKind.SILENCE or mark.kind == MarkKind.STATE:
-            tracking.track_signal(tracker, changes, mark, state.fs, limits)
+            tracking.track_signal(tracker, changes, mark)
             continue
         is_beat = mark.kind == MarkKind.BEAT
         decision.contiguous, decision.uncertain = is_beat and not mark.follows_gap, mark.uncertain
@@ -181,7 +178,7 @@ def decide(
         _finalise_last(state, tracker, changes)
         if not decision.contiguous:
             state.has_real = False
-            tracking.interrupt(tracker, changes, mark, state.fs, limits)
+            tracking.interrupt(tracker, changes, mark)
         if not is_beat:
             continue
 
@@ -199,7 +196,7 @@ def decide(
         state.beats += 1
         if state.has_real and not beat.is_artefact:
             decision.interval = mark.sample - state.real_sample
-        tracking.note_first_label(tracker, changes, beat, state.fs, limits)
+        tracking.note_first_label(tracker, changes, beat)
         if mark.uncertain or not decision.interval:
             continue
         ectopic, vectors = state.real_is_v or beat.label == _V, tracker_vectors[0]

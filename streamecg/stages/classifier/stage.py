@@ -84,7 +84,8 @@ class Classifier:
         self.input_dtype = self._labeller.input_dtype
         self._state, self._tracker = np.zeros(1, STATE), np.zeros(1, TRACKER)
         self._tracker_vectors = self._tracker.view(TRACKER_VECTORS)
-        self._state["fs"], self._state["limits"] = fs, as_numbers(alarms or AlarmLimits())
+        status = self._tracker["status"]
+        status["fs"], status["limits"] = fs, as_numbers(alarms or AlarmLimits())
         self._tracker["applies_rhythm_rules"] = model.is_recurrent
         self._state["preference"], self._state["basis_id"] = model.preference, self._basis_id
         # Labels for a stream's first beats, which stay Q until a later one confirms the signal.

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from streamecg.alarm_limits import ALARMS
 from streamecg.numerics.jit import Struct, helper
 from streamecg.stages.rhythm.changes import (
     FAST,
     FIBRILLATION,
     PAUSE,
     SLOW,
+    STATUS,
     TACHYCARDIA,
     VENTRICULAR_RUN,
     report,
@@ -25,8 +27,11 @@ _UNREPORTED_SECONDS = 0.8
 
 ALARM_STATE = np.dtype(
     [
+        *STATUS.descr,
+        ("fs", "f8"),
+        ("limits", "f8", len(ALARMS)),
         ("beats", "i8"),  # since the last gap
-        ("samples", "i8", RATE_INTERVALS + 1),
+        ("peaks", "i8", RATE_INTERVALS + 1),
         ("run_length", "i8"),  # V beats in a row, of those whose labels are settled
         ("run_start", "i8"),
         ("silent_since", "i8"),
@@ -36,120 +41,95 @@ ALARM_STATE = np.dtype(
 
 
 @helper
-def _sample(alarm_state: Struct, back: int) -> int:
-    return int(alarm_state.samples[(alarm_state.beats - 1 - back) % len(alarm_state.samples)])
+def _sample(state: Struct, back: int) -> int:
+    return int(state.peaks[(state.beats - 1 - back) % len(state.peaks)])
 
 
 @helper
-def note_silence(
-    alarm_state: Struct, status: Struct, changes: Array, mark: Struct, fs: float, limits: Array
-) -> None:
+def note_silence(state: Struct, changes: Array, mark: Struct) -> None:
     # The segmenter's silence begins at its last detection, which may have been artefact.
-    since = min(mark.since, _sample(alarm_state, 0)) if alarm_state.beats else mark.since
-    alarm_state.silent_since, alarm_state.silent_until = since, mark.sample
-    if (mark.sample - since) / fs >= limits[PAUSE]:
-        report(status, changes, PAUSE, 1, since)
+    since = min(mark.since, _sample(state, 0)) if state.beats else mark.since
+    state.silent_since, state.silent_until = since, mark.sample
+    if (mark.sample - since) / state.fs >= state.limits[PAUSE]:
+        report(state, changes, PAUSE, 1, since)
 
 
 @helper
-def note_end(
-    alarm_state: Struct, status: Struct, changes: Array, sample: int, fs: float, limits: Array
-) -> None:
+def note_end(state: Struct, changes: Array, sample: int) -> None:
     """A silence that was going on lasted to the end, and every pause ends here."""
-    was_silent = (
-        alarm_state.silent_until and sample - alarm_state.silent_until < _UNREPORTED_SECONDS * fs
-    )
-    if was_silent and (sample - alarm_state.silent_since) / fs >= limits[PAUSE]:
-        report(status, changes, PAUSE, 1, alarm_state.silent_since)
-    report(status, changes, PAUSE, 0, sample)
-    alarm_state.silent_until = 0
+    was_silent = state.silent_until and sample - state.silent_until < _UNREPORTED_SECONDS * state.fs
+    if was_silent and (sample - state.silent_since) / state.fs >= state.limits[PAUSE]:
+        report(state, changes, PAUSE, 1, state.silent_since)
+    report(state, changes, PAUSE, 0, sample)
+    state.silent_until = 0
 
 
 @helper
-def count_beat(alarm_state: Struct, sample: int) -> None:
-    alarm_state.samples[alarm_state.beats % len(alarm_state.samples)] = sample
-    alarm_state.beats += 1
-    alarm_state.silent_until = 0
+def count_beat(state: Struct, sample: int) -> None:
+    state.peaks[state.beats % len(state.peaks)] = sample
+    state.beats += 1
+    state.silent_until = 0
 
 
 @helper
-def _rate(alarm_state: Struct, intervals: int, fs: float) -> float:
-    return 60 * intervals * fs / (_sample(alarm_state, 0) - _sample(alarm_state, intervals))
+def _rate(state: Struct, intervals: int) -> float:
+    return float(60 * intervals * state.fs / (_sample(state, 0) - _sample(state, intervals)))
 
 
 @helper
-def note_beat(
-    alarm_state: Struct, status: Struct, changes: Array, sample: int, fs: float, limits: Array
-) -> None:
-    in_lethal_rhythm = status.values[TACHYCARDIA] or status.values[FIBRILLATION]
+def note_beat(state: Struct, changes: Array, sample: int) -> None:
+    in_lethal_rhythm = state.values[TACHYCARDIA] or state.values[FIBRILLATION]
     if (
-        alarm_state.beats
-        and (sample - _sample(alarm_state, 0)) / fs >= limits[PAUSE]
+        state.beats
+        and (sample - _sample(state, 0)) / state.fs >= state.limits[PAUSE]
         and not in_lethal_rhythm
     ):
-        report(status, changes, PAUSE, 1, _sample(alarm_state, 0))
-    report(status, changes, PAUSE, 0, sample)
-    count_beat(alarm_state, sample)
-    if alarm_state.beats > SLOW_INTERVALS:
-        slow = (
-            _rate(alarm_state, SLOW_INTERVALS, fs)
-            < limits[SLOW] + RATE_MARGIN * status.values[SLOW]
-        )
-        report(status, changes, SLOW, slow, _sample(alarm_state, SLOW_INTERVALS // 2))
-    if alarm_state.beats > RATE_INTERVALS:
-        fast = (
-            _rate(alarm_state, RATE_INTERVALS, fs)
-            > limits[FAST] - RATE_MARGIN * status.values[FAST]
-        )
-        report(status, changes, FAST, fast, _sample(alarm_state, RATE_INTERVALS // 2))
+        report(state, changes, PAUSE, 1, _sample(state, 0))
+    report(state, changes, PAUSE, 0, sample)
+    count_beat(state, sample)
+    if state.beats > SLOW_INTERVALS:
+        slow = _rate(state, SLOW_INTERVALS) < state.limits[SLOW] + RATE_MARGIN * state.values[SLOW]
+        report(state, changes, SLOW, slow, _sample(state, SLOW_INTERVALS // 2))
+    if state.beats > RATE_INTERVALS:
+        fast = _rate(state, RATE_INTERVALS) > state.limits[FAST] - RATE_MARGIN * state.values[FAST]
+        report(state, changes, FAST, fast, _sample(state, RATE_INTERVALS // 2))
 
 
 @helper
-def note_first_label(
-    alarm_state: Struct, status: Struct, changes: Array, ventricular: bool, limits: Array
-) -> None:
+def note_first_label(state: Struct, changes: Array, ventricular: bool) -> None:
     """A run sounds on its last beat's first label, since that comes a beat sooner."""
-    if alarm_state.run_length + ventricular >= limits[VENTRICULAR_RUN]:
-        report(status, changes, VENTRICULAR_RUN, 1, alarm_state.run_start)
+    if state.run_length + ventricular >= state.limits[VENTRICULAR_RUN]:
+        report(state, changes, VENTRICULAR_RUN, 1, state.run_start)
 
 
 @helper
-def note_final_label(
-    alarm_state: Struct,
-    status: Struct,
-    changes: Array,
-    sample: int,
-    ventricular: bool,
-    limits: Array,
-) -> None:
-    if not alarm_state.run_length:
-        alarm_state.run_start = sample
-    alarm_state.run_length = alarm_state.run_length + 1 if ventricular else 0
-    running = alarm_state.run_length >= limits[VENTRICULAR_RUN]
-    report(status, changes, VENTRICULAR_RUN, running, alarm_state.run_start if running else sample)
+def note_final_label(state: Struct, changes: Array, sample: int, ventricular: bool) -> None:
+    if not state.run_length:
+        state.run_start = sample
+    state.run_length = state.run_length + 1 if ventricular else 0
+    running = state.run_length >= state.limits[VENTRICULAR_RUN]
+    report(state, changes, VENTRICULAR_RUN, running, state.run_start if running else sample)
 
 
 @helper
-def note_lethal(
-    status: Struct, changes: Array, episode: Struct, now: int, fs: float, limits: Array
-) -> None:
+def note_lethal(state: Struct, changes: Array, episode: Struct, now: int) -> None:
     """When one of the two rhythms turns into the other, its alarm goes on without a break."""
-    lasted = (now - episode.onset) / fs
+    lasted = (now - episode.onset) / state.fs
     for alarm, rhythm in ((TACHYCARDIA, VT), (FIBRILLATION, VF)):
         report(
-            status,
+            state,
             changes,
             alarm,
-            episode.rhythm == rhythm and lasted >= limits[alarm],
+            episode.rhythm == rhythm and lasted >= state.limits[alarm],
             episode.since,
         )
     if episode.rhythm:
-        report(status, changes, PAUSE, 0, episode.since)
+        report(state, changes, PAUSE, 0, episode.since)
 
 
 @helper
-def interrupt(alarm_state: Struct, status: Struct, changes: Array, sample: int) -> None:
+def interrupt(state: Struct, changes: Array, sample: int) -> None:
     """No rate or run is known across a gap. A pause goes on until there is a beat."""
-    alarm_state.beats = alarm_state.run_length = 0
+    state.beats = state.run_length = 0
     for alarm in (SLOW, FAST, VENTRICULAR_RUN):
-        report(status, changes, alarm, 0, sample)
+        report(state, changes, alarm, 0, sample)

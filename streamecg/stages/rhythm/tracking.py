@@ -11,7 +11,7 @@ from streamecg.numerics.network import SCRATCH, Network, forward
 from streamecg.numerics.vectors import clip
 from streamecg.stages.batches import MAX_INTERVAL_SECONDS, MarkKind, feature_count
 from streamecg.stages.rhythm import af, alarms, irregularity, patterns, svt, ventricular
-from streamecg.stages.rhythm.changes import RHYTHM, RHYTHMS, STATUS, report
+from streamecg.stages.rhythm.changes import RHYTHM, RHYTHMS, report
 from streamecg.utils.arrays import Array
 
 _N, _S, _V, _Q = (LABELS.index(label) for label in "NSVQ")
@@ -41,18 +41,14 @@ BEAT = np.dtype(
 def _tracker_dtype(intervals: np.dtype[np.void], evidence: object) -> np.dtype[np.void]:
     return np.dtype(
         [
-            ("status", STATUS),
-            ("alarm_state", alarms.ALARM_STATE),
+            ("status", alarms.ALARM_STATE),
             ("pattern", patterns.PATTERN),
             ("run", svt.RUN),
             ("lethal", ventricular.EPISODE),
             ("episode", af.EPISODE),
             ("intervals", intervals),
             ("evidence", evidence),
-            (
-                "applies_rhythm_rules",
-                "?",
-            ),  # about ectopic labels. An older model keeps those that it gave.
+            ("applies_rhythm_rules", "?"),  # a feed-forward model keeps the labels that it gave
             ("logit", "f4", (1,)),
             ("scratch", *SCRATCH),
         ],
@@ -74,11 +70,11 @@ def _report_rhythm(tracker: Struct, changes: Array, since: int) -> None:
 
 
 @helper
-def _report_lethal(tracker: Struct, changes: Array, now: int, fs: float, limits: Array) -> None:
+def _report_lethal(tracker: Struct, changes: Array, now: int) -> None:
     lethal = tracker.lethal
     if lethal.rhythm == ventricular.VF:  # what the atria do after an arrest is not known
         tracker.episode.active, tracker.episode.sum = False, 0.0
-    alarms.note_lethal(tracker.status, changes, lethal, now, fs, limits)
+    alarms.note_lethal(tracker.status, changes, lethal, now)
     _report_rhythm(tracker, changes, lethal.since)
 
 
@@ -96,61 +92,58 @@ def label_in_rhythm(tracker: Struct, beat: Struct, label: int) -> int:
 
 
 @helper
-def note_first_label(
-    tracker: Struct, changes: Array, beat: Struct, fs: float, limits: Array
-) -> None:
-    alarm_state, status = tracker.alarm_state, tracker.status
+def note_first_label(tracker: Struct, changes: Array, beat: Struct) -> None:
     if beat.uncertain:
-        alarm_state.beats = 0
+        tracker.status.beats = 0
     elif not beat.is_artefact:
-        alarms.note_beat(alarm_state, status, changes, beat.sample, fs, limits)
-        alarms.note_first_label(alarm_state, status, changes, beat.label == _V, limits)
+        alarms.note_beat(tracker.status, changes, beat.sample)
+        alarms.note_first_label(tracker.status, changes, beat.label == _V)
 
 
 @helper
 def recount(tracker: Struct, beat: Struct) -> None:
     """The last detection has turned out to be artefact, or a beat after all."""
     if beat.is_artefact:
-        tracker.alarm_state.beats = max(tracker.alarm_state.beats - 1, 0)
+        tracker.status.beats = max(tracker.status.beats - 1, 0)
     else:
-        alarms.count_beat(tracker.alarm_state, beat.sample)
+        alarms.count_beat(tracker.status, beat.sample)
 
 
 @helper
-def finalise_beat(tracker: Struct, changes: Array, beat: Struct, fs: float, limits: Array) -> None:
+def finalise_beat(tracker: Struct, changes: Array, beat: Struct) -> None:
     """Take a beat whose label will no longer change."""
     sample, is_v = beat.sample, beat.label == _V
-    alarms.note_final_label(tracker.alarm_state, tracker.status, changes, sample, is_v, limits)
+    alarms.note_final_label(tracker.status, changes, sample, is_v)
     ventricular.add_beat(tracker.lethal, beat)
-    _report_lethal(tracker, changes, sample, fs, limits)
-    svt.add_beat(tracker.run, sample, beat.label == _S, fs)
+    _report_lethal(tracker, changes, sample)
+    svt.add_beat(tracker.run, sample, beat.label == _S, tracker.status.fs)
     _report_rhythm(tracker, changes, tracker.run.since)
     patterns.add_beat(tracker.pattern, sample, is_v)
     _report_rhythm(tracker, changes, tracker.pattern.since)
 
 
 @helper
-def track_signal(tracker: Struct, changes: Array, mark: Struct, fs: float, limits: Array) -> None:
+def track_signal(tracker: Struct, changes: Array, mark: Struct) -> None:
     """Take a mark of the signal's state, or of a silence."""
     if mark.kind == MarkKind.STATE:
-        ventricular.add_state(tracker.lethal, mark, fs)
+        ventricular.add_state(tracker.lethal, mark, tracker.status.fs)
     elif not tracker.lethal.rhythm:
-        alarms.note_silence(tracker.alarm_state, tracker.status, changes, mark, fs, limits)
+        alarms.note_silence(tracker.status, changes, mark)
     else:
-        ventricular.add_silence(tracker.lethal, mark, fs)
-    _report_lethal(tracker, changes, mark.sample, fs, limits)
+        ventricular.add_silence(tracker.lethal, mark, tracker.status.fs)
+    _report_lethal(tracker, changes, mark.sample)
 
 
 @helper
-def interrupt(tracker: Struct, changes: Array, mark: Struct, fs: float, limits: Array) -> None:
+def interrupt(tracker: Struct, changes: Array, mark: Struct) -> None:
     """AF outlasts a gap, since it takes many beats to tell. What is lethal ends only with the
     stream: artefact is what resuscitation looks like."""
     has_ended = mark.kind == MarkKind.END
     if has_ended:
-        alarms.note_end(tracker.alarm_state, tracker.status, changes, mark.sample, fs, limits)
-    alarms.interrupt(tracker.alarm_state, tracker.status, changes, mark.sample)
+        alarms.note_end(tracker.status, changes, mark.sample)
+    alarms.interrupt(tracker.status, changes, mark.sample)
     ventricular.interrupt(tracker.lethal, mark.sample, has_ended)
-    _report_lethal(tracker, changes, mark.sample, fs, limits)
+    _report_lethal(tracker, changes, mark.sample)
     svt.stop(tracker.run, mark.sample)
     _report_rhythm(tracker, changes, tracker.run.since)
     patterns.interrupt(tracker.pattern, mark.sample)
