@@ -6,8 +6,6 @@
 """
 
 import time
-from collections.abc import Iterable
-from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -15,25 +13,19 @@ from streamecg.datasets.record_lists import DS2
 from streamecg.datasets.sources import annotation_path, open_recording
 from streamecg.io.annotations import read_annotations
 from streamecg.models import Model, load_model
-from streamecg.papers.live_models import train_paper_model
+from streamecg.papers.live_training import TrainingRequest, train_live_model
+from streamecg.papers.mlsvd_lssvm.training import fit
 from streamecg.scoring.evaluation import score_model
 from streamecg.scoring.summary import summarise
 from streamecg.stages.chain import Stages
 
 START_SECONDS = 300
-_Item = TypeVar("_Item")
-
-
-def _quietly(items: Iterable[_Item], total: int, title: str) -> Iterable[_Item]:
-    return items
 
 
 def model_for(name: str, source: str) -> Model:
     if name != "mlsvd-lssvm":
         return load_model(name)
-    return train_paper_model(
-        load_model("default"), name, [source], None, START_SECONDS, 0, _quietly
-    )
+    return train_live_model(name, fit, TrainingRequest([source], None, START_SECONDS, 0))
 
 
 def microseconds_a_beat(model: Model, source: str) -> float:

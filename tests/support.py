@@ -126,11 +126,6 @@ def write_record(folder, name, signal, fs, truth=None):
     return str(folder / name)
 
 
-def quietly(items, total=0, title=""):
-    """In place of a progress bar."""
-    return items
-
-
 def child_named(parent, name):
     def find():
         for child in psutil.Process(parent.pid).children():

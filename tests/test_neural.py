@@ -64,7 +64,7 @@ def test_a_label_that_allows_several_classes_costs_what_they_leave():
 
 
 @pytest.fixture(scope="module")
-def material(tmp_path_factory):
+def corpus(tmp_path_factory):
     folder, records, recordings = tmp_path_factory.mktemp("recipe"), [], {}
     for seed in range(2):
         signal, truth = synthesize(400, 128, rate=60 + 25 * seed, seed=seed)
@@ -72,15 +72,15 @@ def material(tmp_path_factory):
         signal, _ = ecg([sinus(30, 0.7 + 0.2 * seed)], 128, leads=1)
         known = np.full(len(signal), WeakLabel.NORMAL, np.uint8)
         recordings[f"hand-held/{seed}"] = WeaklyLabelled(signal, 128, known)
-    return load_corpus(records, [], [], support.quietly), recordings
+    return replace(load_corpus(records, [], []), weakly_labelled=recordings)
 
 
-def test_the_full_recipe_makes_a_model_that_labels_a_new_patient(material, tmp_path, monkeypatch):
+def test_the_full_recipe_makes_a_model_that_labels_a_new_patient(corpus, tmp_path, monkeypatch):
     monkeypatch.setattr("streamecg.training.state_windows._JUNK_CHANNELS", 40)
     rounds = full_model.Round(1, 1, 200), full_model.Round(3, 1, 900)
-    effort = full_model.TrainingBudget(((1, 60),), 300, rounds, full_model.Round(4, 1, 300))
+    budget = full_model.TrainingBudget(((1, 60),), 300, rounds, full_model.Round(4, 1, 300))
     base = load_model("default")
-    model = full_model.train_full(base, *material, effort, 0, support.quietly)
+    model = full_model.train_full(base, corpus, budget, 0)
     assert not np.array_equal(model.signal_state.weights, base.signal_state.weights)
     assert model.training["beats"]["model_labelled"] == ["hand-held/0", "hand-held/1"]
     save_model(model, tmp_path / "full.npz")
@@ -90,11 +90,12 @@ def test_the_full_recipe_makes_a_model_that_labels_a_new_patient(material, tmp_p
     np.testing.assert_allclose(found, truth.samples[truth.classes == 2], atol=10)
 
 
-def test_folds_keep_a_patients_records_together(material):
-    corpus, _ = material
+def test_folds_keep_a_patients_records_together(corpus):
     runners = {f"gudb-beat-times/{k}-{task}": None for k in "ab" for task in ("sitting", "jogging")}
     arrests = dict.fromkeys(f"vfdb/{number}" for number in (418, 419, 420))
-    first, second = held_out_sources(replace(corpus, sinus_rhythms=runners), arrests, 2)
+    first, second = held_out_sources(
+        replace(corpus, sinus_rhythms=runners, weakly_labelled=arrests), 2
+    )
     assert first | second == {*corpus.examples, *runners, *arrests}
     assert {
         "vfdb/418",

@@ -21,10 +21,11 @@ from streamecg.numerics.gaussian_process import GaussianProcess
 from streamecg.numerics.prototypes import active_prototypes, k_medoids
 from streamecg.numerics.transforms import cumulant, s_transform
 from streamecg.numerics.vmd import decompose
+from streamecg.papers.gp_pvc import features as gp_features
 from streamecg.papers.tensor_af import hrv
 from streamecg.papers.tensor_af.representative import representative_beats, window_of
 from streamecg.papers.tensor_af.similarity import MULTI_LEAD_WEIGHTS, SimilarityModel, choose_ranks
-from streamecg.stages.papers import gp_features, vmd_features
+from streamecg.papers.vmd_lssvm import features as vmd_features
 
 ROWS, CLASSES = make_moons(120, noise=0.2, random_state=0)
 TARGETS = 2.0 * CLASSES[:, None] - 1

@@ -11,7 +11,6 @@ from support import (
     by_stream,
     events_of,
     need,
-    quietly,
     reference_of,
     refusal,
     shared,
@@ -26,10 +25,11 @@ from streamecg.datasets.record_lists import DS1, SETS
 from streamecg.datasets.sources import open_recording
 from streamecg.datasets.synthetic import synthesize
 from streamecg.models import load_model
-from streamecg.papers import gp_pvc, vmd_lssvm
 from streamecg.papers.beats import Annotated, read_annotated
+from streamecg.papers.gp_pvc import experiment as gp_pvc
 from streamecg.papers.tensor_af import one_lead, two_leads
 from streamecg.papers.tensor_af.model import CLASS_NAMES, load_rhythm_model
+from streamecg.papers.vmd_lssvm import experiment as vmd_lssvm
 from streamecg.scoring.evaluation import score_model
 
 
@@ -66,7 +66,7 @@ def test_vmd_lssvm_on_a_few_records(monkeypatch):
 
     monkeypatch.setattr(vmd_lssvm, "read_annotated", five_minutes)
     seen = need("mitdb/119", "mitdb/208", "mitdb/209", "mitdb/118", "mitdb/223", "mitdb/220")
-    found = vmd_lssvm.reproduce(0, quietly, seen, need("mitdb/106")).as_data()
+    found = vmd_lssvm.run_experiment(0, seen, need("mitdb/106")).as_data()
     assert found["intra_both"]["acc"] > 85
     assert found["inter_both"]["v_se"] > 70
     assert found["inter_both"]["published"]["acc"] == 92.17
@@ -74,7 +74,7 @@ def test_vmd_lssvm_on_a_few_records(monkeypatch):
 
 def test_gp_pvc_on_a_few_records(monkeypatch):
     monkeypatch.setattr(gp_pvc, "BEATS_A_CLASS", 60)
-    comparison = gp_pvc.reproduce(0, quietly, need("mitdb/119", "mitdb/208"), need("mitdb/116"))
+    comparison = gp_pvc.run_experiment(0, need("mitdb/119", "mitdb/208"), need("mitdb/116"))
     assert len(comparison.rows) == 8
     assert min(row.ours["seen_oa"] for row in comparison.rows) > 88
     assert comparison.as_data()["hos2"]["oa"] > 90
@@ -99,7 +99,7 @@ def test_the_split_has_the_papers_sizes_and_shares_nothing(split):
 
 def test_tensor_af_on_a_sixth_of_the_challenge(split):
     part = cinc2017.Split(some(split.model, 12), some(split.training, 5), some(split.test, 5))
-    rows, _ = one_lead.experiment(load_model("default"), part, 0, quietly)
+    rows, _ = one_lead.experiment(load_model("default"), part, 0)
     scores = {row.key: row.ours["f1"] for row in rows}
     assert scores["svd"] < scores["both"]
     assert 0.65 < scores["both"] < scores["extended"]
@@ -108,7 +108,7 @@ def test_tensor_af_on_a_sixth_of_the_challenge(split):
 def test_tensor_af_on_two_leads(monkeypatch):
     need("aftdb/n01")
     monkeypatch.setattr(two_leads, "_FOLDS", 3)
-    rows, _ = two_leads.experiment(load_model("default"), need(*DS1[:12]), 0, quietly)
+    rows, _ = two_leads.experiment(load_model("default"), need(*DS1[:12]), 0)
     assert [row.ours["auc"] > 0.7 for row in rows] == [True] * 3
 
 

@@ -11,7 +11,7 @@ from streamecg.datasets.synthetic import synthesize
 from streamecg.models import load_model
 from streamecg.stages.chain import Stages
 from streamecg.training import rhythm_transfer, spliced_rhythms
-from streamecg.training.af import train_fibrillation
+from streamecg.training.af import train_af
 from streamecg.training.corpus import load_corpus
 from streamecg.training.example import Example, S, V
 from streamecg.training.rr_series import RrSeries
@@ -51,14 +51,14 @@ def test_cross_validation_scores_every_record_once(tmp_path):
 
 def test_a_held_out_record_lends_neither_beats_nor_rhythm(tmp_path):
     records = [write_record(tmp_path, f"r{k}", 400, seed=k) for k in range(2)]
-    corpus = load_corpus(records, [], [], support.quietly).without(records[:1])
+    corpus = load_corpus(records, [], []).without(records[:1])
     assert [id(donor) for donor in corpus.donors] == [id(corpus.examples[records[1]])]
     assert list(corpus.own_rhythms) == records[1:]
 
 
 def test_only_the_first_half_of_a_noise_record_is_used(tmp_path):
     record = write_record(tmp_path, "noise", 100)
-    corpus = load_corpus([], [], [record], support.quietly)
+    corpus = load_corpus([], [], [record])
     assert [len(channel) for channel, _ in corpus.noise_channels] == [50 * 128] * 2
 
 
@@ -109,8 +109,8 @@ def test_the_af_networks_learn_to_tell_irregular_from_regular(tmp_path, monkeypa
         )
     monkeypatch.setattr("streamecg.training.af.short_sources", dict)
     monkeypatch.setattr("streamecg.training.af._PIECE_BEATS", 100)
-    corpus = load_corpus(records, records, [], support.quietly)
-    model = train_fibrillation(load_model("default"), corpus, 0, support.quietly)
+    corpus = load_corpus(records, records, [])
+    model = train_af(corpus, 0)
     assert model.fingerprint() != load_model("default").fingerprint()
     signal, truth = ecg([sinus(80), fibrillation(100, seed=9), sinus(80)], 128)
     changes = [e for e in Stages(model, 128, 2).push(signal) if e.type == "rhythm"]

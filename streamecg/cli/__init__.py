@@ -13,6 +13,6 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 
-    from streamecg.cli.app import run_app
+    from streamecg.cli.app import run_app  # only after those settings
 
     sys.exit(run_app())

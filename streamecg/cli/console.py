@@ -3,18 +3,12 @@
 import json
 import logging
 import sys
-from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import TypeVar
-
-from rich import progress
-from rich.console import Console
 
 BAD_INPUT = 2
 #: The `extra` fields that JSON logs carry.
 _STRUCTURED = {"stream", "address", "port", "count"}
-_Item = TypeVar("_Item")
 _log = logging.getLogger("streamecg")
 
 
@@ -64,20 +58,3 @@ def set_up_logging(as_json: bool) -> None:
 
 def report(problem: object) -> None:
     _log.error("%s", problem)
-
-
-def _logged(items: Iterable[_Item], title: str) -> Iterator[_Item]:
-    """After the first item, so that bad input gets its one line and no other."""
-    for index, item in enumerate(items):
-        yield item
-        if not index:
-            _log.info("%s", title)
-
-
-def track(items: Iterable[_Item], total: int, title: str) -> Iterable[_Item]:
-    """A progress bar on a terminal, and one line elsewhere."""
-    if not total:
-        return items
-    if not sys.stderr.isatty():
-        return _logged(items, title)
-    return progress.track(items, f"{title:<34}", total, console=Console(stderr=True))

@@ -38,7 +38,7 @@ def demo(
 ) -> None:
     options.parse_speed(speed)
     try:
-        from sleepecg import get_toy_ecg
+        from sleepecg import get_toy_ecg  # needs the extra `demo`
 
         (signal, fs), name = get_toy_ecg(), "208"
         _log.info("playing 5 minutes of MIT-BIH record 208 (PhysioNet), which was in training")

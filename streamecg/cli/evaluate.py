@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from streamecg.cli import console, options
+from streamecg.cli import options
 from streamecg.cli.score_tables import as_tables, has_beats, has_lethal_rhythms, rhythm_table
 from streamecg.datasets.cinc2015 import read_bedside_alarm
 from streamecg.datasets.record_lists import expand_record_sets
@@ -20,13 +20,14 @@ from streamecg.scoring.evaluation import Score, score_file, score_model
 from streamecg.scoring.rhythm import score_beat_times, summarise_rhythm
 from streamecg.scoring.summary import summarise
 from streamecg.utils.parallel import parallel_map
+from streamecg.utils.progress import track
 
 
 def _score_beat_times(
     sources: list[str], annotator: str, reference: str, model: str, start: float
 ) -> dict[str, Any]:
     scores = []
-    for source in console.track(sources, len(sources), "scoring"):
+    for source in track(sources, "scoring"):
         beats, truth = (
             read_annotations(annotation_path(source, e)) for e in (annotator, reference)
         )
@@ -53,7 +54,7 @@ def _score_bedside_alarms(
             load_model(model), recording.read(), recording.fs, found[source], limits
         )
 
-    scores = list(console.track(parallel_map(score, found), len(found), "scoring alarms"))
+    scores = list(track(parallel_map(score, found), "scoring alarms", len(found)))
     return [s for s in sources if s not in found], {"bedside_alarms": summarise_bedside(scores)}
 
 
@@ -109,7 +110,7 @@ def evaluate(
     if not (annotator or annotations):
         sources, summary = _score_bedside_alarms(sources, model, leads, fs, alarms)
     if sources:
-        scores = list(console.track(parallel_map(score, sources), len(sources), "scoring"))
+        scores = list(track(parallel_map(score, sources), "scoring", len(sources)))
         summary |= summarise(scores, start)
         if not (has_beats(summary) or has_lethal_rhythms(summary)):
             raise StreamEcgError(

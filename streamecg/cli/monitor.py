@@ -12,11 +12,7 @@ from streamecg.models import load_model
 from streamecg.protocol import DEFAULT_ADDRESS
 from streamecg.protocol.sockets import Security
 from streamecg.service.web.app import serve_web_monitor
-from streamecg.service.web.listener import (
-    DEFAULT_PORT,
-    listen,
-    listener_of,
-)
+from streamecg.service.web.listener import DEFAULT_PORT, listen, listener_of
 from streamecg.service.web.sources import StoreSource
 
 #: The stages come first when the cores are busy.

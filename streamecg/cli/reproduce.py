@@ -2,37 +2,16 @@
 
 import json
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from streamecg.cli import console, options
-from streamecg.errors import StreamEcgError
+from streamecg.datasets.record_lists import expand_record_sets
+from streamecg.models.paper import PAPERS, paper_module
+from streamecg.papers.comparison import Comparison
 
-if TYPE_CHECKING:
-    from streamecg.papers.comparison import Comparison
-
-
-class Paper(StrEnum):
-    MLSVD = "mlsvd-lssvm"
-    VMD = "vmd-lssvm"
-    GP = "gp-pvc"
-    TENSOR_AF = "tensor-af"
-
-
-def _run(method: Paper, sources: list[str], seed: int) -> "Comparison":
-    from streamecg.papers import gp_pvc, mlsvd_lssvm, vmd_lssvm
-
-    if method == Paper.MLSVD:
-        return mlsvd_lssvm.reproduce(sources, seed, console.track)
-    if method == Paper.TENSOR_AF:
-        from streamecg.papers.tensor_af import reproduction
-
-        return reproduction.reproduce(sources, seed, console.track)
-    if sources:
-        raise StreamEcgError(f"{method} has its own split of mitdb, and takes no records")
-    reproduce = vmd_lssvm.reproduce if method == Paper.VMD else gp_pvc.reproduce
-    return reproduce(seed, console.track)
+Paper = StrEnum("Paper", {name: name for name in PAPERS})  # type: ignore[misc]
 
 
 def reproduce(
@@ -48,8 +27,7 @@ def reproduce(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    from streamecg.datasets.record_lists import expand_record_sets
-
-    comparison = _run(method, expand_record_sets(records or []), seed)
+    sources = expand_record_sets(records or [])
+    comparison: Comparison = paper_module(method, "experiment").reproduce(sources, seed)
     lines = map(console.printable, comparison.as_lines())
     print(json.dumps(comparison.as_data()) if as_json else "\n".join(lines))

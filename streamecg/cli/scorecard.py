@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 
-from streamecg.cli import console, options
+from streamecg.cli import options
 from streamecg.models import load_model
 from streamecg.training.scorecard.figures import Figure, figures_of
 from streamecg.training.scorecard.measurement import Measurement, measure
@@ -29,5 +29,5 @@ def print_figures(figures: Sequence[Figure], as_json: bool, mark_seen: bool) -> 
 
 def scorecard(model: options.ModelName = "default", as_json: options.Json = False) -> None:
     loaded, record_sets, found = load_model(model), with_test_data(), Measurement()
-    measure(loaded, record_sets, found, console.track)
+    measure(loaded, record_sets, found)
     print_figures(figures_of(found, record_sets.mitdb_name), as_json, mark_seen=True)

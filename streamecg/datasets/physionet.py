@@ -11,6 +11,7 @@ from pathlib import Path
 import platformdirs
 
 from streamecg.errors import StreamEcgError
+from streamecg.io import lazy_wfdb as wfdb
 
 _NAME = re.compile(r"[a-z][a-z0-9-]*(/[A-Za-z0-9][\w-]*)+", re.ASCII)
 _FILE = re.compile(r"[A-Za-z0-9][\w.-]*", re.ASCII)
@@ -57,8 +58,6 @@ def fetch(name: str) -> Path:
 def _download(name: str, header: Path) -> None:
     """Files move into place only when all have arrived, and the header, which marks a record as
     present, moves last."""
-    from streamecg.io import lazy_wfdb as wfdb
-
     database, _, record = name.partition("/")
     with_signal = not database.endswith(_ANNOTATIONS_ONLY)
     data_folder().mkdir(parents=True, exist_ok=True)

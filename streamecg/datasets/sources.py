@@ -9,11 +9,7 @@ from pathlib import Path
 from streamecg.datasets import physionet
 from streamecg.errors import StreamEcgError
 from streamecg.io.readers import wfdb_record
-from streamecg.io.recording import (
-    STANDARD_INPUT,
-    Recording,
-    read_recording,
-)
+from streamecg.io.recording import STANDARD_INPUT, Recording, read_recording
 from streamecg.io.writers import numbered_names
 
 _log = logging.getLogger(__name__)

@@ -10,6 +10,7 @@ import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.models.archive import Format, Header, read_archive, require_known, write_archive
+from streamecg.models.paper import PAPERS, Paper
 from streamecg.numerics.convolution import ConvNet
 from streamecg.numerics.dense import aligned
 from streamecg.numerics.network import Network
@@ -23,7 +24,6 @@ PARTS = {
     "features": "templates-mlsvd-1",
     "rhythm": "cusum-mlp-1",
 }
-PAPERS = ("mlsvd-lssvm", "vmd-lssvm", "gp-pvc")
 _NETWORKS = ("detector", "irregularity", "fibrillation")
 _PLAIN = ("view_basis", "time_basis", "preference")
 _PAPER_PREFIX = "paper_"
@@ -45,14 +45,6 @@ class Recurrent(NamedTuple):
     summariser: Network
     first: Network
     second: Network
-
-
-@dataclass(frozen=True, eq=False)
-class Paper:
-    """A published method."""
-
-    method: str
-    arrays: dict[str, Array]
 
 
 _LABELLERS: dict[str, type[FeedForward | Recurrent]] = {
@@ -88,8 +80,7 @@ class Model:
     @property
     def leads(self) -> int | None:
         """How many a stream must have. Only a model fitted to one patient's leads minds."""
-        basis = self.paper.arrays.get("lead_basis") if self.paper else None
-        return None if basis is None else len(basis)
+        return self.paper.method.leads if self.paper else None
 
     def check_leads(self, leads: int) -> None:
         if self.leads not in (None, leads):
@@ -103,7 +94,7 @@ class Model:
             "filter": {"band_hz": self.band_hz},
             **PARTS,
             "classifier": None if isinstance(self.labeller, Paper) else names[type(self.labeller)],
-            "paper": self.paper and self.paper.method,
+            "paper": self.paper and self.paper.name,
             "training": self.training,
         }
 
@@ -146,7 +137,9 @@ def _labeller(header: Header, arrays: dict[str, Array]) -> FeedForward | Recurre
     require_known(header, "paper", None, *PAPERS)
     if header["paper"]:
         own = (name for name in arrays if name.startswith(_PAPER_PREFIX))
-        return Paper(header["paper"], {n.removeprefix(_PAPER_PREFIX): arrays[n] for n in own})
+        paper = Paper(header["paper"], {n.removeprefix(_PAPER_PREFIX): arrays[n] for n in own})
+        _ = paper.method  # arrays that do not fit together fail now, and not on a patient
+        return paper
     require_known(header, "classifier", *_LABELLERS)
     kind = _LABELLERS[header["classifier"]]
     return kind(*(_network(arrays, name) for name in kind._fields))

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.gaussian_process import GaussianProcessClassifier, kernels
 
 from streamecg.numerics.rbf import KernelMachine, squared_distances
 from streamecg.utils.arrays import Array
@@ -26,9 +28,6 @@ class GaussianProcess:
     @classmethod
     def fit(cls, rows: Array, positive: Array, centre: Array, scale: Array) -> Self:
         """The amplitude and the length scale maximise the approximate marginal likelihood."""
-        from sklearn.exceptions import ConvergenceWarning
-        from sklearn.gaussian_process import GaussianProcessClassifier, kernels
-
         inputs = (rows - centre) / scale
         kernel = kernels.ConstantKernel(10.0, (1e-2, 1e4)) * kernels.RBF(2.0, (1e-2, 1e3))
         with warnings.catch_warnings():

@@ -2,6 +2,8 @@
 
 import numpy as np
 from numpy.random import Generator
+from sklearn.cluster import kmeans_plusplus
+from sklearn.metrics import pairwise_distances_argmin
 
 from streamecg.numerics.rbf import mean_and_scale, squared_distances
 from streamecg.utils.arrays import Array
@@ -40,9 +42,6 @@ def k_medoids(rows: Array, count: int, rng: Generator) -> Array:
 
     The packages that do this are copyleft or unmaintained, and want all distances in memory.
     """
-    from sklearn.cluster import kmeans_plusplus
-    from sklearn.metrics import pairwise_distances_argmin
-
     if count >= len(rows):
         return np.arange(len(rows))
     seed = int(rng.integers(2**31))

@@ -50,3 +50,6 @@ class KernelMachine(NamedTuple):
     def outputs(self, rows: Array) -> Array:
         parts = np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE))
         return np.concatenate([self.kernel(part) @ self.weights + self.bias for part in parts])
+
+    def outputs_of_row(self, row: Array) -> Array:
+        return np.asarray(self.outputs(row[None])[0])

@@ -28,3 +28,9 @@ def cumulant(signals: Array, order: int, lags: Array) -> Array:
         return moment
     variance = centred.var(axis=1, keepdims=True)
     return np.asarray(moment - 3 * variance * _correlation(centred, centred, lags))
+
+
+def z_score(beats: Array) -> Array:
+    """With mean 0 and standard deviation 1 along the last axis."""
+    centred = beats - beats.mean(axis=-1, keepdims=True)
+    return np.asarray(centred / (centred.std(axis=-1, keepdims=True) + 1e-30))

@@ -7,8 +7,8 @@ from scipy.signal import butter, sosfiltfilt
 
 from streamecg.datasets.sources import annotation_path, open_recording
 from streamecg.io.annotations import Annotations, read_annotations
+from streamecg.models.paper import LOCAL_INTERVALS
 from streamecg.scoring.confusion import percent
-from streamecg.stages.papers.vmd_features import LOCAL_INTERVALS
 from streamecg.utils.arrays import Array
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from streamecg.datasets import cinc2017
 from streamecg.datasets.record_lists import AFTDB_LEARNING, AFTDB_TEST, require_aftdb
 from streamecg.datasets.sources import open_recording
 from streamecg.io.annotations import within
-from streamecg.models import Model
+from streamecg.models import Model, load_model
 from streamecg.numerics.network import Network
 from streamecg.stages.classifier import Classifier
 from streamecg.stages.projector import Projector
@@ -25,11 +24,10 @@ from streamecg.training import augmentation, distortions, sinus
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import Example, N, V
 from streamecg.training.fitting import Hyperparameters, Rows, fit_network
+from streamecg.training.generation import generate
 from streamecg.training.provenance import with_provenance
 from streamecg.training.rr_series import RrSeries
 from streamecg.utils.arrays import Array
-from streamecg.utils.parallel import parallel_map
-from streamecg.utils.progress import Progress
 
 IRREGULARITY = Hyperparameters(classes=2, hidden=(32, 16), epochs=8, penalty=0.03)
 FIBRILLATION = Hyperparameters(classes=2, hidden=(32, 16), epochs=10, penalty=0.03)
@@ -154,15 +152,12 @@ def evidence_rows(model: Model, strip: Strip) -> Rows:
     return Rows(evidence[judged[known]], targets[known].astype(np.int8), weights)
 
 
-def train_fibrillation(base: Model, corpus: Corpus, seed: int, track: Progress) -> Model:
-    """`base` with new AF networks."""
+def train_af(corpus: Corpus, seed: int) -> Model:
+    """Return the default model with new AF networks."""
     rng, short = np.random.default_rng(seed), short_sources()
     corpus = replace(corpus, rhythms=_named_rhythms(corpus))
 
-    def fit(parts: list[Rows], design: Hyperparameters, title: str) -> Network:
-        return fit_network(Rows.join(parts), design, rng, partial(track, title=f"{title}: fitting"))
-
-    def gather(name: str, own: Generator) -> list[Rows]:
+    def atrial_rows(name: str, own: Generator) -> list[Rows]:
         if name in short:
             return [evidence_rows(model, strip) for strip in short_strips(name, short[name], own)]
         strips = record_strips(name, corpus, model.irregularity, own)
@@ -172,13 +167,10 @@ def train_fibrillation(base: Model, corpus: Corpus, seed: int, track: Progress) 
         healthy = [sinus.sinus_rhythm([], _SINUS_BEATS, rng) for _ in range(_SINUS_RHYTHMS)]
         rhythms = corpus.transferable_rhythms + healthy
         parts = [rows for rhythm in rhythms for rows in interval_rows(rhythm, rng)]
-        model = replace(base, irregularity=fit(parts, IRREGULARITY, "intervals"))
-        names = [*corpus.examples, *short]
-        work = zip(names, rng.spawn(len(names)), strict=True)
-        results = track(parallel_map(lambda pair: gather(*pair), work), len(names), "atria")
-        parts = [rows for result in results for rows in result]
-        model = replace(
-            model, fibrillation=fit(parts, FIBRILLATION, "atria").with_offset(LOGIT_OFFSET)
-        )
+        network = fit_network(parts, IRREGULARITY, rng, "intervals")
+        model = replace(load_model("default"), irregularity=network)
+        parts = generate(atrial_rows, [*corpus.examples, *short], rng, "atria")
+        network = fit_network(parts, FIBRILLATION, rng, "atria")
+        model = replace(model, fibrillation=network.with_offset(LOGIT_OFFSET))
     sources = corpus.sources() | {"short": ["aftdb", "cinc2017/model set"]}
     return with_provenance(model, "af", sources, seed)

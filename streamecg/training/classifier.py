@@ -71,7 +71,7 @@ def lead_rows(model: Model, example: Example, rng: Generator) -> Rows:
     return rows.thinned(_sampling_probabilities(projections, classes)[beat], rng)
 
 
-def review_rows(model: Model, example: Example, rng: Generator) -> Rows:
+def reviser_rows(model: Model, example: Example, rng: Generator) -> Rows:
     """A row for each beat that another follows."""
     batch, _, classes = _project(model, example)
     assert isinstance(model.labeller, FeedForward)

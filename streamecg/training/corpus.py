@@ -14,7 +14,8 @@ from streamecg.training.ectopy import isolated
 from streamecg.training.example import Example, S, V
 from streamecg.training.noise import Noise
 from streamecg.training.rr_series import RrSeries
-from streamecg.utils.progress import Progress
+from streamecg.training.weak_labels import WeaklyLabelled
+from streamecg.utils.progress import track
 
 #: A record lends its V beats to others if it has this many, and a short recording with fewer.
 _MIN_DONATED, _MIN_DONATED_BY_SHORT = 20, 3
@@ -36,6 +37,7 @@ class Corpus:
     noise: dict[str, list[Noise]]
     references: dict[str, Annotations]
     sinus_rhythms: dict[str, RrSeries] = field(default_factory=dict)
+    weakly_labelled: dict[str, WeaklyLabelled] = field(default_factory=dict)
     model_labelled: dict[str, Example] = field(default_factory=dict)
     tachycardias: list[Example] = field(default_factory=list)
 
@@ -48,6 +50,7 @@ class Corpus:
             examples=kept(self.examples),
             own_rhythms=kept(self.own_rhythms),
             sinus_rhythms=kept(self.sinus_rhythms),
+            weakly_labelled=kept(self.weakly_labelled),
         )
 
     def sources(self) -> dict[str, list[str]]:
@@ -105,14 +108,12 @@ def read_noise(source: str, half: int = 0) -> list[Noise]:
     return [(channel.copy(), recording.fs) for channel in signal.T]
 
 
-def load_corpus(
-    records: Sequence[str], rhythms: Sequence[str], noise: Sequence[str], track: Progress
-) -> Corpus:
+def load_corpus(records: Sequence[str], rhythms: Sequence[str], noise: Sequence[str]) -> Corpus:
     references, examples, lent = {}, {}, {}
-    for name in track(records, len(records), "reading the records"):
+    for name in track(records, "reading the records"):
         references[name] = read_annotations(annotation_path(name))
         examples[name] = _read_example(name, references[name])
-    for name in track(rhythms, len(rhythms), "rhythms"):
+    for name in track(rhythms, "rhythms"):
         references[name] = read_annotations(annotation_path(name))
         lent[name] = _rhythm_of(name, references[name], annotated_rate(name))
     own = {name: _rhythm_of(name, references[name], e.fs) for name, e in examples.items()}

@@ -1,6 +1,6 @@
 """Fits a network with scikit-learn and exports it as arrays."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from sklearn.neural_network import MLPClassifier
 
 from streamecg.numerics.network import Network
 from streamecg.utils.arrays import Array
+from streamecg.utils.progress import track
 
 _BATCH = 512
 #: A small training set gets more epochs, up to this many steps in all.
@@ -28,10 +29,6 @@ class Rows(NamedTuple):
     targets: Array
     weights: Array
 
-    @classmethod
-    def join(cls, parts: Sequence["Rows"]) -> "Rows":
-        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-
     def thinned(self, probabilities: Array, rng: Generator) -> "Rows":
         """Keep each row with its chance, weighted up so that probabilities stay calibrated."""
         kept = rng.random(len(probabilities)) < probabilities
@@ -40,13 +37,11 @@ class Rows(NamedTuple):
 
 
 def fit_network(
-    rows: Rows,
-    design: Hyperparameters,
-    rng: Generator,
-    progress: Callable[[Iterable[int], int], Iterable[int]],
+    parts: Sequence[Rows], settings: Hyperparameters, rng: Generator, title: str
 ) -> Network:
     """The weights are averaged over the second half of training, which steadies them."""
-    classes, hidden, epochs, penalty = design
+    rows = Rows(*map(np.concatenate, zip(*parts, strict=True)))
+    classes, hidden, epochs, penalty = settings
     centre = rows.inputs.mean(axis=0, dtype=np.float64).astype(np.float32)
     inputs = rows.inputs - centre
     spread = np.sqrt(np.einsum("ij,ij->j", inputs, inputs) / len(inputs)) + np.float32(1e-3)
@@ -63,7 +58,7 @@ def fit_network(
     epochs = max(epochs, _MIN_STEPS // (len(inputs) // _BATCH + 1))
     slices = max(len(inputs) // (100 * _BATCH), 1)
     history = []
-    for epoch in progress(range(epochs), epochs):
+    for epoch in track(range(epochs), f"{title}: fitting"):
         for part in np.array_split(rng.permutation(len(inputs)), slices):
             fitter.partial_fit(
                 inputs[part], rows.targets[part], weights[part], classes=np.arange(classes)

@@ -6,7 +6,7 @@ from typing import TypeVar
 from numpy.random import Generator
 
 from streamecg.utils.parallel import parallel_map
-from streamecg.utils.progress import Progress
+from streamecg.utils.progress import track
 
 _Source = TypeVar("_Source")
 _Made = TypeVar("_Made")
@@ -16,11 +16,10 @@ def generate(
     make: Callable[[_Source, Generator], Iterable[_Made]],
     sources: Sequence[_Source],
     rng: Generator,
-    track: Progress,
     title: str,
 ) -> list[_Made]:
     work = zip(sources, rng.spawn(len(sources)), strict=True)
     results = parallel_map(lambda pair: list(make(*pair)), work)
     return [
-        made for result in track(results, len(sources), f"{title}: examples") for made in result
+        made for result in track(results, f"{title}: examples", len(sources)) for made in result
     ]

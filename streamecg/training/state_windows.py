@@ -1,6 +1,6 @@
 """The windows that the signal-state network is fitted on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,9 +27,8 @@ from streamecg.training.state_labels import (
     by_beats,
     by_labels,
 )
-from streamecg.training.weak_labels import WeakLabel, WeaklyLabelled
+from streamecg.training.weak_labels import WeakLabel
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Progress
 
 #: Windows are cut this long, so that they can be played faster.
 SPAN = 3 * LENGTH // 2
@@ -128,16 +127,14 @@ def _junk(corpus: Corpus, rng: Generator) -> Iterator[Windows]:
     yield from _cut(junk, ends, np.full(len(ends), ARTEFACT), is_real=False)
 
 
-def gather_windows(
-    corpus: Corpus, recordings: Mapping[str, WeaklyLabelled], rng: Generator, track: Progress
-) -> list[Windows]:
+def gather_windows(corpus: Corpus, rng: Generator) -> list[Windows]:
     def recorded(name: str, rng: Generator) -> Iterator[Windows]:
-        return _recorded(corpus.model_labelled[name], recordings[name].known, rng)
+        return _recorded(corpus.model_labelled[name], corpus.weakly_labelled[name].known, rng)
 
     title = "signal state"
     hosts = [*corpus.examples.values()] * 2 + [*corpus.model_labelled.values()]
     return [
-        *generate(recorded, [*recordings], rng, track, title),
-        *generate(lambda host, rng: _synthetic(host, corpus, rng), hosts, rng, track, title),
-        *generate(_junk, [corpus] * _JUNK_CHANNELS, rng, track, title),
+        *generate(recorded, [*corpus.weakly_labelled], rng, title),
+        *generate(lambda host, rng: _synthetic(host, corpus, rng), hosts, rng, title),
+        *generate(_junk, [corpus] * _JUNK_CHANNELS, rng, title),
     ]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -19,10 +18,9 @@ from streamecg.training import augmentation, classifier, detector
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import Example
 from streamecg.training.fitting import Hyperparameters, Rows, fit_network
+from streamecg.training.generation import generate
 from streamecg.training.grid import BAND_HZ
 from streamecg.training.provenance import with_provenance
-from streamecg.utils.parallel import parallel_map
-from streamecg.utils.progress import Progress
 
 DETECTOR = Hyperparameters(classes=2, hidden=(64, 32), epochs=10, penalty=0.01)
 CLASSIFIER = Hyperparameters(CLASSES, hidden=(64, 32), epochs=6, penalty=0.3)
@@ -54,60 +52,53 @@ def _blank_model() -> Model:
     )
 
 
-class Trainer:
-    """The same corpus and seed give the same model on the same machine."""
-
-    def __init__(self, corpus: Corpus, seed: int, track: Progress) -> None:
-        self._corpus, self._seed, self._track = corpus, seed, track
-        self._rng = np.random.default_rng(seed)
-
-    def train(self) -> Model:
-        # Matrices this small gain nothing from BLAS threads, which would change the rounding.
-        with threadpool_limits(1):
-            model = self.fit_classifier(self.fit_detector(_blank_model()))
-        return with_provenance(model, "beats", self._corpus.sources(), self._seed)
+class _Trainer:
+    def __init__(self, corpus: Corpus, seed: int) -> None:
+        self._corpus, self._rng = corpus, np.random.default_rng(seed)
 
     def fit_detector(self, model: Model) -> Model:
         earlier: list[Rows] = []
         for number, copies in enumerate(DETECTOR_COPIES, 1):
             title = f"detector, round {number} of {len(DETECTOR_COPIES)}"
             augment, extract = augmentation.for_detector, detector.candidate_rows
-            rows = self._gather(model, augment, copies, extract, title)
-            design = DETECTOR._replace(epochs=DETECTOR.epochs * number // len(DETECTOR_COPIES))
-            model = replace(model, detector=self._fit(rows + earlier, design, title))
+            rows = self._generate(model, augment, copies, extract, title)
+            settings = DETECTOR._replace(epochs=DETECTOR.epochs * number // len(DETECTOR_COPIES))
+            model = replace(model, detector=fit_network(rows + earlier, settings, self._rng, title))
             # The first round's rows come from the threshold detector, whose mistakes are its own.
             earlier = rows if number > 1 else []
         return model
 
     def fit_classifier(self, model: Model) -> Model:
         augment = augmentation.for_classifier
-        views = np.concatenate(self._gather(model, augment, 0, classifier.sample_views, "basis"))
+        views = np.concatenate(self._generate(model, augment, 0, classifier.sample_views, "basis"))
         if len(views) < TIME_RANK:
             raise StreamEcgError("too few beats to train on: give more or longer records")
         view_basis, time_basis = classifier.fit_bases(views)
         model = replace(model, view_basis=view_basis, time_basis=time_basis)
 
-        rows = self._gather(model, augment, CLASSIFIER_COPIES, classifier.lead_rows, "classifier")
-        first = self._fit(rows, CLASSIFIER, "classifier")
+        rows = self._generate(model, augment, CLASSIFIER_COPIES, classifier.lead_rows, "classifier")
+        first = fit_network(rows, CLASSIFIER, self._rng, "classifier")
         model = replace(model, labeller=FeedForward(first, _blank(feature_count(REVISER_FEATURES))))
-        rows = self._gather(model, augment, REVISER_COPIES, classifier.review_rows, "reviser")
-        return replace(model, labeller=FeedForward(first, self._fit(rows, REVISER, "reviser")))
+        rows = self._generate(model, augment, REVISER_COPIES, classifier.reviser_rows, "reviser")
+        reviser = fit_network(rows, REVISER, self._rng, "reviser")
+        return replace(model, labeller=FeedForward(first, reviser))
 
-    def _gather(
+    def _generate(
         self, model: Model, augment: _Augment, copies: int, extract: _Extract[_Result], title: str
     ) -> list[_Result]:
-        """`extract` of each record as it is, and of `copies` distorted copies."""
+        """Apply `extract` to each record as it is, and to `copies` distorted copies of it."""
 
-        def gather_record(example: Example, rng: Generator) -> list[_Result]:
+        def of_record(example: Example, rng: Generator) -> list[_Result]:
             pieces = (piece for _ in range(copies) for piece in augment(example, self._corpus, rng))
             return [extract(model, example, rng), *(extract(model, p, rng) for p in pieces)]
 
-        examples = self._corpus.examples.values()
-        work = zip(examples, self._rng.spawn(len(examples)), strict=True)
-        results = parallel_map(lambda pair: gather_record(*pair), work)
-        tracked = self._track(results, len(examples), f"{title}: examples")
-        return [part for parts in tracked for part in parts]
+        return generate(of_record, [*self._corpus.examples.values()], self._rng, title)
 
-    def _fit(self, rows: list[Rows], design: Hyperparameters, title: str) -> Network:
-        progress = partial(self._track, title=f"{title}: fitting")
-        return fit_network(Rows.join(rows), design, self._rng, progress)
+
+def train_default(corpus: Corpus, seed: int) -> Model:
+    """Train a feed-forward model. The same corpus, seed and machine give the same model."""
+    trainer = _Trainer(corpus, seed)
+    # Matrices this small gain nothing from BLAS threads, which would change the rounding.
+    with threadpool_limits(1):
+        model = trainer.fit_classifier(trainer.fit_detector(_blank_model()))
+    return with_provenance(model, "beats", corpus.sources(), seed)

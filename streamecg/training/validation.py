@@ -7,8 +7,8 @@ from streamecg.errors import StreamEcgError
 from streamecg.io.annotations import read_annotations
 from streamecg.scoring.evaluation import Score, score_model
 from streamecg.training.corpus import Corpus
-from streamecg.training.trainer import Trainer
-from streamecg.utils.progress import Progress
+from streamecg.training.trainer import train_default
+from streamecg.utils.progress import track
 
 #: EC57's learning period.
 START_SECONDS = 300
@@ -18,16 +18,14 @@ _SAME_PATIENT = {
 }
 
 
-def cross_validate(
-    corpus: Corpus, folds: int, seed: int, track: Progress
-) -> Iterator[tuple[str, Score]]:
+def cross_validate(corpus: Corpus, folds: int, seed: int) -> Iterator[tuple[str, Score]]:
     sources = list(corpus.examples)
     if folds > len(sources):
         raise StreamEcgError(f"{folds} folds need at least as many records")
     for fold in range(folds):
         held_out = sources[fold::folds]
-        model = Trainer(corpus.without(held_out), seed, track).train()
-        for source in track(held_out, len(held_out), f"scoring fold {fold + 1} of {folds}"):
+        model = train_default(corpus.without(held_out), seed)
+        for source in track(held_out, f"scoring fold {fold + 1} of {folds}"):
             reference = read_annotations(annotation_path(source))
             yield source, score_model(model, open_recording(source), reference, START_SECONDS)
 

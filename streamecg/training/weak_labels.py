@@ -1,6 +1,5 @@
 """Recordings whose labels name a rhythm or an alarm, and not each beat."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -12,7 +11,7 @@ from streamecg.datasets.sources import annotation_path, locate, open_recording
 from streamecg.io.annotations import Annotations, read_annotations
 from streamecg.io.readers.wfdb_record import parse_header
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Progress
+from streamecg.utils.progress import track
 
 
 class WeakLabel(IntEnum):
@@ -123,20 +122,13 @@ def _resting(source: str) -> WeaklyLabelled:
     return WeaklyLabelled(signal, fs, np.full(len(signal), known, np.uint8), beats - start)
 
 
-def hand_held_labels() -> dict[str, int]:
-    """The 2017 challenge's model and training sets. Its test set is never trained on."""
+def load_weakly_labelled() -> dict[str, WeaklyLabelled]:
+    """Read the training data. The 2017 challenge's test set is never part of it."""
     split = cinc2017.read_split()
-    return split.model | split.training
-
-
-def load_weakly_labelled(track: Progress) -> dict[str, WeaklyLabelled]:
-    def each(sources: Sequence[str], title: str) -> Iterator[str]:
-        return iter(track(sources, len(sources), f"reading {title}"))
-
-    labels = hand_held_labels()
+    labels = split.model | split.training
     return {
-        **{s: _arrest(s) for s in each([*VFDB15, *CUDB22], "vfdb and cudb")},
-        **{s: _resting(s) for s in each(LUDB134, "LUDB")},
-        **{s: _intensive_care(s) for s in each(cinc2015.icu_records(), "the ICU records")},
-        **{s: _hand_held(s, labels[s]) for s in each([*labels], "the hand-held recordings")},
+        **{s: _arrest(s) for s in track([*VFDB15, *CUDB22], "reading vfdb and cudb")},
+        **{s: _resting(s) for s in track(LUDB134, "reading LUDB")},
+        **{s: _intensive_care(s) for s in track(cinc2015.icu_records(), "reading the ICU records")},
+        **{s: _hand_held(s, labels[s]) for s in track(labels, "reading the hand-held recordings")},
     }

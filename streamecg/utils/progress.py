@@ -1,10 +1,24 @@
-"""How long jobs report progress without knowing who is watching."""
+"""Shows the progress of long work on standard error."""
 
-from collections.abc import Iterable
-from typing import Protocol, TypeVar
+import logging
+import sys
+from collections.abc import Iterable, Iterator
+from operator import length_hint
+from typing import TypeVar
+
+from rich import progress
+from rich.console import Console
 
 _Item = TypeVar("_Item")
+_log = logging.getLogger(__name__)
 
 
-class Progress(Protocol):
-    def __call__(self, items: Iterable[_Item], total: int, title: str) -> Iterable[_Item]: ...
+def track(items: Iterable[_Item], title: str, total: int | None = None) -> Iterator[_Item]:
+    """Yield the items, with a progress bar on a terminal and one log line elsewhere."""
+    if (total := total or length_hint(items)) and sys.stderr.isatty():
+        yield from progress.track(items, f"{title:<34}", total, console=Console(stderr=True))
+        return
+    for index, item in enumerate(items):
+        yield item
+        if not index:  # only now, so that bad input gets its one line and no other
+            _log.info("%s", title)

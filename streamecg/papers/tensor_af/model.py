@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import softmax
+from sklearn.ensemble import HistGradientBoostingClassifier
 
 from streamecg.models import Model, beat_model
 from streamecg.models.archive import Format, Header, read_archive, require_known, write_archive
@@ -71,8 +72,6 @@ class RhythmModel:
 
         Each of `own` describes them all, in the model's order.
         """
-        from sklearn.ensemble import HistGradientBoostingClassifier
-
         similarity = similarity._replace(database=similarity.database.astype(np.float16))
         of_own = [_inputs(similarity, described, own=True) for described in own]
         inputs = np.vstack([*of_own, _inputs(similarity, others)])

@@ -20,7 +20,7 @@ from streamecg.scoring.confusion import percent
 from streamecg.training.provenance import provenance
 from streamecg.utils.arrays import Array
 from streamecg.utils.parallel import parallel_map
-from streamecg.utils.progress import Progress
+from streamecg.utils.progress import track
 
 _NOISY = CLASSES.index("~")
 _FOLDS, _MAX_RANK = 10, 30
@@ -47,13 +47,7 @@ class Part(NamedTuple):
         return self.at(self.classes != _NOISY)
 
 
-def _read(
-    stages: Model,
-    sources: Mapping[str, int],
-    track: Progress,
-    title: str,
-    seconds: float = math.inf,
-) -> Part:
+def _read(stages: Model, sources: Mapping[str, int], title: str, seconds: float = math.inf) -> Part:
     """Of each recording, the middle `seconds`."""
 
     def described(source: str) -> RecordingFeatures:
@@ -62,16 +56,16 @@ def _read(
         margin = int(max(len(signal) - seconds * recording.fs, 0) / 2)
         return describe(stages, signal[margin : len(signal) - margin], recording.fs, BEAT_HZ)
 
-    each = track(parallel_map(described, sources), len(sources), title)
+    each = track(parallel_map(described, sources), title, len(sources))
     stacked = RecordingFeatures(*map(np.stack, zip(*each, strict=True)))
     return Part(stacked, np.array(list(sources.values())))
 
 
-def _fit(stages: Model, split: Split, seed: int, track: Progress) -> tuple[RhythmModel, Part]:
+def _fit(stages: Model, split: Split, seed: int) -> tuple[RhythmModel, Part]:
     """The model, and the training set. The trees also learn how little a resting ECG's 10 s say."""
-    modelled = _read(stages, split.model, track, "model set")
-    training = _read(stages, split.training, track, "training set")
-    excerpts = _read(stages, split.model, track, "excerpts", _EXCERPT_SECONDS)
+    modelled = _read(stages, split.model, "model set")
+    training = _read(stages, split.training, "training set")
+    excerpts = _read(stages, split.model, "excerpts", _EXCERPT_SECONDS)
     (own, classes), rng = modelled.clear, np.random.default_rng(seed)
     ranks = choose_ranks(own.beat, classes, SINGLE_LEAD_WEIGHTS, _FOLDS, _MAX_RANK, rng)
     similarity = SimilarityModel.fit(own.beat, classes.astype(np.int8), ranks, SINGLE_LEAD_WEIGHTS)
@@ -84,9 +78,9 @@ def _fit(stages: Model, split: Split, seed: int, track: Progress) -> tuple[Rhyth
     return RhythmModel.fit(stages, similarity, both, others, other_classes, seed), training
 
 
-def train(stages: Model, split: Split, seed: int, track: Progress) -> RhythmModel:
+def train(stages: Model, split: Split, seed: int) -> RhythmModel:
     sources = {"records": ["cinc2017/model set", "cinc2017/training set"]}
-    return replace(_fit(stages, split, seed, track)[0], training=provenance(sources, seed))
+    return replace(_fit(stages, split, seed)[0], training=provenance(sources, seed))
 
 
 def _figures(truth: Array, predicted: Array) -> Figures:
@@ -96,15 +90,15 @@ def _figures(truth: Array, predicted: Array) -> Figures:
     return {"acc": accuracy, **by_class, "f1": round(float(np.mean(scores)), 3)}
 
 
-def experiment(stages: Model, split: Split, seed: int, track: Progress) -> tuple[list[Row], str]:
+def experiment(stages: Model, split: Split, seed: int) -> tuple[list[Row], str]:
     """The rows, and a note."""
-    model, training = _fit(stages, split, seed, track)
-    everything = _read(stages, split.test, track, "test set")
+    model, training = _fit(stages, split, seed)
+    everything = _read(stages, split.test, "test set")
     test, truth = everything.clear
 
     def rows() -> Iterator[Row]:
         machines = fitted_machines(model.similarity, *training.clear, test)
-        for name, machine, features in track(machines, len(_TITLES), "support vector machines"):
+        for name, machine, features in track(machines, "support vector machines", len(_TITLES)):
             yield Row(
                 name, _TITLES[name], _figures(truth, machine.predict(features)), _PUBLISHED[name]
             )

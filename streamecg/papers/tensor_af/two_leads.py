@@ -18,7 +18,7 @@ from streamecg.papers.tensor_af.similarity import MULTI_LEAD_WEIGHTS, Similarity
 from streamecg.papers.tensor_af.svm import fitted_machines
 from streamecg.scoring.confusion import percent
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Progress
+from streamecg.utils.progress import track
 
 BEAT_HZ, SECONDS = 128, 60
 #: The model, training and test sets' AF minutes. The test set's patients are in no other.
@@ -51,9 +51,7 @@ def _sinus_minutes(
     return islice((own.pop() for own in cycle(minutes) if own), count)
 
 
-def experiment(
-    stages: Model, sinus_sources: Sequence[str], seed: int, track: Progress
-) -> tuple[list[Row], str]:
+def experiment(stages: Model, sinus_sources: Sequence[str], seed: int) -> tuple[list[Row], str]:
     """The rows, and a note. The later half of `sinus_sources` gives the test set's minutes."""
     if len(sinus_sources) < 2:
         raise StreamEcgError("the sinus minutes need at least two records, one of them for testing")
@@ -61,7 +59,7 @@ def experiment(
     seen = _sinus_minutes(sinus_sources[:half], len(_AF_SETS[0]) + len(_AF_SETS[1]), rng)
     unseen = _sinus_minutes(sinus_sources[half:], len(_AF_SETS[2]), rng)
     parts = []
-    for sources, sinus in track(zip(_AF_SETS, (seen, seen, unseen), strict=True), 3, "two leads"):
+    for sources, sinus in track(zip(_AF_SETS, (seen, seen, unseen), strict=True), "two leads", 3):
         fibrillating = [
             (recording.read(), recording.fs) for recording in map(open_recording, sources)
         ]

@@ -42,6 +42,7 @@ class PersonalModel:
     """
 
     def __init__(self, user_labels: Mapping[int, UserLabel], preference: Array) -> None:
+        # River takes a second to import, which a stream with no labels should not pay.
         from river.linear_model import BayesianLinearRegression
 
         latest = list(user_labels.values())[-MAX_USER_LABELS:]

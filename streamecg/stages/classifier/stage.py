@@ -28,6 +28,7 @@ from streamecg.stages.batches import Batch, Fault, MarkKind, feature_count
 from streamecg.stages.classifier import embedding
 from streamecg.stages.classifier.decision import DECISION, STATE, UNCHANGED, decide
 from streamecg.stages.classifier.feed_forward import FeedForwardLabeller
+from streamecg.stages.classifier.paper import PaperLabeller
 from streamecg.stages.classifier.personal import MAX_USER_LABELS, PersonalModel, UserLabel
 from streamecg.stages.classifier.prediction import CLASSES
 from streamecg.stages.classifier.recurrent import RecurrentLabeller
@@ -60,8 +61,6 @@ def _labeller(model: Model) -> Labeller:
         return RecurrentLabeller(model.labeller)
     if isinstance(model.labeller, FeedForward):
         return FeedForwardLabeller(model.labeller)
-    from streamecg.stages.papers.labeller import PaperLabeller
-
     return PaperLabeller(model.labeller)
 
 

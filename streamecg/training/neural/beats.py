@@ -24,7 +24,6 @@ from streamecg.training.neural.layers import (
     standardisation,
 )
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Progress
 
 HIDDEN = (128,)
 #: The spread of the noise that is added to the standardised features, against learning patients.
@@ -111,9 +110,7 @@ def _batches(sequences: Sequence[BeatSequence], rng: Generator) -> Iterator[tupl
             yield inputs[at], starts[at], labels
 
 
-def fit_recurrent(
-    sequences: Sequence[BeatSequence], steps: int, rng: Generator, track: Progress
-) -> Recurrent:
+def fit_recurrent(sequences: Sequence[BeatSequence], steps: int, rng: Generator) -> Recurrent:
     sample = np.concatenate([own[:, 0] for own, _ in sequences[::7]])
     centre, spread = standardisation(sample[sample[:, LEAD_WEIGHT] > 0])
 
@@ -128,6 +125,6 @@ def fit_recurrent(
     state = jnp.zeros((_STREAMS, MEMORY)), jnp.zeros((_STREAMS, SUMMARY))
     carried, schedule = (jax.random.key(rng.integers(2**31)), state), Schedule(steps, 4e-3, 0.15)
     batches = _batches(sequences, rng)
-    layers = fit(Parameters.random(rng), loss, batches, schedule, track, "classifier", carried)
+    layers = fit(Parameters.random(rng), loss, batches, schedule, "classifier", carried)
     layers.encoder[0] = layers.encoder[0].taking_raw(centre, spread)
     return Recurrent(*map(as_network, layers))

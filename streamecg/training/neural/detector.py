@@ -22,7 +22,6 @@ from streamecg.training.neural.layers import (
     random_layers,
     standardisation,
 )
-from streamecg.utils.progress import Progress
 
 WIDTHS = (feature_count(CANDIDATE_FEATURES), 128, 64, DETECTOR_FEATURES, 2)
 _BATCH = 1024
@@ -55,9 +54,7 @@ def _batches(groups: Sequence[Candidates], rng: Generator) -> Iterator[list[Cand
         ]
 
 
-def fit_detector(
-    parts: Sequence[Candidates], steps: int, rng: Generator, track: Progress
-) -> Network:
+def fit_detector(parts: Sequence[Candidates], steps: int, rng: Generator) -> Network:
     by_leads = ([part for part in parts if part.inputs.shape[1] == leads] for leads in (1, 2))
     groups = [Candidates(*map(np.concatenate, zip(*own, strict=True))) for own in by_leads if own]
     centre, spread = standardisation(groups[0].inputs[:, 0])
@@ -68,6 +65,6 @@ def fit_detector(
 
     schedule = Schedule(steps, rate=3e-3, decay=0.03)
     layers = random_layers(WIDTHS, rng)
-    first, *rest = fit(layers, loss, _batches(groups, rng), schedule, track, "detector")
+    first, *rest = fit(layers, loss, _batches(groups, rng), schedule, "detector")
     rest[-1] = rest[-1]._replace(bias=rest[-1].bias + np.array([LOGIT_OFFSET, 0]))
     return as_network([first.taking_raw(centre, spread), *rest])

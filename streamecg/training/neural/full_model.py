@@ -22,7 +22,6 @@ from streamecg.training.neural.signal_state import fit_signal_state
 from streamecg.training.provenance import with_provenance
 from streamecg.training.state_windows import gather_windows
 from streamecg.training.weak_labels import WeakLabel, WeaklyLabelled
-from streamecg.utils.progress import Progress
 
 #: Added to the log-probabilities of N, S and V. They are low, for false findings do most harm.
 PREFERENCE = (0.0, 0.5, 0.5)
@@ -57,9 +56,7 @@ def _drawn(corpus: Corpus, copies: float, rng: Generator) -> list[str]:
     return [name for name in names for _ in range(int(copies + rng.random()))]
 
 
-def with_detector(
-    model: Model, corpus: Corpus, rounds: tuple[Round, ...], rng: Generator, track: Progress
-) -> Model:
+def with_detector(model: Model, corpus: Corpus, rounds: tuple[Round, ...], rng: Generator) -> Model:
     def distorted(example: Example, rng: Generator) -> Iterator[Candidates]:
         return (
             candidates_of(model, p, rng) for p in augmentation.for_detector(example, corpus, rng)
@@ -73,28 +70,23 @@ def with_detector(
     for number, (copies, other_copies, steps) in enumerate(rounds):
         own = [*corpus.examples.values()]
         others = [corpus.model_labelled[name] for name in _drawn(corpus, other_copies, rng)]
-        parts = generate(distorted, own * copies + others, rng, track, "detector")
+        parts = generate(distorted, own * copies + others, rng, "detector")
         others = [corpus.model_labelled[name] for name in _drawn(corpus, min(other_copies, 1), rng)]
-        parts += generate(undistorted, own + others, rng, track, "detector")
-        model = replace(model, detector=fit_detector(parts + earlier, steps, rng, track))
+        parts += generate(undistorted, own + others, rng, "detector")
+        model = replace(model, detector=fit_detector(parts + earlier, steps, rng))
         # The first round's come from the threshold detector, whose mistakes are its own.
         earlier = parts if number else []
     return model
 
 
 def _gather_sequences(
-    model: Model,
-    corpus: Corpus,
-    recordings: Mapping[str, WeaklyLabelled],
-    budget: Round,
-    rng: Generator,
-    track: Progress,
+    model: Model, corpus: Corpus, budget: Round, rng: Generator
 ) -> list[BeatSequence]:
     def distorted(example: Example, rng: Generator) -> Iterator[BeatSequence]:
         return (sequence_of(model, p) for p in augmentation.for_classifier(example, corpus, rng))
 
     def distorted_other(name: str, rng: Generator) -> Iterator[BeatSequence]:
-        example, known = corpus.model_labelled[name], recordings[name].known
+        example, known = corpus.model_labelled[name], corpus.weakly_labelled[name].known
         yield from (sequence_of(model, p) for p in augmentation.in_own_rhythm(example, corpus, rng))
         # Only a heart with P waves, in a signal that shows them, can play any rhythm.
         if (
@@ -111,68 +103,42 @@ def _gather_sequences(
 
     own, title = [*corpus.examples.values()], "classifier"
     sequences = [
-        *generate(distorted, own * budget.copies, rng, track, title),
-        *generate(distorted_other, _drawn(corpus, budget.other_copies, rng), rng, track, title),
-        *generate(undistorted, [*own, *corpus.model_labelled.values()], rng, track, title),
+        *generate(distorted, own * budget.copies, rng, title),
+        *generate(distorted_other, _drawn(corpus, budget.other_copies, rng), rng, title),
+        *generate(undistorted, [*own, *corpus.model_labelled.values()], rng, title),
     ]
     return [sequence for sequence in sequences if len(sequence.allowed)]
 
 
-def with_signal_state(
-    model: Model,
-    corpus: Corpus,
-    recordings: Mapping[str, WeaklyLabelled],
-    steps: int,
-    rng: Generator,
-    track: Progress,
-) -> Model:
-    windows = gather_windows(corpus, recordings, rng, track)
-    return replace(model, signal_state=fit_signal_state(windows, steps, rng, track))
+def with_signal_state(model: Model, corpus: Corpus, steps: int, rng: Generator) -> Model:
+    windows = gather_windows(corpus, rng)
+    return replace(model, signal_state=fit_signal_state(windows, steps, rng))
 
 
-def with_classifier(
-    model: Model,
-    corpus: Corpus,
-    recordings: Mapping[str, WeaklyLabelled],
-    budget: Round,
-    rng: Generator,
-    track: Progress,
-) -> Model:
-    sequences = _gather_sequences(model, corpus, recordings, budget, rng, track)
-    labeller = fit_recurrent(sequences, budget.steps, rng, track)
+def with_classifier(model: Model, corpus: Corpus, budget: Round, rng: Generator) -> Model:
+    sequences = _gather_sequences(model, corpus, budget, rng)
+    labeller = fit_recurrent(sequences, budget.steps, rng)
     return replace(model, labeller=labeller, preference=np.array(PREFERENCE, np.float32))
 
 
 def train_up_to_detector(
-    base: Model,
-    corpus: Corpus,
-    recordings: Mapping[str, WeaklyLabelled],
-    budget: TrainingBudget,
-    rng: Generator,
-    track: Progress,
+    base: Model, corpus: Corpus, budget: TrainingBudget, rng: Generator
 ) -> tuple[Model, Corpus]:
     """A model whose classifier is yet to be fitted, and the corpus with its model labels."""
     # Each part has its own random numbers, so that a change to one leaves the others as they are.
     teaching, judging, detecting = rng.spawn(3)
-    corpus = self_train(corpus, recordings, budget.teacher, teaching, track)
-    model = with_signal_state(base, corpus, recordings, budget.signal_state, judging, track)
+    corpus = self_train(corpus, budget.teacher, teaching)
+    model = with_signal_state(base, corpus, budget.signal_state, judging)
     model = replace(model, labeller=untrained_recurrent(detecting))  # the stages ask its kind
-    return with_detector(model, corpus, budget.detector, detecting, track), corpus
+    return with_detector(model, corpus, budget.detector, detecting), corpus
 
 
-def train_full(
-    base: Model,
-    corpus: Corpus,
-    recordings: Mapping[str, WeaklyLabelled],
-    budget: TrainingBudget,
-    seed: int,
-    track: Progress,
-) -> Model:
+def train_full(base: Model, corpus: Corpus, budget: TrainingBudget, seed: int) -> Model:
     """`base` with a new signal-state network, detector and classifier."""
     rng = np.random.default_rng(seed)
-    model, labelled = train_up_to_detector(base, corpus, recordings, budget, rng, track)
-    model = with_classifier(model, labelled, recordings, budget.classifier, rng.spawn(1)[0], track)
-    sources = corpus.sources() | {"model_labelled": _by_database(recordings)}
+    model, labelled = train_up_to_detector(base, corpus, budget, rng)
+    model = with_classifier(model, labelled, budget.classifier, rng.spawn(1)[0])
+    sources = corpus.sources() | {"model_labelled": _by_database(corpus.weakly_labelled)}
     return with_provenance(model, "beats", sources, seed, "jax")
 
 

@@ -13,7 +13,7 @@ from numpy.random import Generator
 from streamecg.numerics.network import Network
 from streamecg.utils.arrays import Array
 from streamecg.utils.parallel import prefetch
-from streamecg.utils.progress import Progress
+from streamecg.utils.progress import track
 
 #: Any nesting of arrays that JAX can differentiate.
 Parameters: TypeAlias = Any
@@ -90,7 +90,6 @@ def fit(
     loss: Loss,
     batches: Iterator[Any],
     schedule: Schedule,
-    track: Progress,
     title: str,
     carried: Any = None,
 ) -> Parameters:
@@ -107,6 +106,6 @@ def fit(
 
     state = parameters, optimiser.init(parameters), carried
     numbered: Iterable[Any] = zip(range(steps), prefetch(batches), strict=False)
-    for _, batch in track(numbered, steps, f"{title}: fitting"):
+    for _, batch in track(numbered, f"{title}: fitting", steps):
         state = step(*state, batch)
     return jax.tree.map(np.asarray, state[0])

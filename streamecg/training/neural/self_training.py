@@ -19,7 +19,7 @@ from streamecg.training.neural import teacher as teaching
 from streamecg.training.neural.teacher import FRAME_HZ, Frames, Teacher
 from streamecg.training.recorded_artefacts import collect_artefacts
 from streamecg.training.weak_labels import WeakLabel, WeaklyLabelled
-from streamecg.utils.progress import Progress
+from streamecg.utils.progress import track
 
 
 def _experts_beats(recordings: Mapping[str, WeaklyLabelled]) -> dict[str, Example]:
@@ -31,7 +31,7 @@ def _experts_beats(recordings: Mapping[str, WeaklyLabelled]) -> dict[str, Exampl
     }
 
 
-def _gather_frames(corpus: Corpus, copies: int, rng: Generator, track: Progress) -> list[Frames]:
+def _gather_frames(corpus: Corpus, copies: int, rng: Generator) -> list[Frames]:
     def frames(example: Example, rng: Generator) -> Iterator[Frames]:
         for augment in (augmentation.for_detector, augmentation.for_classifier):
             yield from (teaching.frames_of(piece, rng) for piece in augment(example, corpus, rng))
@@ -44,31 +44,29 @@ def _gather_frames(corpus: Corpus, copies: int, rng: Generator, track: Progress)
     # The few resting ECGs of the first round stand for as many patients as the long records.
     others *= max(1500 // max(len(others), 1), 1)
     return [
-        *generate(frames, [*corpus.examples.values()] * copies, rng, track, "teacher"),
-        *generate(undistorted_too, others, rng, track, "teacher"),
+        *generate(frames, [*corpus.examples.values()] * copies, rng, "teacher"),
+        *generate(undistorted_too, others, rng, "teacher"),
     ]
 
 
-def _label(
-    teacher: Teacher, recordings: Mapping[str, WeaklyLabelled], track: Progress
-) -> dict[str, Example]:
+def _label(teacher: Teacher, recordings: Mapping[str, WeaklyLabelled]) -> dict[str, Example]:
     return {
         name: label_beats(own, teaching.predict(teacher, own.signal, own.fs), FRAME_HZ)
-        for name, own in track(recordings.items(), len(recordings), "teacher: labelling")
+        for name, own in track(recordings.items(), "teacher: labelling")
     }
 
 
-def with_model_labels(
-    corpus: Corpus, labelled: dict[str, Example], recordings: Mapping[str, WeaklyLabelled]
-) -> Corpus:
+def with_model_labels(corpus: Corpus, labelled: dict[str, Example]) -> Corpus:
     """With the tachycardias and the artefact that the labelled recordings lend to others."""
     tachycardias = []
     for name, example in labelled.items():
         # However long its tachycardia, a patient lends only a few stretches.
-        runs = tachycardias_in(example, recordings[name].known)
+        runs = tachycardias_in(example, corpus.weakly_labelled[name].known)
         tachycardias += sorted(runs, key=lambda run: -run.seconds)[:3]
     harmless = (
-        e for name, e in labelled.items() if recordings[name].known.max() < WeakLabel.RUN_NEARBY
+        e
+        for name, e in labelled.items()
+        if corpus.weakly_labelled[name].known.max() < WeakLabel.RUN_NEARBY
     )
     noise = corpus.noise
     if artefacts := collect_artefacts(harmless):
@@ -76,20 +74,14 @@ def with_model_labels(
     return replace(corpus, model_labelled=labelled, tachycardias=tachycardias, noise=noise)
 
 
-def self_train(
-    corpus: Corpus,
-    recordings: Mapping[str, WeaklyLabelled],
-    rounds: Sequence[tuple[int, int]],
-    rng: Generator,
-    track: Progress,
-) -> Corpus:
+def self_train(corpus: Corpus, rounds: Sequence[tuple[int, int]], rng: Generator) -> Corpus:
     """`rounds` has the distorted copies of each of the experts' records, and the steps to fit."""
     teacher, corpus = (
         Teacher.random(rng),
-        replace(corpus, model_labelled=_experts_beats(recordings)),
+        replace(corpus, model_labelled=_experts_beats(corpus.weakly_labelled)),
     )
     for copies, steps in rounds:
-        frames = _gather_frames(corpus, copies, rng, track)
-        teacher = teaching.fit_teacher(teacher, frames, steps, rng, track)
-        corpus = with_model_labels(corpus, _label(teacher, recordings, track), recordings)
+        frames = _gather_frames(corpus, copies, rng)
+        teacher = teaching.fit_teacher(teacher, frames, steps, rng)
+        corpus = with_model_labels(corpus, _label(teacher, corpus.weakly_labelled))
     return corpus

@@ -19,7 +19,6 @@ from streamecg.training.neural.layers import Layer, Schedule, as_network, fit, p
 from streamecg.training.state_labels import ARTEFACT, ASYSTOLE, ECG, NO_BEATS, VF, VT
 from streamecg.training.state_windows import SPAN, Windows, envelope
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Progress
 
 #: Taps, stride and channels.
 LAYERS = (
@@ -130,9 +129,7 @@ def _batches(parts: Sequence[Windows], rng: Generator) -> Iterator[tuple[Array, 
         yield inputs.reshape(_BATCH, LENGTH, CHANNELS), allowed
 
 
-def fit_signal_state(
-    parts: Sequence[Windows], steps: int, rng: Generator, track: Progress
-) -> ConvNet:
+def fit_signal_state(parts: Sequence[Windows], steps: int, rng: Generator) -> ConvNet:
     def loss(layers: list[Layer], batch: Any, _: None) -> tuple[jax.Array, None]:
         inputs, allowed = batch
         return partial_cross_entropy(logits_of(layers, inputs), allowed).mean(), None
@@ -143,5 +140,5 @@ def fit_signal_state(
         for before, (taps, _, channels) in zip(shapes, LAYERS, strict=False)
     ]
     schedule = Schedule(steps, rate=3e-3, decay=0.05)
-    layers = fit(layers, loss, _batches(parts, rng), schedule, track, "signal state")
+    layers = fit(layers, loss, _batches(parts, rng), schedule, "signal state")
     return ConvNet(shapes, as_network(layers).weights)

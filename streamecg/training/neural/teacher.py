@@ -14,7 +14,6 @@ from streamecg.training.example import ALLOWED, MAYBE, Example
 from streamecg.training.grid import on_grid
 from streamecg.training.neural.layers import Layer, Schedule, fit, partial_cross_entropy
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Progress
 
 #: It says of each frame of four grid samples whether it has an N, S or V beat, or none.
 FRAME = 4
@@ -89,15 +88,13 @@ def _batches(parts: Sequence[Frames], rng: Generator) -> Iterator[tuple[Array, A
         yield (strips * gains).astype(np.float32), allowed.take(chosen, mode="wrap")
 
 
-def fit_teacher(
-    teacher: Teacher, parts: Sequence[Frames], steps: int, rng: Generator, track: Progress
-) -> Teacher:
+def fit_teacher(teacher: Teacher, parts: Sequence[Frames], steps: int, rng: Generator) -> Teacher:
     def loss(teacher: Teacher, batch: Any, _: None) -> tuple[jax.Array, None]:
         signals, allowed = batch
         return 10 * partial_cross_entropy(_logits(teacher, signals), allowed).mean(), None
 
     schedule = Schedule(steps, rate=3e-3, decay=0.03)
-    fitted: Teacher = fit(teacher, loss, _batches(parts, rng), schedule, track, "teacher")
+    fitted: Teacher = fit(teacher, loss, _batches(parts, rng), schedule, "teacher")
     return fitted
 
 

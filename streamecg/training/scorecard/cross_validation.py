@@ -4,7 +4,6 @@ The signal-state network and the classifier are trained anew for each fold. The 
 detector, which take most of the time and say nothing of a stream's rhythm, are trained once on all.
 """
 
-from collections.abc import Mapping
 from itertools import groupby
 from pathlib import PurePath
 
@@ -25,49 +24,34 @@ from streamecg.training.scorecard.figures import Figure, figures_of
 from streamecg.training.scorecard.measurement import Measurement, measure
 from streamecg.training.scorecard.records import of_training_data
 from streamecg.training.validation import folds_by_patient
-from streamecg.training.weak_labels import WeaklyLabelled
-from streamecg.utils.progress import Progress
 
 FOLD_BUDGET = TrainingBudget(signal_state=14_000, classifier=Round(5, 1, 16_000))
 
 
-def held_out_sources(
-    corpus: Corpus, recordings: Mapping[str, WeaklyLabelled], folds: int
-) -> list[set[str]]:
-    others = (list(own) for _, own in groupby(recordings, lambda name: PurePath(name).parent))
+def held_out_sources(corpus: Corpus, folds: int) -> list[set[str]]:
+    others = (
+        list(own) for _, own in groupby(corpus.weakly_labelled, lambda name: PurePath(name).parent)
+    )
     return folds_by_patient([corpus.examples, corpus.sinus_rhythms, *others], folds)
 
 
 def retrain_without(
-    held_out: set[str],
-    model: Model,
-    corpus: Corpus,
-    recordings: Mapping[str, WeaklyLabelled],
-    budget: TrainingBudget,
-    rng: Generator,
-    track: Progress,
+    held_out: set[str], model: Model, corpus: Corpus, budget: TrainingBudget, rng: Generator
 ) -> Model:
     """A held-out patient lends no beats, rhythm, tachycardia or artefact either."""
-    kept = {name: own for name, own in recordings.items() if name not in held_out}
-    labelled = {name: corpus.model_labelled[name] for name in kept}
-    corpus = with_model_labels(corpus.without(held_out), labelled, kept)
+    corpus = corpus.without(held_out)
+    labelled = {name: corpus.model_labelled[name] for name in corpus.weakly_labelled}
+    corpus = with_model_labels(corpus, labelled)
     judging, labelling = rng.spawn(2)
-    model = with_signal_state(model, corpus, kept, budget.signal_state, judging, track)
-    return with_classifier(model, corpus, kept, budget.classifier, labelling, track)
+    model = with_signal_state(model, corpus, budget.signal_state, judging)
+    return with_classifier(model, corpus, budget.classifier, labelling)
 
 
-def cross_validate(
-    base: Model,
-    corpus: Corpus,
-    recordings: Mapping[str, WeaklyLabelled],
-    folds: int,
-    seed: int,
-    track: Progress,
-) -> list[Figure]:
+def cross_validate_full(base: Model, corpus: Corpus, folds: int, seed: int) -> list[Figure]:
     rng, record_sets, found = np.random.default_rng(seed), of_training_data(), Measurement()
-    shared, corpus = train_up_to_detector(base, corpus, recordings, TrainingBudget(), rng, track)
-    parts = held_out_sources(corpus, recordings, folds)
+    shared, corpus = train_up_to_detector(base, corpus, TrainingBudget(), rng)
+    parts = held_out_sources(corpus, folds)
     for held_out, own in zip(parts, rng.spawn(folds), strict=True):
-        model = retrain_without(held_out, shared, corpus, recordings, FOLD_BUDGET, own, track)
-        measure(model, record_sets.only(held_out), found, track)
+        model = retrain_without(held_out, shared, corpus, FOLD_BUDGET, own)
+        measure(model, record_sets.only(held_out), found)
     return figures_of(found, record_sets.mitdb_name)

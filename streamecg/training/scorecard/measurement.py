@@ -28,7 +28,7 @@ from streamecg.training.scorecard import noisy_strips, synthetic
 from streamecg.training.scorecard.records import ScorecardRecords
 from streamecg.training.validation import START_SECONDS
 from streamecg.utils.parallel import parallel_map
-from streamecg.utils.progress import Progress
+from streamecg.utils.progress import track
 
 _STRIP_SECONDS, _NOISY_STRIPS_PER_RECORD = 30, 50
 _HOSTS_PER_RUNNER = 3
@@ -63,10 +63,8 @@ def _confusion(
 
 
 class _Measurer:
-    def __init__(
-        self, model: Model, record_sets: ScorecardRecords, into: Measurement, track: Progress
-    ) -> None:
-        self._model, self._record_sets, self._into, self._track = model, record_sets, into, track
+    def __init__(self, model: Model, record_sets: ScorecardRecords, into: Measurement) -> None:
+        self._model, self._record_sets, self._into = model, record_sets, into
         self._references = {s: read_annotations(annotation_path(s)) for s in record_sets.mitdb}
         self._holters = {source: self._first_lead(source) for source in record_sets.mitdb}
 
@@ -82,7 +80,7 @@ class _Measurer:
         def seeded(source: str) -> _Result:
             return work(source, np.random.default_rng(list(source.rpartition("/")[2].encode())))
 
-        return self._track(parallel_map(seeded, sources), len(sources), title)
+        return track(parallel_map(seeded, sources), title, len(sources))
 
     def records(self, name: str, sources: Sequence[str], leads: str | None = None) -> None:
         def score(source: str, _: Generator) -> Score:
@@ -184,10 +182,8 @@ class _Measurer:
         self._into.bedside += self._each(score, self._record_sets.intensive_care, "ICU alarms")
 
 
-def measure(
-    model: Model, record_sets: ScorecardRecords, into: Measurement, track: Progress
-) -> None:
-    measurer = _Measurer(model, record_sets, into, track)
+def measure(model: Model, record_sets: ScorecardRecords, into: Measurement) -> None:
+    measurer = _Measurer(model, record_sets, into)
     measurer.records("mitdb", record_sets.mitdb)
     measurer.records("mitdb, first lead", record_sets.mitdb, "0")
     measurer.records("svdb", record_sets.svdb)

@@ -7,8 +7,9 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import pywt
 
-from streamecg.numerics.transforms import cumulant, s_transform
+from streamecg.numerics.transforms import cumulant, s_transform, z_score
 from streamecg.utils.arrays import Array
 
 TIMING_FEATURES = 3
@@ -17,17 +18,9 @@ _S_BAND_HZ = (3, 20)
 _QRS_REACH_SECONDS, _QRS_SLOPE_SHARE = 0.12, 0.9
 
 
-def normalised(beats: Array) -> Array:
-    """With mean 0 and standard deviation 1 along the last axis."""
-    centred = beats - beats.mean(axis=-1, keepdims=True)
-    return np.asarray(centred / (centred.std(axis=-1, keepdims=True) + 1e-30))
-
-
 def _wavelet(beats: Array, fs: float, level: int) -> Array:
     """Every coefficient of an orthogonal transform, which would explain why the paper's figures
     for wavelets are those for the plain morphology."""
-    import pywt
-
     return np.hstack(pywt.wavedec(beats, "db2", "periodization", level))
 
 
@@ -66,4 +59,4 @@ def qrs_durations(beats: Array, peak: int, fs: float) -> Array:
 def features(name: str, beats: Array, peak: int, fs: float, before: Array, local: Array) -> Array:
     """A representation, the QRS duration, the last interval and the mean of the last ten."""
     timing = np.column_stack([qrs_durations(beats, peak, fs), np.minimum([before, local], 2.0).T])
-    return np.hstack([REPRESENTATIONS[name](normalised(beats), fs), timing])
+    return np.hstack([REPRESENTATIONS[name](z_score(beats), fs), timing])

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
+from streamecg.models.paper import LOCAL_INTERVALS, BeatContext
 from streamecg.numerics.jit import Struct
-from streamecg.stages.papers.methods import Context
-from streamecg.stages.papers.vmd_features import LOCAL_INTERVALS
 from streamecg.stages.projector.waveform import QRS_END, QRS_START
 from streamecg.utils.arrays import Array
 
@@ -17,7 +16,7 @@ _TYPICAL_SECONDS = 0.8
 INTERVALS = np.dtype([("count", "i8"), ("usual", "f8"), ("latest", "f8", LOCAL_INTERVALS)])
 
 
-def context_of(intervals: Struct, segments: Array, projections: Array) -> Context:
+def context_of(intervals: Struct, segments: Array, projections: Array) -> BeatContext:
     """Adds the beat to `intervals`. The next interval is not known, and is taken to be usual."""
     timing, count = projections["timing"][0], int(intervals["count"])
     before = local = float(intervals["latest"][:count].mean()) if count else _TYPICAL_SECONDS
@@ -34,4 +33,4 @@ def context_of(intervals: Struct, segments: Array, projections: Array) -> Contex
     usable = segments["weight"] > 0
     windows *= (usable * np.exp(projections["morphology"]["size"]) / sizes)[:, None]
     usual = float(intervals["usual"]) or _TYPICAL_SECONDS
-    return Context(np.clip(windows, -8, 8), int(usable.argmax()), before, local, local, usual)
+    return BeatContext(np.clip(windows, -8, 8), int(usable.argmax()), before, local, local, usual)

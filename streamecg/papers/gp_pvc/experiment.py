@@ -1,16 +1,4 @@
-"""Melgani and Bazi, "Detecting PVCs in ECG signals with Gaussian processes" (2008).
-
-Where the paper is silent:
-
-- It does not name its 18 and 27 records. We draw the 18 from DS1, and test on the other 26 that
-  are not paced.
-- A beat is 300 samples of the first lead, band-passed, from 300 ms before the R peak.
-- It allows either likelihood, and we take the logistic one.
-- The kernel has one length scale, so the representation is scaled to weigh as much as the three
-  temporal features together.
-
-Times are this machine's. The paper's are of 2008.
-"""
+"""The paper's own offline experiment, on annotated R peaks."""
 
 import time
 from collections.abc import Sequence
@@ -25,9 +13,9 @@ from streamecg.numerics.gaussian_process import GaussianProcess
 from streamecg.numerics.rbf import mean_and_scale
 from streamecg.papers.beats import band_pass, binary_figures, cut, intervals_of, read_annotated
 from streamecg.papers.comparison import Comparison, Row
-from streamecg.stages.papers.gp_features import REPRESENTATIONS, TIMING_FEATURES, features
+from streamecg.papers.gp_pvc.features import REPRESENTATIONS, TIMING_FEATURES, features
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Progress
+from streamecg.utils.progress import track
 
 FS, BEFORE, WINDOW = 360, 108, 300
 TRAINING_RECORDS, BEATS_PER_CLASS = 18, 300
@@ -58,9 +46,9 @@ class _Beats(NamedTuple):
         return features(name, self.windows, BEFORE, FS, self.before, self.local)
 
 
-def _read(sources: Sequence[str], track: Progress, title: str) -> _Beats:
+def _read(sources: Sequence[str], title: str) -> _Beats:
     parts = []
-    for source in track(sources, len(sources), title):
+    for source in track(sources, title):
         signal, fs, beats = read_annotated(source, "0")
         windows = cut(band_pass(signal[:, 0], fs), beats.samples, BEFORE, WINDOW)
         before, _, local = intervals_of(beats.samples, fs)
@@ -93,17 +81,15 @@ def _test(
     return {f"{prefix}oa": own["acc"], f"{prefix}se": own["se"], f"{prefix}sp": own["sp"]}
 
 
-def reproduce(
-    seed: int, track: Progress, pool: Sequence[str] = DS1, test: Sequence[str] = DS2
-) -> Comparison:
+def run_experiment(seed: int, pool: Sequence[str] = DS1, test: Sequence[str] = DS2) -> Comparison:
     rng = np.random.default_rng(seed)
     shuffled = rng.permutation(pool).tolist()
-    seen = _read(shuffled[:TRAINING_RECORDS], track, "seen records")
-    unseen = _read([*shuffled[TRAINING_RECORDS:], *test], track, "unseen records")
+    seen = _read(shuffled[:TRAINING_RECORDS], "seen records")
+    unseen = _read([*shuffled[TRAINING_RECORDS:], *test], "unseen records")
     chosen = draw_training_beats(seen.is_pvc, rng)
     training, seen = seen.at(chosen), seen.at(np.delete(np.arange(len(seen.is_pvc)), chosen))
     rows = []
-    for name in track(REPRESENTATIONS, len(REPRESENTATIONS), "representations"):
+    for name in track(REPRESENTATIONS, "representations"):
         began = time.perf_counter()
         process = fit(training.described(name), training.is_pvc)
         trained = time.perf_counter()
@@ -119,3 +105,9 @@ def reproduce(
         )
     note = "oa, se and sp are on records that gave no training beat."
     return Comparison("Melgani and Bazi (2008): Gaussian-process PVC detection", rows, [note])
+
+
+def reproduce(sources: Sequence[str], seed: int) -> Comparison:
+    if sources:
+        raise StreamEcgError("gp-pvc has its own split of mitdb, and takes no records")
+    return run_experiment(seed)

@@ -1,15 +1,4 @@
-"""Villa et al., "Variational mode decomposition features for heartbeat classification" (2018).
-
-Where the paper is silent:
-
-- The window runs from 250 ms before the R peak to 400 ms after it.
-- VMD's centre frequencies start out evenly spread, and it tolerates noise (tau = 0).
-- Timing features are divided by the record's mean interval.
-- K-medoids runs on all 29 standardised features, so the three feature sets share their training
-  beats. Within a patient, half of the S beats are drawn at random.
-- The three classes are told apart by one machine each against the rest, tuned as for
-  `mlsvd-lssvm` on at most 1,200 of the training beats.
-"""
+"""The paper's own offline experiment, on annotated R peaks."""
 
 from collections.abc import Sequence
 
@@ -19,17 +8,18 @@ from scipy.ndimage import convolve1d, median_filter
 from scipy.signal import firwin
 
 from streamecg.datasets.record_lists import DS1, DS2
+from streamecg.errors import StreamEcgError
 from streamecg.io.annotations import CLASSES
 from streamecg.numerics.lssvm import fit_lssvm
 from streamecg.numerics.prototypes import k_medoids
 from streamecg.numerics.rbf import mean_and_scale
 from streamecg.papers.beats import binary_figures, cut, intervals_of, read_annotated
 from streamecg.papers.comparison import Comparison, Figures, Row
+from streamecg.papers.vmd_lssvm.features import MODE_FEATURES, mode_features, timing_features
 from streamecg.scoring.confusion import percent
-from streamecg.stages.papers.vmd_features import MODE_FEATURES, mode_features, timing_features
 from streamecg.utils.arrays import Array
 from streamecg.utils.parallel import parallel_map
-from streamecg.utils.progress import Progress
+from streamecg.utils.progress import track
 
 BEFORE_SECONDS, WINDOW_SECONDS = 0.25, 0.65
 _S, _V, _F, _Q = (CLASSES.index(name) for name in "SVFQ")
@@ -89,11 +79,11 @@ def _figures(truth: Array, predicted: Array) -> Figures:
     return figures
 
 
-def reproduce(
-    seed: int, track: Progress, training: Sequence[str] = DS1, test: Sequence[str] = DS2
+def run_experiment(
+    seed: int, training: Sequence[str] = DS1, test: Sequence[str] = DS2
 ) -> Comparison:
     def describe(sources: Sequence[str], title: str) -> list[Array]:
-        described = track(parallel_map(describe_record, sources), len(sources), title)
+        described = track(parallel_map(describe_record, sources), title, len(sources))
         return [np.concatenate(column) for column in zip(*described, strict=True)]
 
     (features, classes), unseen = describe(training, "training set"), describe(test, "test set")
@@ -110,5 +100,11 @@ def reproduce(
         return Row(key, f"{approach}-patient, {name}", figures, _PUBLISHED[key])
 
     tasks = zip(_PUBLISHED, rng.spawn(len(_PUBLISHED)), strict=True)
-    rows = list(track(parallel_map(experiment, tasks), len(_PUBLISHED), "tuning and testing"))
+    rows = list(track(parallel_map(experiment, tasks), "tuning and testing", len(_PUBLISHED)))
     return Comparison("Villa et al. (2018): VMD features and LS-SVM", rows)
+
+
+def reproduce(sources: Sequence[str], seed: int) -> Comparison:
+    if sources:
+        raise StreamEcgError("vmd-lssvm has its own split of mitdb, and takes no records")
+    return run_experiment(seed)

@@ -6,18 +6,18 @@ import numpy as np
 
 from streamecg.alarm_limits import MIN_PAUSE_SECONDS
 from streamecg.models import Paper
+from streamecg.models.paper import BeatContext
 from streamecg.stages import snapshots
 from streamecg.stages.batches import MARK, SEGMENT, Batch, MarkKind
 from streamecg.stages.features import PROJECTION
-from streamecg.stages.papers.contexts import INTERVALS, context_of
-from streamecg.stages.papers.labeller import row_type
-from streamecg.stages.papers.methods import METHODS, Context, load
-from streamecg.stages.projector import Projector
+from streamecg.stages.paper_rows import row_dtype
+from streamecg.stages.projector.beat_context import INTERVALS, context_of
+from streamecg.stages.projector.stage import Projector
 from streamecg.utils.arrays import Array
 
 
 class BeatWalker:
-    """Gives each mark, with its projections and its `Context` if it is a beat.
+    """Gives each mark, with its projections and its `BeatContext` if it is a beat.
 
     With `looks_ahead` a beat is held until the next mark, which is at most a short pause away.
     """
@@ -28,7 +28,7 @@ class BeatWalker:
         held = [("mark", MARK), ("segments", SEGMENT, (leads,)), ("own", PROJECTION, (leads,))]
         self._held = np.zeros(1, [("is_held", "?"), *held])
 
-    def walk(self, batch: Batch) -> Iterator[tuple[np.void, Array, Context | None]]:
+    def walk(self, batch: Batch) -> Iterator[tuple[np.void, Array, BeatContext | None]]:
         held, intervals = self._held[0], self._intervals[0]
         for mark, segments, own in zip(*batch, self._projector.push(batch).leads, strict=True):
             is_beat = mark["kind"] == MarkKind.BEAT
@@ -56,8 +56,7 @@ class BeatWalker:
 
 class PaperProjector(BeatWalker):
     def __init__(self, paper: Paper, projector: Projector, leads: int) -> None:
-        self._method, self._arrays, self._leads = METHODS[paper.method], paper.arrays, leads
-        self._type = row_type(load(paper))
+        self._method, self._type, self._leads = paper.method, row_dtype(paper), leads
         super().__init__(projector, leads, self._method.looks_ahead)
 
     def push(self, batch: Batch) -> Batch:
@@ -66,5 +65,5 @@ class PaperProjector(BeatWalker):
         for index, (mark, own, context) in enumerate(walked):
             marks[index], rows["own"][index] = mark, own
             if context:
-                rows["paper"][index, 0] = self._method.describe(context, self._arrays)
+                rows["paper"][index, 0] = self._method.features(context)
         return Batch(marks, rows)

@@ -10,8 +10,6 @@ from streamecg.utils.arrays import Array
 
 MODES, ALPHA = 5, 30.0
 MODE_FEATURES, TIMING_FEATURES = 5 * MODES, 4
-#: The timing features look back over this many intervals.
-LOCAL_INTERVALS = 10
 _PADDING = 4
 
 

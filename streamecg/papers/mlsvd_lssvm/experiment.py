@@ -1,14 +1,4 @@
-"""Suárez-León et al., "Irregular heartbeat detection using sequentially truncated MLSVD" (2017).
-
-Where the paper is silent:
-
-- It does not say which beats are irregular. Its figures fit every beat not marked N, so that is
-  the main reading. The AAMI reading counts bundle branch block as regular.
-- The filter's order is that of the band-pass, before it is run both ways.
-- Features are standardised, as LS-SVMlab does, for the LS-SVM and for the prototypes.
-- The prototypes' kernel has Silverman's width, and each beat gets ten chances to be one.
-- If the prototypes are all of one class, every beat is given that class.
-"""
+"""The paper's own offline experiment, on annotated R peaks."""
 
 from collections.abc import Sequence
 
@@ -20,11 +10,11 @@ from streamecg.errors import StreamEcgError
 from streamecg.numerics.lssvm import FOLDS, fit_lssvm
 from streamecg.numerics.mlsvd import st_mlsvd
 from streamecg.numerics.prototypes import active_prototypes
+from streamecg.numerics.transforms import z_score
 from streamecg.papers.beats import band_pass, binary_figures, cut, intervals_of, read_annotated
 from streamecg.papers.comparison import Comparison, Row
-from streamecg.stages.papers.gp_features import normalised
 from streamecg.utils.arrays import Array
-from streamecg.utils.progress import Progress
+from streamecg.utils.progress import track
 
 BEFORE_SECONDS, WINDOW_SECONDS = 0.195, 0.51
 RANKS, WIDER_RANKS = (2, 2, 4), (2, 8, 8)
@@ -61,7 +51,7 @@ def score_record(source: str, rng: Generator) -> list[tuple[Array, Array]]:
         raise StreamEcgError(f"{source}: it needs {FOLDS / TRAINING_SHARE:.0f} annotated beats")
     before, length = round(BEFORE_SECONDS * fs), round(WINDOW_SECONDS * fs)
     windows = cut(band_pass(signal, fs), beats.samples, before, length)
-    tensor = normalised(windows.transpose(0, 2, 1)).transpose(1, 2, 0)
+    tensor = z_score(windows.transpose(0, 2, 1)).transpose(1, 2, 0)
     plain, wider = (
         st_mlsvd(tensor, fitting_ranks(ranks, len(tensor)))[1][2] for ranks in (RANKS, WIDER_RANKS)
     )
@@ -74,11 +64,11 @@ def score_record(source: str, rng: Generator) -> list[tuple[Array, Array]]:
     ]
 
 
-def reproduce(sources: Sequence[str], seed: int, track: Progress) -> Comparison:
+def reproduce(sources: Sequence[str], seed: int) -> Comparison:
     """Each database among `sources` is summed up apart."""
     sources = sources or SETS["mitdb"]
     results: dict[str, list[list[tuple[Array, Array]]]] = {}
-    for source in track(sources, len(sources), "fitting each record"):
+    for source in track(sources, "fitting each record"):
         database = ["records", *source.split("/")][-2]
         results.setdefault(database, []).append(score_record(source, np.random.default_rng(seed)))
     rows = []

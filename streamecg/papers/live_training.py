@@ -1,0 +1,68 @@
+"""Trains the three beat papers' causal models, on the very features of the live stages."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from streamecg.datasets.record_lists import DS1
+from streamecg.errors import StreamEcgError
+from streamecg.models import Model, Paper, load_model
+from streamecg.models.paper import BeatContext, paper_module
+from streamecg.numerics.lssvm import FOLDS
+from streamecg.papers.beats import read_annotated
+from streamecg.scoring.matching import UNMATCHED, pair_beats
+from streamecg.stages.projector import Projector
+from streamecg.stages.projector.paper import BeatWalker
+from streamecg.stages.segmenter import Segmenter
+from streamecg.training.provenance import with_provenance
+from streamecg.utils.arrays import Array
+from streamecg.utils.progress import track
+
+#: The flags of `streamecg train` that apply to a model of beats.
+BEAT_OPTIONS = ("RECORD", "--minutes", "--leads")
+
+
+class TrainingRequest(NamedTuple):
+    """With no `records` a method uses its default ones. Only their first `seconds` are used."""
+
+    records: Sequence[str]
+    leads: str | None
+    seconds: float
+    seed: int
+
+
+def _labelled_beats(
+    base: Model, looks_ahead: bool, source: str, leads: str | None, seconds: float
+) -> tuple[list[BeatContext], Array]:
+    """The detected beats that match an annotated one in the first `seconds`, and their classes."""
+    signal, fs, reference = read_annotated(source, leads)
+    signal = np.ascontiguousarray(signal[: int(min(seconds * fs, len(signal)))])
+    count = signal.shape[1]
+    walker = BeatWalker(Projector(base, count), count, looks_ahead)
+    walked = walker.walk(Segmenter(base, fs, count).push(signal))
+    beats = [(mark["sample"], context) for mark, _, context in walked if context]
+    pairs = pair_beats(reference, np.array([sample for sample, _ in beats], np.int64), fs)
+    pairs = pairs[(pairs != UNMATCHED).all(axis=1)]
+    return [beats[index][1] for index in pairs[:, 1]], reference.classes[pairs[:, 0]]
+
+
+def train_live_model(
+    name: str,
+    fit: Callable[[list[BeatContext], Array, Generator], dict[str, Array]],
+    request: TrainingRequest,
+) -> Model:
+    """Return the default model with the method `name`, fitted by `fit`, as its labeller."""
+    base, sources = load_model("default"), request.records or DS1
+    looks_ahead, beats, classes = paper_module(name, "live").Method.looks_ahead, [], []
+    for source in track(sources, "reading the records"):
+        own, truth = _labelled_beats(base, looks_ahead, source, request.leads, request.seconds)
+        beats += own
+        classes.append(truth)
+    if len(beats) < 2 * FOLDS:
+        raise StreamEcgError(f"training needs at least {2 * FOLDS} annotated beats")
+    arrays = fit(beats, np.concatenate(classes), np.random.default_rng(request.seed))
+    model = replace(base, labeller=Paper(name, arrays), preference=np.zeros(3, np.float32))
+    return with_provenance(model, "paper", {"records": sources}, request.seed)

@@ -1,1 +1,0 @@
-"""The papers' features, and their classifiers as parts of the live stages."""
