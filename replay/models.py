@@ -10,8 +10,7 @@ import time
 from threadpoolctl import threadpool_limits
 
 from streamecg.datasets.record_lists import DS2
-from streamecg.datasets.sources import annotation_path, open_recording
-from streamecg.io.annotations import read_annotations
+from streamecg.datasets.sources import open_recording, read_reference
 from streamecg.models import Model, load_model
 from streamecg.papers.live_training import TrainingRequest, train_live_model
 from streamecg.papers.mlsvd_lssvm.training import fit
@@ -46,7 +45,7 @@ def main() -> None:
             score_model(
                 model_for(name, source),
                 open_recording(source),
-                read_annotations(annotation_path(source)),
+                read_reference(source),
                 START_SECONDS,
             )
             for source in DS2

@@ -6,8 +6,7 @@ Beats that were asked about are left out of the score.
 """
 
 from streamecg.datasets.record_lists import DS2
-from streamecg.datasets.sources import annotation_path, open_recording
-from streamecg.io.annotations import read_annotations
+from streamecg.datasets.sources import open_recording, read_reference
 from streamecg.models import load_model
 from streamecg.scoring.confusion import Confusion
 from streamecg.scoring.evaluation import project_recording
@@ -19,7 +18,7 @@ START_SECONDS = 300
 
 def score(source: str) -> list[Confusion]:
     model, recording = load_model("default"), open_recording(source)
-    given = model, project_recording(model, recording), read_annotations(annotation_path(source))
+    given = model, project_recording(model, recording), read_reference(source)
     offline = score_offline(*given, recording.fs, COUNTS, START_SECONDS)
     return [*offline, *(score_causal(*given, recording.fs, n, START_SECONDS) for n in COUNTS)]
 

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from streamecg import Monitor
 from streamecg.datasets.record_lists import SETS
 from streamecg.datasets.sources import open_recording
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 FS = 360
 PASSES = 3

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamecg.errors import StreamEcgError
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: A little wider than 100 to 2,048 Hz, because real clocks run off their nominal rate.
 MIN_FS, MAX_FS = 95, 2100

@@ -10,7 +10,7 @@ from streamecg.events import LABELS
 from streamecg.stages.classifier import embedding
 from streamecg.stages.classifier.personal import PersonalModel, UserLabel, similarity
 from streamecg.stages.classifier.prediction import CLASSES
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: A beat is chosen from this many doubtful ones, for what it would say about this many others.
 _CANDIDATES, _REFERENCE_BEATS = 300, 4000
@@ -26,11 +26,9 @@ class ActiveLearner:
     """A timeline as it is now, under labels that are given by the beats' indices."""
 
     def __init__(self, timeline: Timeline, preference: Array) -> None:
-        self._labels, self._preference, self._count = (
-            timeline.model_labels,
-            preference,
-            len(timeline),
-        )
+        self._labels = timeline.model_labels
+        self._preference = preference
+        self._count = len(timeline)
         self._embedding = embedding.parse(timeline.embedding)
         # Beats in noise stay Q. Those from before a change of model cannot be compared.
         tags = self._embedding["basis_id"]

@@ -10,8 +10,8 @@ from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.timeline import Timeline
 from streamecg.io.recording import Recording
 from streamecg.monitor import Monitor
-from streamecg.utils.arrays import Array
 from streamecg.utils.parallel import prefetch
+from streamecg.utils.types import Array
 
 
 def _read_spilled(file: IO[bytes], leads: int, end: int, start: int, stop: int) -> Array:
@@ -42,13 +42,5 @@ def analyze_recording(recording: Recording, model: str, spill: IO[bytes]) -> Ana
     spill.flush()
     names = [lead.name or f"ECG {number}" for number, lead in enumerate(leads, 1)]
     unit = leads[0].unit if len({lead.unit for lead in leads}) == 1 else None
-    return AnalyzedRecording(
-        recording.name,
-        f"file-{end}",
-        timeline,
-        names,
-        unit,
-        0,
-        end,
-        partial(_read_spilled, spill, len(leads), end),
-    )
+    read = partial(_read_spilled, spill, len(leads), end)
+    return AnalyzedRecording(recording.name, f"file-{end}", timeline, names, unit, 0, end, read)

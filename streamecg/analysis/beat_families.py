@@ -1,13 +1,13 @@
 """The kinds of beat that a patient has, and why one beat got its label."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.stages.classifier import embedding
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array, JsonObject
 
 BEFORE_SECONDS, AFTER_SECONDS = 0.3, 0.45
 #: Templates are made of the beats this close to a place.
@@ -70,7 +70,7 @@ def templates_near(recording: AnalyzedRecording, sample: int) -> list[Template]:
     return templates
 
 
-def explain(recording: AnalyzedRecording, index: int) -> dict[str, Any]:
+def explain(recording: AnalyzedRecording, index: int) -> JsonObject:
     """`chances` are the model's own, before any person's label. `prematurity` is the beat's
     interval over the median of the last eight."""
     beat, window = recording.timeline.beat(index), _window(recording.fs)
@@ -78,7 +78,7 @@ def explain(recording: AnalyzedRecording, index: int) -> dict[str, Any]:
     usual = next(
         (t.waveform for t in templates_near(recording, beat.sample) if t.label == "N"), None
     )
-    facts: dict[str, Any] = {
+    facts: JsonObject = {
         "number": beat.number,
         "sample": beat.sample,
         "label": beat.label,

@@ -13,7 +13,7 @@ from scipy.signal import welch
 from streamecg.analysis.timeline import Timeline, inside
 from streamecg.errors import StreamEcgError
 from streamecg.events import Event
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 LOW_BAND_HZ, HIGH_BAND_HZ = (0.04, 0.15), (0.15, 0.4)
 MIN_WINDOW = 10

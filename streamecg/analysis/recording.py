@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from streamecg.analysis.timeline import Timeline
 from streamecg.inputs import MAX_SAMPLE
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The trace is shown through one pole at this frequency, which has settled after this long.
 DISPLAY_HZ, _SETTLING_SECONDS = 0.25, 5

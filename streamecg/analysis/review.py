@@ -11,7 +11,7 @@ from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.events import Relabel
 from streamecg.io.annotations import MATCH_SECONDS
 from streamecg.io.label_file import Answer, LabelFile
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _log = logging.getLogger(__name__)
 
@@ -24,10 +24,8 @@ class Review:
     ) -> None:
         self.recording, self._file = recording, file
         self.given = dict(recording.timeline.manual)
-        self._original, self._learner = (
-            copy.deepcopy(recording.timeline),
-            ActiveLearner(recording.timeline, preference),
-        )
+        self._original = copy.deepcopy(recording.timeline)
+        self._learner = ActiveLearner(recording.timeline, preference)
         self.apply(file.answers if file else [])
 
     @property

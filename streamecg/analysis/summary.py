@@ -81,10 +81,8 @@ class StreamSummary:
 
     def _relabel(self, number: int, label: str, previous: str | None) -> None:
         if 0 <= (at := len(self.recent) - self.beats + number) < len(self.recent):
-            previous, self.recent = (
-                self.recent[at],
-                self.recent[:at] + label + self.recent[at + 1 :],
-            )
+            previous = self.recent[at]
+            self.recent = self.recent[:at] + label + self.recent[at + 1 :]
         if previous:
             self.counts[previous] -= 1
             self.counts[label] += 1

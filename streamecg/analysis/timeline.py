@@ -20,7 +20,7 @@ from streamecg.events import (
     embedding_of,
     set_embedding,
 )
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 @dataclass(slots=True)
@@ -156,10 +156,8 @@ class Timeline:
     def _relabel(self, relabel: Relabel) -> None:
         self.set_manual(relabel.number, relabel.label if relabel.manual else None)
         if 0 <= (index := relabel.number - self.first_number) < len(self) and not relabel.manual:
-            self._labels[index], self._probabilities[index] = (
-                ord(relabel.label),
-                relabel.probability,
-            )
+            self._labels[index] = ord(relabel.label)
+            self._probabilities[index] = relabel.probability
             self.embedding[index] = embedding_of(relabel) or self.embedding[index]
 
     def _switch(self, subject: str, event: Event, name: str | None) -> None:

@@ -11,7 +11,7 @@ from streamecg.models import Model
 from streamecg.stages.batches import MarkKind, concatenate
 from streamecg.stages.projector import make_projector
 from streamecg.stages.segmenter import Segmenter
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Streams share this many scripts, so that a fleet takes no longer to prepare than a ward.
 _MAX_DISTINCT = 23

@@ -19,7 +19,7 @@ from streamecg.protocol.messages import STAMPS, Open
 from streamecg.protocol.requests import Subscription, no_answer_message
 from streamecg.protocol.sockets import Security
 from streamecg.service.processes import tune_garbage_collector
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _TIMEOUT_SECONDS = 60.0
 _MAX_NAP_SECONDS = 0.002
@@ -79,15 +79,13 @@ def _schedule(devices: Sequence[Device], starts: Array) -> Iterator[tuple[float,
     return heapq.merge(*(of(stream, start) for stream, start in enumerate(starts.tolist())))
 
 
-def _await(
-    connection: Connection, outboxes: list[Outbox], done: Callable[[Outbox], bool], address: str
-) -> None:
+def _await(connection: Connection, outboxes: list[Outbox], done: Callable[[Outbox], bool]) -> None:
     for outbox in outboxes:
         while not done(outbox):
             if outbox.error:
-                raise StreamEcgError(f"{address} refused a stream: {outbox.error}")
+                raise StreamEcgError(f"{connection.address} refused a stream: {outbox.error}")
             if time.monotonic() - connection.last_heard > _TIMEOUT_SECONDS:
-                raise StreamEcgError(no_answer_message(address, _TIMEOUT_SECONDS))
+                raise StreamEcgError(no_answer_message(connection.address, _TIMEOUT_SECONDS))
             connection.pump(0.01)
 
 
@@ -119,18 +117,18 @@ def play(devices: Sequence[Device], address: str, security: Security) -> Receive
                 connection.open(Open(name, session, device.fs, device.signal.shape[1], stamps=True))
                 for name, device in zip(names, devices, strict=True)
             ]
-            _await(connection, outboxes, lambda outbox: outbox.acknowledged is not None, address)
+            _await(connection, outboxes, lambda outbox: outbox.acknowledged is not None)
             tune_garbage_collector()  # or its stalls here would be blamed on the pipeline
             # Real devices do not all start, send or beat at one instant.
             spread = 2.0 if len(devices) > 1 else 0.0
             starts = time.time() + 0.1 + np.random.default_rng(0).uniform(0, spread, len(devices))
             _send_all(connection, outboxes, devices, starts)
             # Closing every stream at once is a burst that the last beats should not be timed in.
-            _await(connection, outboxes, lambda outbox: not outbox.bytes, address)
+            _await(connection, outboxes, lambda outbox: not outbox.bytes)
             time.sleep(0.2)
             for outbox in outboxes:
                 connection.finish(outbox)
-            _await(connection, outboxes, lambda outbox: outbox.closed, address)
+            _await(connection, outboxes, lambda outbox: outbox.closed)
     finally:
         listener.stopping = True
     listener.join()

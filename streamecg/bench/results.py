@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from streamecg.bench.devices import Device
 from streamecg.bench.load import Received
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array, JsonObject
 
 PERCENTILES = {"p50": 50, "p95": 95, "p99": 99, "worst": 100}
 #: The steps from a packet being due, through the pipeline's stamps, to the subscriber.
@@ -37,7 +36,7 @@ class Result:
     def transport(self) -> Array:
         return np.asarray(self.times[:, -1] - self.times[:, 0])
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> JsonObject:
         parts = np.diff(self.times, axis=1).T
         return {
             "streams": self.streams,

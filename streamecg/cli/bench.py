@@ -2,11 +2,11 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -17,6 +17,8 @@ from streamecg.cli import console, options
 from streamecg.errors import StreamEcgError
 from streamecg.numerics.jit import announce_compiling
 from streamecg.protocol.sockets import Security
+from streamecg.utils.tables import decimals, table_row
+from streamecg.utils.types import JsonObject
 
 OVER_BUDGET = 1
 _PICTURES = (".png", ".svg", ".pdf")
@@ -38,18 +40,13 @@ def _check_plot(path: Path) -> None:
         )
 
 
-def _table(summary: Mapping[str, Any]) -> Iterator[str]:
-    def row(name: str, figures: Mapping[str, float | None]) -> str:
-        cells = ("-" if value is None else f"{value:.2f}" for value in figures.values())
-        return f"{name:<22}" + "".join(f"{cell:>9}" for cell in cells)
-
-    yield "streams {streams}, beats {beats}, lost {lost}, unexpected {unexpected}\n".format(
-        **summary
-    )
-    yield f"{'milliseconds':<22}" + "".join(f"{name:>9}" for name in summary["signal_ms"])
-    yield row("signal time", summary["signal_ms"])
-    yield row("transport time", summary["transport_ms"])
-    yield from (row(f"  {name}", figures) for name, figures in summary["stages_ms"].items())
+def _table(summary: JsonObject) -> Iterator[str]:
+    counts = (f"{name} {summary[name]}" for name in ("streams", "beats", "lost", "unexpected"))
+    yield ", ".join(counts) + "\n"
+    yield table_row("milliseconds", summary["signal_ms"], 22)
+    rows = {"signal time": summary["signal_ms"], "transport time": summary["transport_ms"]}
+    rows |= {f"  {name}": figures for name, figures in summary["stages_ms"].items()}
+    yield from (table_row(name, map(decimals, own.values()), 22) for name, own in rows.items())
 
 
 def bench(
@@ -87,7 +84,7 @@ def bench(
     if plot:
         _check_plot(plot)
         from streamecg.bench.plot import draw  # needs the extra `plot`
-    given: dict[str, Any] = {
+    given: JsonObject = {
         "streams": streams,
         "seconds": seconds,
         "store": False if no_store else None,

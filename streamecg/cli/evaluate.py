@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -10,9 +10,14 @@ from streamecg.cli import options
 from streamecg.cli.score_tables import as_tables, has_beats, has_lethal_rhythms, rhythm_table
 from streamecg.datasets.cinc2015 import read_bedside_alarm
 from streamecg.datasets.record_lists import expand_record_sets
-from streamecg.datasets.sources import annotated_rate, annotation_path, locate, open_recording
+from streamecg.datasets.sources import (
+    annotated_rate,
+    annotation_path,
+    locate,
+    open_recording,
+    read_reference,
+)
 from streamecg.errors import StreamEcgError
-from streamecg.io.annotations import read_annotations
 from streamecg.io.writers import ANNOTATOR
 from streamecg.models import load_model
 from streamecg.scoring.cinc2015 import LIMITS, BedsideScore, score_bedside, summarise_bedside
@@ -21,16 +26,15 @@ from streamecg.scoring.rhythm import score_beat_times, summarise_rhythm
 from streamecg.scoring.summary import summarise
 from streamecg.utils.parallel import parallel_map
 from streamecg.utils.progress import track
+from streamecg.utils.types import JsonObject
 
 
 def _score_beat_times(
     sources: list[str], annotator: str, reference: str, model: str, start: float
-) -> dict[str, Any]:
+) -> JsonObject:
     scores = []
     for source in track(sources, "scoring"):
-        beats, truth = (
-            read_annotations(annotation_path(source, e)) for e in (annotator, reference)
-        )
+        beats, truth = (read_reference(source, e) for e in (annotator, reference))
         if not truth.rhythms:
             raise StreamEcgError(f"{source}: its reference annotations name no rhythm")
         scores.append(
@@ -41,7 +45,7 @@ def _score_beat_times(
 
 def _score_bedside_alarms(
     sources: list[str], model: str, leads: str | None, fs: float | None, alarms: list[str] | None
-) -> tuple[list[str], dict[str, Any]]:
+) -> tuple[list[str], JsonObject]:
     """The sources that are not records of the 2015 challenge, and the score of those that are."""
     found = {source: alarm for source in sources if (alarm := read_bedside_alarm(locate(source)))}
     if not found:
@@ -95,7 +99,7 @@ def evaluate(
 
     def score(source: str) -> Score:
         recording = open_recording(source, leads, fs)
-        truth = read_annotations(annotation_path(source, reference))
+        truth = read_reference(source, reference)
         if not (annotator or annotations):
             return score_model(load_model(model), recording, truth, start, limits)
         path = annotation_path(source, annotator or ANNOTATOR)
@@ -106,7 +110,7 @@ def evaluate(
         of_times = _score_beat_times(sources, beat_times, reference, model, start)
         print(json.dumps(of_times) if as_json else "\n".join(rhythm_table(of_times)))
         return
-    summary: dict[str, Any] = {}
+    summary: JsonObject = {}
     if not (annotator or annotations):
         sources, summary = _score_bedside_alarms(sources, model, leads, fs, alarms)
     if sources:

@@ -4,7 +4,7 @@ import csv
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,6 +13,8 @@ from streamecg.cli import analyzed_source, options
 from streamecg.cli.event_text import clock
 from streamecg.io.destination import check_destination
 from streamecg.utils.atomic import atomic_write
+from streamecg.utils.tables import decimals, table_row
+from streamecg.utils.types import JsonObject
 
 _NN_HEADER = "number,time,nn_ms"
 _COLUMNS = {
@@ -28,13 +30,8 @@ _COLUMNS = {
 }
 
 
-def _row(title: str, cells: list[str]) -> str:
-    return f"{title:<10}" + "".join(f"{cell:>9}" for cell in cells)
-
-
-def _figures(window: dict[str, Any]) -> list[str]:
-    values = ((window[name], digits) for name, (_, digits) in _COLUMNS.items())
-    return ["-" if value is None else f"{value:.{digits}f}" for value, digits in values]
+def _row(title: str, window: JsonObject) -> str:
+    return table_row(title, (decimals(window[name], n) for name, (_, n) in _COLUMNS.items()), 10)
 
 
 def _write_series(path: Path, series: NnSeries, first_number: int) -> None:
@@ -70,7 +67,7 @@ def hrv(
     if as_json:
         print(json.dumps({"stream": recording.name, "whole": whole, "windows": windows}))
         return
-    print(_row("from", [title for title, _ in _COLUMNS.values()]))
+    print(table_row("from", [title for title, _ in _COLUMNS.values()], 10))
     for each in windows if len(windows) > 1 else ():
-        print(_row(clock(each["start"])[:-4], _figures(each)))
-    print(_row("whole", _figures(whole)))
+        print(_row(clock(each["start"])[:-4], each))
+    print(_row("whole", whole))

@@ -1,7 +1,6 @@
 """`streamecg info`"""
 
 import json
-from typing import Any
 
 import typer
 
@@ -10,9 +9,10 @@ from streamecg.cli.event_text import clock
 from streamecg.datasets.sources import SourceBatch
 from streamecg.io.gaps import find_gaps
 from streamecg.io.recording import Recording
+from streamecg.utils.types import JsonObject
 
 
-def _facts(recording: Recording) -> dict[str, Any]:
+def _facts(recording: Recording) -> JsonObject:
     found, fs = find_gaps(recording), recording.fs
     return {
         "source": recording.source,
@@ -30,7 +30,7 @@ def _facts(recording: Recording) -> dict[str, Any]:
     }
 
 
-def _lines(facts: dict[str, Any]) -> list[str]:
+def _lines(facts: JsonObject) -> list[str]:
     def channels(used: bool) -> str:
         return ", ".join(
             f"{index} {channel['name'] or '(no name)'}"

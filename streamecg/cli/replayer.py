@@ -1,23 +1,5 @@
-"""`streamecg replayer`, the hidden command that `run` starts."""
+"""`streamecg replayer`, the hidden name under which `run` starts `replay`."""
 
-import math
-from typing import Annotated
+from streamecg.cli.replay import replay
 
-import typer
-
-from streamecg.cli import options
-from streamecg.cli.replay import play
-from streamecg.datasets.sources import SourceBatch
-from streamecg.protocol.sockets import Security
-
-
-def replayer(
-    sources: options.Sources,
-    address: options.Address,
-    session: Annotated[str, typer.Option()],
-    speed: options.Speed,
-    leads: options.Leads = None,
-    fs: options.Rate = None,
-) -> None:
-    """Its session is given, so that it can take up its streams again after a restart."""
-    play(SourceBatch(sources, leads, fs), address, Security(), session, speed, math.inf)
+replayer = replay

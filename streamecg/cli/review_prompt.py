@@ -10,7 +10,7 @@ from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.review import Review
 from streamecg.cli.event_text import clock
 from streamecg.events import LABELS
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _SECONDS, _ROWS, _LEADS = 4.0, 6, 2
 #: The bit of each dot of a Braille cell, which is four high and two wide.

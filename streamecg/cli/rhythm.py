@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import typer
@@ -13,7 +12,7 @@ from streamecg.datasets.sources import SourceBatch
 from streamecg.io.recording import Recording
 from streamecg.numerics.jit import announce_compiling
 from streamecg.papers.tensor_af.model import load_rhythm_model
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array, JsonObject
 
 #: The model has seen recordings of 9 to 61 s, so a longer one is judged strip by strip.
 _STRIP_SECONDS, _MAX_SECONDS = 30, 62
@@ -31,7 +30,7 @@ def _strips(recording: Recording) -> Iterator[tuple[int, Array]]:
     yield start, rest
 
 
-def _line(prediction: dict[str, Any]) -> str:
+def _line(prediction: JsonObject) -> str:
     rhythm = prediction["rhythm"]
     is_short = prediction["reason"] == "too short"
     words = prediction["reason"] if is_short else rhythm.replace("noisy", "too noisy")

@@ -1,29 +1,30 @@
 """A summary of scores as tables."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 from streamecg.cli.console import printable
+from streamecg.utils.tables import decimals, table_row
+from streamecg.utils.types import JsonObject
 
 _MEASURES = ("qrs", "v", "s")
 _FIELDS = ("se", "ppv")
 
 
 def _row(name: str, cells: list[str], width: int = 14, cell_width: int = 8) -> str:
-    return f"{printable(name):<{width}}" + "".join(f"{cell:>{cell_width}}" for cell in cells)
+    return table_row(printable(name), cells, width, cell_width)
 
 
 def _percentages(figures: Mapping[str, float | None], *names: str) -> list[str]:
-    return ["-" if figures[name] is None else f"{figures[name]:.2f}" for name in names]
+    return [decimals(figures[name]) for name in names]
 
 
-def _figures(name: str, figures: Mapping[str, Any]) -> str:
+def _figures(name: str, figures: JsonObject) -> str:
     values = [cell for measure in _MEASURES for cell in _percentages(figures[measure], *_FIELDS)]
     beats = [str(figures[measure]["tp"] + figures[measure]["fn"]) for measure in _MEASURES]
     return _row(name, values + beats)
 
 
-def _table(summary: Mapping[str, Any]) -> Iterator[str]:
+def _table(summary: JsonObject) -> Iterator[str]:
     names = [f"{measure.upper()} {field}" for measure in _MEASURES for field in ("Se", "P+")]
     yield _row(f"from {summary['from']:g} s", [*names, "beats", "V", "S"])
     for record in summary["records"]:
@@ -44,7 +45,7 @@ def _confusion(cells: Mapping[str, Mapping[str, int]]) -> Iterator[str]:
         yield _row(label, [str(count) for count in row.values()])
 
 
-def _notes(summary: Mapping[str, Any]) -> Iterator[str]:
+def _notes(summary: JsonObject) -> Iterator[str]:
     for label, calls in summary["false_calls_an_hour"].items():
         if calls["records"]:
             yield (
@@ -61,7 +62,7 @@ def _notes(summary: Mapping[str, Any]) -> Iterator[str]:
             yield _row("", [str(band["beats"]), f"{band['stated']:.3f}", f"{band['right']:.3f}"])
 
 
-def rhythm_table(summary: Mapping[str, Any]) -> Iterator[str]:
+def rhythm_table(summary: JsonObject) -> Iterator[str]:
     if not (rhythms := summary.get("rhythm")):
         return
     yield f"{'':<16}{'by episode':>32}{'by duration':>32}"
@@ -85,7 +86,7 @@ def rhythm_table(summary: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def lethal_table(summary: Mapping[str, Any]) -> Iterator[str]:
+def lethal_table(summary: JsonObject) -> Iterator[str]:
     if not (lethal := summary.get("lethal")):
         return
     yield f"{'':<16}{'by duration':>27}{'episodes from 10 s':>27}"
@@ -103,7 +104,7 @@ def lethal_table(summary: Mapping[str, Any]) -> Iterator[str]:
     )
 
 
-def bedside_table(summary: Mapping[str, Any]) -> Iterator[str]:
+def bedside_table(summary: JsonObject) -> Iterator[str]:
     if not (bedside := summary.get("bedside_alarms")):
         return
     yield _row("2015 challenge", ["TP", "FN", "FP", "TN", "score"], 26)
@@ -112,7 +113,7 @@ def bedside_table(summary: Mapping[str, Any]) -> Iterator[str]:
         yield _row(kind.replace("_", " "), counts + _percentages(figures, "score"), 26)
 
 
-def as_tables(summary: Mapping[str, Any]) -> str:
+def as_tables(summary: JsonObject) -> str:
     parts = [lethal_table(summary), bedside_table(summary)]
     if has_beats(summary):
         beats = _table(summary), _confusion(summary["gross"]["confusion"]), rhythm_table(summary)
@@ -120,10 +121,10 @@ def as_tables(summary: Mapping[str, Any]) -> str:
     return "\n\n".join(filter(None, ("\n".join(part) for part in parts)))
 
 
-def has_beats(summary: Mapping[str, Any]) -> bool:
+def has_beats(summary: JsonObject) -> bool:
     return "gross" in summary and any(summary["gross"]["qrs"][n] for n in ("tp", "fn", "fp"))
 
 
-def has_lethal_rhythms(summary: Mapping[str, Any]) -> bool:
+def has_lethal_rhythms(summary: JsonObject) -> bool:
     rhythms = summary.get("lethal", {}).get("rhythms", {})
     return any(figures["seconds"] for name, figures in rhythms.items() if name != "other")

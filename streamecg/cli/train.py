@@ -46,11 +46,7 @@ def _load_corpus(
 ) -> Corpus:
     if not records:
         records, rhythms, noise = [*DS1, *SVDB52], rhythms or [*LTAFDB], noise or [*NOISE]
-    return load_corpus(
-        expand_record_sets(records),
-        expand_record_sets(rhythms or []),
-        expand_record_sets(noise or []),
-    )
+    return load_corpus(*(expand_record_sets(names or []) for names in (records, rhythms, noise)))
 
 
 def _train_full(
@@ -134,10 +130,8 @@ def train(
         check_destination(out, b"header.npy", "a model")
 
     if paper:
-        sources, seconds = (
-            expand_record_sets(records or []),
-            60 * (math.inf if minutes is None else minutes),
-        )
+        sources = expand_record_sets(records or [])
+        seconds = 60 * (math.inf if minutes is None else minutes)
         paper.train(TrainingRequest(sources, leads, seconds, seed), out)
     elif method == "full":
         _train_full(records, rhythms, noise, out, folds, seed, as_json)

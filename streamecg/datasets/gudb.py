@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from streamecg.datasets.physionet import require_local
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _FS = 250
 #: An interval this many times its neighbours' has a beat in it that the list leaves out.

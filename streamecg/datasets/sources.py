@@ -8,6 +8,7 @@ from pathlib import Path
 
 from streamecg.datasets import physionet
 from streamecg.errors import StreamEcgError
+from streamecg.io.annotations import Annotations, read_annotations
 from streamecg.io.readers import wfdb_record
 from streamecg.io.recording import STANDARD_INPUT, Recording, read_recording
 from streamecg.io.writers import numbered_names
@@ -78,3 +79,8 @@ def annotated_rate(source: str) -> float:
 def open_recording(source: str, leads: str | None = None, fs: float | None = None) -> Recording:
     """Open a source. `leads` and `fs` override what the file says."""
     return read_recording(source, None if source == STANDARD_INPUT else locate(source), leads, fs)
+
+
+def read_reference(source: str, annotator: str = "atr") -> Annotations:
+    """Read the annotations that lie beside a record."""
+    return read_annotations(annotation_path(source, annotator))

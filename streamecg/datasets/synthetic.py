@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from streamecg.io.annotations import CLASSES, Annotations
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _PATTERN = "NNNNNNNNVNNNNNNSNNNN"
 #: Each wave is a bell: (seconds from the R peak, width in seconds, millivolts).

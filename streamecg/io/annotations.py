@@ -11,7 +11,7 @@ import numpy as np
 from streamecg.errors import StreamEcgError
 from streamecg.events import Beat
 from streamecg.io import lazy_wfdb as wfdb
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 CLASSES = "NSVFQ"
 #: WFDB's beat symbols by class, as bxb groups them.

@@ -15,7 +15,7 @@ from streamecg.io.leads import choose, find_ecg
 from streamecg.io.readers import edf, ishne, movesense, npy, wfdb_record
 from streamecg.io.readers.contents import Channel, Contents
 from streamecg.io.readers.text import table
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 STANDARD_INPUT = "-"
 _READERS = (edf, ishne, npy, movesense)

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.utils.arrays import Array
 from streamecg.utils.atomic import atomic_write
+from streamecg.utils.types import Array
 
 _MAX_BYTES = 64 * 2**20
 _Built = TypeVar("_Built")

@@ -14,7 +14,7 @@ from streamecg.models.paper import PAPERS, Paper
 from streamecg.numerics.convolution import ConvNet
 from streamecg.numerics.dense import aligned
 from streamecg.numerics.network import Network
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array, JsonObject
 
 FORMAT = Format("streamecg-model", 2, "labels beats", Path(__file__).parent)
 #: The code that the arrays are for. A change to what a stage computes needs a new name here.
@@ -67,7 +67,7 @@ class Model:
     #: The log-odds of AF from the RR intervals alone, and then with the atrial activity.
     irregularity: Network
     fibrillation: Network
-    training: dict[str, Any] = field(default_factory=dict)
+    training: JsonObject = field(default_factory=dict)
 
     @property
     def paper(self) -> Paper | None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple, Protocol, cast
 
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _FOLDERS = pkgutil.iter_modules([str(Path(__file__).parent.parent / "papers")])
 PAPERS = tuple(folder.name.replace("_", "-") for folder in _FOLDERS if folder.ispkg)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import softmax
 
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: LS-SVMlab's defaults, as Suárez-León et al. give them.
 PROCESSES, VARIANCE_SHARE, CONTROL_RATE = 5, 0.995, 0.1

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from streamecg.numerics.jit import vector_helper
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 def _section(numerator: tuple[float, float, float], angle: float, q: float) -> list[float]:

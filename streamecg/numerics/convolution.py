@@ -7,7 +7,7 @@ import numpy as np
 from streamecg.numerics.dense import dense, rectify
 from streamecg.numerics.jit import helper
 from streamecg.numerics.vectors import copy
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: No layer's input or output has more values than this.
 MAX_LAYER_VALUES = 2048
@@ -53,11 +53,9 @@ def convolve(network: ConvNet, scratch: Array, logits: Array) -> None:
     length, channels, start = network.layers[0, 0], network.layers[0, 2], 0
     for layer in range(1, len(network.layers)):
         taps, stride = network.layers[layer, 0], network.layers[layer, 1]
-        inputs, outputs, width = (
-            scratch[1 - layer % 2],
-            scratch[layer % 2],
-            network.layers[layer, 2],
-        )
+        inputs = scratch[1 - layer % 2]
+        outputs = scratch[layer % 2]
+        width = network.layers[layer, 2]
         length = (length - taps) // stride + 1
         for position in range(length):
             seen = inputs[position * stride * channels :][: taps * channels]

@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from streamecg.numerics.jit import helper
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Each sum is split into this many, so that a multiply-add need not wait for the one before.
 _CHAINS = 2

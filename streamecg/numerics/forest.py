@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 class Forest(NamedTuple):

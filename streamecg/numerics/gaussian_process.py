@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessClassifier, kernels
 
 from streamecg.numerics.rbf import KernelMachine, squared_distances
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 class GaussianProcess:

@@ -11,7 +11,7 @@ from scipy.special import log_softmax
 
 from streamecg.numerics.annealing import anneal
 from streamecg.numerics.rbf import KernelMachine, mean_and_scale, squared_distances
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 FOLDS = 10
 #: Larger sets are tuned on a sample of this size, since each trial costs its cube.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 def st_mlsvd(tensor: Array, ranks: Sequence[int]) -> tuple[Array, list[Array]]:

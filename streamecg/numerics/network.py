@@ -10,7 +10,7 @@ import numpy as np
 from streamecg.numerics.dense import dense, rectify
 from streamecg.numerics.jit import helper, kernel
 from streamecg.numerics.vectors import copy, largest
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 MAX_WIDTH = 256
 #: Two rows that the layers write to in turn.

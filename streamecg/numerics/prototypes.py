@@ -6,7 +6,7 @@ from sklearn.cluster import kmeans_plusplus
 from sklearn.metrics import pairwise_distances_argmin
 
 from streamecg.numerics.rbf import mean_and_scale, squared_distances
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _TRIES_PER_ROW = 10
 _MAX_ROUNDS = 12

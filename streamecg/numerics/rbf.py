@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _ROWS_AT_ONCE = 4096
 

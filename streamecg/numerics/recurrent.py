@@ -7,7 +7,7 @@ import numpy as np
 from streamecg.numerics.dense import dense
 from streamecg.numerics.jit import helper, vector_helper
 from streamecg.numerics.network import Network
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _HALF, _ONE = np.float32(0.5), np.float32(1)
 
@@ -21,12 +21,10 @@ def squash(value: float) -> float:
 @vector_helper
 def _gate(memory: Array, new: Array, old: Array) -> None:
     size = len(memory)
-    new_reset, old_reset, new_value, old_value = (
-        new[size:],
-        old[size:],
-        new[2 * size :],
-        old[2 * size :],
-    )
+    new_reset = new[size:]
+    old_reset = old[size:]
+    new_value = new[2 * size :]
+    old_value = old[2 * size :]
     for i in range(size):
         update = _HALF + _HALF * squash(new[i] + old[i])
         reset = _HALF + _HALF * squash(new_reset[i] + old_reset[i])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 def s_transform(signals: Array, voices: Array) -> Array:

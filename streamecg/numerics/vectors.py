@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamecg.numerics.jit import helper, vector_helper
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Keeps a ratio of two zeros finite without giving any unit of measurement a special place.
 TINY = 1e-30

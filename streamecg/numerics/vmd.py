@@ -8,7 +8,7 @@ import numpy as np
 
 from streamecg.numerics.jit import kernel, vector_helper
 from streamecg.numerics.vectors import TINY
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 MAX_ITERATIONS, TOLERANCE = 500, 1e-7
 
@@ -37,14 +37,9 @@ def _iterate(
         for _ in range(MAX_ITERATIONS):
             change = 0.0
             for mode in range(centres.shape[1]):
-                centres[row, mode], moved = _update(
-                    powers[row],
-                    frequencies,
-                    totals[row],
-                    gains[row, mode],
-                    centres[row, mode],
-                    alpha,
-                )
+                power, gain, centre = powers[row], gains[row, mode], centres[row, mode]
+                centre, moved = _update(power, frequencies, totals[row], gain, centre, alpha)
+                centres[row, mode] = centre
                 change += moved
             if change / (2 * len(frequencies)) < TOLERANCE:
                 break

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from streamecg.datasets.sources import annotation_path, open_recording
-from streamecg.io.annotations import Annotations, read_annotations
+from streamecg.datasets.sources import open_recording, read_reference
+from streamecg.io.annotations import Annotations
 from streamecg.models.paper import LOCAL_INTERVALS
 from streamecg.scoring.confusion import percent
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 class Annotated(NamedTuple):
@@ -28,7 +28,7 @@ class Intervals(NamedTuple):
 
 def read_annotated(source: str, leads: str | None = None) -> Annotated:
     recording = open_recording(source, leads)
-    beats = read_annotations(annotation_path(source))
+    beats = read_reference(source)
     return Annotated(np.nan_to_num(recording.read()), recording.fs, beats)
 
 

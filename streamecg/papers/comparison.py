@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from streamecg.utils.tables import table_row
+from streamecg.utils.types import JsonObject
 
 Figures = Mapping[str, float | None]
 
@@ -22,8 +25,8 @@ class Comparison:
     rows: list[Row]
     notes: list[str] = field(default_factory=list)
 
-    def as_data(self) -> dict[str, Any]:
-        def data(row: Row) -> dict[str, Any]:
+    def as_data(self) -> JsonObject:
+        def data(row: Row) -> JsonObject:
             published = dict(zip(row.ours, row.published, strict=False))
             return {**row.ours, "published": published or None}
 
@@ -34,17 +37,14 @@ class Comparison:
         }
 
     def as_lines(self) -> Iterator[str]:
-        def line(title: str, cells: Sequence[object]) -> str:
-            texts = ("-" if cell is None else str(cell) for cell in cells)
-            return f"{title:<{width}}" + "".join(f"{text:>10}" for text in texts)
 
         width, columns = max(len(row.title) for row in self.rows) + 2, None
         yield self.paper
         for row in self.rows:
             if list(row.ours) != columns:
                 columns = list(row.ours)
-                yield from ("", line("", columns))
-            yield line(row.title, list(row.ours.values()))
+                yield from ("", table_row("", columns, width, 10))
+            yield table_row(row.title, row.ours.values(), width, 10)
             if row.published:
-                yield line("  published", row.published)
+                yield table_row("  published", row.published, width, 10)
         yield from ("", *self.notes) if self.notes else ()

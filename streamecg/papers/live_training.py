@@ -16,10 +16,10 @@ from streamecg.papers.beats import read_annotated
 from streamecg.scoring.matching import UNMATCHED, pair_beats
 from streamecg.stages.projector import Projector
 from streamecg.stages.projector.paper import BeatWalker
-from streamecg.stages.segmenter import Segmenter
+from streamecg.stages.segmenter import segment_whole
 from streamecg.training.provenance import with_provenance
-from streamecg.utils.arrays import Array
 from streamecg.utils.progress import track
+from streamecg.utils.types import Array
 
 #: The flags of `streamecg train` that apply to a model of beats.
 BEAT_OPTIONS = ("RECORD", "--minutes", "--leads")
@@ -39,10 +39,10 @@ def _labelled_beats(
 ) -> tuple[list[BeatContext], Array]:
     """The detected beats that match an annotated one in the first `seconds`, and their classes."""
     signal, fs, reference = read_annotated(source, leads)
-    signal = np.ascontiguousarray(signal[: int(min(seconds * fs, len(signal)))])
+    signal = signal[: int(min(seconds * fs, len(signal)))]
     count = signal.shape[1]
     walker = BeatWalker(Projector(base, count), count, looks_ahead)
-    walked = walker.walk(Segmenter(base, fs, count).push(signal))
+    walked = walker.walk(segment_whole(base, signal, fs, flush=False))
     beats = [(mark["sample"], context) for mark, _, context in walked if context]
     pairs = pair_beats(reference, np.array([sample for sample, _ in beats], np.int64), fs)
     pairs = pairs[(pairs != UNMATCHED).all(axis=1)]

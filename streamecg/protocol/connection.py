@@ -63,7 +63,7 @@ class Connection:
 
     def __init__(self, address: str, security: Security) -> None:
         security.check(address)
-        self._sockets = Sockets()
+        self.address, self._sockets = address, Sockets()
         # The window bounds what is queued, so ZeroMQ need not, and a send never blocks.
         self._socket = self._sockets.connect(zmq.DEALER, address, security, sndhwm=0, immediate=1)
         self._outboxes: dict[str, Outbox] = {}

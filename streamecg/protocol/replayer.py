@@ -13,7 +13,8 @@ from streamecg.errors import StreamEcgError
 from streamecg.io.recording import STANDARD_INPUT, Recording
 from streamecg.protocol.connection import Connection, Outbox
 from streamecg.protocol.messages import WINDOW_BYTES, Open, is_name
-from streamecg.utils.arrays import Array
+from streamecg.protocol.requests import no_answer_message
+from streamecg.utils.types import Array
 
 PACKET_SECONDS = 0.04
 #: At full speed, more records at once would only take more memory.
@@ -99,7 +100,7 @@ class _Player:
 
 
 def replay(
-    batch: SourceBatch, connection: Connection, session: str, speed: float, patience: float
+    batch: SourceBatch, connection: Connection, session: str, speed: float, timeout: float
 ) -> None:
     """Returns once the hub has closed every stream. Raises `TimeoutError` if it falls silent."""
     recordings = iter(batch)
@@ -121,5 +122,5 @@ def replay(
             player for player in players if not (player.outbox.closed or player.outbox.error)
         ]
         connection.pump(next_due - time.monotonic() if players else 0)
-        if time.monotonic() - connection.last_heard > patience:
-            raise TimeoutError
+        if time.monotonic() - connection.last_heard > timeout:
+            raise StreamEcgError(no_answer_message(connection.address, timeout))

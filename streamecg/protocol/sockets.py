@@ -152,10 +152,8 @@ class Sockets:
         for name, value in options.items():
             setattr(socket, name, value)
         if security.own and security.own.secret:
-            socket.curve_publickey, socket.curve_secretkey = (
-                security.own.public,
-                security.own.secret,
-            )
+            socket.curve_publickey = security.own.public
+            socket.curve_secretkey = security.own.secret
         self._keep.append(socket)
         return socket
 

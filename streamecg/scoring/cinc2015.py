@@ -2,17 +2,16 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.analysis.timeline import Timeline
 from streamecg.datasets import cinc2015
-from streamecg.inputs import as_frames
 from streamecg.models import Model
 from streamecg.scoring.confusion import percent
 from streamecg.scoring.lethal import VENTRICULAR_ALARMS
-from streamecg.stages.chain import Stages
-from streamecg.utils.arrays import Array
+from streamecg.stages.chain import label_whole
+from streamecg.utils.types import Array, JsonObject
 
 #: A little wider than the challenge's own definitions, as a missed alarm costs most.
 LIMITS = AlarmLimits(pause=3.5, slow=45, fast=130, ventricular_run=4)
@@ -40,20 +39,19 @@ def score_bedside(
     limits: AlarmLimits = LIMITS,
 ) -> BedsideScore:
     """As in the challenge's real-time event, nothing after the alarm is seen."""
-    stages = Stages(model, fs, signal.shape[1], limits)
-    events = stages.push(as_frames(signal[: alarm.sample], signal.shape[1])) + stages.flush()
+    events = label_whole(model, signal[: alarm.sample], fs, limits)
     spans = Timeline.of(events, fs).spans(alarm.sample, *_CONFIRMED_BY[alarm.kind])
     sounded = (spans[:, 1] > alarm.sample - cinc2015.CAUSE_SECONDS * fs).any()
     return BedsideScore(alarm.kind, alarm.is_true, bool(sounded))
 
 
-def _figures(scores: Sequence[BedsideScore]) -> dict[str, Any]:
+def _figures(scores: Sequence[BedsideScore]) -> JsonObject:
     counts = Counter((score.is_true, score.sounded) for score in scores)
     tp, fn, fp, tn = (counts[true, sounded] for true in (True, False) for sounded in (True, False))
     score = percent(tp + tn, tp + tn + fp + _COST_OF_A_MISS * fn)
     return {"tp": tp, "fn": fn, "fp": fp, "tn": tn, "score": score}
 
 
-def summarise_bedside(scores: Sequence[BedsideScore]) -> dict[str, Any]:
+def summarise_bedside(scores: Sequence[BedsideScore]) -> JsonObject:
     by_kind = {kind: [score for score in scores if score.kind == kind] for kind in cinc2015.KINDS}
     return {name: _figures(own) for name, own in (by_kind | {"all": scores}).items() if own}

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamecg.io.annotations import CLASSES, Annotations
 from streamecg.scoring.matching import pair_beats
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: O is "no beat": its row holds the extra beats and its column the missed ones.
 LABELS = CLASSES + "O"

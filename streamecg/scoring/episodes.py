@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamecg.scoring.confusion import percent
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array, JsonObject
 
 
 class Match(NamedTuple):
@@ -25,10 +25,8 @@ class Match(NamedTuple):
 
 
 def _overlaps(first: Array, second: Array) -> Array:
-    starts, ends = (
-        np.maximum(first[:, :1], second[:, 0]),
-        np.minimum(first[:, 1:], second[:, 1]),
-    )
+    starts = np.maximum(first[:, :1], second[:, 0])
+    ends = np.minimum(first[:, 1:], second[:, 1])
     return np.asarray(np.maximum(ends - starts, 0))
 
 
@@ -59,7 +57,7 @@ def match_episodes(
     )
 
 
-def summarise_matches(matches: Sequence[Match]) -> dict[str, Any]:
+def summarise_matches(matches: Sequence[Match]) -> JsonObject:
     total = Match(*np.sum(matches, axis=0).tolist())
     false_seconds = total.test_seconds - total.shared_seconds
     return {

@@ -19,7 +19,7 @@ from streamecg.stages.batches import Batch, MarkKind, concatenate
 from streamecg.stages.classifier import Classifier
 from streamecg.stages.projector import make_projector
 from streamecg.stages.segmenter import Segmenter
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 def _nothing() -> Array:

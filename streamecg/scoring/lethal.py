@@ -10,7 +10,7 @@ from streamecg.analysis.timeline import Timeline
 from streamecg.events import Alarm, Event
 from streamecg.io.annotations import Annotations
 from streamecg.scoring.confusion import percent
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array, JsonObject
 
 LETHAL_ALARMS = ("ventricular_fibrillation", "ventricular_tachycardia")
 VENTRICULAR_ALARMS = (*LETHAL_ALARMS, "ventricular_run")
@@ -85,7 +85,7 @@ def score_lethal(
     )
 
 
-def _summarise(parts: Sequence[Coverage]) -> dict[str, Any]:
+def _summarise(parts: Sequence[Coverage]) -> JsonObject:
     seconds, alarmed, unusable = np.sum([part[:3] for part in parts], axis=0).tolist()
     delays = np.array([delay for part in parts for delay in part.delays])
     found = delays[~np.isnan(delays)]
@@ -99,7 +99,7 @@ def _summarise(parts: Sequence[Coverage]) -> dict[str, Any]:
     }
 
 
-def summarise_lethal(scores: Sequence[LethalScore]) -> dict[str, Any]:
+def summarise_lethal(scores: Sequence[LethalScore]) -> JsonObject:
     by_rhythm = {name: [score.rhythms[name] for score in scores] for name in RHYTHMS}
     by_rhythm["VF or VT"] = by_rhythm["VF"] + by_rhythm["VT"]
     by_rhythm["other"] = [score.other for score in scores]

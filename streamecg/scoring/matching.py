@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamecg.io.annotations import MATCH_SECONDS, Annotations, within
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 UNMATCHED = -1
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from streamecg.models import Model
 from streamecg.scoring.episodes import Match, match_episodes, summarise_matches
 from streamecg.stages.rhythm.af_from_rr import find_changes
 from streamecg.stages.rhythm.alarms import RATE_INTERVALS, RATE_MARGIN, SLOW_INTERVALS
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array, JsonObject
 
 #: The reference's rhythm labels for each of our names.
 _LABELLED = {
@@ -74,7 +73,7 @@ def _beyond(samples: Array, excess: Array) -> Iterator[tuple[int, int]]:
         yield since, int(samples[-1])
 
 
-def _reference_alarms(reference: Annotations, fs: float, limits: AlarmLimits) -> dict[str, Any]:
+def _reference_alarms(reference: Annotations, fs: float, limits: AlarmLimits) -> JsonObject:
     """No rhythm label means a given rate or pause, so the limits are applied to the true beats."""
     pause, slow, fast, *_ = as_numbers(limits)
     beats = np.sort(np.append(reference.samples, reference.flutter_waves))
@@ -154,7 +153,7 @@ def score_beat_times(
     return RhythmScore({"AF": match}, _onsets(reference, changes[:, 1], start, fs))
 
 
-def _summarise_one(name: str, scores: Sequence[RhythmScore]) -> dict[str, Any]:
+def _summarise_one(name: str, scores: Sequence[RhythmScore]) -> JsonObject:
     """A call counts as false only in a database that is known or seen to label the rhythm."""
     own = [score for score in scores if name in score.matches]
     labelling = {*_COMPLETE, *(score.database for score in own if score.matches[name].reference)}
@@ -166,12 +165,12 @@ def _summarise_one(name: str, scores: Sequence[RhythmScore]) -> dict[str, Any]:
     return summary
 
 
-def summarise_rhythm(scores: Sequence[RhythmScore]) -> dict[str, Any]:
+def summarise_rhythm(scores: Sequence[RhythmScore]) -> JsonObject:
     names = dict.fromkeys(name for score in scores for name in score.matches)
     rhythm = {name: _summarise_one(name, scores) for name in names}
     if onsets := [seconds for score in scores for seconds in score.onsets]:
         rhythm["AF"]["onset"] = {"episodes": len(onsets), "median_s": round(np.median(onsets), 1)}
-    summary: dict[str, Any] = {"rhythm": rhythm}
+    summary: JsonObject = {"rhythm": rhythm}
     if errors := [row for score in scores for row in score.hrv_errors]:
         ours, unedited = np.round(100 * np.median(errors, axis=0), 2).reshape(2, -1).tolist()
         summary["hrv_median_error"] = {

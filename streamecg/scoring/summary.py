@@ -1,7 +1,6 @@
 """Sums up the scores of several records as plain data, which `evaluate --json` prints."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from streamecg.scoring.confusion import LABELS, MEASURES, Confusion
 from streamecg.scoring.evaluation import Score
 from streamecg.scoring.lethal import summarise_lethal
 from streamecg.scoring.rhythm import summarise_rhythm
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array, JsonObject
 
 _RESAMPLES = 2000
 #: A record with no more beats of a class than this shows how often that class is invented.
@@ -17,7 +16,7 @@ ALMOST_NONE = 5
 _PROBABILITY_EDGES = (0.0, 0.6, 0.8, 0.9, 0.99, 1.01)
 
 
-def _figures(confusion: Confusion) -> dict[str, Any]:
+def _figures(confusion: Confusion) -> JsonObject:
     figures = {}
     for measure in MEASURES:
         counts = confusion.counts(measure)
@@ -48,7 +47,7 @@ def _intervals(scores: Sequence[Score], measure: str) -> dict[str, list[float] |
     return {"se": interval(missed), "ppv": interval(false)}
 
 
-def _false_calls(scores: Sequence[Score], label: str) -> dict[str, Any]:
+def _false_calls(scores: Sequence[Score], label: str) -> JsonObject:
     calm = [s for s in scores if s.final.total(label, LABELS) <= ALMOST_NONE and s.hours]
     hourly = [score.final.counts(label).false / score.hours for score in calm]
     return {
@@ -70,7 +69,7 @@ def _calibration(probabilities: Array, right: Array) -> list[dict[str, float]]:
     ]
 
 
-def summarise(scores: Sequence[Score], start: float) -> dict[str, Any]:
+def summarise(scores: Sequence[Score], start: float) -> JsonObject:
     summary = {
         "from": start,
         "records": [{"record": score.name, **_figures(score.final)} for score in scores],

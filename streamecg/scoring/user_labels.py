@@ -13,7 +13,7 @@ from streamecg.scoring.confusion import Confusion, paired_classes
 from streamecg.scoring.matching import pair_beats
 from streamecg.stages.batches import Batch
 from streamecg.stages.classifier import Classifier
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Live, label k of n is asked for when (k / (n + 1)) to this power of the record has passed.
 _EAGERNESS = 1.5

@@ -32,7 +32,8 @@ class LocalReplay:
         self._server.start_pipeline(alarms, stage_sets)
         hub = self._server.hub
         hub.release_names()
-        flags = [f"--address={hub.address}", f"--session={self._session}", *replayer_flags]
+        flags = [f"--address={hub.address}", f"--session={self._session}", "--timeout=inf"]
+        flags += replayer_flags
         self._replayer = Child("replayer", ["replayer", *flags, "--", *sources], "-" in sources)
         stack.callback(self._replayer.stop)
         self.statistics, self.summaries = hub.statistics, dict[str, StreamSummary]()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Every source is resampled to this rate, so that one model serves them all.
 GRID_HZ = 128

@@ -2,13 +2,14 @@
 
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.events import Event
+from streamecg.inputs import as_frames
 from streamecg.models import Model
 from streamecg.stages.batches import Batch
 from streamecg.stages.classifier import Classifier
 from streamecg.stages.projector import make_projector
 from streamecg.stages.segmenter import Segmenter
 from streamecg.stages.snapshots import Snapshot
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 class Stages:
@@ -38,3 +39,11 @@ class Stages:
         if not len(segments.marks):
             return []
         return self.classifier.push(self.projector.push(segments))
+
+
+def label_whole(
+    model: Model, signal: Array, fs: float, alarms: AlarmLimits | None = None
+) -> list[Event]:
+    """Return all the events of a whole (n, leads) signal."""
+    stages = Stages(model, fs, signal.shape[1], alarms)
+    return stages.push(as_frames(signal, signal.shape[1])) + stages.flush()

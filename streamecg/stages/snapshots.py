@@ -8,7 +8,7 @@ import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.events import EventDict
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 class Snapshot(TypedDict):

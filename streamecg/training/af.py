@@ -19,7 +19,7 @@ from streamecg.stages.classifier import Classifier
 from streamecg.stages.projector import Projector
 from streamecg.stages.rhythm import af_from_rr
 from streamecg.stages.rhythm.af import LAG, STRIDE
-from streamecg.stages.segmenter import Segmenter
+from streamecg.stages.segmenter import segment_whole
 from streamecg.training import augmentation, distortions, sinus
 from streamecg.training.corpus import Corpus
 from streamecg.training.example import Example, N, V
@@ -27,7 +27,7 @@ from streamecg.training.fitting import Hyperparameters, Rows, fit_network
 from streamecg.training.generation import generate
 from streamecg.training.provenance import with_provenance
 from streamecg.training.rr_series import RrSeries
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 IRREGULARITY = Hyperparameters(classes=2, hidden=(32, 16), epochs=8, penalty=0.03)
 FIBRILLATION = Hyperparameters(classes=2, hidden=(32, 16), epochs=10, penalty=0.03)
@@ -143,7 +143,7 @@ def short_sources() -> dict[str, int]:
 
 def evidence_rows(model: Model, strip: Strip) -> Rows:
     leads = strip.signal.shape[1]
-    segments = Segmenter(model, strip.fs, leads).push(np.ascontiguousarray(strip.signal, float))
+    segments = segment_whole(model, strip.signal, strip.fs, flush=False)
     _, evidence = Classifier(model, strip.fs).trace(Projector(model, leads).push(segments))
     judged = np.flatnonzero(~np.isnan(evidence[:, 0]))
     targets = strip.truth(segments.marks["sample"][np.maximum(judged - LAG, 0)])

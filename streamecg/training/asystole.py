@@ -7,7 +7,7 @@ from streamecg.training.beat_shapes import without_p_waves
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import Example, N
 from streamecg.training.splicing import beat_times, cut_beats, splice
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 def _pacing_spike(host: Example, rng: Generator) -> Array:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from streamecg.models import Model
-from streamecg.stages.batches import Batch, MarkKind, as_vectors, concatenate
+from streamecg.stages.batches import Batch, MarkKind, as_vectors
 from streamecg.stages.features import RECURRENT_FEATURES
 from streamecg.stages.projector import Projector
-from streamecg.stages.segmenter import Segmenter
+from streamecg.stages.segmenter import segment_whole
 from streamecg.training.example import ALLOWED, Example, N, Q, S, V
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 ARTEFACT, UNKNOWN = 0b1000, 0b1111
 _MATCH_SECONDS = 0.15
@@ -46,9 +46,7 @@ def allowed_for(detections: Array, example: Example) -> Array:
 
 
 def detect(model: Model, example: Example) -> Batch:
-    segmenter = Segmenter(model, example.fs, example.signal.shape[1])
-    pushed = segmenter.push(np.ascontiguousarray(example.signal, float))
-    marks, segments = concatenate([pushed, segmenter.flush()])
+    marks, segments = segment_whole(model, example.signal, example.fs)
     return Batch(marks[marks["kind"] == MarkKind.BEAT], segments[marks["kind"] == MarkKind.BEAT])
 
 

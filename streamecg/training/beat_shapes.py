@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import Example
 from streamecg.training.splicing import beat_times, cut_beats
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The P wave has ended and the QRS not begun, in seconds from the R peak.
 _PR_SEGMENT = -0.07

@@ -11,10 +11,10 @@ from streamecg.stages.batches import Batch, MarkKind, as_vectors
 from streamecg.stages.classifier.feed_forward import FeedForwardLabeller
 from streamecg.stages.features import BEAT_FEATURES, TIME_RANK, VIEWS
 from streamecg.stages.projector import Projector
-from streamecg.stages.segmenter import Segmenter
+from streamecg.stages.segmenter import segment_whole
 from streamecg.training.example import Example, N, S, V
 from streamecg.training.fitting import Rows
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The shares of beats that are kept: plainly normal ones, and other normal ones.
 _PLAIN_SHARE, _NORMAL_SHARE = 0.05, 0.3
@@ -23,8 +23,7 @@ _PLAIN_SHARE, _NORMAL_SHARE = 0.05, 0.3
 def _project(model: Model, example: Example) -> tuple[Batch, Array, Array]:
     """The projected beats, their views and their true classes. A false detection counts as N."""
     leads = example.signal.shape[1]
-    signal = np.ascontiguousarray(example.signal, float)
-    marks, segments = Segmenter(model, example.fs, leads).push(signal)
+    marks, segments = segment_whole(model, example.signal, example.fs, flush=False)
     beats = marks["kind"] == MarkKind.BEAT
     batch, views = Projector(model, leads).trace(Batch(marks[beats], segments[beats]))
     reference = Annotations(example.samples, example.classes)

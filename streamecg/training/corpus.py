@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from streamecg.datasets.sources import annotated_rate, annotation_path, open_recording
+from streamecg.datasets.sources import annotated_rate, open_recording, read_reference
 from streamecg.errors import StreamEcgError
-from streamecg.io.annotations import Annotations, read_annotations, within
+from streamecg.io.annotations import Annotations, within
 from streamecg.training.ectopy import isolated
 from streamecg.training.example import Example, S, V
 from streamecg.training.noise import Noise
@@ -111,10 +111,10 @@ def read_noise(source: str, half: int = 0) -> list[Noise]:
 def load_corpus(records: Sequence[str], rhythms: Sequence[str], noise: Sequence[str]) -> Corpus:
     references, examples, lent = {}, {}, {}
     for name in track(records, "reading the records"):
-        references[name] = read_annotations(annotation_path(name))
+        references[name] = read_reference(name)
         examples[name] = _read_example(name, references[name])
     for name in track(rhythms, "rhythms"):
-        references[name] = read_annotations(annotation_path(name))
+        references[name] = read_reference(name)
         lent[name] = _rhythm_of(name, references[name], annotated_rate(name))
     own = {name: _rhythm_of(name, references[name], e.fs) for name, e in examples.items()}
     return Corpus(examples, own, lent, {name: read_noise(name) for name in noise}, references)

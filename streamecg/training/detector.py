@@ -16,7 +16,7 @@ from streamecg.stages.segmenter import Segmenter
 from streamecg.stages.segmenter.features import CANDIDATE_FEATURES, lead_weight_of
 from streamecg.training.example import MAYBE, Example, V
 from streamecg.training.fitting import Rows
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The candidate nearest to a beat is that beat if it is this close.
 _MATCH_SECONDS = 0.11

@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy.signal import butter, oaconvolve, resample_poly, sosfilt
 
 from streamecg.training.example import Example, V
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:

@@ -13,7 +13,7 @@ from streamecg.training import beat_shapes
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import Example, N, S, V
 from streamecg.training.splicing import beat_times, cut_beats, join
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: What is left of a subtracted beat is wiped out within this time of its R peak.
 _QRS_SECONDS = 0.07

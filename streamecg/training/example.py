@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamecg.io.annotations import CLASSES, Annotations
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Q is a beat of any class. From MAYBE on, a place may have no beat at all; the last two say what
 #: class a beat there would have.

@@ -8,8 +8,8 @@ from numpy.random import Generator
 from sklearn.neural_network import MLPClassifier
 
 from streamecg.numerics.network import Network
-from streamecg.utils.arrays import Array
 from streamecg.utils.progress import track
+from streamecg.utils.types import Array
 
 _BATCH = 512
 #: A small training set gets more epochs, up to this many steps in all.

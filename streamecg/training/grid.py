@@ -10,7 +10,7 @@ from streamecg.numerics.biquads import group_delay
 from streamecg.stages.batches import GRID_HZ
 from streamecg.stages.segmenter.preprocessing import design_filter
 from streamecg.stages.segmenter.stage import QRS_HZ
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 BAND_HZ = (0.5, 40.0)
 

@@ -8,7 +8,7 @@ from scipy.signal import find_peaks
 
 from streamecg.training.example import MAYBE, MAYBE_N, MAYBE_V, Example, N, Q, S, V
 from streamecg.training.weak_labels import WeakLabel, WeaklyLabelled
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Below the first probability there is no beat, and from the second on there is one.
 _NO_BEAT, _SURE_BEAT = 0.15, 0.7

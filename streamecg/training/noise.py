@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, lfilter
 
 from streamecg.training.distortions import log_uniform
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Recorded noise, as one channel and its rate.
 Noise = tuple[Array, float]

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import PurePath
-from typing import Any
 
 from streamecg.models import Model
+from streamecg.utils.types import JsonObject
 
 
-def provenance(sources: Mapping[str, Sequence[str]], seed: int, *libraries: str) -> dict[str, Any]:
+def provenance(sources: Mapping[str, Sequence[str]], seed: int, *libraries: str) -> JsonObject:
     # A model is shared, and a full path would say more than its maker means to.
     named = {
         role: ["/".join(PurePath(source).parts[-2:]).lstrip("/") for source in names]

@@ -9,7 +9,7 @@ from streamecg.stages.batches import GRID_HZ
 from streamecg.training.example import Example, N, S, V
 from streamecg.training.grid import on_grid
 from streamecg.training.noise import Noise
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _BEFORE, _AFTER, _QRS = 32, 56, 9
 _SEGMENT, _OVERLAP = 5 * GRID_HZ // 2, GRID_HZ // 4

@@ -16,7 +16,7 @@ from streamecg.training.distortions import log_uniform
 from streamecg.training.example import Example, N, Q, S, V
 from streamecg.training.rr_series import RrSeries
 from streamecg.training.splicing import beat_times, cut_beats, splice
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _WIDENED_SHARE, _ABERRANT_SHARE, _BROADENED_SHARE = 0.16, 0.12, 0.4
 #: This many V beats in a row are a sustained rhythm, which mostly has one focus.

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from streamecg.training.distortions import log_uniform
 from streamecg.training.example import N, S, V
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 class RrSeries(NamedTuple):

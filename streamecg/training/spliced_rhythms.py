@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from streamecg.training.example import Example, N, S, V
 from streamecg.training.splicing import cut_beats, splice
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Which beats to use, and the seconds before each.
 Plan = tuple[Array, Array]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamecg.training.example import Example
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: How far a cut beat reaches on either side of its R peak.
 _HEAD_SECONDS, _TAIL_SECONDS = 0.32, 0.6

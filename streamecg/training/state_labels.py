@@ -9,7 +9,7 @@ from streamecg.stages.batches import GRID_HZ, SignalState
 from streamecg.stages.segmenter.signal_state_input import TARGET_LENGTH
 from streamecg.training.example import MAYBE, MAYBE_N, Example, V
 from streamecg.training.weak_labels import WeakLabel
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 ECG, ARTEFACT, VT, VF, ASYSTOLE = (1 << state for state in SignalState)
 ANY = ECG | ARTEFACT | VT | VF | ASYSTOLE

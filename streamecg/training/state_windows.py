@@ -28,7 +28,7 @@ from streamecg.training.state_labels import (
     by_labels,
 )
 from streamecg.training.weak_labels import WeakLabel
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Windows are cut this long, so that they can be played faster.
 SPAN = 3 * LENGTH // 2

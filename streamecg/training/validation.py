@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from streamecg.datasets.sources import annotation_path, open_recording
+from streamecg.datasets.sources import open_recording, read_reference
 from streamecg.errors import StreamEcgError
-from streamecg.io.annotations import read_annotations
 from streamecg.scoring.evaluation import Score, score_model
 from streamecg.training.corpus import Corpus
 from streamecg.training.trainer import train_default
@@ -26,7 +25,7 @@ def cross_validate(corpus: Corpus, folds: int, seed: int) -> Iterator[tuple[str,
         held_out = sources[fold::folds]
         model = train_default(corpus.without(held_out), seed)
         for source in track(held_out, f"scoring fold {fold + 1} of {folds}"):
-            reference = read_annotations(annotation_path(source))
+            reference = read_reference(source)
             yield source, score_model(model, open_recording(source), reference, START_SECONDS)
 
 

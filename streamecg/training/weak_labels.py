@@ -7,11 +7,11 @@ import numpy as np
 
 from streamecg.datasets import cinc2015, cinc2017
 from streamecg.datasets.record_lists import CUDB22, LUDB134, VFDB15
-from streamecg.datasets.sources import annotation_path, locate, open_recording
-from streamecg.io.annotations import Annotations, read_annotations
+from streamecg.datasets.sources import locate, open_recording, read_reference
+from streamecg.io.annotations import Annotations
 from streamecg.io.readers.wfdb_record import parse_header
-from streamecg.utils.arrays import Array
 from streamecg.utils.progress import track
+from streamecg.utils.types import Array
 
 
 class WeakLabel(IntEnum):
@@ -103,14 +103,14 @@ def _known_from(reference: Annotations, length: int) -> Array:
 
 
 def _arrest(source: str) -> WeaklyLabelled:
-    (signal, fs), reference = _read(source), read_annotations(annotation_path(source))
+    (signal, fs), reference = _read(source), read_reference(source)
     beats = reference.samples if len(reference.samples) else None
     return WeaklyLabelled(signal, fs, _known_from(reference, len(signal)), beats)
 
 
 def _resting(source: str) -> WeaklyLabelled:
     """LUDB leaves the beats at either end unmarked, so they are cut off."""
-    (signal, fs), beats = _read(source), read_annotations(annotation_path(source, "ii")).samples
+    (signal, fs), beats = _read(source), read_reference(source, "ii").samples
     margin = round(_LUDB_MARGIN_SECONDS * fs)
     start = max(beats[0] - margin, 0)
     signal = signal[start : beats[-1] + margin]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamecg.analysis.report.findings import Findings
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array, JsonObject
 
 MM_PER_SECOND, MM_PER_MILLIVOLT = 25, 10
 WIDTH = 180
@@ -31,7 +31,7 @@ def _path(x: Array, y: Array) -> str:
     )
 
 
-def strip(findings: Findings, centre: int) -> dict[str, Any]:
+def strip(findings: Findings, centre: int) -> JsonObject:
     """The paper is as tall as the beats need. Only if that is too tall is the gain halved."""
     recording, length = findings.recording, round(STRIP_SECONDS * findings.recording.fs)
     start = max(min(centre - length // 2, recording.end - length), recording.first)
@@ -68,7 +68,7 @@ def strip(findings: Findings, centre: int) -> dict[str, Any]:
     }
 
 
-def trend(findings: Findings) -> dict[str, Any]:
+def trend(findings: Findings) -> JsonObject:
     """The rate's mean and range, and under it the S and V beats, over the whole recording."""
     recording, rates = findings.recording, findings.rates
     length, timed = max(recording.end - recording.first, 1), ~np.isnan(rates)
@@ -135,7 +135,7 @@ def trend(findings: Findings) -> dict[str, Any]:
     }
 
 
-def poincare(findings: Findings) -> dict[str, Any]:
+def poincare(findings: Findings) -> JsonObject:
     """Each interval against the one before. Points that would print as one are drawn once."""
     pairs = np.column_stack([findings.intervals[:-1], findings.intervals[1:]])
     known = ~np.isnan(pairs).any(axis=1)

@@ -11,7 +11,7 @@ from streamecg.analysis.hrv import Hrv, by_window, measure, nn_series
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.timeline import inside
 from streamecg.stages.rhythm.alarms import RATE_INTERVALS
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: A Holter report lists shorter pauses than would sound an alarm.
 PAUSE_SECONDS = 2.0
@@ -38,8 +38,9 @@ class Findings:
     recording: AnalyzedRecording
 
     def __post_init__(self) -> None:
-        timeline = self.recording.timeline
-        kept = timeline.samples >= self.recording.first
+        timeline, self.fs = self.recording.timeline, self.recording.fs
+        self.first, self.end = self.recording.first, self.recording.end
+        kept = timeline.samples >= self.first
         self.samples = timeline.samples[kept]
         # The waves of ventricular fibrillation are no ectopic beats, and have no rate.
         self.labels = np.where(inside(self.spans("VF"), self.samples), "Q", timeline.labels[kept])
@@ -47,18 +48,11 @@ class Findings:
         self.unusable = self.spans("quality")
 
     def spans(self, name: str) -> Array:
-        spans = np.clip(
-            self.recording.timeline.spans(self.recording.end, name),
-            self.recording.first,
-            self.recording.end,
-        )
+        spans = np.clip(self.recording.timeline.spans(self.end, name), self.first, self.end)
         return np.asarray(spans[spans[:, 1] > spans[:, 0]])
 
     def usable_seconds(self, start: int, end: int) -> float:
-        return (
-            float(end - start - np.diff(np.clip(self.unusable, start, end)).sum())
-            / self.recording.fs
-        )
+        return float(end - start - np.diff(np.clip(self.unusable, start, end)).sum()) / self.fs
 
     def count(self, label: str, start: int, end: int) -> int:
         return int(
@@ -78,7 +72,7 @@ class Findings:
 
     def seconds_spanned(self, name: str) -> float:
         """With any unusable time within, since a lethal rhythm outlasts artefact."""
-        return float(np.diff(self.spans(name)).sum()) / self.recording.fs
+        return float(np.diff(self.spans(name)).sum()) / self.fs
 
     @cached_property
     def rates(self) -> Array:
@@ -101,7 +95,7 @@ class Findings:
         """The longest first. Only its alarm shows an asystole that no beat opens or closes."""
         long = self.intervals >= PAUSE_SECONDS
         ends = self.samples[long]
-        starts = ends - np.round(self.intervals[long] * self.recording.fs).astype(int)
+        starts = ends - np.round(self.intervals[long] * self.fs).astype(int)
         alarmed = self.spans("pause")
         others = ~inside(alarmed, (starts + ends) // 2)
         spans = [*alarmed.tolist(), *np.column_stack([starts, ends])[others].tolist()]
@@ -143,7 +137,7 @@ class Findings:
     @cached_property
     def variability(self) -> tuple[Hrv, dict[str, float | None]]:
         """Over the whole recording, and the medians of its five-minute windows."""
-        series, end = nn_series(self.recording.timeline), self.recording.end / self.recording.fs
+        series, end = nn_series(self.recording.timeline), self.end / self.fs
         windows = by_window(series, end, _HRV_WINDOW)
         medians = {}
         for name in ("mean_nn", "sdnn", "rmssd", "pnn50", "sd1", "sd2", "lf_hf"):

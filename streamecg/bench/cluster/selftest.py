@@ -4,7 +4,6 @@ import asyncio
 import logging
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 from streamecg.bench.cluster.sandbox import Sandbox, sandbox
 from streamecg.bench.cluster.simulation import Simulation
@@ -12,6 +11,7 @@ from streamecg.errors import StreamEcgError
 from streamecg.service.cluster import subjects
 from streamecg.service.cluster.connection import NatsConfig, connect, with_retries
 from streamecg.service.cluster.resources import Cluster, LogConfig, join
+from streamecg.utils.types import JsonObject
 
 STREAMS, SPEED = 16, 4
 _CALM_SECONDS, _TIMEOUT_SECONDS = 3, 90
@@ -32,7 +32,7 @@ async def _leader(cluster: Cluster) -> str:
             return info.cluster.leader
 
 
-async def _run(box: Sandbox) -> dict[str, Any]:
+async def _run(box: Sandbox) -> JsonObject:
     victim, _ = box.start_worker(), box.start_worker()
     takeovers: dict[str, float] = {}
     kills, finished = 0, False
@@ -50,11 +50,10 @@ async def _run(box: Sandbox) -> dict[str, Any]:
                 await simulation.until_all_answer()
                 for what in ("worker", "server"):
                     await asyncio.sleep(_CALM_SECONDS)
-                    (
-                        victim.stop
-                        if what == "worker"
-                        else box.servers[await _leader(cluster)].kill
-                    )()
+                    if what == "worker":
+                        victim.stop()
+                    else:
+                        box.servers[await _leader(cluster)].kill()
                     kills += 1
                     takeovers[what] = round(await simulation.until_all_answer(), 2)
                     _log.info("killed a %s; all streams were back in %g s", what, takeovers[what])
@@ -74,6 +73,6 @@ async def _run(box: Sandbox) -> dict[str, Any]:
     }
 
 
-def run_selftest() -> dict[str, Any]:
+def run_selftest() -> JsonObject:
     with sandbox(servers=3) as box:
         return asyncio.run(_run(box))

@@ -12,11 +12,12 @@ import numpy as np
 
 from streamecg.datasets.synthetic import synthesize
 from streamecg.events import EventDict, to_dict
-from streamecg.monitor import Monitor
+from streamecg.models import load_model
 from streamecg.protocol.messages import encode
 from streamecg.service.cluster import log, subjects
 from streamecg.service.cluster.connection import with_retries
 from streamecg.service.cluster.resources import Cluster
+from streamecg.stages.chain import label_whole
 
 FS, LEADS, PACKET = 360, 2, 90
 _SIGNAL_SECONDS, _MAX_SIGNALS = 120, 12
@@ -77,21 +78,16 @@ class Simulation:
             dict.fromkeys(("beats", "events", "lost", "duplicated", "out_of_order"), 0)
         )
         for name, signal in self._signals.items():
-            monitor = Monitor(FS, LEADS)
-            events = (
-                monitor.push(signal.take(range(self._sent[name]), axis=0, mode="wrap"))
-                + monitor.flush()
-            )
+            sent = signal.take(range(self._sent[name]), axis=0, mode="wrap")
+            events = label_whole(load_model("default"), sent, FS)
             expected = [tuple(to_dict(event, name, FS).items()) for event in events]
             received = [
                 tuple(item for item in event.items() if item[0] not in _WIRE_FIELDS)
                 for event in self._received[name]
                 if event["type"] != "closed"
             ]
-            lost, extra = (
-                Counter(expected) - Counter(received),
-                Counter(received) - Counter(expected),
-            )
+            lost = Counter(expected) - Counter(received)
+            extra = Counter(received) - Counter(expected)
             totals.update(
                 beats=sum(event.type == "beat" for event in events),
                 events=len(events),

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.io.readers.contents import BLOCK, MAX_SECONDS
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ import numpy as np
 from streamecg.inputs import MAX_FS, MIN_FS
 from streamecg.io.readers.clock import Clock
 from streamecg.io.readers.contents import Channel, Contents
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 MAX_COLUMNS = 512
 #: The unit of a column of dates or times of day, once they are turned into seconds.

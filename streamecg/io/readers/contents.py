@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Readers hand over about this many samples a lead at a time, however long the file is.
 BLOCK = 2**16

@@ -12,7 +12,7 @@ import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _EDF, _BDF = b"0       ", b"\xffBIOSEMI"
 #: Fields of the fixed header, which is as long as each signal's own.

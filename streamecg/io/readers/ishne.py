@@ -8,7 +8,7 @@ import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _MAX_LEADS = 12
 #: The fields that we need. The patient's name and birth date lie between them, and are never read.

@@ -13,7 +13,7 @@ from streamecg.errors import StreamEcgError
 from streamecg.io.readers.columns import Column, tabulate
 from streamecg.io.readers.contents import BLOCK, Contents
 from streamecg.io.readers.text.decoding import decode, detect_encoding
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _BETWEEN_PACKETS = re.compile(r"[\s,]*")
 _MAX_PACKET = 2**20

@@ -8,7 +8,7 @@ import numpy as np
 from streamecg.errors import StreamEcgError
 from streamecg.io.readers.columns import MAX_COLUMNS, Column, tabulate
 from streamecg.io.readers.contents import BLOCK, Contents
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 def recognises(head: bytes) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from streamecg.errors import StreamEcgError
 from streamecg.io import lazy_wfdb as wfdb
 from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _RECORD_LINE = re.compile(rb"[-\w]+(/\d+)?[ \t]+\d+([ \t]|$)")
 _MAX_SAMPLES_PER_FRAME = 4096

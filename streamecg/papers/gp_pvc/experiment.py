@@ -14,8 +14,8 @@ from streamecg.numerics.rbf import mean_and_scale
 from streamecg.papers.beats import band_pass, binary_figures, cut, intervals_of, read_annotated
 from streamecg.papers.comparison import Comparison, Row
 from streamecg.papers.gp_pvc.features import REPRESENTATIONS, TIMING_FEATURES, features
-from streamecg.utils.arrays import Array
 from streamecg.utils.progress import track
+from streamecg.utils.types import Array
 
 FS, BEFORE, WINDOW = 360, 108, 300
 TRAINING_RECORDS, BEATS_PER_CLASS = 18, 300

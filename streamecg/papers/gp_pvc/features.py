@@ -10,7 +10,7 @@ import numpy as np
 import pywt
 
 from streamecg.numerics.transforms import cumulant, s_transform, z_score
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 TIMING_FEATURES = 3
 _MAX_LAG_SECONDS = 0.25

@@ -6,7 +6,7 @@ from streamecg.models.paper import BeatContext
 from streamecg.numerics.gaussian_process import GaussianProcess
 from streamecg.papers.gp_pvc.features import features
 from streamecg.stages.batches import BEFORE, GRID_HZ
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _NEVER = -30.0
 

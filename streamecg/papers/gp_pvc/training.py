@@ -10,7 +10,7 @@ from streamecg.models import save_model
 from streamecg.models.paper import BeatContext
 from streamecg.papers.gp_pvc import experiment, live
 from streamecg.papers.live_training import BEAT_OPTIONS, TrainingRequest, train_live_model
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 OPTIONS = BEAT_OPTIONS
 

@@ -13,8 +13,8 @@ from streamecg.numerics.prototypes import active_prototypes
 from streamecg.numerics.transforms import z_score
 from streamecg.papers.beats import band_pass, binary_figures, cut, intervals_of, read_annotated
 from streamecg.papers.comparison import Comparison, Row
-from streamecg.utils.arrays import Array
 from streamecg.utils.progress import track
+from streamecg.utils.types import Array
 
 BEFORE_SECONDS, WINDOW_SECONDS = 0.195, 0.51
 RANKS, WIDER_RANKS = (2, 2, 4), (2, 8, 8)

@@ -8,7 +8,7 @@ from streamecg.models.paper import BeatContext
 from streamecg.numerics.rbf import KernelMachine
 from streamecg.numerics.transforms import z_score
 from streamecg.stages.batches import BEFORE, WINDOW
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The paper's 510 ms, as far as the segmenter's window reaches.
 _WINDOW = slice(BEFORE - 25, WINDOW)

@@ -14,7 +14,7 @@ from streamecg.numerics.mlsvd import st_mlsvd
 from streamecg.numerics.prototypes import active_prototypes
 from streamecg.papers.live_training import BEAT_OPTIONS, TrainingRequest, train_live_model
 from streamecg.papers.mlsvd_lssvm import experiment, live
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 OPTIONS = BEAT_OPTIONS
 #: A longer annotated start is thinned to this many beats.

@@ -12,11 +12,11 @@ from streamecg.models import Model
 from streamecg.papers.beats import band_pass
 from streamecg.papers.tensor_af.hrv import MIN_PEAKS, hrv_features
 from streamecg.papers.tensor_af.representative import representative_beats
-from streamecg.stages.batches import MarkKind, as_vectors, concatenate
+from streamecg.stages.batches import MarkKind, as_vectors
 from streamecg.stages.classifier import Classifier, embedding
 from streamecg.stages.projector import Projector
-from streamecg.stages.segmenter import Segmenter
-from streamecg.utils.arrays import Array
+from streamecg.stages.segmenter import segment_whole
+from streamecg.utils.types import Array
 
 _QUANTILES = (0, 0.1, 0.5, 0.9, 1)
 _MORPHOLOGY = (
@@ -71,9 +71,7 @@ def _stage_features(
 def describe(model: Model, signal: Array, fs: float, beat_fs: float) -> RecordingFeatures:
     """`signal` is (n, leads). The representative beat is taken at `beat_fs`."""
     leads = signal.shape[1]
-    segmenter = Segmenter(model, fs, leads)
-    segments = concatenate([segmenter.push(np.ascontiguousarray(signal, float)), segmenter.flush()])
-    batch = Projector(model, leads).push(segments)
+    batch = Projector(model, leads).push(segment_whole(model, signal, fs))
     events, evidence = Classifier(model, fs).trace(batch)
     timeline = Timeline.of(events, fs)
     beats = batch.leads[batch.marks["kind"] == MarkKind.BEAT, 0]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import toeplitz
 
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 NAMES = (
     *("avrr", "rmssd", "prr50", "cov_delta_rr", "min_rr"),

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import softmax
@@ -16,7 +16,7 @@ from streamecg.numerics.forest import Forest
 from streamecg.papers.tensor_af.features import RecordingFeatures, describe
 from streamecg.papers.tensor_af.hrv import without_tails
 from streamecg.papers.tensor_af.similarity import SimilarityModel
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array, JsonObject
 
 FORMAT = Format(
     "streamecg-rhythm-model", 2, "judges short recordings", beat_model.FORMAT.shipped / "short"
@@ -56,7 +56,7 @@ class RhythmModel:
     stages: Model
     similarity: SimilarityModel
     forest: Forest
-    training: dict[str, Any] = field(default_factory=dict)
+    training: JsonObject = field(default_factory=dict)
 
     @classmethod
     def fit(
@@ -92,10 +92,8 @@ class RhythmModel:
                 "noisy", certain, None, None, TOO_SHORT if is_short else "too few beats"
             )
         described = RecordingFeatures(*(part[None] for part in one))
-        (probabilities,), (scores,) = (
-            self.probabilities(described),
-            self.similarity.scores(described.beat),
-        )
+        (probabilities,) = self.probabilities(described)
+        (scores,) = self.similarity.scores(described.beat)
         rate = round(60 / float(one.hrv[0]), 1)
         found = _named(CLASS_NAMES, probabilities), _named(_RHYTHMS, scores), rate
         may_be_af = _AF_RULED_OUT < probabilities[CLASS_NAMES.index("AF")] < _SURE_IF_SHORT

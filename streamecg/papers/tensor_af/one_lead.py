@@ -18,9 +18,9 @@ from streamecg.papers.tensor_af.similarity import SINGLE_LEAD_WEIGHTS, Similarit
 from streamecg.papers.tensor_af.svm import fitted_machines
 from streamecg.scoring.confusion import percent
 from streamecg.training.provenance import provenance
-from streamecg.utils.arrays import Array
 from streamecg.utils.parallel import parallel_map
 from streamecg.utils.progress import track
+from streamecg.utils.types import Array
 
 _NOISY = CLASSES.index("~")
 _FOLDS, _MAX_RANK = 10, 30

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamecg.papers.beats import cut
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 BEFORE_SECONDS, AFTER_SECONDS, MAX_SHIFT_SECONDS = 0.25, 0.33, 0.03
 

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from sklearn.metrics import f1_score
 
 from streamecg.numerics.mlsvd import st_mlsvd
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The paper's weights of the best scores, for one lead and for two.
 SINGLE_LEAD_WEIGHTS = np.array([16, 8, 6, 4, 2, *[1] * 10]) / 46

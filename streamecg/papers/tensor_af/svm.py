@@ -13,7 +13,7 @@ from sklearn.svm import SVC
 from streamecg.papers.tensor_af.features import RecordingFeatures
 from streamecg.papers.tensor_af.hrv import without_tails
 from streamecg.papers.tensor_af.similarity import SimilarityModel
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _GRIDS = {
     # Unweighted, a linear machine may give up on a class that overlaps a larger one.

@@ -8,17 +8,16 @@ from numpy.random import Generator
 from sklearn.metrics import f1_score, roc_auc_score
 
 from streamecg.datasets.record_lists import AFTDB_LEARNING, AFTDB_TEST
-from streamecg.datasets.sources import annotation_path, open_recording
+from streamecg.datasets.sources import open_recording, read_reference
 from streamecg.errors import StreamEcgError
-from streamecg.io.annotations import read_annotations
 from streamecg.models import Model
 from streamecg.papers.comparison import Row
 from streamecg.papers.tensor_af.features import RecordingFeatures, describe
 from streamecg.papers.tensor_af.similarity import MULTI_LEAD_WEIGHTS, SimilarityModel, choose_ranks
 from streamecg.papers.tensor_af.svm import fitted_machines
 from streamecg.scoring.confusion import percent
-from streamecg.utils.arrays import Array
 from streamecg.utils.progress import track
+from streamecg.utils.types import Array
 
 BEAT_HZ, SECONDS = 128, 60
 #: The model, training and test sets' AF minutes. The test set's patients are in no other.
@@ -39,7 +38,7 @@ def _sinus_minutes(
         signal, length = recording.read(), round(SECONDS * recording.fs)
         starts = [
             start
-            for first, last in read_annotations(annotation_path(source)).episodes("N")
+            for first, last in read_reference(source).episodes("N")
             for start in range(first, min(last, len(signal)) - length, length)
         ]
         chosen = rng.permutation(starts)[:wanted].tolist()

@@ -17,9 +17,9 @@ from streamecg.papers.beats import binary_figures, cut, intervals_of, read_annot
 from streamecg.papers.comparison import Comparison, Figures, Row
 from streamecg.papers.vmd_lssvm.features import MODE_FEATURES, mode_features, timing_features
 from streamecg.scoring.confusion import percent
-from streamecg.utils.arrays import Array
 from streamecg.utils.parallel import parallel_map
 from streamecg.utils.progress import track
+from streamecg.utils.types import Array
 
 BEFORE_SECONDS, WINDOW_SECONDS = 0.25, 0.65
 _S, _V, _F, _Q = (CLASSES.index(name) for name in "SVFQ")

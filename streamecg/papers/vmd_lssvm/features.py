@@ -6,7 +6,7 @@ The paper names its features and does not define them, so each function says wha
 import numpy as np
 
 from streamecg.numerics.vmd import decompose
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 MODES, ALPHA = 5, 30.0
 MODE_FEATURES, TIMING_FEATURES = 5 * MODES, 4

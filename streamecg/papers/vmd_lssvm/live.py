@@ -6,7 +6,7 @@ from streamecg.models.paper import BeatContext
 from streamecg.numerics.rbf import KernelMachine
 from streamecg.papers.vmd_lssvm.features import mode_features, timing_features
 from streamecg.stages.batches import BEFORE, GRID_HZ
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 def beat_features(beat: BeatContext) -> Array:

@@ -11,7 +11,7 @@ from streamecg.models.paper import BeatContext
 from streamecg.numerics.lssvm import FOLDS, fit_lssvm
 from streamecg.papers.live_training import BEAT_OPTIONS, TrainingRequest, train_live_model
 from streamecg.papers.vmd_lssvm import experiment, live
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 OPTIONS = BEAT_OPTIONS
 #: Each class is thinned to this many beats.

@@ -34,11 +34,11 @@ _REOPEN_SECONDS = 60
 
 
 @dataclass
-class _Forwarding:
+class _Relay:
     stream: Stream
     is_copy: bool
     #: The samples, and the id of the last label, that are in the log.
-    durable_samples: int
+    position: int
     label: int
     is_sending: bool = False
     has_closed: bool = False
@@ -53,43 +53,35 @@ class Bridge:
 
     def start(self, store: Store, statistics: Statistics, streams: Iterable[Stream]) -> None:
         self._store, self._statistics, self.pending = store, statistics, PendingEvents([], [])
-        self._forwardings: dict[int, _Forwarding] = {}
-        self._waiting: dict[int, _Forwarding] = {}
+        self._relays: dict[int, _Relay] = {}
+        self._waiting: dict[int, _Relay] = {}
         self._nats_thread.restart(store.cursor(_CURSOR))
         for stream in streams:
-            forwarding, identity = self._forwarding_of(stream), stream.row.id
-            chunks = (
-                ()
-                if forwarding.is_copy
-                else self._store.chunks(identity, forwarding.durable_samples)
-            )
-            labels = (
-                label for label in self._store.labels(identity) if label.id > forwarding.label
-            )
+            relay, identity = self._relay_of(stream), stream.row.id
+            chunks = () if relay.is_copy else self._store.chunks(identity, relay.position)
+            labels = (label for label in self._store.labels(identity) if label.id > relay.label)
             stream.backlog = Backlog.merged(chunks, labels, stream.last_heard)
             stream.acknowledged = self.durable_samples(stream)
             self.wake(stream)
 
     def wake(self, stream: Stream) -> None:
-        self._waiting[stream.row.id] = self._forwarding_of(stream)
+        self._waiting[stream.row.id] = self._relay_of(stream)
 
     def durable_samples(self, stream: Stream) -> int:
-        forwarding = self._forwardings.get(stream.row.id)
-        return (
-            forwarding.durable_samples if forwarding and not forwarding.is_copy else stream.received
-        )
+        relay = self._relays.get(stream.row.id)
+        return relay.position if relay and not relay.is_copy else stream.received
 
     def lag(self, now: float) -> float:
-        backlogs = (forwarding.stream.backlog for forwarding in self._waiting.values())
+        backlogs = (relay.stream.backlog for relay in self._waiting.values())
         return now - min((backlog.waiting_since for backlog in backlogs if backlog), default=now)
 
     def feed(self, now: float) -> None:
-        for identity, forwarding in list(self._waiting.items()):
-            if forwarding.is_sending:
+        for identity, relay in list(self._waiting.items()):
+            if relay.is_sending:
                 continue
-            stream = forwarding.stream
-            if outgoing := self._packets(forwarding, now):
-                forwarding.is_sending = True
+            stream = relay.stream
+            if outgoing := self._packets(relay, now):
+                relay.is_sending = True
                 self._nats_thread.send(
                     PacketBatch(identity, subjects.token_of(stream.name), outgoing)
                 )
@@ -114,73 +106,58 @@ class Bridge:
             if arrival:
                 self._store.set_cursor(_CURSOR, arrival[-1].sequence)
 
-    def _forwarding_of(self, stream: Stream) -> _Forwarding:
-        forwarding = self._forwardings.get(stream.row.id)
-        if not forwarding or forwarding.stream is not stream:
+    def _relay_of(self, stream: Stream) -> _Relay:
+        relay = self._relays.get(stream.row.id)
+        if not relay or relay.stream is not stream:
             saved = self._store.snapshot(stream.row.id)
             stream.fed, stream.fed_label = saved.position, saved.label
-            forwarding = _Forwarding(
-                stream, saved.fingerprint == _COPIED, saved.position, saved.label
-            )
-            self._forwardings[stream.row.id] = forwarding
-        return forwarding
+            relay = _Relay(stream, saved.fingerprint == _COPIED, saved.position, saved.label)
+            self._relays[stream.row.id] = relay
+        return relay
 
-    def _packets(self, forwarding: _Forwarding, now: float) -> list[bytes]:
-        stream, request = forwarding.stream, forwarding.stream.row.request
+    def _packets(self, relay: _Relay, now: float) -> list[bytes]:
+        stream, request = relay.stream, relay.stream.row.request
         own, outgoing = {"stream": stream.name, "session": request.session}, []
         chunks = stream.backlog.take(_BATCH_VALUES // request.leads, _BATCH_CHUNKS)
         if chunks:
             stream.fed = chunks[-1].end
-        if chunks and forwarding.is_copy:
-            self._save_position(forwarding)
+        if chunks and relay.is_copy:
+            self._save_position(relay)
         elif chunks:
-            if now - forwarding.opened > _REOPEN_SECONDS:
-                forwarding.opened = now
+            if now - relay.opened > _REOPEN_SECONDS:
+                relay.opened = now
                 outgoing.append(encode("open", **request._asdict()))
             outgoing += [
-                encode(
-                    "samples",
-                    **own,
-                    index=part.start,
-                    format=part.format,
-                    data=part.data,
-                    time=part.time,
-                )
-                for part in joined(chunks)
-                if part.data
+                encode("samples", **own, index=start, format=kind, data=data, time=time)
+                for start, _, kind, data, time in joined(chunks)
+                if data
             ]
         if label := stream.backlog.take_label():
-            stream.fed_label, given = (
-                label.id,
-                {"number": label.beat["number"], "label": label.label},
-            )
+            stream.fed_label = label.id
+            given = {"number": label.beat["number"], "label": label.label}
             outgoing.append(
                 encode("label", **own, **given, beat=label.beat, previous=label.previous)
             )
         if stream.row.state == StreamState.CLOSING and not (
-            stream.backlog or forwarding.has_closed or forwarding.is_copy
+            stream.backlog or relay.has_closed or relay.is_copy
         ):
-            forwarding.has_closed = True
+            relay.has_closed = True
             outgoing += [encode("close", **own)] if stream.received else []
             if not stream.received:  # the cluster has never heard of it
                 self._release(stream, StreamState.CLOSED)
         return outgoing
 
     def _note_sent(self, identity: int) -> None:
-        if forwarding := self._forwardings.get(identity):
-            forwarding.is_sending = False
-            self._save_position(forwarding)
+        if relay := self._relays.get(identity):
+            relay.is_sending = False
+            self._save_position(relay)
 
-    def _save_position(self, forwarding: _Forwarding) -> None:
-        forwarding.durable_samples, forwarding.label = (
-            forwarding.stream.fed,
-            forwarding.stream.fed_label,
-        )
-        fingerprint = _COPIED if forwarding.is_copy else _FORWARDED
-        place = SnapshotRow(
-            forwarding.durable_samples, 0, 0, 0, forwarding.label, fingerprint, None
-        )
-        self._store.save_snapshot(forwarding.stream.row.id, place)
+    def _save_position(self, relay: _Relay) -> None:
+        relay.position = relay.stream.fed
+        relay.label = relay.stream.fed_label
+        fingerprint = _COPIED if relay.is_copy else _FORWARDED
+        place = SnapshotRow(relay.position, 0, 0, 0, relay.label, fingerprint, None)
+        self._store.save_snapshot(relay.stream.row.id, place)
 
     def _copy(self, packet: packets.Packet, intake: Intake, now: float) -> None:
         request = packet.request
@@ -197,11 +174,9 @@ class Bridge:
             intake.copy(stream, request, now)
 
     def _is_copy(self, stream: Stream) -> bool:
-        forwarding = self._forwardings.get(stream.row.id)
+        relay = self._relays.get(stream.row.id)
         return (
-            forwarding.is_copy
-            if forwarding
-            else self._store.snapshot(stream.row.id).fingerprint == _COPIED
+            relay.is_copy if relay else self._store.snapshot(stream.row.id).fingerprint == _COPIED
         )
 
     def _store_event(self, entry: Entry, intake: Intake, now: float) -> None:
@@ -212,17 +187,17 @@ class Bridge:
         if not stream or stream.row.request.session != session:
             if not (row := self._store.find(name, session)):
                 return
-            forwarding = self._forwardings.get(row.id)
-            stream = forwarding.stream if forwarding else intake.stream_of(row, now)
+            relay = self._relays.get(row.id)
+            stream = relay.stream if relay else intake.stream_of(row, now)
         if event["type"] == "closed":
             self._release(stream, StreamState.CLOSED)
         else:
             store_events(stream, [event], self._store, self.pending)
 
-    def _release(self, stream: Stream, state: StreamState) -> None:
-        self._forwardings.pop(stream.row.id, None)
+    def _release(self, stream: Stream, new: StreamState) -> None:
+        self._relays.pop(stream.row.id, None)
         self._waiting.pop(stream.row.id, None)
-        store_state(stream, state, self._store, self.pending)
+        store_state(stream, new, self._store, self.pending)
 
 
 def serve_bridge(config: ServerConfig, nats_config: NatsConfig) -> None:

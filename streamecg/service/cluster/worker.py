@@ -66,11 +66,8 @@ class Worker:
             self._grace = _ROUNDS_OF_GRACE if self._share else 0
             return None
         self._grace = max(self._grace - 1, 0)
-        return (
-            None
-            if self._grace
-            else {self._name, *map(subjects.last_token, info.state.subjects or ())}
-        )
+        others = map(subjects.last_token, info.state.subjects or ())
+        return None if self._grace else {self._name, *others}
 
     def _take_share(self, share: set[int]) -> None:
         if share != self._share:

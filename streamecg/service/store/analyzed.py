@@ -10,21 +10,14 @@ from streamecg.errors import StreamEcgError
 from streamecg.events import from_dict
 from streamecg.service.store.reader import StoreReader, open_for_reading
 from streamecg.service.store.rows import StreamRow
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 def analyzed_stream(store: StoreReader, row: StreamRow, timeline: Timeline) -> AnalyzedRecording:
-    """It can be read for as long as `store` is open."""
-    names, request = row.lead_names, row.request
-    return AnalyzedRecording(
-        request.stream,
-        f"stream-{row.id}-{row.opened:.0f}",
-        timeline,
-        names,
-        request.unit,
-        *store.span(row.id),
-        partial(store.frames, row),
-    )
+    """Return the stream as a recording that can be read for as long as `store` is open."""
+    name, unit, identity = row.request.stream, row.request.unit, f"stream-{row.id}-{row.opened:.0f}"
+    (first, end), read = store.span(row.id), partial(store.frames, row)
+    return AnalyzedRecording(name, identity, timeline, row.lead_names, unit, first, end, read)
 
 
 def _choose(store: StoreReader, name: str | None, path: Path) -> StreamRow:

@@ -16,8 +16,8 @@ from streamecg.io.readers.contents import BLOCK
 from streamecg.io.writers import OutputFolder, as_text, write_beats
 from streamecg.service.store.reader import StoreReader
 from streamecg.service.store.rows import StreamRow
-from streamecg.utils.arrays import Array
 from streamecg.utils.atomic import atomic_write
+from streamecg.utils.types import Array
 
 _MISSING_INT32 = -(2**31)
 
@@ -46,6 +46,8 @@ def _write_wfdb(store: StoreReader, row: StreamRow, stem: Path) -> None:
     # A header is ASCII, and wfdb refuses repeated names and a space in a unit.
     names = [re.sub(r"[^!-~]+", " ", name).strip() or "ECG" for name in row.lead_names]
     unit = re.sub(r"[^A-Za-z]", "", re.sub("[µμ]", "u", row.request.unit or "")) or "adu"
+    common = {"file_name": f"{stem.name}.dat", "fmt": "32", "adc_gain": float(gain), "units": unit}
+    common |= {"baseline": 0, "adc_res": 32, "adc_zero": 0, "block_size": 0}
     wfdb.Record(
         record_name=stem.name,
         n_sig=leads,
@@ -54,19 +56,7 @@ def _write_wfdb(store: StoreReader, row: StreamRow, stem: Path) -> None:
         sig_name=names if len(set(names)) == leads else [f"{n} {k}" for k, n in enumerate(names)],
         init_value=first,
         checksum=checksums.tolist(),
-        **{
-            field: [value] * leads
-            for field, value in (
-                ("file_name", f"{stem.name}.dat"),
-                ("fmt", "32"),
-                ("adc_gain", float(gain)),
-                ("baseline", 0),
-                ("units", unit),
-                ("adc_res", 32),
-                ("adc_zero", 0),
-                ("block_size", 0),
-            )
-        },
+        **{field: [value] * leads for field, value in common.items()},
     ).wrheader(write_dir=str(stem.parent))
 
 

@@ -18,7 +18,7 @@ from streamecg.events import RELABEL_WINDOW, EventDict
 from streamecg.protocol.messages import Open
 from streamecg.service.store import schema
 from streamecg.service.store.rows import Chunk, LabelRow, SnapshotRow, StreamRow, StreamState
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _STREAMS = """
     SELECT id, name, session, fs, leads, unit, lead_names, opened, state,

@@ -56,15 +56,9 @@ class Chunk(NamedTuple):
 
     def split(self, length: int) -> tuple[Self, Self]:
         cut = len(self.data or b"") // self.length * length
-        return (
-            self._replace(length=length, data=self.data and self.data[:cut]),
-            self._replace(
-                start=self.start + length,
-                length=self.length - length,
-                data=self.data and self.data[cut:],
-                time=None,
-            ),
-        )
+        head, tail = (self.data[:cut], self.data[cut:]) if self.data else (self.data, self.data)
+        rest = self._replace(start=self.start + length, length=self.length - length, time=None)
+        return self._replace(length=length, data=head), rest._replace(data=tail)
 
     def frames(self, leads: int) -> NDArray[np.float64]:
         if self.data is None or self.format is None:

@@ -25,11 +25,8 @@ class Listener(NamedTuple):
         host, port, *_ = self.socket.getsockname()
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         # A token of the user's own is theirs to keep, and stays out of the log.
-        query = (
-            f"?token={self.token}"
-            if self.token != os.environ.get(TOKEN_VARIABLE) and self.token
-            else ""
-        )
+        is_new = self.token and self.token != os.environ.get(TOKEN_VARIABLE)
+        query = f"?token={self.token}" if is_new else ""
         return f"http://{f'[{host}]' if ':' in host else host}:{port}/{query}"
 
     def announce(self) -> None:

@@ -17,7 +17,7 @@ from streamecg.protocol.sockets import Security
 from streamecg.service.store.analyzed import analyzed_stream
 from streamecg.service.store.reader import StoreReader, open_for_reading
 from streamecg.service.store.rows import StreamRow, StreamState
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _TIMELINES_KEPT = 16
 _LABEL_TIMEOUT_SECONDS = 3.0

@@ -1,13 +1,12 @@
 """A case as the data that the page draws. Places are samples."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from streamecg.analysis import beat_families
 from streamecg.analysis.recording import AnalyzedRecording
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array, JsonObject
 
 MAX_TRACE_SECONDS = 40
 _FASTEST_HZ = 520
@@ -29,7 +28,7 @@ def _step(fs: float) -> int:
     return math.ceil(fs / _FASTEST_HZ)
 
 
-def trace(recording: AnalyzedRecording, stop: int | None, seconds: float) -> dict[str, Any]:
+def trace(recording: AnalyzedRecording, stop: int | None, seconds: float) -> JsonObject:
     """The stretch up to `stop`, or up to the latest sample."""
     step, length = _step(recording.fs), round(min(seconds, MAX_TRACE_SECONDS) * recording.fs)
     stop = recording.end if stop is None else min(stop, recording.end)
@@ -57,7 +56,7 @@ def trace(recording: AnalyzedRecording, stop: int | None, seconds: float) -> dic
     }
 
 
-def surroundings(recording: AnalyzedRecording, sample: int) -> dict[str, Any]:
+def surroundings(recording: AnalyzedRecording, sample: int) -> JsonObject:
     """The tachogram and the templates around a place."""
     length = round(_TACHOGRAM_SECONDS * recording.fs)
     start = max(min(sample + length // 2, recording.end) - length, recording.first)
@@ -73,7 +72,7 @@ def surroundings(recording: AnalyzedRecording, sample: int) -> dict[str, Any]:
     }
 
 
-def explanation(recording: AnalyzedRecording, index: int) -> dict[str, Any]:
+def explanation(recording: AnalyzedRecording, index: int) -> JsonObject:
     facts = beat_families.explain(recording, index)
     return facts | {name: _leads(facts[name], recording.fs) for name in ("waveform", "dominant")}
 

@@ -12,7 +12,7 @@ from streamecg.stages.batches import MarkKind, SignalState
 from streamecg.stages.classifier import embedding
 from streamecg.stages.classifier.prediction import CLASSES
 from streamecg.stages.rhythm import svt, tracking
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _N, _S, _V, _Q = (LABELS.index(label) for label in "NSVQ")
 UNCHANGED = -1

@@ -10,7 +10,7 @@ from streamecg.numerics.jit import Struct, helper, kernel
 from streamecg.numerics.vectors import clip
 from streamecg.stages.batches import MarkKind
 from streamecg.stages.classifier.prediction import CLASSES, total_weight
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Stores keep traits, so a change to their meaning needs a new number.
 _VERSION = 1

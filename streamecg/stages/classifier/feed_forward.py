@@ -14,7 +14,7 @@ from streamecg.stages.classifier.prediction import (
     predict_beat,
 )
 from streamecg.stages.features import BEAT_FEATURES, PROJECTION
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _WORKSPACE = np.dtype([("logits", "f4", CLASSES), ("scratch", *SCRATCH)])
 

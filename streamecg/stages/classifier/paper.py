@@ -6,7 +6,7 @@ from streamecg.models import Paper
 from streamecg.stages.batches import Batch, MarkKind
 from streamecg.stages.classifier.prediction import CLASSES, PREDICTION
 from streamecg.stages.paper_rows import row_dtype
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 class PaperLabeller:

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamecg.stages.classifier.embedding import STEPS, log_proba_of, parse
 from streamecg.stages.classifier.prediction import CLASSES
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Only the latest this many labels are learned from, which bounds memory and time.
 MAX_USER_LABELS = 128

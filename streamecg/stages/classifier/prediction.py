@@ -9,7 +9,7 @@ from streamecg.numerics.network import Network, forward, log_softmax
 from streamecg.numerics.vectors import clip, copy
 from streamecg.stages.batches import feature_count, feature_dtype
 from streamecg.stages.features import BEAT_FEATURES, MORPHOLOGY, TIMING
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: N, S and V.
 CLASSES = 3

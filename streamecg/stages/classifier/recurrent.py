@@ -14,7 +14,7 @@ from streamecg.numerics.vectors import TINY, blend, copy
 from streamecg.stages.batches import Batch, MarkKind, as_vectors
 from streamecg.stages.classifier.prediction import CLASSES, PREDICTION
 from streamecg.stages.features import NOVEL, PROJECTION, RECURRENT_FEATURES
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The widths of a beat's code, of the memory, and of what is kept of a beat for a second look.
 CODE, MEMORY, SUMMARY = 64, 64, 32
@@ -119,13 +119,6 @@ class RecurrentLabeller:
         """The projections, and an `PREDICTION` for each mark."""
         marks, projections = batch
         predictions, vectors = np.zeros(len(marks), PREDICTION), as_vectors(projections)
-        _predict(
-            self._networks,
-            self.memory,
-            marks,
-            projections,
-            vectors,
-            np.empty(1, _WORK),
-            predictions,
-        )
+        work = np.empty(1, _WORK)
+        _predict(self._networks, self.memory, marks, projections, vectors, work, predictions)
         return projections, predictions

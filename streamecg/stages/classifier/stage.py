@@ -36,7 +36,7 @@ from streamecg.stages.rhythm.af import EVIDENCE
 from streamecg.stages.rhythm.changes import CHANGE, MAX_PER_MARK, RHYTHM, RHYTHMS
 from streamecg.stages.rhythm.irregularity import IRREGULARITY
 from streamecg.stages.rhythm.tracking import TRACKER, TRACKER_VECTORS
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _NO_EVIDENCE = np.zeros((0, feature_count(EVIDENCE)), np.float32)
 _EMBEDDING_BYTES = np.dtype((np.void, embedding.EMBEDDING.itemsize))

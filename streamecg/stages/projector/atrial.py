@@ -8,7 +8,7 @@ from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.vectors import TINY, blend, clip, copy, cosine, distance, dot, log_ratio
 from streamecg.stages.batches import BEFORE
 from streamecg.stages.features import ATRIA, ATRIAL_PARTS, P_WAVE_POINTS
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The P wave is sought from 300 ms to 55 ms before the centre of the QRS.
 START, LENGTH = BEFORE - 39, 32

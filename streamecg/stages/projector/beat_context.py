@@ -7,7 +7,7 @@ import numpy as np
 from streamecg.models.paper import LOCAL_INTERVALS, BeatContext
 from streamecg.numerics.jit import Struct
 from streamecg.stages.projector.waveform import QRS_END, QRS_START
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _USUAL_BEATS = 300
 #: Stands in for the intervals of a stream's first beat.

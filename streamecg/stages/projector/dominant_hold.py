@@ -10,7 +10,7 @@ import numpy as np
 from streamecg.numerics.jit import Struct, helper
 from streamecg.stages.features import NOVEL
 from streamecg.stages.projector.timing import RUN_STEP, SLOW
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The dominant beat is worth keeping once it has been seen this often.
 _ESTABLISHED = 6.0

@@ -4,7 +4,7 @@ import numpy as np
 from river.drift import PageHinkley
 
 from streamecg.numerics.jit import Struct, helper
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The drift test sees the best fit of every few beats, so that bigeminy does not look like drift.
 BEATS_PER_BLOCK = 4

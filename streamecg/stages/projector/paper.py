@@ -13,7 +13,7 @@ from streamecg.stages.features import PROJECTION
 from streamecg.stages.paper_rows import row_dtype
 from streamecg.stages.projector.beat_context import INTERVALS, context_of
 from streamecg.stages.projector.stage import Projector
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 class BeatWalker:

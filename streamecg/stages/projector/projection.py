@@ -9,7 +9,7 @@ from streamecg.numerics.vectors import copy, dot
 from streamecg.stages.batches import WINDOW, Fault, MarkKind, SignalState
 from streamecg.stages.features import NOVEL, TIME_RANK, VIEWS
 from streamecg.stages.projector import atrial, dominant_hold, drift, templates, timing, waveform
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 LEAD = np.dtype(
     [
@@ -111,10 +111,8 @@ def _learn(
             may_have_moved |= lead.drift.suspicious != 0
         out.atria, context = lead.atrium.activity, out.context
         context.is_suspect, context.is_skipped = suspect, skipped
-        context.uncertain, context.artefact_state = (
-            mark.uncertain,
-            mark.states[SignalState.ARTEFACT.value],
-        )
+        context.uncertain = mark.uncertain
+        context.artefact_state = mark.states[SignalState.ARTEFACT.value]
     if not skipped:
         timing.learn_interval(rr, mark, shared)
     return may_have_moved
@@ -133,11 +131,9 @@ def _combine_leads(row: Array) -> None:
             change = morphology.qrs_distance - morphology.usual_qrs_distance
             most, least = max(most, change), min(least, change)
     shared = row[0].timing
-    shared.novelty, shared.most_changed_lead, shared.least_changed_lead = (
-        novelty / weights,
-        most,
-        least,
-    )
+    shared.novelty = novelty / weights
+    shared.most_changed_lead = most
+    shared.least_changed_lead = least
 
 
 @kernel

@@ -10,7 +10,7 @@ from streamecg.stages.projector.drift import relearn_if_moved
 from streamecg.stages.projector.projection import LEAD, project
 from streamecg.stages.projector.templates import TEMPLATE, TEMPLATES
 from streamecg.stages.projector.timing import RR_HISTORY
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 class Projector:

@@ -8,7 +8,7 @@ from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.vectors import clip, cosine, distance, log_ratio
 from streamecg.stages.projector.timing import SLOW
 from streamecg.stages.projector.waveform import QRS_END, QRS_START, WAVEFORM, move_towards
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 TEMPLATES = 12
 #: A beat joins the closest template if their QRS are this close (a correlation of about 0.93).
@@ -93,14 +93,10 @@ def compare_with_dominant(history: Struct, templates: Array, morphology: Struct)
     morphology.size = clip(beat.size - usual.size, -2.0, 2.0)
     morphology.size_over_last = clip(beat.size - history.last_beat.size, -2.0, 2.0)
     morphology.width, morphology.relative_width = beat.width, beat.width - usual.width
-    morphology.sharpness, morphology.relative_sharpness = (
-        beat.sharpness,
-        beat.sharpness - usual.sharpness,
-    )
-    morphology.roughness, morphology.relative_roughness = (
-        beat.roughness,
-        beat.roughness - usual.roughness,
-    )
+    morphology.sharpness = beat.sharpness
+    morphology.relative_sharpness = beat.sharpness - usual.sharpness
+    morphology.roughness = beat.roughness
+    morphology.relative_roughness = beat.roughness - usual.roughness
     morphology.dominant_share = (dominant.count + 1) / (history.total + 1)
     morphology.dominant_prematurity = dominant.prematurity
 

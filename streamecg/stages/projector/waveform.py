@@ -7,7 +7,7 @@ import numpy as np
 from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.vectors import TINY, blend, dot, mean
 from streamecg.stages.batches import BEFORE, WINDOW
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 QRS_START, QRS_END = BEFORE - 11, BEFORE + 13
 QRS = QRS_END - QRS_START

@@ -14,7 +14,7 @@ from streamecg.numerics.vectors import clip, copy
 from streamecg.stages.batches import feature_count, feature_dtype
 from streamecg.stages.features import ATRIAL_PARTS
 from streamecg.stages.rhythm.irregularity import MEASURES
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The networks run once in this many intervals, and speak of the beat `LAG` intervals back.
 STRIDE, LAG = 4, 6

@@ -13,7 +13,7 @@ from streamecg.stages.rhythm.irregularity import (
     IRREGULARITY,
     add_interval,
 )
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 
 @kernel

@@ -15,7 +15,7 @@ from streamecg.stages.rhythm.changes import (
     report,
 )
 from streamecg.stages.rhythm.ventricular import VF, VT
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The rate is that of this many intervals, and is dated to the middle of them. A slow rate takes
 #: fewer, or it would be known only after a quarter of a minute.
@@ -116,13 +116,8 @@ def note_lethal(state: Struct, changes: Array, episode: Struct, now: int) -> Non
     """When one of the two rhythms turns into the other, its alarm goes on without a break."""
     lasted = (now - episode.onset) / state.fs
     for alarm, rhythm in ((TACHYCARDIA, VT), (FIBRILLATION, VF)):
-        report(
-            state,
-            changes,
-            alarm,
-            episode.rhythm == rhythm and lasted >= state.limits[alarm],
-            episode.since,
-        )
+        is_active = episode.rhythm == rhythm and lasted >= state.limits[alarm]
+        report(state, changes, alarm, is_active, episode.since)
     if episode.rhythm:
         report(state, changes, PAUSE, 0, episode.since)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from streamecg.alarm_limits import ALARMS
 from streamecg.numerics.jit import Struct, helper
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: A notice is about one of the alarms or about the rhythm.
 PAUSE, SLOW, FAST, VENTRICULAR_RUN, TACHYCARDIA, FIBRILLATION, RHYTHM = range(len(ALARMS) + 1)
@@ -28,10 +28,8 @@ STATUS = np.dtype(
 def report(status: Struct, changes: Array, subject: int, value: int, sample: int) -> None:
     """Write a notice if this is a change. It is never dated before the subject's last."""
     if value != status.values[subject]:
-        status.values[subject], status.samples[subject] = (
-            value,
-            max(sample, status.samples[subject]),
-        )
+        status.values[subject] = value
+        status.samples[subject] = max(sample, status.samples[subject])
         change = changes[status.used]
         change.mark, change.subject = status.mark, subject
         change.value, change.sample = value, status.samples[subject]

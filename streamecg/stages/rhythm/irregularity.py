@@ -5,7 +5,7 @@ import numpy as np
 from streamecg.numerics.jit import Struct, helper, vector_helper
 from streamecg.numerics.vectors import blend, clip
 from streamecg.stages.batches import feature_count, feature_dtype
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Each measure is averaged over about this many intervals, three times over.
 SPANS = (5, 14, 40)

@@ -12,7 +12,7 @@ from streamecg.numerics.vectors import clip
 from streamecg.stages.batches import MAX_INTERVAL_SECONDS, MarkKind, feature_count
 from streamecg.stages.rhythm import af, alarms, irregularity, patterns, svt, ventricular
 from streamecg.stages.rhythm.changes import RHYTHM, RHYTHMS, report
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _N, _S, _V, _Q = (LABELS.index(label) for label in "NSVQ")
 _AF, _SVT = RHYTHMS.index("AF"), RHYTHMS.index("SVT")

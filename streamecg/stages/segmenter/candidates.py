@@ -8,7 +8,7 @@ from streamecg.numerics.jit import Struct, helper, vector_helper
 from streamecg.numerics.vectors import TINY, cubic_weights, dot, mean
 from streamecg.stages.batches import BEFORE, WINDOW
 from streamecg.stages.segmenter.state import BLOCK, BLOCKS, LOOKAHEAD, RING, WRAP
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The envelope is the slope's magnitude under a triangle of this half-width.
 SMOOTHING = 6

@@ -25,7 +25,7 @@ from streamecg.stages.segmenter import (
     signal_state,
 )
 from streamecg.stages.segmenter.state import BLOCK, LOOKAHEAD, WRAP
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: No two beats are closer than this (180 ms).
 REFRACTORY = 23

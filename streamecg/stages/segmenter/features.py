@@ -21,7 +21,7 @@ from streamecg.numerics.vectors import (
 from streamecg.stages.batches import BEFORE, GRID_HZ, SIGNAL_STATES, feature_count, feature_dtype
 from streamecg.stages.segmenter.matched_filter import MATCH_SPANS
 from streamecg.stages.segmenter.state import BLOCK, BLOCKS, REMEMBERED_BEATS, SHAPE
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The middle of the window is given sample by sample, and each flank in pairs.
 MIDDLE, FLANK = 24, 13
@@ -205,10 +205,8 @@ def describe_state(stream: Struct, lead: Struct, features: Struct) -> None:
         features.over_qrs_height = log_ratio(lead.height, lead.qrs_height, LOG_LIMIT)
     copy(features.states, lead.states)
     features.earlier_logit, features.runner_up = stream.earlier_logit, stream.runner_up
-    features.uncertainty, features.confidence = (
-        math.sqrt(stream.uncertainty),
-        min(stream.confidence, 5.0),
-    )
+    features.uncertainty = math.sqrt(stream.uncertainty)
+    features.confidence = min(stream.confidence, 5.0)
     features.age = min(lead.usable_run / GRID_HZ, 2.0)
 
 

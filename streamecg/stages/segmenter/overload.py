@@ -8,7 +8,7 @@ from streamecg.numerics.vectors import quantile, slide
 from streamecg.stages.batches import GRID_HZ
 from streamecg.stages.segmenter.preprocessing import raw_range
 from streamecg.stages.segmenter.state import WRAP
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: A lead is adrift when its baseline has left its place by this share of a beat's size.
 _DRIFT_SHARE = 0.5

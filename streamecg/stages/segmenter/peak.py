@@ -3,7 +3,7 @@
 from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.vectors import TINY
 from streamecg.stages.batches import BEFORE, GRID_HZ
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 SEARCH = 8
 BASELINE_DISTANCE = 12

@@ -7,7 +7,7 @@ from streamecg.numerics.biquads import butterworth, filter_sample, notch
 from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.vectors import cubic_weights
 from streamecg.stages.segmenter.state import RING, SECTIONS, WRAP
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 MAINS_HZ = (50.0, 60.0)
 NOTCH_Q = 5.0

@@ -11,7 +11,7 @@ from streamecg.stages.segmenter.peak import source_sample
 from streamecg.stages.segmenter.preprocessing import BRIDGED_SECONDS, in_gap
 from streamecg.stages.segmenter.signal_state_input import TARGET_LENGTH
 from streamecg.stages.segmenter.state import LOOKAHEAD, WRAP
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The raw signal's range is kept over two periods of this length.
 RANGE_PERIOD = GRID_HZ // 2
@@ -96,10 +96,8 @@ def _ventricular(stream: Struct) -> float:
 @helper
 def _track_artefact(stream: Struct, waiting: bool, overloaded: bool) -> None:
     """Beats that the detector is sure of outweigh the look of the signal around them."""
-    artefact, quiet = (
-        stream.states[SignalState.ARTEFACT.value],
-        stream.states[SignalState.ASYSTOLE.value],
-    )
+    artefact = stream.states[SignalState.ARTEFACT.value]
+    quiet = stream.states[SignalState.ASYSTOLE.value]
     stream.quiet_periods = stream.quiet_periods + 1 if quiet > 0.5 else 0
     blocked = stream.in_artefact and stream.quiet_periods < _BLOCKED_PERIODS
     if blocked or overloaded or not stream.has_seen_beats:  # a quiet input is no patient

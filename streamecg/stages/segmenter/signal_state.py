@@ -9,7 +9,7 @@ from streamecg.numerics.vectors import copy
 from streamecg.stages.batches import GRID_HZ, SIGNAL_STATES, SignalState
 from streamecg.stages.segmenter.signal_state_input import LENGTH, describe_window
 from streamecg.stages.segmenter.state import HISTORY, WRAP
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 PERIOD = GRID_HZ
 #: A lead is judged once it has been usable for this long. Each unusable sample takes back a few.

@@ -7,7 +7,7 @@ import numpy as np
 from streamecg.numerics.jit import kernel, vector_helper
 from streamecg.numerics.vectors import TINY
 from streamecg.stages.batches import GRID_HZ
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 LENGTH = 4 * GRID_HZ
 #: The signal and its slope, each by its own size, and the slope by that of the patient's beats.

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamecg.inputs import as_frames
 from streamecg.models import Model, require_shape
 from streamecg.numerics.biquads import group_delay
 from streamecg.stages import snapshots
@@ -26,7 +27,7 @@ from streamecg.stages.segmenter.preprocessing import design_filter
 from streamecg.stages.segmenter.quality import MAX_UNCERTAINTY, NOISY_UNCERTAINTY
 from streamecg.stages.segmenter.signal_state_input import CHANNELS, LENGTH
 from streamecg.stages.segmenter.state import LEAD, LOOKAHEAD, STREAM, WORK
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: R peaks are corrected by the filter's delay at this frequency.
 QRS_HZ = 15.0
@@ -112,3 +113,10 @@ class Segmenter:
             samples = samples[consumed:]
             if not len(samples):
                 return
+
+
+def segment_whole(model: Model, signal: Array, fs: float, flush: bool = True) -> Batch:
+    """Run a new segmenter over a whole (n, leads) signal."""
+    segmenter = Segmenter(model, fs, signal.shape[1])
+    batch = segmenter.push(as_frames(signal, signal.shape[1]))
+    return concatenate([batch, segmenter.flush()]) if flush else batch

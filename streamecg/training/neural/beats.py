@@ -23,7 +23,7 @@ from streamecg.training.neural.layers import (
     random_layers,
     standardisation,
 )
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 HIDDEN = (128,)
 #: The spread of the noise that is added to the standardised features, against learning patients.

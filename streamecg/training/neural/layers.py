@@ -11,9 +11,9 @@ import optax
 from numpy.random import Generator
 
 from streamecg.numerics.network import Network
-from streamecg.utils.arrays import Array
 from streamecg.utils.parallel import prefetch
 from streamecg.utils.progress import track
+from streamecg.utils.types import Array
 
 #: Any nesting of arrays that JAX can differentiate.
 Parameters: TypeAlias = Any

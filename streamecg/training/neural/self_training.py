@@ -76,10 +76,8 @@ def with_model_labels(corpus: Corpus, labelled: dict[str, Example]) -> Corpus:
 
 def self_train(corpus: Corpus, rounds: Sequence[tuple[int, int]], rng: Generator) -> Corpus:
     """`rounds` has the distorted copies of each of the experts' records, and the steps to fit."""
-    teacher, corpus = (
-        Teacher.random(rng),
-        replace(corpus, model_labelled=_experts_beats(corpus.weakly_labelled)),
-    )
+    teacher = Teacher.random(rng)
+    corpus = replace(corpus, model_labelled=_experts_beats(corpus.weakly_labelled))
     for copies, steps in rounds:
         frames = _gather_frames(corpus, copies, rng)
         teacher = teaching.fit_teacher(teacher, frames, steps, rng)

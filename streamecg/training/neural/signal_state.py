@@ -18,7 +18,7 @@ from streamecg.stages.segmenter.signal_state_input import (
 from streamecg.training.neural.layers import Layer, Schedule, as_network, fit, partial_cross_entropy
 from streamecg.training.state_labels import ARTEFACT, ASYSTOLE, ECG, NO_BEATS, VF, VT
 from streamecg.training.state_windows import SPAN, Windows, envelope
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: Taps, stride and channels.
 LAYERS = (
@@ -95,10 +95,8 @@ def _with_noise(
 
 def _batches(parts: Sequence[Windows], rng: Generator) -> Iterator[tuple[Array, Array]]:
     signals, labels = (np.concatenate([part[k] for part in parts]) for k in (0, 1))
-    thresholds, noisy = (
-        np.cumsum(_sampling_probabilities(parts)),
-        np.flatnonzero(labels == ARTEFACT),
-    )
+    thresholds = np.cumsum(_sampling_probabilities(parts))
+    noisy = np.flatnonzero(labels == ARTEFACT)
     standstills = np.flatnonzero(labels == ASYSTOLE)
     while True:
         chosen = np.searchsorted(thresholds, rng.random(_BATCH) * thresholds[-1])

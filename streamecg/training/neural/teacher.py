@@ -13,7 +13,7 @@ from streamecg.stages.batches import GRID_HZ
 from streamecg.training.example import ALLOWED, MAYBE, Example
 from streamecg.training.grid import on_grid
 from streamecg.training.neural.layers import Layer, Schedule, fit, partial_cross_entropy
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: It says of each frame of four grid samples whether it has an N, S or V beat, or none.
 FRAME = 4

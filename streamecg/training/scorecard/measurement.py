@@ -11,16 +11,15 @@ from numpy.random import Generator
 from streamecg.datasets.cinc2015 import read_bedside_alarm
 from streamecg.datasets.gudb import read_sinus_intervals
 from streamecg.datasets.record_lists import NOISE
-from streamecg.datasets.sources import annotation_path, locate, open_recording
+from streamecg.datasets.sources import locate, open_recording, read_reference
 from streamecg.events import Alarm, Event, Rhythm, final_beats
-from streamecg.inputs import as_frames
-from streamecg.io.annotations import Annotations, read_annotations
+from streamecg.io.annotations import Annotations
 from streamecg.models import Model
 from streamecg.scoring.cinc2015 import BedsideScore, score_bedside
 from streamecg.scoring.confusion import Confusion, compare
 from streamecg.scoring.evaluation import Score, score_model
 from streamecg.scoring.lethal import VENTRICULAR_ALARMS
-from streamecg.stages.chain import Stages
+from streamecg.stages.chain import label_whole
 from streamecg.training.corpus import read_noise
 from streamecg.training.ectopy import isolated
 from streamecg.training.example import Example, N, S, V
@@ -46,9 +45,7 @@ class Measurement:
 
 
 def _events(model: Model, example: Example) -> list[Event]:
-    leads = example.signal.shape[1]
-    stages = Stages(model, example.fs, leads)
-    return stages.push(as_frames(example.signal, leads)) + stages.flush()
+    return label_whole(model, example.signal, example.fs)
 
 
 def _beats(events: Iterable[Event]) -> Annotations:
@@ -65,7 +62,7 @@ def _confusion(
 class _Measurer:
     def __init__(self, model: Model, record_sets: ScorecardRecords, into: Measurement) -> None:
         self._model, self._record_sets, self._into = model, record_sets, into
-        self._references = {s: read_annotations(annotation_path(s)) for s in record_sets.mitdb}
+        self._references = {s: read_reference(s) for s in record_sets.mitdb}
         self._holters = {source: self._first_lead(source) for source in record_sets.mitdb}
 
     def _first_lead(self, source: str) -> Example:
@@ -84,7 +81,7 @@ class _Measurer:
 
     def records(self, name: str, sources: Sequence[str], leads: str | None = None) -> None:
         def score(source: str, _: Generator) -> Score:
-            reference = read_annotations(annotation_path(source))
+            reference = read_reference(source)
             return score_model(self._model, open_recording(source, leads), reference, START_SECONDS)
 
         self._into.scores[name] += self._each(score, sources, name)

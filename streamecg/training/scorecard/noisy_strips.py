@@ -8,7 +8,7 @@ from numpy.random import Generator
 from streamecg.training import distortions
 from streamecg.training.example import Example
 from streamecg.training.noise import Noise, recorded_noise
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 SECONDS = 10
 #: Beats match within the first, and those within the second of either end are not scored.

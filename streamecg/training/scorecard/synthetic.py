@@ -6,7 +6,7 @@ from numpy.random import Generator
 from streamecg.training import distortions, ectopy
 from streamecg.training.example import Example, N
 from streamecg.training.splicing import cut_beats, splice
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _PLACED_PER_RECORDING = 3
 #: A host's intervals all lie within this share of their median, or its beats are not known.

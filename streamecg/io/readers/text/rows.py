@@ -10,7 +10,7 @@ from streamecg.io.readers.columns import DATE
 from streamecg.io.readers.contents import BLOCK
 from streamecg.io.readers.text import cells
 from streamecg.io.readers.text.dialect import Dialect
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 _DAY = 24 * 3600
 _log = logging.getLogger(__name__)

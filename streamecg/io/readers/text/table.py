@@ -15,7 +15,7 @@ from streamecg.io.readers.contents import Contents
 from streamecg.io.readers.text import apple_watch, biosppy, opensignals, plain
 from streamecg.io.readers.text.decoding import detect_encoding, line_batches
 from streamecg.io.readers.text.rows import RowParser
-from streamecg.utils.arrays import Array
+from streamecg.utils.types import Array
 
 #: The layout and the rate are worked out from this many lines. A live source must not wait long.
 _FILE_HEAD, _LIVE_HEAD = 20_000, 200
