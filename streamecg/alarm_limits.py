@@ -44,7 +44,7 @@ class AlarmLimits:
                 isinstance(limit, Real) and lowest <= float(limit) < math.inf
             ):
                 raise StreamEcgError(
-                    f"the {name} alarm's limit must be a number from {lowest} up, not {limit!r:.40}"
+                    f"the {name} alarm's limit must be a number, at least {lowest}, not {limit!r:.40}"
                 )
         if self.slow is not None and self.fast is not None and self.slow >= self.fast:
             raise StreamEcgError("the slow alarm's limit must be below the fast one's")

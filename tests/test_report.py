@@ -39,8 +39,8 @@ def test_it_says_what_the_recording_has(report):
     seconds = len(SIGNAL) / FS
     assert found["Usable"][0].endswith(f"({100 * (seconds - 10) / seconds:.1f}%)")
     assert [found[name][1] for name in ("Singles", "Pairs", "Runs")] == ["8", "0", "1"]
-    assert (found["Longest run"][1], found["Fastest run"][1]) == ("4 beats", "133 a minute")
-    assert found["Pauses from 2 s"] == ["1, longest 4.0 s"]
+    assert (found["Longest run"][1], found["Fastest run"][1]) == ("4 beats", "133 bpm")
+    assert found["Pauses of 2 s or more"] == ["1, longest 4.0 s"]
     assert found["Fastest, over 8 beats"][0].startswith("17")
     share = float(re.search(r"\((.*)%", found["Atrial fibrillation"][0])[1])
     assert share / 100 * (seconds - 10) == pytest.approx(50, abs=15)
@@ -52,7 +52,7 @@ def test_an_arrest_is_neither_ectopy_nor_left_out_of_the_pauses(tmp_path):
     found = rows(page_of(write_record(tmp_path, "arrest", signal, FS)))
     assert float(found["Ventricular fibrillation"][0].split()[0]) == pytest.approx(30, abs=5)
     assert int(found["Singles"][1]) < 3
-    count, longest = re.findall(r"[\d.]+", found["Pauses from 2 s"][0])
+    count, longest = re.findall(r"[\d.]+", found["Pauses of 2 s or more"][0])
     assert (int(count), float(longest)) == pytest.approx((1, 25), rel=0.1)
 
 

@@ -55,7 +55,7 @@ class Review:
             self.given.pop(index, None)
             self.given |= {index: label} if label else {}
         if unmatched:
-            _log.warning("%d labels are at no detected beat, and have no effect", unmatched)
+            _log.warning("%d labels match no detected beat, so they have no effect", unmatched)
         labels, probabilities = self._learner.relabelled(self.given)
         differing = np.flatnonzero(labels != timeline.labels).tolist()
         for index in dict.fromkeys([*differing, *timeline.manual, *self.given]):

@@ -145,7 +145,7 @@ class Timeline:
             self.first_number = beat.number
         elif beat.number != self.first_number + len(self):
             raise StreamEcgError(
-                f"beat {beat.number} is out of turn; give all of one stream's events, in order"
+                f"beat {beat.number} is out of order; give all of one stream's events, in order"
             )
         self._samples.append(beat.sample)
         self._intervals.append(math.nan if beat.rr is None else beat.rr)

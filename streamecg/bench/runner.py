@@ -49,7 +49,11 @@ def search(
     held, failed, streams = 0, _MAX_STREAMS + 1, scenario.streams
     while True:
         result = run(replace(scenario, streams=streams))
-        _log.info("%d streams: %s", streams, "held" if result.holds(budget) else "did not hold")
+        _log.info(
+            "%d streams: %s",
+            streams,
+            "met the budget" if result.holds(budget) else "missed the budget",
+        )
         if result.holds(budget):
             best, held = result, streams
         else:

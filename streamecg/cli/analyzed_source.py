@@ -6,11 +6,10 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Annotated
 
-import typer
-
 from streamecg.analysis.analyze import analyze_recording
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.review import Review
+from streamecg.cli.options import argument, option
 from streamecg.datasets.sources import open_recording
 from streamecg.errors import StreamEcgError
 from streamecg.io.label_file import read_labels
@@ -19,14 +18,10 @@ from streamecg.numerics.jit import announce_compiling
 from streamecg.service.store.analyzed import open_stored_stream
 from streamecg.service.store.schema import is_database
 
-Source = Annotated[
-    str, typer.Argument(metavar="SOURCE", help="An ECG file, a PhysioNet record, or a store.")
-]
-Stream = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The stream to use, if SOURCE is a store.")
-]
+Source = Annotated[str, argument("SOURCE", "An ECG file, a PhysioNet record, or a store.")]
+Stream = Annotated[str | None, option("--stream NAME", "The stream to use, if SOURCE is a store.")]
 Labels = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Apply the labels that `review` has saved.")
+    Path | None, option("--labels FILE", "Apply the labels that `review` has saved.")
 ]
 
 

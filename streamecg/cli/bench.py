@@ -14,6 +14,7 @@ from streamecg.bench import runner
 from streamecg.bench.results import Result
 from streamecg.bench.scenario import Scenario, read_scenario
 from streamecg.cli import console, options
+from streamecg.cli.options import argument, option
 from streamecg.errors import StreamEcgError
 from streamecg.numerics.jit import announce_compiling
 from streamecg.protocol.sockets import Security
@@ -28,7 +29,9 @@ def _parse_budget(entries: list[str]) -> dict[str, float]:
     budget = {}
     for entry in entries:
         if not (found := re.fullmatch(r"(?:(p50|p95|p99|worst)=)?(\d+\.?\d*)(?:ms)?", entry)):
-            raise StreamEcgError(f"--budget is milliseconds, such as 5 or p50=1.5, not {entry!r}")
+            raise StreamEcgError(
+                f"--budget must be in milliseconds, such as 5 or p50=1.5, not {entry!r}"
+            )
         budget[found[1] or "p99"] = float(found[2])
     return budget
 
@@ -36,7 +39,7 @@ def _parse_budget(entries: list[str]) -> dict[str, float]:
 def _check_plot(path: Path) -> None:
     if path.suffix.lower() not in _PICTURES or not path.parent.is_dir():
         raise StreamEcgError(
-            f"{path}: --plot is a {', '.join(_PICTURES)} file in an existing folder"
+            f"{path}: --plot must be a {', '.join(_PICTURES)} file in an existing folder"
         )
 
 
@@ -50,27 +53,26 @@ def _table(summary: JsonObject) -> Iterator[str]:
 
 
 def bench(
-    scenario: Annotated[Path, typer.Argument(help="A TOML file; there are some in replay/.")],
+    scenario: Annotated[Path, argument("SCENARIO", "A scenario file, such as replay/ward.toml.")],
     address: Annotated[
-        str | None,
-        typer.Option(metavar="tcp://HOST:PORT", help="A running `serve`.  [default: start one]"),
+        str | None, option("--address tcp://HOST:PORT", "Test this server, and start none.")
     ] = None,
-    streams: Annotated[int | None, typer.Option(metavar="N", help="Instead of the file's.")] = None,
+    streams: Annotated[int | None, option("--streams N", "Override the file's `streams`.")] = None,
     seconds: Annotated[
-        float | None, typer.Option(metavar="S", help="Instead of the file's.")
+        float | None, option("--seconds S", "Override the file's `seconds`.")
     ] = None,
-    no_store: Annotated[bool, typer.Option("--no-store", help="Start it with no store.")] = False,
+    no_store: Annotated[bool, option("--no-store", "Start the server with no store.")] = False,
     budget: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="[p50|p95|p99|worst=]MS",
-            help="Exit 1 if the transport time (p99 unless named) is longer. Repeatable.",
+        option(
+            "--budget [p50|p95|p99|worst=]MS",
+            "Exit with 1 if the transport time (by default its p99) is longer. Repeatable.",
         ),
     ] = None,
     search: Annotated[
-        bool, typer.Option("--search", help="Find the most streams that hold the budget.")
+        bool, option("--search", "Find the most streams that meet the budget.")
     ] = False,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the results.")] = None,
+    plot: Annotated[Path | None, option("--plot FILE", "Plot the results in this file.")] = None,
     as_json: options.Json = False,
     model: options.ModelName = "default",
     workers: options.Workers = 1,

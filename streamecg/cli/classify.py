@@ -16,6 +16,7 @@ from streamecg.alarm_limits import AlarmLimits
 from streamecg.analysis.summary import StreamSummary
 from streamecg.cli import console, options
 from streamecg.cli.event_text import print_events, summarise
+from streamecg.cli.options import option
 from streamecg.datasets.sources import SourceBatch
 from streamecg.errors import StreamEcgError
 from streamecg.events import Event, final_beats, to_dict
@@ -83,10 +84,7 @@ class _Job:
 def classify(
     sources: options.Sources,
     jsonl: options.JsonLines = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Write NAME.csv and WFDB annotations NAME.secg here."),
-    ] = None,
+    out: Annotated[Path | None, option("--out DIR", "Write NAME.csv and NAME.secg here.")] = None,
     model: options.ModelName = "default",
     leads: options.Leads = None,
     fs: options.Rate = None,

@@ -9,6 +9,7 @@ import typer
 
 from streamecg.bench.cluster.selftest import run_selftest
 from streamecg.cli import console, options
+from streamecg.cli.options import option
 from streamecg.errors import StreamEcgError
 from streamecg.models import load_model
 from streamecg.numerics.jit import announce_compiling
@@ -25,20 +26,11 @@ from streamecg.service.server import ServerConfig
 FAILED = 1
 _LOCAL_SERVER = "nats://127.0.0.1:4222"
 Servers = Annotated[
-    str,
-    typer.Option(
-        "--nats",
-        envvar="STREAMECG_NATS",
-        metavar="nats://HOST:PORT,...",
-        help="Some or all of the servers.",
-    ),
+    str, option("--nats nats://HOST:PORT,...", "The NATS servers.", envvar="STREAMECG_NATS")
 ]
-Authority = Annotated[
-    Path | None, typer.Option("--tls-ca", metavar="FILE", help="Use TLS, and trust this authority.")
-]
+Authority = Annotated[Path | None, option("--tls-ca FILE", "Use TLS, and trust this CA.")]
 Certificate = Annotated[
-    Path | None,
-    typer.Option("--tls-cert", metavar="FILE", help="Our certificate and its key, if asked for."),
+    Path | None, option("--tls-cert FILE", "A client certificate with its key.")
 ]
 
 cluster = typer.Typer(rich_markup_mode=None)
@@ -48,21 +40,19 @@ cluster = typer.Typer(rich_markup_mode=None)
 def init(
     servers: Servers = _LOCAL_SERVER,
     partitions: Annotated[
-        int, typer.Option(metavar="N", min=1, max=4096, help="Several times the most workers.")
+        int, option("--partitions N", "Use several for each worker.", min=1, max=4096)
     ] = 32,
     retention: Annotated[
-        float,
-        typer.Option(metavar="HOURS", min=0.1, max=1e5, help="How long the log keeps things."),
+        float, option("--retention HOURS", "How long data is kept.", min=0.1, max=1e5)
     ] = 24,
     replicas: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=1, max=5, help="[default: 3, or 1 on a lone server]"),
+        int | None, option("--replicas N", "By default 3, or 1 on a single server.", min=1, max=5)
     ] = None,
     ca: Authority = None,
     certificate: Certificate = None,
     insecure: options.Insecure = False,
 ) -> None:
-    """Make the log in another shape than the default, before any worker does."""
+    """Create the cluster's log with other settings than the defaults. Run it before any worker."""
     wanted = LogConfig(partitions, retention, replicas)
 
     async def make() -> LogConfig:
@@ -91,7 +81,7 @@ def worker(
     insecure: options.Insecure = False,
     log_json: options.LogJson = False,
 ) -> None:
-    """Label a share of the streams. Start one for each core."""
+    """Label a share of the streams. Start one worker for each core."""
     if log_json:
         console.set_up_logging(as_json=True)
     config = PipelineConfig(load_model(model), options.parse_alarms(alarms))
@@ -137,5 +127,5 @@ def selftest(as_json: options.Json = False) -> None:
     )
     print(json.dumps(result) if as_json else summary.format(**result))
     if not result["passed"]:
-        console.report("the events are not those of Monitor, or did not all come")
+        console.report("some events were missing, repeated or wrong")
         raise typer.Exit(FAILED)

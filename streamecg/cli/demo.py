@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-import typer
 
 from streamecg.cli import options
+from streamecg.cli.options import option
 from streamecg.cli.replay import replay
 from streamecg.cli.run import run
 from streamecg.datasets.synthetic import synthesize
@@ -31,8 +31,7 @@ def demo(
     jsonl: options.JsonLines = False,
     web: options.Web = None,
     address: Annotated[
-        str | None,
-        typer.Option(metavar="tcp://HOST:PORT", help="Only send the ECG, to a standing pipeline."),
+        str | None, option("--address tcp://HOST:PORT", "Only send the ECG to this server.")
     ] = None,
     insecure: options.Insecure = False,
 ) -> None:

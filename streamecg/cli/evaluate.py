@@ -4,9 +4,8 @@ import json
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from streamecg.cli import options
+from streamecg.cli.options import argument, option
 from streamecg.cli.score_tables import as_tables, has_beats, has_lethal_rhythms, rhythm_table
 from streamecg.datasets.cinc2015 import read_bedside_alarm
 from streamecg.datasets.record_lists import expand_record_sets
@@ -65,30 +64,25 @@ def _score_bedside_alarms(
 def evaluate(
     records: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="[RECORD]...",
-            help="Records, or the sets ds1, ds2, paced, mitdb, svdb52, afdb, vfdb15, cudb22, "
-            "cinc2015-ecg.  [default: ds2]",
+        argument(
+            "[RECORD]...",
+            "Records, or sets such as ds2 (the default), mitdb, vfdb15 or cinc2015-ecg.",
         ),
     ] = None,
     start: Annotated[
-        float,
-        typer.Option("--from", metavar="SECONDS", min=0, max=1e9, help="Where scoring starts."),
+        float, option("--from SECONDS", "Score from this time on.", min=0, max=1e9)
     ] = 300,
     annotator: Annotated[
-        str | None,
-        typer.Option(metavar="EXT", help="Score the files RECORD.EXT instead of a model."),
+        str | None, option("--annotator EXT", "Score the files RECORD.EXT instead of a model.")
     ] = None,
     annotations: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Where those files are.  [default: beside the records]"),
+        Path | None, option("--annotations DIR", "Look for those files in this folder.")
     ] = None,
     reference: Annotated[
-        str, typer.Option(metavar="EXT", help="The reference annotations' extension.")
+        str, option("--reference EXT", "The extension of the reference annotations.")
     ] = "atr",
     beat_times: Annotated[
-        str | None,
-        typer.Option(metavar="EXT", help="Score AF from the beat times in RECORD.EXT alone."),
+        str | None, option("--beat-times EXT", "Score AF from the beat times in RECORD.EXT alone.")
     ] = None,
     alarms: options.Alarms = None,
     model: options.ModelName = "default",

@@ -47,11 +47,13 @@ def print_events(events: Iterable[EventDict], jsonl: bool, file: IO[str] | None 
 
 
 def summarise(stream: str, summary: StreamSummary, more: str = "") -> None:
-    counts = ", ".join(f"{count} {label}" for label, count in summary.counts.items())
+    counts = ", ".join(f"{n} {label}" for label, n in summary.counts.items())
     rate, (lowest, highest) = summary.mean_rate, _LIKELY_RATES
-    pace = f", {rate:.0f} a minute" if rate else ""
+    pace = f", {rate:.0f} bpm" if rate else ""
     _log.info("%s: %d beats (%s)%s%s", stream, summary.beats, counts, pace, more)
     if summary.counts["Q"] >= summary.beats / 2:
-        _log.warning("%s: few or no clear beats; check that it is an ECG, and --fs", stream)
+        _log.warning(
+            "%s: few or no clear beats; check that it is an ECG, and the value of --fs", stream
+        )
     elif rate and not lowest <= rate <= highest:
-        _log.warning("%s: %.0f beats a minute is unusual; check the rate (--fs)", stream, rate)
+        _log.warning("%s: %.0f bpm is unusual; check the sampling rate (--fs)", stream, rate)

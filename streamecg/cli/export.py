@@ -4,10 +4,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from streamecg.cli.console import printable
 from streamecg.cli.event_text import clock
+from streamecg.cli.options import argument, option
 from streamecg.errors import StreamEcgError
 from streamecg.io.writers import OutputFolder
 from streamecg.service.store.export import export_stream
@@ -15,17 +14,14 @@ from streamecg.service.store.reader import open_for_reading
 
 
 def export(
-    store: Annotated[Path, typer.Argument(help="A store made by `serve` or `run --store`.")],
+    store: Annotated[Path, argument("STORE", "A store made by `serve` or `run --store`.")],
     streams: Annotated[
-        list[str] | None, typer.Argument(metavar="[STREAM]...", help="[default: all]")
+        list[str] | None, argument("[STREAM]...", "The streams to export. By default, all.")
     ] = None,
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Where to write. Without it the streams are listed."),
+        Path | None, option("--out DIR", "Write here. Without it, only list them.")
     ] = None,
-    as_csv: Annotated[
-        bool, typer.Option("--csv", help="Write the samples as CSV, not WFDB.")
-    ] = False,
+    as_csv: Annotated[bool, option("--csv", "Write the samples as CSV instead of WFDB.")] = False,
 ) -> None:
     with open_for_reading(store) as reader:
         rows = [row for row in reader.streams() if not streams or row.request.stream in streams]

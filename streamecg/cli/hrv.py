@@ -6,11 +6,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from streamecg.analysis.hrv import NnSeries, by_window, check_window, measure, nn_series
 from streamecg.cli import analyzed_source, options
 from streamecg.cli.event_text import clock
+from streamecg.cli.options import option
 from streamecg.io.destination import check_destination
 from streamecg.utils.atomic import atomic_write
 from streamecg.utils.tables import decimals, table_row
@@ -44,10 +43,8 @@ def _write_series(path: Path, series: NnSeries, first_number: int) -> None:
 
 def hrv(
     source: analyzed_source.Source,
-    window: Annotated[float, typer.Option(metavar="SECONDS", help="The length of a row.")] = 300,
-    nn: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the NN intervals here, as CSV.")
-    ] = None,
+    window: Annotated[float, option("--window SECONDS", "The length of each window.")] = 300,
+    nn: Annotated[Path | None, option("--nn FILE", "Write the NN intervals here, as CSV.")] = None,
     stream: analyzed_source.Stream = None,
     labels: analyzed_source.Labels = None,
     model: options.ModelName = "default",

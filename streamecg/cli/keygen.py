@@ -4,14 +4,14 @@ import os
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from zmq.auth.certs import create_certificates
 
+from streamecg.cli.options import argument
 from streamecg.errors import StreamEcgError
 
 
 def keygen(
-    name: Annotated[Path, typer.Argument(help="Writes NAME.key and NAME.key_secret.")],
+    name: Annotated[Path, argument("NAME", "Write NAME.key and NAME.key_secret.")],
 ) -> None:
     if any(Path(f"{name}.{suffix}").exists() for suffix in ("key", "key_secret")):
         raise StreamEcgError(f"{name}: a key of this name exists, and will not be replaced")

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from streamecg.cli import options
+from streamecg.cli.options import argument
 from streamecg.models import load_model
 from streamecg.protocol import DEFAULT_ADDRESS
 from streamecg.protocol.sockets import Security
@@ -17,12 +18,11 @@ from streamecg.service.web.sources import StoreSource
 
 #: The stages come first when the cores are busy.
 _NICENESS = 10
+_STORE = Path("streamecg.db")
 
 
 def monitor(
-    store: Annotated[Path, typer.Argument(help="The store of a `serve` on this machine.")] = Path(
-        "streamecg.db"
-    ),
+    store: Annotated[Path, argument("STORE", "The server's store.")] = _STORE,
     web: options.Web = DEFAULT_PORT,
     address: options.Address = DEFAULT_ADDRESS,
     model: options.ModelName = "default",

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,104 +13,66 @@ from streamecg.errors import StreamEcgError
 from streamecg.protocol import DEFAULT_ADDRESS
 
 
-def _with_sets_expanded(sources: list[str]) -> list[str]:
-    return expand_record_sets(sources)
+def option(usage: str, text: str, **settings: Any) -> Any:
+    """Declare an option by its usage, such as `--out FILE`, and its help text."""
+    flag, _, metavar = usage.partition(" ")
+    return typer.Option(flag, metavar=metavar or None, help=text, **settings)
+
+
+def argument(metavar: str, text: str, **settings: Any) -> Any:
+    return typer.Argument(metavar=metavar, help=text, **settings)
 
 
 Sources = Annotated[
     list[str],
-    typer.Argument(
-        metavar="SOURCE...",
-        help="An ECG file, a PhysioNet record such as mitdb/208, a set such as ds2, "
-        "or - for standard input.",
-        callback=_with_sets_expanded,
-        show_default=False,
+    argument(
+        "SOURCE...",
+        "ECG files, records such as mitdb/208, sets such as ds2, or - for standard input.",
+        callback=expand_record_sets,
     ),
 ]
-ModelName = Annotated[
-    str, typer.Option("--model", metavar="NAME|PATH", help="A shipped model, or a model file.")
-]
+ModelName = Annotated[str, option("--model NAME|PATH", "The name of a shipped model, or a file.")]
 Leads = Annotated[
-    str | None,
-    typer.Option(
-        "--leads",
-        metavar="0,1|MLII",
-        help="The channels to use, by index or name.  [default: every ECG lead]",
-    ),
+    str | None, option("--leads 0,1|MLII", "The leads to use. By default, all ECG leads.")
 ]
-Rate = Annotated[
-    float | None,
-    typer.Option("--fs", metavar="HZ", help="The sampling rate, for a file that has none."),
-]
-JsonLines = Annotated[bool, typer.Option("--jsonl", help="Print each event as a line of JSON.")]
-Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
-Speed = Annotated[
-    str, typer.Option("--speed", metavar="1|N|max", help="How many times faster than real time.")
-]
-Address = Annotated[
-    str, typer.Option("--address", metavar="tcp://HOST:PORT", help="Where `serve` listens.")
-]
-Key = Annotated[
-    Path | None, typer.Option("--key", metavar="FILE", help="This end's .key_secret, for CURVE.")
-]
-ServerKey = Annotated[
-    Path | None, typer.Option("--server-key", metavar="FILE", help="The server's public .key.")
-]
-Insecure = Annotated[
-    bool, typer.Option("--insecure", help="Go beyond loopback with no keys and no encryption.")
-]
+Rate = Annotated[float | None, option("--fs HZ", "The sampling rate, if the file has none.")]
+JsonLines = Annotated[bool, option("--jsonl", "Print each event as a line of JSON.")]
+Json = Annotated[bool, option("--json", "Print the results as JSON.")]
+Speed = Annotated[str, option("--speed 1|N|max", "Play this many times faster than real time.")]
+Address = Annotated[str, option("--address tcp://HOST:PORT", "The server's address.")]
+Key = Annotated[Path | None, option("--key FILE", "Your own secret key, made by `keygen`.")]
+ServerKey = Annotated[Path | None, option("--server-key FILE", "The server's public key.")]
+Insecure = Annotated[bool, option("--insecure", "Allow other hosts without keys or encryption.")]
 Timeout = Annotated[
-    float,
-    typer.Option(
-        "--timeout", metavar="SECONDS", min=0, help="Give up on a server silent this long."
-    ),
+    float, option("--timeout SECONDS", "Give up if the server is silent this long.", min=0)
 ]
 Workers = Annotated[
-    int,
-    typer.Option("--workers", metavar="N", min=1, max=64, help="Sets of stages, for more cores."),
+    int, option("--workers N", "Run this many sets of stage processes.", min=1, max=64)
 ]
 Listen = Annotated[
-    str | None,
-    typer.Option("--listen", metavar="tcp://HOST:PORT", help=f"[default: {DEFAULT_ADDRESS}]"),
+    str | None, option("--listen tcp://HOST:PORT", f"Listen here, not at {DEFAULT_ADDRESS}.")
 ]
-Store = Annotated[Path, typer.Option("--store", metavar="FILE", help="The store.")]
+Store = Annotated[Path, option("--store FILE", "The SQLite file for samples and events.")]
 Retention = Annotated[
-    float | None,
-    typer.Option(
-        "--retention", metavar="HOURS", min=0, help="Delete what is older.  [default: keep all]"
-    ),
+    float | None, option("--retention HOURS", "Delete older data. By default all is kept.", min=0)
 ]
-Idle = Annotated[
-    float, typer.Option("--idle", metavar="SECONDS", min=0, help="Flush a stream silent this long.")
-]
-MaxStreams = Annotated[int, typer.Option("--max-streams", metavar="N", min=1, help="Refuse more.")]
+Idle = Annotated[float, option("--idle SECONDS", "Flush a stream that is silent this long.", min=0)]
+MaxStreams = Annotated[int, option("--max-streams N", "Refuse streams beyond this number.", min=1)]
 Allow = Annotated[
-    Path | None,
-    typer.Option("--allow", metavar="DIR", help="The .key files of the allowed clients."),
+    Path | None, option("--allow DIR", "The folder of the allowed clients' public keys.")
 ]
 Metrics = Annotated[
-    int | None,
-    typer.Option(
-        "--metrics",
-        metavar="PORT",
-        min=0,
-        max=65535,
-        help="Serve /metrics and /health on loopback.",
-    ),
+    int | None, option("--metrics PORT", "Serve /metrics and /health.", min=0, max=65535)
 ]
-LogJson = Annotated[bool, typer.Option("--log-json", help="Log lines of JSON.")]
-Seed = Annotated[int, typer.Option("--seed", metavar="N", min=0, help="Seeds every random choice.")]
-Web = Annotated[
-    str | None,
-    typer.Option("--web", metavar="[HOST:]PORT", help="Serve the page for a browser here."),
-]
+LogJson = Annotated[bool, option("--log-json", "Write each log line as JSON.")]
+Seed = Annotated[int, option("--seed N", "The seed of all random choices.", min=0)]
+Web = Annotated[str | None, option("--web [HOST:]PORT", "Serve the web monitor at this port.")]
 Alarms = Annotated[
     list[str] | None,
-    typer.Option(
-        "--alarm",
-        metavar="NAME=LIMIT|off",
-        help="Repeatable.  [default: pause=3 slow=40 fast=150 ventricular_run=3 "
-        "ventricular_tachycardia=0 ventricular_fibrillation=0]",
+    option(
+        "--alarm NAME=LIMIT|off",
+        "Set an alarm's limit, or turn it off. Repeatable. The defaults are pause=3 slow=40 "
+        "fast=150 ventricular_run=3 ventricular_tachycardia=0 ventricular_fibrillation=0.",
     ),
 ]
 
@@ -126,7 +88,7 @@ def parse_alarms(entries: list[str] | None, defaults: AlarmLimits | None = None)
             limits[name] = None if limit == "off" else float(limit)
         except ValueError as error:
             raise StreamEcgError(
-                f"--alarm is NAME=LIMIT or NAME=off, for one of {', '.join(ALARMS)}; not {entry!r}"
+                f"--alarm must be NAME=LIMIT or NAME=off, with one of {', '.join(ALARMS)}; not {entry!r}"
             ) from error
     return replace(defaults or AlarmLimits(), **limits)
 

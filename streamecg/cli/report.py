@@ -4,10 +4,9 @@ import logging
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from streamecg.analysis.report.page import render
 from streamecg.cli import analyzed_source, options
+from streamecg.cli.options import option
 from streamecg.io.destination import check_destination
 from streamecg.utils.atomic import atomic_write
 
@@ -16,9 +15,7 @@ _log = logging.getLogger(__name__)
 
 def report(
     source: analyzed_source.Source,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path(
-        "report.html"
-    ),
+    out: Annotated[Path, option("--out FILE", "The HTML file to write.")] = Path("report.html"),
     stream: analyzed_source.Stream = None,
     labels: analyzed_source.Labels = None,
     model: options.ModelName = "default",

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from streamecg.cli import console, options
+from streamecg.cli.options import argument
 from streamecg.datasets.record_lists import expand_record_sets
 from streamecg.models.paper import PAPERS, paper_module
 from streamecg.papers.comparison import Comparison
@@ -18,10 +19,8 @@ def reproduce(
     method: Annotated[Paper, typer.Argument(help="The paper's method.", show_default=False)],
     records: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="[RECORD]...",
-            help="For mlsvd-lssvm, records or sets such as incartdb in place of mitdb. "
-            "For tensor-af, where the two-lead sinus minutes come from.",
+        argument(
+            "[RECORD]...", "Other records for mlsvd-lssvm, or for the sinus minutes of tensor-af."
         ),
     ] = None,
     seed: options.Seed = 0,

@@ -5,10 +5,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from streamecg.analysis.review import Review
 from streamecg.cli import analyzed_source, options
+from streamecg.cli.options import option
 from streamecg.cli.review_prompt import ask_in_terminal
 from streamecg.errors import StreamEcgError
 from streamecg.io.annotations import read_annotations
@@ -59,27 +58,22 @@ def _write(session: Review, stem: Path, labels: Path) -> None:
 
 def review(
     source: analyzed_source.Source,
-    count: Annotated[int, typer.Option(metavar="N", min=0, help="How many beats to ask of.")] = 20,
-    pick: Annotated[
-        bool, typer.Option("--pick", help="Only print those beats, as a table to fill in.")
-    ] = False,
+    count: Annotated[int, option("--count N", "How many beats to show you.", min=0)] = 20,
+    pick: Annotated[bool, option("--pick", "Only print the beats, as a table to fill in.")] = False,
     answers: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE",
+        option(
+            "--answers FILE",
+            "Read the labels from a CSV or WFDB annotation file.",
             exists=True,
             dir_okay=False,
-            help="Take the labels from a CSV or WFDB annotation file.",
         ),
     ] = None,
     web: options.Web = None,
     labels: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Where labels are kept.  [default: DIR/NAME.labels.csv]"),
+        Path | None, option("--labels FILE", "Save the labels here, not in DIR/NAME.labels.csv.")
     ] = None,
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Write the relabelled NAME.csv and NAME.secg here.")
-    ] = Path(),
+    out: Annotated[Path, option("--out DIR", "Write NAME.csv and NAME.secg here.")] = Path(),
     stream: analyzed_source.Stream = None,
     model: options.ModelName = "default",
     leads: options.Leads = None,

@@ -43,9 +43,7 @@ def _line(prediction: JsonObject) -> str:
         f"{name} {score:.2f}" for name, score in prediction["similarity"].items()
     )
     probability = prediction["probabilities"][rhythm]
-    return (
-        f"{line}  p {probability:.2f}  {prediction['rate']:3.0f} a minute  similarity: {similarity}"
-    )
+    return f"{line}  p {probability:.2f}  {prediction['rate']:3.0f} bpm  similarity: {similarity}"
 
 
 def rhythm(

@@ -13,6 +13,7 @@ import typer
 from streamecg.cli import options
 from streamecg.cli.event_text import print_events, summarise
 from streamecg.cli.live_view import LiveView
+from streamecg.cli.options import option
 from streamecg.events import EventDict
 from streamecg.models import load_model
 from streamecg.numerics.jit import announce_compiling
@@ -37,7 +38,7 @@ def run(
     leads: options.Leads = None,
     fs: options.Rate = None,
     store: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Keep the samples and events in this store.")
+        Path | None, option("--store FILE", "Keep samples and events in this file.")
     ] = None,
     web: options.Web = None,
     alarms: options.Alarms = None,

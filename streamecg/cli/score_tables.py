@@ -39,7 +39,7 @@ def _table(summary: JsonObject) -> Iterator[str]:
 
 
 def _confusion(cells: Mapping[str, Mapping[str, int]]) -> Iterator[str]:
-    yield "Reference down, test across; O is no beat"
+    yield "Rows are the reference and columns are the test. O means no beat."
     yield _row("", [label.lower() for label in cells])
     for label, row in cells.items():
         yield _row(label, [str(count) for count in row.values()])
@@ -49,7 +49,7 @@ def _notes(summary: JsonObject) -> Iterator[str]:
     for label, calls in summary["false_calls_an_hour"].items():
         if calls["records"]:
             yield (
-                f"False {label.upper()} an hour, in the {calls['records']} records with almost "
+                f"False {label.upper()} per hour in the {calls['records']} records with almost "
                 f"none: mean {calls['mean']}, median {calls['median']}"
             )
     if "delay_ms" in summary:

@@ -4,9 +4,8 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from streamecg.cli import console, options
+from streamecg.cli.options import option
 from streamecg.errors import StreamEcgError
 from streamecg.models import load_model
 from streamecg.numerics.jit import announce_compiling
@@ -41,12 +40,11 @@ def serve(
     model: options.ModelName = "default",
     store: options.Store = Path("streamecg.db"),
     no_store: Annotated[
-        bool,
-        typer.Option("--no-store", help="Keep only the last minute, and nothing after the end."),
+        bool, option("--no-store", "Keep only the last minute, in memory.")
     ] = False,
     retention: options.Retention = None,
     fsync: Annotated[
-        bool, typer.Option("--fsync", help="Acknowledge only what would survive a power cut.")
+        bool, option("--fsync", "Acknowledge only what would survive a power cut.")
     ] = False,
     web: options.Web = None,
     alarms: options.Alarms = None,
@@ -58,13 +56,14 @@ def serve(
     insecure: options.Insecure = False,
     metrics: options.Metrics = None,
     log_json: options.LogJson = False,
-    stage: Annotated[Stage | None, typer.Option(help="Run only this part.")] = None,
+    stage: Annotated[
+        Stage | None, option("--stage", "Run only the hub, or only one stage.")
+    ] = None,
     onward: Annotated[
-        str | None, typer.Option("--next", metavar="ADDRESS", help="With --stage: the next stage.")
+        str | None, option("--next ADDRESS", "The address of the next stage.")
     ] = None,
     results: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="With --stage hub: where the classifier sends to."),
+        str | None, option("--results ADDRESS", "Where the hub listens for the classifier.")
     ] = None,
 ) -> None:
     if log_json:

@@ -4,27 +4,21 @@ from contextlib import closing
 from itertools import islice
 from typing import Annotated, cast
 
-import typer
-
 from streamecg.cli import options
 from streamecg.cli.event_text import print_events
+from streamecg.cli.options import argument, option
 from streamecg.events import EventDict
 from streamecg.protocol import DEFAULT_ADDRESS
 from streamecg.protocol.client import subscribe
 
 
 def tail(
-    stream: Annotated[str | None, typer.Argument(help="Only this stream.  [default: all]")] = None,
+    stream: Annotated[str | None, argument("STREAM", "Print only this stream's events.")] = None,
     address: options.Address = DEFAULT_ADDRESS,
     after: Annotated[
-        int | None,
-        typer.Option(
-            metavar="ID", min=0, help="Start after this event id; 0 for all that are kept."
-        ),
+        int | None, option("--after ID", "Start after this event. 0 starts at the oldest.", min=0)
     ] = None,
-    count: Annotated[
-        int | None, typer.Option(metavar="N", min=0, help="Stop after this many events.")
-    ] = None,
+    count: Annotated[int | None, option("--count N", "Stop after this many events.", min=0)] = None,
     jsonl: options.JsonLines = False,
     timeout: options.Timeout = 60,
     key: options.Key = None,

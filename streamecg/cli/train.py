@@ -8,9 +8,8 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from streamecg.cli import options
+from streamecg.cli.options import argument, option
 from streamecg.cli.score_tables import as_tables
 from streamecg.cli.scorecard import print_figures
 from streamecg.datasets.gudb import read_sinus_intervals
@@ -90,30 +89,21 @@ def _print_cross_validation(corpus: Corpus, folds: int, seed: int, as_json: bool
 def train(
     records: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="[RECORD]...",
-            help="Records with .atr annotations.  [default: DS1 and svdb52]",
-        ),
+        argument("[RECORD]...", "Records with .atr annotations. By default, DS1 and svdb52."),
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The model to write.")] = None,
-    method: Annotated[Method, typer.Option(help="What to train.")] = _DEFAULT,
+    out: Annotated[Path | None, option("--out FILE", "The model file to write.")] = None,
+    method: Annotated[Method, option("--method", "What to train.")] = _DEFAULT,
     folds: Annotated[
-        int | None,
-        typer.Option(metavar="K", min=2, help="Cross-validate by patient, and print scores."),
+        int | None, option("--folds K", "Cross-validate by patient in K folds.", min=2)
     ] = None,
     rhythms: Annotated[
-        list[str] | None,
-        typer.Option(metavar="RECORD", help="Beat annotations to borrow rhythms from. Repeatable."),
+        list[str] | None, option("--rhythms RECORD", "Also use this record's rhythm. Repeatable.")
     ] = None,
     noise: Annotated[
-        list[str] | None,
-        typer.Option(metavar="RECORD", help="Noise whose first half is mixed in. Repeatable."),
+        list[str] | None, option("--noise RECORD", "Mix in this record's first half. Repeatable.")
     ] = None,
     minutes: Annotated[
-        float | None,
-        typer.Option(
-            metavar="M", min=0, help="For a paper's method: use only each record's start."
-        ),
+        float | None, option("--minutes M", "Fit a paper's method to only this much.", min=0)
     ] = None,
     leads: options.Leads = None,
     seed: options.Seed = 0,

@@ -34,7 +34,7 @@ def add_beat(
 def synthesize(
     seconds: float, fs: float, leads: int = 2, rate: float = 72, seed: int = 0
 ) -> tuple[Array, Annotations]:
-    """Millivolts as (n, leads), and the true beats. `rate` is in beats a minute."""
+    """Millivolts as (n, leads), and the true beats. `rate` is in bpm."""
     rng = np.random.default_rng(seed)
     times = np.arange(round(seconds * fs)) / fs
     signal = rng.normal(0, 0.01, (len(times), leads)) + 0.05 * np.sin(1.5 * times)[:, None]

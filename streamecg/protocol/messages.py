@@ -149,7 +149,7 @@ def _open(message: RawMessage) -> Open:
     check_stream(fs, leads)
     names = _field(message, "lead_names", _NAMES, optional=True)
     if names is not None and len(names) != leads:
-        raise StreamEcgError("`lead_names` must have one name a lead")
+        raise StreamEcgError("`lead_names` must have one name for each lead")
     stream, session = _field(message, "stream", _NAME), _field(message, "session", _NAME)
     unit = _field(message, "unit", _NAME, optional=True)
     return Open(stream, session, float(fs), leads, unit, names, message.get("stamps") is True)

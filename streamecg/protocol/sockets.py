@@ -78,7 +78,7 @@ class Security:
         if key is None and allow is None:
             return cls(insecure=insecure)
         if key is None or allow is None:
-            raise StreamEcgError("--key and --allow go together")
+            raise StreamEcgError("--key and --allow must be given together")
         peers = {load_key(path, secret=False).public for path in allow.glob("*.key")}
         if not peers:
             raise StreamEcgError(f"{allow}: no .key files there, so no client could connect")
@@ -91,7 +91,7 @@ class Security:
         if not (self.own or self.insecure or _is_local(address)):
             raise StreamEcgError(
                 f"{address} is not a loopback address: give CURVE keys (see `streamecg keygen`), "
-                "or choose --insecure to go without"
+                "or add --insecure to do without them"
             )
 
     def callback(self, _domain: str, key: bytes) -> bool:

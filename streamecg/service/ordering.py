@@ -14,7 +14,9 @@ def chunk_of(packet: Samples, request: Open) -> Chunk:
     size = messages.FORMATS[packet.format].itemsize * request.leads
     length, extra = divmod(len(packet.data), size)
     if extra:
-        raise RequestError("malformed", f"`data` is not whole samples of {request.leads} leads")
+        raise RequestError(
+            "malformed", f"`data` ends part way through a sample of {request.leads} leads"
+        )
     return Chunk(packet.start, length, packet.format, packet.data, packet.time)
 
 

@@ -22,7 +22,7 @@ def rearrange(example: Example, planner: Planner, rng: Generator) -> Example:
 
 
 def fast(classes: Array, intervals: Array, rng: Generator) -> Plan:
-    """The same beats at up to 270 a minute, throughout or from a sudden onset."""
+    """The same beats at up to 270 bpm, throughout or from a sudden onset."""
     onset = rng.integers(len(classes)) * rng.integers(2)
     faster = np.maximum(intervals * rng.uniform(0.22, 0.45) / np.median(intervals), 0.21)
     order = np.arange(len(classes))
@@ -30,7 +30,7 @@ def fast(classes: Array, intervals: Array, rng: Generator) -> Plan:
 
 
 def slow(classes: Array, intervals: Array, rng: Generator) -> Plan:
-    """A slower sinus node, down to 25 a minute. Ectopic beats keep their coupling."""
+    """A slower sinus node, down to 25 bpm. Ectopic beats keep their coupling."""
     factor = max(rng.uniform(1.0, 2.4) / np.median(intervals), 1.0)
     return np.arange(len(classes)), np.where(classes == N, intervals * factor, intervals)
 
@@ -65,7 +65,7 @@ def slow_with_runs(classes: Array, intervals: Array, rng: Generator) -> Plan:
 
 
 def ventricular_tachycardia(classes: Array, intervals: Array, rng: Generator) -> Plan:
-    """One V beat repeated for up to a minute, at 120 to 280 a minute."""
+    """One V beat repeated for up to a minute, at 120 to 280 bpm."""
     order = np.arange(len(classes))
     ventricular = np.flatnonzero(classes[10:] == V) + 10
     if not len(ventricular):

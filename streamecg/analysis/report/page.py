@@ -73,7 +73,7 @@ def _examples(findings: Findings) -> Iterator[tuple[str, int | None]]:
     yield "Typical rhythm", findings.typical("N")
     for fastest, title in ((False, "Slowest"), (True, "Fastest")):
         if extreme := findings.extreme(fastest):
-            yield f"{title} rate, {extreme.rate:.0f} a minute", extreme.start
+            yield f"{title} rate, {extreme.rate:.0f} bpm", extreme.start
     for pause in findings.pauses[:1]:
         yield (
             f"Longest pause, {(pause.end - pause.start) / fs:.1f} s",
@@ -83,8 +83,8 @@ def _examples(findings: Findings) -> Iterator[tuple[str, int | None]]:
         yield f"Within the longest {title}", (longest.start + longest.end) // 2
     for label, title in (("V", "ventricular"), ("S", "supraventricular")):
         for run in findings.ectopy(label).runs[:1]:
-            yield f"Longest {title} run, {run.beats} beats at {run.rate:.0f} a minute", of_run(run)
-        yield f"A {title} beat", findings.typical(label)
+            yield f"Longest {title} run, {run.beats} beats at {run.rate:.0f} bpm", of_run(run)
+        yield "A PVC" if label == "V" else f"A {title} beat", findings.typical(label)
 
 
 def render(recording: AnalyzedRecording) -> str:

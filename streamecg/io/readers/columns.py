@@ -98,7 +98,7 @@ def tabulate(
     if timing and timing.fs and not fs:
         fs = timing.fs
         if columns[timing.column].unit not in _SECONDS:
-            _log.info("%s: its time column has no unit; its steps mean %g Hz", source, fs)
+            _log.info("%s: its time column has no unit; assuming %g Hz", source, fs)
 
     def blocks(chosen: list[int]) -> Iterator[Array]:
         wanted = [signals[index] for index in chosen]

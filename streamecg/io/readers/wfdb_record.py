@@ -59,7 +59,7 @@ def _frames_on_disk(header: Path, record: Any) -> int | None:
     if not files or len(files) != record.n_sig:
         raise StreamEcgError(f"{header.name} does not describe its signals")
     if not all(1 <= count <= _MAX_SAMPLES_PER_FRAME for count in record.samps_per_frame):
-        raise StreamEcgError(f"{header.name} claims an impossible number of samples a frame")
+        raise StreamEcgError(f"{header.name} claims an impossible number of samples per frame")
     frames = []
     for name in sorted(set(files) - {"~"}):
         file = header.with_name(name)

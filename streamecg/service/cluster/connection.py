@@ -56,7 +56,7 @@ class NatsConfig(NamedTuple):
     def tls(self) -> ssl.SSLContext | None:
         if not self.ca:
             if self.certificate:
-                raise StreamEcgError("--tls-cert goes with --tls-ca")
+                raise StreamEcgError("--tls-cert needs --tls-ca")
             return None
         try:
             context = ssl.create_default_context(cafile=self.ca)

@@ -203,7 +203,7 @@ class Intake:
         chunk = ordering.chunk_of(packet, stream.row.request)
         ordering.check_jump(chunk, stream.received, stream.row.request)
         if stream.backlog.bytes > _REFUSING_BYTES:
-            raise RequestError("overflow", "too many samples are waiting; keep to the window")
+            raise RequestError("overflow", "too many samples are waiting; wait for an `ack`")
         if chunk.start < stream.received and chunk.length and self._contradicts(stream, chunk):
             raise RequestError(
                 "conflict",

@@ -32,7 +32,9 @@ class Subscriptions:
         if position > newest:
             raise RequestError("expired", f"this store's events end at id {newest}")
         if position < removed:
-            raise RequestError("expired", f"events up to id {removed} are past the retention")
+            raise RequestError(
+                "expired", f"events up to id {removed} have been deleted (--retention)"
+            )
         # A new subscriber learns its place at once, so that a restart cannot move it.
         deadline = now if request.after is None else now + _TIMEOUT_SECONDS
         self._waiting[client] = _Waiting(request, position, deadline)

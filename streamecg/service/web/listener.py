@@ -47,7 +47,7 @@ def listen(where: str) -> Listener:
     """`where` is PORT or HOST:PORT. Port 0 is any that is free."""
     host, _, port = where.rpartition(":")
     if not (port.isascii() and port.isdigit() and int(port) < 2**16):
-        raise StreamEcgError(f"--web is PORT or HOST:PORT, not {where!r}")
+        raise StreamEcgError(f"--web must be PORT or HOST:PORT, not {where!r}")
     host = host.strip("[]") or "127.0.0.1"
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET

@@ -14,7 +14,7 @@ SHORT, MEDIUM, LONG = 8, 32, 160
 STEP_FLOOR = 0.01
 #: A sudden shortening by this share starts a run, which a sudden lengthening ends.
 RUN_STEP = 0.15
-#: A long run at under 110 a minute is no tachycardia: the sinus rate has changed.
+#: A long run at under 110 bpm is no tachycardia: the sinus rate has changed.
 SLOW = math.log(60 / 110)
 
 RR_HISTORY = np.dtype(

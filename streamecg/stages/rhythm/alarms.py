@@ -20,7 +20,7 @@ from streamecg.utils.types import Array
 #: The rate is that of this many intervals, and is dated to the middle of them. A slow rate takes
 #: fewer, or it would be known only after a quarter of a minute.
 RATE_INTERVALS, SLOW_INTERVALS = 8, 4
-#: A rate alarm ends only when the rate is inside its limit by this many beats a minute.
+#: A rate alarm ends only when the rate is inside its limit by this many bpm.
 RATE_MARGIN = 5.0
 #: The segmenter's reports of a silence stop up to this long before the end of a stream.
 _UNREPORTED_SECONDS = 0.8

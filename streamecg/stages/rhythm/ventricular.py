@@ -35,7 +35,7 @@ _OWN_LOGIT, _OWN_NOVELTY, _SAME_SHAPE_NOVELTY = 3.0, 1.0, 0.35
 _OWN_WEIGHT, _OWN_SECONDS, _VERY_FAST_SECONDS = 3.0, 0.45, 0.3
 #: In an episode, no beat is taken for the patient's own while the signal looks this ventricular.
 _VENTRICULAR_LEVEL = 0.5
-#: V beats are a tachycardia from 100 a minute. From this many in a row each counts for an episode.
+#: V beats are a tachycardia from 100 bpm. From this many in a row each counts for an episode.
 _MAX_INTERVAL_SECONDS, _MIN_RUN, _V_WEIGHT = 0.6, 8, 0.7
 #: A run that began in the patient's own shape is conducted from above, until it is this odd.
 _CHANGED_NOVELTY, _MAX_JUDGED_RUN = 0.6, 64

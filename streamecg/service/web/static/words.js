@@ -3,7 +3,7 @@ import { element } from "./dom.js";
 export const NAMES = {
   N: "Normal",
   S: "Supraventricular",
-  V: "Ventricular",
+  V: "Ventricular (PVC)",
   Q: "Cannot tell",
   VF: "Ventricular fibrillation",
   VT: "Ventricular tachycardia",
