@@ -1,4 +1,4 @@
-"""The kinds of beat that a patient has, and why one beat got its label."""
+"""Groups a patient's beats by shape, and explains why one beat got its label."""
 
 from typing import NamedTuple
 
@@ -30,13 +30,13 @@ def _window(fs: float) -> Array:
 
 
 def _levelled(waveform: Array, fs: float) -> Array:
-    """With what precedes the QRS at zero, so that beats can be drawn over each other."""
+    """Subtract the level before the QRS, so that beats can be drawn over each other."""
     before = np.nan_to_num(waveform[_window(fs) < -_QRS_SECONDS * fs])
     return np.asarray(waveform - np.median(before, axis=0))
 
 
 def _qrs(waveforms: Array, fs: float) -> Array:
-    """Each beat's QRS in all leads as one vector, of mean 0 and length 1."""
+    """Return each beat's QRS in all leads as one vector with mean 0 and length 1."""
     part = waveforms[:, np.abs(_window(fs)) <= _QRS_SECONDS * fs]
     flat = (part - part.mean(axis=1, keepdims=True)).reshape(
         len(part), part.shape[1] * part.shape[2]
@@ -45,7 +45,7 @@ def _qrs(waveforms: Array, fs: float) -> Array:
 
 
 def templates_near(recording: AnalyzedRecording, sample: int) -> list[Template]:
-    """The most frequent first. Beats share one if they have the same label and a like QRS."""
+    """Group the nearby beats by label and QRS shape, with the largest group first."""
     reach, window = round(_NEARBY_SECONDS * recording.fs), _window(recording.fs)
     stop = min(max(sample + reach // 3, recording.first + reach), recording.end)
     start = max(stop - reach, recording.first)
@@ -71,8 +71,7 @@ def templates_near(recording: AnalyzedRecording, sample: int) -> list[Template]:
 
 
 def explain(recording: AnalyzedRecording, index: int) -> JsonObject:
-    """`chances` are the model's own, before any person's label. `prematurity` is the beat's
-    interval over the median of the last eight."""
+    """Describe a beat for the web monitor, with the model's own class probabilities."""
     beat, window = recording.timeline.beat(index), _window(recording.fs)
     waveform = recording.trace(beat.sample + window[0], beat.sample + window[-1] + 1)
     usual = next(
@@ -89,10 +88,10 @@ def explain(recording: AnalyzedRecording, index: int) -> JsonObject:
     }
     if usual is not None:
         own, dominant = _qrs(np.nan_to_num([waveform, usual]), recording.fs)
-        facts["likeness"] = float(own @ dominant)
+        facts["similarity"] = float(own @ dominant)
     described = embedding.parse([recording.timeline.embedding[index]])
     if described["basis_id"].all():
-        facts["chances"] = dict(
+        facts["probabilities"] = dict(
             zip("NSV", softmax(embedding.log_proba_of(described)[0]).tolist(), strict=True)
         )
     earlier = map(recording.timeline.beat, range(max(index - _RECENT_BEATS, 0), index))

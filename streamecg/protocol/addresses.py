@@ -1,4 +1,4 @@
-"""Which hosts are this machine alone."""
+"""Tells loopback hosts from all others."""
 
 import ipaddress
 

@@ -1,4 +1,4 @@
-"""The Python client of a standing pipeline."""
+"""The Python client of `streamecg serve`."""
 
 import operator
 import threading
@@ -164,10 +164,10 @@ def send_label(
     server_key: FilePath | None = None,
     insecure: bool = False,
 ) -> None:
-    """What `Monitor.label` does, for the beat with this `number` in a standing pipeline.
+    """Label a beat on a server, as `Monitor.label` does, and return once the label is stored.
 
-    It returns once the label is stored. `recording` is an event's field of that name; without it
-    the stream's latest recording is meant.
+    `number` and `recording` are the fields of the beat's event. Without `recording`, the stream's
+    latest recording is meant.
     """
     check_label(label)
     security = Security.for_client(key, server_key, insecure)

@@ -28,7 +28,7 @@ class _Packet(NamedTuple):
 
 
 class Outbox:
-    """One stream's packets, from when they are queued until they are acknowledged."""
+    """One stream's packets. Each stays here until the hub has acknowledged its last sample."""
 
     def __init__(self, request: Open) -> None:
         self.request = request
@@ -50,7 +50,7 @@ class Outbox:
             self.bytes_in_flight -= size
 
     def rewind(self, next_open: float) -> None:
-        """What was sent may not have arrived."""
+        """Queue every unacknowledged packet again, since it may not have arrived."""
         self.unsent.extendleft(reversed(self.in_flight))
         self.in_flight.clear()
         self.bytes_in_flight = 0
@@ -158,7 +158,7 @@ class Connection:
             outbox.close_sent = self._put(messages.encode("close", stream=outbox.request.stream))
 
     def _put(self, message: bytes) -> bool:
-        """False when there is no connection."""
+        """Send a message, or return False if there is no connection."""
         try:
             self._socket.send(message, zmq.DONTWAIT)
         except zmq.Again:

@@ -39,7 +39,7 @@ class DeviceCounter:
         return index
 
     def _has_restarted(self, counter: int, length: int) -> bool:
-        """A late packet fits a hole. One that lands on others, or before them all, is new."""
+        """Tell a restart from a late packet: only a late one fits into a hole."""
         overlaps = any(
             counter < start + n and start < counter + length for start, n, _ in self._seen
         )

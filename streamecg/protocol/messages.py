@@ -38,7 +38,7 @@ RawMessage: TypeAlias = dict[str, Any]
 
 
 class RequestError(StreamEcgError):
-    """What an `error` message says."""
+    """A refused request, with the `code` and `stream` of the `error` message that reports it."""
 
     def __init__(self, code: str, message: str, stream: str | None = None) -> None:
         super().__init__(message)
@@ -192,7 +192,7 @@ _PARSERS: dict[str, Callable[[RawMessage], Request]] = {
 
 
 def unpack(frame: bytes) -> RawMessage:
-    """Raises `RequestError`, and nothing else, for any frame but a map within the limits."""
+    """Unpack a map within the limits. Any other frame raises `RequestError` and nothing else."""
     if len(frame) > MAX_MESSAGE_BYTES:
         raise RequestError("too_large", f"a message may have {MAX_MESSAGE_BYTES} bytes at most")
     containers = 0
@@ -232,7 +232,7 @@ def _depth(value: object) -> int:
 
 
 def decode_request(frame: bytes) -> Request:
-    """Raises `RequestError`, and nothing else, for any frame that is not a valid request."""
+    """Decode a request. Any other frame raises `RequestError` and nothing else."""
     return parse_request(unpack(frame))
 
 

@@ -67,7 +67,7 @@ class _Player:
         self._started: float | None = None
 
     def play(self, now: float) -> float:
-        """Send what is due. Returns when more will be."""
+        """Send the packets that are due, and return the time at which the next one is."""
         outbox = self.outbox
         while (
             outbox.acknowledged is not None and not outbox.closing and outbox.bytes < WINDOW_BYTES
@@ -102,7 +102,7 @@ class _Player:
 def replay(
     batch: SourceBatch, connection: Connection, session: str, speed: float, timeout: float
 ) -> None:
-    """Returns once the hub has closed every stream. Raises `TimeoutError` if it falls silent."""
+    """Send every recording, and return once the hub has closed all their streams."""
     recordings = iter(batch)
     at_once = _AT_ONCE_UNPACED if math.isinf(speed) else math.inf
     players: list[_Player] = []

@@ -1,4 +1,4 @@
-"""The side of the protocol that asks and waits: subscribers, and whoever labels a beat."""
+"""The requests that wait for a reply: fetching events and labelling a beat."""
 
 import time
 from collections.abc import Callable
@@ -29,7 +29,7 @@ class Requester:
         )
 
     def label(self, request: Label, timeout: float) -> None:
-        """Returns once the label is stored."""
+        """Send a label until the hub says that it is stored."""
         message, deadline = encode("label", **request._asdict()), time.monotonic() + timeout
         while not self._ask(message, lambda reply: reply["type"] == "labelled"):
             if time.monotonic() > deadline:
@@ -57,7 +57,7 @@ class Subscription(Requester):
         self._stream, self._after = stream, after
 
     def fetch(self) -> list[EventDict] | None:
-        """The next events, which may be none. None if the hub did not answer."""
+        """Return the next events, which may be an empty list, or None if the hub did not answer."""
         page = self._ask(
             encode("fetch", stream=self._stream, after=self._after),
             # An answer to a request that we gave up on has another `after`.

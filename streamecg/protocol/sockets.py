@@ -27,7 +27,7 @@ def can_send(socket: Socket) -> bool:
 
 
 def waiting_frames(socket: Socket) -> Iterator[bytes]:
-    """What has arrived already. Asking the socket before each frame would cost a system call."""
+    """Yield the frames that have already arrived, without a system call to poll for each."""
     with suppress(zmq.Again):
         while True:
             yield socket.recv(zmq.DONTWAIT)
@@ -69,7 +69,7 @@ class Security:
 
     @classmethod
     def for_stage(cls, key: FilePath | None, insecure: bool) -> Self:
-        """The stages share one pair and trust no other, so a gateway's key opens none of them."""
+        """Trust only the stages' shared key pair, so that a gateway's key cannot reach a stage."""
         own = load_key(key, secret=True) if key else None
         return cls(own, [own.public] if own else (), insecure)
 
@@ -95,7 +95,7 @@ class Security:
             )
 
     def callback(self, _domain: str, key: bytes) -> bool:
-        """What pyzmq's authenticator asks about each client."""
+        """Tell pyzmq's authenticator whether a client's key is allowed."""
         return key in self.peers
 
 

@@ -1,4 +1,4 @@
-"""What decides a stream's events, beside its samples."""
+"""Everything besides its samples that decides a stream's events."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ from streamecg.numerics.jit import source_digest
 
 
 def build_of(model: Model) -> str:
-    """Stages of the same build can work together."""
+    """Identify the model and the stages' code, which all stages of a pipeline must share."""
     return f"{model.fingerprint()}/{source_digest()}"
 
 
@@ -24,5 +24,5 @@ class PipelineConfig:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A replay gives the same events again only from a snapshot of the same maker."""
+        """Identifies the build and the limits. Only a snapshot with the same one can be resumed."""
         return "/".join([self.build, *(f"{limit:g}" for limit in as_numbers(self.alarms))])

@@ -1,4 +1,4 @@
-"""Puts a stream's packets in order."""
+"""Puts a stream's packets in order, for the hub and for the cluster alike."""
 
 from collections.abc import Iterator
 
@@ -31,7 +31,10 @@ def hold(out_of_order: dict[int, Chunk], chunk: Chunk) -> None:
 
 
 def release(out_of_order: dict[int, Chunk], received: int, give_up: bool) -> Iterator[Chunk]:
-    """Take out the packets that are next in turn; with `give_up`, all, and holes between them."""
+    """Remove and yield the packets that continue from `received`. With `give_up`, yield them all.
+
+    The chunks that come out are contiguous: overlaps are trimmed, and gaps become holes.
+    """
     for start in sorted(out_of_order):
         if start > received:
             if not give_up:

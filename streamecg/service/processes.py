@@ -33,7 +33,7 @@ def is_supervised() -> bool:
 
 
 def end_with_supervisor() -> None:
-    """Even if the supervisor is killed, and so cannot stop us."""
+    """Exit when the parent process has gone, even if it was killed."""
     parent = int(os.environ[_PARENT])
 
     def watch() -> None:
@@ -51,14 +51,14 @@ def free_port() -> int:
 
 @contextmanager
 def private_addresses(count: int) -> Iterator[list[str]]:
-    """Socket files in a folder that no other user or run can reach."""
+    """Yield addresses of socket files in a folder that no other user or run can reach."""
     fits = len(os.fsencode(tempfile.gettempdir())) < _MAX_SOCKET_FOLDER
     with tempfile.TemporaryDirectory(prefix="streamecg-", dir=None if fits else "/tmp") as folder:
         yield [f"ipc://{Path(folder, str(index))}" for index in range(count)]
 
 
 def _relay(pipe: IO[bytes], least_level: int) -> None:
-    """Children log JSON, so that their lines come out in the supervisor's own format."""
+    """Log a child's JSON lines again, in the supervisor's own format."""
     with pipe:
         for line in pipe:
             level, message = logging.ERROR, line.decode(errors="replace").rstrip()
@@ -109,7 +109,7 @@ class Child:
         self._relay.start()
 
     def check(self, restarts: Counter[str]) -> int | None:
-        """Restart it if it died. Returns its exit code if it ended of its own accord."""
+        """Restart the child if it died. Return its exit code if it ended of its own accord."""
         code = self._process.poll()
         if code is None:
             return None
@@ -127,13 +127,12 @@ class Child:
         return None
 
     def stop(self, gently: bool = False) -> None:
-        """Stages and replayers have nothing to save or tidy, so they need no gentleness."""
+        """End the child with SIGKILL, or with SIGTERM if it has something to clean up."""
         self._process.send_signal(signal.SIGTERM if gently else signal.SIGKILL)
         self._process.wait()
 
 
 def tune_garbage_collector() -> None:
-    """Each packet makes a few short-lived objects and no cycles. By default they would set off
-    searches of every stream's state, each a stall of tens of milliseconds."""
+    """Collect rarely. Packets make no cycles, and each collection stalls for tens of ms."""
     gc.freeze()
     gc.set_threshold(100_000)

@@ -25,7 +25,7 @@ from streamecg.service.server import Server, ServerConfig
 from streamecg.service.store.rows import SnapshotRow, StreamState, joined
 from streamecg.service.store.writer import Store
 
-#: In place of a snapshot's maker: whether a stream came through this bridge or is a copy.
+#: In place of a snapshot's fingerprint: whether a stream came through this bridge or is a copy.
 _FORWARDED, _COPIED = "bridge", "copy"
 _CURSOR = "cluster"
 _BATCH_VALUES, _BATCH_CHUNKS = 2**14, 64

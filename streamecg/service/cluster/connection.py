@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 
 
 class NatsConfig(NamedTuple):
-    """`servers` has URLs with commas between them. `ca` turns TLS on."""
+    """Where NATS is. `servers` has URLs separated by commas, and `ca` turns TLS on."""
 
     servers: str
     ca: Path | None = None
@@ -69,7 +69,7 @@ class NatsConfig(NamedTuple):
 
 @asynccontextmanager
 async def connect(nats_config: NatsConfig) -> AsyncIterator[Client]:
-    """Once connected, it reconnects for ever."""
+    """Connect to NATS. After the first success the client reconnects for ever."""
     client, urls, tls = Client(), nats_config.urls(), nats_config.tls()
     # asyncio warns of a harmless quirk of nats-py's whenever a TLS connection is closed.
     logging.getLogger("asyncio").setLevel(logging.ERROR)

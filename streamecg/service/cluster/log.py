@@ -42,7 +42,7 @@ class _BrokenError(Exception):
 
 
 async def _pull(cluster: Cluster, subject: str, after: int) -> AsyncGenerator[list[Entry]]:
-    """Through one short-lived consumer, until that fails or skips a message."""
+    """Read through one temporary consumer, until it fails or skips a message."""
     client, inbox = cluster.client, asyncio.Queue[Msg]()
     config = api.ConsumerConfig(
         name=uuid.uuid4().hex,
@@ -105,7 +105,7 @@ def _message_id(event: EventDict) -> str:
 
 
 class EventWriter:
-    """Each event has an `id`: its deciding packet's sequence, and its place among that one's."""
+    """Appends one stream's events. An event's `id` is its packet's sequence and its own index."""
 
     def __init__(self, cluster: Cluster, token: str) -> None:
         self._jetstream, self._subject = cluster.jetstream, f"{subjects.EVENTS}.{token}"
@@ -113,7 +113,7 @@ class EventWriter:
         self._last: tuple[int, list[int]] | None = None
 
     async def append(self, events: Iterable[EventDict]) -> None:
-        """Returns once each is in the log, whether we or another worker put it there."""
+        """Return once each event is in the log, whichever worker put it there."""
         for event in events:
             while not await with_retries(partial(self._try, event)):
                 self._last = None

@@ -24,7 +24,7 @@ class Packet(NamedTuple):
     fields: messages.RawMessage
 
     def is_for(self, request: Open | None) -> bool:
-        """A packet may name its session, so that a stale one cannot get into the next."""
+        """Tell if the packet belongs to this session. One that names no session always does."""
         return bool(request and self.fields.get("session") in (None, request.session))
 
 

@@ -1,4 +1,4 @@
-"""Works on one partition: from its last checkpoint on, for as long as it is left to."""
+"""Processes one partition from its last checkpoint on, until the worker gives it up."""
 
 import asyncio
 import logging
@@ -37,7 +37,7 @@ _Saved = TypeVar("_Saved", Checkpoint, StreamSnapshot)
 
 
 class SnapshotKey(Generic[_Saved]):
-    """One key of the snapshots. Its `sequence` never goes back, whoever writes it."""
+    """One key in the bucket of snapshots. Its `sequence` never decreases, whoever writes it."""
 
     def __init__(self, cluster: Cluster, key: str) -> None:
         self._bucket, self._key = cluster.snapshots, key
@@ -154,8 +154,7 @@ class Partition:
             await self._cluster.client.publish(f"{subjects.ERRORS}.{token}", error)
 
     async def _save(self) -> None:
-        """Every event so far is in the log. The streams go first, so that the checkpoint never
-        points past a packet that some snapshot has yet to take."""
+        """Save the snapshots and then the checkpoint, which so never points past any of them."""
         streams = self._streams.items()
         await asyncio.gather(
             *(stream.saved.save(stream.processor.snapshot()) for _, stream in streams)

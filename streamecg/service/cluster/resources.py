@@ -1,4 +1,4 @@
-"""The log and the two buckets, made by whichever process comes first."""
+"""Creates or finds the cluster's log and its two key-value buckets."""
 
 from functools import partial
 from typing import NamedTuple
@@ -67,7 +67,7 @@ async def _bucket(jetstream: JetStreamContext, wanted: api.KeyValueConfig) -> Ke
 
 
 async def join(client: Client, log_config: LogConfig) -> Cluster:
-    """`log_config` counts only if there is no log yet."""
+    """Join the cluster. `log_config` applies only if this process is the first."""
     jetstream = client.jetstream(timeout=TIMEOUT_SECONDS)
     replicas = log_config.replicas or (3 if client._server_info.get("cluster") else 1)
     try:

@@ -1,4 +1,4 @@
-"""One name's packets turned into events. It knows nothing of NATS, and never reads a clock."""
+"""Turns one stream's packets into events. It uses neither NATS nor a clock, so replays agree."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass
 class _Progress:
-    """Plain data, for a snapshot. `sequence` is that of the last packet taken."""
+    """Snapshots keep these fields by name. `sequence` is that of the last packet processed."""
 
     sequence: int = 0
     received: int = 0
@@ -35,9 +35,9 @@ class _Progress:
     #: What the stages call sample 0 and beat 0.
     origin: int = 0
     first_number: int = 0
-    #: The latest labels, to know a repeat and to be replayed on starting afresh.
+    #: The latest labels, to know a repeat and to be replayed after a reset.
     labels: list[tuple[EventDict, str | None]] = field(default_factory=list)
-    #: The events that starting afresh gives, which go out with the next packet's.
+    #: The events that a reset of the stages gives, which go out with the next packet's.
     owed: list[EventDict] = field(default_factory=list)
 
 
@@ -63,7 +63,7 @@ class StreamProcessor:
             self._restore(saved)
 
     def take(self, entry: Entry, packet: Packet) -> list[EventDict]:
-        """The events, each with its `id`. A `RequestError` leaves all as it was."""
+        """Return a packet's events, each with its `id`. A `RequestError` changes nothing."""
         if entry.sequence <= self.progress.sequence:
             return []
         events = list(self._handle(entry, packet))
@@ -121,7 +121,7 @@ class StreamProcessor:
             yield from self._samples(entry, request, self._request)
 
     def _open(self, request: Open) -> Iterator[EventDict]:
-        """The last to open a name has it, since a device that restarts cannot be told to wait."""
+        """Give the name to the newest session, since a restarted device cannot be told to wait."""
         if self._request and self._request.session == request.session:
             if (self._request.fs, self._request.leads) != (request.fs, request.leads):
                 raise RequestError("conflict", "this session opened it with another rate or leads")

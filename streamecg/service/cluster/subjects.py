@@ -8,7 +8,7 @@ INBOUND, PACKETS, EVENTS, ERRORS = "ecg.in", "ecg.packets", "ecg.events", "ecg.e
 
 
 def token_of(name: str) -> str:
-    """A stream's name as one token of a subject or a key, in which no character means anything."""
+    """Escape a stream's name so that it is a single token of a subject or a key."""
     return re.sub(rb"[^A-Za-z0-9_-]", lambda byte: b"=%02X" % ord(byte[0]), name.encode()).decode()
 
 

@@ -27,7 +27,7 @@ _log = logging.getLogger(__name__)
 
 
 def share_of(worker: str, workers: Collection[str], partitions: int) -> set[int]:
-    """By rendezvous hashing, so a worker that comes or goes moves no partition but its own."""
+    """Assign partitions by rendezvous hashing, so a new or lost worker moves only its own."""
 
     def claim(partition: int, name: str) -> bytes:
         return hashlib.blake2b(f"{partition}/{name}".encode(), digest_size=8).digest()
@@ -56,7 +56,7 @@ class Worker:
                 await self._cluster.jetstream.purge_stream(f"KV_{subjects.ROSTER}", subject=key)
 
     async def _report(self) -> set[str] | None:
-        """The workers that are alive, unless that cannot be told just now."""
+        """Report to the roster. Return the live workers, or None if that is uncertain."""
         try:
             await self._cluster.roster.put(self._name, b"")
             info = await self._cluster.jetstream.stream_info(f"KV_{subjects.ROSTER}", ">")
@@ -86,7 +86,7 @@ class Worker:
 async def work(
     nats_config: NatsConfig, log_config: LogConfig, config: PipelineConfig, idle_seconds: float
 ) -> None:
-    """Until SIGTERM or SIGINT, which make it hand its partitions over in good order."""
+    """Run a worker until SIGTERM or SIGINT, and then hand its partitions over."""
     async with connect(nats_config) as client:
         cluster = await join(client, log_config)
         # Load the kernels before reporting, since a worker that stalls loses its place.

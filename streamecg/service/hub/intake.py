@@ -31,14 +31,18 @@ class SampleSink(Protocol):
     fingerprint: str
 
     def wake(self, stream: Stream) -> None:
-        """The stream has a new backlog, or is closing or idle."""
+        """Note that the stream has a new backlog, or is closing or idle."""
 
     def durable_samples(self, stream: Stream) -> int:
-        """How many of its samples may be acknowledged."""
+        """Return how many of the stream's samples may be acknowledged."""
 
 
 class Intake:
-    """`reply(client, message)` must hold each message back until the store has committed."""
+    """Stores each stream's samples in order, and acknowledges them.
+
+    The stored chunks and holes cover samples 0 to `received` exactly once. An `ack` never passes
+    `durable_samples`, and `reply` must hold it back until the store has committed.
+    """
 
     def __init__(
         self,
@@ -64,7 +68,7 @@ class Intake:
         return stream
 
     def stream_of(self, row: StreamRow, now: float) -> Stream:
-        """The one in use, or else one taken from the store, which reserves no name."""
+        """Return the stream in use, or else load it from the store without reserving its name."""
         stream = self.streams.get(row.request.stream)
         if not stream or stream.row.id != row.id:
             stream = self.load(row, now)
@@ -107,7 +111,7 @@ class Intake:
             self._take(found, self._check(found, request), now)
 
     def detach(self, client: bytes, name: str | None) -> None:
-        """After a refusal: packets already sent behind a refused one must not make it a hole."""
+        """Make a refused sender open again, so that its later packets leave no hole behind them."""
         stream = self.streams.get(name or "")
         if stream and stream.client == client:
             stream.client = None
@@ -213,7 +217,7 @@ class Intake:
         return chunk
 
     def _contradicts(self, stream: Stream, chunk: Chunk) -> bool:
-        """Dropping these as a repeat would lose a restarted device's samples in silence."""
+        """Tell if a repeated index has other samples, as when a device's counter has restarted."""
         stored = self._store.chunk_at(stream.row.id, chunk.start)
         if stored is None or stored.data is None:
             return False

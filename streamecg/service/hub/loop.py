@@ -1,4 +1,8 @@
-"""The hub's loop: take requests and results, commit once, and only then tell anyone."""
+"""The hub's loop. Each cycle takes requests and results, commits once, and then replies.
+
+No reply or event leaves before the commit, so whatever a client has heard survives a crash. If the
+commit fails, the cycle's replies are dropped and all state is loaded again from the store.
+"""
 
 import logging
 import math
@@ -33,7 +37,7 @@ _log = logging.getLogger(__name__)
 
 
 class ListenConfig(NamedTuple):
-    """Where gateways and subscribers come in."""
+    """Where gateways and subscribers connect, and the limits on their streams."""
 
     address: str
     security: Security
@@ -177,7 +181,7 @@ class Hub:
         self._requesters.clear()
 
     def _recover(self, error: sqlite3.Error) -> None:
-        """Nothing of this cycle was committed, so it is undone by starting again from the store."""
+        """Undo a cycle that was not committed, and tell its clients that the store has failed."""
         if not self.statistics.store_failure:
             _log.error(
                 "the store cannot be written (%s); acknowledging nothing until it can", error

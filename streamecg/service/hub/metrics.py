@@ -72,7 +72,7 @@ def _health(statistics: Statistics) -> tuple[int, bytes]:
 
 @contextmanager
 def serve_metrics(statistics: Statistics, port: int) -> Iterator[int]:
-    """Yields the port, which the system chooses if it is given as 0."""
+    """Serve on a thread, and yield the port. For port 0 the system chooses one."""
     registry = CollectorRegistry()
     registry.register(_HubCollector(statistics))
 

@@ -1,4 +1,4 @@
-"""Stores a stream's dated events and its state, and leaves news of them for the hub."""
+"""Stores a stream's events and state, and queues them for the hub to publish."""
 
 from streamecg.events import EventDict
 from streamecg.service.hub.streams import PendingEvents, Stream
@@ -12,7 +12,7 @@ _MAX_RATE_ERROR = 0.05
 
 
 def _date(event: EventDict, stream: Stream, store: StoreReader) -> None:
-    """It depends only on what is stored, so a recovery dates an event as the first run would."""
+    """Set an event's time from stored data alone, so that a recovery gives the same time."""
     row, fs = stream.row, stream.row.request.fs
     event["stream"] = stream.name
     seconds = event["sample"] / fs

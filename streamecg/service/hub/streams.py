@@ -30,7 +30,7 @@ class Backlog:
 
     @classmethod
     def merged(cls, chunks: Iterable[Chunk], labels: Iterable[LabelRow], now: float) -> Self:
-        """Each label goes back to its place among the samples."""
+        """Build a backlog with each label at its original position among the samples."""
         backlog, waiting = cls(), deque(labels)
         for chunk in chunks:
             while waiting and waiting[0].position < chunk.end:
@@ -57,14 +57,14 @@ class Backlog:
         self._items.append((label, arrived))
 
     def take_label(self) -> LabelRow | None:
-        """If one is next."""
+        """Remove and return the next item if it is a label."""
         if self._items and isinstance(label := self._items[0][0], LabelRow):
             self._items.popleft()
             return label
         return None
 
     def take(self, samples: int, most_chunks: int) -> list[Chunk]:
-        """The chunks that come before the next label."""
+        """Remove and return chunks, up to the limits or the next label."""
         taken: list[Chunk] = []
         while self._items and samples > 0 and len(taken) < most_chunks:
             chunk, arrived = self._items[0]
@@ -83,7 +83,7 @@ class Backlog:
 
 @dataclass(eq=False, slots=True)
 class Stream:
-    """Positions count samples, and times are on the hub's monotonic clock."""
+    """A stream in use. Positions count samples, and times are on the hub's monotonic clock."""
 
     row: StreamRow
     received: int
@@ -119,7 +119,7 @@ class Stream:
 
 
 class PendingEvents(NamedTuple):
-    """For the hub to act on, and then to empty."""
+    """The events and closed streams of this cycle, which the hub has yet to announce."""
 
     events: list[tuple[Stream, list[EventDict]]]
     closed: list[Stream]

@@ -41,7 +41,7 @@ class Subscriptions:
         self._fresh.add(client)
 
     def answer(self, active_streams: Collection[str], now: float) -> None:
-        """`active_streams` have had events since the last call."""
+        """Answer the waiting subscribers. `active_streams` have had events since the last call."""
         for client, (request, position, deadline) in list(self._waiting.items()):
             has_events = (
                 request.stream in active_streams if request.stream else bool(active_streams)

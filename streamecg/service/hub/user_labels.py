@@ -1,4 +1,4 @@
-"""The hub's side of the protocol for a person's labels."""
+"""The hub's side of the protocol for users' labels."""
 
 from streamecg.events import beat_from_dict, label_event, to_dict
 from streamecg.protocol.messages import Label, RequestError
@@ -10,7 +10,7 @@ from streamecg.service.store.writer import Store
 
 
 def take_label(request: Label, store: Store, intake: Intake, backend: Backend, now: float) -> None:
-    """The label is stored with its place among the samples, so that a recovery replays it there."""
+    """Store a label with its position among the samples, where a recovery will replay it."""
     name, number, label, recording = request
     row = store.find(name) if recording is None else store.stream(recording)
     if not row or row.request.stream != name:

@@ -1,6 +1,1 @@
-"""The stages as processes, and the hub that feeds them.
-
-    gateways -> hub -> segmenter -> projector -> classifier -> hub -> subscribers
-
-Only the hub has lasting state, in its store. The stages can be killed at any time.
-"""
+"""The three stages as processes. They keep nothing that matters, so they can be killed at will."""

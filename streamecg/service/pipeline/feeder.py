@@ -1,7 +1,8 @@
-"""The hub's two ends of the stages: it feeds them fairly, and recovers when one has died.
+"""Feeds one set of stages fairly, stores what comes back, and recovers when a stage has died.
 
-Recovery is a snapshot plus the samples stored since. The stages are deterministic, so they give
-the same events again, and those that are already stored are dropped by their count.
+A snapshot is committed together with every event before it, and holds the count of those events.
+Recovery restores it and replays the samples and labels stored since. The stages are deterministic,
+so the same events come again, and those that are already stored are dropped by their count.
 """
 
 import logging
@@ -198,7 +199,7 @@ class Feeder:
         return self._reset_stages(stream, snapshot, min(start, stream.received))
 
     def _reset_stages(self, stream: Stream, old: SnapshotRow, start: int) -> SnapshotRow:
-        """Another maker's state is of no use, so the stages learn the patient anew."""
+        """Replace a snapshot of another fingerprint, so that the stages learn the patient anew."""
         _log.warning(
             "%s: its snapshot is of another model, version or limits; starting afresh", stream.name
         )

@@ -65,7 +65,7 @@ class StageProcess:
 
 
 def serve_stage(name: str, model: Model, listen: str, onward: str, security: Security) -> None:
-    """Runs until the process is ended."""
+    """Run one stage until the process is ended."""
     with closing(Sockets()) as sockets:
         inlet = sockets.bind(zmq.PULL, listen, security)
         outlet = sockets.connect(zmq.PUSH, onward, security)

@@ -30,7 +30,7 @@ def _choose(store: StoreReader, name: str | None, path: Path) -> StreamRow:
 
 
 def open_stored_stream(path: Path, name: str | None) -> AnalyzedRecording:
-    """The store is opened for each read, since a reader that stays makes the hub's log grow."""
+    """Read a stream's events. Samples are read later, each time through a brief connection."""
 
     def read(start: int, stop: int) -> Array:
         with open_for_reading(path) as store:

@@ -31,7 +31,7 @@ def _blocks(store: StoreReader, row: StreamRow) -> Iterator[Array]:
 
 
 def _write_wfdb(store: StoreReader, row: StreamRow, stem: Path) -> None:
-    """In format 32, scaled by a power of two, so that integer samples come back exactly."""
+    """Write format 32, scaled by a power of two so that integer samples come back exactly."""
     leads = row.request.leads
     peak = max(float(np.nanmax(np.abs(block), initial=0)) for block in _blocks(store, row))
     gain = 2.0 ** min(np.floor(np.log2(2**30 / (peak or 1))), 40)
@@ -75,7 +75,7 @@ def _write_csv(store: StoreReader, row: StreamRow, stem: Path) -> None:
 
 
 def export_stream(store: StoreReader, row: StreamRow, folder: OutputFolder, as_csv: bool) -> Path:
-    """Sample 0 of the files is the first that the retention has kept. Returns their stem."""
+    """Write the stream from its first retained sample, and return the stem of the files."""
     first, _ = store.span(row.id)
     stem = folder.claim(row.request.stream, ".hea", ".dat", ".samples.csv")
     (_write_csv if as_csv else _write_wfdb)(store, row, stem)

@@ -155,13 +155,13 @@ class StoreReader:
     def events_of(
         self, stream: int, after: int = 0, embedding: bool = False
     ) -> Iterator[EventDict]:
-        """Those that follow the id `after`."""
+        """Yield the stream's events that follow the id `after`."""
         query = """SELECT body, CASE WHEN ? THEN traits END FROM events
                    WHERE stream = ? AND id > ? ORDER BY id"""
         return starmap(_event, self._database.execute(query, (embedding, stream, after)))
 
     def beat(self, stream: int, number: int) -> EventDict | None:
-        """With the model's last label. Numbers rise with ids, so this needs no index of its own."""
+        """Find a beat with the model's final label, by bisection, since numbers rise with ids."""
 
         def next_number(after: int) -> int:
             beats = (event for event in self.events_of(stream, after) if event["type"] == "beat")
@@ -189,7 +189,7 @@ class StoreReader:
         return [LabelRow._make([*row, msgpack.unpackb(beat)]) for *row, beat in rows]
 
     def label_of(self, stream: int, number: int) -> str | None:
-        """The label that a person has given this beat and not taken back."""
+        """The label that a user has given this beat and not taken back."""
         query = "SELECT label FROM labels WHERE stream = ? AND number = ? ORDER BY id DESC"
         row = self._database.execute(query, (stream, number)).fetchone()
         return row[0] if row else None
@@ -197,7 +197,7 @@ class StoreReader:
 
 @contextmanager
 def open_for_reading(path: Path) -> Iterator[StoreReader]:
-    """The store as it is at this moment, whatever a hub writes meanwhile."""
+    """Yield a view of the store as it is now, whatever a hub writes meanwhile."""
     with closing(schema.connect(path, create=False)) as database:
         try:
             database.execute("BEGIN")

@@ -85,7 +85,7 @@ class SnapshotRow(NamedTuple):
 
 
 def joined(chunks: list[Chunk]) -> Iterator[Chunk]:
-    """Neighbours of one format as one chunk, except where a sender's time would be lost."""
+    """Join neighbouring chunks of one format, except where that would lose a sender's time."""
     breaks = [
         at
         for at, chunk in enumerate(chunks)

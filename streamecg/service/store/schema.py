@@ -46,7 +46,7 @@ CREATE INDEX samples_with_time ON samples (stream, start) WHERE time IS NOT NULL
 CREATE INDEX samples_by_age ON samples (stored);
 
 -- Packets are committed here first, where no index makes each one dirty a page of its own. Within
--- seconds they are joined up and filed in `samples`. A row that is in both counts once.
+-- seconds they are joined up and merged into `samples`. A row that is in both counts once.
 CREATE TABLE arrivals (
     stream INTEGER NOT NULL,
     start INTEGER NOT NULL,
@@ -105,7 +105,7 @@ def is_database(path: Path) -> bool:
 
 
 def connect(path: Path | None, *, create: bool) -> sqlite3.Connection:
-    """A file that is not a store of a version we know is refused, and left as it is."""
+    """Open a store. A file that is not a store of a known version is refused and left as it is."""
     if path and not path.exists():
         if not create:
             raise StreamEcgError(f"{path}: no such store")
@@ -134,7 +134,7 @@ def connect(path: Path | None, *, create: bool) -> sqlite3.Connection:
 
 
 def lock_for_writing(path: Path) -> sqlite3.Connection:
-    """Held by the store's one writer. The system lets go of it however that process ends."""
+    """Take the writer's lock, which the system releases however the process ends."""
     lock = sqlite3.connect(path.resolve().with_name(f"{path.resolve().name}-lock"), timeout=0)
     try:
         lock.execute("PRAGMA journal_mode = OFF")

@@ -1,4 +1,7 @@
-"""Writing to a store. Nothing counts until `commit`."""
+"""Writes to a store. Nothing is kept until `commit`.
+
+Packets are staged in the table `arrivals`, and merged into `samples` a few seconds later.
+"""
 
 import json
 import math
@@ -25,20 +28,20 @@ _MARGIN_SECONDS = 30
 #: A stream's own row outlives a short retention, so that its sender can still come back to it.
 _MIN_MEMORY_SECONDS = 24 * 3600
 _DELETED_AT_ONCE = 20_000
-#: A stream's arrivals are filed when they are this old, this many, or one is this large.
+#: A stream's arrivals are merged when they are this old, this many, or one is this large.
 _STAGED_SECONDS, _MAX_STAGED, _LARGE_BYTES = 5.0, 64, 2**14
 _MERGED_AT_ONCE = 16
 
 
 class _Waiting(NamedTuple):
-    """A stream's oldest arrival that is not yet filed."""
+    """A stream's oldest staged packet."""
 
     rowid: int
     since: float
 
 
 class Store(StoreReader):
-    """`path` None keeps everything in memory. `retention` is in seconds; None keeps all."""
+    """With no `path` it lives in memory. `retention` is in seconds, and None keeps everything."""
 
     def __init__(self, path: Path | None, retention: float | None, fsync: bool = False) -> None:
         database = schema.connect(path, create=True)
@@ -128,7 +131,7 @@ class Store(StoreReader):
         return dict.fromkeys(self._staged, _Waiting(rowid=0, since=-math.inf))
 
     def add_events(self, stream: int, events: Iterable[EventDict]) -> None:
-        """Their traits are taken out of them, and kept apart."""
+        """Insert events. Each embedding is removed from its event, and kept in its own column."""
         now = time.time()
         rows = ((stream, now, event.pop("traits", None), msgpack.packb(event)) for event in events)
         query = "INSERT INTO events (stream, stored, traits, body) VALUES (?, ?, ?, ?)"
@@ -158,7 +161,7 @@ class Store(StoreReader):
         self._database.execute("UPDATE snapshots SET state = NULL WHERE stream = ?", (stream,))
 
     def prune(self, now: float) -> None:
-        """Delete filed arrivals, and some of what is too old and that no recovery needs."""
+        """Delete merged arrivals, and some of the expired data that no recovery needs."""
         oldest = next((waiting.rowid for waiting in self._waiting.values()), math.inf)
         self._database.execute("DELETE FROM arrivals WHERE rowid < ?", (oldest,))
         if self._retention is None:

@@ -1,5 +1,5 @@
-"""The monitor in the browser. It reads the store, and tells the hub only of labels.
+"""The web monitor. It reads the store, and sends the hub nothing but labels.
 
-The page asks for all that it shows, several times a second. So the server keeps nothing for a
-browser, a slow one costs only its own requests, and reconnecting is asking again.
+The page polls for all that it shows. So the server keeps no state for a browser, a slow browser
+delays only itself, and reconnecting is just polling again.
 """

@@ -1,4 +1,4 @@
-"""The monitor's routes. They serve its own page, and are no public interface."""
+"""The web monitor's routes, which serve its own page."""
 
 import json
 import threading
@@ -104,7 +104,7 @@ async def _arguments(request: Request) -> _Arguments:
 
 
 def make_app(source: StreamSource, token: str | None) -> ASGIApp:
-    lock = threading.Lock()  # a ward's timelines are for one thread at a time
+    lock = threading.Lock()  # a source's timelines are for one thread at a time
 
     def endpoint(answer: Callable[..., object]) -> Callable[[Request], Awaitable[Response]]:
         def in_turn(stream: int, given: _Arguments) -> Response:
@@ -136,7 +136,7 @@ def make_app(source: StreamSource, token: str | None) -> ASGIApp:
 
 
 def serve_web_monitor(source: StreamSource, listener: Listener) -> None:
-    """Runs until the process is ended."""
+    """Serve the page until the process is ended."""
     config = uvicorn.Config(
         make_app(source, listener.token),
         log_level="error",

@@ -1,4 +1,4 @@
-"""Where the monitor listens. Importing this loads no web server."""
+"""The web monitor's socket and token. Importing this loads no web server."""
 
 import logging
 import os
@@ -34,7 +34,7 @@ class Listener(NamedTuple):
 
 
 def listener_of(bound: socket.socket) -> Listener:
-    """Beyond loopback there is always a token: the user's, or else a new one."""
+    """Give a socket its token. Beyond loopback there is always one: the user's, or a new one."""
     token = os.environ.get(TOKEN_VARIABLE) or None
     if token and not re.fullmatch(rf"[\w.~-]{{{_MIN_TOKEN},}}", token, re.ASCII):
         bound.close()
@@ -44,7 +44,7 @@ def listener_of(bound: socket.socket) -> Listener:
 
 
 def listen(where: str) -> Listener:
-    """`where` is PORT or HOST:PORT. Port 0 is any that is free."""
+    """Listen at PORT or HOST:PORT. Port 0 is any free port."""
     host, _, port = where.rpartition(":")
     if not (port.isascii() and port.isdigit() and int(port) < 2**16):
         raise StreamEcgError(f"--web must be PORT or HOST:PORT, not {where!r}")

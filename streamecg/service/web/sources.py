@@ -1,4 +1,4 @@
-"""What the monitor shows: the streams of a store, or one recording under review."""
+"""What the web monitor shows: the streams of a store, or one recording under review."""
 
 from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager

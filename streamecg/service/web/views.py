@@ -1,4 +1,4 @@
-"""A case as the data that the page draws. Places are samples."""
+"""Turns a recording into the JSON that the page draws. Positions are sample numbers."""
 
 import math
 
@@ -15,7 +15,7 @@ _SEARCHED_RHYTHMS = ("AF", "SVT", "VT", "VF")
 
 
 def _leads(frames: Array | None, fs: float) -> list[list[float | None]] | None:
-    """One list a lead, to four digits, with None for a missing sample."""
+    """Return one list for each lead, rounded to four digits, with None for a missing sample."""
     if frames is None:
         return None
     frames = frames[:: _step(fs)]

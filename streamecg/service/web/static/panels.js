@@ -68,8 +68,8 @@ export function showExplanation(beat, lead, fs) {
   const facts = [
     ["Beat", [`${beat.number}, at ${clock(beat.sample / fs)}`]],
     ["RR", [timing(beat)]],
-    ["QRS", [beat.dominant ? `r = ${beat.likeness.toFixed(2)} with dominant` : "no dominant beat here"]],
-    ...Object.entries(beat.chances ?? {}).map(([label, value]) => [
+    ["QRS", [beat.dominant ? `r = ${beat.similarity.toFixed(2)} with dominant` : "no dominant beat here"]],
+    ...Object.entries(beat.probabilities ?? {}).map(([label, value]) => [
       `p(${label})`,
       [element("progress", { value, ariaHidden: "true" }), percent(value)],
     ]),
