@@ -41,7 +41,7 @@ def read_archive(
     kind: Format,
     build: Callable[[Header, dict[str, Array]], _Built],
 ) -> _Built:
-    """A shipped model by its name, or a model file. Whatever `build` raises means damage."""
+    """Load a shipped model by name, or a file. Any error from `build` is reported as damage."""
     shipped = {path.stem: path for path in sorted(kind.shipped.glob("*.npz"))}
     path = shipped.get(name_or_path) if isinstance(name_or_path, str) else None
     path = path or Path(name_or_path)
@@ -55,7 +55,7 @@ def read_archive(
 
 @lru_cache(maxsize=8)
 def _read(path: Path, kind: Format, build: Callable[..., object], *_version: int) -> object:
-    """Cached, so that a thousand monitors share one copy."""
+    """Read and build a model. The result is cached, so that all streams share one copy."""
     try:
         with path.open("rb") as file, zipfile.ZipFile(file) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > _MAX_BYTES:
@@ -89,6 +89,6 @@ def require_known(header: Header, part: str, *known: str | None) -> None:
 
 
 def require_shape(part: str, found: tuple[int, ...], *expected: tuple[int, ...]) -> None:
-    """Kernels check no bounds, so each stage checks the arrays that it hands them."""
+    """Check an array's shape before it goes to a kernel, since kernels check no bounds."""
     if found not in expected:
         raise StreamEcgError(f"the model is damaged: its {part} is {found}, not {expected[0]}")

@@ -79,7 +79,7 @@ class Model:
 
     @property
     def leads(self) -> int | None:
-        """How many a stream must have. Only a model fitted to one patient's leads minds."""
+        """How many leads a stream must have, or None for any number."""
         return self.paper.method.leads if self.paper else None
 
     def check_leads(self, leads: int) -> None:
@@ -111,7 +111,7 @@ class Model:
         return arrays
 
     def fingerprint(self) -> str:
-        """The same for two models that give the same events."""
+        """Return a hash that is the same for two models that give the same events."""
         digest = hashlib.sha256(repr(self.band_hz).encode())
         for array in self.arrays().values():
             digest.update(array.tobytes())
@@ -146,7 +146,7 @@ def _labeller(header: Header, arrays: dict[str, Array]) -> FeedForward | Recurre
 
 
 def _signal_state(arrays: dict[str, Array], version: int) -> ConvNet:
-    """Version 1 has none. The default's serves any model, since it knows nothing of beats."""
+    """Load the signal-state network. A version 1 file has none, and borrows the default's."""
     if version == 1:
         return load_model("default").signal_state
     network = ConvNet(arrays["signal_state_layers"], arrays["signal_state_weights"])

@@ -17,10 +17,10 @@ COOLING_STEPS = 18
 def anneal(
     cost: Callable[[Array], float], low: Array, high: Array, rng: Generator, rounds: int = 1
 ) -> Array:
-    """The cheapest point that was met between `low` and `high`.
+    """Minimise `cost` between `low` and `high`, and return the best point that was tried.
 
-    The process with the highest cost is the likeliest to accept a worse point, so that some
-    explore while others refine. The acceptance temperature is steered to keep it so.
+    The process with the highest cost is the likeliest to accept a worse point, so that some explore
+    while others refine. The acceptance temperature is steered to keep it so.
     """
     points = rng.uniform(low, high, (PROCESSES, len(low)))
     costs = np.array([cost(point) for point in points])

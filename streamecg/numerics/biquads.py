@@ -29,7 +29,7 @@ def butterworth(order: int, hz: float, fs: float, *, high_pass: bool) -> Array:
 
 
 def notch(hz: float, q: float, fs: float) -> Array:
-    """Removes `hz`, or its alias. At the Nyquist frequency it would be unstable, so it is idle."""
+    """Design a notch at `hz` or its alias. At the Nyquist frequency it passes everything."""
     alias = abs(hz - fs * round(hz / fs))
     if alias > 0.49 * fs:
         return np.array([[1.0, 0, 0, 1, 0, 0]])

@@ -83,7 +83,7 @@ _block_64, _block_32, _block_16, _block_4, _block_1 = map(_block, (64, 32, 16, 4
 
 @helper
 def dense(weights: Array, inputs: Array, outputs: Array) -> None:
-    """`weights` has the biases, and then one row for each input."""
+    """Apply one layer. `weights` has the biases, and then one row for each input."""
     width, done = len(outputs), 0
     while done < width:
         columns, rest = weights[done:], outputs[done:]
@@ -106,6 +106,6 @@ def dense(weights: Array, inputs: Array, outputs: Array) -> None:
 
 @helper
 def rectify(values: Array) -> None:
-    """Not by `max`, which compiles to masked stores that are slow on AMD processors."""
+    """Apply ReLU in place. `max` would compile to masked stores, which are slow on AMD."""
     for j in range(len(values)):
         values[j] = np.float32(0.5) * (values[j] + abs(values[j]))

@@ -20,8 +20,7 @@ class Forest(NamedTuple):
 
     @classmethod
     def of(cls, fitted: Any) -> Self:
-        """From a `HistGradientBoostingClassifier` of over two classes, which has no public view
-        of its trees."""
+        """Export a multiclass `HistGradientBoostingClassifier`, through its private attributes."""
         trees = [[tree.nodes for tree in round_] for round_ in fitted._predictors]
         size = max(len(nodes) for round_ in trees for nodes in round_)
         table = np.array([[np.resize(nodes, size) for nodes in round_] for round_ in trees])
@@ -37,7 +36,7 @@ class Forest(NamedTuple):
         )
 
     def logits(self, row: Array) -> Array:
-        """Of one row, in which NaN is a missing value."""
+        """Return the logits for one row, in which NaN is a missing value."""
         rounds, classes = np.indices(self.features.shape[:2])
         nodes = np.zeros_like(rounds)
         for _ in range(self.features.shape[2] // 2):

@@ -27,7 +27,7 @@ class GaussianProcess:
 
     @classmethod
     def fit(cls, rows: Array, positive: Array, centre: Array, scale: Array) -> Self:
-        """The amplitude and the length scale maximise the approximate marginal likelihood."""
+        """Choose the amplitude and length scale that maximise the marginal likelihood."""
         inputs = (rows - centre) / scale
         kernel = kernels.ConstantKernel(10.0, (1e-2, 1e4)) * kernels.RBF(2.0, (1e-2, 1e3))
         with warnings.catch_warnings():

@@ -33,8 +33,10 @@ def source_digest() -> str:
 
 
 def cache_folder() -> Path:
-    """Named after all kernel sources, because numba checks only the file that defines a kernel
-    and would miss a change to a function or constant that the kernel imports."""
+    """Return a folder named after all kernel sources.
+
+    numba checks only the file that defines a kernel, and would miss a change to what it imports.
+    """
     base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("streamecg")
     # numba keeps each install's kernels apart, so `is_compiled` must too.
     install = zlib.crc32(os.fsencode(__file__))
@@ -58,7 +60,7 @@ def _compile(function: _Function, **options: object) -> _Function:
 
 
 def kernel(function: _Function) -> _Function:
-    """A kernel that Python calls. It is cached together with the helpers that it uses."""
+    """Compile a function that Python calls, and cache it together with its helpers."""
     compiled: Any = _compile(function, fastmath=False, nogil=True)
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
@@ -73,7 +75,7 @@ def kernel(function: _Function) -> _Function:
 
 
 def helper(function: _Function) -> _Function:
-    """A function that only kernels call."""
+    """Compile a function that only kernels call."""
     return _compile(function, fastmath=False, **_INLINED)
 
 

@@ -29,7 +29,7 @@ class Solution(NamedTuple):
 
 
 def solve(kernel: Array, targets: Array, regularisation: float) -> Solution:
-    """The dual problem, for each column of targets."""
+    """Solve the dual problem for each column of targets."""
     factor, _ = lapack.dpotrf(kernel + np.eye(len(kernel)) / regularisation, lower=True)
     lower, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
     inverse = lower + np.tril(lower, -1).T
@@ -49,7 +49,7 @@ def held_out_outputs(solution: Solution, targets: Array, folds: list[Array]) -> 
 
 
 def _tune(inputs: Array, targets: Array, rng: Generator) -> tuple[Array, Array]:
-    """The best point of the search, and its held-out outputs."""
+    """Search the hyperparameters. Return the best point and its held-out outputs."""
     apart = squared_distances(inputs, inputs) / inputs.shape[1]
     folds = np.array_split(rng.permutation(len(inputs)), min(FOLDS, len(inputs)))
 

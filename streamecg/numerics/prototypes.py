@@ -38,9 +38,9 @@ def active_prototypes(rows: Array, count: int, rng: Generator) -> Array:
 
 
 def k_medoids(rows: Array, count: int, rng: Generator) -> Array:
-    """By alternating between assignment and each cluster's medoid (Park and Jun, 2009).
+    """Choose medoids by alternating assignment and update (Park and Jun, 2009).
 
-    The packages that do this are copyleft or unmaintained, and want all distances in memory.
+    The packages that do this are copyleft or unmaintained, and keep all distances in memory.
     """
     if count >= len(rows):
         return np.arange(len(rows))

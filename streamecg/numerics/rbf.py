@@ -41,7 +41,7 @@ class KernelMachine(NamedTuple):
         return machine
 
     def arrays(self) -> dict[str, Array]:
-        """The support is the bulk of a model, and needs the fewest digits."""
+        """Return the arrays to save. The support is the largest, so it is kept as float32."""
         return self._asdict() | {"support": self.support.astype(np.float32)}
 
     def kernel(self, rows: Array) -> Array:

@@ -14,7 +14,7 @@ _HALF, _ONE = np.float32(0.5), np.float32(1)
 
 @vector_helper
 def squash(value: float) -> float:
-    """In place of tanh, which has no vector instruction."""
+    """Squash to (-1, 1) like tanh, but with operations that have vector instructions."""
     return value / math.sqrt(_ONE + value * value)
 
 
@@ -35,7 +35,7 @@ def _gate(memory: Array, new: Array, old: Array) -> None:
 def step(
     from_input: Network, from_memory: Network, inputs: Array, memory: Array, scratch: Array
 ) -> None:
-    """Both networks have one layer, which gives the update gates, reset gates and new values."""
+    """Update `memory`. Each network's one layer gives the update gates, reset gates and values."""
     new, old = scratch[0][: 3 * len(memory)], scratch[1][: 3 * len(memory)]
     dense(from_input.weights, inputs, new)
     dense(from_memory.weights, memory, old)

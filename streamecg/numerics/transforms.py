@@ -6,7 +6,7 @@ from streamecg.utils.types import Array
 
 
 def s_transform(signals: Array, voices: Array) -> Array:
-    """(n, voices, length), after Stockwell et al. (1996). A voice is a DFT bin above 0."""
+    """Return the (n, voices, length) S-transform (Stockwell, 1996). A voice is a DFT bin."""
     length = signals.shape[1]
     spectra, offsets = np.fft.fft(signals), np.fft.fftfreq(length, 1 / length)
     shifted = spectra[:, (np.arange(length) + voices[:, None]) % length]
@@ -31,6 +31,6 @@ def cumulant(signals: Array, order: int, lags: Array) -> Array:
 
 
 def z_score(beats: Array) -> Array:
-    """With mean 0 and standard deviation 1 along the last axis."""
+    """Scale to mean 0 and standard deviation 1 along the last axis."""
     centred = beats - beats.mean(axis=-1, keepdims=True)
     return np.asarray(centred / (centred.std(axis=-1, keepdims=True) + 1e-30))

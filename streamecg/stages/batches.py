@@ -27,7 +27,7 @@ class MarkKind(IntEnum):
     SILENCE = 3
     #: The stream was flushed.
     END = 4
-    #: What the last seconds of signal look like. It comes once a second unless they are plain.
+    #: What the last seconds of signal look like. It comes once a second near VT or VF.
     STATE = 5
 
 
@@ -84,7 +84,7 @@ SEGMENT = np.dtype(
 
 
 class Batch(NamedTuple):
-    """`marks` in the order they were decided, and for each a row of `leads`, one entry a lead."""
+    """Marks in the order in which they were decided. `leads` has a row for each, by lead."""
 
     marks: Array
     leads: Array
@@ -107,5 +107,5 @@ def feature_count(features: np.dtype[np.void]) -> int:
 
 
 def as_vectors(records: Array) -> Array:
-    """A view of feature records with their fields along a new last axis."""
+    """View structured features as plain vectors, along a new last axis."""
     return records.view(np.float32).reshape(*records.shape, feature_count(records.dtype))

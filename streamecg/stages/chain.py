@@ -13,7 +13,7 @@ from streamecg.utils.types import Array
 
 
 class Stages:
-    """What `Monitor` is, without its checks of the caller and with snapshots."""
+    """The core of `Monitor`. It does not check its input, and it can take snapshots."""
 
     def __init__(
         self, model: Model, fs: float, leads: int, alarms: AlarmLimits | None = None

@@ -1,10 +1,11 @@
-"""What the projector says about a beat. Ratios are natural logarithms."""
+"""The features that the projector computes for a beat. Ratios are natural logarithms."""
 
 import numpy as np
 
 from streamecg.stages.batches import DETECTOR_FEATURES, feature_count, feature_dtype
 
-#: A beat less like the dominant one than this is of another shape.
+#: A beat whose dissimilarity to the dominant one is above this has another shape. `novelty` is that
+#: dissimilarity, averaged over the leads.
 NOVEL = 0.35
 #: A beat is seen as itself and as its difference from the dominant beat.
 VIEWS = 2

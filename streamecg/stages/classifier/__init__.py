@@ -1,4 +1,4 @@
-"""Features in, events out: each beat's label, a second look after the next, and the rhythm."""
+"""Turns features into events: each beat's label, its revision after the next, and the rhythm."""
 
 from streamecg.stages.classifier.stage import Classifier
 

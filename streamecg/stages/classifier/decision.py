@@ -1,4 +1,4 @@
-"""The classifier's loop: from opinions to labels, and from labels to rhythm."""
+"""The classifier's loop, which turns predictions into labels and hands those to the rhythm."""
 
 import math
 
@@ -93,7 +93,7 @@ def _label(
 
 @helper
 def _is_clear_from_half(tracker: Struct, beat: Struct, probability: float) -> bool:
-    """Half a complex looks like no normal one, so an ectopic label needs more to go on."""
+    """Tell if a cut-off beat keeps its label. Half a QRS always looks abnormal."""
     is_sure_v = beat.label == _V and beat.is_sudden and probability > _SURE
     return bool(beat.label == _N or (is_sure_v and tracker.applies_rhythm_rules))
 
@@ -155,9 +155,9 @@ def decide(
     changes: Array,
     evidence: Array,
 ) -> int:
-    """Fill a verdict for each mark, and return the number of notices.
+    """Fill a decision for each mark, and return the number of changes of rhythm and alarms.
 
-    `described` gets two traits a mark: its beat's, and the last beat's with the second opinion.
+    `described` gets two embeddings for each mark: its beat's, and the revised previous beat's.
     `evidence`, unless it is empty, gets the inputs of the AF network wherever that ran.
     """
     state, tracker = states[0], trackers[0]
@@ -200,9 +200,9 @@ def decide(
         if mark.uncertain or not decision.interval:
             continue
         ectopic, vectors = state.real_is_v or beat.label == _V, tracker_vectors[0]
-        judged = tracking.track_af(
+        scored = tracking.track_af(
             tracker, vectors, networks, changes, beat, projections[i], prediction.first, ectopic
         )
-        if judged and len(evidence):
+        if scored and len(evidence):
             copy(evidence[i], vectors.evidence)
     return int(status.used)

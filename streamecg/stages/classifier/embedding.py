@@ -1,4 +1,4 @@
-"""A beat in a few dozen bytes: enough to tell which of a patient's beats are alike."""
+"""A beat's embedding: 33 bytes that tell which of a patient's beats are alike."""
 
 import zlib
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ from streamecg.stages.batches import MarkKind
 from streamecg.stages.classifier.prediction import CLASSES, total_weight
 from streamecg.utils.types import Array
 
-#: Stores keep traits, so a change to their meaning needs a new number.
+#: Stores keep embeddings, so a change to their meaning needs a new number.
 _VERSION = 1
 LEADS, COEFFICIENTS = 2, 8
 _SHARED, _PER_LEAD = 8, COEFFICIENTS + 2
@@ -32,12 +32,12 @@ EMBEDDING = np.dtype(
 
 
 def basis_id_of(model: Model) -> int:
-    """Traits with different tags were projected onto different bases, and cannot be compared."""
+    """Identify the model's basis. Embeddings from different bases cannot be compared."""
     return zlib.crc32(model.time_basis.tobytes() + model.view_basis.tobytes(), _VERSION) % 65535 + 1
 
 
 def parse(embedding: Iterable[bytes | None]) -> Array:
-    """Those that are missing or of another version come out with tag 0."""
+    """Unpack embeddings. One that is missing or of another version gets basis id 0."""
     blank = bytes(EMBEDDING.itemsize)
     known = (item if item and len(item) == len(blank) else blank for item in embedding)
     return np.frombuffer(b"".join(known), EMBEDDING)
@@ -60,7 +60,7 @@ def set_log_proba(log_proba: Array, embedding: Struct) -> None:
 
 @helper
 def describe(row: Array, log_proba: Array, basis_id: int, embedding: Struct) -> None:
-    """The weights were chosen on DS1 and svdb, each record labelled by a model new to it."""
+    """Fill a beat's embedding. The weights were cross-validated on DS1 and svdb."""
     embedding.basis_id = basis_id
     set_log_proba(log_proba, embedding)
     timing, features = row[0].timing, embedding.features

@@ -1,4 +1,4 @@
-"""The labeller that needs no extra to train: one network for each of two opinions."""
+"""The feed-forward labeller: one network for a beat's first label, and one to revise it."""
 
 import numpy as np
 
@@ -62,11 +62,11 @@ class FeedForwardLabeller:
         self.memory: Array = np.zeros(feature_count(REVISER_FEATURES), np.float32)
 
     def predict(self, batch: Batch) -> tuple[Array, Array]:
-        """The projections, and an `PREDICTION` for each mark."""
+        """Return the projections, and a `PREDICTION` for each mark."""
         return batch.leads, self.trace(batch)[0]
 
     def trace(self, batch: Batch) -> tuple[Array, Array]:
-        """The opinions, and the reviser's inputs for each beat. The last beat's are unfinished."""
+        """Return the predictions and the reviser's inputs. The last beat's are incomplete."""
         marks, projections = batch
         predictions = np.zeros(len(marks), PREDICTION)
         revisions = np.zeros(len(marks) + 1, REVISER_FEATURES)

@@ -10,7 +10,7 @@ from streamecg.utils.types import Array
 
 
 class PaperLabeller:
-    """It never changes its mind, so its second opinion of a beat is its first."""
+    """Labels beats with a paper's method, and never revises a label."""
 
     def __init__(self, paper: Paper) -> None:
         self._method, self.input_dtype = paper.method, row_dtype(paper)

@@ -1,4 +1,4 @@
-"""Learns from the labels that a person gives one patient's beats."""
+"""Learns from the labels that a user gives to one patient's beats."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -13,11 +13,11 @@ from streamecg.utils.types import Array
 MAX_USER_LABELS = 128
 #: A label moves the log-probabilities of beats like it until its class leads by a margin. A lone
 #: label has no others to say where its reach should end, so it gets a small margin and a narrow
-#: likeness. Both change in step with the number of labels, up to a dozen.
+#: kernel. Both change in step with the number of labels, up to a dozen.
 _LABEL_COUNTS, _MARGINS, _NARROWINGS = (1, 12), (4.0, 10.0), (4.0, 1.0)
 #: How far a label may be off, against a variance of 1 for what is not known.
 _NOISE = 0.1
-#: How fast each half of the likeness fades. The slower lets a label say something of far beats.
+#: How fast each half of the similarity fades. The slower lets a label say something of far beats.
 _NEAR, _FAR = 1.25, 0.175
 
 
@@ -27,7 +27,7 @@ class UserLabel(NamedTuple):
 
 
 def similarity(first: Array, second: Array, narrowing: float = 1.0) -> Array:
-    """Between each of two sets of traits. Whole numbers keep it the same for any cutting."""
+    """Compare two sets of embeddings. Their integers make it exact for any size of batch."""
     a, b = (embedding["features"].astype(np.float32) for embedding in (first, second))
     apart = ((a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T) / STEPS**2
     return np.asarray((np.exp(-_NEAR * narrowing * apart) + np.exp(-_FAR * narrowing * apart)) / 2)
@@ -36,8 +36,8 @@ def similarity(first: Array, second: Array, narrowing: float = 1.0) -> Array:
 class PersonalModel:
     """A correction to the log-probabilities of whatever model labelled the beats.
 
-    River's Bayesian linear regression learns it from the beats' likeness to the labelled ones,
-    whitened, which makes it a Gaussian process. It is a function of its lessons alone, so it is
+    River's Bayesian linear regression learns it from each beat's whitened similarity to the
+    labelled ones, which makes it a Gaussian process. It depends on the labels alone, so it is
     restored by replaying them, and a label is undone by leaving it out.
     """
 

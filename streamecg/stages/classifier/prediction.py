@@ -1,4 +1,4 @@
-"""The first opinion of a beat, and what the reviser is told about it."""
+"""A labeller's prediction for a beat, and the inputs of the feed-forward reviser."""
 
 import math
 
@@ -86,7 +86,7 @@ def predict_beat(
 
 @helper
 def link_neighbours(earlier: Struct, later: Struct, row: Array) -> None:
-    """Tell two neighbouring beats' reviews about each other. `row` is the later beat's."""
+    """Copy features between the reviser's inputs of two beats. `row` is the later beat's."""
     copy(later.last_probabilities, earlier.probabilities)
     copy(later.second_last_probabilities, earlier.last_probabilities)
     for j in range(CLASSES - 1):

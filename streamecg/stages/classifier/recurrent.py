@@ -59,7 +59,7 @@ def _pool_leads(networks: Recurrent, row: Array, vectors: Array, work: Struct) -
 
 @helper
 def _split(logits: Array, classes: Array) -> float:
-    """Fill the log-probabilities of the classes if it is a beat. Returns the chance it is none."""
+    """Fill the log-probabilities of N, S and V, and return the probability of artefact."""
     log_softmax(logits)
     copy(classes, logits[:CLASSES])
     log_softmax(classes)
@@ -116,7 +116,7 @@ class RecurrentLabeller:
         self.memory: Array = np.zeros(SUMMARY + MEMORY + 1, np.float32)
 
     def predict(self, batch: Batch) -> tuple[Array, Array]:
-        """The projections, and an `PREDICTION` for each mark."""
+        """Return the projections, and a `PREDICTION` for each mark."""
         marks, projections = batch
         predictions, vectors = np.zeros(len(marks), PREDICTION), as_vectors(projections)
         work = np.empty(1, _WORK)

@@ -1,4 +1,4 @@
-"""The classifier as an object."""
+"""The classifier's Python interface and state."""
 
 from collections import defaultdict, deque
 from typing import NamedTuple, Protocol
@@ -107,7 +107,7 @@ class Classifier:
         return self._events(self._decide(batch, evidence))[0], evidence
 
     def label(self, beat: Beat, label: str | None) -> Relabel:
-        """Take a person's label for a beat, or with None, take it back."""
+        """Learn from a user's label for a beat. None takes an earlier label back."""
         known = self._user_labels.pop(beat.number, None)
         own = embedding_of(beat)
         if own and label and label != "Q" and embedding.parse([own])["basis_id"] == self._basis_id:

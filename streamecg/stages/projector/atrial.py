@@ -40,7 +40,7 @@ ATRIUM = np.dtype(
 
 @helper
 def describe_p_wave(atrium: Struct, window: Array, scale: float, morphology: Struct) -> None:
-    """`scale` brings the window to the dominant beat's size."""
+    """Compare the P wave with the sinus one. `scale` gives it the dominant beat's scale."""
     # Slopes, over a span that suits a P wave, are blind to the baseline.
     for i in range(LENGTH):
         at = START + i
@@ -66,7 +66,7 @@ def describe_p_wave(atrium: Struct, window: Array, scale: float, morphology: Str
 
 @helper
 def sample_p_waves(atrium: Struct, sign: float, context: Struct) -> None:
-    """The later part of each, where the last T wave seldom reaches."""
+    """Sample the later part of this P wave and the sinus one, which the T wave seldom reaches."""
     first = LENGTH - 2 * P_WAVE_POINTS
     scale = sign / (math.sqrt(dot(atrium.sinus[NEAR:], atrium.sinus[NEAR:])) + 0.05)
     for i in range(P_WAVE_POINTS):
@@ -78,7 +78,7 @@ def sample_p_waves(atrium: Struct, sign: float, context: Struct) -> None:
 
 @helper
 def learn_p_wave(atrium: Struct, morphology: Struct, on_time: bool, early: bool) -> None:
-    """Learn from a beat of the dominant form."""
+    """Update the sinus or the ectopic P wave from a beat of the dominant shape."""
     if on_time:
         atrium.sinus_count = min(atrium.sinus_count + 1, 1 / SLOWEST_LEARNING)
         weight = 1 / atrium.sinus_count
@@ -99,7 +99,7 @@ def learn_p_wave(atrium: Struct, morphology: Struct, on_time: bool, early: bool)
 
 @helper
 def track_activity(atrium: Struct) -> None:
-    """Unlike the sinus P wave, this learns from early beats too: in AF none is on time."""
+    """Track how steady the P waves are. Early beats count too, since in AF none is on time."""
     activity, weight = atrium.activity, 1 / max(atrium.mean_count, 1)
     for part in range(ATRIAL_PARTS if atrium.mean_count else 0):
         wave = atrium.wave[part * PART : (part + 1) * PART]

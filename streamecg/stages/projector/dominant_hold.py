@@ -14,7 +14,7 @@ from streamecg.utils.types import Array
 
 #: The dominant beat is worth keeping once it has been seen this often.
 _ESTABLISHED = 6.0
-#: A run of odd beats is held from this length on. A normal beat takes a few off its length.
+#: A run of novel beats is held from this length on. A normal beat takes a few off its length.
 _MIN_RUN, _MAX_COUNTED, _COST_OF_A_NORMAL_BEAT = 4, 10, 3
 #: A slow, wide rhythm that lasts for more beats than this is taken for pacing or a new block.
 _MAX_SLOW_RUN = 600
@@ -36,7 +36,7 @@ HOLD = np.dtype(
 def track_novel_beats(
     hold: Struct, history: Struct, templates: Array, row: Struct, fibrillating: bool
 ) -> None:
-    """`row` has the beat's features in this lead."""
+    """Count a run of novel beats in one lead, and decide whether to hold the dominant template."""
     timing, morphology = row.timing, row.morphology
     if morphology.qrs_dissimilarity < NOVEL:
         hold.run = max(hold.run - _COST_OF_A_NORMAL_BEAT, 0)

@@ -19,15 +19,14 @@ LEAD = np.dtype(
         ("hold", dominant_hold.HOLD),
     ]
 )
-#: A detection of an odd shape with lower log-odds than this may well be artefact. Nothing is
+#: A detection of a novel shape with lower log-odds than this may well be artefact. Nothing is
 #: learned from its shape, nor from its time if it is early too.
 SUSPECT_LOGIT = 1.5
 
 
 @helper
 def _fill_views(beat: Struct, dominant: Struct, views: Array) -> float:
-    """Both views take their sign, which is returned, from the dominant beat, so that a lead's
-    polarity does not matter."""
+    """Fill both views with the dominant beat's polarity removed, and return that polarity."""
     usual = dominant.window[waveform.QRS_START : waveform.QRS_END]
     skew = 0.0
     for i in range(len(usual)):
@@ -41,8 +40,7 @@ def _fill_views(beat: Struct, dominant: Struct, views: Array) -> float:
 
 @helper
 def _project(views: Array, view_basis: Array, time_basis: Array, coefficients: Array) -> float:
-    """The beat's slice of the core tensor. Returns the residual: the part of the beat's
-    projection on the time basis that the dominant beat does not explain."""
+    """Project the views onto the bases. Return the norm of the projected difference."""
     residual = 0.0
     for rank in range(TIME_RANK):
         itself, difference = dot(views[0], time_basis[rank]), dot(views[1], time_basis[rank])
@@ -94,7 +92,7 @@ def _learn_lead(lead: Struct, bank: Array, out: Struct) -> None:
 def _learn(
     rr: Struct, leads: Array, banks: Array, mark: Struct, row: Array, ignores_artefact: bool
 ) -> bool:
-    """Returns whether a lead may have moved."""
+    """Update the templates and the RR history. Return whether an electrode may have moved."""
     shared, may_have_moved = row[0].timing, False
     unsure = mark.logit < SUSPECT_LOGIT or mark.fault == Fault.NOISE
     suspect = ignores_artefact and unsure and shared.novelty > NOVEL
@@ -120,7 +118,7 @@ def _learn(
 
 @helper
 def _combine_leads(row: Array) -> None:
-    """Tell each lead how odd the beat looks in the others."""
+    """Add the features that sum up how novel the beat looks across the leads."""
     novelty = weights = 0.0
     most, least = -math.inf, math.inf
     for k in range(len(row)):

@@ -1,4 +1,4 @@
-"""The projector as an object."""
+"""The projector's Python interface and state."""
 
 import numpy as np
 

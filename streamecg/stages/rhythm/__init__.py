@@ -1,1 +1,1 @@
-"""What the beats add up to: atrial fibrillation, ectopic patterns and alarms."""
+"""Finds rhythms and alarms in the labelled beats. It runs within the classifier's loop."""

@@ -1,6 +1,6 @@
 """Weighs the evidence for atrial fibrillation, and dates its start and end.
 
-One network judges the RR intervals. A second adds what the atria show. Page's cumulative sum of
+One network scores the RR intervals. A second adds what the atria show. Page's cumulative sum of
 its log-odds decides, and the change is dated to where that sum began to rise.
 """
 
@@ -18,7 +18,7 @@ from streamecg.utils.types import Array
 
 #: The networks run once in this many intervals, and speak of the beat `LAG` intervals back.
 STRIDE, LAG = 4, 6
-#: No one judgement counts for more than this, so that a burst of noise cannot start an episode.
+#: No single output counts for more than this, so that a burst of noise cannot start an episode.
 MAX_ODDS = 4.0
 #: The sums of log-odds that start and end an episode.
 TO_START, TO_END = 14.0, 20.0
@@ -65,7 +65,7 @@ def _clearness(atria: Struct) -> float:
 
 @helper
 def describe_atria(row: Array, described: Struct) -> None:
-    """One lead with a steady P wave is enough to speak against AF."""
+    """Describe the lead with the steadiest P wave, since one such lead rules AF out."""
     best, clearest = 0, -math.inf
     for k in range(len(row)):
         if row[k].morphology.weight and _clearness(row[k].atria) > clearest:
@@ -95,7 +95,7 @@ def describe_intervals(intervals: Struct, odds: float, evidence: Struct) -> None
 
 @helper
 def is_due(episode: Struct, sample: int) -> bool:
-    """Note a beat whose interval counted, and say whether it is time to judge."""
+    """Count a beat with a usable interval, and return whether the networks should run now."""
     if not episode.count:
         episode.since = sample
     episode.samples[episode.count % len(episode.samples)] = sample
@@ -105,7 +105,7 @@ def is_due(episode: Struct, sample: int) -> bool:
 
 @helper
 def update_cusum(episode: Struct, odds: float) -> bool:
-    """Returns whether an episode has now started or ended, at `episode.since`."""
+    """Add log-odds to the sum. Return whether an episode started or ended, at `episode.since`."""
     if not episode.sum and episode.count > LAG + STRIDE:
         back = LAG + STRIDE // 2
         episode.since = episode.samples[(episode.count - 1 - back) % len(episode.samples)]

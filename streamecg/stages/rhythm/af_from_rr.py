@@ -36,10 +36,7 @@ def _describe(
 
 
 def describe(intervals: Array, ventricular: Array) -> tuple[Array, Array]:
-    """The first network's inputs at each judgement, and the beats whose intervals counted.
-
-    `intervals` has the seconds before each beat.
-    """
+    """Return the RR network's inputs and the beats that counted, from intervals in seconds."""
     states, counted = np.zeros(1, INTERVALS), np.zeros(len(intervals), bool)
     rows = np.empty((len(intervals) // STRIDE, feature_count(IRREGULARITY)), np.float32)
     used = _describe(
@@ -56,13 +53,13 @@ def describe(intervals: Array, ventricular: Array) -> tuple[Array, Array]:
 
 @kernel
 def _decide(episodes: Array, samples: Array, odds: Array, changes: Array) -> int:
-    judged = used = 0
+    scored = used = 0
     for sample in samples:
         if is_due(episodes[0], sample):
-            if update_cusum(episodes[0], odds[judged]):
+            if update_cusum(episodes[0], odds[scored]):
                 changes[used, 0], changes[used, 1] = episodes[0].since, sample
                 used += 1
-            judged += 1
+            scored += 1
     return used
 
 

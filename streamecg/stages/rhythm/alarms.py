@@ -1,4 +1,4 @@
-"""When each alarm sounds and ends."""
+"""Starts and ends the alarms."""
 
 import numpy as np
 
@@ -56,7 +56,7 @@ def note_silence(state: Struct, changes: Array, mark: Struct) -> None:
 
 @helper
 def note_end(state: Struct, changes: Array, sample: int) -> None:
-    """A silence that was going on lasted to the end, and every pause ends here."""
+    """End any pause at the stream's end, after reporting one that has only just become due."""
     was_silent = state.silent_until and sample - state.silent_until < _UNREPORTED_SECONDS * state.fs
     if was_silent and (sample - state.silent_since) / state.fs >= state.limits[PAUSE]:
         report(state, changes, PAUSE, 1, state.silent_since)
@@ -97,7 +97,7 @@ def note_beat(state: Struct, changes: Array, sample: int) -> None:
 
 @helper
 def note_first_label(state: Struct, changes: Array, ventricular: bool) -> None:
-    """A run sounds on its last beat's first label, since that comes a beat sooner."""
+    """Start a ventricular run on a beat's first label, which comes a beat sooner than its last."""
     if state.run_length + ventricular >= state.limits[VENTRICULAR_RUN]:
         report(state, changes, VENTRICULAR_RUN, 1, state.run_start)
 
@@ -113,7 +113,7 @@ def note_final_label(state: Struct, changes: Array, sample: int, ventricular: bo
 
 @helper
 def note_lethal(state: Struct, changes: Array, episode: Struct, now: int) -> None:
-    """When one of the two rhythms turns into the other, its alarm goes on without a break."""
+    """Update the VT and VF alarms. When one turns into the other, there is no break between."""
     lasted = (now - episode.onset) / state.fs
     for alarm, rhythm in ((TACHYCARDIA, VT), (FIBRILLATION, VF)):
         is_active = episode.rhythm == rhythm and lasted >= state.limits[alarm]
@@ -124,7 +124,7 @@ def note_lethal(state: Struct, changes: Array, episode: Struct, now: int) -> Non
 
 @helper
 def interrupt(state: Struct, changes: Array, sample: int) -> None:
-    """No rate or run is known across a gap. A pause goes on until there is a beat."""
+    """End the rate and run alarms at a gap. A pause goes on until there is a beat."""
     state.beats = state.run_length = 0
     for alarm in (SLOW, FAST, VENTRICULAR_RUN):
         report(state, changes, alarm, 0, sample)

@@ -6,7 +6,7 @@ from streamecg.alarm_limits import ALARMS
 from streamecg.numerics.jit import Struct, helper
 from streamecg.utils.types import Array
 
-#: A notice is about one of the alarms or about the rhythm.
+#: A change is about one of the alarms or about the rhythm.
 PAUSE, SLOW, FAST, VENTRICULAR_RUN, TACHYCARDIA, FIBRILLATION, RHYTHM = range(len(ALARMS) + 1)
 #: A pattern's number is its period.
 RHYTHMS = ("N", "AF", "bigeminy", "trigeminy", "SVT", "VT", "VF")
@@ -19,14 +19,14 @@ STATUS = np.dtype(
         ("values", "i8", RHYTHM + 1),
         ("samples", "i8", RHYTHM + 1),
         ("mark", "i8"),  # the one being handled
-        ("used", "i8"),  # notices written in this call
+        ("used", "i8"),  # changes written in this call
     ]
 )
 
 
 @helper
 def report(status: Struct, changes: Array, subject: int, value: int, sample: int) -> None:
-    """Write a notice if this is a change. It is never dated before the subject's last."""
+    """Output a change if the value is new. It is never dated before the subject's last change."""
     if value != status.values[subject]:
         status.values[subject] = value
         status.samples[subject] = max(sample, status.samples[subject])

@@ -60,7 +60,7 @@ def _beyond(step: float, scale: float) -> float:
 
 @vector_helper
 def _match(recent: Array, interval: float, measures: Struct) -> None:
-    """Ectopic rhythms repeat their intervals, and their pairs of intervals. AF does not."""
+    """Measure how often intervals and pairs of them repeat, as in ectopy and not in AF."""
     now, last = np.float32(interval), recent[0]
     close = loose = pairs = np.float32(0)
     nearest = np.float32(1)
@@ -97,7 +97,7 @@ def _measure(recent: Array, interval: float, usual: float, measures: Struct) -> 
 
 @helper
 def add_interval(intervals: Struct, vectors: Struct, interval: float, ectopic: bool) -> bool:
-    """Returns whether it counted. `vectors` is `intervals` seen as `INTERVAL_VECTORS`."""
+    """Update the measures, and return whether the interval counted. `vectors` views `intervals`."""
     intervals.set_aside += 0.1 * (ectopic - intervals.set_aside)
     if ectopic:
         return False

@@ -41,7 +41,7 @@ def describe_onset(timing: Struct, beat: Struct) -> None:
 
 @helper
 def label_by_onset(run: Struct, beat: Struct, label: int) -> int:
-    """Fast beats of the normal shape look alike, so how their run began tells S from N."""
+    """Choose N or S for a fast beat of normal shape, by whether its run began suddenly."""
     if not 0 < beat.interval < MAX_INTERVAL_SECONDS:
         return label
     if label == _S and not beat.is_sudden:

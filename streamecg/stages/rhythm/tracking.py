@@ -1,4 +1,4 @@
-"""Hands each mark to the watchers of rhythm, and posts what they find."""
+"""Hands each mark to the rhythm detectors and the alarms, and reports their changes."""
 
 import math
 from typing import Any
@@ -63,7 +63,7 @@ TRACKER_VECTORS = _tracker_dtype(irregularity.INTERVAL_VECTORS, ("f4", feature_c
 
 @helper
 def _report_rhythm(tracker: Struct, changes: Array, since: int) -> None:
-    """A lethal rhythm outranks AF, and that outranks SVT and the patterns of V beats."""
+    """Report the rhythm of highest priority: VF or VT, then AF, then SVT, then a pattern."""
     rhythm = _SVT if tracker.run.active else tracker.pattern.period
     rhythm = tracker.lethal.rhythm or (_AF if tracker.episode.active else rhythm)
     report(tracker.status, changes, RHYTHM, rhythm, since)
@@ -80,7 +80,7 @@ def _report_lethal(tracker: Struct, changes: Array, now: int) -> None:
 
 @helper
 def label_in_rhythm(tracker: Struct, beat: Struct, label: int) -> int:
-    """No wave of a ventricular rhythm is a normal beat, and no beat conducted in AF is early."""
+    """Adjust a label to the rhythm: VT and VF have no N beats, and AF has no S beats."""
     if ventricular.includes_beat(tracker.lethal, beat):
         return _V if label == _V or tracker.lethal.rhythm == ventricular.VT else _Q
     if label == _V and ventricular.is_conducted(tracker.lethal, beat):
@@ -102,7 +102,7 @@ def note_first_label(tracker: Struct, changes: Array, beat: Struct) -> None:
 
 @helper
 def recount(tracker: Struct, beat: Struct) -> None:
-    """The last detection has turned out to be artefact, or a beat after all."""
+    """Correct the count when the last detection proves to be artefact, or a beat after all."""
     if beat.is_artefact:
         tracker.status.beats = max(tracker.status.beats - 1, 0)
     else:
@@ -136,8 +136,7 @@ def track_signal(tracker: Struct, changes: Array, mark: Struct) -> None:
 
 @helper
 def interrupt(tracker: Struct, changes: Array, mark: Struct) -> None:
-    """AF outlasts a gap, since it takes many beats to tell. What is lethal ends only with the
-    stream: artefact is what resuscitation looks like."""
+    """Handle a gap or the stream's end. AF, VT and VF go on through a gap."""
     has_ended = mark.kind == MarkKind.END
     if has_ended:
         alarms.note_end(tracker.status, changes, mark.sample)
@@ -161,7 +160,7 @@ def track_af(
     log_proba: Array,
     ectopic: bool,
 ) -> bool:
-    """Returns whether the networks ran. `ectopic` says if either end of the interval is V."""
+    """Update the AF detector, and return whether it ran. `ectopic` marks an interval beside a V."""
     intervals, evidence = tracker.intervals, tracker.evidence
     interval: Any = np.float32(math.log(clip(beat.interval, 0.1, MAX_INTERVAL_SECONDS)))
     if not irregularity.add_interval(intervals, vectors.intervals, interval, ectopic):

@@ -16,19 +16,19 @@ from streamecg.stages.rhythm.changes import RHYTHMS
 
 VT, VF = RHYTHMS.index("VT"), RHYTHMS.index("VF")
 
-#: No one judgement of the signal counts for more log-odds than this.
+#: No single output of the signal-state network counts for more log-odds than this.
 _MAX_ODDS = 3.0
-#: The sums that start and end an episode, and what each judgement costs the first.
+#: The sums that start and end an episode, and what each output takes off the first.
 _TO_START, _TO_END, _START_COST = 8.0, 5.0, 0.5
-#: A judgement is of the seconds before it, so a change is dated back this far.
+#: An output describes the seconds before it, so a change is dated back this far.
 _LAG_SECONDS = 2.0
 #: The sum that turns VT into VF, or back.
 _TO_SWITCH = 4.0
 #: No beat and no wave for this long is asystole.
 _SILENT_SECONDS = 3.0
 
-#: A beat is the patient's own if it was this surely detected, and is no odder than the second
-#: figure. One that the labeller calls V may be no odder than the third.
+#: A beat is the patient's own if its logit is above the first figure and its novelty is below the
+#: second. If the labeller calls it V, its novelty must be below the third.
 _OWN_LOGIT, _OWN_NOVELTY, _SAME_SHAPE_NOVELTY = 3.0, 1.0, 0.35
 #: What such a beat counts against an episode: in full from the first interval, and nothing from the
 #: second down, which few hearts conduct.
@@ -37,7 +37,7 @@ _OWN_WEIGHT, _OWN_SECONDS, _VERY_FAST_SECONDS = 3.0, 0.45, 0.3
 _VENTRICULAR_LEVEL = 0.5
 #: V beats are a tachycardia from 100 bpm. From this many in a row each counts for an episode.
 _MAX_INTERVAL_SECONDS, _MIN_RUN, _V_WEIGHT = 0.6, 8, 0.7
-#: A run that began in the patient's own shape is conducted from above, until it is this odd.
+#: A run that began in the patient's own shape is supraventricular until it is this novel.
 _CHANGED_NOVELTY, _MAX_JUDGED_RUN = 0.6, 64
 
 EPISODE = np.dtype(
@@ -71,7 +71,7 @@ def _change(episode: Struct, rhythm: int, sample: int) -> None:
 
 @helper
 def _update_cusum(episode: Struct, odds: float, sample: int) -> None:
-    """Take log-odds for a ventricular rhythm, which speak of the time from `sample`."""
+    """Add log-odds for a ventricular rhythm, which describe the time from `sample` on."""
     if not episode.sum:
         episode.rising_since = sample
     if odds > 0:

@@ -1,4 +1,4 @@
-"""Samples in, beat windows out: causal filter, R-peak detector and signal quality."""
+"""Turns samples into beat windows, with a causal filter, an R-peak detector and quality checks."""
 
 from streamecg.stages.segmenter.stage import Segmenter, segment_whole
 

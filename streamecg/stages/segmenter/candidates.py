@@ -1,4 +1,4 @@
-"""Proposes every place that could be a QRS complex, for the detector to judge."""
+"""Proposes every place that could be a QRS complex, for the detector to score."""
 
 import math
 
@@ -90,7 +90,7 @@ def locate(lead: Struct, position: int) -> None:
 
 @helper
 def move_centre(lead: Struct, centre: float, now: int, window: Array) -> None:
-    """The window may then reach a little past the newest sample, which is held."""
+    """Cut the window again at a new centre, with the newest sample repeated where needed."""
     for ahead in range(now + 1, now + REACH):
         lead.signal[ahead & WRAP] = lead.signal[(ahead & WRAP) + RING] = lead.signal[now & WRAP]
     lead.centre = centre

@@ -1,4 +1,4 @@
-"""The segmenter's loop: filter each sample, and judge each candidate once enough has followed."""
+"""The segmenter's loop, which filters each sample and scores each candidate 344 ms later."""
 
 import math
 
@@ -71,7 +71,7 @@ def _is_eligible(stream: Struct, position: int) -> bool:
 
 @helper
 def _is_negligible(leads: Array, position: int) -> bool:
-    """Far smaller than any recent beat, in leads that are plain. Most candidates are."""
+    """Tell if the candidate is far smaller than any recent beat in stable leads, as most are."""
     for k in range(len(leads)):
         lead = leads[k]
         small = lead.envelope[position & WRAP] < _NEGLIGIBLE * lead.ordered_heights[0]
@@ -82,7 +82,7 @@ def _is_negligible(leads: Array, position: int) -> bool:
 
 @helper
 def _clear_segment(segment: Struct) -> None:
-    """Of what a rejected candidate left in this row."""
+    """Clear what a rejected candidate left in this row."""
     segment.weight = segment.logit = 0.0
     for i in range(WINDOW):
         segment.window[i] = 0.0
@@ -216,7 +216,7 @@ def _report_quality(stream: Struct, leads: Array, mark: Struct, segments: Array)
 @helper
 def _report_silence(stream: Struct, leads: Array, mark: Struct, segments: Array) -> bool:
     position = stream.now - LOOKAHEAD
-    # A beat that is yet to be judged may have its R peak a little before the position.
+    # A beat that is yet to be scored may have its R peak a little before the position.
     sample = peak.source_sample(stream, position - REFRACTORY)
     if sample > stream.last_real or not quality.is_pausing(stream, leads, position):
         return False

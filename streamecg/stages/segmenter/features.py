@@ -1,4 +1,4 @@
-"""What the detector is told about a candidate in one lead. Nothing here has a unit or a sign."""
+"""The detector's features of a candidate in one lead. None of them has a unit or a sign."""
 
 import math
 
@@ -99,7 +99,7 @@ def describe_waveform(lead: Struct, window: Array, features: Struct) -> None:
 
 @vector_helper
 def describe_shape(lead: Struct, window: Array, scale: float) -> None:
-    """Slopes, unlike levels, ignore a wandering baseline. `scale` only keeps them in range."""
+    """Describe the QRS by its normalised slopes, which ignore a wandering baseline."""
     start = BEFORE - SHAPE // 2
     for i in range(SHAPE):
         lead.shape[i] = (window[start + i + 1] - window[start + i - 1]) * scale
@@ -129,7 +129,7 @@ def describe_surroundings(lead: Struct, now: int, features: Struct) -> None:
 
 @helper
 def compare_with_beats(lead: Struct, features: Struct) -> None:
-    """Leaves the fields at zero until the lead has seen a beat."""
+    """Compare the candidate with recent beats. The fields stay 0 until there has been one."""
     lead.similarity = lead.usual_similarity = 0.0
     if not lead.beats:
         return
@@ -163,12 +163,12 @@ def _stretch(similarity: float) -> float:
 
 @helper
 def lead_weight(lead: Struct) -> float:
-    """A lead whose beats have lately been alike counts for more."""
+    """Return the lead's weight, which is higher if its recent beats have been alike."""
     return 1 / math.sqrt(1.02 - lead.consistency)
 
 
 def lead_weight_of(features: Array) -> Array:
-    """The same from the network's inputs, for the trainer."""
+    """Compute `lead_weight` from the network's inputs, for training."""
     return np.asarray((0.01 + np.exp(-features["consistency"])) ** -0.5)
 
 
@@ -212,10 +212,10 @@ def describe_state(stream: Struct, lead: Struct, features: Struct) -> None:
 
 @helper
 def remember_rejection(stream: Struct, position: int, logit: float) -> None:
-    """It may have been a beat, and the rhythm would then go on from it."""
-    chance = 1 / (1 + math.exp(-logit))
-    if chance > stream.runner_up:
-        stream.runner_up, stream.runner_up_position = chance, position
+    """Keep the likeliest rejected candidate, since it may have been a beat after all."""
+    probability = 1 / (1 + math.exp(-logit))
+    if probability > stream.runner_up:
+        stream.runner_up, stream.runner_up_position = probability, position
 
 
 @helper
@@ -226,7 +226,7 @@ def remember_logit(stream: Struct, logit: float) -> None:
 
 @helper
 def remember_shape(lead: Struct) -> None:
-    """Before the beat is moved to its best match, or one misplaced beat would move all others."""
+    """Keep the beat's shape before it is moved, so that one bad match cannot move later ones."""
     copy(lead.shapes[lead.beats % REMEMBERED_BEATS], lead.shape)
 
 

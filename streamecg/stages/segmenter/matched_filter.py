@@ -1,4 +1,4 @@
-"""Slides a lead's usual beat past a candidate. Noise hides a beat from this least of all."""
+"""Slides a lead's usual beat past a candidate, which finds beats best in noise."""
 
 import math
 
@@ -30,7 +30,7 @@ def _slide(signal: Struct, template: Struct, scores: Struct) -> None:
 
 @vector_helper
 def _differentiate(lead: Struct, position: int, work: Struct) -> None:
-    """Movement is slow, so it disturbs the bends less than the slopes. Muscle does the reverse."""
+    """Take first differences, which resist muscle noise, and second ones, which resist motion."""
     signal = lead.signal[(position + EARLIEST_SHIFT - TAPS // 2 - 2) & WRAP :]
     scale = np.float32(1 / (lead.qrs_height or lead.height))
     for i in range(SHIFTS + TAPS):
@@ -44,7 +44,7 @@ def _differentiate(lead: Struct, position: int, work: Struct) -> None:
 
 @helper
 def match_usual_beat(lead: Struct, position: int, work: Struct, features: Struct) -> None:
-    """Leaves the fields at zero until the lead has seen a beat."""
+    """Fill the matched filter's features. They stay 0 until the lead has seen a beat."""
     lead.best_similarity = 0.0
     if not lead.beats:
         return
@@ -78,7 +78,7 @@ def _compress(value: float) -> float:
 
 @helper
 def remember_match(lead: Struct, features: Struct, is_beat: bool) -> None:
-    """How well beats match, and how well what lies between them does."""
+    """Update the running match of the beats, or of the rejected candidates."""
     usual = lead.usual_match if is_beat else lead.noise_match
     for view in range(2):
         usual[view] += max(1 / max(lead.beats, 1), 0.15) * (features.best_match[view] - usual[view])

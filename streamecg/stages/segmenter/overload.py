@@ -20,7 +20,7 @@ _MAX_OVERLOAD = 15 * GRID_HZ
 
 @helper
 def note_beat(lead: Struct) -> None:
-    """Before the beat is counted."""
+    """Remember the raw baseline and size at a beat. Call it before the beat is counted."""
     slide(lead.baselines, lead.ordered_baselines, lead.beats, lead.raw)
     slide(lead.sizes, lead.ordered_sizes, lead.beats, raw_range(lead))
     lead.has_drifted = False
@@ -28,7 +28,7 @@ def note_beat(lead: Struct) -> None:
 
 @helper
 def track_baseline(stream: Struct, lead: Struct, position: int) -> None:
-    """At the end of a period of the raw signal's range."""
+    """Note whether the baseline has jumped since the last beat. Call it after each period."""
     if lead.beats and position - stream.last_beat < _DRIFT_WINDOW:
         baseline = quantile(lead.ordered_baselines, lead.beats, 0.5)
         drift = max(lead.low[0] - baseline, baseline - lead.high[0])

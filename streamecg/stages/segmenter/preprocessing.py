@@ -1,4 +1,4 @@
-"""From raw samples at any rate to a band-passed signal on the grid."""
+"""Filters raw samples at any rate, and resamples them to the 128 Hz grid."""
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def resample(lead: Struct, position: int, fraction: float) -> None:
 
 @helper
 def raw_range(lead: Struct) -> float:
-    """Over the last half second to second."""
+    """Return the raw signal's range over the last half second to second."""
     return float(max(lead.high[0], lead.high[1]) - min(lead.low[0], lead.low[1]))
 
 

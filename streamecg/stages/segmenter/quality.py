@@ -20,10 +20,10 @@ FLAT_AFTER = 3 * GRID_HZ // 2
 CLIPPED_SHARE, UNCLIPPED_SHARE = 0.5, 0.25
 GAP_NOTICE = round(BRIDGED_SECONDS * GRID_HZ)
 
-#: Doubt is the expected number of wrong decisions among the recent candidates.
+#: Uncertainty is the expected number of wrong decisions among the recent candidates.
 UNCERTAINTY_DECAY = math.exp(-1 / (2.0 * GRID_HZ))
 NOISY_UNCERTAINTY, CLEAN_UNCERTAINTY = 1.2, 0.5
-#: A classifier that can say "artefact" is left to do so, up to this much doubt.
+#: A classifier that can say "artefact" is left to do so, up to this uncertainty.
 MAX_UNCERTAINTY = 2.4
 #: No interval spans a change of quality that comes this long after the last beat.
 MAX_SILENCE = 5 * GRID_HZ // 2
@@ -95,7 +95,7 @@ def _ventricular(stream: Struct) -> float:
 
 @helper
 def _track_artefact(stream: Struct, waiting: bool, overloaded: bool) -> None:
-    """Beats that the detector is sure of outweigh the look of the signal around them."""
+    """Decide whether the signal is noise. Confident beats outweigh how the signal looks."""
     artefact = stream.states[SignalState.ARTEFACT.value]
     quiet = stream.states[SignalState.ASYSTOLE.value]
     stream.quiet_periods = stream.quiet_periods + 1 if quiet > 0.5 else 0
@@ -103,17 +103,17 @@ def _track_artefact(stream: Struct, waiting: bool, overloaded: bool) -> None:
     if blocked or overloaded or not stream.has_seen_beats:  # a quiet input is no patient
         artefact += quiet
     stream.artefact_level += 0.6 * (artefact - stream.artefact_level)
-    wavering = stream.uncertainty > NOISY_UNCERTAINTY
+    is_unsure = stream.uncertainty > NOISY_UNCERTAINTY
     if stream.artefact_level < _CLEAN_LEVEL:
         stream.in_artefact = False
-    elif stream.artefact_level > _NOISY_LEVEL and (waiting or is_uncertain(stream) or wavering):
+    elif stream.artefact_level > _NOISY_LEVEL and (waiting or is_uncertain(stream) or is_unsure):
         stream.in_artefact = True
         _lose_confidence(stream)
 
 
 @helper
 def _restart_if_missing_beats(stream: Struct, leads: Array, wait: float) -> None:
-    """Beats of a new and much smaller shape can be kept out by the memory of the old ones."""
+    """Forget the old beats if the signal shows an ECG in which the detector finds nothing."""
     missed = (
         stream.states[SignalState.ECG.value] - 0.5 if wait + LOOKAHEAD > TARGET_LENGTH else -1.0
     )
@@ -126,7 +126,7 @@ def _restart_if_missing_beats(stream: Struct, leads: Array, wait: float) -> None
 
 @helper
 def track_signal_state(stream: Struct, leads: Array, position: int) -> None:
-    """Take a new judgement of the signal's state."""
+    """Update the quality from a new output of the signal-state network."""
     wait = position - stream.last_beat
     _track_artefact(stream, wait > MIN_SILENCE, is_overloaded(stream, leads, position))
     _restart_if_missing_beats(stream, leads, wait)
@@ -142,13 +142,13 @@ def track_signal_state(stream: Struct, leads: Array, position: int) -> None:
 
 @helper
 def _break_silence(stream: Struct, position: int) -> None:
-    """The time since the last beat is neither an interval nor a pause."""
+    """Make the time since the last beat count as neither an RR interval nor a pause."""
     stream.contiguous, stream.silent_since = False, source_sample(stream, position)
 
 
 @helper
 def current_fault(stream: Struct, leads: Array, position: int) -> int:
-    """The stream's fault at the position being judged."""
+    """The stream's fault at the position being scored."""
     stream.uncertainty = (
         stream.uncertainty * UNCERTAINTY_DECAY if stream.uncertainty > 1e-6 else 0.0
     )
@@ -171,7 +171,7 @@ def current_fault(stream: Struct, leads: Array, position: int) -> int:
 
 @helper
 def is_pausing(stream: Struct, leads: Array, position: int) -> bool:
-    """A lead that stands quite still may be coming off, and so shows no pause."""
+    """Tell if this is a pause. A perfectly still lead may be coming off, and does not count."""
     if stream.fault or not stream.has_seen_beats or is_overloaded(stream, leads, position):
         return False
     if source_sample(stream, position) - stream.silent_since < MIN_PAUSE_SECONDS * stream.fs:

@@ -1,4 +1,4 @@
-"""Judges once a second what each lead shows, and what the leads show together."""
+"""Classifies each lead once a second as ECG, artefact, VT, VF or asystole, and combines them."""
 
 import math
 
@@ -12,10 +12,10 @@ from streamecg.stages.segmenter.state import HISTORY, WRAP
 from streamecg.utils.types import Array
 
 PERIOD = GRID_HZ
-#: A lead is judged once it has been usable for this long. Each unusable sample takes back a few.
+#: A lead is classified once it has been usable this long. Each bad sample takes back a few.
 _MIN_USABLE, _COST_OF_A_FAULT = 2 * GRID_HZ - 8, 4
-#: A lead is plain while beats of its usual shape keep coming, and the network is then spared.
-#: It still looks now and then, since pacing spikes can keep coming in fibrillation.
+#: A lead is stable while beats of its usual shape keep coming, and the network is then skipped. It
+#: still runs now and then, since pacing spikes can keep coming in fibrillation.
 _STABLE_SIMILARITY, _STABLE_LOGIT, _STABLE_WAIT = 0.8, 3.0, 8 * GRID_HZ // 5
 _STABLE_ECG, _MAX_SKIPPED_PERIODS = 0.8, 16
 #: While one lead shows a heart, another is set aside if it is this likely not to, or unjudged.
@@ -36,7 +36,7 @@ def buffer_sample(lead: Struct, now: int) -> None:
 
 @helper
 def note_beat(lead: Struct, logit: float, position: int) -> None:
-    """One odd beat between plain ones is no reason to look closer."""
+    """Update whether the lead is stable. One novel beat between usual ones changes nothing."""
     if lead.usual_similarity > _STABLE_SIMILARITY and logit > _STABLE_LOGIT:
         lead.stable_until, lead.novel_beats = position + _STABLE_WAIT, 0
     else:
@@ -47,7 +47,7 @@ def note_beat(lead: Struct, logit: float, position: int) -> None:
 
 @helper
 def _track_qrs_height(lead: Struct) -> None:
-    """By bounded steps, so that it follows the median, and an arrest's last waves hardly count."""
+    """Follow the median QRS height by bounded steps, so an arrest's last waves hardly count."""
     if not lead.qrs_height:
         lead.qrs_height = lead.height
     pace = max(1 / lead.beats, 0.1 * lead.states[_ECG])
@@ -83,7 +83,7 @@ def _heart_probability(lead: Struct) -> float:
 
 @helper
 def _combine(stream: Struct, leads: Array) -> None:
-    """A lead that shows a heart outweighs one that does not, and one with beats any other."""
+    """Average the leads' states, with more weight on those that show a heart, and mark junk."""
     weights = clearest = 0.0
     for state in range(SIGNAL_STATES):
         stream.states[state] = 0.0
@@ -99,7 +99,7 @@ def _combine(stream: Struct, leads: Array) -> None:
         stream.states[state] /= weights or 1.0
     for k in range(len(leads)):
         lead = leads[k]
-        # Its first judgement counts in full, so that a junk lead is found at once.
+        # Its first output counts in full, so that a junk lead is found at once.
         pace = 1.0 if lead.usable_run < _MIN_USABLE + PERIOD else 0.4
         lead.junk_level += pace * (1 - _heart_probability(lead) - lead.junk_level)
         is_poor = lead.junk_level > (_STILL_JUNK if lead.is_junk else _JUNK)
@@ -110,7 +110,7 @@ def _combine(stream: Struct, leads: Array) -> None:
 def classify_leads(
     stream: Struct, leads: Array, network: ConvNet, position: int, scratch: Array
 ) -> None:
-    """Fill the states, which are all 0 where there is too little signal to judge."""
+    """Fill the states' probabilities, which are all 0 where there is too little signal."""
     for k in range(len(leads)):
         lead = leads[k]
         if lead.usable_run >= _MIN_USABLE and not _is_stable(lead, position):

@@ -23,7 +23,7 @@ def _compress(value: np.float32) -> np.float32:
 
 @vector_helper
 def describe_window(signal: Array, qrs_height: float, inputs: Array) -> None:
-    """`signal` has two samples before the window. `qrs_height` is 0 if no beats are known."""
+    """Fill the inputs. `signal` starts two samples early, and `qrs_height` is 0 if unknown."""
     level = slopes = skew = steepest = 0.0
     for i in range(LENGTH):
         slope = abs(signal[i + 2] - signal[i])

@@ -1,4 +1,4 @@
-"""The segmenter as an object."""
+"""The segmenter's Python interface and state."""
 
 import math
 from collections.abc import Iterator
@@ -66,7 +66,7 @@ class Segmenter:
         return concatenate([batch for batch, _ in self._run(samples, keep_rejected=False)])
 
     def flush(self) -> Batch:
-        """Judge the samples that still wait for later ones. What follows comes after a gap."""
+        """Process the samples that still wait for later ones. What follows comes after a gap."""
         stream = self._stream[0]
         pushed = stream["received"] - stream["padding"]
         padding = math.ceil(2 * LOOKAHEAD * self._fs / GRID_HZ)

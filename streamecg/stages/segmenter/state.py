@@ -7,7 +7,7 @@ from streamecg.numerics.network import SCRATCH
 from streamecg.stages.batches import SIGNAL_STATES
 from streamecg.stages.segmenter.signal_state_input import LENGTH
 
-#: A position is judged when this many later samples have arrived (344 ms).
+#: A position is scored when this many later samples have arrived (344 ms).
 LOOKAHEAD = 44
 RING = 128
 #: `position & WRAP` indexes a ring, for negative positions too.
@@ -55,7 +55,7 @@ LEAD = np.dtype(
         ("novel_beats", "i8"),
         ("skipped_periods", "i8"),  # periods since the network last ran
         ("qrs_height", "f8"),  # it outlasts an arrest, and a fresh start
-        # The candidate being judged.
+        # The candidate being scored.
         ("centre", "f8"),
         ("height", "f8"),
         ("shape", "f4", SHAPE),
@@ -88,7 +88,7 @@ STREAM = np.dtype(
         ("sections", "f8", (SECTIONS, 6)),
         ("filter_delay", "f8"),  # source samples
         ("received", "i8"),  # source samples, padding included
-        ("padding", "i8"),  # source samples that `flush` made up
+        ("padding", "i8"),  # source samples that `flush` added
         ("first_real", "i8"),  # the first and last source samples of this run between flushes
         ("last_real", "i8"),
         ("now", "i8"),  # the next grid position to fill
