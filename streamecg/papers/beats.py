@@ -19,7 +19,7 @@ class Annotated(NamedTuple):
 
 
 class Intervals(NamedTuple):
-    """In seconds: before each beat, after it, and the mean of the ten that came earlier."""
+    """The RR intervals before and after each beat, and the mean of the last ten, in seconds."""
 
     before: Array
     after: Array
@@ -38,7 +38,7 @@ def band_pass(signal: Array, fs: float) -> Array:
 
 
 def cut(signal: Array, peaks: Array, before: int, length: int) -> Array:
-    """(beats, time, ...). A window that passes an end repeats the sample there."""
+    """Cut a window around each peak. Beyond the signal's ends, the last sample is repeated."""
     return signal.take(peaks[:, None] + np.arange(-before, length - before), axis=0, mode="clip")
 
 

@@ -1,4 +1,4 @@
-"""What a reproduction comes to: our figures beside the published ones."""
+"""The result of an experiment: our figures beside the published ones."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ Figures = Mapping[str, float | None]
 
 
 class Row(NamedTuple):
-    """`key` names it in JSON."""
+    """One line of results. `key` is its name in JSON."""
 
     key: str
     title: str

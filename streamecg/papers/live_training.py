@@ -1,4 +1,4 @@
-"""Trains the three beat papers' causal models, on the very features of the live stages."""
+"""Trains a paper's method as a live model, on the features that the live stages compute."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

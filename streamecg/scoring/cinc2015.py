@@ -1,4 +1,4 @@
-"""The score of the 2015 challenge: which of a bedside monitor's alarms does streamecg bear out?"""
+"""Scores alarms as the 2015 challenge does, against a bedside monitor's true and false ones."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -38,7 +38,7 @@ def score_bedside(
     alarm: cinc2015.BedsideAlarm,
     limits: AlarmLimits = LIMITS,
 ) -> BedsideScore:
-    """As in the challenge's real-time event, nothing after the alarm is seen."""
+    """Score one alarm from the signal before it, as in the challenge's real-time event."""
     events = label_whole(model, signal[: alarm.sample], fs, limits)
     spans = Timeline.of(events, fs).spans(alarm.sample, *_CONFIRMED_BY[alarm.kind])
     sounded = (spans[:, 1] > alarm.sample - cinc2015.CAUSE_SECONDS * fs).any()

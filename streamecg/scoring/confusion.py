@@ -33,7 +33,7 @@ class Counts(NamedTuple):
 
 
 def percent(part: SupportsFloat, whole: SupportsFloat) -> float | None:
-    """To two decimals, or None of nothing."""
+    """Return a percentage with two decimals, or None if `whole` is 0."""
     return round(100 * float(part) / float(whole), 2) if whole else None
 
 
@@ -52,7 +52,7 @@ class Confusion:
         return int(self.matrix[np.ix_(rows, columns)].sum())
 
     def counts(self, measure: str) -> Counts:
-        """For one of `MEASURES`."""
+        """Return the found, missed and false beats for one of `MEASURES`."""
         if measure == "QRS":
             return Counts(
                 self.total(CLASSES, CLASSES), self.total(CLASSES, "O"), self.total("O", CLASSES)

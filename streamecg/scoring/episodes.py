@@ -38,7 +38,7 @@ def _clipped(spans: Any, start: float, end: float) -> Array:
 def match_episodes(
     reference: Any, test: Any, start: float, end: float, fs: float, excused: Any = ()
 ) -> Match:
-    """Of rows of (start, end), in samples. A call during `excused` time is not held against it."""
+    """Compare rows of (start, end) in samples. A detection in `excused` time is not false."""
     end = max(start, end)
     truth, calls, spared = (_clipped(spans, start, end) for spans in (reference, test, excused))
     shared, unjudged = _overlaps(truth, calls), _overlaps(spared, calls)

@@ -45,7 +45,7 @@ class Score:
 
 
 def project_recording(model: Model, recording: Recording) -> Batch:
-    """The first two stages of `Monitor`, whose marks say when each beat became known."""
+    """Run the segmenter and the projector over a whole recording."""
     leads = len(recording.leads)
     segmenter = Segmenter(model, recording.fs, leads)
     batches = [segmenter.push(as_frames(block, leads)) for block in recording.blocks()]

@@ -54,7 +54,7 @@ def _runs(mask: Array) -> Array:
 def score_lethal(
     timed: Sequence[tuple[int, Event]], reference: Annotations, fs: float, length: int
 ) -> LethalScore:
-    """`timed` has each event with the sample at which it was known. No start is left out."""
+    """Score a whole record. `timed` has each event with the sample at which it was known."""
     dated = Timeline.of((event for _, event in timed), fs)
     live = Timeline.of((Alarm(at, e.alarm, e.active) for at, e in timed if type(e) is Alarm), fs)
     unusable = _mask(dated.spans(length, "quality"), length)

@@ -41,8 +41,7 @@ class RhythmScore:
 
 
 def _onsets(reference: Annotations, reported: Array, start: float, fs: float) -> list[float]:
-    """`reported` has when each start and end became known. An episode that began while an earlier
-    one was still thought to go on has no delay to speak of, and nor has one that was missed."""
+    """Return the delay of each AF episode that was reported as new. Missed ones have none."""
     onsets = []
     for first, last in reference.episodes("AFIB"):
         following = int(np.searchsorted(reported, first))
@@ -74,7 +73,7 @@ def _beyond(samples: Array, excess: Array) -> Iterator[tuple[int, int]]:
 
 
 def _reference_alarms(reference: Annotations, fs: float, limits: AlarmLimits) -> JsonObject:
-    """No rhythm label means a given rate or pause, so the limits are applied to the true beats."""
+    """Apply the limits to the reference's beats, since no rhythm label means a given rate."""
     pause, slow, fast, *_ = as_numbers(limits)
     beats = np.sort(np.append(reference.samples, reference.flutter_waves))
     long = np.flatnonzero(np.diff(beats) / fs >= pause)
@@ -119,7 +118,7 @@ def score_rhythm(
     limits: AlarmLimits,
     database: str,
 ) -> RhythmScore:
-    """`timed` has each event with the sample at which it was known."""
+    """Score one record. `timed` has each event with the sample at which it was known."""
     timeline = Timeline.of((event for _, event in timed), fs)
     start, end = start_seconds * fs, int(reference.samples.max(initial=0))
     truths = {
@@ -142,7 +141,7 @@ def score_rhythm(
 def score_beat_times(
     model: Model, beats: Annotations, reference: Annotations, fs: float, start_seconds: float
 ) -> RhythmScore:
-    """AF from the RR part of the detector alone."""
+    """Score the AF that the RR network finds in beat times alone."""
     changes = find_changes(
         model.irregularity, beats.samples, fs, beats.classes == CLASSES.index("V")
     )
@@ -154,7 +153,7 @@ def score_beat_times(
 
 
 def _summarise_one(name: str, scores: Sequence[RhythmScore]) -> JsonObject:
-    """A call counts as false only in a database that is known or seen to label the rhythm."""
+    """Sum up one rhythm. A detection is false only in a database that labels the rhythm."""
     own = [score for score in scores if name in score.matches]
     labelling = {*_COMPLETE, *(score.database for score in own if score.matches[name].reference)}
     judged = [score for score in own if score.database in labelling or name not in _LABELLED]

@@ -1,4 +1,4 @@
-"""Measures what a person's labels gain, with the reference annotations standing in for them."""
+"""Measures what a user's labels gain, with the reference annotations in place of the user."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -20,7 +20,7 @@ _EAGERNESS = 1.5
 
 
 def answer_of(reference: Annotations, sample: int, fs: float) -> str:
-    """Q for a fusion beat, an unknown one, or none at all."""
+    """Return the reference's label at a sample, or Q for a fusion, unknown or absent beat."""
     distances = np.abs(reference.samples - sample)
     if not len(distances) or distances.min() > MATCH_SECONDS * fs:
         return "Q"
@@ -48,7 +48,7 @@ def score_offline(
     counts: Collection[int],
     start: float,
 ) -> Iterator[Confusion]:
-    """For each of the rising `counts` of labels, given with the whole recording at hand."""
+    """Score after each of the rising `counts` of labels, with the whole recording at hand."""
     timeline = Timeline.of(Classifier(model, fs).push(batch), fs)
     review, given = ActiveLearner(timeline, model.preference), dict[int, str]()
     for count in counts:
@@ -60,7 +60,7 @@ def score_offline(
 def score_causal(
     model: Model, batch: Batch, reference: Annotations, fs: float, count: int, start: float
 ) -> Confusion:
-    """Each label is of a beat already reported, and changes only those still to come."""
+    """Score with labels given during the stream, which change only the beats still to come."""
     classifier, timeline = Classifier(model, fs), Timeline(fs)
     cuts = (len(batch.marks) * np.linspace(0, 1, count + 2)[1:-1] ** _EAGERNESS).astype(int)
     for number, part in enumerate(zip(*(np.split(array, cuts) for array in batch), strict=True)):

@@ -35,18 +35,18 @@ FIBRILLATION = Hyperparameters(classes=2, hidden=(32, 16), epochs=10, penalty=0.
 LOGIT_OFFSET = 0.5
 #: Distorted copies of each record in its own rhythm, and in those of others.
 OWN_COPIES, TRANSPLANTED_COPIES = 3, 2
-#: Made-up AF has no trace of a P wave, which is easier than the real thing.
+#: Synthetic AF has no trace of a P wave, which is easier than the real thing.
 TRANSPLANT_WEIGHT = 0.3
 NOT_AF, AF, UNKNOWN = 0, 1, -1
 _PIECE_BEATS = 1500
-#: Made-up exercise and sinus arrhythmia, which the elderly patients of ltafdb do not show.
+#: Synthetic exercise and sinus arrhythmia, which the elderly patients of ltafdb do not show.
 _SINUS_RHYTHMS, _SINUS_BEATS = 3000, 120
 #: The share of pieces whose V beats go unmarked, as in a list of bare beat times.
 _UNMARKED_SHARE = 0.4
 
 
 class Strip(NamedTuple):
-    """`truth` says NOT_AF, AF or UNKNOWN of each sample that it is given."""
+    """A signal to learn from. `truth` maps sample numbers to NOT_AF, AF or UNKNOWN."""
 
     signal: Array
     fs: float
@@ -54,13 +54,13 @@ class Strip(NamedTuple):
     weight: float = 1.0
 
 
-def _judged(count: int) -> Array:
-    """Of the intervals that counted, those that the first `count` judgements speak of."""
+def _described_intervals(count: int) -> Array:
+    """Return which of the counted intervals each of the first `count` outputs describes."""
     return (np.arange(count) + LAG // STRIDE + 1) * STRIDE - 1 - LAG
 
 
 def _named_rhythms(corpus: Corpus) -> dict[str, RrSeries]:
-    """Without the hours that some records have before their first rhythm label."""
+    """Return the RR series without the hours before their first rhythm label."""
     named = {}
     for name, rhythm in corpus.rhythms.items():
         reference = corpus.references[name]
@@ -71,14 +71,14 @@ def _named_rhythms(corpus: Corpus) -> dict[str, RrSeries]:
 
 
 def interval_rows(rhythm: RrSeries, rng: Generator) -> Iterator[Rows]:
-    """Piece by piece, each at a slightly different rate and with a detector's jitter."""
+    """Yield the RR network's examples in pieces, each with its own rate and jitter."""
     count = len(rhythm.intervals)
     for start, stop in pairwise([0, *np.sort(rng.integers(count, size=count // _PIECE_BEATS))]):
         intervals = rhythm.intervals[start:stop] * rng.lognormal(0, 0.08)
         intervals += np.diff(rng.normal(0, rng.uniform(0, 0.005), stop - start + 1))
         ventricular = (rhythm.classes[start:stop] == V) & (rng.random() > _UNMARKED_SHARE)
         inputs, counted = af_from_rr.describe(intervals, ventricular)
-        beats = start + counted[_judged(len(inputs))]
+        beats = start + counted[_described_intervals(len(inputs))]
         targets = rhythm.fibrillating[beats]
         telling = (rhythm.classes[beats] != N) | (np.arange(len(beats)) < 10)
         probabilities = np.where(telling, 1.0, np.where(targets, 0.15, 0.3))
@@ -105,7 +105,9 @@ def _own_truth(name: str, corpus: Corpus, network: Network) -> Callable[[Array],
         return _throughout(UNKNOWN)
     irregular = network.logits(inputs)[:, 0] > 0
     suspect = np.convolve(irregular, np.ones(15))[7:-7] > 10
-    return _stepwise(reference.samples[counted[_judged(len(inputs))]], -suspect.astype(int))
+    return _stepwise(
+        reference.samples[counted[_described_intervals(len(inputs))]], -suspect.astype(int)
+    )
 
 
 def record_strips(name: str, corpus: Corpus, network: Network, rng: Generator) -> Iterator[Strip]:
@@ -134,7 +136,7 @@ def short_strips(source: str, value: int, rng: Generator) -> Iterator[Strip]:
 
 
 def short_sources() -> dict[str, int]:
-    """aftdb, and the challenge's model set. Its other two sets stay fresh for `tensor-af`."""
+    """List aftdb and the challenge's model set. Its other sets are kept for `tensor-af`."""
     require_aftdb()
     labels = {source: cinc2017.CLASSES[own] for source, own in cinc2017.read_split().model.items()}
     clear = {source: int(label == "A") for source, label in labels.items() if label != "~"}
@@ -145,11 +147,11 @@ def evidence_rows(model: Model, strip: Strip) -> Rows:
     leads = strip.signal.shape[1]
     segments = segment_whole(model, strip.signal, strip.fs, flush=False)
     _, evidence = Classifier(model, strip.fs).trace(Projector(model, leads).push(segments))
-    judged = np.flatnonzero(~np.isnan(evidence[:, 0]))
-    targets = strip.truth(segments.marks["sample"][np.maximum(judged - LAG, 0)])
+    scored = np.flatnonzero(~np.isnan(evidence[:, 0]))
+    targets = strip.truth(segments.marks["sample"][np.maximum(scored - LAG, 0)])
     known = targets != UNKNOWN
     weights = np.full(known.sum(), strip.weight, np.float32)
-    return Rows(evidence[judged[known]], targets[known].astype(np.int8), weights)
+    return Rows(evidence[scored[known]], targets[known].astype(np.int8), weights)
 
 
 def train_af(corpus: Corpus, seed: int) -> Model:

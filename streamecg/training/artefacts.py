@@ -1,4 +1,4 @@
-"""What users' signals have in them beside the heart, added at random."""
+"""Adds random noise and artefacts to a signal."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ from streamecg.training.noise import Noise, make_junk, make_noise
 def add_noise(
     example: Example, recorded: Sequence[Noise], rng: Generator, loudest: float
 ) -> Example:
-    """Noise of up to `loudest` times the QRS size, throughout or in bursts."""
+    """Add noise of up to `loudest` times the QRS size, throughout or in bursts."""
     length = len(example.signal)
     switch = np.full(length, float(rng.random() < 0.3))
     for stretch in stretches(example, rng, 3, 15.0):
@@ -30,7 +30,7 @@ def add_noise(
 def add_movement(
     example: Example, recorded: Sequence[Noise], rng: Generator, loudest: float
 ) -> Example:
-    """Bursts of a second or a few, which may be larger than the beats."""
+    """Add bursts of a second or a few, which may be larger than the beats."""
     signal, sizes, fs = example.signal.copy(), example.qrs_sizes(), example.fs
     for _ in range(1 + rng.poisson(example.seconds / log_uniform(rng, 6, 60))):
         length = min(round(log_uniform(rng, 0.3, 6) * fs), len(signal))
@@ -46,7 +46,7 @@ def add_movement(
 
 
 def overload(example: Example, rng: Generator) -> Example:
-    """Jolts that block the amplifier for seconds, while the baseline sinks back or stays stuck."""
+    """Add jolts that block the amplifier for seconds, while the baseline sinks back or sticks."""
     signal = example.signal - np.median(example.signal, axis=0)
     sizes, hidden = example.qrs_sizes(), np.zeros(len(signal), bool)
     for start in rng.integers(len(signal), size=1 + int(example.seconds / 20)):
@@ -63,7 +63,7 @@ def overload(example: Example, rng: Generator) -> Example:
 
 
 def add_junk_lead(example: Example, recorded: Sequence[Noise], rng: Generator) -> Example:
-    """One of the leads, beside a channel that has no ECG from the start or from part way."""
+    """Pair one lead with a channel that has no ECG, from the start or from part way."""
     signal = example.signal[:, rng.integers(example.signal.shape[1], size=2)]
     start = int(rng.integers(len(signal))) * (rng.random() < 0.3)
     size = example.qrs_sizes().mean() * log_uniform(rng, 0.03, 3)
@@ -74,7 +74,7 @@ def add_junk_lead(example: Example, recorded: Sequence[Noise], rng: Generator) -
 
 
 def add_pops(example: Example, rng: Generator) -> Example:
-    """Spikes and electrode pops, some of them huge."""
+    """Add spikes and electrode pops, some of them huge."""
     signal = example.signal.copy()
     sizes = example.qrs_sizes()
     for start in rng.integers(len(signal), size=8):
@@ -86,7 +86,7 @@ def add_pops(example: Example, rng: Generator) -> Example:
 
 
 def lose_signal(example: Example, recorded: Sequence[Noise], rng: Generator) -> Example:
-    """Stretches, the very start among them, that are missing, flat or nothing but noise."""
+    """Make some stretches, and often the start, missing, flat or nothing but noise."""
     signal = example.signal.copy()
     kept = np.ones(len(example.samples), bool)
     opening = slice(0, int(rng.exponential(10 * example.fs) * rng.integers(2)))

@@ -1,4 +1,4 @@
-"""Ventricles that stop, made from a record's own beats."""
+"""Makes examples of asystole from a record's own beats."""
 
 import numpy as np
 from numpy.random import Generator
@@ -11,7 +11,7 @@ from streamecg.utils.types import Array
 
 
 def _pacing_spike(host: Example, rng: Generator) -> Array:
-    """With the overshoot that a unipolar one has."""
+    """Make a pacing spike, sometimes with the overshoot of a unipolar one."""
     times, width = beat_times(host.fs), rng.uniform(0.35, 1) * max(0.004, 1 / host.fs)
     spike = np.exp(-0.5 * (times / width) ** 2)
     spike -= rng.uniform(0, 0.12) * rng.integers(2) * (times > 0) * np.exp(-np.abs(times) / 0.04)
@@ -21,7 +21,7 @@ def _pacing_spike(host: Example, rng: Generator) -> Array:
 
 
 def with_asystole(host: Example, rng: Generator) -> Example:
-    """For seconds or a minute there are only P waves, pacing spikes, both, or nothing."""
+    """Stop the ventricles for up to a minute, leaving P waves, pacing spikes, both or nothing."""
     normal = np.flatnonzero(host.classes == N)
     if len(normal) < 4:
         return host

@@ -1,4 +1,4 @@
-"""Which changes each network is trained on, and how often."""
+"""Chooses the augmentations that each network is trained on, and how often each is applied."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
@@ -36,7 +36,7 @@ _SINUS_VARIATIONS = {
 
 
 def _pieces(example: Example, seconds: float, rng: Generator) -> Iterator[Example]:
-    """Each piece is a new stream, so that the first beats of one are well represented."""
+    """Cut a record into new streams, so that a stream's first beats are well represented."""
     start = 0
     while start < len(example.signal):
         length = seconds * rng.uniform(0.3, 1.7) if rng.random() < 0.5 else log_uniform(rng, 10, 60)
@@ -49,7 +49,7 @@ def _pieces(example: Example, seconds: float, rng: Generator) -> Iterator[Exampl
 
 
 def _draw(probabilities: Mapping[_Option, float], rng: Generator) -> _Option | None:
-    """One of the options, or None with the chance that they leave."""
+    """Draw one option by its probability, or None with the probability that is left."""
     return [*probabilities, None][
         np.searchsorted(np.cumsum(list(probabilities.values())), rng.random())
     ]
@@ -147,7 +147,7 @@ def _recording_changes(noise: Sequence[Noise]) -> list[tuple[float, Change]]:
 
 
 def as_recorded(example: Example, corpus: Corpus, rng: Generator) -> Example:
-    """As other electrodes and amplifiers might have recorded it. No sample moves."""
+    """Distort a signal as other electrodes and amplifiers would. No sample moves."""
     return _apply(_recording_changes(corpus.noise_channels), example, rng)
 
 
@@ -197,13 +197,13 @@ def transplanted(
 
 
 def for_classifier(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Example]:
-    """The record twice over: once in its own rhythm, and once in those of other patients."""
+    """Yield the record in pieces twice: in its own rhythm, and in those of other patients."""
     yield from in_own_rhythm(example, corpus, rng)
     yield from (piece for piece, _ in transplanted(example, corpus, rng))
 
 
 def for_signal_state(example: Example, corpus: Corpus, rng: Generator) -> Iterator[Example]:
-    """One lead with no noise, which is added later, when its loudness can decide the label."""
+    """Yield single leads without noise. That is added later, when it can decide the label."""
     planners: dict[spliced_rhythms.Planner, float] = {
         spliced_rhythms.fast: 0.15,
         spliced_rhythms.slow: 0.1,

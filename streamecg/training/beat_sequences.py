@@ -26,7 +26,7 @@ class BeatSequence(NamedTuple):
 
 
 def _as_far_as_it_shows(classes: Array) -> Array:
-    """Ectopic beats before the first normal ones have nothing to differ from."""
+    """Relax the labels of ectopic beats that come before any normal one to compare with."""
     normal = np.flatnonzero(classes == N)
     opening = classes[: normal[1] if len(normal) > 1 else len(classes)]
     if np.sum(opening == S) >= _MAX_OPENING:

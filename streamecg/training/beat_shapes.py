@@ -28,7 +28,7 @@ def with_p_waves_of(beats: Array, others: Array, fs: float) -> Array:
 
 
 def with_ectopic_p_waves(beats: Array, fs: float, rng: Generator) -> Array:
-    """The P wave from another focus: turned, scaled and moved."""
+    """Turn, scale and move the P waves, as if they came from another focus."""
     flat = without_p_waves(beats, fs)
     leads = beats.shape[2]
     waves = (beats - flat) * rng.uniform(-1.2, 1.0, leads)
@@ -37,7 +37,7 @@ def with_ectopic_p_waves(beats: Array, fs: float, rng: Generator) -> Array:
 
 
 def with_qt_scaled(beats: Array, factors: Array, fs: float) -> Array:
-    """Each beat's ST segment and T wave take `factors` times as long."""
+    """Stretch each beat's ST segment and T wave by its factor."""
     times = beat_times(fs)
     start = int(np.searchsorted(times, _J_POINT))
     places = np.minimum(start + np.arange(len(times) - start) / factors[:, None], len(times) - 1)
@@ -49,7 +49,7 @@ def with_qt_scaled(beats: Array, factors: Array, fs: float) -> Array:
 
 
 def aberrant(beats: Array, degrees: Array, host: Example, rng: Generator) -> Array:
-    """One bundle branch is still refractory: the QRS starts as usual, and ends late and slowly."""
+    """Imitate aberrant conduction: the QRS starts as usual, and ends late and slowly."""
     times = beat_times(host.fs)
     late = np.exp(-0.5 * ((times - rng.uniform(0.035, 0.07)) / rng.uniform(0.014, 0.026)) ** 2)
     late -= rng.uniform(0.1, 0.3) * np.exp(-0.5 * ((times - 0.27) / 0.06) ** 2)
@@ -59,7 +59,7 @@ def aberrant(beats: Array, degrees: Array, host: Example, rng: Generator) -> Arr
 
 
 def broadened(beats: Array, fs: float, rng: Generator) -> Array:
-    """Wider and smoother, as from a focus far from the conducting system, and no smaller."""
+    """Make beats wider and smoother, as from a focus far from the conducting system."""
     times = beat_times(fs)
     wide = make_interp_spline(times, beats, k=1, axis=1)(times / rng.uniform(1, 1.35))
     smooth = gaussian_filter1d(wide, rng.uniform(0.002, 0.016) * fs, axis=1, mode="nearest")

@@ -1,4 +1,4 @@
-"""What the basis, the classifier and the reviser are fitted on."""
+"""Makes the examples for the basis, and for the feed-forward classifier and reviser."""
 
 import numpy as np
 from numpy.random import Generator
@@ -47,7 +47,7 @@ def _sampling_probabilities(projections: Array, classes: Array) -> Array:
 
 
 def sample_views(model: Model, example: Example, rng: Generator) -> Array:
-    """(beats, views, time), with ectopic beats well represented."""
+    """Draw (beats, views, time) for fitting the basis, with ectopic beats well represented."""
     batch, views, classes = _project(model, example)
     kept = rng.random(len(classes)) < np.where(classes == N, 0.03, 0.3)
     return np.asarray(views[kept][batch.leads["morphology"]["weight"][kept] > 0])

@@ -67,7 +67,7 @@ class Corpus:
 
     @cached_property
     def donors(self) -> list[Example]:
-        """Of V beats. The experts' records are drawn about as often as all the others."""
+        """The examples that lend V beats. Annotated ones are drawn as often as all the others."""
         own = [e for e in self.examples.values() if np.sum(e.classes == V) >= _MIN_DONATED]
         others = [
             example
@@ -78,7 +78,7 @@ class Corpus:
 
     @cached_property
     def donors_of_single_beats(self) -> dict[int, list[Example]]:
-        """By class. They need normal beats around the ectopic ones, to show how early those are."""
+        """For each class, the examples with ectopic beats between normal ones."""
         pools = {S: list(self.examples.values()), V: self.donors}
         return {
             kind: [e for e in pool if len(isolated(e, kind)) >= _MIN_DONATED_BY_SHORT]
@@ -102,7 +102,7 @@ def _rhythm_of(source: str, beats: Annotations, fs: float) -> RrSeries:
 
 
 def read_noise(source: str, half: int = 0) -> list[Noise]:
-    """Training takes the first half, so that the second stays fresh for tests."""
+    """Read one half of a noise record. Training uses the first, and tests the second."""
     recording = open_recording(source)
     signal = np.array_split(np.nan_to_num(recording.read()), 2)[half]
     return [(channel.copy(), recording.fs) for channel in signal.T]

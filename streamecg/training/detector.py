@@ -37,7 +37,7 @@ class Candidates(NamedTuple):
 
 
 def threshold_detector() -> Network:
-    """Where training starts: a beat is a candidate over 40% of the recent highest peak."""
+    """Return the initial detector, which accepts a candidate over 40% of the recent peak."""
     weights = np.zeros(1, CANDIDATE_FEATURES)
     weights["over_highest"] = 5.0
     return Network.from_layers([as_vectors(weights).T], [np.array([-5.0 * np.log(0.4)])])
@@ -63,15 +63,15 @@ def _label(candidates: Array, example: Example) -> tuple[Array, Array]:
 
 
 def candidates_of(model: Model, example: Example, rng: Generator) -> Candidates:
-    """Most of the easy ones are left out, and those that are kept weigh more."""
+    """Run the detector and label its candidates. Easy ones are subsampled and weighted up."""
     segmenter = Segmenter(model, example.fs, example.signal.shape[1])
     (marks, segments), features = segmenter.trace(np.ascontiguousarray(example.signal, float))
-    judged = np.flatnonzero(np.isin(marks["kind"], (MarkKind.BEAT, MarkKind.REJECTED)))
-    is_beat, costs = _label(marks["sample"][judged], example)
-    margin = marks["logit"][judged] * np.where(is_beat, 1, -1)
+    scored = np.flatnonzero(np.isin(marks["kind"], (MarkKind.BEAT, MarkKind.REJECTED)))
+    is_beat, costs = _label(marks["sample"][scored], example)
+    margin = marks["logit"][scored] * np.where(is_beat, 1, -1)
     probabilities = np.clip(np.exp(np.minimum(3.0 - margin, 0) / 1.5), _EASY_SHARE, 1)
     kept = (costs > 0) & (rng.random(len(probabilities)) < probabilities)
-    inputs, used = features[judged[kept]], segments["weight"][judged[kept]] > 0
+    inputs, used = features[scored[kept]], segments["weight"][scored[kept]] > 0
     lead_weights = used * lead_weight_of(inputs.view(CANDIDATE_FEATURES)[..., 0])
     weights = (costs / probabilities)[kept].astype(np.float32)
     return Candidates(inputs.astype(np.float16), lead_weights, is_beat[kept], weights)

@@ -1,4 +1,4 @@
-"""What electrodes, amplifiers and hearts do to the shape of a signal, applied at random."""
+"""Distorts a signal's shape at random, as electrodes, amplifiers and hearts do."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
 
 
 def stretches(example: Example, rng: Generator, count: int, seconds: float) -> list[slice]:
-    """At random places, and `seconds` long on average."""
+    """Draw `count` slices at random positions, `seconds` long on average."""
     starts = rng.integers(len(example.signal), size=count)
     lengths = rng.exponential(seconds * example.fs, count).astype(int) + 1
     return [slice(start, start + length) for start, length in zip(starts, lengths, strict=True)]
@@ -29,13 +29,13 @@ def two_leads(example: Example, rng: Generator) -> Example:
 
 
 def mix_leads(example: Example, rng: Generator) -> Example:
-    """The heart as electrodes in other places would see it."""
+    """Mix the leads, as if the electrodes were in other places."""
     leads = example.signal.shape[1]
     return replace(example, signal=example.signal @ rng.normal(size=(leads, leads)))
 
 
 def move_electrodes(example: Example, rng: Generator) -> Example:
-    """A change of posture or of an electrode's place, part of the way through."""
+    """Imitate a change of posture or of an electrode's position part way through."""
     signal = example.signal - np.median(example.signal, axis=0)
     leads, start = signal.shape[1], rng.integers(len(signal))
     turn = np.eye(leads) + rng.normal(0, log_uniform(rng, 0.2, 2.0), (leads, leads))
@@ -44,7 +44,7 @@ def move_electrodes(example: Example, rng: Generator) -> Example:
 
 
 def breathe(example: Example, rng: Generator) -> Example:
-    """Deep breaths change the beats' size, and turn the heart's axis."""
+    """Imitate deep breaths, which change the beats' size and turn the heart's axis."""
     signal = example.signal - np.median(example.signal, axis=0)
     leads, times = signal.shape[1], np.arange(len(signal)) / example.fs
     depth = np.sin(2 * np.pi * rng.uniform(0.15, 0.7) * times + 2 * np.sin(0.2 * times))
@@ -61,14 +61,14 @@ def change_speed(example: Example, rng: Generator) -> Example:
 
 
 def narrow_band(example: Example, rng: Generator) -> Example:
-    """The tighter filters of a wearable."""
+    """Apply the narrower filters of a wearable."""
     band = [log_uniform(rng, 0.3, 3.0), rng.uniform(20, 45)]
     sections = butter(1, band, "bandpass", fs=example.fs, output="sos")
     return replace(example, signal=sosfilt(sections, example.signal - example.signal[0], axis=0))
 
 
 def lower_rate(example: Example, rng: Generator) -> Example:
-    """As a chest strap samples."""
+    """Resample to about the rate of a chest strap."""
     step = int(example.fs // 120)
     if step < 2:
         return example
@@ -121,7 +121,7 @@ def block_beats(example: Example, rng: Generator) -> Example:
 
 
 def add_hiss(example: Example, rng: Generator) -> Example:
-    """An amplifier's own noise, which also hides the seams of a spliced signal."""
+    """Add an amplifier's own noise, which also hides the seams of a spliced signal."""
     level = example.qrs_sizes() * log_uniform(rng, 0.002, 0.02)
     return replace(example, signal=example.signal + level * rng.normal(size=example.signal.shape))
 

@@ -25,7 +25,7 @@ class Example:
 
     @classmethod
     def annotated(cls, signal: Array, fs: float, reference: Annotations) -> "Example":
-        """Flutter waves are learned as V beats, so that flutter is never silence or normal."""
+        """Make an example of a record. Flutter waves become V beats, and so are never silence."""
         waves = np.array(reference.flutter_waves, np.int64)
         samples = np.append(reference.samples, waves)
         classes = np.append(reference.classes, np.full(len(waves), V))

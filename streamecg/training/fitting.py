@@ -30,7 +30,7 @@ class Rows(NamedTuple):
     weights: Array
 
     def thinned(self, probabilities: Array, rng: Generator) -> "Rows":
-        """Keep each row with its chance, weighted up so that probabilities stay calibrated."""
+        """Keep each row with its probability, weighted up so that the model stays calibrated."""
         kept = rng.random(len(probabilities)) < probabilities
         weights = (self.weights[kept] / probabilities[kept]).astype(np.float32)
         return Rows(self.inputs[kept], self.targets[kept], weights)
@@ -39,7 +39,7 @@ class Rows(NamedTuple):
 def fit_network(
     parts: Sequence[Rows], settings: Hyperparameters, rng: Generator, title: str
 ) -> Network:
-    """The weights are averaged over the second half of training, which steadies them."""
+    """Fit a network, with its weights averaged over the second half of training."""
     rows = Rows(*map(np.concatenate, zip(*parts, strict=True)))
     classes, hidden, epochs, penalty = settings
     centre = rows.inputs.mean(axis=0, dtype=np.float64).astype(np.float32)

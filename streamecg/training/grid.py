@@ -22,7 +22,7 @@ def _filter(fs: float) -> tuple[Array, float]:
 
 
 def on_grid(signal: Array, fs: float) -> Array:
-    """(leads, positions), band-passed. The filter's delay is taken out, so that times hold."""
+    """Filter and resample to (leads, positions), with the filter's delay removed."""
     sections, delay = _filter(fs)
     steps = np.nan_to_num(np.diff(signal, axis=0, prepend=signal[:1]))
     filtered = sosfilt(sections, np.cumsum(steps.T, axis=1))

@@ -32,7 +32,7 @@ def _peaks(recording: WeaklyLabelled, outputs: Array, frame_hz: float) -> tuple[
 
 
 def _aligned(signal: Array, samples: Array, fs: float) -> Array:
-    """Moved to where each beat best matches their median, which is finer than a frame."""
+    """Move each beat to its best match with the median beat, which is finer than a frame."""
     reach, slack = round(0.06 * fs), round(0.025 * fs)
     slopes = np.gradient(uniform_filter1d(signal, max(round(fs / 60), 1), axis=0), axis=0)
     shifts = np.arange(-slack, slack + 1)
@@ -61,8 +61,8 @@ def _classes(known: Array, outputs: Array) -> Array:
     return classes
 
 
-def _with_doubt_over(example: Example, uncertain: Array) -> Example:
-    """Whatever lies in `uncertain` time and is not close to a beat may be a V beat."""
+def _with_possible_v(example: Example, uncertain: Array) -> Example:
+    """Mark the `uncertain` time that is not close to a beat as perhaps holding V beats."""
     places = np.flatnonzero(uncertain)[:: round(0.2 * example.fs)]
     edges = np.concatenate([[-np.inf], example.samples, [np.inf]])
     after = np.searchsorted(edges, places)
@@ -74,7 +74,7 @@ def _with_doubt_over(example: Example, uncertain: Array) -> Example:
 
 
 def label_beats(recording: WeaklyLabelled, outputs: Array, frame_hz: float) -> Example:
-    """`outputs` has the probabilities of N, S, V and no beat for each of the teacher's frames."""
+    """Label a recording from the teacher's probabilities of N, S, V and no beat in each frame."""
     signal, fs, known = recording.signal, recording.fs, recording.known
     samples, there = _peaks(recording, outputs, frame_hz)
     sure = there[:, :3].sum(axis=1) >= _SURE_BEAT
@@ -92,7 +92,7 @@ def label_beats(recording: WeaklyLabelled, outputs: Array, frame_hz: float) -> E
     if recording.beats is None and np.any(classes == N):
         samples[classes == N] = _aligned(signal, samples[classes == N], fs)
     example = Example(signal, fs, samples, classes)
-    return _with_doubt_over(example, np.isin(known, (WeakLabel.VT, WeakLabel.VF)))
+    return _with_possible_v(example, np.isin(known, (WeakLabel.VT, WeakLabel.VF)))
 
 
 def tachycardias_in(example: Example, known: Array) -> Iterator[Example]:

@@ -1,4 +1,4 @@
-"""Signals with no heart in them: recorded and made-up noise, and other sensors' channels."""
+"""Signals with no heart in them: recorded and synthetic noise, and other sensors' channels."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -38,7 +38,7 @@ def _coloured(length: int, fs: float, rng: Generator) -> Array:
 
 
 def _wander(length: int, fs: float, seconds: float, rng: Generator) -> Array:
-    """Smooth, with a spread of about 1, and new after this many seconds."""
+    """Make smooth noise with a spread of about 1, which changes over this many seconds."""
     places = np.arange(length) / (fs * seconds)
     knots = rng.normal(size=int(places[-1]) + 2)
     return np.asarray(np.interp(places, np.arange(len(knots)), knots))
@@ -49,7 +49,7 @@ def _cycles(length: int, fs: float, hz: float, unsteadiness: float, rng: Generat
 
 
 def _strides(length: int, fs: float, rng: Generator) -> Array:
-    """Running, walking, brushing or trembling: much the same wave again and again."""
+    """Make the repeating artefact of running, walking, brushing or trembling."""
     phase = 2 * np.pi * _cycles(length, fs, log_uniform(rng, 1.2, 4.5), rng.uniform(0.02, 0.2), rng)
     falling = rng.uniform(0.5, 2)
     waves = sum(
@@ -63,7 +63,7 @@ def _strides(length: int, fs: float, rng: Generator) -> Array:
 
 
 def _of_unit_size(make: Callable[[int], Array], length: int, fs: float) -> Array:
-    """So that its part above 1 Hz has a standard deviation of 1."""
+    """Make noise, scaled so that its part above 1 Hz has a standard deviation of 1."""
     lead_in = round(_LEAD_IN_SECONDS * fs)
     noise = make(lead_in + length)
     size = lfilter(*_above_1_hz(round(fs)), noise - noise[0]).std() + 1e-9
@@ -75,7 +75,7 @@ def recorded_noise(length: int, fs: float, recorded: Sequence[Noise], rng: Gener
 
 
 def make_noise(length: int, fs: float, recorded: Sequence[Noise], rng: Generator) -> Array:
-    """Recorded or made up, and of unit size."""
+    """Return recorded or synthetic noise of unit size."""
     kind = rng.random()
     if recorded and kind < 0.75:
         return recorded_noise(length, fs, recorded, rng)
@@ -84,7 +84,7 @@ def make_noise(length: int, fs: float, recorded: Sequence[Noise], rng: Generator
 
 
 def make_junk(length: int, fs: float, recorded: Sequence[Noise], rng: Generator) -> Array:
-    """What a channel may hold that is taken for an ECG lead and is none."""
+    """Make a channel that could be mistaken for an ECG lead, such as respiration or a trigger."""
     length, wanted = max(length, round(fs)), length
     hiss = rng.normal(0, log_uniform(rng, 1e-5, 0.05), length)
     match rng.integers(10):

@@ -1,4 +1,4 @@
-"""The note that a model keeps of how each of its parts was trained."""
+"""Notes in a model which data, seed and libraries each of its parts was trained with."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ from streamecg.utils.types import JsonObject
 
 
 def provenance(sources: Mapping[str, Sequence[str]], seed: int, *libraries: str) -> JsonObject:
-    # A model is shared, and a full path would say more than its maker means to.
+    # A model is shared, and a full path would say more than its author means to.
     named = {
         role: ["/".join(PurePath(source).parts[-2:]).lstrip("/") for source in names]
         for role, names in sources.items()

@@ -45,7 +45,7 @@ def _segments(example: Example) -> Iterator[Array]:
 
 
 def collect_artefacts(examples: Iterable[Example]) -> Noise | None:
-    """Their artefacts in a row, faded into each other."""
+    """Join the examples' artefacts into one channel, each faded into the next."""
     segments = [segment for example in examples for segment in _segments(example)]
     step, fade = _SEGMENT - _OVERLAP, np.sqrt(tukey(_SEGMENT, 2 * _OVERLAP / _SEGMENT))
     channel = np.zeros(len(segments) * step + _OVERLAP, np.float32)

@@ -46,7 +46,7 @@ def _beats_of_one_focus(host: Example, donor: Example, count: int, rng: Generato
 def _widen(
     beats: Array, rhythm: RrSeries, host: Example, donor: Example, rng: Generator
 ) -> tuple[Array, Array]:
-    """Bundle branch block or pacing, throughout or in episodes: wide beats that are not V."""
+    """Imitate bundle branch block or pacing, throughout or in episodes. These beats are not V."""
     switches = rng.random(len(beats)) < log_uniform(rng, 0.002, 0.03)
     wide = ((np.cumsum(switches) + (rng.random() < 0.7)) % 2 == 1) & (rhythm.classes != V)
     times, intervals = beat_times(host.fs), rhythm.intervals.copy()
@@ -63,7 +63,7 @@ def _widen(
 
 
 def _qt_factors(host: Example, intervals: Array, rng: Generator) -> Array:
-    """The QT interval follows the rate, some beats behind."""
+    """Return how much to scale each QT interval, which follows the rate with a lag."""
     own = np.median(np.diff(host.samples)) / host.fs
     lately = uniform_filter1d(intervals, 15, mode="nearest", origin=7)
     return np.asarray(np.clip((lately / own) ** rng.uniform(0.2, 0.6), 0.55, 1.3))
@@ -72,7 +72,7 @@ def _qt_factors(host: Example, intervals: Array, rng: Generator) -> Array:
 def transplant(
     host: Example, rhythm: RrSeries, donors: Sequence[Example], rng: Generator
 ) -> Example:
-    """`rhythm` played with the host's normal beats. V beats come from one of the `donors`."""
+    """Play the host's normal beats in `rhythm`, with V beats from one of the `donors`."""
     donor, other_donor = (donors[int(index)] for index in rng.integers(len(donors), size=2))
     normal = np.flatnonzero(host.classes == N)
     classes = np.where(rhythm.classes == Q, N, rhythm.classes)

@@ -1,4 +1,4 @@
-"""Rhythms apart from any signal: excerpts of recorded ones, and arrhythmias added to them."""
+"""RR series without a signal: excerpts of recorded ones, and arrhythmias added to them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -97,7 +97,7 @@ def with_late_ectopy(rhythm: RrSeries, rng: Generator) -> RrSeries:
 
 
 def with_atrial_runs(rhythm: RrSeries, rng: Generator) -> RrSeries:
-    """A slow sinus node under runs of S beats, which are then often the majority."""
+    """Make a slow sinus rhythm with runs of S beats, which are often the majority."""
     count = len(rhythm.classes)
     sinus = rng.uniform(0.9, 2.2)
     mean_lengths = np.resize([rng.uniform(1, 3), rng.uniform(1.5, 6)], count)
@@ -108,7 +108,7 @@ def with_atrial_runs(rhythm: RrSeries, rng: Generator) -> RrSeries:
 
 
 def with_slow_stretch(rhythm: RrSeries, rng: Generator) -> RrSeries:
-    """A stretch of block or vagal slowing, after which the sudden return is no ectopic run."""
+    """Add a stretch of block or vagal slowing, whose sudden end is not an ectopic run."""
     start = rng.integers(len(rhythm.intervals) // 2 + 1) * rng.integers(2)
     intervals = rhythm.intervals.copy()
     intervals[start : start + rng.integers(5, 80)] *= rng.uniform(1.25, 2.0)

@@ -18,7 +18,7 @@ def as_sinus_rhythm(intervals: Array) -> RrSeries:
 
 
 def _changing_effort(count: int, rng: Generator) -> Array:
-    """The rate moves to one level after another, over seconds or minutes and never at a stroke."""
+    """Make a rate that moves smoothly from one level to another, over seconds or minutes."""
     rate = log_uniform(rng, 48, 150)
     rates: list[float] = []
     while len(rates) < count:
@@ -33,7 +33,7 @@ def _changing_effort(count: int, rng: Generator) -> Array:
 
 
 def _with_breathing(intervals: Array, depth: float, rng: Generator) -> Array:
-    """Sinus arrhythmia, which fades as the rate rises."""
+    """Add sinus arrhythmia, which fades as the rate rises."""
     breath, unsteadiness = log_uniform(rng, 2.3, 10), rng.choice([0, 0.1, 0.25])
     lopsided, jitter = rng.uniform(0, 0.6), log_uniform(rng, 0.002, 0.02)
     swung, phase = intervals.copy(), rng.uniform(0, 7)
@@ -46,7 +46,7 @@ def _with_breathing(intervals: Array, depth: float, rng: Generator) -> Array:
 
 
 def with_ectopic_beats(rhythm: RrSeries, rng: Generator) -> RrSeries:
-    """Single S and V beats in a sinus rhythm."""
+    """Add single S and V beats to a sinus rhythm."""
     intervals, classes = rhythm.intervals.copy(), rhythm.classes.copy()
     share, couplings = log_uniform(rng, 0.01, 0.2), rng.uniform(0.5, 0.8, 2)
     kinds = [[S], [V], [S, V]][rng.integers(3)]
@@ -61,7 +61,7 @@ def with_ectopic_beats(rhythm: RrSeries, rng: Generator) -> RrSeries:
 
 
 def sinus_rhythm(recorded: Sequence[RrSeries], count: int, rng: Generator) -> RrSeries:
-    """About `count` beats: real ones, made-up exercise, or made-up sinus arrhythmia."""
+    """Return about `count` beats of real timing, or of synthetic exercise or sinus arrhythmia."""
     kind = rng.random()
     if recorded and kind < 0.45:
         intervals = recorded[int(rng.integers(len(recorded)))].intervals[:: rng.choice([1, 1, -1])]

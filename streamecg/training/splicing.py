@@ -19,7 +19,7 @@ def beat_times(fs: float) -> Array:
 
 
 def cut_beats(example: Example, chosen: Array) -> Array:
-    """(beats, time, leads), held flat where a neighbouring beat would come into view."""
+    """Cut out (beats, time, leads), held flat where a neighbouring beat would come into view."""
     fs = example.fs
     natural = np.diff(example.samples, prepend=0, append=len(example.signal) - 1) / fs
     joint = np.minimum(_JOINT_SECONDS, _JOINT_SHARE * natural)
@@ -45,7 +45,7 @@ def splice(beats: Array, intervals: Array, classes: Array, fs: float) -> Example
 
 
 def join(first: Example, second: Example) -> Example:
-    """`second` goes on where `first` ends, at its rate of sampling and with its leads."""
+    """Append `second` to `first`, at the sampling rate and with the leads of `first`."""
     length = round(second.seconds * first.fs)
     places, known = np.arange(length) * second.fs / first.fs, np.arange(len(second.signal))
     leads = np.arange(first.signal.shape[1]) % second.signal.shape[1]

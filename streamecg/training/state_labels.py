@@ -22,7 +22,7 @@ _SILENCE_SECONDS = 2.7
 
 
 def by_beats(example: Example, ends: Array) -> Array:
-    """For the windows that end at these grid positions."""
+    """Label the windows that end at these grid positions, from the beats in them."""
     places, classes = example.samples / example.fs * GRID_HZ, example.classes
     intervals = np.diff(places, prepend=-GRID_HZ) / GRID_HZ
 
@@ -45,7 +45,7 @@ def by_beats(example: Example, ends: Array) -> Array:
 
 
 def by_labels(example: Example, known: Array, ends: Array) -> Array:
-    """`known` has a `WeakLabel` for each of the example's samples, which outranks its beats."""
+    """Label the windows from `known`, the weak label of each sample, which outranks the beats."""
 
     def mostly(*kinds: WeakLabel) -> Array:
         totals = np.append(0, np.cumsum(np.isin(known, kinds)))

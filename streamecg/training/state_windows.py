@@ -46,12 +46,12 @@ class Windows(NamedTuple):
 
 
 def envelope(signals: Array) -> Array:
-    """As the segmenter's, by which it measures a beat's height."""
+    """Compute the slope envelope by which the segmenter measures a beat's height."""
     return np.asarray(convolve1d(np.abs(2 * np.gradient(signals, axis=-1)), TRIANGLE, axis=-1))
 
 
 def _ends(example: Example, rng: Generator) -> Array:
-    """About one a second, from when the segmenter first asks."""
+    """Choose where windows end: about one a second, from 2 s on."""
     last = int(example.seconds * GRID_HZ)
     ends = np.arange(2 * GRID_HZ, last, GRID_HZ)
     return np.asarray(np.minimum(ends + rng.integers(GRID_HZ, size=len(ends)), last))
@@ -101,7 +101,7 @@ def _in_asystole(piece: Example, rng: Generator) -> Iterator[Windows]:
 
 
 def _overloaded(piece: Example, rng: Generator) -> Iterator[Windows]:
-    """Once the jolt is out of sight, nothing tells a blocked amplifier from asystole."""
+    """Make windows of overload. Once the jolt is out of view, they may be asystole too."""
     piece = artefacts.overload(piece, rng)
     ends, shown = _ends(piece, rng), piece.classes < MAYBE
     visible = replace(piece, samples=piece.samples[shown], classes=piece.classes[shown])

@@ -1,4 +1,4 @@
-"""Trains a model part by part, each on what the finished parts before it produce."""
+"""Trains the feed-forward model, each part on what the finished parts before it produce."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -40,7 +40,7 @@ def _blank(inputs: int) -> Network:
 
 
 def _blank_model() -> Model:
-    """The signal-state and AF networks are the shipped ones, which have recipes of their own."""
+    """Return an untrained model that has the shipped signal-state and AF networks."""
     return replace(
         load_model("default"),
         band_hz=BAND_HZ,

@@ -30,7 +30,7 @@ def cross_validate(corpus: Corpus, folds: int, seed: int) -> Iterator[tuple[str,
 
 
 def _patient_of(source: str) -> str:
-    """vfdb does not say which records share a patient, so those that look alike stay together."""
+    """Name a source's patient. vfdb does not say, so records that look alike count as one."""
     database, _, record = source.rpartition("/")
     if database.endswith("gudb-beat-times"):
         return record.partition("-")[0]
@@ -38,7 +38,7 @@ def _patient_of(source: str) -> str:
 
 
 def folds_by_patient(databases: Iterable[Iterable[str]], folds: int) -> list[set[str]]:
-    """Each database's patients are dealt out in turn."""
+    """Deal each database's patients out to the folds in turn."""
     held_out: list[set[str]] = [set() for _ in range(folds)]
     for sources in databases:
         patients: dict[str, int] = {}

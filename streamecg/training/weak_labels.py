@@ -65,7 +65,7 @@ _LUDB_MARGIN_SECONDS = 0.35
 
 
 def _read(source: str) -> tuple[Array, float]:
-    """With missing samples bridged."""
+    """Read a signal and its rate, with missing samples interpolated."""
     recording = open_recording(source)
     signal = recording.read()
     for lead in signal.T:
@@ -109,7 +109,7 @@ def _arrest(source: str) -> WeaklyLabelled:
 
 
 def _resting(source: str) -> WeaklyLabelled:
-    """LUDB leaves the beats at either end unmarked, so they are cut off."""
+    """Read a LUDB record without its ends, whose beats are not annotated."""
     (signal, fs), beats = _read(source), read_reference(source, "ii").samples
     margin = round(_LUDB_MARGIN_SECONDS * fs)
     start = max(beats[0] - margin, 0)

@@ -31,7 +31,7 @@ def fitting_ranks(ranks: Sequence[int], leads: int) -> tuple[int, ...]:
 def _classify(
     features: Array, readings: Sequence[Array], rng: Generator
 ) -> list[tuple[Array, Array]]:
-    """For each reading of "irregular": the truth and the call, of the beats not trained on."""
+    """Train on prototypes. Return the truth and the prediction of the rest, for each reading."""
     chosen = active_prototypes(features, round(TRAINING_SHARE * len(features)), rng)
     tested = np.delete(np.arange(len(features)), chosen)
     results = []
@@ -65,7 +65,7 @@ def score_record(source: str, rng: Generator) -> list[tuple[Array, Array]]:
 
 
 def reproduce(sources: Sequence[str], seed: int) -> Comparison:
-    """Each database among `sources` is summed up apart."""
+    """Run the experiment, with separate totals for each database among `sources`."""
     sources = sources or SETS["mitdb"]
     results: dict[str, list[list[tuple[Array, Array]]]] = {}
     for source in track(sources, "fitting each record"):

@@ -22,7 +22,7 @@ MAX_PROTOTYPES = 500
 
 
 def fit(beats: list[BeatContext], classes: Array, rng: Generator) -> dict[str, Array]:
-    """With the wider ranks and two RR features, and three classes, since S looks like N."""
+    """Fit with the wider ranks, two RR features and three classes, since S looks like N."""
     tensor = np.stack([live.tensor_slice(beat) for beat in beats], axis=2)
     ranks = experiment.fitting_ranks(experiment.WIDER_RANKS, len(tensor))
     core, (lead_basis, time_basis, _) = st_mlsvd(tensor, ranks)

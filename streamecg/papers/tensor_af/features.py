@@ -48,8 +48,8 @@ def _stage_features(
     timed = clear & (beats["timing"]["has_interval"] > 0)
     normal = np.where((labels == "N") & (np.roll(labels, 1) == "N"), intervals, np.nan)
     steps = np.abs(np.diff(np.log(normal)))
-    judged = evidence[~np.isnan(evidence[:, 0])]
-    last = np.vstack([np.full(evidence.shape[1], np.nan), judged])[-1]
+    scored = evidence[~np.isnan(evidence[:, 0])]
+    last = np.vstack([np.full(evidence.shape[1], np.nan), scored])[-1]
     log_proba = embedding.log_proba_of(embedding.parse(timeline.embedding))[clear, 1:]
     shares = [np.diff(timeline.spans(end, name)).sum() / end for name in ("quality", "alarm")]
     return np.concatenate(
@@ -61,7 +61,7 @@ def _stage_features(
             _spread(np.column_stack([beats["morphology"][name][clear] for name in _MORPHOLOGY])),
             _spread(np.column_stack([beats["timing"][name][timed] for name in _TIMINGS])),
             _spread(steps[~np.isnan(steps), None]),
-            _spread(model.fibrillation.logits(judged)),
+            _spread(model.fibrillation.logits(scored)),
             _spread(as_vectors(beats["atria"].copy())[clear][4:]).reshape(len(_QUANTILES), -1)[2],
             last,
         ]
@@ -69,7 +69,7 @@ def _stage_features(
 
 
 def describe(model: Model, signal: Array, fs: float, beat_fs: float) -> RecordingFeatures:
-    """`signal` is (n, leads). The representative beat is taken at `beat_fs`."""
+    """Compute the features of an (n, leads) signal, with its typical beat sampled at `beat_fs`."""
     leads = signal.shape[1]
     batch = Projector(model, leads).push(segment_whole(model, signal, fs))
     events, evidence = Classifier(model, fs).trace(batch)

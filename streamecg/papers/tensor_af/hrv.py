@@ -24,7 +24,7 @@ def toeplitz_distance(peaks: Array) -> float:
 
 
 def approximate_entropy(values: Array, length: int = 2, tolerance: float = 0.2) -> float:
-    """After Pincus (1991), with a tolerance in standard deviations."""
+    """Compute ApEn (Pincus, 1991), with a tolerance in standard deviations."""
 
     def regularity(size: int) -> float:
         runs = np.lib.stride_tricks.sliding_window_view(values, size)
@@ -58,7 +58,7 @@ def af_evidence(intervals: Array) -> int:
 
 
 def hrv_features(peaks: Array) -> Array:
-    """From the R peaks' times, in the order of `NAMES`. Too few peaks give NaN."""
+    """Compute the features in `NAMES` from the R peaks' times. Too few peaks give NaN."""
     if len(peaks) < MIN_PEAKS:
         return np.full(len(NAMES), np.nan)
     intervals = np.diff(peaks)
@@ -80,6 +80,6 @@ def hrv_features(peaks: Array) -> Array:
 
 
 def without_tails(features: Array) -> Array:
-    """For a kernel, which a few huge values would otherwise rule."""
+    """Take logarithms of the long-tailed features, whose outliers would dominate a kernel."""
     tailed = np.isin(NAMES, ("avrr", "rmssd", "cov_delta_rr", "hti", "sd1_sd2", "toeplitz"))
     return np.where(tailed, np.log(np.abs(features) + 1e-3), features)

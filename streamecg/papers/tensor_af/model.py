@@ -1,4 +1,4 @@
-"""The model that judges a short recording: the paper's features and ours, and boosted trees."""
+"""Classifies a short recording with boosted trees, on the paper's features and ours."""
 
 import os
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from streamecg.papers.tensor_af.similarity import SimilarityModel
 from streamecg.utils.types import Array, JsonObject
 
 FORMAT = Format(
-    "streamecg-rhythm-model", 2, "judges short recordings", beat_model.FORMAT.shipped / "short"
+    "streamecg-rhythm-model", 2, "classifies short recordings", beat_model.FORMAT.shipped / "short"
 )
 _FEATURES = "tensor-af-1"
 BEAT_HZ = 300
@@ -27,8 +27,8 @@ BEAT_HZ = 300
 CLASS_NAMES = ("normal", "AF", "other", "noisy")
 TOO_SHORT = "too short"
 _RHYTHMS = CLASS_NAMES[:-1]
-#: A recording shorter than this gets a verdict only if that is this probable, and any other
-#: verdict than AF only if AF is this improbable.
+#: A recording shorter than the first figure gets a class only if it is as probable as the second.
+#: Any class but AF also needs the probability of AF to be under the third.
 _SHORT_SECONDS, _SURE_IF_SHORT, _AF_RULED_OUT = 15, 0.8, 0.05
 _TREES = {"max_iter": 200, "learning_rate": 0.07, "max_leaf_nodes": 12, "max_features": 0.15}
 
@@ -51,7 +51,7 @@ def _inputs(similarity: SimilarityModel, described: RecordingFeatures, own: bool
 
 @dataclass(frozen=True, eq=False)
 class RhythmModel:
-    """It has its own copy of the model that finds the beats, so a new default cannot upset it."""
+    """Has its own copy of the model that finds the beats, so a new default cannot change it."""
 
     stages: Model
     similarity: SimilarityModel

@@ -48,7 +48,7 @@ class Part(NamedTuple):
 
 
 def _read(stages: Model, sources: Mapping[str, int], title: str, seconds: float = math.inf) -> Part:
-    """Of each recording, the middle `seconds`."""
+    """Compute the features of the middle `seconds` of each recording."""
 
     def described(source: str) -> RecordingFeatures:
         recording = open_recording(source)
@@ -62,7 +62,7 @@ def _read(stages: Model, sources: Mapping[str, int], title: str, seconds: float 
 
 
 def _fit(stages: Model, split: Split, seed: int) -> tuple[RhythmModel, Part]:
-    """The model, and the training set. The trees also learn how little a resting ECG's 10 s say."""
+    """Return the model and the training set. The trees also learn from excerpts of 10 s."""
     modelled = _read(stages, split.model, "model set")
     training = _read(stages, split.training, "training set")
     excerpts = _read(stages, split.model, "excerpts", _EXCERPT_SECONDS)
@@ -91,7 +91,7 @@ def _figures(truth: Array, predicted: Array) -> Figures:
 
 
 def experiment(stages: Model, split: Split, seed: int) -> tuple[list[Row], str]:
-    """The rows, and a note."""
+    """Run the experiment, and return its rows and a note."""
     model, training = _fit(stages, split, seed)
     everything = _read(stages, split.test, "test set")
     test, truth = everything.clear

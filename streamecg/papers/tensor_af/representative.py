@@ -1,4 +1,4 @@
-"""Compresses a recording into one beat a lead."""
+"""Compresses a recording into one beat for each lead."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The (multilinear) SVD model of representative beats, and a recording's likeness to each class."""
+"""The (multilinear) SVD of representative beats, and a recording's similarity to each class."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
@@ -46,7 +46,7 @@ class SimilarityModel(NamedTuple):
         return _normalised(beats.reshape(len(beats), -1) @ self.solver)
 
     def scores(self, beats: Array, own: bool = False) -> Array:
-        """(recordings, classes). The model set, if it is its `own`, is scored without itself."""
+        """Score each recording for each class. With `own`, each is left out of its own score."""
         alike = self.coefficients(beats) @ _normalised(self.database.astype(float)).T
         if own:
             np.fill_diagonal(alike, -1)
@@ -79,7 +79,7 @@ def _validator(
 def choose_ranks(
     beats: Array, classes: Array, weights: Array, folds: int, highest: int, rng: Generator
 ) -> tuple[int, int, int]:
-    """By sequential cross-validation: each rank in turn is varied while the others stand."""
+    """Choose the ranks by cross-validation, varying each in turn while the others are fixed."""
     validate, leads = _validator(beats, classes, weights, folds, rng), beats.shape[1]
     if leads == 1:
         rank = 1 + int(np.argmax(validate((1, highest), range(1, highest + 1))))

@@ -30,7 +30,7 @@ _PUBLISHED = {"hrv": (98.33, 1.0, 0.983), "svd": (93.33, 0.99, 0.933), "both": (
 def _sinus_minutes(
     sources: Sequence[str], count: int, rng: Generator
 ) -> Iterator[tuple[Array, float]]:
-    """The same number from each record that has a whole minute labelled as sinus rhythm."""
+    """Draw minutes of sinus rhythm evenly from the records that have any."""
     wanted = -(-count // len(sources)) + 2
     minutes = []
     for source in sources:
@@ -51,7 +51,7 @@ def _sinus_minutes(
 
 
 def experiment(stages: Model, sinus_sources: Sequence[str], seed: int) -> tuple[list[Row], str]:
-    """The rows, and a note. The later half of `sinus_sources` gives the test set's minutes."""
+    """Return the rows and a note. The later half of `sinus_sources` is for testing."""
     if len(sinus_sources) < 2:
         raise StreamEcgError("the sinus minutes need at least two records, one of them for testing")
     rng, half = np.random.default_rng(seed), len(sinus_sources) // 2

@@ -38,13 +38,13 @@ def _band(modes: Array, fs: float) -> tuple[Array, Array]:
 
 
 def mode_features(beats: Array, peak: int, fs: float) -> Array:
-    """Of (n, length) beats whose R peak is at index `peak`."""
+    """Compute the mode features of (n, length) beats whose R peak is at index `peak`."""
     modes, _ = decompose(beats, MODES, ALPHA)
     crossings = np.diff(np.signbit(modes)).sum(-1)
     return np.hstack([crossings, _symmetry(modes, peak), _between_minima(modes), *_band(modes, fs)])
 
 
 def timing_features(before: Array, after: Array, local: Array, usual: Array | float) -> Array:
-    """Over the patient's `usual` interval. `local` is the mean of the last ten."""
+    """Compute the timing features, relative to the patient's `usual` interval."""
     features = np.array([before, after, np.abs(after - before), before - local]) / usual
     return np.asarray(np.clip(features.T, -3, 3))

@@ -33,7 +33,7 @@ LEAD_WEIGHT = feature_count(TIMING) + list(MORPHOLOGY.names or ()).index("weight
 
 
 class Parameters(NamedTuple):
-    """As in `Recurrent`."""
+    """The layers of the parts of `Recurrent`."""
 
     encoder: list[Layer]
     from_code: list[Layer]
@@ -67,7 +67,7 @@ def _squash(values: jax.Array) -> jax.Array:
 def logits_of(
     layers: Parameters, inputs: jax.Array, lead_weights: jax.Array, starts: jax.Array, carried: Any
 ) -> tuple[jax.Array, Any]:
-    """The first opinion of each beat, and the second of the one before it.
+    """Return the logits of each beat, and the revised logits of the beat before it.
 
     `inputs` is (beats, streams, leads, features). `carried` has the memory and the last summary.
     """

@@ -34,7 +34,7 @@ def _loss_of(layers: Sequence[Layer], inputs: jax.Array, given: Candidates) -> j
     weights = given.lead_weights * jax.nn.sigmoid(outputs[..., 1])
     shares = weights / (weights.sum(axis=1, keepdims=True) + 1e-9)
     together = optax.sigmoid_binary_cross_entropy((shares * outputs[..., 0]).sum(1), given.is_beat)
-    # A lead's own certainty is used later on, so it has to mean something too.
+    # A lead's own logit is used later on, so it has to mean something too.
     alone = optax.sigmoid_binary_cross_entropy(outputs[..., 0], given.is_beat[:, None])
     each = together + 0.2 * (jax.lax.stop_gradient(shares) * alone).sum(axis=1)
     # Without this, only the ratio of two leads' weights would be fixed.

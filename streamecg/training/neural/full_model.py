@@ -1,4 +1,4 @@
-"""The recipe of the shipped model: each part is fitted on what the parts before it produce."""
+"""Trains the shipped model. Each part is fitted on what the parts before it produce."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -28,7 +28,7 @@ PREFERENCE = (0.0, 0.5, 0.5)
 
 
 class Round(NamedTuple):
-    """Distorted copies of each expert-labelled and each model-labelled record, and steps to fit."""
+    """How many distorted copies of annotated and of model-labelled records, and how many steps."""
 
     copies: int
     other_copies: float
@@ -47,7 +47,7 @@ class TrainingBudget(NamedTuple):
 
 
 def _drawn(corpus: Corpus, copies: float, rng: Generator) -> list[str]:
-    """The few resting ECGs are drawn more often, since each has twelve leads to choose from."""
+    """Draw model-labelled recordings. A 12-lead ECG is drawn four times as often as others."""
     names = [
         name
         for name, example in corpus.model_labelled.items()
@@ -126,15 +126,15 @@ def train_up_to_detector(
 ) -> tuple[Model, Corpus]:
     """A model whose classifier is yet to be fitted, and the corpus with its model labels."""
     # Each part has its own random numbers, so that a change to one leaves the others as they are.
-    teaching, judging, detecting = rng.spawn(3)
-    corpus = self_train(corpus, budget.teacher, teaching)
-    model = with_signal_state(base, corpus, budget.signal_state, judging)
-    model = replace(model, labeller=untrained_recurrent(detecting))  # the stages ask its kind
-    return with_detector(model, corpus, budget.detector, detecting), corpus
+    teacher_rng, state_rng, detector_rng = rng.spawn(3)
+    corpus = self_train(corpus, budget.teacher, teacher_rng)
+    model = with_signal_state(base, corpus, budget.signal_state, state_rng)
+    model = replace(model, labeller=untrained_recurrent(detector_rng))  # the stages ask its kind
+    return with_detector(model, corpus, budget.detector, detector_rng), corpus
 
 
 def train_full(base: Model, corpus: Corpus, budget: TrainingBudget, seed: int) -> Model:
-    """`base` with a new signal-state network, detector and classifier."""
+    """Return `base` with a new signal-state network, detector and classifier."""
     rng = np.random.default_rng(seed)
     model, labelled = train_up_to_detector(base, corpus, budget, rng)
     model = with_classifier(model, labelled, budget.classifier, rng.spawn(1)[0])
@@ -143,6 +143,6 @@ def train_full(base: Model, corpus: Corpus, budget: TrainingBudget, seed: int) -
 
 
 def _by_database(recordings: Mapping[str, WeaklyLabelled]) -> list[str]:
-    """The 2017 challenge's thousands of recordings are named by their sets."""
+    """List the recordings, with the 2017 challenge's thousands named only by their sets."""
     named = [name for name in recordings if PurePath(name).parent.name != "cinc2017"]
     return named + ["cinc2017/model set", "cinc2017/training set"] * (len(named) < len(recordings))

@@ -93,7 +93,7 @@ def fit(
     title: str,
     carried: Any = None,
 ) -> Parameters:
-    """AdamW, with a rate that warms up and then falls to nothing."""
+    """Optimise with AdamW, at a learning rate that warms up and then decays to zero."""
     steps, rate, decay = schedule
     rates = optax.warmup_cosine_decay_schedule(0, rate, steps // 30, steps + 1)
     optimiser = optax.chain(optax.clip_by_global_norm(1.0), optax.adamw(rates, weight_decay=decay))

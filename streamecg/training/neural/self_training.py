@@ -23,7 +23,7 @@ from streamecg.utils.progress import track
 
 
 def _experts_beats(recordings: Mapping[str, WeaklyLabelled]) -> dict[str, Example]:
-    """Of the recordings that have them throughout."""
+    """Make examples of the recordings whose R peaks are all annotated and normal."""
     return {
         name: Example(own.signal, own.fs, own.beats, np.where(normal[own.beats], N, Q))
         for name, own in recordings.items()
@@ -57,7 +57,7 @@ def _label(teacher: Teacher, recordings: Mapping[str, WeaklyLabelled]) -> dict[s
 
 
 def with_model_labels(corpus: Corpus, labelled: dict[str, Example]) -> Corpus:
-    """With the tachycardias and the artefact that the labelled recordings lend to others."""
+    """Add the labelled recordings to the corpus, with the VT and artefact that they lend."""
     tachycardias = []
     for name, example in labelled.items():
         # However long its tachycardia, a patient lends only a few stretches.
@@ -75,7 +75,7 @@ def with_model_labels(corpus: Corpus, labelled: dict[str, Example]) -> Corpus:
 
 
 def self_train(corpus: Corpus, rounds: Sequence[tuple[int, int]], rng: Generator) -> Corpus:
-    """`rounds` has the distorted copies of each of the experts' records, and the steps to fit."""
+    """Label the corpus. Each round gives the copies of each annotated record, and the steps."""
     teacher = Teacher.random(rng)
     corpus = replace(corpus, model_labelled=_experts_beats(corpus.weakly_labelled))
     for copies, steps in rounds:

@@ -1,4 +1,4 @@
-"""Fits the network that judges a lead's state, on windows that are mixed anew for each batch."""
+"""Fits the network that classifies a lead's state, on windows that are mixed for each batch."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -31,7 +31,7 @@ LAYERS = (
     (1, 1, SIGNAL_STATES),
 )
 _BATCH = 128
-#: How much of a batch has each label, as (real, made up). Any other label shares the rest.
+#: How much of a batch has each label, as (real, synthetic). Any other label shares the rest.
 _SHARES = {
     ECG: (0.24, 0.16),
     ECG | ARTEFACT: (0.08, 0.0),
@@ -53,7 +53,7 @@ def logits_of(layers: Sequence[Layer], inputs: jax.Array) -> jax.Array:
 
 
 def _sampling_probabilities(parts: Sequence[Windows]) -> Array:
-    """A recording counts by the root of its length, or a few long episodes would be all."""
+    """Weight a recording by the root of its length, so that long episodes do not dominate."""
     allowed = np.concatenate([part.allowed for part in parts])
     real = np.concatenate([np.full(len(part.allowed), part.is_real) for part in parts])
     probabilities = np.concatenate([np.bincount(p.allowed)[p.allowed] ** -0.5 for p in parts])
@@ -69,7 +69,7 @@ def _sampling_probabilities(parts: Sequence[Windows]) -> Array:
 
 
 def _played(signals: Array, speeds: Array) -> Array:
-    """The end of each, with the two samples more that `describe_window` needs."""
+    """Resample the end of each window at its speed, with two extra samples in front."""
     places = SPAN - 1.001 - np.arange(LENGTH + 1, -1, -1, dtype="f4") * speeds[:, None].astype("f4")
     below = places.astype(int)
     left, right = (np.take_along_axis(signals, below + k, 1).astype("f4") for k in (0, 1))

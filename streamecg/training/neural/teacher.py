@@ -56,7 +56,7 @@ def _logits(teacher: Teacher, signals: jax.Array) -> jax.Array:
 
 
 def _scaled(lead: Array) -> Array:
-    """In units of the beats around it, with what is much larger than those compressed."""
+    """Scale a lead by the size of the nearby beats, and compress what is much larger."""
     lead = lead[: len(lead) // FRAME * FRAME]
     slopes = np.abs(np.diff(lead, prepend=lead[:1]))
     peaks = maximum_filter1d(slopes, 3 * GRID_HZ // 2)[:: GRID_HZ // 2]
@@ -66,7 +66,7 @@ def _scaled(lead: Array) -> Array:
 
 
 def frames_of(example: Example, rng: Generator) -> Frames:
-    """Of one of its leads."""
+    """Make the teacher's input and targets from one random lead of an example."""
     lead = example.signal[:, [rng.integers(example.signal.shape[1])]]
     signal = _scaled(on_grid(lead, example.fs)[0])
     allowed = np.full(len(signal) // FRAME, 1 << NO_BEAT, np.uint8)

@@ -1,4 +1,4 @@
-"""The scorecard of the full recipe, on patients that a model has not seen.
+"""The scorecard of the full training, on patients that a model has not seen.
 
 The signal-state network and the classifier are trained anew for each fold. The teacher and the
 detector, which take most of the time and say nothing of a stream's rhythm, are trained once on all.
@@ -38,13 +38,13 @@ def held_out_sources(corpus: Corpus, folds: int) -> list[set[str]]:
 def retrain_without(
     held_out: set[str], model: Model, corpus: Corpus, budget: TrainingBudget, rng: Generator
 ) -> Model:
-    """A held-out patient lends no beats, rhythm, tachycardia or artefact either."""
+    """Retrain without these patients' beats, rhythms, tachycardias and artefact."""
     corpus = corpus.without(held_out)
     labelled = {name: corpus.model_labelled[name] for name in corpus.weakly_labelled}
     corpus = with_model_labels(corpus, labelled)
-    judging, labelling = rng.spawn(2)
-    model = with_signal_state(model, corpus, budget.signal_state, judging)
-    return with_classifier(model, corpus, budget.classifier, labelling)
+    state_rng, classifier_rng = rng.spawn(2)
+    model = with_signal_state(model, corpus, budget.signal_state, state_rng)
+    return with_classifier(model, corpus, budget.classifier, classifier_rng)
 
 
 def cross_validate_full(base: Model, corpus: Corpus, folds: int, seed: int) -> list[Figure]:

@@ -1,4 +1,4 @@
-"""Runs a model over a scorecard's material, and keeps counts that add up across folds."""
+"""Runs a model over a scorecard's records, and keeps counts that add up across folds."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -72,7 +72,7 @@ class _Measurer:
     def _each(
         self, work: Callable[[str, Generator], _Result], sources: Sequence[str], title: str
     ) -> Iterable[_Result]:
-        """Each source has random numbers of its own, whatever is measured beside it."""
+        """Run `work` on each source, with random numbers that depend on its name alone."""
 
         def seeded(source: str) -> _Result:
             return work(source, np.random.default_rng(list(source.rpartition("/")[2].encode())))

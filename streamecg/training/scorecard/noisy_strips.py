@@ -32,7 +32,7 @@ def noisy_strips(
 
 
 def strip_score(strip: Example, found: Array) -> float:
-    """`found` has the samples of the detected beats."""
+    """Score one strip. `found` has the sample numbers of the detected beats."""
     true, found = strip.samples / strip.fs, found / strip.fs
     close = np.abs(true[:, None] - found) <= _MATCH_SECONDS
 

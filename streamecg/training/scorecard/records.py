@@ -14,7 +14,7 @@ _NORMAL = cinc2017.CLASSES.index("N")
 
 @dataclass(frozen=True)
 class ScorecardRecords:
-    """`mitdb` also lends its beats to the made-up signals, and is cut into strips."""
+    """`mitdb` also lends its beats to the synthetic signals, and is cut into strips."""
 
     mitdb_name: str
     mitdb: Sequence[str]

@@ -22,7 +22,7 @@ def on_timing(host: Example, intervals: Array, rng: Generator) -> Example:
 
 
 def with_ectopic_beats(host: Example, donor: Example, kind: int, rng: Generator) -> Example | None:
-    """None if the host, whose beats a model found, is not plainly in sinus rhythm."""
+    """Place ectopic beats in the host, or return None if its rhythm is not regular."""
     intervals = np.diff(host.samples)
     if len(intervals) < 10 or np.abs(intervals / np.median(intervals) - 1).max() > _REGULAR:
         return None
