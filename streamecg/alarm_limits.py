@@ -1,4 +1,4 @@
-"""When each alarm sounds."""
+"""The limits at which each alarm sounds."""
 
 import math
 from dataclasses import astuple, dataclass, fields
@@ -44,7 +44,7 @@ class AlarmLimits:
                 isinstance(limit, Real) and lowest <= float(limit) < math.inf
             ):
                 raise StreamEcgError(
-                    f"the {name} alarm's limit must be a number, at least {lowest}, not {limit!r:.40}"
+                    f"the {name} alarm's limit must be at least {lowest}, not {limit!r:.40}"
                 )
         if self.slow is not None and self.fast is not None and self.slow >= self.fast:
             raise StreamEcgError("the slow alarm's limit must be below the fast one's")
@@ -62,5 +62,5 @@ BY_PRIORITY = (
 
 
 def as_numbers(limits: AlarmLimits) -> tuple[float, ...]:
-    """In the order of `ALARMS`. An alarm that is off has NaN, which no comparison passes."""
+    """Return the limits in the order of `ALARMS`, with NaN for an alarm that is off."""
     return tuple(math.nan if limit is None else float(limit) for limit in astuple(limits))

@@ -6,15 +6,15 @@ from typing import Any, Literal, TypedDict, cast, get_args
 
 from streamecg.errors import StreamEcgError
 
-#: What a beat can be called, by a model or a person.
+#: What a beat can be called, by a model or a user.
 LABELS = "NSVQ"
 
 
 class _WithEmbedding:
-    """Holds what the classifier needs to learn from a beat, should someone label it later.
+    """Holds a beat's embedding, from which the classifier learns if the beat is labelled later.
 
-    With the event as their keeper, a stream needs no memory of its past beats. They are no
-    field, so that they stay out of comparisons and of `dataclasses.asdict`.
+    The event keeps it, so a stream need not remember its past beats. It is not a dataclass field,
+    so that it stays out of comparisons and of `dataclasses.asdict`.
     """
 
     __slots__ = ("_embedding",)
@@ -25,7 +25,7 @@ class Beat(_WithEmbedding):
     """A heartbeat, reported once and as early as possible. `sample` is its R peak.
 
     `number` counts beats from 0. `label` is N (normal), S (supraventricular ectopic),
-    V (ventricular ectopic) or Q (cannot tell, or artefact), and `probability` is the chance that it
+    V (ventricular ectopic) or Q (cannot tell, or artefact), and `probability` is how likely it
     is right; for Q, that the best guess would have been. `rr` is the seconds since the last beat
     that was not artefact. It is None for artefact, the first beat and the first after a gap.
     """
@@ -42,7 +42,7 @@ class Beat(_WithEmbedding):
 class Relabel(_WithEmbedding):
     """A new label for the earlier beat with this `number`, whose R peak is at `sample`.
 
-    `manual` is true when a person gave it.
+    `manual` is true when a user gave it.
     """
 
     type: Literal["relabel"] = field(default="relabel", init=False, repr=False)
@@ -90,7 +90,7 @@ class Alarm:
 
 
 Event = Beat | Relabel | Quality | Rhythm | Alarm
-#: The classifier relabels only the latest this many beats. A person may relabel any.
+#: The classifier relabels only the latest this many beats. A user may relabel any.
 RELABEL_WINDOW = 4
 
 
@@ -134,7 +134,7 @@ _set_type, _set_sample, _set_number, _set_label, _set_probability, _set_rr = (
 def new_beat(
     sample: int, number: int, label: str, probability: float, rr: float | None, embedding: bytes
 ) -> Beat:
-    """In half the time that `Beat(...)` takes, which is much of what a beat costs."""
+    """Build a `Beat` in half the time of its constructor, which is much of a beat's cost."""
     beat = object.__new__(Beat)
     _set_type(beat, "beat")
     _set_sample(beat, sample)
@@ -191,14 +191,14 @@ def check_label(label: object) -> None:
 
 
 def label_event(beat: Beat, label: str | None) -> Relabel:
-    """What a person's label does to a beat. None takes it back to the model's."""
+    """Make the event for a user's label. None restores the model's label."""
     if label:
         return Relabel(beat.sample, beat.number, label, 1.0, manual=True)
     return Relabel(beat.sample, beat.number, beat.label, beat.probability)
 
 
 def final_beats(events: Iterable[Event]) -> Iterator[Beat]:
-    """One stream's beats, each with the classifier's last label, in bounded memory."""
+    """Yield one stream's beats with the classifier's final labels, in bounded memory."""
     latest: dict[int, Beat] = {}
     for event in events:
         if isinstance(event, Beat):

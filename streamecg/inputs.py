@@ -1,4 +1,4 @@
-"""The streams that the stages accept."""
+"""Checks the sampling rate, the number of leads and the samples that a caller gives."""
 
 from numbers import Integral, Real
 
@@ -27,7 +27,7 @@ def check_stream(fs: object, leads: object) -> None:
 
 
 def as_frames(samples: ArrayLike, leads: int) -> Array:
-    """A C-ordered float64 array of (n, leads). Masked values become NaN."""
+    """Convert samples to a C-ordered float64 array of (n, leads). Masked values become NaN."""
     if np.ma.isMaskedArray(samples):
         samples = np.ma.filled(np.ma.asarray(samples, float), np.nan)
     try:

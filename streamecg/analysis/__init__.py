@@ -1,1 +1,1 @@
-"""What can be said of a whole recording, from its events."""
+"""Analyses a whole recording: its timeline, HRV, beat families, review and report."""

@@ -1,4 +1,4 @@
-"""Which of a recording's beats a person should label, and what their labels make of the rest."""
+"""Chooses the beats that a user should label, and applies those labels to the other beats."""
 
 from collections.abc import Collection, Mapping
 
@@ -12,18 +12,18 @@ from streamecg.stages.classifier.personal import PersonalModel, UserLabel, simil
 from streamecg.stages.classifier.prediction import CLASSES
 from streamecg.utils.types import Array
 
-#: A beat is chosen from this many doubtful ones, for what it would say about this many others.
+#: A beat is chosen from this many uncertain ones, for what it says about this many others.
 _CANDIDATES, _REFERENCE_BEATS = 300, 4000
 #: A model is surer than it should be of a patient that it is wrong about.
 _SOFTENING = 0.8
-#: How much a candidate's own doubt counts, and how quickly doubt fades near a labelled beat.
+#: How much a candidate's own uncertainty counts, and how fast that fades near a label.
 _OWN_WEIGHT, _FADING = 0.8, 1.4
 _LABEL_NOISE = 0.3
 _BEATS_AT_ONCE = 8192
 
 
 class ActiveLearner:
-    """A timeline as it is now, under labels that are given by the beats' indices."""
+    """Works on a timeline as it is now. Labels are given by the index of their beat."""
 
     def __init__(self, timeline: Timeline, preference: Array) -> None:
         self._labels = timeline.model_labels
@@ -38,12 +38,12 @@ class ActiveLearner:
     def most_informative(
         self, given: Mapping[int, str], skipped: Collection[int] = ()
     ) -> int | None:
-        """The beat whose label should settle most doubt about the others, if any is left."""
+        """Return the beat whose label would most reduce the uncertainty of the others, if any."""
         rng, unasked = np.random.default_rng(0), self._eligible.copy()
         unasked[[*given, *skipped]] = False
         if not unasked.any():
             return None
-        # Drawn by the model's own doubt, so that they are the same whatever has been answered.
+        # Drawn by the model's own uncertainty, so that they do not depend on the answers.
         prior = self._uncertainty(self._log_proba) + 1e-3
         order = np.argsort(-np.log(prior) - rng.gumbel(size=self._count))
         reference = order[unasked[order]][:_REFERENCE_BEATS]
@@ -60,8 +60,7 @@ class ActiveLearner:
         return int(reference[np.argmax(information * uncertainty[:_CANDIDATES] ** _OWN_WEIGHT)])
 
     def relabelled(self, given: Mapping[int, str]) -> tuple[Array, Array]:
-        """Each beat's label, and its chance. Only a correction that changes the choice counts, so
-        that with no labels every beat stays as the stream had it."""
+        """Return each beat's label and probability. With no labels given, no beat changes."""
         everything = np.arange(self._count)
         corrected = self._corrected(given, everything)
         before, after = (

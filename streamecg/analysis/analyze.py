@@ -1,4 +1,4 @@
-"""Makes a `AnalyzedRecording` of a recording or of a stored stream."""
+"""Labels the beats of a recording and keeps its samples at hand."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -24,7 +24,7 @@ def _read_spilled(file: IO[bytes], leads: int, end: int, start: int, stop: int) 
 
 
 def _spilling(recording: Recording, spill: IO[bytes]) -> Iterator[Array]:
-    """The samples go to a file of their own, since few formats can be read from the middle."""
+    """Copy the samples to a file as they pass, since few formats can be read from the middle."""
     for block in recording.blocks():
         with np.errstate(over="ignore"):
             spill.write(np.ascontiguousarray(block, np.float32).data)

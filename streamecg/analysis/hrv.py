@@ -49,7 +49,7 @@ class Hrv:
 
 
 class NnSeries(NamedTuple):
-    """For each interval: when it ended, in seconds; its milliseconds; and its last beat's index."""
+    """For each NN interval: its end in seconds, its length, and the index of its last beat."""
 
     times: Array
     milliseconds: Array
@@ -60,26 +60,26 @@ class NnSeries(NamedTuple):
         return NnSeries(*(column[first:last] for column in self))
 
     def pairs(self) -> tuple[Array, Array]:
-        """Only intervals that share a beat are successive."""
+        """Return the earlier and the later of each two intervals that share a beat."""
         successive = np.diff(self.beats) == 1
         return self.milliseconds[:-1][successive], self.milliseconds[1:][successive]
 
 
 def series_of(times: Array, intervals: Array, normal: Array) -> NnSeries:
-    """Of the intervals, in seconds or NaN, that have a `normal` beat at both ends."""
+    """Select the intervals, given in seconds or NaN, that have a `normal` beat at both ends."""
     beats = np.flatnonzero(normal & np.append(False, normal)[:-1] & (intervals <= _MAX_SECONDS))
     return NnSeries(times[beats], 1000 * intervals[beats], beats)
 
 
 def nn_series(timeline: Timeline) -> NnSeries:
-    """Beats in atrial fibrillation are labelled N, but are no sinus beats."""
+    """Return the NN intervals. Beats in AF are labelled N, but they are left out."""
     samples = timeline.samples
     in_af = inside(timeline.spans(samples.max(initial=0) + 1, "AF"), samples)
     return series_of(samples / timeline.fs, timeline.intervals, (timeline.labels == "N") & ~in_af)
 
 
 def _spectral(series: NnSeries) -> dict[str, float]:
-    """Welch's method, with Hann windows of half the series, or at most 150 s."""
+    """Estimate LF and HF by Welch's method, with Hann windows of at most 150 s."""
     seconds = series.times[-1] - series.times[0]
     if seconds < _SPECTRUM_SECONDS or series.milliseconds.sum() < 1000 * _SPECTRUM_COVER * seconds:
         return {}
@@ -128,7 +128,7 @@ def check_window(window: object) -> None:
 
 
 def by_window(series: NnSeries, end: float, window: float | None) -> list[Hrv]:
-    """Windows count from time 0, and the last ends at `end` seconds."""
+    """Measure each window from time 0 to `end` seconds, or with None, the whole."""
     if window is None:
         return [measure(series, 0.0, end)] if end else []
     check_window(window)

@@ -18,7 +18,7 @@ _MILLIVOLTS = {"v|volts?": 1e3, "mv|millivolts?": 1.0, "[uµμ]v|microvolts?": 1
 
 @dataclass
 class AnalyzedRecording:
-    """The samples from `first` up to `end` are there. `read` gives any stretch, NaN where not."""
+    """Holds samples `first` to `end`. `read` returns any range, with NaN outside those."""
 
     name: str
     #: The same whenever this recording is opened, with whichever leads.
@@ -36,12 +36,12 @@ class AnalyzedRecording:
 
     @property
     def millivolts(self) -> float | None:
-        """How many one unit is, if that is known."""
+        """The size of the samples' unit in millivolts, if it is known."""
         unit = (self.unit or "").lower()
         return next((size for name, size in _MILLIVOLTS.items() if re.fullmatch(name, unit)), None)
 
     def trace(self, start: int, stop: int) -> Array:
-        """Without its baseline, and in millivolts if the unit is known."""
+        """Return samples for display: high-passed, and in millivolts if the unit is known."""
         settling = round(_SETTLING_SECONDS * self.fs)
         frames = self.read(start - settling, stop)
         known = np.abs(frames) < MAX_SAMPLE

@@ -1,4 +1,4 @@
-"""A person's review of one case, which is saved answer by answer."""
+"""A user's review of one recording, which is saved after each answer."""
 
 import copy
 import logging
@@ -17,7 +17,7 @@ _log = logging.getLogger(__name__)
 
 
 class Review:
-    """It keeps the case's timeline relabelled. `given` has the labels, by the beats' indices."""
+    """Keeps the recording's timeline relabelled. `given` maps beat indices to the user's labels."""
 
     def __init__(
         self, recording: AnalyzedRecording, preference: Array, file: LabelFile | None = None
@@ -46,7 +46,7 @@ class Review:
         self.apply(answers)
 
     def apply(self, answers: list[Answer]) -> None:
-        """Apply them without saving them."""
+        """Apply answers to the timeline without saving them."""
         timeline, unmatched = self.recording.timeline, 0
         for sample, label in answers:
             if (index := timeline.nearest(sample, MATCH_SECONDS)) is None:

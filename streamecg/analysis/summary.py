@@ -1,4 +1,4 @@
-"""A stream at a glance: its counts, and the state that its events have left it in."""
+"""A stream's running counts, and the state that its events have left it in."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ RECENT_BEATS, _RECENT_INTERVALS = 60, 8
 
 @dataclass
 class StreamSummary:
-    """Its fields are plain data, so that `vars` of it can be stored."""
+    """Stores keep these fields by name, so renaming one needs a new store version."""
 
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(LABELS, 0))
     #: The latest labels, and the latest intervals in seconds.
@@ -57,7 +57,7 @@ class StreamSummary:
                 self.alarms += [event["alarm"]] if event["active"] else []
 
     def clearing_events(self, sample: int) -> Iterator[Event]:
-        """The events that take the stream back to the state in which one starts."""
+        """Yield the events that end the current fault, rhythm and alarms."""
         if self.fault:
             yield Quality(sample, True, None)
         if self.rhythm != "N":

@@ -1,4 +1,4 @@
-"""One stream's events, gathered into its beats with their last labels, and its episodes."""
+"""Gathers one stream's events into beats with their final labels, and episodes."""
 
 import math
 from array import array
@@ -25,7 +25,7 @@ from streamecg.utils.types import Array
 
 @dataclass(slots=True)
 class Episode:
-    """`type` is that of the event that began it. `end` is None while it lasts."""
+    """A rhythm, alarm or fault. `type` is that of its event, and `end` is None while it lasts."""
 
     type: str
     name: str
@@ -34,16 +34,16 @@ class Episode:
 
 
 class Timeline:
-    """Beats are found by their index, which is their number unless retention took the first."""
+    """A beat's index equals its number, unless retention has deleted the first beats."""
 
     def __init__(self, fs: float) -> None:
         if not fs > 0:
             raise StreamEcgError(f"the sampling rate must be a positive number, not {fs!r:.40}")
         self.fs, self.first_number = fs, 0
         self.episodes: list[Episode] = []
-        #: Each beat's traits, with the model's last opinion.
+        #: Each beat's embedding, with the model's final log-probabilities.
         self.embedding: list[bytes | None] = []
-        #: The labels that a person gave, by index, in the order given.
+        #: The labels that a user gave, by index, in the order given.
         self.manual: dict[int, str] = {}
         self._samples, self._intervals, self._probabilities = array("q"), array("d"), array("d")
         self._labels = bytearray()
@@ -102,7 +102,7 @@ class Timeline:
         return labels
 
     def model_beat(self, index: int) -> Beat:
-        """With the model's last label, whatever a person said."""
+        """Return a beat with the model's final label, whatever the user gave it."""
         interval = self._intervals[index]
         beat = Beat(
             self._samples[index],
@@ -169,7 +169,7 @@ class Timeline:
 
 
 def inside(spans: Array, samples: Array) -> Array:
-    """Which samples lie in a row of (start, end). The rows are in order and do not overlap."""
+    """Tell which samples lie within any of the sorted, disjoint rows of (start, end)."""
     starts, ends = spans.T
     return np.asarray(
         np.searchsorted(starts, samples, "right") > np.searchsorted(ends, samples, "right")

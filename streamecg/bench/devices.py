@@ -13,13 +13,13 @@ from streamecg.stages.projector import make_projector
 from streamecg.stages.segmenter import Segmenter
 from streamecg.utils.types import Array
 
-#: Streams share this many scripts, so that a fleet takes no longer to prepare than a ward.
+#: Streams share this many devices, so that a fleet takes no longer to prepare than a ward.
 _MAX_DISTINCT = 23
 
 
 @dataclass(frozen=True)
 class Device:
-    """Times are seconds from the stream's start."""
+    """One device's packets and expected beats. Times are seconds from the stream's start."""
 
     fs: float
     signal: Array
@@ -77,7 +77,7 @@ def _device(scenario: Scenario, model: Model, index: int) -> Device:
 
 
 def simulate_devices(scenario: Scenario, model: Model) -> list[Device]:
-    """One for each stream."""
+    """Return one device for each stream of the scenario."""
     count = min(scenario.streams, len(scenario.sources) or _MAX_DISTINCT)
     devices = [_device(scenario, model, index) for index in range(count)]
     return [devices[stream % count] for stream in range(scenario.streams)]

@@ -1,4 +1,4 @@
-"""Plays scripts against a pipeline, and notes when each beat reaches a subscriber."""
+"""Sends the devices' packets to a server, and notes when each beat reaches a subscriber."""
 
 import heapq
 import math
@@ -28,7 +28,7 @@ _MAX_BACKLOG_BYTES = 2**20
 
 
 class Received(NamedTuple):
-    """For each beat that arrived. Times are seconds from its stream's start."""
+    """The beats that arrived. Times are seconds from the start of each one's stream."""
 
     streams: Array
     samples: Array
@@ -66,7 +66,7 @@ class _Listener(threading.Thread):
 
 
 def _schedule(devices: Sequence[Device], starts: Array) -> Iterator[tuple[float, int, int]]:
-    """(due, stream, packet) in time order."""
+    """Yield (due time, stream, packet) in order of time."""
     orders = {}
     for device in devices:
         if id(device) not in orders:

@@ -1,4 +1,4 @@
-"""Turns what was heard into latencies, kept apart as signal time and transport time."""
+"""Turns arrival times into latencies, split into signal time and transport time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

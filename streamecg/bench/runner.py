@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 @contextmanager
 def own_pipeline(scenario: Scenario, model: str, workers: int) -> Iterator[str]:
-    """`serve` on loopback TCP, as a gateway would meet it. Yields its address."""
+    """Start `serve` on loopback TCP, and yield its address."""
     address = f"tcp://127.0.0.1:{free_port()}"
     with TemporaryDirectory(prefix="streamecg-") as folder:
         store = f"--store={Path(folder, 'bench.db')}" if scenario.store else "--no-store"
@@ -44,7 +44,7 @@ def measure(scenario: Scenario, model: str, address: str, security: Security) ->
 def search(
     scenario: Scenario, run: Callable[[Scenario], Result], budget: dict[str, float]
 ) -> Result:
-    """Doubles, then bisects. Returns the largest run that held, or else that of one stream."""
+    """Double the streams, then bisect. Return the largest run within budget, or else the last."""
     best: Result | None = None
     held, failed, streams = 0, _MAX_STREAMS + 1, scenario.streams
     while True:

@@ -1,4 +1,4 @@
-"""A scenario file: how many devices send what, and how badly."""
+"""Reads a scenario file, which says what the devices send and how unreliably."""
 
 import math
 import tomllib
@@ -24,7 +24,7 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Scenario:
-    """With `sources` the streams play those in turn, each with its own rate and leads."""
+    """With `sources`, the streams play those recordings in turn instead of a synthetic ECG."""
 
     streams: int = 1
     seconds: float = 60

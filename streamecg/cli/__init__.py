@@ -1,4 +1,4 @@
-"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+"""The command line, which turns arguments into calls and results into text."""
 
 import atexit
 import gc

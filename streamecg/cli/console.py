@@ -1,4 +1,4 @@
-"""Everything that goes to standard error: logs, errors and progress."""
+"""Writes logs and errors to standard error."""
 
 import json
 import logging
@@ -13,7 +13,7 @@ _log = logging.getLogger("streamecg")
 
 
 def printable(text: str) -> str:
-    """Names come from files and networks, and must not steer the terminal or add lines."""
+    """Escape control characters, so that a name cannot steer the terminal or add lines."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 

@@ -45,7 +45,7 @@ def _score_beat_times(
 def _score_bedside_alarms(
     sources: list[str], model: str, leads: str | None, fs: float | None, alarms: list[str] | None
 ) -> tuple[list[str], JsonObject]:
-    """The sources that are not records of the 2015 challenge, and the score of those that are."""
+    """Score the records of the 2015 challenge. Return the other sources, and that score."""
     found = {source: alarm for source in sources if (alarm := read_bedside_alarm(locate(source)))}
     if not found:
         return sources, {}

@@ -26,7 +26,7 @@ _MAX_NAME = 16
 
 
 def _state(summary: StreamSummary, room: int) -> Text:
-    """The gravest comes first, so that a narrow terminal cuts off what matters least."""
+    """Show recent labels and conditions. The most urgent is the last to be cut off."""
     alarms = [alarm for alarm in BY_PRIORITY if alarm in summary.alarms]
     alarms += [alarm for alarm in summary.alarms if alarm not in BY_PRIORITY]  # from a newer server
     states = [*alarms, *([summary.rhythm] if summary.rhythm != "N" else [])]

@@ -1,4 +1,4 @@
-"""`streamecg monitor`, and starting it beside a hub."""
+"""`streamecg monitor`"""
 
 import os
 import socket

@@ -88,7 +88,7 @@ def parse_alarms(entries: list[str] | None, defaults: AlarmLimits | None = None)
             limits[name] = None if limit == "off" else float(limit)
         except ValueError as error:
             raise StreamEcgError(
-                f"--alarm must be NAME=LIMIT or NAME=off, with one of {', '.join(ALARMS)}; not {entry!r}"
+                f"--alarm {entry!r} is not NAME=LIMIT or NAME=off for one of {', '.join(ALARMS)}"
             ) from error
     return replace(defaults or AlarmLimits(), **limits)
 

@@ -1,4 +1,4 @@
-"""`streamecg replay`, and the `replayer` that `run` starts."""
+"""`streamecg replay`"""
 
 import uuid
 from contextlib import closing

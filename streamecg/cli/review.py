@@ -32,7 +32,7 @@ def _print_questions(session: Review, count: int) -> None:
 
 
 def _answer_from(path: Path, session: Review, count: int) -> None:
-    """A table's labels are all taken. Annotations are only asked, as a person would be."""
+    """Apply all of a table's labels, or answer `count` questions from WFDB annotations."""
     recording = session.recording
     if path.suffix.lower() in (".csv", ".tsv", ".txt"):
         if not (answers := read_labels(path, recording.fs, recording.identity)):

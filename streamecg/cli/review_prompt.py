@@ -1,4 +1,4 @@
-"""Asks a person for labels in the terminal, with each beat drawn in Braille dots."""
+"""Asks the user for labels in the terminal, with each beat drawn in Braille dots."""
 
 import shutil
 import sys
@@ -56,7 +56,7 @@ def _read_answer() -> str:
 
 
 def ask_in_terminal(review: Review, count: int) -> None:
-    """Until `count` more beats have labels. Undo takes the last back, and asks of it again."""
+    """Ask until `count` more beats have labels. Undo shows the previous beat again."""
     wanted, skipped, again = len(review.given) + count, set[int](), None
     while len(review.given) < wanted:
         index, again = review.most_informative(skipped) if again is None else again, None

@@ -14,12 +14,12 @@ from streamecg.numerics.jit import announce_compiling
 from streamecg.papers.tensor_af.model import load_rhythm_model
 from streamecg.utils.types import Array, JsonObject
 
-#: The model has seen recordings of 9 to 61 s, so a longer one is judged strip by strip.
+#: The model has seen recordings of 9 to 61 s, so a longer one is classified strip by strip.
 _STRIP_SECONDS, _MAX_SECONDS = 30, 62
 
 
 def _strips(recording: Recording) -> Iterator[tuple[int, Array]]:
-    """Of the first lead, each with its first sample. The last takes what is left over."""
+    """Yield the first lead in strips, each with its first sample. The last one may be longer."""
     strip, longest = (round(s * recording.fs) for s in (_STRIP_SECONDS, _MAX_SECONDS))
     start, rest = 0, np.zeros(0)
     for block in recording.blocks():

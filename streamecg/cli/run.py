@@ -1,4 +1,4 @@
-"""`streamecg run` and `streamecg demo`"""
+"""`streamecg run`"""
 
 import logging
 import sys

@@ -61,7 +61,7 @@ def _train_full(
     from streamecg.training.neural.full_model import TrainingBudget, train_full
     from streamecg.training.scorecard.cross_validation import cross_validate_full
 
-    # A user's records join those of the recipe, whose other parts are made for its size.
+    # A user's records join the default ones, since the budget is made for their size.
     records = [*DS1, *SVDB52, *(records or [])]
     corpus = _load_corpus(records, rhythms or [*LTAFDB], noise or [*NOISE])
     sinus = {name: as_sinus_rhythm(own) for name, own in read_sinus_intervals().items()}

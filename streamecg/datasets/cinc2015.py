@@ -30,7 +30,7 @@ class BedsideAlarm(NamedTuple):
 
 
 def read_bedside_alarm(header: Path) -> BedsideAlarm | None:
-    """None for any record that is not the challenge's."""
+    """Read the alarm from a header, or return None if it is not one of the challenge's."""
     if header.suffix != ".hea":
         return None
     record = parse_header(header)

@@ -16,7 +16,7 @@ _TOTALS = {"N": 5050, "A": 738, "O": 2456, "~": 284}
 
 
 class Split(NamedTuple):
-    """Each maps a source to an index into `CLASSES`."""
+    """Each set maps a source to an index into `CLASSES`."""
 
     model: dict[str, int]
     training: dict[str, int]
@@ -24,7 +24,7 @@ class Split(NamedTuple):
 
 
 def read_split() -> Split:
-    """Drawn once and for all, since shipped models have seen its first two parts."""
+    """Return the split. It must never change, since shipped models have seen two of its sets."""
     path = require_local("cinc2017/REFERENCE-v2.csv", "the 2017 challenge's training set")
     with path.open(newline="") as file:
         rows = sorted(row for row in csv.reader(file) if len(row) == 2)

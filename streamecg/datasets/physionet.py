@@ -32,7 +32,7 @@ def is_physionet_name(source: str) -> bool:
 
 
 def require_local(name: str, what: str) -> Path:
-    """A file of a database that PhysioNet keeps in another layout, so that we do not fetch it."""
+    """Return a file of a database that is not downloaded, or say where to put it."""
     path = data_folder() / name
     if not path.is_file():
         raise StreamEcgError(f"{path} is missing: put {what} in {path.parent}, with no subfolders")
@@ -40,7 +40,7 @@ def require_local(name: str, what: str) -> Path:
 
 
 def fetch(name: str) -> Path:
-    """The header of a record such as `mitdb/208`."""
+    """Return the header of a record such as `mitdb/208`, and download the record if needed."""
     header = data_folder() / f"{name}.hea"
     if not header.is_file():
         try:
@@ -56,8 +56,7 @@ def fetch(name: str) -> Path:
 
 
 def _download(name: str, header: Path) -> None:
-    """Files move into place only when all have arrived, and the header, which marks a record as
-    present, moves last."""
+    """Download a record. Its header, which marks it as present, is moved into place last."""
     database, _, record = name.partition("/")
     with_signal = not database.endswith(_ANNOTATIONS_ONLY)
     data_folder().mkdir(parents=True, exist_ok=True)

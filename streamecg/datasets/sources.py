@@ -1,4 +1,4 @@
-"""Opens several sources, so that one bad file does not stop the rest."""
+"""Opens sources: paths, PhysioNet names such as `mitdb/208`, or `-` for standard input."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -49,7 +49,7 @@ class SourceBatch:
 
 
 def locate(source: str) -> Path:
-    """The file that a source stands for: for a WFDB record, its header."""
+    """Return the file that a source stands for. For a WFDB record that is its header."""
     path = Path(source)
     if path.name and (header := wfdb_record.header_of(path)):
         return header

@@ -1,4 +1,4 @@
-"""A made-up ECG with known beats, for the demo and for tests. No figure is measured on it."""
+"""A synthetic ECG with known beats, for the demo and for tests. No accuracy is measured on it."""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -23,7 +23,7 @@ _COUPLING = {"S": (0.65, 1.1), "V": (0.62, 1.38)}
 def add_beat(
     signal: Array, fs: float, peak: float, waves: Sequence[tuple[float, float, float]], gains: Array
 ) -> None:
-    """At `peak` seconds."""
+    """Add one beat to the signal, with its R peak at `peak` seconds."""
     start = max(round((peak - 0.4) * fs), 0)
     near = signal[start : round((peak + 0.6) * fs)]
     times = (start + np.arange(len(near))) / fs
@@ -34,7 +34,7 @@ def add_beat(
 def synthesize(
     seconds: float, fs: float, leads: int = 2, rate: float = 72, seed: int = 0
 ) -> tuple[Array, Annotations]:
-    """Millivolts as (n, leads), and the true beats. `rate` is in bpm."""
+    """Return (n, leads) millivolts and the true beats. `rate` is in bpm."""
     rng = np.random.default_rng(seed)
     times = np.arange(round(seconds * fs)) / fs
     signal = rng.normal(0, 0.01, (len(times), leads)) + 0.05 * np.sin(1.5 * times)[:, None]

@@ -52,7 +52,7 @@ class Annotations:
     symbols: tuple[str, ...] = ()
 
     def episodes(self, *names: str) -> Episodes:
-        """Of these rhythms, or with no names, of any."""
+        """Return the first and last sample of each episode of these rhythms, or of any."""
         return tuple((s.first, s.last) for s in self.rhythms if s.name in names or not names)
 
     @classmethod

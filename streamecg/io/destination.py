@@ -7,7 +7,7 @@ from streamecg.errors import StreamEcgError
 
 
 def check_destination(out: Path, ours: bytes, what: str) -> None:
-    """Before the work, not after. Only a file that has `ours` near its start is replaced."""
+    """Refuse a path that cannot be written, or a file that lacks `ours` near its start."""
     if not out.parent.is_dir() or not os.access(out.parent, os.W_OK):
         raise StreamEcgError(f"{out}: its folder does not exist or cannot be written")
     if out.is_file():

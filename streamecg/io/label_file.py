@@ -1,4 +1,4 @@
-"""A person's labels for one recording: a CSV file that grows by a line for each answer."""
+"""A user's labels for one recording, as a CSV file that grows by a line for each answer."""
 
 import csv
 import os
@@ -20,14 +20,14 @@ _MAX_BYTES = 2**26
 
 
 class Answer(NamedTuple):
-    """`label` is None for one that was taken back."""
+    """A user's label for the beat at `sample`. None takes an earlier label back."""
 
     sample: int
     label: str | None
 
 
 def _lines(path: Path) -> list[tuple[int, str]]:
-    """Numbered, without blank lines, comments, and the hint that a spreadsheet may put first."""
+    """Return the numbered lines, without blanks, comments or a spreadsheet's `sep=` hint."""
     if path.stat().st_size > _MAX_BYTES:
         raise StreamEcgError(f"{path}: too large to be a list of labels")
     with path.open("rb") as file:
@@ -73,7 +73,7 @@ def _answer(row: dict[str, str], fs: float) -> Answer:
 
 
 def read_labels(path: Path, fs: float, identity: str) -> list[Answer]:
-    """In order. A line with no label is passed over: it was not answered, or a crash cut it."""
+    """Read the answers in order. A line with no label is unanswered or torn, and is skipped."""
     answers = []
     for number, row in _rows(path):
         if row.get("label") and row.get("recording", identity) != identity:

@@ -26,7 +26,7 @@ def _words(channel: Channel) -> str:
 
 
 def find_ecg(channels: Sequence[Channel]) -> list[int]:
-    """Those named as ECG or, if none is, those that are not known to be something else."""
+    """Return the channels named as ECG or, if there are none, those that may be ECG."""
     possible = [
         index
         for index, channel in enumerate(channels)
@@ -43,7 +43,7 @@ def find_ecg(channels: Sequence[Channel]) -> list[int]:
 
 
 def choose(channels: Sequence[Channel], wanted: str) -> list[int]:
-    """`wanted` has names or indices from 0, with commas between them."""
+    """Return the channels that `wanted` lists by name or index, separated by commas."""
     chosen = [_index(channels, part.strip()) for part in wanted.split(",")]
     if len(set(chosen)) < len(chosen):
         raise StreamEcgError("--leads names a channel twice")

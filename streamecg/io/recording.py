@@ -1,4 +1,4 @@
-"""Opens a SOURCE: a file of any supported format, a PhysioNet name, or `-`."""
+"""Opens a file of any supported format, or standard input, as a recording."""
 
 import logging
 import math

@@ -35,7 +35,7 @@ def numbered_names(name: str) -> Iterator[str]:
 
 
 def as_text(cell: str) -> str:
-    """A CSV cell that no spreadsheet will run as a formula."""
+    """Escape a CSV cell, so that no spreadsheet runs it as a formula."""
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
@@ -54,7 +54,7 @@ class OutputFolder:
         self._taken: set[str] = set()
 
     def claim(self, name: str, *new_suffixes: str) -> Path:
-        """A path without a suffix. No file with one of `new_suffixes` exists there."""
+        """Reserve a path without a suffix, at which no file with one of `new_suffixes` exists."""
         free = next(n for n in numbered_names(record_name(name)) if self._is_free(n, new_suffixes))
         self._taken.add(free.lower())  # some file systems ignore case
         return self._folder / free
@@ -72,7 +72,7 @@ class OutputFolder:
 
 
 def _encode(beats: list[Beat], origin: int, fs: float | None) -> bytes:
-    """Annotations are stored as steps in time, so pieces written from `origin` join up."""
+    """Encode beats as time steps from `origin`, so that successive parts join up."""
     with tempfile.TemporaryDirectory() as folder:
         samples = np.array([beat.sample - origin for beat in beats])
         symbols = [beat.label for beat in beats]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[Path]:
-    """A place to write that becomes `path` only if the block succeeds."""
+    """Yield a temporary path that becomes `path` only if the block succeeds."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         yield partial

@@ -11,7 +11,7 @@ _Result = TypeVar("_Result")
 
 
 def parallel_map(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
-    """In order, taking only a few items ahead of the results."""
+    """Map on all cores and yield in order, taking only a few items ahead of the results."""
     cores = os.cpu_count() or 1
     pool = ThreadPoolExecutor(cores)
     pending: deque[Future[_Result]] = deque()

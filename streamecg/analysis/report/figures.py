@@ -22,7 +22,7 @@ POINCARE_SIZE = 56
 
 
 def _path(x: Array, y: Array) -> str:
-    """It breaks where `y` is NaN. A lone point is a dot."""
+    """Make an SVG path that breaks where `y` is NaN. A lone point becomes a dot."""
     known = ~np.isnan(y)
     starts = known & ~np.append(False, known)[:-1]
     points = zip(x[known].tolist(), y[known].tolist(), starts[known].tolist(), strict=True)
@@ -32,7 +32,7 @@ def _path(x: Array, y: Array) -> str:
 
 
 def strip(findings: Findings, centre: int) -> JsonObject:
-    """The paper is as tall as the beats need. Only if that is too tall is the gain halved."""
+    """Lay out an ECG strip. Its gain is halved only if the beats would be too tall."""
     recording, length = findings.recording, round(STRIP_SECONDS * findings.recording.fs)
     start = max(min(centre - length // 2, recording.end - length), recording.first)
     frames = recording.trace(start, start + length)[:, :_STRIP_LEADS]
@@ -69,7 +69,7 @@ def strip(findings: Findings, centre: int) -> JsonObject:
 
 
 def trend(findings: Findings) -> JsonObject:
-    """The rate's mean and range, and under it the S and V beats, over the whole recording."""
+    """Lay out the heart rate's mean and range, and the S and V counts, over the recording."""
     recording, rates = findings.recording, findings.rates
     length, timed = max(recording.end - recording.first, 1), ~np.isnan(rates)
 
@@ -136,7 +136,7 @@ def trend(findings: Findings) -> JsonObject:
 
 
 def poincare(findings: Findings) -> JsonObject:
-    """Each interval against the one before. Points that would print as one are drawn once."""
+    """Lay out each interval against the one before, without points that would coincide."""
     pairs = np.column_stack([findings.intervals[:-1], findings.intervals[1:]])
     known = ~np.isnan(pairs).any(axis=1)
     longest = np.quantile(pairs[known], 0.999) if known.any() else 1

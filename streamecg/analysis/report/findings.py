@@ -1,4 +1,4 @@
-"""What the report says, as numbers. Places are samples."""
+"""Computes the numbers in the report. Positions are sample numbers."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -71,12 +71,12 @@ class Findings:
         return sum(self.usable_seconds(start, end) for start, end in self.spans(name).tolist())
 
     def seconds_spanned(self, name: str) -> float:
-        """With any unusable time within, since a lethal rhythm outlasts artefact."""
+        """Sum a rhythm's duration, unusable time included, as a lethal one outlasts artefact."""
         return float(np.diff(self.spans(name)).sum()) / self.fs
 
     @cached_property
     def rates(self) -> Array:
-        """At each beat, over the eight intervals around it. NaN where one of them is unknown."""
+        """The rate at each beat over the eight intervals around it, or NaN if one is unknown."""
         padded = np.pad(
             self.intervals,
             (RATE_INTERVALS // 2 - 1, RATE_INTERVALS // 2 + 1),
@@ -92,7 +92,7 @@ class Findings:
 
     @cached_property
     def pauses(self) -> list[Stretch]:
-        """The longest first. Only its alarm shows an asystole that no beat opens or closes."""
+        """The pauses, longest first. One with no beat at either end is known by its alarm."""
         long = self.intervals >= PAUSE_SECONDS
         ends = self.samples[long]
         starts = ends - np.round(self.intervals[long] * self.fs).astype(int)
@@ -103,7 +103,7 @@ class Findings:
         return [Stretch(start, end, 0, None) for start, end in spans]
 
     def ectopy(self, label: str) -> Ectopy:
-        """Its runs come longest first."""
+        """Count the singles and pairs with this label, and list its runs, longest first."""
         own = self.labels == label
         continues = own & np.append(False, own)[:-1] & ~np.isnan(self.intervals)
         firsts = np.flatnonzero(own & ~continues)
@@ -122,7 +122,7 @@ class Findings:
         return Ectopy(int(own.sum()), int(np.sum(lengths == 1)), int(np.sum(lengths == 2)), runs)
 
     def typical(self, label: str) -> int | None:
-        """The middle one of the beats with this label that have normal neighbours, outside AF."""
+        """Find the middle beat of those with this label and normal neighbours, outside AF."""
         normal = np.pad(self.labels == "N", 3)
         calm = np.all(
             [normal[3 + by :][: len(self.labels)] for by in (-3, -2, -1, 1, 2, 3)], axis=0
@@ -136,7 +136,7 @@ class Findings:
 
     @cached_property
     def variability(self) -> tuple[Hrv, dict[str, float | None]]:
-        """Over the whole recording, and the medians of its five-minute windows."""
+        """HRV over the whole recording, and the medians over its five-minute windows."""
         series, end = nn_series(self.recording.timeline), self.end / self.fs
         windows = by_window(series, end, _HRV_WINDOW)
         medians = {}

@@ -62,7 +62,7 @@ def _longest_episodes(findings: Findings, titles: dict[str, str]) -> Iterator[tu
 
 
 def _examples(findings: Findings) -> Iterator[tuple[str, int | None]]:
-    """A title and a place for each strip."""
+    """Yield a title and a sample number for each example strip."""
     fs = findings.recording.fs
 
     def of_run(run: Stretch) -> int:

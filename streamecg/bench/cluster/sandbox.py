@@ -49,7 +49,7 @@ class Sandbox:
 
 @contextmanager
 def sandbox(servers: int) -> Iterator[Sandbox]:
-    """Every process is killed, and every file deleted, on the way out."""
+    """Start NATS servers. On leaving, every process is killed and every file deleted."""
     with ExitStack() as stack:
         box = Sandbox(
             stack, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="streamecg-")))

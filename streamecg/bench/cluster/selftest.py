@@ -1,4 +1,4 @@
-"""Kills a worker and then a server under live streams, and checks that no event is the worse."""
+"""Kills a worker and then a server under live streams, and checks that no event is lost."""
 
 import asyncio
 import logging
@@ -25,7 +25,7 @@ async def until_reported(cluster: Cluster, workers: int) -> None:
 
 
 async def _leader(cluster: Cluster) -> str:
-    """The server that takes the log's writes, and so the worst to lose."""
+    """Return the server that takes the log's writes, which is the worst one to lose."""
     while True:
         info = await with_retries(partial(cluster.jetstream.stream_info, subjects.LOG))
         if info.cluster and info.cluster.leader:

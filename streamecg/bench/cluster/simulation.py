@@ -1,4 +1,4 @@
-"""Made-up devices that publish to a cluster, and a subscriber that checks what comes of it."""
+"""Simulated devices that publish to a cluster, and a subscriber that checks their events."""
 
 import asyncio
 import time
@@ -40,7 +40,7 @@ class Simulation:
         self._listening = asyncio.create_task(self._listen())
 
     async def until_all_answer(self) -> float:
-        """The seconds until every stream has an event that a packet sent from now on decided."""
+        """Wait until every stream has an event from a packet sent after now. Return the seconds."""
         began, firsts = time.monotonic(), dict[str, int]()
         while True:
             await asyncio.sleep(0.02)
@@ -73,7 +73,7 @@ class Simulation:
             task.cancel()
 
     def compare(self) -> dict[str, int]:
-        """With what `Monitor` makes of the samples that were sent."""
+        """Count the differences between the events received and those of `Monitor`."""
         totals = Counter(
             dict.fromkeys(("beats", "events", "lost", "duplicated", "out_of_order"), 0)
         )

@@ -1,1 +1,1 @@
-"""One reader a format. Each turns a file into `Contents`."""
+"""One reader for each format. Each turns a file into `Contents`."""

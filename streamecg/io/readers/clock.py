@@ -25,8 +25,10 @@ def _changes(stamps: Array, before: float = np.nan) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Clock:
-    """In the stamps' own unit: the time from one sample to the next, how far that may be off, and
-    how late a stamp may be before it means a gap. `packet` is the usual number of rows a stamp."""
+    """A fit to time stamps, in their own unit. A stamp later than `tolerance` means a gap.
+
+    `period` is the time between samples, and `packet` is the usual number of rows per stamp.
+    """
 
     period: float
     uncertainty: float
@@ -35,7 +37,7 @@ class Clock:
 
     @classmethod
     def fit(cls, stamps: Array) -> "Clock | None":
-        """None if the stamps do not advance steadily."""
+        """Fit a clock to the stamps, or return None if they do not advance steadily."""
         rows, times = _changes(stamps)
         if len(rows) > 3 and rows[1] - rows[0] != rows[2] - rows[1]:
             rows, times = rows[1:], times[1:]  # the recording may begin inside a packet
@@ -65,7 +67,7 @@ class Clock:
         )
 
     def rate(self, unit_seconds: float) -> float:
-        """In Hz: a whole number if the stamps cannot tell it from one."""
+        """Return the rate in Hz, as a whole number if the stamps cannot tell it from one."""
         rate = 1 / (self.period * unit_seconds)
         slack = rate * max(self.uncertainty / self.period, 1e-6)
         return float(round(rate)) if abs(rate - round(rate)) <= slack else round(rate, 4)

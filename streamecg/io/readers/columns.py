@@ -80,7 +80,7 @@ def tabulate(
     source: str,
     fs: float | None = None,
 ) -> Contents:
-    """`chunks()` yields all rows, and `head` has the first of them. `fs` is a stated rate."""
+    """Find a table's clock and signals. `chunks()` yields all rows, and `head` has the first."""
     with np.errstate(all="ignore"):
         clocks = [
             index
@@ -116,5 +116,5 @@ def tabulate(
 
 
 def _looks_like_signal(values: Array) -> bool:
-    """Flags and constants take only a few values."""
+    """Tell a signal from a flag or a constant, which takes only a few values."""
     return len(np.unique(values[np.isfinite(values)])) > 3

@@ -1,1 +1,1 @@
-"""Text tables. Each dialect finds a `Layout` in the first lines, and one parser does the rest."""
+"""Text tables. Each reader detects a `Dialect` in the first lines, and one parser does the rest."""

@@ -1,4 +1,4 @@
-"""Lines to cells, and cells to numbers."""
+"""Splits lines into cells, and parses cells as numbers."""
 
 import csv
 import math
@@ -41,7 +41,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def number(cell: str, decimal: str) -> float | None:
-    """NaN for a cell that is empty or says so, and None for one that is text."""
+    """Parse a cell. Return NaN if it is empty or marked as missing, and None if it is text."""
     if cell.lower() in _MISSING:
         return math.nan
     cell = cell.translate(_IN_NUMBERS)
@@ -61,7 +61,7 @@ def number(cell: str, decimal: str) -> float | None:
 
 
 def timestamp(cell: str) -> float | None:
-    """Seconds, from an ISO date or from the time of day in any other."""
+    """Parse an ISO date, or the time of day in any other text, as seconds."""
     if _ISO_DATE.match(cell):
         try:
             parsed = datetime.fromisoformat(cell)
@@ -77,7 +77,7 @@ def timestamp(cell: str) -> float | None:
 
 
 def decimal_mark(cells: Sequence[str]) -> str:
-    """A mark that always has three digits after it may group thousands; any other use decides."""
+    """Tell the decimal mark. One that always has three digits after it may group thousands."""
     numbers = [
         cell for cell in cells if re.fullmatch(r"[-+\u2212]?[\d.,' \xa0\u202f]+([eE].*)?", cell)
     ]

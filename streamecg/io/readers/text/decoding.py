@@ -1,4 +1,4 @@
-"""Bytes to lines, as they arrive."""
+"""Decodes bytes into lines as they arrive."""
 
 import codecs
 import io
@@ -18,7 +18,7 @@ _MARKS = {
 
 
 def detect_encoding(head: bytes) -> str:
-    """Any legacy code page is read as Windows-1252: digits are the same in all of them."""
+    """Guess the encoding. Legacy code pages all have the digits of Windows-1252."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -33,7 +33,7 @@ def detect_encoding(head: bytes) -> str:
 
 
 def decode(file: io.BufferedIOBase) -> Iterator[str]:
-    """Text with every kind of line end turned into a newline. It never waits to fill a buffer."""
+    """Yield text with every kind of line end as a newline, without waiting to fill a buffer."""
     content = file.read(4)
     content += file.read1(_READ_BYTES)
     characters = codecs.getincrementaldecoder(detect_encoding(content))("replace")

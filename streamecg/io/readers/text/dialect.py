@@ -41,7 +41,7 @@ def unit_in(text: str) -> str:
 
 
 def stated_rate(lines: Sequence[str]) -> float | None:
-    """From a line above the table such as `Sampling rate: 250 Hz` or `fs=250`."""
+    """Find the rate in a line above the table, such as `Sampling rate: 250 Hz` or `fs=250`."""
     named = r"(?:sampl\w*[\s_]*(?:rate|freq\w*)|\bfs\b|abtastrate)\D{0,12}?"
     for line in lines:
         if found := re.search(named + r"(\d+(?:[.,]\d+)?)\s*(k?)", line[:500], re.I):

@@ -32,7 +32,7 @@ def _numeric(row: Sequence[str]) -> list[int]:
 
 
 def _is_one_decimal_column(lines: Sequence[str]) -> bool:
-    """`3,032` is one number or two. Only a fraction starts with a zero, and none has a sign."""
+    """Tell if `3,032` is one number. Only a fraction starts with a zero, and none has a sign."""
     pairs = [
         line.strip(' "') for line in lines if re.fullmatch(r'[\s"]*[-+\d,\u2212eE]+[\s";]*', line)
     ]
@@ -42,13 +42,13 @@ def _is_one_decimal_column(lines: Sequence[str]) -> bool:
 
 
 def _is_spaced(lines: Sequence[str]) -> bool:
-    """In `0,004 -0,013` the commas are decimal marks. In `4,1 002` the space groups thousands."""
+    """Tell if spaces separate cells, as in `0,004 -0,013`, or group thousands, as in `4,1 002`."""
     spaced = all(re.search(r"(^|,)-?\d+ +-?\d+(,|$)", line) for line in lines[-5:])
     return spaced and not all(re.search(r"\d \d{3}(,|$)", line) for line in lines[-5:])
 
 
 def _delimiter(lines: Sequence[str]) -> str:
-    """The first that divides most lines into cells with numbers in them."""
+    """Return the first delimiter that divides most lines into cells with numbers."""
     if _is_one_decimal_column(lines):
         return cells.WHOLE_LINE
     for delimiter in ("\t", ";", "|", ",", cells.WHITESPACE):
@@ -60,7 +60,7 @@ def _delimiter(lines: Sequence[str]) -> str:
 
 
 def _first_row(rows: Sequence[list[str]], usual: set[int]) -> int:
-    """Samples start at the first row with numbers and no text where most rows have numbers."""
+    """Find the first row that has numbers, and no text, in the usual numeric columns."""
 
     def is_data(row: list[str]) -> bool:
         fits = all(_value(row[at]) is not None for at in usual if at < len(row))

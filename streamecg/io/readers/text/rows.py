@@ -32,7 +32,7 @@ class RowParser:
         self._first_is_cut = not dialect.start and _is_cut(body)
 
     def chunks(self, batches: Iterable[list[str]]) -> Iterator[Array]:
-        """`batches` are the lines from the first row of samples on."""
+        """Parse batches of lines, which begin at the first row of samples."""
         for lines in batches:
             table = self._parse(lines)
             if self._first_is_cut and len(table):

@@ -38,8 +38,7 @@ def _take(batches: _Batches, count: int) -> list[str]:
 
 
 def _contents(head: list[str], count: int, rest: Callable[[], _Batches], source: str) -> Contents:
-    """Only the first `count` lines are examined, so that the answer does not depend on how many
-    more happened to arrive with them."""
+    """Detect the dialect from exactly `count` lines, however many have arrived."""
     if not any(line.strip() for line in head):
         raise StreamEcgError("it is empty")
     examined = head[:count]
@@ -68,7 +67,7 @@ def read(path: Path) -> Contents:
 
 
 def read_standard_input() -> Contents:
-    """Its blocks can be read once, and come as the lines do."""
+    """Open standard input. Its blocks come as the lines do, and can be read only once."""
     # A reader of its own: a thread that is blocked in `sys.stdin` would hold up the exit.
     stream = cast(io.BufferedIOBase, open(sys.stdin.fileno(), "rb", closefd=False))  # noqa: SIM115
     batches = line_batches(stream)
