@@ -37,9 +37,9 @@ _HOMES = {
     "Hrv": "analysis.hrv",
     "hrv": "analysis.hrv",
     "Monitor": "monitor",
-    "Sender": "wire.client",
-    "send_label": "wire.client",
-    "subscribe": "wire.client",
+    "Sender": "protocol.client",
+    "send_label": "protocol.client",
+    "subscribe": "protocol.client",
 }
 
 
