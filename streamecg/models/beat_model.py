@@ -10,7 +10,7 @@ import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.models.archive import Format, Header, read_archive, require_known, write_archive
-from streamecg.models.paper import PAPERS, Paper
+from streamecg.models.paper import LIVE_PAPERS, Paper
 from streamecg.numerics.convolution import ConvNet
 from streamecg.numerics.dense import aligned
 from streamecg.numerics.network import Network
@@ -134,7 +134,7 @@ def _network(arrays: dict[str, Array], name: str) -> Network:
 
 
 def _labeller(header: Header, arrays: dict[str, Array]) -> FeedForward | Recurrent | Paper:
-    require_known(header, "paper", None, *PAPERS)
+    require_known(header, "paper", None, *LIVE_PAPERS)
     if header["paper"]:
         own = (name for name in arrays if name.startswith(_PAPER_PREFIX))
         paper = Paper(header["paper"], {n.removeprefix(_PAPER_PREFIX): arrays[n] for n in own})

@@ -1,6 +1,5 @@
 """The interface through which the stages run a paper's method, and the lookup of methods."""
 
-import pkgutil
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
@@ -10,8 +9,12 @@ from typing import NamedTuple, Protocol, cast
 
 from streamecg.utils.types import Array
 
-_FOLDERS = pkgutil.iter_modules([str(Path(__file__).parent.parent / "papers")])
-PAPERS = tuple(folder.name.replace("_", "-") for folder in _FOLDERS if folder.ispkg)
+_FOLDER = Path(__file__).parent.parent / "papers"
+#: Every paper, and those whose method can label the beats of a stream.
+PAPERS, LIVE_PAPERS = (
+    tuple(sorted(path.parent.name.replace("_", "-") for path in _FOLDER.glob(f"*/{part}.py")))
+    for part in ("experiment", "live")
+)
 #: `BeatContext.local` is the mean of this many intervals.
 LOCAL_INTERVALS = 10
 

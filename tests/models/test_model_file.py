@@ -11,7 +11,7 @@ from streamecg.datasets.record_lists import CUDB22, DS1, LUDB134, SVDB52, VFDB15
 from streamecg.datasets.synthetic import synthesize
 from streamecg.events import final_beats
 from streamecg.models import load_model, save_model
-from streamecg.models.beat_model import PAPERS
+from streamecg.models.paper import LIVE_PAPERS
 
 DEFAULT = ROOT / "streamecg/models/default.npz"
 
@@ -67,7 +67,7 @@ def test_a_file_of_each_version_still_works(version):
     assert "".join(beat.label for beat in beats[5:]) == "".join("NSV"[c] for c in truth.classes[5:])
 
 
-@pytest.mark.parametrize("name", [*(f"{method}-v1" for method in PAPERS), "mlsvd-lssvm-v2"])
+@pytest.mark.parametrize("name", [*(f"{method}-v1" for method in LIVE_PAPERS), "mlsvd-lssvm-v2"])
 def test_a_file_of_a_papers_model_still_works(name):
     signal, truth = synthesize(60, 250, seed=5)
     beats = final_beats(events_of(signal, 250, ROOT / f"tests/formats/{name}.npz"))
