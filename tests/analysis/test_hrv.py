@@ -73,7 +73,7 @@ def test_bad_input_is_named():
     for arguments, cause in [
         ((beats([800]), FS, 0), "window"),
         ((beats([800]), 0), "sampling rate"),
-        ((beats([800]) * 2, FS), "out of turn"),
+        ((beats([800]) * 2, FS), "out of order"),
         (([{"type": "beat"}], FS), "not an event"),
     ]:
         with pytest.raises(StreamEcgError, match=cause):

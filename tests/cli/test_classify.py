@@ -43,7 +43,7 @@ def test_json_lines_are_the_monitors_events(table):
 def test_text_goes_to_stdout_and_the_summary_to_stderr(table):
     result = streamecg("classify", table)
     assert "beat        8  V" in result.stdout
-    assert result.stderr == "streamecg: ecg: 49 beats (44 N, 2 S, 3 V, 0 Q), 73 a minute\n"
+    assert result.stderr == "streamecg: ecg: 49 beats (44 N, 2 S, 3 V, 0 Q), 73 bpm\n"
 
 
 def test_files_hold_the_final_labels(table, tmp_path):

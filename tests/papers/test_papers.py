@@ -73,7 +73,7 @@ def test_vmd_lssvm_on_a_few_records(monkeypatch):
 
 
 def test_gp_pvc_on_a_few_records(monkeypatch):
-    monkeypatch.setattr(gp_pvc, "BEATS_A_CLASS", 60)
+    monkeypatch.setattr(gp_pvc, "BEATS_PER_CLASS", 60)
     comparison = gp_pvc.run_experiment(0, need("mitdb/119", "mitdb/208"), need("mitdb/116"))
     assert len(comparison.rows) == 8
     assert min(row.ours["seen_oa"] for row in comparison.rows) > 88

@@ -77,7 +77,7 @@ def test_written_annotations_score_as_the_model_does(tmp_path):
     from_file = streamecg("evaluate", record, "--annotations", tmp_path, "--json").stdout
     from_model = streamecg("evaluate", record, "--json").stdout
     assert json.loads(from_file)["gross"] == json.loads(from_model)["gross"]
-    assert "Reference down, test across" in streamecg("evaluate", record).stdout
+    assert "Rows are the reference and columns are the test" in streamecg("evaluate", record).stdout
 
 
 def test_a_missing_annotation_file_is_named():

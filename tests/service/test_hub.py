@@ -125,7 +125,7 @@ def test_closing_twice_is_harmless_and_samples_after_it_are_refused(gateway):
         ("samples", {"index": -1}, "malformed", "`index`"),
         ("samples", {"index": 2**50}, "jump", "24 hours"),
         ("samples", {"format": "int8"}, "malformed", "`format`"),
-        ("samples", {"data": b"odd"}, "malformed", "whole samples"),
+        ("samples", {"data": b"odd"}, "malformed", "part way through a sample"),
         ("samples", {"data": "text"}, "malformed", "binary"),
         ("samples", {"time": float("nan")}, "malformed", "`time`"),
         ("samples", {"data": bytes(300_000)}, "too_large", "262144"),
