@@ -56,7 +56,7 @@ class Gateway:
 
 
 HALF = 5000
-#: In the made-up ECG every twentieth beat from this one on is S, and every twentieth from 8 is V.
+#: In the synthetic ECG every twentieth beat from this one on is S, and every twentieth from 8 is V.
 EARLY = 15
 
 

@@ -138,7 +138,7 @@ def replies(server):
             heard.append(gateway.hear(answer))
     for reply in heard:
         yield from keys(f"reply {reply['type']} ", reply)
-    codes = re.findall(r'RefusalError\(\s*"(\w+)"', SOURCE)
+    codes = re.findall(r'RequestError\(\s*"(\w+)"', SOURCE)
     yield from (f"reply error code={code}" for code in [*codes, *messages.TRANSIENT_ERRORS])
 
 

@@ -78,7 +78,7 @@ def test_a_stored_stream_gives_the_same_figures_and_its_names_stay_text(server, 
     assert "<script" not in page
     assert "10 mm/mV" in page
     assert rows(page)["Burden"] == rows(report.read_text())["Burden"]
-    assert "choose with --stream" in refusal("report", server.store, "--out", report)
+    assert "choose one of its streams" in refusal("report", server.store, "--out", report)
     assert "will not be replaced" in refusal("report", server.store, "--out", server.store)
     assert "not a store" in refusal("report", report, "--stream", "bed")
     assert "no such store" in refusal("report", report.with_name("absent.db"), "--stream", "bed")

@@ -1,4 +1,4 @@
-"""A person's labels: in `Monitor`, in a standing pipeline, and in `review`."""
+"""A user's labels: in `Monitor`, in a server, and in `review`."""
 
 import csv
 import shutil
@@ -171,7 +171,7 @@ def test_review_by_a_filled_in_table(record, tmp_path):
     assert (labels.count("S"), labels.count("V")) == (0, 7)
     page = tmp_path / "report.html"
     streamecg("report", record, "--labels", tmp_path / "made.labels.csv", "--out", page)
-    assert "but for 6 that a person labelled" in page.read_text()
+    assert "except for 6 that were labelled in a review" in page.read_text()
 
 
 def test_review_by_annotations_removes_errors(tmp_path):

@@ -1,4 +1,4 @@
-"""`Sender`, `subscribe`, and the commands and example gateways that use a standing pipeline."""
+"""`Sender`, `subscribe`, and the commands and example gateways that use a server."""
 
 import shutil
 import subprocess

@@ -101,7 +101,7 @@ def test_keys_are_private_never_replaced_and_checked(keys, tmp_path):
     assert stat.S_IMODE((keys / "server.key_secret").stat().st_mode) == 0o600
     assert "will not be replaced" in refusal("keygen", keys / "server")
     serve = ["serve", "--no-store", f"--listen=tcp://127.0.0.1:{free_port()}"]
-    assert "go together" in refusal(*serve, "--key", keys / "server.key_secret")
+    assert "must be given together" in refusal(*serve, "--key", keys / "server.key_secret")
     assert "public key" in refusal(*serve, "--key", keys / "server.key", "--allow", keys)
     assert "no .key files" in refusal(
         *serve, "--key", keys / "server.key_secret", "--allow", tmp_path

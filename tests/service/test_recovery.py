@@ -1,4 +1,4 @@
-"""A standing pipeline that is killed, restarted, left idle or out of disk."""
+"""A server that is killed, restarted, left idle or out of disk."""
 
 import json
 import resource

@@ -138,7 +138,7 @@ def test_jumping_by_keyboard_explains_each_beat(server, browser, width):
     with page_at(browser, f"{server.monitor}/#/stream/1", width) as page:
         expect(page.locator("#name")).to_have_text(MARKUP)
         press(page, "v")
-        expect(page.locator("#verdict")).to_have_text("V: Ventricular")
+        expect(page.locator("#verdict")).to_have_text("V: Ventricular (PVC)")
         expect(page.locator("dl")).to_contain_text(re.compile(r"Beat20, .*3\d% early.*r = -0"))
         press(page, "v")
         expect(page.locator("dl")).to_contain_text("Beat22, ")

@@ -1,4 +1,4 @@
-"""Ventricular fibrillation and tachycardia, in records from the training set and made-up ones."""
+"""Ventricular fibrillation and tachycardia, in records from the training set and synthetic ones."""
 
 import re
 from functools import cache

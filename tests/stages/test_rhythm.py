@@ -1,4 +1,4 @@
-"""Rhythms and alarms, on made-up ECGs whose every beat is known."""
+"""Rhythms and alarms, on synthetic ECGs whose every beat is known."""
 
 import numpy as np
 import pytest
