@@ -3,10 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 GATEWAY := services/gateway-js
 
-.PHONY: demo test lint wheel-check
+.PHONY: demo data test lint wheel-check
 
-demo: $(VENV)/installed
+demo: $(VENV)/demo-installed
 	$(BIN)/streamecg demo
+
+data: $(VENV)/demo-installed
+	$(BIN)/python tests/fetch_data.py
 
 test: $(VENV)/installed $(if $(shell command -v npm),$(GATEWAY)/node_modules)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
@@ -28,10 +31,15 @@ wheel-check: $(VENV)/installed
 	env/bin/streamecg demo --speed max --jsonl > events; \
 	grep -q '"label": "V"' events
 
+$(VENV)/demo-installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable ".[demo]"
+	touch $@
+
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable ".[dev]"
-	touch $@
+	touch $@ $(VENV)/demo-installed
 
 $(GATEWAY)/node_modules: $(GATEWAY)/package.json
 	cd $(GATEWAY) && npm install --no-package-lock --no-audit --no-fund --ignore-scripts

@@ -1,11 +1,13 @@
 import os
 import signal
+from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, settings
 from support import Server
 
 from streamecg import Monitor
+from streamecg.datasets.synthetic import synthesize
 
 settings.register_profile(
     "seeded",
@@ -29,16 +31,22 @@ def pytest_runtest_makereport():
     return report
 
 
+def pytest_terminal_summary(terminalreporter):
+    """One line for each reason to skip, which says what to do about it."""
+    skipped = terminalreporter.stats.get("skipped", [])
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    for reason, count in reasons.most_common():
+        terminalreporter.write_line(f"{count} skipped: {reason}")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _compiled_kernels():
     """So that no test's subprocess waits for the compiler."""
-    from streamecg.datasets.synthetic import synthesize
-
     Monitor(250).push(synthesize(5, 250, leads=1)[0])
 
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    """One standing pipeline for a module's tests, which use streams of different names."""
+    """One server for a module's tests, which use streams of different names."""
     with Server(tmp_path_factory.mktemp("server"), "--metrics=0") as running:
         yield running

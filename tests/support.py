@@ -13,6 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 import wfdb
+from fetch_data import DATABASES
 
 from streamecg import Monitor
 from streamecg.datasets.physionet import data_folder
@@ -32,14 +33,19 @@ def need(*records):
     """The records' paths. Tests never download."""
     for record in records:
         if not (data_folder() / f"{record}.hea").is_file():
-            pytest.skip(f"{record} is not in the folder STREAMECG_DATA")
+            folder = record.partition("/")[0]
+            pytest.skip(
+                "PhysioNet records are missing. Run `make data` to download them."
+                if folder in DATABASES
+                else f"{folder} is missing from the data folder. See docs/contributing.md."
+            )
     return [str(data_folder() / record) for record in records]
 
 
 def shared(name):
     path = Path(os.environ.get("STREAMECG_SHARED", ROOT.parent / "shared"), name)
     if not path.exists():
-        pytest.skip(f"{name} is not in the folder STREAMECG_SHARED")
+        pytest.skip("the reference files in STREAMECG_SHARED are missing. They are not public.")
     return path
 
 

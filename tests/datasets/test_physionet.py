@@ -1,9 +1,11 @@
 """Downloads, from a stand-in for PhysioNet on loopback."""
 
 import threading
+import zipfile
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+import fetch_data
 import numpy as np
 import pytest
 import wfdb
@@ -92,4 +94,26 @@ def test_an_unknown_record_is_named(site, name):
 def test_a_mistyped_path_is_not_sent_to_physionet(site, name):
     with pytest.raises(StreamEcgError, match="no such file or WFDB record"):
         locate(name)
+    assert not site.asked
+
+
+def test_the_tests_data_is_fetched_flat_and_only_once_it_is_whole(site, tmp_path, monkeypatch):
+    remote = tmp_path / "site/files/toydb/1.0.0"
+    (remote / "data").mkdir()
+    for name in ("one.dat", "one.hea"):
+        (remote / name).rename(remote / "data" / name)
+    with zipfile.ZipFile(remote / "more.zip", "w") as archive:
+        archive.writestr("inner/A1.hea", "A1 1 300")
+    wanted = ["data/one.dat", "data/one.hea", "more.zip"]
+    monkeypatch.setattr(fetch_data, "DATABASES", {"toy": ("toydb", wanted)})
+    site.cut = True
+    with pytest.raises(SystemExit, match="run this again"):
+        fetch_data.main()
+    assert not (tmp_path / "data/toy").exists()
+    site.cut = False
+    fetch_data.main()
+    assert stored(tmp_path) == ["A1.hea", "more.zip", "one.dat", "one.hea"]
+    np.testing.assert_allclose(open_recording("toy/one").read(), SIGNAL, atol=1e-4)
+    site.asked.clear()
+    fetch_data.main()
     assert not site.asked
