@@ -41,14 +41,34 @@ def seconds_to_first_line(*arguments: str, **environment: str) -> float:
         return time.perf_counter() - began
 
 
+def seconds_to_end(*arguments: str, **environment: str) -> float:
+    began, env = time.perf_counter(), os.environ | environment
+    subprocess.run([*COMMAND, *arguments], capture_output=True, env=env, check=True)
+    return time.perf_counter() - began
+
+
+def write_holter(folder: Path, days: int) -> str:
+    hour = synthesize(HOUR, FS, leads=1)[0]
+    (folder / "long.dat").write_bytes((200 * hour).astype("<i2").tobytes() * (24 * days))
+    header = f"long 1 {FS} {24 * days * len(hour)}\nlong.dat 16 200/mV 16 0 0 0 0 II\n"
+    (folder / "long.hea").write_text(header)
+    return str(folder / "long")
+
+
 def start(folder: Path) -> None:
     np.save(folder / "short.npy", synthesize(10, FS)[0])
     run = ("run", str(folder / "short.npy"), f"--fs={FS}", "--speed=max")
     cache = {"NUMBA_CACHE_DIR": str(folder / "kernels")}
     print(f"first `run`, compiling:      {seconds_to_first_line(*run, **cache):.1f} s")
-    for name, arguments in (("`run` to its first beat:", run), ("`--help`:", ("--help",))):
-        times = [seconds_to_first_line(*arguments, **cache) for _ in range(5)]
-        print(f"{name:<29}{np.median(times):.2f} s")
+    report = ("report", write_holter(folder, 1), f"--out={folder}/report.html")
+    for name, timer, arguments in (
+        ("`run` to its first beat:", seconds_to_first_line, run),
+        ("`--help`:", seconds_to_end, ("--help",)),
+        ("`run --help`:", seconds_to_end, ("run", "--help")),
+        ("`report` of one day:", seconds_to_end, report),
+    ):
+        times = [timer(*arguments, **cache) for _ in range(5)]
+        print(f"{name:<29}{np.median(times):.2f} s ({min(times):.2f} to {max(times):.2f})")
 
 
 def memory(folder: Path) -> None:
@@ -61,12 +81,7 @@ def memory(folder: Path) -> None:
     print(f"`Monitor` after 1 and 10 days:  {sizes[0]:.1f} and {sizes[-1]:.1f} MB")
 
     for days in (1, 10):
-        with (folder / "long.dat").open("wb") as file:
-            for _ in range(24 * days):
-                file.write((200 * hour).astype("<i2").tobytes())
-        header = f"long 1 {FS} {24 * days * len(hour)}\nlong.dat 16 200/mV 16 0 0 0 0 II\n"
-        (folder / "long.hea").write_text(header)
-        command = [*COMMAND, "classify", str(folder / "long"), f"--out={folder}"]
+        command = [*COMMAND, "classify", write_holter(folder, days), f"--out={folder}"]
         process, peak = psutil.Popen(command, stderr=subprocess.DEVNULL), 0
         while process.poll() is None:
             peak = max(peak, process.memory_info().rss)
