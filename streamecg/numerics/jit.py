@@ -51,7 +51,7 @@ def is_compiled() -> bool:
 def announce_compiling() -> None:
     """Log a line if the kernels have yet to be compiled."""
     if not is_compiled():
-        _log.info("compiling the kernels, which takes about 20 s and is needed only once")
+        _log.info("compiling the kernels, which takes about 30 s and is needed only once")
 
 
 def _compile(function: _Function, **options: object) -> _Function:
