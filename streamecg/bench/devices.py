@@ -58,9 +58,9 @@ def _device(scenario: Scenario, model: Model, index: int) -> Device:
     due[:-1][rng.random(count - 1) < scenario.loss] = np.nan
 
     received = np.where(np.repeat(np.isnan(due), packet)[:, None], np.nan, signal.astype(float))
-    segmenter = Segmenter(model, fs, signal.shape[1])
+    segmenter = Segmenter(model, signal.shape[1]).open(fs)
     # A paper's model may hold a beat in the projector until the next.
-    projector = make_projector(model, signal.shape[1])
+    projector = make_projector(model, signal.shape[1]).open()
     live = projector.push(segmenter.push(received))
     marks = concatenate([live, projector.push(segmenter.flush())]).marks
     # A packet can be used once it and all before it have come, and a hole once a later one has.

@@ -17,6 +17,8 @@ import platformdirs
 Struct: TypeAlias = Any
 
 _INLINED = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+#: About this many lookups cost as much as fixing a kernel's types does.
+_CALLS_WITH_LOOKUP = 50
 _log = logging.getLogger(__name__)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 #: The kernels, and the modules that they take constants from.
@@ -72,6 +74,25 @@ def kernel(function: _Function) -> _Function:
     finally:
         numba.config.CACHE_DIR = theirs
     return cast(_Function, compiled)
+
+
+class DirectCall:
+    """Calls a kernel whose arguments have the same types and layouts every time.
+
+    numba looks up those types at each call, which takes longer than the work on a short packet.
+    Once a kernel is called often, this looks them up once and for all.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._kernel: Any = function
+        self._calls = 0
+        self.call: Callable[..., Any] = self._call_with_lookup
+
+    def _call_with_lookup(self, *arguments: object) -> Any:
+        self._calls += 1
+        if self._calls > _CALLS_WITH_LOOKUP and not numba.config.DISABLE_JIT:
+            self.call = self._kernel.compile(tuple(map(numba.typeof, arguments)))
+        return self._kernel(*arguments)
 
 
 def helper(function: _Function) -> _Function:

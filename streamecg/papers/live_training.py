@@ -41,7 +41,7 @@ def _labelled_beats(
     signal, fs, reference = read_annotated(source, leads)
     signal = signal[: int(min(seconds * fs, len(signal)))]
     count = signal.shape[1]
-    walker = BeatWalker(Projector(base, count), count, looks_ahead)
+    walker = BeatWalker(Projector(base, count), count, looks_ahead).open()
     walked = walker.walk(segment_whole(base, signal, fs, flush=False))
     beats = [(mark["sample"], context) for mark, _, context in walked if context]
     pairs = pair_beats(reference, np.array([sample for sample, _ in beats], np.int64), fs)

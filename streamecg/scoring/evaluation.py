@@ -47,9 +47,9 @@ class Score:
 def project_recording(model: Model, recording: Recording) -> Batch:
     """Run the segmenter and the projector over a whole recording."""
     leads = len(recording.leads)
-    segmenter = Segmenter(model, recording.fs, leads)
+    segmenter = Segmenter(model, leads).open(recording.fs)
     batches = [segmenter.push(as_frames(block, leads)) for block in recording.blocks()]
-    return make_projector(model, leads).push(concatenate([*batches, segmenter.flush()]))
+    return make_projector(model, leads).open().push(concatenate([*batches, segmenter.flush()]))
 
 
 def _hours(reference: Annotations, fs: float, start: float) -> float:
@@ -64,8 +64,9 @@ def score_model(
     alarms: AlarmLimits | None = None,
 ) -> Score:
     fs, batch = recording.fs, project_recording(model, recording)
-    timed = Classifier(model, fs, alarms).push_timed(batch)
-    events, database = [event for _, event in timed], Path(recording.source).parent.name
+    output = Classifier(model).open(fs, alarms).classify(batch)
+    events, database = output.events, Path(recording.source).parent.name
+    timed = list(zip(output.per_event(batch.marks["known_at"]), events, strict=True))
     lethal = None
     if reference.flutter or reference.rhythms or database == "cudb":
         lethal = score_lethal(timed, reference, fs, int(batch.marks["sample"][-1]))

@@ -49,7 +49,7 @@ def score_offline(
     start: float,
 ) -> Iterator[Confusion]:
     """Score after each of the rising `counts` of labels, with the whole recording at hand."""
-    timeline = Timeline.of(Classifier(model, fs).push(batch), fs)
+    timeline = Timeline.of(Classifier(model).open(fs).push(batch), fs)
     review, given = ActiveLearner(timeline, model.preference), dict[int, str]()
     for count in counts:
         while len(given) < count and (index := review.most_informative(given)) is not None:
@@ -61,7 +61,7 @@ def score_causal(
     model: Model, batch: Batch, reference: Annotations, fs: float, count: int, start: float
 ) -> Confusion:
     """Score with labels given during the stream, which change only the beats still to come."""
-    classifier, timeline = Classifier(model, fs), Timeline(fs)
+    classifier, timeline = Classifier(model).open(fs), Timeline(fs)
     cuts = (len(batch.marks) * np.linspace(0, 1, count + 2)[1:-1] ** _EAGERNESS).astype(int)
     for number, part in enumerate(zip(*(np.split(array, cuts) for array in batch), strict=True)):
         timeline.extend(classifier.push(Batch(*part)))

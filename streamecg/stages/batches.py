@@ -61,6 +61,7 @@ MARK = np.dtype(
         ("known_at", "<i8"),  # how many samples had been pushed when this was decided
         ("time", "<f8"),  # seconds to the centre of the QRS, which jitters less than its peak
         ("since", "<i8"),  # the sample at which a silence began
+        ("slot", "<u4"),  # which stream it is of
         ("logit", "<f4"),  # the log-odds that this is a beat
         ("states", "<f4", SIGNAL_STATES),  # the latest probability of each `SignalState`
         ("kind", "u1"),
@@ -84,17 +85,23 @@ SEGMENT = np.dtype(
 
 
 class Batch(NamedTuple):
-    """Marks in the order in which they were decided. `leads` has a row for each, by lead."""
+    """Marks of any streams, in the order of their decision. `leads` has a row for each."""
 
     marks: Array
     leads: Array
+
+
+def _join(arrays: tuple[Array, ...]) -> Array:
+    """Join structured arrays as plain bytes, which is far quicker than field by field."""
+    dtype = arrays[0].dtype
+    return np.concatenate([array.view(f"V{dtype.itemsize}") for array in arrays]).view(dtype)
 
 
 def concatenate(batches: list[Batch]) -> Batch:
     if len(batches) == 1:
         return batches[0]
     marks, leads = zip(*batches, strict=True)
-    return Batch(np.concatenate(marks, dtype=MARK), np.concatenate(leads))
+    return Batch(_join(marks), _join(leads))
 
 
 def feature_dtype(*names: str | tuple[str, int]) -> np.dtype[np.void]:

@@ -1,4 +1,4 @@
-"""The three stages of one stream, called in a row."""
+"""The three stages with a single stream, called in a row."""
 
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.events import Event
@@ -8,7 +8,7 @@ from streamecg.stages.batches import Batch
 from streamecg.stages.classifier import Classifier
 from streamecg.stages.projector import make_projector
 from streamecg.stages.segmenter import Segmenter
-from streamecg.stages.snapshots import Snapshot
+from streamecg.stages.state_table import Snapshot
 from streamecg.utils.types import Array
 
 
@@ -18,9 +18,9 @@ class Stages:
     def __init__(
         self, model: Model, fs: float, leads: int, alarms: AlarmLimits | None = None
     ) -> None:
-        self.segmenter = Segmenter(model, fs, leads)
-        self.projector = make_projector(model, leads)
-        self.classifier = Classifier(model, fs, alarms)
+        self.segmenter = Segmenter(model, leads).open(fs)
+        self.projector = make_projector(model, leads).open()
+        self.classifier = Classifier(model).open(fs, alarms)
 
     def push(self, frames: Array) -> list[Event]:
         return self._label(self.segmenter.push(frames))

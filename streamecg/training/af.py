@@ -146,7 +146,9 @@ def short_sources() -> dict[str, int]:
 def evidence_rows(model: Model, strip: Strip) -> Rows:
     leads = strip.signal.shape[1]
     segments = segment_whole(model, strip.signal, strip.fs, flush=False)
-    _, evidence = Classifier(model, strip.fs).trace(Projector(model, leads).push(segments))
+    _, evidence = (
+        Classifier(model).open(strip.fs).trace(Projector(model, leads).open().push(segments))
+    )
     scored = np.flatnonzero(~np.isnan(evidence[:, 0]))
     targets = strip.truth(segments.marks["sample"][np.maximum(scored - LAG, 0)])
     known = targets != UNKNOWN

@@ -51,6 +51,8 @@ def detect(model: Model, example: Example) -> Batch:
 
 
 def sequence_of(model: Model, example: Example) -> BeatSequence:
-    marks, projections = Projector(model, example.signal.shape[1]).push(detect(model, example))
+    marks, projections = (
+        Projector(model, example.signal.shape[1]).open().push(detect(model, example))
+    )
     inputs = as_vectors(projections)[..., :RECURRENT_FEATURES]
     return BeatSequence(inputs.astype(np.float16), allowed_for(marks["sample"], example))

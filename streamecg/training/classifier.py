@@ -25,7 +25,7 @@ def _project(model: Model, example: Example) -> tuple[Batch, Array, Array]:
     leads = example.signal.shape[1]
     marks, segments = segment_whole(model, example.signal, example.fs, flush=False)
     beats = marks["kind"] == MarkKind.BEAT
-    batch, views = Projector(model, leads).trace(Batch(marks[beats], segments[beats]))
+    batch, views = Projector(model, leads).open().trace(Batch(marks[beats], segments[beats]))
     reference = Annotations(example.samples, example.classes)
     pairs = pair_beats(reference, batch.marks["sample"], example.fs)
     pairs = pairs[(pairs != UNMATCHED).all(axis=1)]
@@ -74,7 +74,7 @@ def reviser_rows(model: Model, example: Example, rng: Generator) -> Rows:
     """A row for each beat that another follows."""
     batch, _, classes = _project(model, example)
     assert isinstance(model.labeller, FeedForward)
-    _, reviews = FeedForwardLabeller(model.labeller).trace(batch)
+    reviews = FeedForwardLabeller(model.labeller).reviser_inputs(batch)
     followed = np.append(~batch.marks["follows_gap"], False)[1:]
     rows = Rows(reviews, classes, np.ones(len(classes)))
     return rows.thinned(_sampling_probabilities(batch.leads, classes) * followed, rng)

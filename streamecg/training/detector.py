@@ -12,7 +12,7 @@ from numpy.random import Generator
 from streamecg.models import Model
 from streamecg.numerics.network import Network
 from streamecg.stages.batches import MarkKind, as_vectors
-from streamecg.stages.segmenter import Segmenter
+from streamecg.stages.segmenter import TracingSegmenter
 from streamecg.stages.segmenter.features import CANDIDATE_FEATURES, lead_weight_of
 from streamecg.training.example import MAYBE, Example, V
 from streamecg.training.fitting import Rows
@@ -64,7 +64,7 @@ def _label(candidates: Array, example: Example) -> tuple[Array, Array]:
 
 def candidates_of(model: Model, example: Example, rng: Generator) -> Candidates:
     """Run the detector and label its candidates. Easy ones are subsampled and weighted up."""
-    segmenter = Segmenter(model, example.fs, example.signal.shape[1])
+    segmenter = TracingSegmenter(model, example.signal.shape[1]).open(example.fs)
     (marks, segments), features = segmenter.trace(np.ascontiguousarray(example.signal, float))
     scored = np.flatnonzero(np.isin(marks["kind"], (MarkKind.BEAT, MarkKind.REJECTED)))
     is_beat, costs = _label(marks["sample"][scored], example)

@@ -43,12 +43,12 @@ def samples():
 
 @cache
 def segments():
-    return Segmenter(MODEL, FS, LEADS).push(samples())
+    return Segmenter(MODEL, LEADS).open(FS).push(samples())
 
 
 @cache
 def projections():
-    return Projector(MODEL, LEADS).push(segments())
+    return Projector(MODEL, LEADS).open().push(segments())
 
 
 @cache
@@ -71,9 +71,9 @@ def taught():
 
 
 SUBJECTS = {
-    "segmenter": (lambda: Segmenter(MODEL, FS, LEADS), samples),
-    "projector": (lambda: Projector(MODEL, LEADS), segments),
-    "classifier": (lambda: Classifier(MODEL, FS), projections),
+    "segmenter": (lambda: Segmenter(MODEL, LEADS).open(FS), samples),
+    "projector": (lambda: Projector(MODEL, LEADS).open(), segments),
+    "classifier": (lambda: Classifier(MODEL).open(FS), projections),
     "all three": (lambda: Stages(MODEL, FS, LEADS), samples),
     "with arrhythmias": (lambda: Stages(MODEL, FS, LEADS, AlarmLimits(slow=50)), arrhythmias),
     "taught": (taught, samples),
@@ -183,4 +183,4 @@ def test_the_arrhythmias_reach_every_rhythm_and_alarm():
 
 def test_a_snapshot_of_another_shape_is_refused():
     with pytest.raises(StreamEcgError, match="number of leads"):
-        Projector(MODEL, 1).restore(Projector(MODEL, 2).snapshot())
+        Projector(MODEL, 1).open().restore(Projector(MODEL, 2).open().snapshot())

@@ -17,8 +17,8 @@ FS, CHANGE_SECONDS = 360, 300
 def dominant_after_the_change(signal):
     """For each later beat, whether the first lead filed it under its dominant template."""
     model = load_model("default")
-    segments = Segmenter(model, FS, 2).push(np.ascontiguousarray(signal))
-    marks, projections = Projector(model, 2).push(segments)
+    segments = Segmenter(model, 2).open(FS).push(np.ascontiguousarray(signal))
+    marks, projections = Projector(model, 2).open().push(segments)
     later = (marks["sample"] > CHANGE_SECONDS * FS) & (marks["kind"] == MarkKind.BEAT)
     return projections["morphology"]["is_dominant"][later, 0]
 

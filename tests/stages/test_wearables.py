@@ -114,7 +114,7 @@ def follow(intervals, labels):
     given = np.log(np.where(np.array([*labels])[:, None] == [*"NSV"], 0.98, 0.01))
     opinions = np.zeros(len(batch.marks), PREDICTION)
     opinions["first"][beats], opinions["second"][beats[1:]] = given, given[:-1]
-    stages.classifier._labeller.predict = lambda batch: (batch.leads, opinions)
+    stages.classifier._labeller.predict = lambda batch, _: (batch.leads, opinions)
     return labels_of(stages.classifier.push(batch))
 
 

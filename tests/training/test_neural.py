@@ -45,8 +45,11 @@ def test_the_convolution_kernel_equals_jax():
 
 def test_the_recurrent_kernel_equals_jax():
     model, layers = load_model("default"), beats.Parameters.random(np.random.default_rng(0))
-    batch = Projector(model, 2).push(Segmenter(model, 250, 2).push(synthesize(30, 250)[0]))
-    _, opinions = recurrent.RecurrentLabeller(Recurrent(*map(as_network, layers))).predict(batch)
+    batch = (
+        Projector(model, 2).open().push(Segmenter(model, 2).open(250).push(synthesize(30, 250)[0]))
+    )
+    labeller = recurrent.RecurrentLabeller(Recurrent(*map(as_network, layers)))
+    _, opinions = labeller.predict(batch, np.zeros((1, labeller.memory_size), "f4"))
     is_beat = batch.marks["kind"] == MarkKind.BEAT
     inputs = as_vectors(batch.leads)[is_beat, None, :, :RECURRENT_FEATURES]
     carried = np.zeros((1, recurrent.MEMORY), "f4"), np.zeros((1, recurrent.SUMMARY), "f4")

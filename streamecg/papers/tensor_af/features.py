@@ -71,8 +71,8 @@ def _stage_features(
 def describe(model: Model, signal: Array, fs: float, beat_fs: float) -> RecordingFeatures:
     """Compute the features of an (n, leads) signal, with its typical beat sampled at `beat_fs`."""
     leads = signal.shape[1]
-    batch = Projector(model, leads).push(segment_whole(model, signal, fs))
-    events, evidence = Classifier(model, fs).trace(batch)
+    batch = Projector(model, leads).open().push(segment_whole(model, signal, fs))
+    events, evidence = Classifier(model).open(fs).trace(batch)
     timeline = Timeline.of(events, fs)
     beats = batch.leads[batch.marks["kind"] == MarkKind.BEAT, 0]
     peaks = timeline.samples / fs

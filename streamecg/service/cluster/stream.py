@@ -15,7 +15,7 @@ from streamecg.service.config import PipelineConfig
 from streamecg.service.store.rows import Chunk
 from streamecg.stages.chain import Stages
 from streamecg.stages.classifier.personal import MAX_USER_LABELS
-from streamecg.stages.snapshots import Snapshot
+from streamecg.stages.state_table import Snapshot
 
 _SAMPLES_AT_ONCE = 2**16
 _BEAT_FIELDS = ("sample", "number", "label", "probability", "time", "traits")

@@ -11,7 +11,7 @@ from streamecg.service.store.rows import Chunk
 from streamecg.stages.batches import MARK, SEGMENT, Batch, concatenate
 from streamecg.stages.classifier import Classifier
 from streamecg.stages.segmenter import Segmenter
-from streamecg.stages.snapshots import Snapshot
+from streamecg.stages.state_table import Snapshot
 
 
 class Stage(Protocol):
@@ -43,7 +43,7 @@ def _unpack(packed: list[bytes], dtype: np.dtype[np.void]) -> Batch:
 
 class _SegmenterHandler:
     def __init__(self, model: Model, setup: StreamSetup) -> None:
-        self.stage, self._leads = Segmenter(model, setup.fs, setup.leads), setup.leads
+        self.stage, self._leads = Segmenter(model, setup.leads).open(setup.fs), setup.leads
 
     def handle(self, job: Job) -> None:
         batches = [self.stage.push(chunk.frames(self._leads)) for chunk in job.chunks or ()]
@@ -57,7 +57,7 @@ class _ProjectorHandler:
         # It needs river, which would add a second to the restart of the other two stages.
         from streamecg.stages.projector import make_projector
 
-        self.stage = make_projector(model, setup.leads)
+        self.stage = make_projector(model, setup.leads).open()
 
     def handle(self, job: Job) -> None:
         if job.batch:
@@ -66,7 +66,7 @@ class _ProjectorHandler:
 
 class _ClassifierHandler:
     def __init__(self, model: Model, setup: StreamSetup) -> None:
-        self.stage, self._fs = Classifier(model, setup.fs, setup.alarms), setup.fs
+        self.stage, self._fs = Classifier(model).open(setup.fs, setup.alarms), setup.fs
         for label in setup.user_labels:
             self._apply(label)
 

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from streamecg.events import LABELS
 from streamecg.numerics.jit import Struct, helper, kernel
@@ -39,22 +40,31 @@ STATE = np.dtype(
     align=True,
 )
 
-#: What one mark comes to.
-DECISION = np.dtype(
-    [
-        ("kind", "i8"),
-        ("sample", "i8"),
-        ("number", "i8"),
-        ("label", "i8"),  # or the fault, for a change of quality
-        ("probability", "f8"),
-        ("interval", "i8"),  # samples since the last beat, or 0 when there is no RR
-        ("contiguous", "?"),
-        ("uncertain", "?"),
-        ("revised_sample", "i8"),  # of the last beat
-        ("revised_label", "i8"),
-        ("revised_probability", "f8"),
-    ]
-)
+
+def _decision_dtype(embedding_type: DTypeLike) -> np.dtype[np.void]:
+    return np.dtype(
+        [
+            ("kind", "i8"),
+            ("slot", "i8"),
+            ("sample", "i8"),
+            ("number", "i8"),
+            ("label", "i8"),  # or the fault, for a change of quality
+            ("probability", "f8"),
+            ("rr", "f8"),  # seconds since the last beat, or 0 when there is no RR
+            ("contiguous", "?"),
+            ("uncertain", "?"),
+            ("embedding", embedding_type),
+            ("revised_sample", "i8"),  # of the last beat
+            ("revised_label", "i8"),
+            ("revised_probability", "f8"),
+            ("revised_embedding", embedding_type),
+        ]
+    )
+
+
+#: What one mark comes to, and the same with the embeddings as the bytes that events carry.
+DECISION = _decision_dtype(embedding.EMBEDDING)
+DECISION_FIELDS = _decision_dtype(f"V{embedding.EMBEDDING.itemsize}")
 
 
 @helper
@@ -99,12 +109,10 @@ def _is_clear_from_half(tracker: Struct, beat: Struct, probability: float) -> bo
 
 
 @helper
-def _revise(
-    state: Struct, tracker: Struct, prediction: Struct, decision: Struct, revised: Array
-) -> None:
+def _revise(state: Struct, tracker: Struct, prediction: Struct, decision: Struct) -> None:
     last, before = state.last, state.last.label
-    revised[0] = state.last_embedding
-    embedding.set_log_proba(prediction.second, revised[0])
+    decision.revised_embedding = state.last_embedding
+    embedding.set_log_proba(prediction.second, decision.revised_embedding)
     if state.last_is_manual:
         return
     was_artefact = last.is_artefact
@@ -140,69 +148,92 @@ def _start_beat(state: Struct, mark: Struct, row: Array, correction: Array) -> N
     copy(state.last_correction, correction)
 
 
+@helper
+def _end_last_beat(
+    state: Struct,
+    tracker: Struct,
+    mark: Struct,
+    prediction: Struct,
+    decision: Struct,
+    changes: Array,
+) -> None:
+    """Give the last beat its final label, now that a beat or a gap has followed it."""
+    decision.contiguous = mark.kind == MarkKind.BEAT and not mark.follows_gap
+    if decision.contiguous:
+        last = state.last
+        last.noisy = max(last.noisy, mark.states[SignalState.ARTEFACT.value])  # it is seen late
+        _revise(state, tracker, prediction, decision)
+    _finalise_last(state, tracker, changes)
+    if not decision.contiguous:
+        state.has_real = False
+        tracking.interrupt(tracker, changes, mark)
+
+
+@helper
+def _label_beat(
+    state: Struct,
+    tracker: Struct,
+    mark: Struct,
+    row: Array,
+    prediction: Struct,
+    correction: Array,
+    decision: Struct,
+) -> None:
+    beat = state.last
+    embedding.describe(row, prediction.first, state.basis_id, decision.embedding)
+    state.last_embedding = decision.embedding
+    _start_beat(state, mark, row, correction)
+    decision.probability = _label(
+        state, tracker, prediction.first, prediction.artefact[0], correction, beat
+    )
+    unclear = mark.uncertain or (
+        mark.is_cut_off and not _is_clear_from_half(tracker, beat, decision.probability)
+    )
+    beat.label = decision.label = _Q if unclear else beat.label
+    decision.number, decision.uncertain = state.beats, mark.uncertain
+    state.beats += 1
+    if state.has_real and not beat.is_artefact:
+        decision.rr = (mark.sample - state.real_sample) / tracker.status.fs
+
+
 @kernel
 def decide(
-    states: Array,
-    trackers: Array,
-    tracker_vectors: Array,
+    tables: tuple[Array, Array, Array],
     networks: tuple[Network, Network],
     marks: Array,
     projections: Array,
     predictions: Array,
     corrections: Array,
     decisions: Array,
-    described: Array,
     changes: Array,
     evidence: Array,
 ) -> int:
     """Fill a decision for each mark, and return the number of changes of rhythm and alarms.
 
-    `described` gets two embeddings for each mark: its beat's, and the revised previous beat's.
-    `evidence`, unless it is empty, gets the inputs of the AF network wherever that ran.
+    `corrections` has a row for each mark, or one for them all. `evidence`, unless it is empty,
+    gets the inputs of the AF network wherever that ran.
     """
-    state, tracker = states[0], trackers[0]
-    status, beat = tracker.status, state.last
-    status.used = 0
+    (states, trackers, tracker_vectors), used = tables, 0
     for i in range(len(marks)):
-        mark, decision, prediction = marks[i], decisions[i], predictions[i]
-        status.mark, decision.kind, decision.sample = i, mark.kind, mark.sample
+        mark, row, prediction, decision = marks[i], projections[i], predictions[i], decisions[i]
+        state, tracker, vectors = states[mark.slot], trackers[mark.slot], tracker_vectors[mark.slot]
+        tracker.status.mark, tracker.status.used = i, used
+        decision.kind, decision.slot, decision.sample = mark.kind, mark.slot, mark.sample
         decision.label, decision.revised_label = mark.fault, UNCHANGED
         if mark.kind == MarkKind.SILENCE or mark.kind == MarkKind.STATE:
             tracking.track_signal(tracker, changes, mark)
-            continue
-        is_beat = mark.kind == MarkKind.BEAT
-        decision.contiguous, decision.uncertain = is_beat and not mark.follows_gap, mark.uncertain
-        if decision.contiguous:
-            beat.noisy = max(beat.noisy, mark.states[SignalState.ARTEFACT.value])  # it is seen late
-            _revise(state, tracker, prediction, decision, described[i, 1:])
-        _finalise_last(state, tracker, changes)
-        if not decision.contiguous:
-            state.has_real = False
-            tracking.interrupt(tracker, changes, mark)
-        if not is_beat:
-            continue
-
-        embedding.describe(projections[i], prediction.first, state.basis_id, described[i, 0])
-        state.last_embedding = described[i, 0]
-        _start_beat(state, mark, projections[i], corrections[i])
-        decision.probability = _label(
-            state, tracker, prediction.first, prediction.artefact[0], corrections[i], beat
-        )
-        unclear = mark.uncertain or (
-            mark.is_cut_off and not _is_clear_from_half(tracker, beat, decision.probability)
-        )
-        beat.label = decision.label = _Q if unclear else beat.label
-        decision.number = state.beats
-        state.beats += 1
-        if state.has_real and not beat.is_artefact:
-            decision.interval = mark.sample - state.real_sample
-        tracking.note_first_label(tracker, changes, beat)
-        if mark.uncertain or not decision.interval:
-            continue
-        ectopic, vectors = state.real_is_v or beat.label == _V, tracker_vectors[0]
-        scored = tracking.track_af(
-            tracker, vectors, networks, changes, beat, projections[i], prediction.first, ectopic
-        )
-        if scored and len(evidence):
-            copy(evidence[i], vectors.evidence)
-    return int(status.used)
+        else:
+            _end_last_beat(state, tracker, mark, prediction, decision, changes)
+        if mark.kind == MarkKind.BEAT:
+            beat, correction = state.last, corrections[min(i, len(corrections) - 1)]
+            _label_beat(state, tracker, mark, row, prediction, correction, decision)
+            tracking.note_first_label(tracker, changes, beat)
+            if decision.rr and not mark.uncertain:
+                ectopic = state.real_is_v or beat.label == _V
+                scored = tracking.track_af(
+                    tracker, vectors, networks, changes, beat, row, prediction.first, ectopic
+                )
+                if scored and len(evidence):
+                    copy(evidence[i], vectors.evidence)
+        used = tracker.status.used
+    return used

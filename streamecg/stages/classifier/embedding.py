@@ -85,9 +85,9 @@ def describe(row: Array, log_proba: Array, basis_id: int, embedding: Struct) -> 
 
 
 @kernel
-def describe_all(
-    marks: Array, projections: Array, predictions: Array, basis_id: int, out: Array
+def describe_some(
+    rows: Array, marks: Array, projections: Array, predictions: Array, basis_id: int, out: Array
 ) -> None:
-    for i in range(len(marks)):
+    for at, i in enumerate(rows):
         if marks[i].kind == MarkKind.BEAT:
-            describe(projections[i], predictions[i].first, basis_id, out[i])
+            describe(projections[i], predictions[i].first, basis_id, out[at])

@@ -4,7 +4,8 @@ import numpy as np
 
 from streamecg.models import FeedForward, require_shape
 from streamecg.numerics.jit import kernel
-from streamecg.numerics.network import SCRATCH, Network, forward, log_softmax
+from streamecg.numerics.network import SCRATCH, forward, log_softmax
+from streamecg.numerics.records import as_floats
 from streamecg.stages.batches import Batch, MarkKind, as_vectors, feature_count
 from streamecg.stages.classifier.prediction import (
     CLASSES,
@@ -17,70 +18,60 @@ from streamecg.stages.features import BEAT_FEATURES, PROJECTION
 from streamecg.utils.types import Array
 
 _WORKSPACE = np.dtype([("logits", "f4", CLASSES), ("scratch", *SCRATCH)])
+_REVISER_INPUTS = feature_count(REVISER_FEATURES)
 
 
 @kernel
 def _predict(
     workspaces: Array,
-    classifier: Network,
-    reviser: Network,
+    networks: FeedForward,
+    last_revisions: Array,
     marks: Array,
     projections: Array,
-    vectors: Array,
     revisions: Array,
-    revision_vectors: Array,
     predictions: Array,
-) -> int:
-    """Returns the number of beats.
+) -> None:
+    """`last_revisions` has the reviser's inputs for each stream's last beat.
 
-    `revisions[0]` is the last beat's from before, and each beat fills the next. `vectors` and
-    `revision_vectors` are other views of `projections` and `revisions`.
+    The next beat completes them. They then trade places with its own, in `revisions`.
     """
-    workspace, beats = workspaces[0], 0
+    workspace = workspaces[0]
     for i in range(len(marks)):
         if marks[i].kind != MarkKind.BEAT:
             continue
-        revision, prediction = revisions[beats + 1], predictions[i]
-        predict_beat(classifier, projections[i], vectors[i], workspace, revision, prediction.first)
-        link_neighbours(revisions[beats], revision, projections[i])
+        last, new, prediction = last_revisions[marks[i].slot], revisions[i], predictions[i]
+        predict_beat(networks.classifier, projections[i], workspace, new, prediction.first)
+        link_neighbours(last, new, projections[i])
+        completed, begun = as_floats(last, _REVISER_INPUTS), as_floats(new, _REVISER_INPUTS)
         if not marks[i].follows_gap:
-            forward(reviser, revision_vectors[beats], workspace.scratch, prediction.second)
+            forward(networks.reviser, completed, workspace.scratch, prediction.second)
             log_softmax(prediction.second)
-        beats += 1
-    return beats
+        for j in range(_REVISER_INPUTS):
+            completed[j], begun[j] = begun[j], completed[j]
 
 
 class FeedForwardLabeller:
-    input_dtype = PROJECTION
+    input_dtype, memory_size = PROJECTION, _REVISER_INPUTS
 
     def __init__(self, networks: FeedForward) -> None:
         require_shape("classifier", networks.classifier.shape, (BEAT_FEATURES, CLASSES))
-        require_shape("reviser", networks.reviser.shape, (feature_count(REVISER_FEATURES), CLASSES))
+        require_shape("reviser", networks.reviser.shape, (_REVISER_INPUTS, CLASSES))
         self._networks = networks
         self._workspace = np.zeros(1, _WORKSPACE)
-        #: The reviser's inputs for the last beat, which the next one will finish.
-        self.memory: Array = np.zeros(feature_count(REVISER_FEATURES), np.float32)
 
-    def predict(self, batch: Batch) -> tuple[Array, Array]:
+    def predict(self, batch: Batch, memories: Array) -> tuple[Array, Array]:
         """Return the projections, and a `PREDICTION` for each mark."""
-        return batch.leads, self.trace(batch)[0]
+        return batch.leads, self._run(batch, memories)[0]
 
-    def trace(self, batch: Batch) -> tuple[Array, Array]:
-        """Return the predictions and the reviser's inputs. The last beat's are incomplete."""
-        marks, projections = batch
-        predictions = np.zeros(len(marks), PREDICTION)
-        revisions = np.zeros(len(marks) + 1, REVISER_FEATURES)
-        revision_vectors = as_vectors(revisions)
-        revision_vectors[0] = self.memory
-        beats = _predict(
-            self._workspace,
-            *self._networks,
-            marks,
-            projections,
-            as_vectors(projections),
-            revisions,
-            revision_vectors,
-            predictions,
-        )
-        self.memory[:] = revision_vectors[beats]
-        return predictions, revision_vectors[1 : beats + 1]
+    def reviser_inputs(self, batch: Batch) -> Array:
+        """Return a row for each beat of one whole stream. The last beat's is incomplete."""
+        memories = np.zeros((1, _REVISER_INPUTS), np.float32)
+        revisions = as_vectors(self._run(batch, memories)[1])
+        return np.vstack([revisions[batch.marks["kind"] == MarkKind.BEAT], memories])[1:]
+
+    def _run(self, batch: Batch, memories: Array) -> tuple[Array, Array]:
+        predictions = np.zeros(len(batch.marks), PREDICTION)
+        revisions = np.zeros(len(batch.marks), REVISER_FEATURES)
+        last_revisions = memories.reshape(-1).view(REVISER_FEATURES)
+        _predict(self._workspace, self._networks, last_revisions, *batch, revisions, predictions)
+        return predictions, revisions

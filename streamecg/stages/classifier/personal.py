@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamecg.events import LABELS, Beat, embedding_of
 from streamecg.stages.classifier.embedding import STEPS, log_proba_of, parse
 from streamecg.stages.classifier.prediction import CLASSES
 from streamecg.utils.types import Array
@@ -69,3 +70,25 @@ class PersonalModel:
         # Not a matrix product, whose rounding would depend on how many beats came together.
         alike = similarity(embedding, self._embedding, self._narrowing)
         return np.column_stack([(alike * weights).sum(axis=1) for weights in self._weights.T])
+
+
+class UserLabels:
+    """One stream's latest labels. What they teach is worked out when a beat first needs it."""
+
+    def __init__(self, by_number: dict[int, UserLabel]) -> None:
+        self.by_number = by_number
+        self._model: PersonalModel | None = None
+
+    def update(self, beat: Beat, label: str | None, basis_id: int) -> None:
+        """Replace the beat's label. None and Q teach nothing, nor does another model's beat."""
+        known, own = self.by_number.pop(beat.number, None), embedding_of(beat)
+        if own and label and label != "Q" and parse([own])["basis_id"] == basis_id:
+            self.by_number[beat.number] = UserLabel(LABELS.index(label), own)
+            if len(self.by_number) > MAX_USER_LABELS:
+                del self.by_number[next(iter(self.by_number))]
+        if known or beat.number in self.by_number:
+            self._model = None
+
+    def corrections(self, embedding: Array, preference: Array) -> Array:
+        self._model = self._model or PersonalModel(self.by_number, preference)
+        return self._model.corrections(embedding)

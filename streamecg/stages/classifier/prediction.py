@@ -6,6 +6,7 @@ import numpy as np
 
 from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.network import Network, forward, log_softmax
+from streamecg.numerics.records import as_floats
 from streamecg.numerics.vectors import clip, copy
 from streamecg.stages.batches import feature_count, feature_dtype
 from streamecg.stages.features import BEAT_FEATURES, MORPHOLOGY, TIMING
@@ -58,7 +59,7 @@ def total_weight(row: Array) -> float:
 
 @helper
 def predict_beat(
-    network: Network, row: Array, vectors: Array, state: Struct, revision: Struct, log_proba: Array
+    network: Network, row: Array, state: Struct, revision: Struct, log_proba: Array
 ) -> None:
     """Fill `log_proba`, all zeros, with the leads' log-probabilities averaged by their weights."""
     logits = state.logits
@@ -69,14 +70,15 @@ def predict_beat(
         share = row[k].morphology.weight / total
         if not share:
             continue
-        forward(network, vectors[k, :BEAT_FEATURES], state.scratch, logits)
+        inputs = as_floats(row[k], BEAT_FEATURES)
+        forward(network, inputs, state.scratch, logits)
         for j in range(CLASSES):
             log_proba[j] += share * logits[j]
         for j in range(CLASSES - 1):
             odds = logits[j + 1] - logits[0]
             revision.max_lead_odds[j] = clip(odds, revision.max_lead_odds[j], ODDS_LIMIT)
         for i in range(SUMMARY):
-            revision.summary[i] += share * vectors[k, i]
+            revision.summary[i] += share * inputs[i]
         revision.concentration += share * share
     log_softmax(log_proba)
     for j in range(CLASSES - 1):

@@ -8,10 +8,11 @@ from streamecg.events import LABELS
 from streamecg.models import Recurrent, require_shape
 from streamecg.numerics import recurrent
 from streamecg.numerics.dense import dense, rectify
-from streamecg.numerics.jit import Struct, helper, kernel
+from streamecg.numerics.jit import DirectCall, Struct, helper, kernel
 from streamecg.numerics.network import SCRATCH, forward, log_softmax
+from streamecg.numerics.records import as_floats
 from streamecg.numerics.vectors import TINY, blend, copy
-from streamecg.stages.batches import Batch, MarkKind, as_vectors
+from streamecg.stages.batches import Batch, MarkKind
 from streamecg.stages.classifier.prediction import CLASSES, PREDICTION
 from streamecg.stages.features import NOVEL, PROJECTION, RECURRENT_FEATURES
 from streamecg.utils.types import Array
@@ -44,13 +45,14 @@ _WORK = np.dtype(
 
 
 @helper
-def _pool_leads(networks: Recurrent, row: Array, vectors: Array, work: Struct) -> None:
+def _pool_leads(networks: Recurrent, row: Array, work: Struct) -> None:
     code, total = work.joined[:CODE], 0.0
     for i in range(CODE):
         code[i] = 0.0
     for k in range(len(row)):
         if row[k].morphology.weight:
-            forward(networks.encoder, vectors[k, :RECURRENT_FEATURES], work.scratch, work.encoded)
+            inputs = as_floats(row[k], RECURRENT_FEATURES)
+            forward(networks.encoder, inputs, work.scratch, work.encoded)
             weight = row[k].morphology.weight * (1.001 + recurrent.squash(work.encoded[CODE]))
             total += weight
             rectify(work.encoded[:CODE])
@@ -80,20 +82,21 @@ def _reset_if_stuck(state: Array, timing: Struct, prediction: Struct) -> None:
 @kernel
 def _predict(
     networks: Recurrent,
-    state: Array,
+    memories: Array,
     marks: Array,
     projections: Array,
-    vectors: Array,
     works: Array,
     predictions: Array,
 ) -> None:
-    """`state` holds the last beat's summary, the memory, and the count of `_reset_if_stuck`."""
-    work, summary, memory = works[0], state[:SUMMARY], state[SUMMARY:-1]
+    """`memories` has each stream's last summary, its memory, and the count of `_reset_if_stuck`."""
+    work = works[0]
     for i in range(len(marks)):
         if marks[i].kind != MarkKind.BEAT:
             continue
+        state = memories[marks[i].slot]
+        summary, memory = state[:SUMMARY], state[SUMMARY:-1]
         prediction, code = predictions[i], work.joined[:CODE]
-        _pool_leads(networks, projections[i], vectors[i], work)
+        _pool_leads(networks, projections[i], work)
         recurrent.step(networks.from_code, networks.from_memory, code, memory, work.scratch)
         forward(networks.second, state[:-1], work.scratch, work.logits)
         prediction.artefact[1] = _split(work.logits, prediction.second)
@@ -106,19 +109,18 @@ def _predict(
 
 
 class RecurrentLabeller:
-    input_dtype = PROJECTION
+    input_dtype, memory_size = PROJECTION, SUMMARY + MEMORY + 1
 
     def __init__(self, networks: Recurrent) -> None:
         for name, network in networks._asdict().items():
             found = tuple(network.widths.tolist()) if name in _SINGLE_LAYERS else network.shape
             require_shape(name, found, _SHAPES[name])
         self._networks = networks
-        self.memory: Array = np.zeros(SUMMARY + MEMORY + 1, np.float32)
+        self._predict, self._work = DirectCall(_predict), np.empty(1, _WORK)
 
-    def predict(self, batch: Batch) -> tuple[Array, Array]:
+    def predict(self, batch: Batch, memories: Array) -> tuple[Array, Array]:
         """Return the projections, and a `PREDICTION` for each mark."""
         marks, projections = batch
-        predictions, vectors = np.zeros(len(marks), PREDICTION), as_vectors(projections)
-        work = np.empty(1, _WORK)
-        _predict(self._networks, self.memory, marks, projections, vectors, work, predictions)
+        predictions = np.zeros(len(marks), PREDICTION)
+        self._predict.call(self._networks, memories, marks, projections, self._work, predictions)
         return projections, predictions

@@ -1,201 +1,152 @@
 """The classifier's Python interface and state."""
 
-from collections import defaultdict, deque
-from typing import NamedTuple, Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
-from streamecg.alarm_limits import ALARMS, AlarmLimits, as_numbers
-from streamecg.events import (
-    LABELS,
-    RELABEL_WINDOW,
-    Alarm,
-    Beat,
-    Event,
-    Quality,
-    Relabel,
-    Rhythm,
-    embedding_of,
-    from_dict,
-    label_event,
-    new_beat,
-    set_embedding,
-    to_stored_dict,
-)
+from streamecg.alarm_limits import AlarmLimits, as_numbers
+from streamecg.events import LABELS, Beat, Event, Relabel, from_dict, label_event, to_stored_dict
 from streamecg.models import FeedForward, Model, Recurrent, require_shape
-from streamecg.stages import snapshots
-from streamecg.stages.batches import Batch, Fault, MarkKind, feature_count
+from streamecg.numerics.jit import DirectCall
+from streamecg.stages.batches import Batch, feature_count
 from streamecg.stages.classifier import embedding
-from streamecg.stages.classifier.decision import DECISION, STATE, UNCHANGED, decide
+from streamecg.stages.classifier.decision import DECISION, DECISION_FIELDS, STATE, decide
 from streamecg.stages.classifier.feed_forward import FeedForwardLabeller
+from streamecg.stages.classifier.output import HeldRelabels, Output, hold_relabels, to_events
 from streamecg.stages.classifier.paper import PaperLabeller
-from streamecg.stages.classifier.personal import MAX_USER_LABELS, PersonalModel, UserLabel
+from streamecg.stages.classifier.personal import UserLabel, UserLabels
 from streamecg.stages.classifier.prediction import CLASSES
 from streamecg.stages.classifier.recurrent import RecurrentLabeller
+from streamecg.stages.failures import Guard, no_guard
 from streamecg.stages.rhythm.af import EVIDENCE
-from streamecg.stages.rhythm.changes import CHANGE, MAX_PER_MARK, RHYTHM, RHYTHMS
+from streamecg.stages.rhythm.changes import CHANGE, MAX_PER_MARK
 from streamecg.stages.rhythm.irregularity import IRREGULARITY
 from streamecg.stages.rhythm.tracking import TRACKER, TRACKER_VECTORS
+from streamecg.stages.state_table import Snapshot, StateTable
 from streamecg.utils.types import Array
 
 _NO_EVIDENCE = np.zeros((0, feature_count(EVIDENCE)), np.float32)
-_EMBEDDING_BYTES = np.dtype((np.void, embedding.EMBEDDING.itemsize))
-_BEAT, _QUALITY = int(MarkKind.BEAT), int(MarkKind.QUALITY)
+_NO_CORRECTIONS = np.zeros((1, CLASSES), np.float32)
 
 
 class Labeller(Protocol):
     input_dtype: np.dtype[np.void]
-    memory: Array
+    #: How many float32 it keeps for each stream.
+    memory_size: int
 
-    def predict(self, batch: Batch) -> tuple[Array, Array]: ...
-
-
-class _KernelOutput(NamedTuple):
-    decisions: Array
-    described: Array
-    changes: Array
+    def predict(self, batch: Batch, memories: Array) -> tuple[Array, Array]: ...
 
 
-def _labeller(model: Model) -> Labeller:
+def _labeller(model: Model, guard: Guard) -> Labeller:
     if isinstance(model.labeller, Recurrent):
         return RecurrentLabeller(model.labeller)
     if isinstance(model.labeller, FeedForward):
         return FeedForwardLabeller(model.labeller)
-    return PaperLabeller(model.labeller)
-
-
-def _change_event(subject: int, value: int, sample: int) -> Event:
-    if subject == RHYTHM:
-        return Rhythm(sample, RHYTHMS[value])
-    return Alarm(sample, ALARMS[subject], bool(value))
+    return PaperLabeller(model.labeller, guard)
 
 
 class Classifier:
-    """Turns one stream's features into events."""
+    """Turns features into events."""
 
-    def __init__(self, model: Model, fs: float, alarms: AlarmLimits | None = None) -> None:
+    def __init__(self, model: Model, guard: Guard = no_guard) -> None:
         require_shape("preference", model.preference.shape, (CLASSES,))
         require_shape("irregularity", model.irregularity.shape, (feature_count(IRREGULARITY), 1))
         require_shape("fibrillation", model.fibrillation.shape, (feature_count(EVIDENCE), 1))
-        self._model, self._fs, self._basis_id = model, fs, embedding.basis_id_of(model)
-        self._labeller = _labeller(model)
+        self._model, self._guard, self._basis_id = model, guard, embedding.basis_id_of(model)
+        self._networks = model.irregularity, model.fibrillation
+        self._labeller = _labeller(model, guard)
         #: The type of a batch's rows.
         self.input_dtype = self._labeller.input_dtype
-        self._state, self._tracker = np.zeros(1, STATE), np.zeros(1, TRACKER)
-        self._tracker_vectors = self._tracker.view(TRACKER_VECTORS)
-        status = self._tracker["status"]
-        status["fs"], status["limits"] = fs, as_numbers(alarms or AlarmLimits())
-        self._tracker["applies_rhythm_rules"] = model.is_recurrent
-        self._state["preference"], self._state["basis_id"] = model.preference, self._basis_id
-        # Labels for a stream's first beats, which stay Q until a later one confirms the signal.
-        self._held_relabels: deque[Event] = deque(maxlen=RELABEL_WINDOW)
-        self._user_labels: dict[int, UserLabel] = {}
-        self._personal: PersonalModel | None = None
+        self._table = StateTable(
+            state=STATE, tracker=TRACKER, memory=(np.float32, (self._labeller.memory_size,))
+        )
+        self._decide, self._changes = DirectCall(decide), np.empty(0, CHANGE)
+        # These have entries only for the few slots that need them.
+        self._held_relabels: HeldRelabels = {}
+        self._user_labels: dict[int, UserLabels] = {}
+
+    def open(self, fs: float, alarms: AlarmLimits | None = None, slot: int = 0) -> Self:
+        """Start a new stream in this slot."""
+        self._table.clear(slot)
+        states, trackers, self._memories = self._table.arrays
+        self._states = states, trackers, trackers.view(TRACKER_VECTORS)
+        state, tracker = states[slot], trackers[slot]
+        state["preference"], state["basis_id"] = self._model.preference, self._basis_id
+        tracker["status"]["fs"] = fs
+        tracker["status"]["limits"] = as_numbers(alarms or AlarmLimits())
+        tracker["applies_rhythm_rules"] = self._model.is_recurrent
+        self._held_relabels.pop(slot, None)
+        self._user_labels.pop(slot, None)
+        return self
 
     def push(self, batch: Batch) -> list[Event]:
-        return self._events(self._decide(batch, _NO_EVIDENCE))[0]
+        return self.classify(batch).events
 
-    def push_timed(self, batch: Batch) -> list[tuple[int, Event]]:
-        """Like `push`, with how many samples had been pushed when each event was known."""
-        events, counts = self._events(self._decide(batch, _NO_EVIDENCE))
-        known_at = np.repeat(batch.marks["known_at"], np.diff([*counts, len(events)]))
-        return list(zip(known_at.tolist(), events, strict=True))
-
-    def trace(self, batch: Batch) -> tuple[list[Event], Array]:
-        """Like `push`, with the AF network's inputs at each mark, or NaN where it did not run."""
-        evidence = np.full((len(batch.marks), feature_count(EVIDENCE)), np.nan, np.float32)
-        return self._events(self._decide(batch, evidence))[0], evidence
-
-    def label(self, beat: Beat, label: str | None) -> Relabel:
-        """Learn from a user's label for a beat. None takes an earlier label back."""
-        known = self._user_labels.pop(beat.number, None)
-        own = embedding_of(beat)
-        if own and label and label != "Q" and embedding.parse([own])["basis_id"] == self._basis_id:
-            self._user_labels[beat.number] = UserLabel(LABELS.index(label), own)
-            if len(self._user_labels) > MAX_USER_LABELS:
-                del self._user_labels[next(iter(self._user_labels))]
-        if known or beat.number in self._user_labels:
-            self._personal = None
-        for held in [e for e in self._held_relabels if label and e.sample == beat.sample]:
-            self._held_relabels.remove(held)
-        if beat.number == self._state["beats"][0] - 1:
-            self._state["last"]["label"] = LABELS.index(label or beat.label)
-            self._state["last"]["is_artefact"] &= label in (None, "Q")
-            self._state["last_is_manual"] = bool(label)
-        return label_event(beat, label)
-
-    def snapshot(self) -> snapshots.Snapshot:
-        saved = snapshots.save(
-            state=self._state, tracker=self._tracker, memory=self._labeller.memory
-        )
-        saved["held_relabels"] = [to_stored_dict(e, "", self._fs) for e in self._held_relabels]
-        saved["user_labels"] = [(number, *label) for number, label in self._user_labels.items()]
-        return saved
-
-    def restore(self, snapshot: snapshots.Snapshot) -> None:
-        snapshots.load(
-            snapshot, state=self._state, tracker=self._tracker, memory=self._labeller.memory
-        )
-        self._held_relabels = deque(map(from_dict, snapshot["held_relabels"]), RELABEL_WINDOW)
-        self._user_labels = {n: UserLabel(label, own) for n, label, own in snapshot["user_labels"]}
-        self._personal = None
-
-    def _decide(self, batch: Batch, evidence: Array) -> _KernelOutput:
-        marks, (projections, predictions) = batch.marks, self._labeller.predict(batch)
-        described = np.zeros((len(marks), 2), embedding.EMBEDDING)
-        corrections = np.zeros((len(marks), CLASSES), np.float32)
+    def classify(self, batch: Batch, evidence: Array = _NO_EVIDENCE) -> Output:
+        """Like `push`, but it also tells which mark gave each event."""
+        marks, (projections, predictions) = batch[0], self._labeller.predict(batch, self._memories)
+        corrections = _NO_CORRECTIONS
         if self._user_labels:
-            self._personal = self._personal or PersonalModel(
-                self._user_labels, self._model.preference
-            )
-            own = np.zeros(len(marks), embedding.EMBEDDING)
-            embedding.describe_all(marks, projections, predictions, self._basis_id, own)
-            corrections[:] = self._personal.corrections(own)
+            corrections = self._corrections(marks, projections, predictions)
+        if len(self._changes) < MAX_PER_MARK * len(marks):
+            self._changes = np.empty(MAX_PER_MARK * len(marks), CHANGE)
         decisions = np.zeros(len(marks), DECISION)
-        changes = np.empty(MAX_PER_MARK * len(marks), CHANGE)
-        used = decide(
-            self._state,
-            self._tracker,
-            self._tracker_vectors,
-            (self._model.irregularity, self._model.fibrillation),
+        used = self._decide.call(
+            self._states,
+            self._networks,
             marks,
             projections,
             predictions,
             corrections,
             decisions,
-            described,
-            changes,
+            self._changes,
             evidence,
         )
-        return _KernelOutput(decisions, described.view(_EMBEDDING_BYTES), changes[:used])
+        changes = self._changes[:used].tolist() if used else []
+        return to_events(decisions.view(DECISION_FIELDS), changes, self._held_relabels)
 
-    def _events(self, decisions: _KernelOutput) -> tuple[list[Event], list[int]]:
-        """The events, and how many of them came before each mark."""
-        changes: dict[int, list[Event]] = defaultdict(list)
-        for index, *change in decisions.changes.tolist():
-            changes[index].append(_change_event(*change))
-        events: list[Event] = []
-        counts, held_relabels, fs = [], self._held_relabels, self._fs
-        described = decisions.described[:, 0].tolist()
-        for index, decision in enumerate(decisions.decisions.tolist()):
-            kind, sample, number, label, probability, interval, contiguous, uncertain = decision[:8]
-            counts.append(len(events))
-            if kind == _BEAT:
-                if decision[9] != UNCHANGED:
-                    relabel = Relabel(decision[8], number - 1, LABELS[decision[9]], decision[10])
-                    set_embedding(relabel, decisions.described[index, 1].tobytes())
-                    held_relabels.append(relabel)
-                if held_relabels and not (uncertain and contiguous):
-                    events += held_relabels if contiguous else ()
-                    held_relabels.clear()
-                rr = interval / fs if interval else None
-                events.append(
-                    new_beat(sample, number, LABELS[label], probability, rr, described[index])
-                )
-            elif kind == _QUALITY:
-                events.append(
-                    Quality(sample, not label, Fault(label).name.lower() if label else None)
-                )
-            if index in changes:
-                events += changes[index]
-        return events, counts
+    def trace(self, batch: Batch) -> tuple[list[Event], Array]:
+        """Like `push`, with the AF network's inputs at each mark, or NaN where it did not run."""
+        evidence = np.full((len(batch.marks), feature_count(EVIDENCE)), np.nan, np.float32)
+        return self.classify(batch, evidence).events, evidence
+
+    def label(self, beat: Beat, label: str | None, slot: int = 0) -> Relabel:
+        """Learn from a user's label for a beat. None takes an earlier label back."""
+        labels = self._user_labels.pop(slot, UserLabels({}))
+        labels.update(beat, label, self._basis_id)
+        if labels.by_number:
+            self._user_labels[slot] = labels
+        if label and (held := self._held_relabels.get(slot)):
+            self._held_relabels[slot] = hold_relabels(e for e in held if e.sample != beat.sample)
+        state = self._states[0][slot]
+        if beat.number == state["beats"] - 1:
+            state["last"]["label"] = LABELS.index(label or beat.label)
+            state["last"]["is_artefact"] &= label in (None, "Q")
+            state["last_is_manual"] = bool(label)
+        return label_event(beat, label)
+
+    def snapshot(self, slot: int = 0) -> Snapshot:
+        saved, labels = self._table.save(slot), self._user_labels.get(slot, UserLabels({}))
+        held = self._held_relabels.get(slot, ())
+        saved["held_relabels"] = [to_stored_dict(event, "", fs=1) for event in held]
+        saved["user_labels"] = [(number, *label) for number, label in labels.by_number.items()]
+        return saved
+
+    def restore(self, snapshot: Snapshot, slot: int = 0) -> None:
+        """Restore a stream into a slot that has just been opened."""
+        self._table.load(snapshot, slot)
+        if held := snapshot["held_relabels"]:
+            self._held_relabels[slot] = hold_relabels(map(from_dict, held))
+        if labels := snapshot["user_labels"]:
+            self._user_labels[slot] = UserLabels({n: UserLabel(c, own) for n, c, own in labels})
+
+    def _corrections(self, marks: Array, projections: Array, predictions: Array) -> Array:
+        """What users' labels add to the log-probabilities of each mark."""
+        corrections = np.zeros((len(marks), CLASSES), np.float32)
+        for slot in self._user_labels.keys() & marks["slot"].tolist():
+            rows = np.flatnonzero(marks["slot"] == slot)
+            own = np.zeros(len(rows), embedding.EMBEDDING)
+            embedding.describe_some(rows, marks, projections, predictions, self._basis_id, own)
+            with self._guard(slot):
+                corrections[rows] = self._user_labels[slot].corrections(own, self._model.preference)
+        return corrections

@@ -1,18 +1,20 @@
 """The projector of a paper's model: the default one, which the rhythm needs, and its features."""
 
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
 from streamecg.alarm_limits import MIN_PAUSE_SECONDS
 from streamecg.models import Paper
 from streamecg.models.paper import BeatContext
-from streamecg.stages import snapshots
 from streamecg.stages.batches import MARK, SEGMENT, Batch, MarkKind
+from streamecg.stages.failures import Guard
 from streamecg.stages.features import PROJECTION
 from streamecg.stages.paper_rows import row_dtype
 from streamecg.stages.projector.beat_context import INTERVALS, context_of
 from streamecg.stages.projector.stage import Projector
+from streamecg.stages.state_table import Snapshot, StateTable
 from streamecg.utils.types import Array
 
 
@@ -24,13 +26,18 @@ class BeatWalker:
 
     def __init__(self, projector: Projector, leads: int, looks_ahead: bool) -> None:
         self._projector, self._looks_ahead = projector, looks_ahead
-        self._intervals = np.zeros(1, INTERVALS)
         held = [("mark", MARK), ("segments", SEGMENT, (leads,)), ("own", PROJECTION, (leads,))]
-        self._held = np.zeros(1, [("is_held", "?"), *held])
+        self._table = StateTable(intervals=INTERVALS, held=[("is_held", "?"), *held])
+
+    def open(self, slot: int = 0) -> Self:
+        self._projector.open(slot)
+        self._table.clear(slot)
+        return self
 
     def walk(self, batch: Batch) -> Iterator[tuple[np.void, Array, BeatContext | None]]:
-        held, intervals = self._held[0], self._intervals[0]
+        all_intervals, all_held = self._table.arrays
         for mark, segments, own in zip(*batch, self._projector.push(batch).leads, strict=True):
+            intervals, held = all_intervals[mark["slot"]], all_held[mark["slot"]]
             is_beat = mark["kind"] == MarkKind.BEAT
             if held["is_held"]:
                 held["is_held"], held["mark"]["known_at"] = False, mark["known_at"]
@@ -41,22 +48,23 @@ class BeatWalker:
                     context = context._replace(after=MIN_PAUSE_SECONDS)
                 yield held["mark"].copy(), held["own"].copy(), context
             if is_beat and self._looks_ahead:
-                self._held[0] = (True, mark, segments, own)
+                all_held[mark["slot"]] = (True, mark, segments, own)
             else:
                 yield mark, own, context_of(intervals, segments, own) if is_beat else None
 
-    def snapshot(self) -> snapshots.Snapshot:
-        own = snapshots.save(intervals=self._intervals, held=self._held)
-        return {"arrays": self._projector.snapshot()["arrays"] | own["arrays"]}
+    def snapshot(self, slot: int = 0) -> Snapshot:
+        own = self._table.save(slot)
+        return {"arrays": self._projector.snapshot(slot)["arrays"] | own["arrays"]}
 
-    def restore(self, snapshot: snapshots.Snapshot) -> None:
-        snapshots.load(snapshot, intervals=self._intervals, held=self._held)
-        self._projector.restore(snapshot)
+    def restore(self, snapshot: Snapshot, slot: int = 0) -> None:
+        self._table.load(snapshot, slot)
+        self._projector.restore(snapshot, slot)
 
 
 class PaperProjector(BeatWalker):
-    def __init__(self, paper: Paper, projector: Projector, leads: int) -> None:
+    def __init__(self, paper: Paper, projector: Projector, leads: int, guard: Guard) -> None:
         self._method, self._type, self._leads = paper.method, row_dtype(paper), leads
+        self._guard = guard
         super().__init__(projector, leads, self._method.looks_ahead)
 
     def push(self, batch: Batch) -> Batch:
@@ -65,5 +73,6 @@ class PaperProjector(BeatWalker):
         for index, (mark, own, context) in enumerate(walked):
             marks[index], rows["own"][index] = mark, own
             if context:
-                rows["paper"][index, 0] = self._method.features(context)
+                with self._guard(int(mark["slot"])):
+                    rows["paper"][index, 0] = self._method.features(context)
         return Batch(marks, rows)

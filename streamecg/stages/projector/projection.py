@@ -136,9 +136,7 @@ def _combine_leads(row: Array) -> None:
 
 @kernel
 def project(
-    rr_histories: Array,
-    leads: Array,
-    banks: Array,
+    states: tuple[Array, Array, Array],
     view_basis: Array,
     time_basis: Array,
     ignores_artefact: bool,
@@ -146,24 +144,26 @@ def project(
     segments: Array,
     views: Array,
     projections: Array,
+    start: int,
 ) -> tuple[int, bool]:
-    """Describe each beat. Return how many marks were done, and whether a lead may have moved.
+    """Describe the beats from `start` on. Return where it ended, and if a lead may have moved.
 
     It stops early in that case, so that the caller can run the drift test. Without
     `ignores_artefact` it learns from every detection alike, as a feed-forward classifier expects.
+    `views` has a row for each mark, or one that they all use in turn.
     """
-    rr = rr_histories[0]
-    for i in range(len(marks)):
+    for i in range(start, len(marks)):
         if marks[i].kind != MarkKind.BEAT:
             continue
-        row = projections[i]
+        slot, row, own_views = marks[i].slot, projections[i], views[min(i, len(views) - 1)]
+        rr, leads, banks = states[0][slot], states[1][slot], states[2][slot]
         timing.describe_interval(rr, marks[i], row[0].timing)
         for k in range(len(leads)):
             row[k].timing = row[0].timing
             segment = segments[i, k]
             if segment.weight:
                 _describe_lead(
-                    leads[k], banks[k], segment, view_basis, time_basis, views[i, k], row[k]
+                    leads[k], banks[k], segment, view_basis, time_basis, own_views[k], row[k]
                 )
         _combine_leads(row)
         suspicious = _learn(rr, leads, banks, marks[i], row, ignores_artefact)

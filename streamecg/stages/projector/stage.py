@@ -1,60 +1,68 @@
 """The projector's Python interface and state."""
 
+from typing import Self
+
 import numpy as np
 
 from streamecg.models import Model, require_shape
-from streamecg.stages import snapshots
+from streamecg.numerics.jit import DirectCall
 from streamecg.stages.batches import WINDOW, Batch
+from streamecg.stages.failures import Guard, no_guard
 from streamecg.stages.features import PROJECTION, TIME_RANK, VIEWS
 from streamecg.stages.projector.drift import relearn_if_moved
 from streamecg.stages.projector.projection import LEAD, project
 from streamecg.stages.projector.templates import TEMPLATE, TEMPLATES
 from streamecg.stages.projector.timing import RR_HISTORY
+from streamecg.stages.state_table import Snapshot, StateTable
 from streamecg.utils.types import Array
 
 
 class Projector:
-    """Turns one stream's beat windows into the classifier's features."""
+    """Turns beat windows into the classifier's features."""
 
-    def __init__(self, model: Model, leads: int) -> None:
+    def __init__(self, model: Model, leads: int, guard: Guard = no_guard) -> None:
         require_shape("view basis", model.view_basis.shape, (VIEWS, VIEWS))
         require_shape("time basis", model.time_basis.shape, (TIME_RANK, WINDOW))
-        self._model = model
-        self._rr = np.zeros(1, RR_HISTORY)
-        self._leads = np.zeros(leads, LEAD)
-        self._templates = np.zeros((leads, TEMPLATES), TEMPLATE)
+        self._settings = model.view_basis, model.time_basis, model.is_recurrent
+        self._table = StateTable(
+            rr=RR_HISTORY, leads=(LEAD, (leads,)), templates=(TEMPLATE, (leads, TEMPLATES))
+        )
+        self._project, self._guard = DirectCall(project), guard
+        self._views = np.zeros((1, leads, VIEWS, WINDOW), np.float32)
+
+    def open(self, slot: int = 0) -> Self:
+        """Start a new stream in this slot."""
+        self._table.clear(slot)
+        return self
 
     def push(self, batch: Batch) -> Batch:
-        return self.trace(batch)[0]
+        return self._run(batch, self._views)
 
     def trace(self, batch: Batch) -> tuple[Batch, Array]:
         """Like `push`, with the views that were projected: (marks, leads, views, time)."""
-        marks, segments = batch
+        views = np.zeros((*batch.leads.shape, VIEWS, WINDOW), np.float32)
+        return self._run(batch, views), views
+
+    def snapshot(self, slot: int = 0) -> Snapshot:
+        return self._table.save(slot)
+
+    def restore(self, snapshot: Snapshot, slot: int = 0) -> None:
+        self._table.load(snapshot, slot)
+
+    def _run(self, batch: Batch, views: Array) -> Batch:
+        (marks, segments), done = batch, 0
         projections = np.zeros(segments.shape, PROJECTION)
-        views = np.zeros((*segments.shape, VIEWS, WINDOW), np.float32)
-        start = 0
-        while start < len(marks):
-            done, suspicious = project(
-                self._rr,
-                self._leads,
-                self._templates,
-                self._model.view_basis,
-                self._model.time_basis,
-                self._model.is_recurrent,
-                marks[start:],
-                segments[start:],
-                views[start:],
-                projections[start:],
+        while done < len(marks):
+            done, suspicious = self._project.call(
+                self._table.arrays, *self._settings, marks, segments, views, projections, done
             )
-            start += done
             if suspicious:
-                for lead, templates in zip(self._leads, self._templates, strict=True):
-                    if lead["drift"]["suspicious"]:
-                        relearn_if_moved(lead["drift"], lead["history"], templates)
-        return Batch(marks, projections), views
+                self._test_for_drift(int(marks[done - 1]["slot"]))
+        return Batch(marks, projections)
 
-    def snapshot(self) -> snapshots.Snapshot:
-        return snapshots.save(rr=self._rr, leads=self._leads, templates=self._templates)
-
-    def restore(self, snapshot: snapshots.Snapshot) -> None:
-        snapshots.load(snapshot, rr=self._rr, leads=self._leads, templates=self._templates)
+    def _test_for_drift(self, slot: int) -> None:
+        _, leads, banks = self._table.arrays
+        with self._guard(slot):
+            for lead, templates in zip(leads[slot], banks[slot], strict=True):
+                if lead["drift"]["suspicious"]:
+                    relearn_if_moved(lead["drift"], lead["history"], templates)

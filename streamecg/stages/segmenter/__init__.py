@@ -1,5 +1,5 @@
 """Turns samples into beat windows, with a causal filter, an R-peak detector and quality checks."""
 
-from streamecg.stages.segmenter.stage import Segmenter, segment_whole
+from streamecg.stages.segmenter.stage import Segmenter, TracingSegmenter, segment_whole
 
-__all__ = ["Segmenter", "segment_whole"]
+__all__ = ["Segmenter", "TracingSegmenter", "segment_whole"]

@@ -1,6 +1,7 @@
 """The segmenter's loop, which filters each sample and scores each candidate 344 ms later."""
 
 import math
+from typing import TypeAlias
 
 from streamecg.numerics.convolution import ConvNet
 from streamecg.numerics.jit import Struct, helper, kernel
@@ -40,6 +41,9 @@ _QRS_REACH = 14
 _REPORTING_LEVEL, _REPORTS_AFTER = 0.05, 12
 #: Noise is dated back this far, but never before the last beat.
 _NOISE_NOTICE_SECONDS = 3.0
+#: The marks, their segments, and the detector's inputs both as records and as vectors. The inputs
+#: have a row for each mark if rejected candidates are kept, and otherwise one in all.
+Output: TypeAlias = tuple[Array, Array, Array, Array]
 
 
 @helper
@@ -242,26 +246,47 @@ def _report_state(stream: Struct, mark: Struct, segments: Array) -> bool:
     return True
 
 
-@kernel
-def segment(
-    streams: Array,
+@helper
+def _examine_candidate(
+    stream: Struct,
+    leads: Array,
+    detector: Network,
+    output: Output,
+    used: int,
+    work: Struct,
+    keep_rejected: bool,
+) -> bool:
+    """Score the candidate at this position, and tell if that has filled the next mark."""
+    mark, row, at = output[0][used], output[1][used], used if keep_rejected else 0
+    described, vectors = output[2][at], output[3][at]
+    logit = _score_candidate(stream, leads, detector, row, described, vectors, work)
+    quality.note_decision(stream, logit)
+    if logit > 0:
+        mark.logit = logit
+        _accept(stream, leads, mark, row, described)
+        return True
+    _reject(stream, leads, logit, row, described)
+    if keep_rejected:
+        mark.logit = logit
+        sample = peak.source_sample(stream, stream.now - LOOKAHEAD)
+        _start_mark(stream, mark, MarkKind.REJECTED.value, sample)
+    return keep_rejected
+
+
+@helper
+def _segment_stream(
+    stream: Struct,
     leads: Array,
     networks: tuple[Network, ConvNet],
     samples: Array,
-    marks: Array,
-    segments: Array,
-    described: Array,
-    vectors: Array,
-    works: Array,
+    output: Output,
+    used: int,
+    work: Struct,
     keep_rejected: bool,
 ) -> tuple[int, int]:
-    """Consume samples until they end or the outputs fill. Returns how many of each were used.
-
-    `described` and `vectors` are two views of the same evidence, with a row for each mark.
-    """
-    stream, work, (detector, state_network) = streams[0], works[0], networks
+    (detector, state_network), marks, segments = networks, output[0], output[1]
     step = stream.fs / GRID_HZ
-    used, skips_negligible = 0, detector.widths[0] > features.VERSION_1_INPUTS
+    skips_negligible = detector.widths[0] > features.VERSION_1_INPUTS
     for i in range(len(samples)):
         if used + MARKS_PER_SAMPLE > len(marks):
             return i, used
@@ -282,21 +307,39 @@ def segment(
             if _is_eligible(stream, position) and not (
                 skips_negligible and _is_negligible(leads, position)
             ):
-                mark, row = marks[used], segments[used]
-                logit = _score_candidate(
-                    stream, leads, detector, row, described[used], vectors[used], work
+                used += _examine_candidate(
+                    stream, leads, detector, output, used, work, keep_rejected
                 )
-                quality.note_decision(stream, logit)
-                if logit > 0:
-                    mark.logit = logit
-                    _accept(stream, leads, mark, row, described[used])
-                    used += 1
-                else:
-                    _reject(stream, leads, logit, row, described[used])
-                    if keep_rejected:
-                        mark.logit = logit
-                        sample = peak.source_sample(stream, position)
-                        _start_mark(stream, mark, MarkKind.REJECTED.value, sample)
-                        used += 1
             stream.now += 1
     return len(samples), used
+
+
+@kernel
+def segment(
+    states: tuple[Array, Array],
+    networks: tuple[Network, ConvNet],
+    samples: Array,
+    packets: Array,
+    done: int,
+    output: Output,
+    used: int,
+    works: Array,
+    keep_rejected: bool,
+) -> tuple[int, int]:
+    """Consume the samples from `done` on, until they end or the output is full.
+
+    Returns the new `done`, and how many of the output's rows are now `used`.
+    """
+    (streams, leads), marks = states, output[0]
+    for packet in range(packets.shape[1]):
+        slot, end, first = packets[0, packet], packets[1, packet], used
+        own = samples[done:end]
+        consumed, used = _segment_stream(
+            streams[slot], leads[slot], networks, own, output, used, works[0], keep_rejected
+        )
+        for row in range(first, used):
+            marks[row].slot = slot
+        done += consumed
+        if consumed < len(own):
+            break
+    return done, used

@@ -1,14 +1,14 @@
 """The segmenter's Python interface and state."""
 
 import math
-from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
 from streamecg.inputs import as_frames
 from streamecg.models import Model, require_shape
 from streamecg.numerics.biquads import group_delay
-from streamecg.stages import snapshots
+from streamecg.numerics.jit import DirectCall
 from streamecg.stages.batches import (
     DETECTOR_FEATURES,
     GRID_HZ,
@@ -27,12 +27,15 @@ from streamecg.stages.segmenter.preprocessing import design_filter
 from streamecg.stages.segmenter.quality import MAX_UNCERTAINTY, NOISY_UNCERTAINTY
 from streamecg.stages.segmenter.signal_state_input import CHANNELS, LENGTH
 from streamecg.stages.segmenter.state import LEAD, LOOKAHEAD, STREAM, WORK
+from streamecg.stages.state_table import Snapshot, StateTable
 from streamecg.utils.types import Array
 
 #: R peaks are corrected by the filter's delay at this frequency.
 QRS_HZ = 15.0
-_MAX_MARKS = 512
+#: The marks that are allocated at a time, for little and for much input.
+_MIN_ROOM, _MAX_ROOM, _SAMPLES_PER_MARK = 64, 1024, 100
 _ENDLESS = 2**62
+_ALL_FOR_SLOT_0 = np.array([[0], [_ENDLESS]])
 _DETECTOR_SHAPES = (
     (feature_count(CANDIDATE_FEATURES), 2),
     (feature_count(CANDIDATE_FEATURES), 1),
@@ -41,82 +44,115 @@ _DETECTOR_SHAPES = (
 
 
 class Segmenter:
-    """Turns one stream's samples, a C-ordered float64 array of (n, leads), into beat windows."""
+    """Turns samples, a C-ordered float64 array of (n, leads), into beat windows."""
 
-    def __init__(self, model: Model, fs: float, leads: int) -> None:
+    _keeps_rejected = False
+
+    def __init__(self, model: Model, leads: int) -> None:
         require_shape("detector", model.detector.shape, *_DETECTOR_SHAPES)
         if model.detector.shape[1] > 1:
             require_shape("detector's end", (int(model.detector.widths[-2]),), (DETECTOR_FEATURES,))
         require_shape("signal state", model.signal_state.shape, (LENGTH, CHANNELS, SIGNAL_STATES))
+        self._model, self._leads = model, leads
         self._networks = model.detector, model.signal_state
-        self._fs = fs
-        self._stream = np.zeros(1, STREAM)
-        self._leads = np.zeros(leads, LEAD)
-        sections = design_filter(model.band_hz, fs)
-        self._stream["fs"] = fs
-        self._stream["sections"] = sections
-        self._stream["filter_delay"] = group_delay(sections, QRS_HZ, fs)
-        self._stream["last_real"] = _ENDLESS
-        self._stream["max_uncertainty"] = (
-            MAX_UNCERTAINTY if model.is_recurrent else NOISY_UNCERTAINTY
+        self._table = StateTable(stream=STREAM, leads=(LEAD, (leads,)))
+        self._segment, self._work = DirectCall(segment), np.empty(1, WORK)
+        self._nothing = Batch(np.zeros(0, MARK), np.zeros((0, leads), SEGMENT))
+        self._used = 0
+        self._make_room(0)
+
+    def open(self, fs: float, slot: int = 0) -> Self:
+        """Start a new stream in this slot."""
+        self._table.clear(slot)
+        stream, leads = (array[slot] for array in self._table.arrays)
+        sections = design_filter(self._model.band_hz, fs)
+        stream["fs"] = fs
+        stream["sections"] = sections
+        stream["filter_delay"] = group_delay(sections, QRS_HZ, fs)
+        stream["last_real"] = _ENDLESS
+        stream["max_uncertainty"] = (
+            MAX_UNCERTAINTY if self._model.is_recurrent else NOISY_UNCERTAINTY
         )
-        self._leads["missing_run"] = math.ceil(fs)  # a stream starts as if after a gap
+        leads["missing_run"] = math.ceil(fs)  # a stream starts as if after a gap
+        return self
 
-    def push(self, samples: Array) -> Batch:
-        return concatenate([batch for batch, _ in self._run(samples, keep_rejected=False)])
+    def push(self, samples: Array, packets: Array = _ALL_FOR_SLOT_0) -> Batch:
+        """Return the marks that the samples decide.
 
-    def flush(self) -> Batch:
+        The samples may be of many streams. `packets` then has two rows of int64: the slot of
+        each packet, and the index in `samples` at which that packet ends.
+        """
+        batches, done = [], 0
+        while done < len(samples):
+            first = self._used
+            done, self._used = self._segment.call(
+                self._table.arrays,
+                self._networks,
+                samples,
+                packets,
+                done,
+                self._output,
+                first,
+                self._work,
+                self._keeps_rejected,
+            )
+            if self._used > first:
+                batches.append(self._take_output(first, len(samples) - done))
+        return concatenate(batches) if batches else self._nothing
+
+    def flush(self, slot: int = 0) -> Batch:
         """Process the samples that still wait for later ones. What follows comes after a gap."""
-        stream = self._stream[0]
+        stream = self._table.arrays[0][slot]
         pushed = stream["received"] - stream["padding"]
-        padding = math.ceil(2 * LOOKAHEAD * self._fs / GRID_HZ)
+        padding = math.ceil(2 * LOOKAHEAD * stream["fs"] / GRID_HZ)
         stream["last_real"] = pushed - 1
-        batch = self.push(np.full((padding, len(self._leads)), np.nan))
+        batch = self.push(np.full((padding, self._leads), np.nan), np.array([[slot], [padding]]))
         stream["padding"] += padding
         stream["first_real"], stream["last_real"] = pushed, _ENDLESS
         stream["contiguous"] = False
         end = np.zeros(1, MARK)
-        end["kind"], end["sample"], end["known_at"] = MarkKind.END, pushed, pushed
-        return concatenate([batch, Batch(end, np.zeros((1, len(self._leads)), SEGMENT))])
+        end["kind"], end["slot"] = MarkKind.END, slot
+        end["sample"] = end["known_at"] = pushed
+        return concatenate([batch, Batch(end, np.zeros((1, self._leads), SEGMENT))])
+
+    def snapshot(self, slot: int = 0) -> Snapshot:
+        return self._table.save(slot)
+
+    def restore(self, snapshot: Snapshot, slot: int = 0) -> None:
+        self._table.load(snapshot, slot)
+
+    def _take_output(self, first: int, samples_left: int) -> Batch:
+        marks, segments = self._output[:2]
+        batch = Batch(marks[first : self._used], segments[first : self._used])
+        if self._used + MARKS_PER_SAMPLE > len(marks):
+            self._make_room(samples_left)
+        return batch
+
+    def _make_room(self, samples: int) -> None:
+        """Allocate output for many calls, each of which hands out the part that it has filled."""
+        room = min(_MIN_ROOM + samples // _SAMPLES_PER_MARK, _MAX_ROOM)
+        described = np.empty((room if self._keeps_rejected else 1, self._leads), CANDIDATE_FEATURES)
+        marks, segments = np.zeros(room, MARK), np.empty((room, self._leads), SEGMENT)
+        self._output, self._used = (marks, segments, described, as_vectors(described)), 0
+
+
+class TracingSegmenter(Segmenter):
+    """For training. It marks the rejected candidates too, and keeps the detector's inputs."""
+
+    _keeps_rejected = True
 
     def trace(self, samples: Array) -> tuple[Batch, Array]:
-        """Like `push`, with the rejected candidates too, and the detector's inputs for each."""
-        batches, features = zip(*self._run(samples, keep_rejected=True), strict=True)
-        return concatenate(list(batches)), np.concatenate(features)
+        self._inputs = [self._output[-1][:0]]
+        return self.push(samples), np.concatenate(self._inputs)
 
-    def snapshot(self) -> snapshots.Snapshot:
-        return snapshots.save(stream=self._stream, leads=self._leads)
-
-    def restore(self, snapshot: snapshots.Snapshot) -> None:
-        snapshots.load(snapshot, stream=self._stream, leads=self._leads)
-
-    def _run(self, samples: Array, keep_rejected: bool) -> Iterator[tuple[Batch, Array]]:
-        while True:
-            room = min(int(3 * len(samples) / self._fs) + MARKS_PER_SAMPLE + 2, _MAX_MARKS)
-            marks = np.zeros(room, MARK)
-            segments = np.zeros((room, len(self._leads)), SEGMENT)
-            described = np.empty(segments.shape, CANDIDATE_FEATURES)
-            vectors = as_vectors(described)
-            consumed, used = segment(
-                self._stream,
-                self._leads,
-                self._networks,
-                samples,
-                marks,
-                segments,
-                described,
-                vectors,
-                np.empty(1, WORK),
-                keep_rejected,
-            )
-            yield Batch(marks[:used], segments[:used]), vectors[:used]
-            samples = samples[consumed:]
-            if not len(samples):
-                return
+    def _take_output(self, first: int, samples_left: int) -> Batch:
+        self._inputs.append(self._output[-1][first : self._used])
+        return super()._take_output(first, samples_left)
 
 
 def segment_whole(model: Model, signal: Array, fs: float, flush: bool = True) -> Batch:
     """Run a new segmenter over a whole (n, leads) signal."""
-    segmenter = Segmenter(model, fs, signal.shape[1])
-    batch = segmenter.push(as_frames(signal, signal.shape[1]))
+    leads = signal.shape[1]
+    segmenter = Segmenter(model, leads).open(fs)
+    batch = segmenter.push(as_frames(signal, leads))
     return concatenate([batch, segmenter.flush()]) if flush else batch

@@ -1,0 +1,78 @@
+"""Turns the kernel's decisions into events."""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from streamecg.alarm_limits import ALARMS
+from streamecg.events import (
+    LABELS,
+    RELABEL_WINDOW,
+    Alarm,
+    Event,
+    Quality,
+    Relabel,
+    Rhythm,
+    new_beat,
+    set_embedding,
+)
+from streamecg.stages.batches import Fault, MarkKind
+from streamecg.stages.classifier.decision import UNCHANGED
+from streamecg.stages.rhythm.changes import RHYTHM, RHYTHMS
+from streamecg.utils.types import Array
+
+_BEAT, _QUALITY = int(MarkKind.BEAT), int(MarkKind.QUALITY)
+#: By slot: labels for a stream's first beats, which stay Q until a later one confirms the signal.
+HeldRelabels: TypeAlias = dict[int, deque[Event]]
+
+
+class Output(NamedTuple):
+    events: list[Event]
+    #: For each mark, how many events came before it.
+    starts: list[int]
+
+    def per_event(self, per_mark: Array) -> list[int]:
+        """Repeat each mark's value, such as its slot, for every event that the mark gave."""
+        values: list[int] = np.repeat(per_mark, np.diff([*self.starts, len(self.events)])).tolist()
+        return values
+
+
+def hold_relabels(relabels: Iterable[Event] = ()) -> deque[Event]:
+    return deque(relabels, RELABEL_WINDOW)
+
+
+def _change_event(subject: int, value: int, sample: int) -> Event:
+    if subject == RHYTHM:
+        return Rhythm(sample, RHYTHMS[value])
+    return Alarm(sample, ALARMS[subject], bool(value))
+
+
+def _relabel(decision: np.void) -> Relabel:
+    sample, label, probability, embedding = decision.item()[-4:]
+    relabel = Relabel(sample, int(decision["number"]) - 1, LABELS[label], probability)
+    set_embedding(relabel, embedding)
+    return relabel
+
+
+def to_events(decisions: Array, changes: list[tuple[int, ...]], held: HeldRelabels) -> Output:
+    """`changes` are the kernel's `CHANGE` rows, in the order of their marks."""
+    events: list[Event] = []
+    starts, next_change = [], 0
+    for index, row in enumerate(decisions.tolist()):
+        kind, slot, sample, number, label, probability, rr, contiguous, uncertain, own = row[:10]
+        starts.append(len(events))
+        if kind == _BEAT:
+            if row[-3] != UNCHANGED:
+                held.setdefault(slot, hold_relabels()).append(_relabel(decisions[index]))
+            if slot in held and not (uncertain and contiguous):
+                relabels = held.pop(slot)
+                events += relabels if contiguous else ()
+            events.append(new_beat(sample, number, LABELS[label], probability, rr or None, own))
+        elif kind == _QUALITY:
+            events.append(Quality(sample, not label, Fault(label).name.lower() if label else None))
+        while next_change < len(changes) and changes[next_change][0] == index:
+            events.append(_change_event(*changes[next_change][1:]))
+            next_change += 1
+    return Output(events, starts)
