@@ -1,6 +1,7 @@
 """Checks the sampling rate, the number of leads and the samples that a caller gives."""
 
 from numbers import Integral, Real
+from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ MIN_FS, MAX_FS = 95, 2100
 MAX_LEADS = 15
 #: Larger values count as missing, so that no sum can overflow.
 MAX_SAMPLE = 1e15
+_FLOAT64 = np.dtype(np.float64)
 
 
 def check_stream(fs: object, leads: object) -> None:
@@ -26,8 +28,17 @@ def check_stream(fs: object, leads: object) -> None:
         )
 
 
+def _is_plain(samples: object) -> TypeGuard[Array]:
+    return type(samples) is np.ndarray and samples.dtype is _FLOAT64 and samples.flags.carray
+
+
 def as_frames(samples: ArrayLike, leads: int) -> Array:
     """Convert samples to a C-ordered float64 array of (n, leads). Masked values become NaN."""
+    if _is_plain(samples):  # as most are, and the checks below cost a short packet dearly
+        if samples.shape[1:] == (leads,):
+            return samples
+        if samples.ndim == leads == 1:
+            return samples[:, None]
     if np.ma.isMaskedArray(samples):
         samples = np.ma.filled(np.ma.asarray(samples, float), np.nan)
     try:
