@@ -1,11 +1,13 @@
 """Version 1 of the messages between gateways, the hub and subscribers. See docs/protocol.md."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias, TypedDict
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, Literal, NamedTuple, NoReturn, TypeAlias, TypedDict, cast
 
 import msgpack
+import msgspec
 import numpy as np
+from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
 from streamecg.errors import StreamEcgError
@@ -18,10 +20,12 @@ MAX_MESSAGE_BYTES = 256 * 1024
 MAX_NESTING = 4
 MAX_ITEMS = 64
 MAX_NAME = 128
+MAX_PACKETS = 1000
 MAX_JUMP_SECONDS = 24 * 3600
 #: A sender keeps at most this many bytes of one stream's samples sent and unacknowledged.
 WINDOW_BYTES = 2**20
-FORMATS: dict[str, np.dtype[Any]] = {
+SampleFormat: TypeAlias = Literal["int16", "float32", "float64"]
+FORMATS: dict[SampleFormat, np.dtype[Any]] = {
     "int16": np.dtype("<i2"),
     "float32": np.dtype("<f4"),
     "float64": np.dtype("<f8"),
@@ -31,7 +35,7 @@ MISSING_INT16 = -32768
 TRANSIENT_ERRORS = frozenset({"not_open", "overflow", "store_failed"})
 #: When each event's deciding packet passed these points, for a stream opened with `stamps`.
 STAMPS = ("arrived", "fed", "segmenter", "projector", "classifier")
-_MAX_WHOLE = 2**53
+_MAX_WHOLE, _MAX_SECONDS = 2**53, 1e12
 
 #: A map from the wire whose fields have not been checked yet.
 RawMessage: TypeAlias = dict[str, Any]
@@ -55,12 +59,39 @@ class Open(NamedTuple):
     stamps: bool = False
 
 
-class Samples(NamedTuple):
-    stream: str
-    start: int
-    format: str
+class Samples(Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
+    """A packet. The types let msgspec check a well-formed one far faster than Python could."""
+
+    stream: Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
+    index: Annotated[int, Meta(ge=0, le=_MAX_WHOLE)]
+    format: SampleFormat
     data: bytes
-    time: float | None = None
+    time: Annotated[float, Meta(gt=-_MAX_SECONDS, lt=_MAX_SECONDS)] | None = None
+    #: Only a cluster looks at this.
+    session: str | None = None
+
+
+class Packets(NamedTuple):
+    """Packets of any streams. One that is not valid stands here as its refusal."""
+
+    packets: Sequence[Samples | RequestError]
+
+
+class _SamplesMessage(Samples, tag_field="type", tag="samples", kw_only=True):
+    v: Literal[1]
+
+
+class _PacketsMessage(Struct, tag_field="type", tag="packets", forbid_unknown_fields=True):
+    v: Literal[1]
+    packets: Annotated[list[Samples], Meta(max_length=MAX_PACKETS)]
+
+
+class _UncheckedPackets(Struct):
+    """A `packets` message that may have anything in each packet, and fields that we lack."""
+
+    type: Literal["packets"]
+    v: Literal[1]
+    packets: Annotated[list[msgspec.Raw], Meta(max_length=MAX_PACKETS)]
 
 
 class Close(NamedTuple):
@@ -88,6 +119,9 @@ class Reply(TypedDict, total=False):
     type: str
     stream: str | None
     next: int  # opened, ack and closed
+    received: int  # opened
+    max_packets: int
+    streams: dict[str, int]  # acks
     after: int | None  # events
     last: int
     events: list[EventDict]
@@ -95,12 +129,35 @@ class Reply(TypedDict, total=False):
     message: str
 
 
+def _as_builtin(value: object) -> object:
+    """msgspec packs no subclass of a basic type, and so none of NumPy's scalars."""
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, str):
+        return str(value)
+    raise StreamEcgError(f"a message cannot hold {value!r:.40}")
+
+
+_pack = msgspec.msgpack.Encoder(enc_hook=_as_builtin).encode
+_decode_packets = msgspec.msgpack.Decoder(_SamplesMessage | _PacketsMessage).decode
+_decode_unchecked = msgspec.msgpack.Decoder(_UncheckedPackets).decode
+_UNDECODABLE = (msgspec.DecodeError, ValueError, RecursionError)
+decode_reply: Callable[[bytes], Reply] = msgspec.msgpack.Decoder().decode
+
+
 def encode(kind: str, **fields: object) -> bytes:
-    packed: bytes = msgpack.packb({"v": VERSION, "type": kind, **fields})
-    return packed
+    return _pack({"v": VERSION, "type": kind, **fields})
 
 
-def to_frames(data: bytes, sample_format: str, leads: int) -> NDArray[np.float64]:
+def encode_packets(packets: list[Samples]) -> bytes:
+    """A lone packet goes as `samples`, which every hub knows."""
+    if len(packets) > 1:
+        return _pack(_PacketsMessage(1, packets))
+    (only,) = packets
+    return _pack(_SamplesMessage(only.stream, only.index, only.format, only.data, only.time, v=1))
+
+
+def to_frames(data: bytes, sample_format: SampleFormat, leads: int) -> NDArray[np.float64]:
     """A packet's samples as (n, leads), with NaN for the missing ones."""
     values = np.frombuffer(data, FORMATS[sample_format])
     if sample_format == "int16":
@@ -130,7 +187,10 @@ _Rule: TypeAlias = tuple[Callable[[Any], bool], str]
 _NAME: _Rule = (is_name, f"text of 1 to {MAX_NAME} printable characters")
 _WHOLE: _Rule = (_is_whole, "a whole number from 0 to 2^53")
 _NUMBER: _Rule = (_is_number, "a finite number")
-_TIME: _Rule = (lambda value: _is_number(value) and abs(value) < 1e12, "a number of seconds")
+_TIME: _Rule = (
+    lambda value: _is_number(value) and abs(value) < _MAX_SECONDS,
+    "a number of seconds",
+)
 _NAMES: _Rule = (lambda value: type(value) is list and all(map(is_name, value)), "a list of names")
 _FORMAT: _Rule = (lambda value: type(value) is str and value in FORMATS, " or ".join(FORMATS))
 _LABEL: _Rule = (lambda value: value in tuple(LABELS), ", ".join(LABELS) + " or nil")
@@ -162,6 +222,7 @@ def _samples(message: RawMessage) -> Samples:
         _field(message, "format", _FORMAT),
         _field(message, "data", _BINARY),
         _field(message, "time", _TIME, optional=True),
+        None if message.get("session") is None else str(message["session"]),
     )
 
 
@@ -182,19 +243,28 @@ def _fetch(message: RawMessage) -> Fetch:
     return Fetch(None if after is None else int(after), _field(message, "stream", _NAME, True))
 
 
+def _bad_packets(_: RawMessage) -> NoReturn:
+    raise StreamEcgError(f"`packets` must be a list of at most {MAX_PACKETS}, and sent to a hub")
+
+
 _PARSERS: dict[str, Callable[[RawMessage], Request]] = {
     "open": _open,
     "samples": _samples,
+    "packets": _bad_packets,
     "close": lambda message: Close(_field(message, "stream", _NAME)),
     "label": _label,
     "fetch": _fetch,
 }
 
 
+def _too_large() -> RequestError:
+    return RequestError("too_large", f"a message may have {MAX_MESSAGE_BYTES} bytes at most")
+
+
 def unpack(frame: bytes) -> RawMessage:
     """Unpack a map within the limits. Any other frame raises `RequestError` and nothing else."""
     if len(frame) > MAX_MESSAGE_BYTES:
-        raise RequestError("too_large", f"a message may have {MAX_MESSAGE_BYTES} bytes at most")
+        raise _too_large()
     containers = 0
 
     def count(container: object) -> object:
@@ -231,9 +301,31 @@ def _depth(value: object) -> int:
     return 1 + max(map(_depth, value.values() if isinstance(value, dict) else value), default=0)
 
 
-def decode_request(frame: bytes) -> Request:
+def decode_request(frame: bytes) -> Request | Packets:
     """Decode a request. Any other frame raises `RequestError` and nothing else."""
-    return parse_request(unpack(frame))
+    if len(frame) > MAX_MESSAGE_BYTES:
+        raise _too_large()
+    try:
+        usual = _decode_packets(frame)
+    except _UNDECODABLE:
+        return _decode_unusual(frame)
+    return usual if isinstance(usual, Samples) else Packets(usual.packets)
+
+
+def _decode_unusual(frame: bytes) -> Request | Packets:
+    """Check a message field by field, which forgives more and names what is wrong."""
+    try:
+        unchecked = _decode_unchecked(frame)
+    except _UNDECODABLE:
+        return parse_request(unpack(frame))
+    return Packets([_check_packet(bytes(packet)) for packet in unchecked.packets])
+
+
+def _check_packet(packet: bytes) -> Samples | RequestError:
+    try:
+        return cast(Samples, parse_request(unpack(packet) | {"v": VERSION, "type": "samples"}))
+    except RequestError as refusal:
+        return refusal
 
 
 def parse_request(message: RawMessage) -> Request:

@@ -17,7 +17,7 @@ def chunk_of(packet: Samples, request: Open) -> Chunk:
         raise RequestError(
             "malformed", f"`data` ends part way through a sample of {request.leads} leads"
         )
-    return Chunk(packet.start, length, packet.format, packet.data, packet.time)
+    return Chunk(packet.index, length, packet.format, packet.data, packet.time)
 
 
 def check_jump(chunk: Chunk, received: int, request: Open) -> None:

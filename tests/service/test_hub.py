@@ -129,6 +129,7 @@ def test_closing_twice_is_harmless_and_samples_after_it_are_refused(gateway):
         ("samples", {"data": "text"}, "malformed", "binary"),
         ("samples", {"time": float("nan")}, "malformed", "`time`"),
         ("samples", {"data": bytes(300_000)}, "too_large", "262144"),
+        ("packets", {"packets": "none"}, "malformed", "at most 1000"),
         ("fetch", {"after": 2**50}, "expired", "end at id"),
     ],
 )
@@ -147,6 +148,29 @@ def test_a_bad_message_is_refused_and_harms_nothing(server, gateway, kind, field
 def test_what_is_no_message_is_refused(gateway, frames):
     gateway.socket.send_multipart(frames)
     assert gateway.hear()["code"] == "malformed"
+
+
+def test_one_message_carries_many_streams_and_a_bad_packet_harms_only_its_own(server, gateway):
+    names = [f"{gateway.stream}-{number}" for number in range(70)]
+    for name in names:
+        assert gateway.open(stream=name)["max_packets"] == 1000
+
+    def send(start, stop, **odd):
+        packet = {"index": start, "format": "int16", "data": SIGNAL[start:stop].tobytes()}
+        packets = [packet | {"stream": name} | odd.get(name[-2:], {}) for name in names]
+        gateway.socket.send(msgpack.packb({"v": 1, "type": "packets", "packets": packets}))
+
+    send(0, 500)
+    assert gateway.hear("acks")["streams"] == dict.fromkeys(names, 500)
+    send(500, 1500, **{"11": {"format": "int8"}, "12": {"index": 500.0, "from_the_future": [1]}})
+    refusal = gateway.hear()
+    assert (refusal["stream"], refusal["code"]) == (names[11], "malformed")
+    del names[11]
+    assert gateway.hear("acks")["streams"] == dict.fromkeys(names, 1500)
+    for name in names[10:13]:
+        gateway.tell("close", stream=name)
+        gateway.hear("closed")
+        assert server.stored(name) == event_dicts_of(SIGNAL[:1500], FS, name)
 
 
 def test_a_flood_is_refused_while_another_stream_goes_on(server, gateway):
@@ -172,9 +196,10 @@ values = st.recursive(
 )
 VALID = {"v": 1, "stream": "s", "session": "s", "fs": 130, "leads": 1, "index": 0}
 VALID |= {"format": "int16", "data": b"", "time": 0, "after": 0, "unit": "mV", "lead_names": ["I"]}
+VALID |= {"packets": [{"stream": "s", "index": 0, "format": "int16", "data": b""}]}
 requests = st.builds(
     lambda kind, changes: msgpack.packb(VALID | {"type": kind} | changes),
-    st.sampled_from(["open", "samples", "close", "fetch"]),
+    st.sampled_from(["open", "samples", "packets", "close", "fetch"]),
     st.dictionaries(st.sampled_from([*VALID, "type"]), values, max_size=2),
 )
 damaged = st.builds(
@@ -189,7 +214,7 @@ damaged = st.builds(
 @given(requests | damaged | st.binary() | values.map(msgpack.packb))
 def test_the_decoder_gives_a_request_or_a_refusal(frame):
     try:
-        assert isinstance(messages.decode_request(frame), messages.Request)
+        assert isinstance(messages.decode_request(frame), messages.Request | messages.Packets)
     except messages.RequestError as refusal:
         code, text = refusal.code, str(refusal)
     else:

@@ -1,13 +1,14 @@
 """The hub's side of the protocol for senders: opens streams, puts packets in order, stores them."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from streamecg.protocol import messages
-from streamecg.protocol.messages import Close, Open, RequestError, Samples, encode
+from streamecg.protocol.messages import MAX_PACKETS, Close, Open, RequestError, Samples, encode
 from streamecg.service import ordering
 from streamecg.service.hub.statistics import Statistics
 from streamecg.service.hub.streams import Stream
@@ -95,16 +96,21 @@ class Intake:
         else:
             self._take(stream, ordering.chunk_of(request, stream.row.request), now)
 
-    def handle(self, client: bytes, request: Open | Samples | Close, now: float) -> None:
+    def handle(
+        self, client: bytes, request: Open | Samples | Close, now: float, in_bulk: bool = False
+    ) -> None:
         if isinstance(request, Open):
             stream = self._open(request, now)
             stream.client, stream.last_heard, stream.wants_stamps = client, now, request.stamps
-            self._reply(client, encode("opened", stream=stream.name, next=stream.acknowledged))
+            place = {"next": stream.acknowledged, "received": stream.received}
+            self._reply(
+                client, encode("opened", stream=stream.name, **place, max_packets=MAX_PACKETS)
+            )
             return
         found = self.streams.get(request.stream)
         if found is None or found.client != client:
             raise RequestError("not_open", "open the stream on this connection first")
-        found.last_heard = now
+        found.last_heard, found.acks_in_bulk = now, in_bulk
         if isinstance(request, Close):
             self.close(found, now)
         else:
@@ -136,6 +142,7 @@ class Intake:
         """Give up on packets that are too late, and acknowledge what has been stored."""
         for stream in [s for s, since in self._reordering.items() if now - since > REORDER_SECONDS]:
             self._drain(stream, now, give_up=True)
+        in_bulk: dict[bytes, dict[str, int]] = defaultdict(dict)
         for stream in [s for s in self._pending_acks if s.backlog.bytes <= _PAUSING_BYTES]:
             durable_samples = self._backend.durable_samples(stream)
             if durable_samples == stream.received:
@@ -143,8 +150,12 @@ class Intake:
             elif durable_samples <= stream.acknowledged:
                 continue
             stream.acknowledged = durable_samples
-            if stream.client:
+            if stream.client and stream.acks_in_bulk:
+                in_bulk[stream.client][stream.name] = durable_samples
+            elif stream.client:
                 self._reply(stream.client, encode("ack", stream=stream.name, next=durable_samples))
+        for client, streams in in_bulk.items():
+            self._reply(client, encode("acks", streams=streams))
 
     def sweep(self, now: float, idle_seconds: float) -> None:
         """Flush the streams that have gone quiet, and forget those that are done."""

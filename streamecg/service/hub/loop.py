@@ -145,6 +145,9 @@ class Hub:
                     self._public.recv_multipart()
                     raise RequestError("malformed", "a message is one frame, from a DEALER socket")
                 request = messages.decode_request(frame.bytes)
+                if isinstance(request, messages.Packets):
+                    self._take_packets(client, request, now)
+                    continue
                 name = request.stream
                 self._requesters.add((client, name))
                 self._handle(client, request, now)
@@ -155,6 +158,17 @@ class Hub:
                 self._refuse(client, name, refusal.code, str(refusal))
             if size > _CYCLE_BYTES:
                 return
+
+    def _take_packets(self, client: bytes, request: messages.Packets, now: float) -> None:
+        for packet in request.packets:
+            self._requesters.add((client, packet.stream))
+            try:
+                if isinstance(packet, RequestError):
+                    raise packet
+                self._intake.handle(client, packet, now, in_bulk=True)
+            except RequestError as refusal:
+                self._intake.detach(client, packet.stream)
+                self._refuse(client, packet.stream, refusal.code, str(refusal))
 
     def _handle(self, client: bytes, request: messages.Request, now: float) -> None:
         if isinstance(request, Fetch):

@@ -93,6 +93,7 @@ class Stream:
     client: bytes | None = None
     acknowledged: int = 0
     wants_stamps: bool = False
+    acks_in_bulk: bool = False
     #: Packets that overtook an earlier one, by their start.
     out_of_order: dict[int, Chunk] = field(default_factory=dict)
     backlog: Backlog = field(default_factory=Backlog)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from streamecg.analysis.summary import StreamSummary
 from streamecg.events import EventDict
-from streamecg.protocol.messages import Open, to_frames
+from streamecg.protocol.messages import Open, SampleFormat, to_frames
 
 
 class StreamState(StrEnum):
@@ -46,7 +46,7 @@ class Chunk(NamedTuple):
 
     start: int
     length: int
-    format: str | None = None
+    format: SampleFormat | None = None
     data: bytes | None = None
     time: float | None = None
 
