@@ -14,8 +14,9 @@ import numpy as np
 
 from streamecg.bench.devices import Device
 from streamecg.errors import StreamEcgError
-from streamecg.protocol.connection import Connection, Outbox
+from streamecg.protocol.connection import Connection
 from streamecg.protocol.messages import STAMPS, Open
+from streamecg.protocol.outbox import Outbox
 from streamecg.protocol.requests import Subscription, no_answer_message
 from streamecg.protocol.sockets import Security
 from streamecg.service.processes import tune_garbage_collector

@@ -1,166 +1,184 @@
 """The sending side of the protocol: any number of streams over one socket, with no thread."""
 
 import time
-from collections import deque
-from typing import Any, NamedTuple
+from typing import Any
 
-import msgpack
 import numpy as np
 import zmq
 from numpy.typing import NDArray
 
 from streamecg.protocol import messages
-from streamecg.protocol.messages import FORMATS, Open, Reply, RequestError
-from streamecg.protocol.sockets import Security, Sockets, waiting_frames
+from streamecg.protocol.messages import FORMATS, Open, Reply, RequestError, SampleFormat, Samples
+from streamecg.protocol.outbox import OVERHEAD_BYTES, PACKET_BYTES, Outbox
+from streamecg.protocol.sockets import DONT_WAIT, Security, Sockets, waiting_frames
 
-#: Each packet carries at most this much, so that several are on their way at once.
-_PACKET_BYTES = messages.MAX_MESSAGE_BYTES // 2
 _FORMAT_NAMES = {dtype: name for name, dtype in FORMATS.items()}
 _RETRY_SECONDS = 0.25
-#: After this long with no reply the stream is opened again. That also keeps its name reserved.
-_SILENCE_SECONDS = 1.0
-_SWEEP_SECONDS = 0.05
-
-
-class _Packet(NamedTuple):
-    end: int
-    message: bytes
-
-
-class Outbox:
-    """One stream's packets. Each stays here until the hub has acknowledged its last sample."""
-
-    def __init__(self, request: Open) -> None:
-        self.request = request
-        self.unsent: deque[_Packet] = deque()
-        self.in_flight: deque[_Packet] = deque()
-        self.bytes = self.bytes_in_flight = 0
-        #: The hub has every sample before this one. None until it has answered.
-        self.acknowledged: int | None = None
-        self.is_open = self.closing = self.close_sent = self.closed = False
-        self.error: RequestError | None = None
-        self.last_error: str | None = None
-        self.next_open = 0.0
-
-    def acknowledge(self, position: int) -> None:
-        self.acknowledged = position
-        while self.in_flight and self.in_flight[0].end <= position:
-            size = len(self.in_flight.popleft().message)
-            self.bytes -= size
-            self.bytes_in_flight -= size
-
-    def rewind(self, next_open: float) -> None:
-        """Queue every unacknowledged packet again, since it may not have arrived."""
-        self.unsent.extendleft(reversed(self.in_flight))
-        self.in_flight.clear()
-        self.bytes_in_flight = 0
-        self.is_open = self.close_sent = False
-        self.next_open = next_open
+#: A stream is opened again if a reply takes this much longer than usual. The wait grows with each
+#: attempt, but stays short enough to keep the stream's name reserved.
+_PATIENCE_SECONDS, _BACK_OFF, _MAX_PATIENCE_SECONDS = 1.0, 1.5, 8.0
+#: A stream with nothing to send is opened again this often, to keep its name.
+_KEEPALIVE_SECONDS = 3.0
+_SWEEP_SECONDS, _SWEEP_SECONDS_PER_STREAM = 0.05, 25e-6
+#: The longest name, at four bytes a character.
+_NAME_BYTES = 4 * messages.MAX_NAME
 
 
 class Connection:
-    """Call `pump` often: it reads replies, reconnects and resends."""
+    """Call `pump` often: it sends what is queued, reads replies, reconnects and resends.
 
-    def __init__(self, address: str, security: Security) -> None:
+    Up to `per_message` packets of any streams travel together, if the hub allows it.
+    """
+
+    def __init__(self, address: str, security: Security, per_message: int = 256) -> None:
         security.check(address)
         self.address, self._sockets = address, Sockets()
         # The window bounds what is queued, so ZeroMQ need not, and a send never blocks.
         self._socket = self._sockets.connect(zmq.DEALER, address, security, sndhwm=0, immediate=1)
         self._outboxes: dict[str, Outbox] = {}
-        self._next_sweep = 0.0
+        self._wanted_per_message, self._per_message = per_message, 1
+        self._queued: list[Samples] = []
+        self._queued_bytes = 0
+        self._next_sweep = self._round_trip = 0.0
         self.last_heard = time.monotonic()
 
     def open(self, request: Open) -> Outbox:
         messages.decode_request(messages.encode("open", **request._asdict()))
         outbox = self._outboxes[request.stream] = Outbox(request)
-        self._advance(outbox)
+        self._send_open(outbox, time.monotonic())
         return outbox
 
     def send(
         self, outbox: Outbox, index: int, frames: NDArray[Any], clock: float | None = None
     ) -> None:
         """Queue (n, leads) samples. They travel as float64 unless they are int16 or float32."""
-        name = _FORMAT_NAMES.get(frames.dtype, "float64")
+        name: SampleFormat = _FORMAT_NAMES.get(frames.dtype, "float64")
         frames = np.ascontiguousarray(frames, FORMATS[name])
-        step = _PACKET_BYTES // (frames.itemsize * frames.shape[1])
+        step = PACKET_BYTES // (frames.itemsize * frames.shape[1])
         for start in range(0, len(frames), step):
-            part = frames[start : start + step]
-            fields = {"index": index + start, "format": name, "data": part.tobytes()}
-            if clock is not None and not start:
-                fields["time"] = clock
-            message = messages.encode("samples", stream=outbox.request.stream, **fields)
-            outbox.unsent.append(_Packet(index + start + len(part), message))
-            outbox.bytes += len(message)
-        self._advance(outbox)
+            part, stamp = frames[start : start + step], None if start else clock
+            packet = Samples(outbox.request.stream, index + start, name, part.tobytes(), stamp)
+            self.send_packet(outbox, packet, index + start + len(part))
+
+    def send_packet(self, outbox: Outbox, packet: Samples, end: int) -> None:
+        """Queue a packet of at most `PACKET_BYTES`, which ends at the index `end`."""
+        outbox.add(packet, end)
+        self._advance(outbox, time.monotonic())
 
     def finish(self, outbox: Outbox) -> None:
         outbox.closing = True
-        self._advance(outbox)
+        self._advance(outbox, time.monotonic())
+
+    def flush(self) -> None:
+        """Send the queued packets now, however few they are."""
+        packets, self._queued, self._queued_bytes = self._queued, [], 0
+        if packets and not self._put(messages.encode_packets(packets)):
+            for packet in packets:
+                if outbox := self._outboxes.get(packet.stream):
+                    outbox.is_open, outbox.next_open = False, 0.0
 
     def pump(self, wait: float = 0.0) -> None:
         """Handle the replies that have come, waiting up to `wait` seconds for the first."""
+        self.flush()
         if wait > 0:
             self._socket.poll(max(int(1000 * min(wait, _SWEEP_SECONDS)), 1))
         for frame in waiting_frames(self._socket):
-            self._handle(msgpack.unpackb(frame))
-        now = time.monotonic()
-        if now >= self._next_sweep:
-            self._next_sweep = now + _SWEEP_SECONDS
-            for outbox in self._outboxes.values():
-                if now >= outbox.next_open:
-                    outbox.rewind(now)
-                    self._advance(outbox)
+            self._handle(messages.decode_reply(frame))
+        if (now := time.monotonic()) >= self._next_sweep:
+            self._sweep(now)
+        self.flush()
 
     def close(self) -> None:
         self._sockets.close()
 
+    def _sweep(self, now: float) -> None:
+        self._next_sweep = now + _SWEEP_SECONDS + _SWEEP_SECONDS_PER_STREAM * len(self._outboxes)
+        for outbox in [outbox for outbox in self._outboxes.values() if now >= outbox.next_open]:
+            self._send_open(outbox, now)
+
+    def _send_open(self, outbox: Outbox, now: float) -> None:
+        # If packets may have been lost, later ones must wait, or they would leave a hole.
+        outbox.is_open &= not (outbox.in_flight or outbox.close_sent)
+        self.flush()
+        if self._put(messages.encode("open", **outbox.request._asdict())):
+            outbox.next_open = now + self._patience(outbox)
+            outbox.attempts += 1
+
+    def _patience(self, outbox: Outbox) -> float:
+        patience = (_PATIENCE_SECONDS + 2 * self._round_trip) * _BACK_OFF ** min(outbox.attempts, 9)
+        return min(patience, _MAX_PATIENCE_SECONDS)
+
     def _handle(self, reply: Reply) -> None:
         now = self.last_heard = time.monotonic()
-        outbox, kind = self._outboxes.get(reply.get("stream") or ""), reply["type"]
-        if outbox is None:
-            return
-        if kind == "opened" or (kind == "ack" and outbox.is_open):
-            outbox.is_open, outbox.next_open = True, now + _SILENCE_SECONDS
-            outbox.acknowledge(reply["next"])
-            self._advance(outbox)
-        elif kind == "closed":
-            outbox.closed = True
-        elif kind == "error" and reply["code"] not in messages.TRANSIENT_ERRORS:
-            outbox.error = RequestError(reply["code"], reply["message"], reply["stream"])
-        elif kind == "error":
-            outbox.last_error = reply["message"]
-            if outbox.is_open:
-                outbox.rewind(now if reply["code"] == "not_open" else now + _RETRY_SECONDS)
-        if outbox.closed or outbox.error:
-            del self._outboxes[outbox.request.stream]
+        if reply["type"] == "acks":
+            for name, position in reply["streams"].items():
+                if acknowledged := self._outboxes.get(name):
+                    self._acknowledge(acknowledged, position, now)
+        elif outbox := self._outboxes.get(reply.get("stream") or ""):
+            if reply["type"] == "ack":
+                self._acknowledge(outbox, reply["next"], now)
+            elif reply["type"] == "opened":
+                self._resume(outbox, reply, now)
+            elif reply["type"] == "error" and reply["code"] in messages.TRANSIENT_ERRORS:
+                self._retry(outbox, reply, now)
+            elif reply["type"] in ("closed", "error"):
+                self._end(outbox, reply)
 
-    def _advance(self, outbox: Outbox) -> None:
-        if outbox.closed or outbox.error:
-            return
-        now = time.monotonic()
+    def _acknowledge(self, outbox: Outbox, position: int, now: float) -> None:
         if not outbox.is_open:
-            if now >= outbox.next_open and self._put(
-                messages.encode("open", **outbox.request._asdict())
-            ):
-                outbox.next_open = now + _SILENCE_SECONDS
             return
-        while outbox.unsent and outbox.bytes_in_flight + _PACKET_BYTES < messages.WINDOW_BYTES:
-            packet = outbox.unsent.popleft()
-            if packet.end <= (outbox.acknowledged or 0) and not outbox.in_flight:
-                outbox.bytes -= len(packet.message)
-                continue
-            outbox.in_flight.append(packet)
-            outbox.bytes_in_flight += len(packet.message)
-            if not self._put(packet.message):
-                outbox.rewind(now)
-                return
-        if outbox.closing and not (outbox.unsent or outbox.close_sent):
-            outbox.close_sent = self._put(messages.encode("close", stream=outbox.request.stream))
+        if (sent := outbox.acknowledge(position)) is not None:
+            self._round_trip = now - sent
+        if outbox.in_flight or outbox.close_sent:
+            outbox.attempts *= sent is None
+            outbox.next_open = now + self._patience(outbox)
+        else:
+            outbox.attempts, outbox.next_open = 0, now + _KEEPALIVE_SECONDS
+        if outbox.unsent or outbox.closing:
+            self._advance(outbox, now)
+
+    def _resume(self, outbox: Outbox, reply: Reply, now: float) -> None:
+        self._per_message = min(self._wanted_per_message, reply.get("max_packets", 1))
+        if not outbox.is_open:
+            outbox.is_open, outbox.close_sent = True, False
+            outbox.rewind(reply.get("received", reply["next"]))
+        self._acknowledge(outbox, reply["next"], now)
+
+    def _retry(self, outbox: Outbox, error: Reply, now: float) -> None:
+        outbox.last_error = error["message"]
+        if outbox.is_open:
+            outbox.is_open = False
+            outbox.next_open = now if error["code"] == "not_open" else now + _RETRY_SECONDS
+
+    def _end(self, outbox: Outbox, reply: Reply) -> None:
+        outbox.is_open, outbox.closed = False, reply["type"] == "closed"
+        if not outbox.closed:
+            outbox.error = RequestError(reply["code"], reply["message"], reply["stream"])
+        del self._outboxes[outbox.request.stream]
+
+    def _advance(self, outbox: Outbox, now: float) -> None:
+        if outbox.is_open and not (outbox.in_flight or outbox.close_sent):
+            outbox.next_open = now + self._patience(outbox)
+        while outbox.unsent and outbox.is_open and (packet := outbox.next_packet(now)):
+            self._queue(packet)
+        if outbox.closing and outbox.is_open and not (outbox.unsent or outbox.close_sent):
+            self.flush()
+            close = messages.encode("close", stream=outbox.request.stream)
+            outbox.close_sent = outbox.is_open and self._put(close)
+
+    def _queue(self, packet: Samples) -> None:
+        size = len(packet.data) + OVERHEAD_BYTES + _NAME_BYTES
+        if self._queued_bytes + size > messages.MAX_MESSAGE_BYTES:
+            self.flush()
+        self._queued.append(packet)
+        self._queued_bytes += size
+        if len(self._queued) >= self._per_message or len(self._outboxes) == 1:
+            self.flush()
 
     def _put(self, message: bytes) -> bool:
         """Send a message, or return False if there is no connection."""
         try:
-            self._socket.send(message, zmq.DONTWAIT)
+            self._socket.send(message, DONT_WAIT)
         except zmq.Again:
             return False
         return True

@@ -11,8 +11,9 @@ import numpy as np
 from streamecg.datasets.sources import SourceBatch
 from streamecg.errors import StreamEcgError
 from streamecg.io.recording import STANDARD_INPUT, Recording
-from streamecg.protocol.connection import Connection, Outbox
+from streamecg.protocol.connection import Connection
 from streamecg.protocol.messages import WINDOW_BYTES, Open, is_name
+from streamecg.protocol.outbox import Outbox
 from streamecg.protocol.requests import no_answer_message
 from streamecg.utils.types import Array
 

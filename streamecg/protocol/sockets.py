@@ -17,6 +17,8 @@ from streamecg.protocol.addresses import is_loopback
 
 Socket: TypeAlias = "zmq.Socket[bytes]"
 FilePath: TypeAlias = str | os.PathLike[str]
+#: As plain integers, which pyzmq takes far more quickly than its own enums.
+DONT_WAIT, SEND_MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
 _RECONNECT_MS = 25
 #: ZeroMQ has no heartbeats by default, and would wait for ever on a peer whose power was cut.
 _HEARTBEAT_MS, _SILENCE_MS = 5_000, 30_000
@@ -30,7 +32,7 @@ def waiting_frames(socket: Socket) -> Iterator[bytes]:
     """Yield the frames that have already arrived, without a system call to poll for each."""
     with suppress(zmq.Again):
         while True:
-            yield socket.recv(zmq.DONTWAIT)
+            yield socket.recv(DONT_WAIT)
 
 
 class KeyPair(NamedTuple):

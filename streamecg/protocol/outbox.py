@@ -1,0 +1,81 @@
+"""One stream's packets at the sender, from being queued until the hub acknowledges them."""
+
+from collections import deque
+
+from streamecg.protocol.messages import MAX_MESSAGE_BYTES, WINDOW_BYTES, Open, RequestError, Samples
+
+#: Each packet carries at most this much, so that several are on their way at once.
+PACKET_BYTES = MAX_MESSAGE_BYTES // 2
+#: Beside its samples, a packet counts for this much.
+OVERHEAD_BYTES = 100
+#: While a packet has been unanswered for this long, later ones wait and are joined up. A hub that
+#: is behind then gets fewer and longer packets, which cost it less.
+_HOLD_BACK_SECONDS = 1.0
+_JOINED_BYTES = 2**14
+
+
+class Outbox:
+    def __init__(self, request: Open) -> None:
+        self.request = request
+        #: Packets with the index at which they end. Those in flight also have when they were sent.
+        self.unsent: deque[tuple[int, Samples]] = deque()
+        self.in_flight: deque[tuple[int, Samples, float]] = deque()
+        self.bytes = self._bytes_in_flight = 0
+        #: The hub has every sample before this one. None until it has answered.
+        self.acknowledged: int | None = None
+        self.is_open = self.closing = self.close_sent = self.closed = False
+        self.error: RequestError | None = None
+        self.last_error: str | None = None
+        #: When to send `open` again, and how often that has been done with no progress.
+        self.next_open, self.attempts = 0.0, 0
+
+    def add(self, packet: Samples, end: int) -> None:
+        self.bytes += len(packet.data)
+        if self.unsent and self._continues_last(packet):
+            last = self.unsent.pop()[1]
+            packet = Samples(
+                last.stream, last.index, last.format, last.data + packet.data, last.time
+            )
+        else:
+            self.bytes += OVERHEAD_BYTES
+        self.unsent.append((end, packet))
+
+    def next_packet(self, now: float) -> Samples | None:
+        """Return the next packet that may be sent, which is in flight from now on."""
+        while self.unsent and not self._must_wait(now):
+            end, packet = self.unsent.popleft()
+            if self.in_flight or end > (self.acknowledged or 0):
+                self.in_flight.append((end, packet, now))
+                self._bytes_in_flight += len(packet.data) + OVERHEAD_BYTES
+                return packet
+            self.bytes -= len(packet.data) + OVERHEAD_BYTES
+        return None
+
+    def acknowledge(self, position: int) -> float | None:
+        """Forget the packets up to `position`. Return when the last of them was sent."""
+        self.acknowledged, sent = position, None
+        while self.in_flight and self.in_flight[0][0] <= position:
+            _, packet, sent = self.in_flight.popleft()
+            size = len(packet.data) + OVERHEAD_BYTES
+            self.bytes -= size
+            self._bytes_in_flight -= size
+        return sent
+
+    def rewind(self, received: int) -> None:
+        """Queue again the packets in flight that the hub, which has `received` samples, lacks."""
+        lacking = [(end, packet) for end, packet, _ in self.in_flight if end > received]
+        self.in_flight = deque(sent for sent in self.in_flight if sent[0] <= received)
+        self._bytes_in_flight -= sum(len(packet.data) + OVERHEAD_BYTES for _, packet in lacking)
+        self.unsent.extendleft(reversed(lacking))
+
+    def _must_wait(self, now: float) -> bool:
+        return bool(self.in_flight) and (
+            now - self.in_flight[0][2] > _HOLD_BACK_SECONDS
+            or self._bytes_in_flight + PACKET_BYTES >= WINDOW_BYTES
+        )
+
+    def _continues_last(self, packet: Samples) -> bool:
+        end, last = self.unsent[-1]
+        return (packet.index, packet.format, packet.time) == (end, last.format, None) and len(
+            last.data
+        ) + len(packet.data) <= _JOINED_BYTES
