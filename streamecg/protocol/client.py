@@ -1,7 +1,6 @@
 """The Python client of `streamecg serve`."""
 
 import operator
-import threading
 import time as clock
 import uuid
 from collections.abc import Generator, Sequence
@@ -15,13 +14,13 @@ from streamecg.errors import StreamEcgError
 from streamecg.events import check_label
 from streamecg.inputs import as_frames, check_stream
 from streamecg.protocol import DEFAULT_ADDRESS
-from streamecg.protocol.connection import Connection
 from streamecg.protocol.device_counter import DeviceCounter
+from streamecg.protocol.link import Link
 from streamecg.protocol.messages import Label, Open, decode_request, encode
 from streamecg.protocol.requests import Requester, Subscription, no_answer_message
 from streamecg.protocol.sockets import FilePath, Security
 
-_PUMP_SECONDS = 0.02
+_CLOSING_POLL_SECONDS = 0.002
 
 
 class Sender:
@@ -29,7 +28,8 @@ class Sender:
 
     While the server is away, up to `buffer_bytes` of samples wait in memory. `key` is this
     client's secret key file and `server_key` the server's public one; an address other than
-    loopback needs both, or `insecure=True`.
+    loopback needs both, or `insecure=True`. The senders of one process share a connection to a
+    server, and their packets travel together.
     """
 
     def __init__(
@@ -52,11 +52,9 @@ class Sender:
         decode_request(encode("open", **request._asdict()))
         self._address, self._buffer_bytes = address, buffer_bytes
         self._counter = DeviceCounter(request.fs)
-        self._connection = Connection(address, Security.for_client(key, server_key, insecure))
-        self._outbox = self._connection.open(request)
-        self._lock, self._stopped = threading.Lock(), threading.Event()
-        self._thread = threading.Thread(target=self._keep_pumping, daemon=True)
-        self._thread.start()
+        security = Security.for_client(key, server_key, insecure)
+        self._link, self._outbox = Link.join(address, security, request)
+        self._has_left = False
 
     def send(self, samples: ArrayLike, index: int | None = None, time: float | None = None) -> None:
         """Queue (n, leads) or (n,) samples, and return at once.
@@ -69,7 +67,7 @@ class Sender:
         frames: Any = as_frames(samples, request.leads)
         if type(samples) is np.ndarray and samples.dtype in (np.int16, np.float32):
             frames = samples.reshape(frames.shape)
-        with self._lock:
+        with self._link.lock:
             self._raise_if_refused()
             if self._outbox.closing:
                 raise StreamEcgError(f"stream {request.stream!r} is closed")
@@ -84,7 +82,8 @@ class Sender:
             place = self._counter.place(counter, len(frames), hash(frames.tobytes()), moment)
             # A negative place is a packet from before the stream's first, which overtook it.
             if place is not None and place >= 0:
-                self._connection.send(self._outbox, place, frames, stamp)
+                self._link.connection.send(self._outbox, place, frames, stamp)
+        self._link.wake()
 
     def close(self, timeout: float = 30.0) -> None:
         """End the stream, and wait until all its samples and events are stored.
@@ -92,22 +91,23 @@ class Sender:
         If the server is silent for `timeout` seconds this raises. The samples are then still
         held, and `close` may be called again.
         """
-        if self._stopped.is_set():
+        link, outbox = self._link, self._outbox
+        with link.lock:
+            link.connection.finish(outbox)
+        progress, deadline = outbox.acknowledged, clock.monotonic() + timeout
+        while not (outbox.closed or outbox.error):
+            if outbox.acknowledged != progress:
+                progress, deadline = outbox.acknowledged, clock.monotonic() + timeout
+            if clock.monotonic() > deadline:
+                cause = outbox.last_error or no_answer_message(self._address, timeout)
+                raise StreamEcgError(f"{outbox.bytes} bytes are not yet stored: {cause}")
+            link.wake()
+            clock.sleep(_CLOSING_POLL_SECONDS)
+        with link.lock:
+            has_left, self._has_left = self._has_left, True
+        if has_left:
             return
-        with self._lock:
-            outbox = self._outbox
-            self._connection.finish(outbox)
-            progress, deadline = outbox.acknowledged, clock.monotonic() + timeout
-            while not (outbox.closed or outbox.error):
-                if outbox.acknowledged != progress:
-                    progress, deadline = outbox.acknowledged, clock.monotonic() + timeout
-                if clock.monotonic() > deadline:
-                    cause = outbox.last_error or no_answer_message(self._address, timeout)
-                    raise StreamEcgError(f"{outbox.bytes} bytes are not yet stored: {cause}")
-                self._connection.pump(_PUMP_SECONDS)
-        self._stopped.set()
-        self._thread.join()
-        self._connection.close()
+        link.leave()
         self._raise_if_refused()
 
     def __enter__(self) -> Self:
@@ -119,11 +119,6 @@ class Sender:
     def _raise_if_refused(self) -> None:
         if error := self._outbox.error:
             raise StreamEcgError(f"{self._address} refused stream {error.stream!r}: {error}")
-
-    def _keep_pumping(self) -> None:
-        while not self._stopped.wait(_PUMP_SECONDS):
-            with self._lock:
-                self._connection.pump()
 
 
 def subscribe(
