@@ -1,0 +1,51 @@
+"""What a log keeps of a stream beside its samples and events."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from streamecg.analysis.summary import StreamSummary
+from streamecg.events import EventDict
+from streamecg.service.engine.clock import Stamp
+
+
+@dataclass(slots=True, kw_only=True)
+class Progress:
+    """What a stream's published events add up to."""
+
+    #: How many of them came from the stages.
+    events: int = 0
+    last_beat: int | None = None
+    #: Seconds from a packet's arrival until its events were back, for the latest ones.
+    latency: float | None = None
+    summary: StreamSummary = field(default_factory=StreamSummary)
+
+    def add(self, event: EventDict) -> None:
+        self.summary.add(event)
+        if event["type"] == "beat":
+            self.last_beat = event["sample"]
+
+
+class UserLabel(NamedTuple):
+    """A label, and how many samples had come before it. None takes a label back."""
+
+    id: int
+    position: int
+    label: str | None
+    previous: str
+    beat: EventDict
+
+
+class StreamSnapshot(NamedTuple):
+    """The stages' state after `position` samples, `events` events and the label with id `label`."""
+
+    fingerprint: str
+    position: int = 0
+    events: int = 0
+    label: int = 0
+    #: What the stages call sample 0 and beat 0.
+    origin: int = 0
+    first_number: int = 0
+    #: Each stage's snapshot by its name, packed. None is for stages that start afresh.
+    state: bytes | None = None
+    clock: Sequence[Stamp] = ()

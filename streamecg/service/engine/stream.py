@@ -1,0 +1,267 @@
+"""A stream's life: its packets are put in order, wait for the stages, and come back as events.
+
+A snapshot is saved after every event before it, and holds the count of those events. Recovery
+restores it and replays the samples and labels since. The stages are deterministic, so the same
+events come again, and those that are already published are dropped by their count.
+"""
+
+import logging
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import msgpack
+
+from streamecg.events import (
+    EventDict,
+    beat_from_dict,
+    label_event,
+    shifted,
+    to_dict,
+    to_stored_dict,
+)
+from streamecg.protocol.messages import FORMATS, MAX_JUMP_SECONDS, Open, RequestError, Samples
+from streamecg.service.config import PipelineConfig
+from streamecg.service.engine.chunks import Chunk, cut
+from streamecg.service.engine.clock import SenderClock
+from streamecg.service.engine.ordering import EarlyPackets
+from streamecg.service.engine.state import Progress, StreamSnapshot, UserLabel
+from streamecg.service.engine.work import BeatLabel, Setup
+
+#: Stages that start afresh stay this far clear of the last beat that was reported.
+_REFRACTORY_SECONDS = 0.2
+_SAMPLE_BYTES = {name: dtype.itemsize for name, dtype in FORMATS.items()}
+_log = logging.getLogger(__name__)
+
+
+def late_label_event(label: UserLabel, name: str) -> EventDict:
+    """The event for a label on a recording that has ended, which no stage will see."""
+    event = to_stored_dict(label_event(beat_from_dict(label.beat), label.label), name, fs=1)
+    return event | {"time": label.beat["time"], "previous": label.previous}
+
+
+class Stream(ABC):
+    """The hub and the cluster each supply the abstract methods, which use their own log.
+
+    Positions count samples, and `fed <= received`. Times are on any clock of the caller's.
+    """
+
+    __slots__ = (
+        *("request", "name", "leads", "progress", "wants_stamps"),
+        *("received", "early", "is_idle", "is_closing", "is_closed"),
+        *("fed", "fed_label", "backlog", "labels", "waiting_since"),
+        *(
+            "slot",
+            "is_flushing",
+            "next_snapshot",
+            "_produced",
+            "_origin",
+            "_first_number",
+            "_clock",
+        ),
+    )
+    #: Stages that start afresh go back this far, for a beat that had not been reported.
+    REREAD_SECONDS = 0.0
+
+    def __init__(self, request: Open, progress: Progress, received: int, now: float) -> None:
+        self.request, self.name, self.leads = request, request.stream, request.leads
+        self.progress, self.wants_stamps = progress, False
+        self.received = self.fed = received
+        self.early: EarlyPackets | None = None
+        #: An idle stream leaves the stages as soon as they have taken all that it has.
+        self.is_idle, self.is_closing, self.is_closed = True, False, False
+        #: The chunks from `fed` on that are in memory, and the labels after the id `fed_label`.
+        self.backlog: list[Chunk] = []
+        self.labels: list[UserLabel] = []
+        self.fed_label, self.waiting_since = 0, now
+        #: Its place in the stages while they hold it. The scheduler owns these three.
+        self.slot: int | None = None
+        self.is_flushing, self.next_snapshot = False, math.inf
+        self._produced = self._origin = self._first_number = 0
+        self._clock = SenderClock(request.fs)
+
+    @abstractmethod
+    def keep(self, chunk: Chunk) -> None:
+        """Take the next chunk in order. Add it to `backlog`, unless `reread` can give it back."""
+
+    def reread(self) -> list[Chunk]:
+        """Return at least one chunk from `fed` on, when `backlog` has none."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def all_labels(self) -> Sequence[UserLabel]: ...
+
+    @abstractmethod
+    def last_snapshot(self) -> StreamSnapshot: ...
+
+    @abstractmethod
+    def save_snapshot(self, snapshot: StreamSnapshot) -> None: ...
+
+    @abstractmethod
+    def publish(self, event: EventDict) -> None: ...
+
+    @abstractmethod
+    def note_release(self) -> None:
+        """Note that every event is out, and that the stream is now closed or else idle."""
+
+    def chunk_of(self, packet: Samples) -> Chunk:
+        length, extra = divmod(len(packet.data), _SAMPLE_BYTES[packet.format] * self.leads)
+        if extra:
+            raise RequestError(
+                "malformed", f"`data` ends part way through a sample of {self.leads} leads"
+            )
+        return Chunk(packet.index, length, packet.format, packet.data, packet.time)
+
+    def accept(self, chunk: Chunk, now: float) -> bool:
+        """Take a packet, or return False for a repeat. A `RequestError` changes nothing."""
+        if chunk.start + chunk.length <= self.received or not chunk.length:
+            return False
+        if self.is_closing:
+            raise RequestError("closed", "the stream is closed; open another, with a new session")
+        if chunk.start == self.received and not self.early:
+            self._append(chunk, now)
+        elif chunk.start - self.received > MAX_JUMP_SECONDS * self.request.fs:
+            raise RequestError("jump", "`index` is over 24 hours ahead; open a new stream")
+        else:
+            self.early = self.early or EarlyPackets(now)
+            self.early.hold(chunk)
+            self.release_early(now)
+        return True
+
+    def release_early(self, now: float, give_up: bool = False) -> None:
+        """Append the early packets that are now in order, or that have waited long enough."""
+        if self.early:
+            for chunk in self.early.release(self.received, math.inf if give_up else now):
+                self._append(chunk, now)
+            self.early = self.early if self.early.by_start else None
+
+    def add_label(self, label: UserLabel, now: float) -> None:
+        """Queue a label that is in the log. An idle stream is flushed again after it."""
+        if self.is_closed:
+            self.emit(late_label_event(label, self.name))
+        else:
+            self.waiting_since = self.waiting_since if self.has_backlog else now
+            self.labels.append(label)
+
+    def go_idle(self, now: float) -> None:
+        """Have the stages flush the stream and let go of it, unless more samples come first."""
+        self.release_early(now, give_up=True)
+        self.waiting_since = self.waiting_since if self.has_backlog else now
+        self.is_idle = True
+
+    def close(self, now: float) -> None:
+        self.go_idle(now)
+        self.is_closing = True
+
+    def _append(self, chunk: Chunk, now: float) -> None:
+        if self.fed == self.received:
+            self.waiting_since = now
+        self.keep(chunk)
+        self.received, self.is_idle = chunk.start + chunk.length, False
+
+    @property
+    def has_backlog(self) -> bool:
+        return self.fed < self.received or bool(self.labels)
+
+    def take_samples(self, most: int, now: float) -> list[Chunk]:
+        """Remove and return the next chunks, with up to `most` samples and none after a label."""
+        stop = min(self.fed + most, self.labels[0].position if self.labels else self.received)
+        if stop <= self.fed:
+            return []
+        taken, self.backlog = self.backlog or self.reread(), []
+        if (end := taken[-1].start + taken[-1].length) > stop:
+            (taken, self.backlog), end = cut(taken, stop), stop
+        if end < self.received:  # as if the backlog had arrived at an even pace
+            share = (end - self.fed) / (self.received - self.fed)
+            self.waiting_since += share * (now - self.waiting_since)
+        self.fed = end
+        for chunk in taken:
+            if chunk.time is not None:
+                self._clock.note(chunk.start, chunk.time)
+        return taken
+
+    def take_label(self) -> UserLabel | None:
+        """Remove and return the next label, if all the samples before it have been taken."""
+        if not self.labels or self.labels[0].position > self.fed:
+            return None
+        self.fed_label = self.labels[0].id
+        return self.labels.pop(0)
+
+    def rewind(self, position: int, label: int) -> None:
+        """Go on after this many samples, and after the label with this id."""
+        self.backlog = self.backlog if position == self.fed else []
+        self.fed, self.fed_label = position, label
+        self.labels = [later for later in self.all_labels() if later.id > label]
+
+    def resume(self, config: PipelineConfig) -> Setup:
+        """Go back to the last snapshot, and return what the stages need to go on from there."""
+        snapshot = self.last_snapshot()
+        self.rewind(snapshot.position, snapshot.label)
+        self._clock = SenderClock(self.request.fs, snapshot.clock)
+        if snapshot.fingerprint != config.fingerprint:
+            snapshot = self._start_afresh(snapshot, config.fingerprint)
+        self._produced = snapshot.events
+        self._origin, self._first_number = snapshot.origin, snapshot.first_number
+        if snapshot.state:
+            return Setup(self.request.fs, config.alarms, msgpack.unpackb(snapshot.state))
+        known = [
+            self.for_stages(label) for label in self.all_labels() if label.id <= self.fed_label
+        ]
+        return Setup(self.request.fs, config.alarms, user_labels=known)
+
+    def _start_afresh(self, old: StreamSnapshot, fingerprint: str) -> StreamSnapshot:
+        """Replace a snapshot of another fingerprint, so that the stages learn the patient anew."""
+        _log.warning(
+            "%s: its snapshot is of another model, version or limits; starting afresh", self.name
+        )
+        progress, fs = self.progress, self.request.fs
+        start = max(old.position - round(self.REREAD_SECONDS * fs), old.origin)
+        if progress.last_beat is not None:
+            start = max(start, progress.last_beat + round(_REFRACTORY_SECONDS * fs))
+        start, self.labels = min(start, self.received), []
+        while self.fed < start:  # these are labelled, but the clock needs their times
+            self.take_samples(start - self.fed, self.waiting_since)
+        self.rewind(start, old.label)
+        for cleared in list(progress.summary.clearing_events(start)):
+            self._clock.date(event := to_dict(cleared, self.name, fs), start)
+            self.emit(event)
+        numbering = (start, progress.summary.beats)
+        clock = self._clock.checkpoint(start)
+        snapshot = StreamSnapshot(
+            fingerprint, start, progress.events, old.label, *numbering, None, clock
+        )
+        self.save_snapshot(snapshot)
+        return snapshot
+
+    def for_stages(self, given: UserLabel) -> BeatLabel:
+        beat = shifted(given.beat, -self._origin, -self._first_number)
+        return BeatLabel(beat, given.label, given.previous)
+
+    def take_event(self, event: EventDict, known_at: int) -> None:
+        """Publish an event from the stages, unless it is one that a recovery has given again."""
+        self._produced += 1
+        if self._produced <= self.progress.events:
+            return
+        self.progress.events += 1
+        event = shifted(event, self._origin, self._first_number)
+        event["stream"] = self.name
+        if "previous" not in event:  # a user's label has its beat's time
+            self._clock.date(event, known_at + self._origin)
+        self.emit(event)
+
+    def emit(self, event: EventDict) -> None:
+        self.progress.add(event)
+        self.publish(event)
+
+    def take_snapshot(
+        self, states: dict[str, bytes], position: int, label: int, fingerprint: str
+    ) -> None:
+        """Save the states that the stages had after this position and label."""
+        counts = (position, self._produced, label, self._origin, self._first_number)
+        clock = self._clock.checkpoint(position)
+        self.save_snapshot(StreamSnapshot(fingerprint, *counts, msgpack.packb(states), clock))
+
+    def release(self, has_failed: bool = False) -> None:
+        """End the stream's time in the stages. A failure closes it."""
+        self.is_closed = self.is_closing = self.is_closing or has_failed
+        self.note_release()

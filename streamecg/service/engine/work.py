@@ -1,0 +1,50 @@
+"""What the stages are given in one cycle. Each stage replaces its input with its output."""
+
+from msgspec import Struct, field
+
+from streamecg.alarm_limits import AlarmLimits
+from streamecg.events import EventDict
+from streamecg.service.engine.chunks import Chunk
+
+STAGES = ("segmenter", "projector", "classifier")
+
+
+class BeatLabel(Struct):
+    """A user's label, with the beat numbered as the stages number it."""
+
+    beat: EventDict
+    label: str | None
+    previous: str
+
+
+class Setup(Struct):
+    """What the stages need to take up a stream."""
+
+    fs: float
+    alarms: AlarmLimits
+    #: Each stage's packed snapshot. With none, the classifier learns `user_labels` again.
+    snapshots: dict[str, bytes] = field(default_factory=dict)
+    user_labels: list[BeatLabel] = field(default_factory=list)
+
+
+class Work(Struct, omit_defaults=True):
+    """The turns of all the streams that have this many leads, in the order in which they apply.
+
+    Streams are known by their slots, which also key the dicts.
+    """
+
+    leads: int
+    setups: dict[int, Setup] = field(default_factory=dict)
+    #: The segmenter's input, with a slot for each chunk.
+    slots: list[int] = field(default_factory=list)
+    chunks: list[Chunk] = field(default_factory=list)
+    flushes: list[int] = field(default_factory=list)
+    #: The bytes of the `Batch` that the projector takes, and then of the classifier's.
+    batch: tuple[bytearray, bytearray] | None = None
+    labels: dict[int, BeatLabel] = field(default_factory=dict)
+    #: The classifier's output: the slot, the samples pushed when it was known, and the event.
+    events: list[tuple[int, int, EventDict]] = field(default_factory=list)
+    #: Each stage adds its state to these, so that all three belong to the same instant.
+    snapshots: dict[int, dict[str, bytes]] = field(default_factory=dict)
+    #: Why a stage gave up on a stream.
+    errors: dict[int, str] = field(default_factory=dict)
