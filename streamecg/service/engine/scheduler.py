@@ -1,0 +1,199 @@
+"""Gathers the streams' turns into work for the stages, fairly, and hands back the results."""
+
+import logging
+import math
+import time
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from itertools import count
+
+from streamecg.service.config import PipelineConfig
+from streamecg.service.engine.stream import Stream
+from streamecg.service.engine.work import Work
+
+#: Sizes are in values, which are samples times leads. A stream with more than `_LIVE_VALUES`
+#: waiting is catching up. Those share a small part of each cycle, and hardly delay the others.
+_LIVE_VALUES, _TURN_VALUES = 2**12, 2**15
+_LIVE_BUDGET, _CATCH_UP_BUDGET = 2**19, 2**16
+#: What a turn costs beside its samples, and what loading or saving a stream's state does.
+_TURN_COST, _STATE_COST = 64, 2**12
+_log = logging.getLogger(__name__)
+
+
+class _Turns:
+    """What the scheduler remembers of a `Work` while the stages have it, by slot."""
+
+    def __init__(self, leads: int) -> None:
+        self.work = Work(leads)
+        #: The stream, and when its samples arrived.
+        self.streams: dict[int, tuple[Stream, float]] = {}
+        #: The position and the label that a snapshot follows.
+        self.snapshots: dict[int, tuple[int, int]] = {}
+
+
+class _Slots:
+    """The slots of the streams that have one number of leads. Free ones are used again."""
+
+    def __init__(self) -> None:
+        self.free: list[int] = []
+        self._unused = count()
+
+    def take(self) -> int:
+        return self.free.pop() if self.free else next(self._unused)
+
+
+class Scheduler:
+    """Call `finish` for each `next_work`, in the same order.
+
+    Each stream gets a snapshot after `snapshot_seconds` of signal, and when it is flushed.
+    """
+
+    def __init__(self, config: PipelineConfig, snapshot_seconds: float = math.inf) -> None:
+        self._config, self._snapshot_seconds = config, snapshot_seconds
+        self._slots: dict[int, _Slots] = defaultdict(_Slots)
+        # Ordered sets.
+        self._in_stages: dict[Stream, None] = {}
+        self._live: dict[Stream, None] = {}
+        self._catching_up: dict[Stream, None] = {}
+        self.in_flight: deque[dict[int, _Turns]] = deque()
+
+    def __len__(self) -> int:
+        return len(self._in_stages)
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self._live or self._catching_up)
+
+    def wake(self, stream: Stream) -> None:
+        """Note that the stream has new samples or a label, or is idle or closing."""
+        if not stream.is_closed:
+            self._live[stream] = None
+
+    def request_snapshot(self, stream: Stream) -> None:
+        if stream.slot is not None:
+            stream.next_snapshot = 0
+            self.wake(stream)
+
+    def drop(self, stream: Stream) -> None:
+        """Let go of a stream as it is. Its results that are still under way will be ignored."""
+        if stream.slot is not None:
+            self._slots[stream.leads].free.append(stream.slot)
+        stream.slot, stream.is_flushing = None, False
+        for streams in (self._in_stages, self._live, self._catching_up):
+            streams.pop(stream, None)
+
+    def restart(self) -> None:
+        """Have every stream resume from its snapshot, in stages that have lost their state."""
+        for stream in self._in_stages:
+            stream.slot, stream.is_flushing = None, False
+            self.wake(stream)
+        self._in_stages.clear()
+        self._slots.clear()
+        self.in_flight.clear()
+
+    def lag(self, now: float) -> float:
+        """Return how many seconds the oldest unlabelled sample has waited."""
+        queued = [s.waiting_since for s in (*self._live, *self._catching_up) if s.has_backlog]
+        cycles = (turns for cycle in self.in_flight for turns in cycle.values())
+        sent = [arrived for turns in cycles for _, arrived in turns.streams.values()]
+        return now - min([now, *queued, *sent])
+
+    def next_work(self, now: float) -> list[Work]:
+        cycle: dict[int, _Turns] = {}
+        unfinished = [*self._serve_live(cycle, now), *self._serve_catching_up(cycle, now)]
+        self._catching_up.update(dict.fromkeys(unfinished))
+        self.in_flight.append(cycle)
+        return [turns.work for turns in cycle.values()]
+
+    def finish(self, results: list[Work], now: float, stamps: Sequence[float] = ()) -> None:
+        """Take the oldest work back. `stamps` are the Unix times of its way through the stages."""
+        cycle, to_unix = self.in_flight.popleft(), time.time() - now
+        for work in results:
+            turns = cycle[work.leads]
+            for slot, error in work.errors.items():
+                self._fail(turns.streams[slot][0], slot, error)
+            for slot, known_at, event in work.events:
+                stream, arrived = turns.streams[slot]
+                if stream.slot == slot:
+                    stream.progress.latency = now - arrived
+                    if stream.wants_stamps:
+                        event["stamps"] = [arrived + to_unix, *stamps]
+                    stream.take_event(event, known_at)
+            for slot, states in work.snapshots.items():
+                if (stream := turns.streams[slot][0]).slot == slot:
+                    stream.take_snapshot(states, *turns.snapshots[slot], self._config.fingerprint)
+            for slot in work.flushes:
+                if (stream := turns.streams[slot][0]).slot == slot:
+                    self._end_flush(stream)
+
+    def _serve_live(self, cycle: dict[int, _Turns], now: float) -> Iterator[Stream]:
+        """Give turns to the streams that are up to date, and yield those that need another."""
+        waiting, budget = iter(self._live), _LIVE_BUDGET
+        for stream in waiting:
+            behind = (stream.received - stream.fed) * stream.leads
+            if behind > _LIVE_VALUES or stream in self._catching_up:
+                self._catching_up[stream] = None
+            elif not stream.is_flushing:
+                cost, needs_another = self._take_turn(stream, cycle, _LIVE_VALUES, now)
+                if needs_another:
+                    yield stream
+                if (budget := budget - cost) < 0:
+                    break
+        self._live = dict.fromkeys(waiting)
+
+    def _serve_catching_up(self, cycle: dict[int, _Turns], now: float) -> Iterator[Stream]:
+        budget = _CATCH_UP_BUDGET
+        while self._catching_up and budget > 0:
+            del self._catching_up[stream := next(iter(self._catching_up))]
+            if not stream.is_flushing:
+                cost, needs_another = self._take_turn(stream, cycle, _TURN_VALUES, now)
+                budget -= cost
+                if needs_another:
+                    yield stream
+
+    def _take_turn(
+        self, stream: Stream, cycle: dict[int, _Turns], values: int, now: float
+    ) -> tuple[int, bool]:
+        """Add a turn of up to `values` to the cycle. Return its cost, and whether more is due."""
+        turns = cycle.get(stream.leads) or cycle.setdefault(stream.leads, _Turns(stream.leads))
+        work, slot, cost = turns.work, stream.slot, _TURN_COST
+        if slot is None:
+            slot, cost = self._set_up(stream, work), cost + _STATE_COST
+        turns.streams[slot], start = (stream, stream.waiting_since), stream.fed
+        for chunk in stream.take_samples(values // stream.leads, now):
+            work.slots.append(slot)
+            work.chunks.append(chunk)
+        cost += (stream.fed - start) * stream.leads
+        if stream.labels and (label := stream.take_label()):
+            # Never in one turn with a flush, or a replay could give their events in another order.
+            work.labels[slot] = stream.for_stages(label)
+            return cost, True
+        if stream.is_idle and stream.fed == stream.received:
+            stream.is_flushing = True
+            work.flushes.append(slot)
+        if stream.is_flushing or stream.fed >= stream.next_snapshot:
+            work.snapshots[slot], turns.snapshots[slot] = {}, (stream.fed, stream.fed_label)
+            stream.next_snapshot = stream.fed + self._snapshot_seconds * stream.request.fs
+            cost += _STATE_COST
+        return cost, stream.fed < stream.received
+
+    def _set_up(self, stream: Stream, work: Work) -> int:
+        setup, slot = stream.resume(self._config), self._slots[stream.leads].take()
+        stream.slot, work.setups[slot], self._in_stages[stream] = slot, setup, None
+        # Streams that start together should not all take their snapshots together.
+        stagger = 1 - slot % 1000 / 1000
+        stream.next_snapshot = stream.fed + stagger * self._snapshot_seconds * stream.request.fs
+        return slot
+
+    def _end_flush(self, stream: Stream) -> None:
+        self.drop(stream)
+        if stream.has_backlog:
+            self.wake(stream)
+        else:
+            stream.release()
+
+    def _fail(self, stream: Stream, slot: int, error: str) -> None:
+        if stream.slot == slot:
+            _log.error("%s: closed, because of an error in the %s", stream.name, error)
+            self.drop(stream)
+            stream.release(has_failed=True)

@@ -1,0 +1,150 @@
+"""A stream's life and the scheduler, with lists for a log."""
+
+import numpy as np
+import pytest
+from gateway import FS, SIGNAL
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import event_dicts_of
+
+from streamecg import AlarmLimits
+from streamecg.datasets.synthetic import synthesize
+from streamecg.models import load_model
+from streamecg.protocol.messages import Open
+from streamecg.service.config import PipelineConfig
+from streamecg.service.engine.chunks import Chunk, cut
+from streamecg.service.engine.clock import SenderClock
+from streamecg.service.engine.in_process import Engine
+from streamecg.service.engine.state import Progress, StreamSnapshot
+from streamecg.service.engine.stream import Stream
+
+CONFIG = PipelineConfig(load_model("default"), AlarmLimits())
+
+
+class ListStream(Stream):
+    def __init__(self, engine, name, signal=SIGNAL, fs=FS):
+        self.signal, self.engine = signal.reshape(len(signal), -1), engine
+        super().__init__(Open(name, "s", fs, self.signal.shape[1]), Progress(), 0, now=0)
+        self.chunks, self.events, self.snapshot = [], [], StreamSnapshot(CONFIG.fingerprint)
+
+    def send(self, start, length, now=0, time=None):
+        part = self.signal[start : start + length]
+        self.accept(Chunk(start, len(part), part.dtype.name, part.tobytes(), time), now)
+        self.engine.wake(self)
+
+    def finish(self):
+        self.close(0)
+        self.engine.wake(self)
+        self.engine.run(0)
+        assert self.is_closed
+        return self.events
+
+    def keep(self, chunk):
+        self.chunks.append(chunk)
+
+    def reread(self):
+        return cut(self.chunks, self.fed)[1]
+
+    def all_labels(self):
+        return []
+
+    def last_snapshot(self):
+        return self.snapshot
+
+    def save_snapshot(self, snapshot):
+        self.snapshot = snapshot
+
+    def publish(self, event):
+        event.pop("traits", None)
+        self.events.append(event)
+
+    def note_release(self):
+        pass
+
+
+@settings(max_examples=15)
+@given(st.lists(st.tuples(st.integers(0, 2), st.integers(1, 3000), st.sampled_from("--cccr"))))
+def test_streams_of_any_shape_get_the_monitors_events_through_any_restarts(steps):
+    engine = Engine(CONFIG, snapshot_seconds=5)
+    streams = [
+        ListStream(engine, "one"),
+        ListStream(engine, "two", synthesize(40, 250, 2)[0], 250),
+        ListStream(engine, "three", synthesize(40, 360, 2, 80)[0].astype("f4"), 360),
+    ]
+    for which, length, then in steps:
+        streams[which].send(streams[which].received, length)
+        if then == "c":
+            engine.run_cycle(0)
+        elif then == "r":
+            engine.next_work(0)  # which is lost
+            engine.restart()
+    for stream in streams:
+        stream.send(stream.received, len(stream.signal))
+        assert stream.finish() == event_dicts_of(stream.signal, stream.request.fs, stream.name)
+    assert not engine.has_work
+    assert not len(engine)
+
+
+def test_a_live_stream_has_its_turn_in_the_next_cycle_however_many_are_catching_up():
+    engine = Engine(CONFIG)
+    for number in range(200):
+        ListStream(engine, f"greedy {number}", np.tile(SIGNAL, 10)).send(0, 10**6)
+    live = ListStream(engine, "live")
+    for start in range(0, 730, 73):
+        live.send(start, 73, now=start)
+        (work,) = engine.next_work(start)
+        assert live.fed == live.received
+        assert sum(chunk.length for chunk in work.chunks) < 100_000
+    assert engine.lag(700) == 700
+
+
+def test_a_damaged_snapshot_closes_its_own_stream_and_its_slot_is_used_again():
+    engine = Engine(CONFIG)
+    bad, good = ListStream(engine, "bad"), ListStream(engine, "good")
+    bad.snapshot = bad.snapshot._replace(state=b"\x81\xa9projector\xc4\x01\x80")
+    for stream in (bad, good):
+        stream.send(0, 3000)
+    engine.run(0)
+    assert (bad.is_closed, bad.events) == (True, [])
+    later = ListStream(engine, "later")
+    later.send(0, 3000)
+    engine.run(0)
+    assert (later.slot, good.slot) == (0, 1)
+    for stream in (good, later):
+        assert stream.finish() == event_dicts_of(SIGNAL[:3000], FS, stream.name)
+
+
+def test_a_restart_changes_no_time_that_follows_the_senders_clock():
+    def run(restarts):
+        engine = Engine(CONFIG, snapshot_seconds=7)
+        stream = ListStream(engine, "timed", np.tile(SIGNAL, 2))
+        for number, start in enumerate(range(0, len(stream.signal), 73)):
+            stream.send(start, 73, time=50 + start / 128 + 0.003 * (number % 3))
+            if number in restarts:
+                engine.restart()
+            engine.run(0)
+        assert len(stream.snapshot.clock) < 120
+        return stream.finish()
+
+    events = run(restarts=())
+    assert run(restarts=range(0, 400, 9)) == events
+    assert events[-1]["time"] == pytest.approx(events[-1]["sample"] / 128, abs=0.02)
+
+
+def test_a_clock_with_rare_stamps_keeps_the_one_that_still_counts():
+    clock = SenderClock(100, [(0, 10.0), (100, 12.0), (200, 14.0), (90_000, 0.0)])
+    assert clock.checkpoint(50_000) == [(0, 10.0), (200, 14.0)]
+    clock.date(event := {"sample": 50_000}, known_at=50_040)
+    assert event["time"] == 502
+
+
+def test_early_packets_wait_for_a_late_one_but_not_in_unbounded_memory():
+    stream = ListStream(Engine(CONFIG), "early", np.zeros(200_000))
+    stream.send(100, 100)
+    stream.send(0, 50, now=0.4)
+    stream.release_early(now=0.8)
+    assert stream.received == 50
+    for start in (1000, 31_000, 61_000):
+        stream.send(start, 30_000, now=0.8)
+    assert [(c.start, c.length) for c in stream.chunks if not c.data] == [(50, 50), (200, 800)]
+    assert not stream.early
