@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from itertools import pairwise
 
 import msgpack
+import msgspec
 import pytest
 from gateway import EARLY, FS, HALF, SIGNAL, Gateway, taught
 from natsio import in_cluster, plain, publish, published
@@ -23,17 +24,20 @@ from support import (
     wait_for,
 )
 
-from streamecg import AlarmLimits, Monitor, Sender, send_label
+from streamecg import AlarmLimits, Monitor, Sender, StreamEcgError, send_label
 from streamecg.bench.cluster.sandbox import sandbox
 from streamecg.events import to_dict
 from streamecg.models import load_model
 from streamecg.protocol.messages import encode
 from streamecg.service.cluster import packets, subjects
-from streamecg.service.cluster.log import Entry, EventWriter
-from streamecg.service.cluster.partition import SnapshotKey
-from streamecg.service.cluster.stream import StreamProcessor
+from streamecg.service.cluster.bucket import SnapshotKey
+from streamecg.service.cluster.event_writer import EventPublisher, EventWriter
+from streamecg.service.cluster.log import Entry
+from streamecg.service.cluster.processor import NameProcessor
+from streamecg.service.cluster.stream import read_snapshot
 from streamecg.service.cluster.worker import share_of
 from streamecg.service.config import PipelineConfig
+from streamecg.service.engine.in_process import Engine
 
 OPEN, CLOSE = ("open", {"session": "one", "fs": FS, "leads": 1}), ("close", {})
 RECIPE = PipelineConfig(load_model("default"), AlarmLimits())
@@ -131,11 +135,11 @@ def test_a_late_writer_can_neither_repeat_an_event_nor_undo_a_snapshot(box, monk
         await prompt.append([{"id": [1, 0]}, {"id": [2, 0]}, {"id": [2, 1]}])
         # As if the window for deduplication had long passed.
         monkeypatch.setattr(
-            "streamecg.service.cluster.log._message_id", lambda event: f"late {event}"
+            "streamecg.service.cluster.event_writer._message_id", lambda event: f"late {event}"
         )
-        await late.append([{"id": [2, 0]}, {"id": [3, 0]}])
-        await SnapshotKey(cluster, "stream.fenced").save({"sequence": 9})
-        await SnapshotKey(cluster, "stream.fenced").save({"sequence": 5})
+        await EventPublisher(cluster).append({late: [{"id": [2, 0]}, {"id": [3, 0]}]})
+        await SnapshotKey(cluster, "stream.fenced").save({"sequence": 9}, 9)
+        await SnapshotKey(cluster, "stream.fenced").save({"sequence": 5}, 5)
         return await SnapshotKey(cluster, "stream.fenced").load()
 
     assert in_cluster(box.urls, work) == {"sequence": 9}
@@ -277,16 +281,28 @@ def test_the_bridge_acknowledges_only_what_jetstream_has(tmp_path):
         assert gateway.acknowledged(HALF) == HALF
 
 
+def processor_of(packed=None):
+    return NameProcessor(Engine(RECIPE), packed and read_snapshot(msgpack.unpackb(packed)))
+
+
+def snapshot_of(patient):
+    patient._scheduler.request_snapshot(patient.stream)
+    patient._scheduler.run(0)
+    return msgspec.msgpack.encode(patient.saved())
+
+
 def feed(patient, first, *messages):
     events = []
     for sequence, (kind, fields) in enumerate(messages, first):
         entry = Entry(sequence, sequence, "ecg.packets.0.bed", encode(kind, stream="bed", **fields))
-        events += patient.take(entry, packets.decode(entry))
+        patient.take(entry, packets.decode(entry))
+        patient._scheduler.run(0)
+        events += patient.events()
     return events
 
 
 def test_a_lost_packet_becomes_a_hole_and_a_new_session_closes_the_last():
-    patient, parts = StreamProcessor(RECIPE, None), samples()
+    patient, parts = processor_of(), samples()
     events = feed(patient, 1, OPEN, *parts[:3], *parts[4:], ("open", OPEN[1] | {"session": "two"}))
     holed = SIGNAL.astype(float)
     holed[3000:4000] = float("nan")
@@ -301,7 +317,7 @@ def test_a_lost_packet_becomes_a_hole_and_a_new_session_closes_the_last():
 )
 def test_a_label_that_is_sent_again_counts_once(messages, relabels):
     """A bridge resends what it had published but not yet noted when it died."""
-    patient = StreamProcessor(RECIPE, None)
+    patient = processor_of()
     beat = next(e for e in feed(patient, 1, OPEN, *samples(0, HALF)) if e.get("number") == EARLY)
     kinds = {"close": CLOSE} | {
         label or "undo": ("label", {"number": EARLY, "label": label, "beat": beat})
@@ -309,15 +325,36 @@ def test_a_label_that_is_sent_again_counts_once(messages, relabels):
     }
     events = []
     for sequence, message in enumerate(messages.split(), 100):
-        patient = StreamProcessor(RECIPE, msgpack.unpackb(msgpack.packb(patient.snapshot())))
+        patient = processor_of(snapshot_of(patient))
         events += feed(patient, sequence, kinds[message])
     assert "".join(e["label"] for e in events if e.get("number") == EARLY) == relabels
 
 
-def test_a_version_1_snapshot_still_opens_and_its_stream_goes_on():
-    saved = msgpack.unpackb((ROOT / "tests/formats/cluster-snapshot-v1.msgpack").read_bytes())
-    before = sum(saved["tally"]["counts"].values())
-    events = feed(StreamProcessor(RECIPE, saved), 100, *samples(HALF), CLOSE)
+def test_a_snapshot_after_any_entry_changes_no_event_or_time():
+    parts = [(kind, fields | {"time": fields["index"] / 128}) for kind, fields in samples(step=700)]
+    parts[3], parts[4] = parts[4], parts[3]
+    messages = [OPEN, *parts[:9], ("idle", {"after": 10}), *parts[9:], CLOSE]
+    patient, events = processor_of(), []
+    for sequence, message in enumerate(messages, 1):
+        events += feed(patient, sequence, message)
+        patient = processor_of(snapshot_of(patient))
+    assert events == feed(processor_of(), 1, *messages)
+    assert events[-2]["time"] == pytest.approx(events[-2]["sample"] / 128, abs=0.1)
+
+
+def test_a_newer_snapshot_is_refused():
+    with pytest.raises(StreamEcgError, match="version 3; upgrade"):
+        read_snapshot({"version": 3, "sequence": 1})
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_released_snapshot_still_opens_and_its_stream_goes_on(version):
+    patient = processor_of(
+        (ROOT / f"tests/formats/cluster-snapshot-v{version}.msgpack").read_bytes()
+    )
+    before = patient.stream.progress.summary.beats
+    assert before > 40
+    events = feed(patient, 100, *samples(HALF), CLOSE)
     beats = [event for event in events if event["type"] == "beat"]
     expected = [to_dict(e, "", FS) for e in Monitor(FS).push(SIGNAL) if e.type == "beat"]
     assert beats[0]["number"] == before

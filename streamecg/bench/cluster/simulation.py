@@ -118,7 +118,7 @@ class Simulation:
         await self._publish(name, "close")
 
     async def _listen(self) -> None:
-        async with aclosing(log.read(self._cluster, f"{subjects.EVENTS}.*", 0)) as batches:
+        async with aclosing(log.read(self._cluster, [f"{subjects.EVENTS}.*"], 0)) as batches:
             async for entries in batches:
                 for event in (msgpack.unpackb(entry.data) for entry in entries):
                     self._received[event["stream"]].append(event)

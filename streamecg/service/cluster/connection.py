@@ -5,8 +5,9 @@ import logging
 import os
 import ssl
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 from urllib.parse import urlsplit
@@ -24,6 +25,8 @@ TIMEOUT_SECONDS = 0.5
 #: JetStream's "no suitable peers", which a cluster says while its servers are starting.
 _TOO_FEW_SERVERS = 10005
 _RETRY_SECONDS, _COMPLAINT_SECONDS, _CONNECTING_SECONDS = 0.1, 15.0, 20.0
+#: More requests at once would time out while they waited for each other.
+_AT_ONCE = 64
 _Result = TypeVar("_Result")
 _log = logging.getLogger(__name__)
 
@@ -129,3 +132,9 @@ async def with_retries(ask: Callable[[], Awaitable[_Result]]) -> _Result:
                 complaint_due += 4 * _COMPLAINT_SECONDS
                 _log.warning("still waiting for JetStream (%s)", error)
         await asyncio.sleep(_RETRY_SECONDS)
+
+
+async def in_groups(requests: Iterable[Awaitable[object]]) -> None:
+    waiting = iter(requests)
+    while group := list(islice(waiting, _AT_ONCE)):
+        await asyncio.gather(*group)

@@ -91,7 +91,7 @@ class NatsThread:
         return await join(await self._stack.enter_async_context(connect(nats_config)), log_config)
 
     async def _read(self, after: int, arrivals: queue.SimpleQueue[Arrival]) -> None:
-        async with aclosing(log.read(self._cluster, "ecg.>", after)) as batches:
+        async with aclosing(log.read(self._cluster, ["ecg.>"], after)) as batches:
             async for entries in batches:
                 self._deliver(entries, arrivals)
                 while arrivals.qsize() > _MAX_WAITING:

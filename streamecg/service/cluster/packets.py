@@ -1,14 +1,16 @@
 """The protocol's messages as they lie in the log, with the two that only the cluster has."""
 
-from typing import NamedTuple
+from contextlib import suppress
+from typing import NamedTuple, cast
 
-from streamecg.events import LABELS
+from streamecg.events import LABELS, EventDict
 from streamecg.protocol import messages
 from streamecg.protocol.messages import Close, Fetch, Label, Open, RequestError, Samples
 from streamecg.service.cluster import subjects
 from streamecg.service.cluster.log import Entry
 
 _MAX_EMBEDDING_BYTES = 256
+_BEAT_FIELDS = ("sample", "number", "label", "probability", "time", "traits")
 
 
 class Idle(NamedTuple):
@@ -18,42 +20,64 @@ class Idle(NamedTuple):
     after: int
 
 
+class LabelPacket(NamedTuple):
+    """A label that brings its beat's event with it, since a worker keeps no past beats."""
+
+    stream: str
+    label: str | None
+    previous: str
+    beat: EventDict
+
+
 class Packet(NamedTuple):
-    request: Open | Samples | Close | Label | Idle
-    #: The whole message, for the fields that the hub's protocol lacks.
-    fields: messages.RawMessage
+    request: Open | Samples | Close | LabelPacket | Idle
+    session: str | None = None
 
-    def is_for(self, request: Open | None) -> bool:
+    def is_for(self, request: Open) -> bool:
         """Tell if the packet belongs to this session. One that names no session always does."""
-        return bool(request and self.fields.get("session") in (None, request.session))
+        return self.session is None or self.session == request.session
 
 
-def _check_beat(fields: messages.RawMessage) -> None:
+def _label_packet(request: Label, fields: messages.RawMessage) -> Packet:
     beat = fields.get("beat")
-    kinds = {"sample": int, "number": int, "probability": float | int, "time": float | int}
+    kinds = {"sample": [int], "number": [int], "probability": [float, int], "time": [float, int]}
     if not (
         isinstance(beat, dict)
-        and all(isinstance(beat.get(name), kind) for name, kind in kinds.items())
-        and beat["number"] == fields["number"]
+        and all(type(beat.get(name)) in kind for name, kind in kinds.items())
+        and beat["number"] == request.number
         and beat.get("label") in tuple(LABELS)
-        and fields.get("previous", "N") in tuple(LABELS)
+        and (previous := fields.get("previous", beat["label"])) in tuple(LABELS)
         and isinstance(embedding := beat.get("traits", b""), bytes)
         and len(embedding) <= _MAX_EMBEDDING_BYTES
-        and messages.is_name(beat.get("session", fields.get("session")))
+        and messages.is_name(session := beat.get("session", fields.get("session")))
     ):
         raise RequestError("malformed", "`beat` must be that beat's event, as it was published")
+    given = {name: beat.get(name) for name in _BEAT_FIELDS} | {"type": "beat", "rr": None}
+    return Packet(
+        LabelPacket(request.stream, request.label, previous, cast(EventDict, given)), session
+    )
+
+
+def _check_subject(name: str, entry: Entry) -> None:
+    if (token := subjects.token_of(name)) != subjects.last_token(entry.subject):
+        raise RequestError("malformed", f"this stream's subject is {subjects.INBOUND}.{token}")
 
 
 def decode(entry: Entry) -> Packet:
+    usual = None
+    with suppress(RequestError):
+        usual = messages.decode_request(entry.data)
+    if isinstance(usual, Samples):
+        _check_subject(usual.stream, entry)
+        return Packet(usual, usual.session)
     fields = messages.unpack(entry.data)
     is_idle = fields.get("type") == "idle" and isinstance(fields.get("after"), int)
     if is_idle and subjects.is_token(subjects.last_token(entry.subject)):
-        return Packet(Idle(fields["after"]), fields)
+        return Packet(Idle(fields["after"]))
     request = messages.parse_request(fields)
     if isinstance(request, Fetch):
         raise RequestError("malformed", f"events are read from {subjects.EVENTS}, and not fetched")
-    if (token := subjects.token_of(request.stream)) != subjects.last_token(entry.subject):
-        raise RequestError("malformed", f"this stream's subject is {subjects.INBOUND}.{token}")
+    _check_subject(request.stream, entry)
     if isinstance(request, Label):
-        _check_beat(fields)
-    return Packet(request, fields)
+        return _label_packet(request, fields)
+    return Packet(request, fields.get("session"))

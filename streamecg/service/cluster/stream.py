@@ -1,201 +1,122 @@
-"""Turns one stream's packets into events. It uses neither NATS nor a clock, so replays agree."""
+"""A stream whose log is the cluster's, and its snapshot in the cluster's bucket."""
 
-import logging
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, TypedDict, cast
+from collections.abc import Sequence
+from typing import Any, Self
+
+import msgspec
+from msgspec import Struct
 
 from streamecg.analysis.summary import StreamSummary
-from streamecg.events import Event, EventDict, beat_from_dict, label_event, shifted, to_stored_dict
-from streamecg.protocol.messages import Close, Label, Open, RawMessage, RequestError, Samples
-from streamecg.service import ordering
-from streamecg.service.cluster.log import Entry
-from streamecg.service.cluster.packets import Idle, Packet
-from streamecg.service.config import PipelineConfig
-from streamecg.service.store.rows import Chunk
-from streamecg.stages.chain import Stages
+from streamecg.errors import StreamEcgError
+from streamecg.events import EventDict
+from streamecg.protocol.messages import Open
+from streamecg.service.engine.chunks import Chunk
+from streamecg.service.engine.ordering import EarlyPackets
+from streamecg.service.engine.state import Progress, StreamSnapshot, UserLabel
+from streamecg.service.engine.stream import Stream
 from streamecg.stages.classifier.personal import MAX_USER_LABELS
-from streamecg.stages.state_table import Snapshot
 
-_SAMPLES_AT_ONCE = 2**16
-_BEAT_FIELDS = ("sample", "number", "label", "probability", "time", "traits")
-_log = logging.getLogger(__name__)
+SNAPSHOT_VERSION = 2
 
 
-@dataclass
-class _Progress:
-    """Snapshots keep these fields by name. `sequence` is that of the last packet processed."""
-
-    sequence: int = 0
-    received: int = 0
-    is_closed: bool = False
+class SavedStream(Struct):
+    request: Open
+    progress: Progress
+    snapshot: StreamSnapshot
+    labels: list[UserLabel]
+    early: list[Chunk]
+    early_since: float
+    is_closed: bool
     #: The sequence of the last samples, or 0 once they have been flushed.
-    unflushed: int = 0
-    waiting_since: float | None = None
-    #: What the stages call sample 0 and beat 0.
-    origin: int = 0
-    first_number: int = 0
-    #: The latest labels, to know a repeat and to be replayed after a reset.
-    labels: list[tuple[EventDict, str | None]] = field(default_factory=list)
-    #: The events that a reset of the stages gives, which go out with the next packet's.
-    owed: list[EventDict] = field(default_factory=list)
+    unflushed: int
 
 
-class StreamSnapshot(TypedDict):
-    """One stream in the cluster's bucket of snapshots. The keys are those of format version 1."""
+class SavedName(Struct):
+    """All that a worker knows of one name, after the log's entry with this `sequence`."""
 
     sequence: int
-    maker: str  # the fingerprint
-    request: Open | None
-    progress: dict[str, Any]  # the fields of `_Progress`
-    tally: dict[str, Any]  # the fields of `StreamSummary`
-    early: list[Chunk]
-    stages: dict[str, Snapshot] | None
+    stream: SavedStream | None
+    version: int = SNAPSHOT_VERSION
 
 
-class StreamProcessor:
-    def __init__(self, config: PipelineConfig, saved: StreamSnapshot | None) -> None:
-        self._config, self.progress, self._summary = config, _Progress(), StreamSummary()
-        self._request: Open | None = None
-        self._stages: Stages | None = None
-        self._out_of_order: dict[int, Chunk] = {}
-        if saved:
-            self._restore(saved)
+def read_snapshot(saved: dict[str, Any]) -> SavedName:
+    if (version := saved.get("version", 1)) > SNAPSHOT_VERSION:
+        raise StreamEcgError(f"the cluster has a snapshot of version {version}; upgrade streamecg")
+    if version == 1:
+        return SavedName(saved["sequence"], _from_version_1(saved) if saved["request"] else None)
+    return msgspec.convert(saved, SavedName)
 
-    def take(self, entry: Entry, packet: Packet) -> list[EventDict]:
-        """Return a packet's events, each with its `id`. A `RequestError` changes nothing."""
-        if entry.sequence <= self.progress.sequence:
-            return []
-        events = list(self._handle(entry, packet))
-        events, self.progress.owed = self.progress.owed + events, []
-        self.progress.sequence = entry.sequence
-        return [event | {"id": [entry.sequence, place]} for place, event in enumerate(events)]
 
-    def snapshot(self) -> StreamSnapshot:
-        return {
-            "sequence": self.progress.sequence,
-            "maker": self._config.fingerprint,
-            "request": self._request,
-            "progress": vars(self.progress),
-            "tally": vars(self._summary),
-            "early": list(self._out_of_order.values()),
-            "stages": self._stages.snapshot() if self._stages else None,
-        }
+def _from_version_1(saved: dict[str, Any]) -> SavedStream:
+    """The stages' own state is left out, since only the code that made it could restore it."""
+    old = saved["progress"]
+    labels = [
+        UserLabel(0, old["received"], label, beat["label"], beat) for beat, label in old["labels"]
+    ]
+    return SavedStream(
+        Open(*saved["request"]),
+        Progress(summary=StreamSummary(**saved["tally"])),
+        StreamSnapshot(fingerprint="version 1", position=old["received"]),
+        labels,
+        [Chunk(*chunk) for chunk in saved["early"]],
+        old["waiting_since"] or 0.0,
+        old["is_closed"],
+        old["unflushed"],
+    )
 
-    def _restore(self, saved: StreamSnapshot) -> None:
-        self.progress = _Progress(**saved["progress"])
-        self._summary = StreamSummary(**saved["tally"])
-        self._out_of_order = {chunk[0]: Chunk(*chunk) for chunk in saved["early"]}
-        self._request = Open(*saved["request"]) if saved["request"] else None
-        if not (self._request and saved["stages"]):
-            return
-        self._stages = self._new_stages(self._request)
-        if saved["maker"] == self._config.fingerprint:
-            self._stages.restore(saved["stages"])
-            return
-        _log.warning(
-            "%s: its snapshot is of another configuration; starting afresh", self._request.stream
-        )
-        progress = self.progress
-        progress.origin, progress.first_number = progress.received, self._summary.beats
-        progress.owed += self._as_dicts(list(self._summary.clearing_events(0)))
-        for beat, label in progress.labels:
-            self._apply_label(beat, label)
 
-    def _new_stages(self, request: Open) -> Stages:
-        return Stages(self._config.model, request.fs, request.leads, self._config.alarms)
+class ClusterStream(Stream):
+    """Its backlog is always labelled before the next entry is read, so it never rereads the log."""
 
-    def _handle(self, entry: Entry, packet: Packet) -> Iterator[EventDict]:
-        request = packet.request
-        if isinstance(request, Open):
-            yield from self._open(request)
-        elif isinstance(request, Label):
-            yield from self._label(request, packet.fields)
-        elif isinstance(request, Idle):
-            yield from self._flush() if request.after == self.progress.unflushed else ()
-        elif not (self._request and packet.is_for(self._request)):
-            raise RequestError("not_open", "publish `open` first")
-        elif isinstance(request, Close):
-            yield from self._close()
-        else:
-            yield from self._samples(entry, request, self._request)
+    __slots__ = ("_labels", "_output", "_snapshot", "unflushed")
 
-    def _open(self, request: Open) -> Iterator[EventDict]:
-        """Give the name to the newest session, since a restarted device cannot be told to wait."""
-        if self._request and self._request.session == request.session:
-            if (self._request.fs, self._request.leads) != (request.fs, request.leads):
-                raise RequestError("conflict", "this session opened it with another rate or leads")
-            return
-        if self._config.model.leads not in (None, request.leads):
-            raise RequestError("conflict", f"the model is for {self._config.model.leads} leads")
-        yield from self._close()
-        self.progress, self._summary = _Progress(owed=self.progress.owed), StreamSummary()
-        self._request, self._stages = request, self._new_stages(request)
+    def __init__(self, request: Open, snapshot: StreamSnapshot, output: list[EventDict]) -> None:
+        super().__init__(request, Progress(), snapshot.position, now=0.0)
+        self._snapshot, self._output, self.unflushed = snapshot, output, 0
+        #: The latest labels, to know a repeat and to be learned again by stages that start afresh.
+        self._labels: list[UserLabel] = []
 
-    def _samples(self, entry: Entry, packet: Samples, request: Open) -> Iterator[EventDict]:
-        progress, chunk = self.progress, ordering.chunk_of(packet, request)
-        if chunk.end <= progress.received:
-            return
-        if progress.is_closed:
-            raise RequestError("closed", "the stream is closed; open another, with a new session")
-        ordering.check_jump(chunk, progress.received, request)
-        ordering.hold(self._out_of_order, chunk)
-        progress.unflushed = entry.sequence
-        since = progress.waiting_since or entry.time
-        too_many = len(self._out_of_order) > ordering.MAX_OUT_OF_ORDER
-        yield from self._release(give_up=too_many or entry.time - since > ordering.REORDER_SECONDS)
-        progress.waiting_since = since if self._out_of_order else None
+    @classmethod
+    def restored(cls, saved: SavedStream, output: list[EventDict]) -> Self:
+        stream = cls(saved.request, saved.snapshot, output)
+        stream.progress, stream._labels = saved.progress, saved.labels
+        stream.early = EarlyPackets(saved.early_since, saved.early) if saved.early else None
+        stream.is_closing = stream.is_closed = saved.is_closed
+        stream.unflushed, stream.is_idle = saved.unflushed, not saved.unflushed
+        return stream
 
-    def _release(self, give_up: bool) -> Iterator[EventDict]:
-        for chunk in ordering.release(self._out_of_order, self.progress.received, give_up):
-            self.progress.received = chunk.end
-            while chunk.length and self._stages and self._request:
-                part, chunk = chunk.split(min(chunk.length, _SAMPLES_AT_ONCE))
-                yield from self._as_dicts(self._stages.push(part.frames(self._request.leads)))
+    def saved(self) -> SavedStream:
+        """Call this only when the last snapshot is of the present position."""
+        early = self.early or EarlyPackets(0.0)
+        kept = (self.request, self.progress, self._snapshot, self._labels)
+        waiting = list(early.by_start.values()), early.since
+        return SavedStream(*kept, *waiting, self.is_closed, self.unflushed)
 
-    def _flush(self) -> Iterator[EventDict]:
-        if self._stages and self.progress.unflushed:
-            yield from self._release(give_up=True)
-            yield from self._as_dicts(self._stages.flush())
-        self.progress.unflushed, self.progress.waiting_since = 0, None
+    def add_label(self, label: UserLabel, now: float) -> None:
+        """Drop a label that repeats the beat's last, as one does that was not acknowledged."""
+        earlier = [old.label for old in self._labels if old.beat["number"] == label.beat["number"]]
+        if earlier[-1:] != [label.label]:
+            self._labels = [*self._labels[1 - MAX_USER_LABELS :], label]
+            super().add_label(label, now)
 
-    def _close(self) -> Iterator[EventDict]:
-        if self._request and not self.progress.is_closed:
-            yield from self._flush()
-            self.progress.is_closed, self._stages = True, None
-            yield {
-                "type": "closed",
-                "stream": self._request.stream,
-                "session": self._request.session,
-            }
+    def keep(self, chunk: Chunk) -> None:
+        self.backlog.append(chunk)
 
-    def _label(self, request: Label, fields: RawMessage) -> Iterator[EventDict]:
-        session, progress = fields["beat"].get("session", fields.get("session")), self.progress
-        given = cast(EventDict, {name: fields["beat"].get(name) for name in _BEAT_FIELDS})
-        given |= {"type": "beat", "rr": None}
-        relabel = label_event(beat_from_dict(given), request.label)
-        event_dict = to_stored_dict(relabel, request.stream, 1)
-        event_dict |= {"time": given["time"], "previous": fields.get("previous", given["label"])}
-        if self._request and self._request.session == session:
-            earlier = [label for beat, label in progress.labels if beat["number"] == request.number]
-            if earlier[-1:] == [request.label]:  # resent, for want of an acknowledgement
-                return
-            progress.labels = [*progress.labels[1 - MAX_USER_LABELS :], (given, request.label)]
-            if self._stages:
-                self._apply_label(given, request.label)
-        yield event_dict | {"session": session}
+    def all_labels(self) -> Sequence[UserLabel]:
+        return self._labels
 
-    def _apply_label(self, beat: EventDict, label: str | None) -> None:
-        assert self._stages
-        own = shifted(beat, -self.progress.origin, -self.progress.first_number)
-        self._stages.classifier.label(beat_from_dict(own), label)
+    def last_snapshot(self) -> StreamSnapshot:
+        return self._snapshot
 
-    def _as_dicts(self, events: Iterable[Event]) -> Iterator[EventDict]:
-        assert self._request
-        name, session, fs, *_ = self._request
-        for event in events:
-            event_dict = to_stored_dict(event, name, fs)
-            event_dict = shifted(event_dict, self.progress.origin, self.progress.first_number)
-            event_dict |= {"time": round(event_dict["sample"] / fs, 6), "session": session}
-            self._summary.add(event_dict)
-            yield event_dict
+    def save_snapshot(self, snapshot: StreamSnapshot) -> None:
+        self._snapshot = snapshot
+
+    def publish(self, event: EventDict) -> None:
+        event["session"] = self.request.session
+        self._output.append(event)
+
+    def note_release(self) -> None:
+        self.unflushed = 0
+        if self.is_closed:
+            self._snapshot = self._snapshot._replace(state=None, clock=())
+            self.publish({"type": "closed", "stream": self.name})

@@ -9,15 +9,14 @@ from collections.abc import Collection
 from contextlib import suppress
 
 import nats
-import numpy as np
 
 from streamecg.service.cluster import subjects
 from streamecg.service.cluster.connection import NatsConfig, connect, is_transient
-from streamecg.service.cluster.partition import Partition
 from streamecg.service.cluster.resources import Cluster, LogConfig, join
+from streamecg.service.cluster.share import Share
 from streamecg.service.config import PipelineConfig
+from streamecg.service.engine.in_process import Engine
 from streamecg.service.processes import tune_garbage_collector
-from streamecg.stages.chain import Stages
 
 _REPORT_SECONDS = 0.5
 #: After an outage of the roster, the others get this many rounds to report again.
@@ -36,22 +35,24 @@ def share_of(worker: str, workers: Collection[str], partitions: int) -> set[int]
 
 
 class Worker:
-    def __init__(self, cluster: Cluster, config: PipelineConfig, idle_seconds: float) -> None:
-        self._cluster, self._config, self._idle = cluster, config, idle_seconds
-        self._name, self._grace = uuid.uuid4().hex[:12], 0
-        self._held: dict[int, tuple[Partition, asyncio.Task[None]]] = {}
-        self._share: set[int] | None = None
+    def __init__(self, cluster: Cluster, engine: Engine, idle_seconds: float) -> None:
+        self._cluster, self._share = cluster, Share(cluster, engine, idle_seconds)
+        self._name, self._grace, self._has_reported = uuid.uuid4().hex[:12], 0, False
 
     async def run(self, stopping: asyncio.Event) -> None:
+        working = asyncio.create_task(self._share.run())
         while not stopping.is_set():
             if workers := await self._report():
                 self._take_share(share_of(self._name, workers, self._cluster.log_config.partitions))
             with suppress(TimeoutError):
                 await asyncio.wait_for(stopping.wait(), _REPORT_SECONDS)
+            if working.done():
+                working.result()  # a fault ends this worker, and the others take over
         self._take_share(set())
+        self._share.is_leaving = True
         with suppress(nats.errors.Error, TimeoutError):
             async with asyncio.timeout(_HANDOVER_SECONDS):
-                await asyncio.gather(*(task for _, task in self._held.values()))
+                await working
                 key = f"$KV.{subjects.ROSTER}.{self._name}"
                 await self._cluster.jetstream.purge_stream(f"KV_{subjects.ROSTER}", subject=key)
 
@@ -63,24 +64,17 @@ class Worker:
         except Exception as error:
             if not is_transient(error):
                 raise
-            self._grace = _ROUNDS_OF_GRACE if self._share else 0
+            self._grace = _ROUNDS_OF_GRACE if self._share.wanted else 0
             return None
         self._grace = max(self._grace - 1, 0)
         others = map(subjects.last_token, info.state.subjects or ())
         return None if self._grace else {self._name, *others}
 
     def _take_share(self, share: set[int]) -> None:
-        if share != self._share:
-            self._share, total = share, self._cluster.log_config.partitions
+        if share != self._share.wanted or not self._has_reported:
+            total, self._has_reported = self._cluster.log_config.partitions, True
             _log.info("holding %d of %d partitions", len(share), total, extra={"count": len(share)})
-        for number, (partition, task) in list(self._held.items()):
-            partition.leaving = number not in share
-            if task.done():
-                task.result()  # a fault ends this worker, and the others take over
-                del self._held[number]
-        for number in share - self._held.keys():
-            partition = Partition(self._cluster, number, self._config, self._idle)
-            self._held[number] = partition, asyncio.create_task(partition.run())
+        self._share.wanted = share
 
 
 async def work(
@@ -90,11 +84,9 @@ async def work(
     async with connect(nats_config) as client:
         cluster = await join(client, log_config)
         # Load the kernels before reporting, since a worker that stalls loses its place.
-        stages = Stages(config.model, 360.0, config.model.leads or 1)
-        stages.push(np.zeros((1, config.model.leads or 1)))
-        stages.flush()
+        engine = Engine(config)
         tune_garbage_collector()
         stopping = asyncio.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-        await Worker(cluster, config, idle_seconds).run(stopping)
+        await Worker(cluster, engine, idle_seconds).run(stopping)

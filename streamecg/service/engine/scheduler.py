@@ -49,7 +49,7 @@ class Scheduler:
     """
 
     def __init__(self, config: PipelineConfig, snapshot_seconds: float = math.inf) -> None:
-        self._config, self._snapshot_seconds = config, snapshot_seconds
+        self.config, self._snapshot_seconds = config, snapshot_seconds
         self._slots: dict[int, _Slots] = defaultdict(_Slots)
         # Ordered sets.
         self._in_stages: dict[Stream, None] = {}
@@ -121,7 +121,7 @@ class Scheduler:
                     stream.take_event(event, known_at)
             for slot, states in work.snapshots.items():
                 if (stream := turns.streams[slot][0]).slot == slot:
-                    stream.take_snapshot(states, *turns.snapshots[slot], self._config.fingerprint)
+                    stream.take_snapshot(states, *turns.snapshots[slot], self.config.fingerprint)
             for slot in work.flushes:
                 if (stream := turns.streams[slot][0]).slot == slot:
                     self._end_flush(stream)
@@ -178,7 +178,7 @@ class Scheduler:
         return cost, stream.fed < stream.received
 
     def _set_up(self, stream: Stream, work: Work) -> int:
-        setup, slot = stream.resume(self._config), self._slots[stream.leads].take()
+        setup, slot = stream.resume(self.config), self._slots[stream.leads].take()
         stream.slot, work.setups[slot], self._in_stages[stream] = slot, setup, None
         # Streams that start together should not all take their snapshots together.
         stagger = 1 - slot % 1000 / 1000

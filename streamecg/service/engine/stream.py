@@ -104,6 +104,10 @@ class Stream(ABC):
     def note_release(self) -> None:
         """Note that every event is out, and that the stream is now closed or else idle."""
 
+    def check_reopening(self, request: Open) -> None:
+        if (self.request.fs, self.leads) != (request.fs, request.leads):
+            raise RequestError("conflict", "this session opened it with another rate or leads")
+
     def chunk_of(self, packet: Samples) -> Chunk:
         length, extra = divmod(len(packet.data), _SAMPLE_BYTES[packet.format] * self.leads)
         if extra:
