@@ -142,7 +142,7 @@ def test_early_packets_wait_for_a_late_one_but_not_in_unbounded_memory():
     stream = ListStream(Engine(CONFIG), "early", np.zeros(200_000))
     stream.send(100, 100)
     stream.send(0, 50, now=0.4)
-    stream.release_early(now=0.8)
+    stream.release_early(now=5, read_until=0.8)
     assert stream.received == 50
     for start in (1000, 31_000, 61_000):
         stream.send(start, 30_000, now=0.8)

@@ -40,10 +40,10 @@ class Packet(NamedTuple):
 
 def _label_packet(request: Label, fields: messages.RawMessage) -> Packet:
     beat = fields.get("beat")
-    kinds = {"sample": [int], "number": [int], "probability": [float, int], "time": [float, int]}
     if not (
         isinstance(beat, dict)
-        and all(type(beat.get(name)) in kind for name, kind in kinds.items())
+        and all(type(beat.get(name)) is int for name in ("sample", "number"))
+        and all(type(beat.get(name)) in (int, float) for name in ("probability", "time"))
         and beat["number"] == request.number
         and beat.get("label") in tuple(LABELS)
         and (previous := fields.get("previous", beat["label"])) in tuple(LABELS)

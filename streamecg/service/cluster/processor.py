@@ -73,6 +73,7 @@ class NameProcessor:
     def _samples(self, stream: ClusterStream, packet: Samples, entry: Entry) -> None:
         if stream.accept(stream.chunk_of(packet), entry.time):
             stream.unflushed = entry.sequence
+            stream.release_early(entry.time, read_until=entry.time)
             if stream.has_backlog:
                 self._scheduler.wake(stream)
 

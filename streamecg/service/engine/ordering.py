@@ -19,13 +19,14 @@ class EarlyPackets:
         if not known or chunk.length > known.length:
             self.by_start[chunk.start] = chunk
 
-    def release(self, received: int, now: float) -> Iterator[Chunk]:
+    def release(self, received: int, now: float, read_until: float) -> Iterator[Chunk]:
         """Remove and yield those that continue from `received`, or all once the wait is over.
 
+        Only the time up to `read_until`, when no unread packet was left, counts as waiting.
         The chunks that come out are contiguous: overlaps are trimmed, and gaps become holes.
         """
         give_up = (
-            now - self.since > REORDER_SECONDS
+            read_until - self.since > REORDER_SECONDS
             or len(self.by_start) > _MAX_PACKETS
             or sum(len(chunk.data or b"") for chunk in self.by_start.values()) > _MAX_BYTES
         )

@@ -196,4 +196,4 @@ class Scheduler:
         if stream.slot == slot:
             _log.error("%s: closed, because of an error in the %s", stream.name, error)
             self.drop(stream)
-            stream.release(has_failed=True)
+            stream.release(has_ended=True)

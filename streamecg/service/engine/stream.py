@@ -118,24 +118,24 @@ class Stream(ABC):
 
     def accept(self, chunk: Chunk, now: float) -> bool:
         """Take a packet, or return False for a repeat. A `RequestError` changes nothing."""
+        if chunk.start - self.received > MAX_JUMP_SECONDS * self.request.fs:
+            raise RequestError("jump", "`index` is over 24 hours ahead; open a new stream")
         if chunk.start + chunk.length <= self.received or not chunk.length:
             return False
         if self.is_closing:
             raise RequestError("closed", "the stream is closed; open another, with a new session")
         if chunk.start == self.received and not self.early:
             self._append(chunk, now)
-        elif chunk.start - self.received > MAX_JUMP_SECONDS * self.request.fs:
-            raise RequestError("jump", "`index` is over 24 hours ahead; open a new stream")
         else:
             self.early = self.early or EarlyPackets(now)
             self.early.hold(chunk)
             self.release_early(now)
         return True
 
-    def release_early(self, now: float, give_up: bool = False) -> None:
-        """Append the early packets that are now in order, or that have waited long enough."""
+    def release_early(self, now: float, read_until: float = -math.inf) -> None:
+        """Append the early packets that are now in order, or had waited long by `read_until`."""
         if self.early:
-            for chunk in self.early.release(self.received, math.inf if give_up else now):
+            for chunk in self.early.release(self.received, now, read_until):
                 self._append(chunk, now)
             self.early = self.early if self.early.by_start else None
 
@@ -149,7 +149,7 @@ class Stream(ABC):
 
     def go_idle(self, now: float) -> None:
         """Have the stages flush the stream and let go of it, unless more samples come first."""
-        self.release_early(now, give_up=True)
+        self.release_early(now, read_until=math.inf)
         self.waiting_since = self.waiting_since if self.has_backlog else now
         self.is_idle = True
 
@@ -265,7 +265,7 @@ class Stream(ABC):
         clock = self._clock.checkpoint(position)
         self.save_snapshot(StreamSnapshot(fingerprint, *counts, msgpack.packb(states), clock))
 
-    def release(self, has_failed: bool = False) -> None:
-        """End the stream's time in the stages. A failure closes it."""
-        self.is_closed = self.is_closing = self.is_closing or has_failed
+    def release(self, has_ended: bool = False) -> None:
+        """End the stream's time in the stages. That closes it if it is closing, or `has_ended`."""
+        self.is_closed = self.is_closing = self.is_closing or has_ended
         self.note_release()
