@@ -1,0 +1,41 @@
+"""Packs an event for the table `events`. A beat is a list, which is a third the size of a map."""
+
+import msgspec
+
+from streamecg.events import EventDict
+
+_encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder().decode
+
+
+def pack(event: EventDict) -> bytes:
+    if event["type"] != "beat":
+        return _encode(event)
+    values = [
+        event["time"],
+        event["sample"],
+        event["number"],
+        event["label"],
+        event["probability"],
+        event["rr"],
+    ]
+    return _encode([*values, event["stamps"]] if "stamps" in event else values)
+
+
+def unpack(body: bytes, stream: str) -> EventDict:
+    values = _decode(body)
+    if not isinstance(values, list):
+        whole: EventDict = values
+        return whole
+    beat: EventDict = {
+        "type": "beat",
+        "stream": stream,
+        "time": values[0],
+        "sample": values[1],
+        "number": values[2],
+        "label": values[3],
+        "probability": values[4],
+        "rr": values[5],
+    }
+    if len(values) > 6:
+        beat["stamps"] = values[6]
+    return beat

@@ -1,0 +1,101 @@
+"""The latest packets, which are committed as one row for all streams until they become blocks."""
+
+import math
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+import msgspec
+import numpy as np
+
+from streamecg.service.engine.chunks import Chunk
+
+#: Each stream's chunks become a block this often, or when they are this large or this many.
+BLOCK_SECONDS, _BLOCK_BYTES, _BLOCK_CHUNKS = 20.0, 2**17, 1024
+#: After a stall, the blocks that fell due in it are spread over later commits.
+_MAX_STEP_SECONDS = 0.25
+_ID = np.dtype("<u4")
+_decode_chunks = msgspec.msgpack.Decoder(list[Chunk]).decode
+_decode_chunk = msgspec.msgpack.Decoder(Chunk).decode
+_split_chunks = msgspec.msgpack.Decoder(list[msgspec.Raw]).decode
+
+
+def add_row(
+    database: sqlite3.Connection, number: int, streams: list[int], chunks: list[Chunk]
+) -> int:
+    """Return the row's size in bytes."""
+    row = (number, np.array(streams, _ID).tobytes(), packed := msgspec.msgpack.encode(chunks))
+    database.execute("INSERT INTO journal VALUES (?, ?, ?)", row)
+    return len(packed)
+
+
+def chunks_of(database: sqlite3.Connection, stream: int) -> Iterator[Chunk]:
+    """Yield one stream's chunks, among them some that are in blocks already."""
+    query = "SELECT streams, chunks FROM journal WHERE instr(streams, ?) ORDER BY id"
+    for streams, packed in database.execute(query, (np.array(stream, _ID).tobytes(),)):
+        chunks = _split_chunks(packed)
+        for at in np.flatnonzero(np.frombuffer(streams, _ID) == stream):
+            yield _decode_chunk(chunks[at])
+
+
+class _Unpacked:
+    """A stream's chunks that are in no block yet, and the first row that has one of them."""
+
+    __slots__ = ("bytes", "chunks", "first_row")
+
+    def __init__(self, first_row: int) -> None:
+        self.first_row, self.chunks, self.bytes = first_row, list[Chunk](), 0
+
+
+class Journal:
+    """The writer's copy of the journal. It decides when each stream's chunks become a block."""
+
+    def __init__(self, database: sqlite3.Connection, packed_until: dict[int, int]) -> None:
+        """`packed_until` has the end of each stream's last block."""
+        self._database = database
+        self._unpacked: dict[int, _Unpacked] = {}
+        self._streams: list[int] = []
+        self._chunks: list[Chunk] = []
+        self._row, self._due, self._last_step = 0, 0.0, -math.inf
+        for self._row, streams, packed in database.execute("SELECT * FROM journal ORDER BY id"):
+            ids = np.frombuffer(streams, _ID).tolist()
+            for stream, chunk in zip(ids, _decode_chunks(packed), strict=True):
+                if chunk.start >= packed_until.get(stream, math.inf):
+                    self.add(stream, chunk)
+            self._streams, self._chunks = [], []
+        self._row += 1
+
+    def add(self, stream: int, chunk: Chunk) -> bool:
+        """Return whether the stream now has enough for a block."""
+        own = self._unpacked.get(stream) or self._unpacked.setdefault(stream, _Unpacked(self._row))
+        own.chunks.append(chunk)
+        own.bytes += len(chunk.data or b"")
+        self._streams.append(stream)
+        self._chunks.append(chunk)
+        return own.bytes >= _BLOCK_BYTES or len(own.chunks) >= _BLOCK_CHUNKS
+
+    def chunks_of(self, stream: int) -> Sequence[Chunk]:
+        return own.chunks if (own := self._unpacked.get(stream)) else ()
+
+    def take(self, stream: int) -> list[Chunk]:
+        """Remove and return a stream's chunks, which the caller stores as blocks."""
+        return own.chunks if (own := self._unpacked.pop(stream, None)) else []
+
+    def due(self, now: float) -> Iterable[int]:
+        """The streams whose turn it is. They take turns at an even pace, so no commit is long."""
+        step, self._last_step = min(now - self._last_step, _MAX_STEP_SECONDS), now
+        count, self._due = divmod(self._due + len(self._unpacked) * step / BLOCK_SECONDS, 1)
+        return list(islice(self._unpacked, int(count)))
+
+    def write(self) -> int:
+        """Add a row with the chunks since the last one, and return its size in bytes."""
+        if not self._chunks:
+            return 0
+        size = add_row(self._database, self._row, self._streams, self._chunks)
+        self._streams, self._chunks, self._row = [], [], self._row + 1
+        return size
+
+    def prune(self) -> None:
+        """Delete the rows whose chunks are all in blocks."""
+        needed = next((own.first_row for own in self._unpacked.values()), self._row)
+        self._database.execute("DELETE FROM journal WHERE id < ?", (needed,))
