@@ -1,0 +1,79 @@
+"""Opens a store of version 1. A writer converts it, and a reader leaves it as it is."""
+
+import sqlite3
+from itertools import starmap
+
+import msgpack
+
+from streamecg.service.engine.chunks import Chunk
+from streamecg.service.engine.clock import MEMORY_SECONDS
+from streamecg.service.store import journal, schema
+
+_EVENT_ID = "coalesce((SELECT {} FROM main.events WHERE stream = s.id), 0)"
+_FIRST_EVENT, _LAST_EVENT = _EVENT_ID.format("min(id)"), _EVENT_ID.format("max(id)")
+#: Version 1's samples and events are valid as they are, so none is rewritten.
+_CONVERSION = f"""
+ALTER TABLE streams ADD COLUMN first_event INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE streams ADD COLUMN last_event INTEGER NOT NULL DEFAULT 0;
+UPDATE streams AS s SET first_event = {_FIRST_EVENT}, last_event = {_LAST_EVENT};
+ALTER TABLE samples ADD COLUMN codec TEXT;
+ALTER TABLE samples ADD COLUMN clock BLOB;
+ALTER TABLE snapshots ADD COLUMN clock BLOB;
+DROP INDEX events_by_stream;
+{schema.EVENT_INDEX};
+CREATE TABLE {schema.JOURNAL};
+CREATE TABLE {schema.STATUS};
+INSERT INTO status DEFAULT VALUES
+"""
+_VIEWS = f"""
+CREATE TEMP VIEW streams AS
+    SELECT *, {_FIRST_EVENT} AS first_event, {_LAST_EVENT} AS last_event FROM main.streams s;
+CREATE TEMP VIEW samples AS SELECT *, NULL AS codec, NULL AS clock FROM main.samples;
+CREATE TEMP VIEW snapshots AS SELECT *, NULL AS clock FROM main.snapshots;
+CREATE TEMP VIEW status AS SELECT 0.0 AS lag;
+CREATE TEMP TABLE {schema.JOURNAL}
+"""
+
+
+def convert(database: sqlite3.Connection) -> None:
+    """Convert the store in one transaction, so that a crash leaves version 1 whole."""
+    with database:
+        database.execute("BEGIN IMMEDIATE")
+        _run(database, _CONVERSION)
+        _fill_journal(database)
+        _fill_clocks(database)
+        _run(database, "DROP TABLE arrivals; DROP INDEX samples_with_time; PRAGMA user_version = 2")
+
+
+def add_views(database: sqlite3.Connection) -> None:
+    """Make the store look like a current one to this connection, which is in a transaction."""
+    _run(database, _VIEWS)
+    _fill_journal(database)
+
+
+def _run(database: sqlite3.Connection, script: str) -> None:
+    for statement in script.split(";"):  # `executescript` would end the transaction
+        database.execute(statement)
+
+
+def _fill_journal(database: sqlite3.Connection) -> None:
+    if rows := database.execute("SELECT * FROM arrivals ORDER BY rowid").fetchall():
+        chunks = list(starmap(Chunk, (row[1:] for row in rows)))
+        journal.add_row(database, 1, [row[0] for row in rows], chunks)
+
+
+def _fill_clocks(database: sqlite3.Connection) -> None:
+    """Give each snapshot the sender's times that version 1 looked up among the samples."""
+    streams = """SELECT id, fs, clock_start, clock_time, position FROM streams
+                 JOIN snapshots ON stream = id WHERE clock_start < position
+                 AND streams.state != 'closed'"""
+    timed = "SELECT start, time FROM {} WHERE stream = :id AND time IS NOT NULL AND start < :end"
+    both = f"{timed.format('samples')} UNION {timed.format('arrivals')} ORDER BY start DESC"
+    for stream, fs, *first, position in database.execute(streams).fetchall():
+        latest = []
+        for stamp in database.execute(both, {"id": stream, "end": position}):
+            latest.append(stamp)
+            if stamp[0] < position - MEMORY_SECONDS * fs:
+                break
+        clock = msgpack.packb([first, *reversed(latest)])
+        database.execute("UPDATE snapshots SET clock = ? WHERE stream = ?", (clock, stream))
