@@ -30,7 +30,7 @@ from streamecg.events import to_dict
 from streamecg.protocol.connection import Connection
 from streamecg.protocol.messages import Open
 from streamecg.protocol.sockets import Security
-from streamecg.service.pipeline.jobs import STAGES
+from streamecg.service.engine.work import STAGES
 from streamecg.service.processes import free_port
 from streamecg.service.store.reader import open_for_reading
 

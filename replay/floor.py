@@ -24,7 +24,7 @@ from streamecg.bench import runner
 from streamecg.bench.results import percentiles_ms
 from streamecg.bench.scenario import Scenario, read_scenario
 from streamecg.protocol.sockets import Security
-from streamecg.service.pipeline.jobs import STAGES
+from streamecg.service.engine.work import STAGES
 from streamecg.service.processes import private_addresses
 
 WARM_UP_PACKETS = 25

@@ -20,7 +20,7 @@ from streamecg.bench import runner
 from streamecg.bench.scenario import read_scenario
 from streamecg.datasets.synthetic import synthesize
 from streamecg.protocol.sockets import Security
-from streamecg.service.pipeline.jobs import STAGES
+from streamecg.service.engine.work import STAGES
 
 COMMAND = [sys.executable, "-m", "streamecg"]
 FS, HOUR = 360, 3600

@@ -43,9 +43,9 @@ class LocalReplay:
         """Yield each cycle's events. The replayer ends only once all its events are out."""
         while (code := self._replayer.check(self.statistics.restarts)) is None:
             events: list[EventDict] = []
-            for stream, new in self._server.cycle():
+            for stream, event in self._server.cycle():
                 if stream.row.request.session == self._session:  # not one of an earlier run
-                    events += new
+                    events.append(event)
                     self.summaries[stream.name] = stream.row.summary
             if failure := self.statistics.store_failure:
                 raise StreamEcgError(f"the store cannot be written: {failure}")

@@ -14,11 +14,11 @@ from streamecg.events import EventDict
 from streamecg.models import load_model
 from streamecg.protocol.sockets import Security, Sockets
 from streamecg.service.config import PipelineConfig
+from streamecg.service.engine.work import STAGES
 from streamecg.service.hub.backend import Backend
 from streamecg.service.hub.loop import Hub, ListenConfig
-from streamecg.service.hub.streams import Stream
+from streamecg.service.hub.streams import StoredStream
 from streamecg.service.pipeline.backend import PipelineBackend
-from streamecg.service.pipeline.jobs import STAGES
 from streamecg.service.processes import Child, private_addresses, tune_garbage_collector
 from streamecg.service.store.writer import Store
 from streamecg.service.web.listener import TOKEN_VARIABLE, Listener, listen
@@ -83,7 +83,7 @@ class Server:
                 arguments = ["serve", "--stage", name, "--listen", inlet, "--next", onward]
                 self._supervise(Child(name, [*arguments, f"--model={model}"]))
 
-    def cycle(self) -> list[tuple[Stream, list[EventDict]]]:
+    def cycle(self) -> list[tuple[StoredStream, EventDict]]:
         """Restart any child that has died, and run one cycle of the hub."""
         if time.monotonic() >= self._next_check:
             self._next_check = time.monotonic() + _CHECK_SECONDS

@@ -14,7 +14,7 @@ from streamecg import Sender, StreamEcgError, subscribe
 from streamecg.protocol.connection import Connection
 from streamecg.protocol.messages import Open
 from streamecg.protocol.sockets import Security, Sockets
-from streamecg.service.pipeline.jobs import STAGES
+from streamecg.service.engine.work import STAGES
 from streamecg.service.processes import free_port
 
 

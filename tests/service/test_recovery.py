@@ -20,10 +20,9 @@ from streamecg.events import to_dict
 from streamecg.models import load_model, save_model
 from streamecg.protocol.messages import encode
 from streamecg.service.config import build_of
-from streamecg.service.pipeline.jobs import Job, Message, StreamSetup, pack, unpack
+from streamecg.service.pipeline.stage_messages import Message, unpack
 from streamecg.service.pipeline.stage_process import StageProcess
 from streamecg.service.store.reader import open_for_reading
-from streamecg.service.store.rows import Chunk
 
 HALF = 10_000
 
@@ -149,20 +148,8 @@ def test_limits_of_a_server(tmp_path):
         assert "cannot listen" in refusal("serve", "--no-store", "--listen", server.address)
 
 
-def message(serial, *jobs, build=None):
-    return Message("e", serial, list(jobs), [], build or build_of(load_model("default")))
-
-
-def test_a_stage_frees_a_flushed_stream_and_survives_one_that_fails():
-    stage = StageProcess("segmenter", load_model("default"))
-    good = Job(1, StreamSetup(FS, 1), [Chunk(0, HALF, "int16", SIGNAL[:HALF].tobytes())])
-    bad = Job(2, StreamSetup(FS, 1), [Chunk(0, 1, "int16", b"odd")])
-    failed, done = unpack(pack(stage.process(message(0, bad, good)))).jobs
-    assert failed.error
-    assert done.batch
-    assert list(stage._streams) == [1]
-    stage.process(message(1, Job(1, flush=True)))
-    assert not stage._streams
+def message(serial, build=None):
+    return Message("e", serial, [], [], build or build_of(load_model("default")))
 
 
 def test_a_stage_reports_a_missed_message_and_refuses_another_model():

@@ -15,9 +15,12 @@ from support import ROOT, Server, beats_of, refusal, streamecg
 from streamecg import Sender, StreamEcgError
 from streamecg.datasets.sources import open_recording
 from streamecg.protocol.messages import Fetch, Open, RequestError
+from streamecg.service.engine.chunks import Chunk
+from streamecg.service.engine.state import StreamSnapshot
 from streamecg.service.hub.subscriptions import Subscriptions
+from streamecg.service.store.journal import Journal
 from streamecg.service.store.reader import open_for_reading
-from streamecg.service.store.rows import Chunk, SnapshotRow, StreamState
+from streamecg.service.store.rows import StreamState
 from streamecg.service.store.writer import Store
 
 NAME = "../'; DROP TABLE streams; --"
@@ -85,7 +88,7 @@ def test_a_version_1_store_still_opens_and_its_open_stream_goes_on(tmp_path):
 @pytest.mark.parametrize(
     ("statement", "cause"),
     [
-        ("PRAGMA user_version = 2", "newer.*upgrade"),
+        ("PRAGMA user_version = 3", "newer.*upgrade"),
         ("PRAGMA application_id = 7", "another program"),
         (None, "not a database"),
     ],
@@ -122,15 +125,13 @@ def test_every_committed_sample_is_read_once_wherever_it_lies(tmp_path_factory, 
                 store.rollback()
                 values, stamp = committed[0].copy(), committed[1]
             elif step in ("commit", "age"):
-                patch.setattr(
-                    "streamecg.service.store.writer._STAGED_SECONDS", -1 if step == "age" else 99
-                )
+                patch.setattr(Journal, "due", lambda *_, step=step: [stream] * (step == "age"))
                 store.prune(time.time())
                 store.commit()
                 committed = (values.copy(), stamp)
             else:
                 start, form = len(values), "int16" if step == "int16" else "float32"
-                new = ((start + np.arange(5000 if step == "large" else 3)) % 999).astype(form)
+                new = ((start + np.arange(40_000 if step == "large" else 3)) % 999).astype(form)
                 stamp = (start, 7.0) if step == "timed" else stamp
                 chunk = Chunk(
                     start, len(new), form, new.tobytes(), 7.0 if step == "timed" else None
@@ -142,20 +143,22 @@ def test_every_committed_sample_is_read_once_wherever_it_lies(tmp_path_factory, 
                 found = [v for chunk in reader.chunks(stream, 2) for v in chunk.frames(1)[:, 0]]
                 np.testing.assert_array_equal(found, values[2:])
                 assert reader.span(stream) == (0, len(values))
-                assert reader.clock_before(stream, len(values)) == stamp
+                stamps = [(c.start, c.time) for c in reader.chunks(stream) if c.time is not None]
+                assert [None, *stamps][-1] == stamp
 
 
 def test_retention_removes_what_is_old_but_nothing_that_recovery_needs():
     with closing(Store(None, retention=3600)) as store:
-        row = store.add_stream(Open("s", "s", 100, 10), "maker")
+        row = store.add_stream(Open("s", "s", 100, 15), "maker")
         for start in range(0, 10_000, 1000):
-            store.add_chunk(row.id, Chunk(start, 1000, "int16", bytes(20_000)))
-        store.add_events(row.id, [{"n": n} for n in range(5)])
-        store.save_snapshot(row.id, SnapshotRow(8500, 0, 0, 0, 0, "maker", None))
+            store.add_chunk(row.id, Chunk(start, 1000, "float64", bytes(120_000)))
+        for _ in range(5):
+            store.add_event(row, {"type": "rhythm"})
+        store.save_snapshot(row.id, StreamSnapshot("maker", 8500))
         store.prune(time.time() + 3000)
         assert (store.span(row.id), store.event_ids()) == ((0, 10_000), (0, 5))
         store.prune(time.time() + 4000)
-        assert (store.span(row.id), store.event_ids()) == ((5000, 10_000), (5, 5))
+        assert (store.span(row.id), store.event_ids()) == ((4000, 10_000), (5, 5))
         with pytest.raises(RequestError, match="up to id 5 have been deleted"):
             Subscriptions(store, None).handle(b"", Fetch(3, None), 0)
 

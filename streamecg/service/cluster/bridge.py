@@ -17,25 +17,26 @@ from streamecg.service.cluster.connection import NatsConfig
 from streamecg.service.cluster.log import Entry
 from streamecg.service.cluster.nats_thread import NatsThread, PacketBatch
 from streamecg.service.cluster.resources import LogConfig
+from streamecg.service.engine.chunks import joined
+from streamecg.service.engine.state import StreamSnapshot
 from streamecg.service.hub.intake import Intake
-from streamecg.service.hub.results import store_events, store_state
 from streamecg.service.hub.statistics import Statistics
-from streamecg.service.hub.streams import Backlog, PendingEvents, Stream
+from streamecg.service.hub.streams import StoredStream
 from streamecg.service.server import Server, ServerConfig
-from streamecg.service.store.rows import SnapshotRow, StreamState, joined
+from streamecg.service.store.rows import StreamState
 from streamecg.service.store.writer import Store
 
 #: In place of a snapshot's fingerprint: whether a stream came through this bridge or is a copy.
 _FORWARDED, _COPIED = "bridge", "copy"
 _CURSOR = "cluster"
-_BATCH_VALUES, _BATCH_CHUNKS = 2**14, 64
+_BATCH_VALUES = 2**14
 #: `open` is repeated, so that a bridge that starts later can learn of the stream.
 _REOPEN_SECONDS = 60
 
 
 @dataclass
 class _Relay:
-    stream: Stream
+    stream: StoredStream
     is_copy: bool
     #: The samples, and the id of the last label, that are in the log.
     position: int
@@ -51,29 +52,25 @@ class Bridge:
     def __init__(self, nats_thread: NatsThread) -> None:
         self._nats_thread, self.inlet = nats_thread, nats_thread.wakeup.fileno()
 
-    def start(self, store: Store, statistics: Statistics, streams: Iterable[Stream]) -> None:
-        self._store, self._statistics, self.pending = store, statistics, PendingEvents([], [])
+    def start(self, store: Store, statistics: Statistics, streams: Iterable[StoredStream]) -> None:
+        self._store, self._statistics = store, statistics
         self._relays: dict[int, _Relay] = {}
         self._waiting: dict[int, _Relay] = {}
         self._nats_thread.restart(store.cursor(_CURSOR))
         for stream in streams:
-            relay, identity = self._relay_of(stream), stream.row.id
-            chunks = () if relay.is_copy else self._store.chunks(identity, relay.position)
-            labels = (label for label in self._store.labels(identity) if label.id > relay.label)
-            stream.backlog = Backlog.merged(chunks, labels, stream.last_heard)
-            stream.acknowledged = self.durable_samples(stream)
             self.wake(stream)
+            stream.acknowledged = self.durable_samples(stream)
 
-    def wake(self, stream: Stream) -> None:
+    def wake(self, stream: StoredStream) -> None:
         self._waiting[stream.row.id] = self._relay_of(stream)
 
-    def durable_samples(self, stream: Stream) -> int:
+    def durable_samples(self, stream: StoredStream) -> int:
         relay = self._relays.get(stream.row.id)
         return relay.position if relay and not relay.is_copy else stream.received
 
     def lag(self, now: float) -> float:
-        backlogs = (relay.stream.backlog for relay in self._waiting.values())
-        return now - min((backlog.waiting_since for backlog in backlogs if backlog), default=now)
+        streams = (relay.stream for relay in self._waiting.values())
+        return now - min((s.waiting_since for s in streams if s.has_backlog), default=now)
 
     def feed(self, now: float) -> None:
         for identity, relay in list(self._waiting.items()):
@@ -85,11 +82,10 @@ class Bridge:
                 self._nats_thread.send(
                     PacketBatch(identity, subjects.token_of(stream.name), outgoing)
                 )
-            elif not stream.backlog:
+            elif not stream.has_backlog:
                 self._waiting.pop(identity, None)
-                if stream.idle and stream.row.state == StreamState.OPEN:  # a worker will flush it
-                    stream.idle = False
-                    self._release(stream, StreamState.IDLE)
+                if stream.is_idle and stream.row.state == StreamState.OPEN:
+                    self._release(stream, has_ended=False)  # a worker will flush it
 
     def collect(self, intake: Intake, now: float) -> None:
         for arrival in self._nats_thread.arrivals():
@@ -106,11 +102,11 @@ class Bridge:
             if arrival:
                 self._store.set_cursor(_CURSOR, arrival[-1].sequence)
 
-    def _relay_of(self, stream: Stream) -> _Relay:
+    def _relay_of(self, stream: StoredStream) -> _Relay:
         relay = self._relays.get(stream.row.id)
         if not relay or relay.stream is not stream:
             saved = self._store.snapshot(stream.row.id)
-            stream.fed, stream.fed_label = saved.position, saved.label
+            stream.rewind(saved.position, saved.label)
             relay = _Relay(stream, saved.fingerprint == _COPIED, saved.position, saved.label)
             self._relays[stream.row.id] = relay
         return relay
@@ -118,9 +114,7 @@ class Bridge:
     def _packets(self, relay: _Relay, now: float) -> list[bytes]:
         stream, request = relay.stream, relay.stream.row.request
         own, outgoing = {"stream": stream.name, "session": request.session}, []
-        chunks = stream.backlog.take(_BATCH_VALUES // request.leads, _BATCH_CHUNKS)
-        if chunks:
-            stream.fed = chunks[-1].end
+        chunks = stream.take_samples(_BATCH_VALUES // request.leads, now)
         if chunks and relay.is_copy:
             self._save_position(relay)
         elif chunks:
@@ -128,23 +122,22 @@ class Bridge:
                 relay.opened = now
                 outgoing.append(encode("open", **request._asdict()))
             outgoing += [
-                encode("samples", **own, index=start, format=kind, data=data, time=time)
-                for start, _, kind, data, time in joined(chunks)
-                if data
+                encode("samples", **own, index=c.start, format=c.format, data=c.data, time=c.time)
+                for c in joined(chunks)
+                if c.data
             ]
-        if label := stream.backlog.take_label():
-            stream.fed_label = label.id
+        if label := stream.take_label():
             given = {"number": label.beat["number"], "label": label.label}
             outgoing.append(
                 encode("label", **own, **given, beat=label.beat, previous=label.previous)
             )
         if stream.row.state == StreamState.CLOSING and not (
-            stream.backlog or relay.has_closed or relay.is_copy
+            stream.has_backlog or relay.has_closed or relay.is_copy
         ):
             relay.has_closed = True
             outgoing += [encode("close", **own)] if stream.received else []
             if not stream.received:  # the cluster has never heard of it
-                self._release(stream, StreamState.CLOSED)
+                self._release(stream, has_ended=True)
         return outgoing
 
     def _note_sent(self, identity: int) -> None:
@@ -156,8 +149,8 @@ class Bridge:
         relay.position = relay.stream.fed
         relay.label = relay.stream.fed_label
         fingerprint = _COPIED if relay.is_copy else _FORWARDED
-        place = SnapshotRow(relay.position, 0, 0, 0, relay.label, fingerprint, None)
-        self._store.save_snapshot(relay.stream.row.id, place)
+        place = StreamSnapshot(fingerprint, relay.position, label=relay.label)
+        relay.stream.save_snapshot(place)
 
     def _copy(self, packet: packets.Packet, intake: Intake, now: float) -> None:
         request = packet.request
@@ -171,9 +164,12 @@ class Bridge:
         if not stream and (row := self._store.find(request.stream)):
             stream = intake.stream_of(row, now)
         if stream and packet.is_for(stream.row.request) and self._is_copy(stream):
-            intake.copy(stream, request, now)
+            if isinstance(request, Close):
+                intake.close(stream, now)
+            else:
+                intake.accept(stream, stream.chunk_of(request), now)
 
-    def _is_copy(self, stream: Stream) -> bool:
+    def _is_copy(self, stream: StoredStream) -> bool:
         relay = self._relays.get(stream.row.id)
         return (
             relay.is_copy if relay else self._store.snapshot(stream.row.id).fingerprint == _COPIED
@@ -190,14 +186,14 @@ class Bridge:
             relay = self._relays.get(row.id)
             stream = relay.stream if relay else intake.stream_of(row, now)
         if event["type"] == "closed":
-            self._release(stream, StreamState.CLOSED)
+            self._release(stream, has_ended=True)
         else:
-            store_events(stream, [event], self._store, self.pending)
+            stream.emit(event)
 
-    def _release(self, stream: Stream, new: StreamState) -> None:
+    def _release(self, stream: StoredStream, has_ended: bool) -> None:
         self._relays.pop(stream.row.id, None)
         self._waiting.pop(stream.row.id, None)
-        store_state(stream, new, self._store, self.pending)
+        stream.release(has_ended)
 
 
 def serve_bridge(config: ServerConfig, nats_config: NatsConfig) -> None:

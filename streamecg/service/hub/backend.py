@@ -6,14 +6,12 @@ from typing import Protocol
 from streamecg.protocol.sockets import Socket
 from streamecg.service.hub.intake import Intake, SampleSink
 from streamecg.service.hub.statistics import Statistics
-from streamecg.service.hub.streams import PendingEvents, Stream
+from streamecg.service.hub.streams import StoredStream
 from streamecg.service.store.writer import Store
 
 
 class Backend(SampleSink, Protocol):
     """The hub's own stages, or a cluster. It writes to the store, but only the hub commits."""
-
-    pending: PendingEvents
 
     @property
     def leads(self) -> int | None:
@@ -23,7 +21,7 @@ class Backend(SampleSink, Protocol):
     def inlet(self) -> "Socket | int":
         """Becomes readable whenever there is something to collect."""
 
-    def start(self, store: Store, statistics: Statistics, streams: Iterable[Stream]) -> None:
+    def start(self, store: Store, statistics: Statistics, streams: Iterable[StoredStream]) -> None:
         """Drop all work in progress, and resume these streams from what the store has of them.
 
         The hub calls this when it starts, and again after each failure of the store.

@@ -1,6 +1,7 @@
-"""The hub's side of the protocol for senders: opens streams, puts packets in order, stores them."""
+"""The hub's side of the protocol for senders: opens streams, stores packets, acknowledges them."""
 
 import logging
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Protocol
@@ -8,20 +9,22 @@ from typing import Protocol
 import numpy as np
 
 from streamecg.protocol import messages
-from streamecg.protocol.messages import MAX_PACKETS, Close, Open, RequestError, Samples, encode
-from streamecg.service import ordering
+from streamecg.protocol.messages import MAX_PACKETS, Open, RequestError, Samples, encode
+from streamecg.service.engine.chunks import Chunk
+from streamecg.service.hub.reading import ReadProgress
 from streamecg.service.hub.statistics import Statistics
-from streamecg.service.hub.streams import Stream
-from streamecg.service.ordering import REORDER_SECONDS
-from streamecg.service.store.rows import Chunk, StreamRow, StreamState
+from streamecg.service.hub.streams import PendingEvents, StoredStream
+from streamecg.service.store.rows import StreamRow, StreamState
 from streamecg.service.store.writer import Store
 
 #: A name passes to another sender once its own has been silent for this long.
 NAME_HELD_SECONDS = 10.0
 _STALLED_SECONDS = 4.0
-#: Acknowledgements pause while a stream's backlog is over the first size, which holds back a
-#: sender that keeps to the window. One that does not is refused at the second.
-_PAUSING_BYTES, _REFUSING_BYTES = messages.WINDOW_BYTES, 4 * messages.WINDOW_BYTES
+#: Acknowledgements pause while this many of a stream's values wait for the stages. That holds back
+#: a sender that keeps to the window. One that goes far beyond it is refused.
+_PAUSING_VALUES, _REFUSING_BYTES = messages.WINDOW_BYTES // 2, 4 * messages.WINDOW_BYTES
+#: Even an empty packet costs about this much. A hole costs time, and counts up to this much.
+_PACKET_BYTES, _MAX_HOLE_BYTES = 200, 2**18
 _log = logging.getLogger(__name__)
 
 
@@ -31,10 +34,10 @@ class SampleSink(Protocol):
     #: Saved with each new stream's snapshot, to tell whether this backend can resume it.
     fingerprint: str
 
-    def wake(self, stream: Stream) -> None:
+    def wake(self, stream: StoredStream) -> None:
         """Note that the stream has a new backlog, or is closing or idle."""
 
-    def durable_samples(self, stream: Stream) -> int:
+    def durable_samples(self, stream: StoredStream) -> int:
         """Return how many of the stream's samples may be acknowledged."""
 
 
@@ -51,70 +54,82 @@ class Intake:
         backend: SampleSink,
         reply: Callable[[bytes, bytes], None],
         statistics: Statistics,
+        reading: ReadProgress,
         max_streams: int,
     ) -> None:
         self._store, self._backend, self._reply = store, backend, reply
-        self._statistics, self._max_streams = statistics, max_streams
+        self._statistics, self._reading, self._max_streams = statistics, reading, max_streams
         #: A name's latest stream. Only the backend knows of an earlier one that is still closing.
-        self.streams: dict[str, Stream] = {}
-        self._pending_acks: set[Stream] = set()
-        self._reordering: dict[Stream, float] = {}
+        self.streams: dict[str, StoredStream] = {}
+        self.pending = PendingEvents([], [])
+        self._pending_acks: list[StoredStream] = []
+        self._reordering: set[StoredStream] = set()
 
-    def load(self, row: StreamRow, now: float) -> Stream:
-        received = self._store.span(row.id)[1]
-        stream = Stream(row, received, last_heard=now, last_samples=now, acknowledged=received)
+    def load(self, row: StreamRow, now: float) -> StoredStream:
+        stream = StoredStream(row, self._store, self.pending, self._statistics, now)
         latest = self._store.find(stream.name)
         if latest and latest.id == row.id:
             self.streams[stream.name] = stream
         return stream
 
-    def stream_of(self, row: StreamRow, now: float) -> Stream:
+    def stream_of(self, row: StreamRow, now: float) -> StoredStream:
         """Return the stream in use, or else load it from the store without reserving its name."""
         stream = self.streams.get(row.request.stream)
         if not stream or stream.row.id != row.id:
             stream = self.load(row, now)
-            stream.last_heard = -np.inf
+            stream.last_heard = -math.inf
         return stream
 
-    def start(self, request: Open, fingerprint: str, now: float) -> Stream:
+    def start(self, request: Open, fingerprint: str, now: float) -> StoredStream:
         """Begin a new recording under a name, and close the one that had it."""
-        if (last := self._store.find(request.stream)) and last.state in (
-            StreamState.IDLE,
-            StreamState.OPEN,
-        ):
+        last = self._store.find(request.stream)
+        if last and last.state in (StreamState.IDLE, StreamState.OPEN):
             current = self.stream_of(last, now)
             current.client = None
             self.close(current, now)
         _log.info("%s: opened", request.stream, extra={"stream": request.stream})
         return self.load(self._store.add_stream(request, fingerprint), now)
 
-    def copy(self, stream: Stream, request: Samples | Close, now: float) -> None:
-        """Take a packet that came in elsewhere in a cluster, and cannot be refused from here."""
-        stream.last_heard = now
-        if isinstance(request, Close):
-            self.close(stream, now)
-        else:
-            self._take(stream, ordering.chunk_of(request, stream.row.request), now)
+    def open(self, client: bytes, request: Open, now: float) -> None:
+        stream = self._stream_to_open(request, now)
+        stream.client, stream.last_heard, stream.wants_stamps = client, now, request.stamps
+        place = {"next": stream.acknowledged, "received": stream.received}
+        self._reply(client, encode("opened", stream=stream.name, **place, max_packets=MAX_PACKETS))
+        if stream.acknowledged < stream.received:
+            self._pending_acks.append(stream)
 
-    def handle(
-        self, client: bytes, request: Open | Samples | Close, now: float, in_bulk: bool = False
-    ) -> None:
-        if isinstance(request, Open):
-            stream = self._open(request, now)
-            stream.client, stream.last_heard, stream.wants_stamps = client, now, request.stamps
-            place = {"next": stream.acknowledged, "received": stream.received}
-            self._reply(
-                client, encode("opened", stream=stream.name, **place, max_packets=MAX_PACKETS)
-            )
-            return
-        found = self.streams.get(request.stream)
-        if found is None or found.client != client:
+    def opened_by(self, client: bytes, name: str) -> StoredStream:
+        stream = self.streams.get(name)
+        if stream is None or stream.client != client:
             raise RequestError("not_open", "open the stream on this connection first")
-        found.last_heard, found.acks_in_bulk = now, in_bulk
-        if isinstance(request, Close):
-            self.close(found, now)
-        else:
-            self._take(found, self._check(found, request), now)
+        return stream
+
+    def receive(self, client: bytes, packet: Samples, in_bulk: bool, now: float) -> None:
+        stream = self.opened_by(client, packet.stream)
+        chunk = stream.chunk_of(packet)
+        if stream.unacknowledged_bytes > _REFUSING_BYTES:
+            raise RequestError("overflow", "too many samples are waiting; wait for an `ack`")
+        if chunk.start < stream.received:
+            self._check_repeat(stream, chunk)
+        hole = min(4 * (chunk.start - stream.received), _MAX_HOLE_BYTES)
+        if self.accept(stream, chunk, now):
+            stream.unacknowledged_bytes += _PACKET_BYTES + len(packet.data) + max(hole, 0)
+        stream.acks_in_bulk = in_bulk
+        if not stream.early:
+            self._pending_acks.append(stream)
+
+    def accept(self, stream: StoredStream, chunk: Chunk, now: float) -> bool:
+        """Take a packet without a sender's checks. Return False for a repeat."""
+        stream.last_heard = now
+        if not stream.accept(chunk, now):
+            self._statistics.repeats += 1
+            return False
+        stream.last_samples = now
+        if stream.early:
+            self._reordering.add(stream)
+        if stream.fed < stream.received:
+            self._backend.wake(stream)
+        return True
 
     def detach(self, client: bytes, name: str | None) -> None:
         """Make a refused sender open again, so that its later packets leave no hole behind them."""
@@ -122,65 +137,75 @@ class Intake:
         if stream and stream.client == client:
             stream.client = None
 
-    def close(self, stream: Stream, now: float) -> None:
-        self._drain(stream, now, give_up=True)
-        if stream.row.state == StreamState.CLOSED:
+    def close(self, stream: StoredStream, now: float) -> None:
+        if stream.is_closed:
             self.announce_closed(stream)
-        elif stream.row.state != StreamState.CLOSING:
+        elif not stream.is_closing:
             _log.info("%s: closing", stream.name, extra={"stream": stream.name})
-            stream.row.state = StreamState.CLOSING
-            self._store.update(stream.row)
+            stream.close(now)
             self._backend.wake(stream)
 
-    def announce_closed(self, stream: Stream) -> None:
+    def announce_closed(self, stream: StoredStream) -> None:
         if stream.client:
             self._reply(stream.client, encode("closed", stream=stream.name, next=stream.received))
         if self.streams.get(stream.name) is stream:
             del self.streams[stream.name]
 
     def acknowledge_stored(self, now: float) -> None:
-        """Give up on packets that are too late, and acknowledge what has been stored."""
-        for stream in [s for s, since in self._reordering.items() if now - since > REORDER_SECONDS]:
-            self._drain(stream, now, give_up=True)
+        streams, self._pending_acks = dict.fromkeys(self._pending_acks), []
         in_bulk: dict[bytes, dict[str, int]] = defaultdict(dict)
-        for stream in [s for s in self._pending_acks if s.backlog.bytes <= _PAUSING_BYTES]:
-            durable_samples = self._backend.durable_samples(stream)
-            if durable_samples == stream.received:
-                self._pending_acks.remove(stream)
-            elif durable_samples <= stream.acknowledged:
+        for stream in streams:
+            if (stream.received - stream.fed) * stream.leads > _PAUSING_VALUES:
+                stream.last_samples = now  # its sender is silent only because it must wait
+                self._pending_acks.append(stream)
                 continue
-            stream.acknowledged = durable_samples
+            if (durable := self._backend.durable_samples(stream)) < stream.received:
+                self._pending_acks.append(stream)
+                if durable <= stream.acknowledged:
+                    continue
+            stream.acknowledged, stream.unacknowledged_bytes = durable, 0
             if stream.client and stream.acks_in_bulk:
-                in_bulk[stream.client][stream.name] = durable_samples
+                in_bulk[stream.client][stream.name] = durable
             elif stream.client:
-                self._reply(stream.client, encode("ack", stream=stream.name, next=durable_samples))
-        for client, streams in in_bulk.items():
-            self._reply(client, encode("acks", streams=streams))
+                self._reply(stream.client, encode("ack", stream=stream.name, next=durable))
+        for client, positions in in_bulk.items():
+            self._reply(client, encode("acks", streams=positions))
 
     def sweep(self, now: float, idle_seconds: float) -> None:
         """Flush the streams that have gone quiet, and forget those that are done."""
-        for stream in list(self.streams.values()):
-            state = stream.row.state
-            stalled = state == StreamState.OPEN and now - stream.last_samples > _STALLED_SECONDS
-            if stalled != stream.row.stalled:
-                stream.row.stalled = stalled
-                self._store.update(stream.row)
-            if (
-                state == StreamState.OPEN
-                and not stream.idle
-                and now - stream.last_samples > idle_seconds
-            ):
+        recent = now - min(idle_seconds, _STALLED_SECONDS)
+        quiet = [s for s in self.streams.values() if s.last_samples < recent or s.row.stalled]
+        read_all_until = self._reading.read_until(None)
+        for stream in quiet:
+            row, client = stream.row, stream.client
+            read_until = self._reading.read_until(client) if client else read_all_until
+            is_open, silence = row.state == StreamState.OPEN, read_until - stream.last_samples
+            if row.stalled != (is_open and silence > _STALLED_SECONDS):
+                row.stalled = not row.stalled
+                self._store.update(row)
+            if is_open and not stream.is_idle and silence > idle_seconds:
                 _log.info("%s: idle", stream.name, extra={"stream": stream.name})
-                stream.idle = True
+                stream.go_idle(now)
                 self._backend.wake(stream)
             elif (
-                state in (StreamState.IDLE, StreamState.CLOSED)
-                and now - stream.last_heard > NAME_HELD_SECONDS
+                row.state in (StreamState.IDLE, StreamState.CLOSED)
+                and read_until - stream.last_heard > NAME_HELD_SECONDS
             ):
                 del self.streams[stream.name]
         self._statistics.streams = len(self.streams)
+        self._statistics.live_streams = len(self.streams) - len(quiet)
 
-    def _open(self, request: Open, now: float) -> Stream:
+    def give_up_late_packets(self, now: float) -> None:
+        for stream in list(self._reordering):
+            stream.release_early(now, self._reading.read_until(stream.client or b""))
+            if stream.acknowledged < stream.received:
+                self._pending_acks.append(stream)
+            if stream.fed < stream.received:
+                self._backend.wake(stream)
+            if not stream.early:
+                self._reordering.remove(stream)
+
+    def _stream_to_open(self, request: Open, now: float) -> StoredStream:
         current = self.streams.get(request.stream)
         if current is None:
             if len(self.streams) >= self._max_streams:
@@ -189,74 +214,26 @@ class Intake:
                 )
             if row := self._store.find(request.stream):
                 current = self.stream_of(row, now)
-        if current and current.row.request.session == request.session:
-            first = current.row.request
-            if (first.fs, first.leads) != (request.fs, request.leads):
-                raise RequestError("conflict", "this session opened it with another rate or leads")
+        if current and current.request.session == request.session:
+            current.check_reopening(request)
             return current
         if self._store.find(request.stream, request.session):
             raise RequestError("closed", "another sender has taken this name over")
-        is_held = current and current.row.state in (StreamState.IDLE, StreamState.OPEN)
-        if current and is_held and now - current.last_heard < NAME_HELD_SECONDS:
-            raise RequestError("in_use", "another sender is using this name")
+        if current and not current.is_closing:
+            silence = self._reading.read_until(current.client) - current.last_heard
+            if silence < NAME_HELD_SECONDS:
+                raise RequestError("in_use", "another sender is using this name")
         return self.start(request, self._backend.fingerprint, now)
 
-    def _take(self, stream: Stream, chunk: Chunk, now: float) -> None:
-        self._pending_acks.add(stream)
-        if chunk.end <= stream.received or not chunk.length:
-            self._statistics.repeats += 1
+    def _check_repeat(self, stream: StoredStream, chunk: Chunk) -> None:
+        """Refuse a repeated index with other samples, as when a device's counter has restarted."""
+        stored = next(self._store.chunks(stream.row.id, chunk.start), None)
+        if not (chunk.length and stored and stored.data and stored.start == chunk.start):
             return
-        if stream.row.state in (StreamState.CLOSING, StreamState.CLOSED):
-            raise RequestError("closed", "the stream is closed; open another, with a new session")
-        if chunk.start == stream.received and not stream.out_of_order:
-            self._append(stream, chunk, now)
-        else:
-            ordering.hold(stream.out_of_order, chunk)
-            self._drain(stream, now, give_up=len(stream.out_of_order) > ordering.MAX_OUT_OF_ORDER)
-
-    def _check(self, stream: Stream, packet: Samples) -> Chunk:
-        chunk = ordering.chunk_of(packet, stream.row.request)
-        ordering.check_jump(chunk, stream.received, stream.row.request)
-        if stream.backlog.bytes > _REFUSING_BYTES:
-            raise RequestError("overflow", "too many samples are waiting; wait for an `ack`")
-        if chunk.start < stream.received and chunk.length and self._contradicts(stream, chunk):
+        old, new = stored.frames(stream.leads), chunk.frames(stream.leads)
+        if not np.array_equal(old[: len(new)], new[: len(old)], equal_nan=True):
             raise RequestError(
                 "conflict",
                 f"other samples are stored at index {chunk.start}; if the device's counter has "
                 f"restarted, go on counting from {stream.received}",
             )
-        return chunk
-
-    def _contradicts(self, stream: Stream, chunk: Chunk) -> bool:
-        """Tell if a repeated index has other samples, as when a device's counter has restarted."""
-        stored = self._store.chunk_at(stream.row.id, chunk.start)
-        if stored is None or stored.data is None:
-            return False
-        leads = stream.row.request.leads
-        old, new = stored.frames(leads)[chunk.start - stored.start :], chunk.frames(leads)
-        return not np.array_equal(old[: len(new)], new[: len(old)], equal_nan=True)
-
-    def _drain(self, stream: Stream, now: float, give_up: bool) -> None:
-        for chunk in ordering.release(stream.out_of_order, stream.received, give_up):
-            self._statistics.holes += chunk.data is None
-            self._reordering.pop(stream, None)
-            self._append(stream, chunk, now)
-        if stream.out_of_order:
-            self._reordering.setdefault(stream, now)
-        else:
-            self._reordering.pop(stream, None)
-
-    def _append(self, stream: Stream, chunk: Chunk, now: float) -> None:
-        row = stream.row
-        if chunk.time is not None and row.clock_start is None:
-            row.clock_start, row.clock_time = chunk.start, chunk.time
-            self._store.update(row)
-        if row.state == StreamState.IDLE:
-            row.state = StreamState.OPEN
-            self._store.update(row)
-        self._store.add_chunk(row.id, chunk)
-        stream.received, stream.last_samples, stream.idle = chunk.end, now, False
-        stream.backlog.add(chunk, now)
-        self._statistics.samples += chunk.length
-        self._pending_acks.add(stream)
-        self._backend.wake(stream)

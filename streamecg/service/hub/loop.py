@@ -16,18 +16,31 @@ import zmq
 
 from streamecg.events import EventDict
 from streamecg.protocol import messages
-from streamecg.protocol.messages import Fetch, Label, Open, RequestError, encode
-from streamecg.protocol.sockets import Security, Sockets, waiting_frames
+from streamecg.protocol.messages import (
+    Close,
+    Fetch,
+    Label,
+    Open,
+    Packets,
+    RequestError,
+    Samples,
+    encode,
+)
+from streamecg.protocol.sockets import SEND_MORE, Security, Sockets, waiting_frames
 from streamecg.service.hub.backend import Backend
 from streamecg.service.hub.intake import Intake
+from streamecg.service.hub.reading import QUEUE_LENGTH, ReadProgress
 from streamecg.service.hub.statistics import Statistics
-from streamecg.service.hub.streams import Stream
+from streamecg.service.hub.streams import StoredStream
 from streamecg.service.hub.subscriptions import Subscriptions
 from streamecg.service.hub.user_labels import take_label
 from streamecg.service.store.writer import Store
 
 #: A cycle takes what has arrived, up to this much, and never waits for more.
-_CYCLE_MESSAGES, _CYCLE_BYTES = 96, 2**21
+_CYCLE_MESSAGES, _CYCLE_BYTES = 2000, 2**20
+#: Cycles begin at least this far apart for each live stream, up to a limit. A fleet's packets then
+#: share the cost of each cycle, and a lone stream's do not wait.
+_PACE_SECONDS, _MAX_PACE_SECONDS = 4e-6, 0.01
 _POLL_MS = 25
 _SWEEP_SECONDS = 0.5
 _STORE_RETRY_SECONDS = 0.5
@@ -45,6 +58,10 @@ class ListenConfig(NamedTuple):
     max_streams: int = sys.maxsize
 
 
+def _names(request: messages.Request | Packets) -> list[str | None]:
+    return [p.stream for p in request.packets] if isinstance(request, Packets) else [request.stream]
+
+
 class Hub:
     def __init__(
         self, sockets: Sockets, store: Store, config: ListenConfig, backend: Backend
@@ -57,23 +74,28 @@ class Hub:
             config.address,
             config.security,
             maxmsgsize=_MAX_FRAME,
-            rcvhwm=256,
+            rcvhwm=QUEUE_LENGTH,
             sndhwm=4096,
         )
         self._poller = zmq.Poller()
         self._poller.register(backend.inlet, zmq.POLLIN)
         self._replies: list[tuple[bytes, bytes]] = []
-        self._requesters: set[tuple[bytes, str | None]] = set()
-        self._next_sweep = 0.0
+        self._requests: list[tuple[bytes, messages.Request | Packets]] = []
+        self._reading = ReadProgress(time.monotonic())
+        self._next_sweep = self._last_cycle = 0.0
         self._loaded = self.is_ready = False
 
     @property
     def address(self) -> str:
         return self._public.getsockopt_string(zmq.LAST_ENDPOINT)
 
-    def cycle(self) -> list[tuple[Stream, list[EventDict]]]:
+    def cycle(self) -> list[tuple[StoredStream, EventDict]]:
         """Wait briefly for work and do it. Returns the events that are now stored."""
+        pace = min(_PACE_SECONDS * (self.statistics.live_streams - 1), _MAX_PACE_SECONDS)
+        if (rest := self._last_cycle + pace - time.monotonic()) > 0:
+            time.sleep(rest)
         self._poller.poll(_POLL_MS)
+        self._last_cycle = time.monotonic()
         try:
             if not self._loaded:
                 self._store.rollback()
@@ -96,14 +118,14 @@ class Hub:
     def _load(self, now: float) -> None:
         store, backend = self._store, self._backend
         self._intake = Intake(
-            store, backend, self._reply, self.statistics, self._config.max_streams
+            store, backend, self._reply, self.statistics, self._reading, self._config.max_streams
         )
         self._subscriptions = Subscriptions(store, self._reply)
         streams = [self._intake.load(row, now) for row in store.unfinished()]
         backend.start(store, self.statistics, streams)
         self._loaded = True
 
-    def _work(self) -> list[tuple[Stream, list[EventDict]]]:
+    def _work(self) -> list[tuple[StoredStream, EventDict]]:
         backend, samples_before = self._backend, self.statistics.samples
         if self.is_ready:
             self._take_requests()
@@ -114,72 +136,87 @@ class Hub:
             # Senders wait until now, so that their first beats are as prompt as the rest.
             self.is_ready = True
             self._poller.register(self._public, zmq.POLLIN)
+        self._intake.give_up_late_packets(now)
+        backend.feed(now)
         self._intake.acknowledge_stored(now)
         if now >= self._next_sweep:
-            self._next_sweep = now + _SWEEP_SECONDS
-            self._intake.sweep(now, self._config.idle_seconds)
-            self._store.prune(time.time())
-            self.statistics.lag = backend.lag(now)
-        backend.feed(now)
-        stored = backend.pending.events.copy()
-        backend.pending.events.clear()
+            self._sweep(now)
+        pending = self._intake.pending
+        stored = pending.events.copy()
+        pending.events.clear()
+        self._store.write_events()
         self._subscriptions.answer({stream.name for stream, _ in stored}, now)
-        while backend.pending.closed:
-            self._intake.announce_closed(backend.pending.closed.pop())
+        while pending.closed:
+            self._intake.announce_closed(pending.closed.pop())
 
         self._store.commit()
         if self.statistics.store_failure and self.statistics.samples > samples_before:
             _log.info("the store works again")
             self.statistics.store_failure = None
-        self.statistics.events += sum(len(events) for _, events in stored)
         self._send_replies()
+        self.statistics.note_events([stream.row.latency for stream, _ in stored])
         return stored
 
+    def _sweep(self, now: float) -> None:
+        self._next_sweep = now + _SWEEP_SECONDS
+        self._intake.sweep(now, self._config.idle_seconds)
+        self._store.prune(time.time())
+        self.statistics.lag = self._backend.lag(now)
+        self.statistics.unread = now - self._reading.read_until(None)
+        self._store.set_lag(self.statistics.behind)
+
     def _take_requests(self) -> None:
-        size = 0
+        clients, size, now = [], 0, time.monotonic()
         for client in islice(waiting_frames(self._public), _CYCLE_MESSAGES):
-            frame, name, now = self._public.recv(copy=False), None, time.monotonic()
-            size += len(frame)
-            try:
-                if frame.more:
-                    self._public.recv_multipart()
-                    raise RequestError("malformed", "a message is one frame, from a DEALER socket")
-                request = messages.decode_request(frame.bytes)
-                if isinstance(request, messages.Packets):
-                    self._take_packets(client, request, now)
-                    continue
-                name = request.stream
-                self._requesters.add((client, name))
-                self._handle(client, request, now)
-            except RequestError as refusal:
-                name = name or refusal.stream
-                if refusal.code != "no_beat":
-                    self._intake.detach(client, name)
-                self._refuse(client, name, refusal.code, str(refusal))
-            if size > _CYCLE_BYTES:
-                return
+            clients.append(client)
+            frame = self._public.recv(copy=False)
+            self._take(client, frame, now)
+            if (size := size + len(frame)) > _CYCLE_BYTES:
+                break
+        is_empty = len(clients) < _CYCLE_MESSAGES and size <= _CYCLE_BYTES
+        self._reading.note_cycle(clients, is_empty, now)
 
-    def _take_packets(self, client: bytes, request: messages.Packets, now: float) -> None:
-        for packet in request.packets:
-            self._requesters.add((client, packet.stream))
+    def _take(self, client: bytes, frame: zmq.Frame, now: float) -> None:
+        try:
+            if frame.more:
+                self._public.recv_multipart()
+                raise RequestError("malformed", "a message is one frame, from a DEALER socket")
+            request = messages.decode_request(frame.bytes)
+        except RequestError as refusal:
+            self._turn_down(client, refusal.stream, refusal)
+            return
+        self._requests.append((client, request))
+        in_bulk = isinstance(request, Packets)
+        for part in request.packets if isinstance(request, Packets) else (request,):
             try:
-                if isinstance(packet, RequestError):
-                    raise packet
-                self._intake.handle(client, packet, now, in_bulk=True)
+                if isinstance(part, Samples):
+                    self._intake.receive(client, part, in_bulk, now)
+                else:
+                    self._handle(client, part, now)
             except RequestError as refusal:
-                self._intake.detach(client, packet.stream)
-                self._refuse(client, packet.stream, refusal.code, str(refusal))
+                self._turn_down(client, part.stream, refusal)
 
-    def _handle(self, client: bytes, request: messages.Request, now: float) -> None:
+    def _handle(
+        self, client: bytes, request: Open | Close | Label | Fetch | RequestError, now: float
+    ) -> None:
+        if isinstance(request, RequestError):
+            raise request
         if isinstance(request, Fetch):
             self._subscriptions.handle(client, request, now)
         elif isinstance(request, Label):
             take_label(request, self._store, self._intake, self._backend, now)
             self._reply(client, encode("labelled", **request._asdict()))
-        elif isinstance(request, Open) and self._backend.leads not in (None, request.leads):
+        elif isinstance(request, Close):
+            self._intake.close(self._intake.opened_by(client, request.stream), now)
+        elif self._backend.leads not in (None, request.leads):
             raise RequestError("conflict", f"the model is for {self._backend.leads} leads")
         else:
-            self._intake.handle(client, request, now)
+            self._intake.open(client, request, now)
+
+    def _turn_down(self, client: bytes, name: str | None, refusal: RequestError) -> None:
+        if refusal.code != "no_beat":
+            self._intake.detach(client, name)
+        self._refuse(client, name, refusal.code, str(refusal))
 
     def _refuse(self, client: bytes, name: str | None, code: str, message: str) -> None:
         count = self.statistics.refusals[code] = self.statistics.refusals[code] + 1
@@ -189,10 +226,10 @@ class Hub:
 
     def _send_replies(self) -> None:
         for client, message in self._replies:
-            self._public.send(client, zmq.SNDMORE)
+            self._public.send(client, SEND_MORE)
             self._public.send(message)
         self._replies.clear()
-        self._requesters.clear()
+        self._requests.clear()
 
     def _recover(self, error: sqlite3.Error) -> None:
         """Undo a cycle that was not committed, and tell its clients that the store has failed."""
@@ -203,7 +240,8 @@ class Hub:
         self.statistics.store_failure = str(error)
         self._loaded = False
         self._replies.clear()
-        for client, name in self._requesters:
+        requesters = {(client, name) for client, asked in self._requests for name in _names(asked)}
+        for client, name in requesters:
             self._refuse(client, name, "store_failed", f"the store cannot be written: {error}")
         self._send_replies()
         time.sleep(_STORE_RETRY_SECONDS)

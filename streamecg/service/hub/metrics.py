@@ -20,10 +20,11 @@ from prometheus_client.utils import floatToGoString
 from streamecg.errors import StreamEcgError
 from streamecg.service.hub.statistics import LATENCY_BOUNDS, Statistics
 
-_STALLED_SECONDS = 3.0
+_STALLED_SECONDS, _OVERLOADED_SECONDS = 3.0, 5.0
 _GAUGES = {
     "streams": ("streams", "Streams in use."),
     "lag": ("lag_seconds", "How long the oldest unlabelled sample has waited."),
+    "unread": ("unread_seconds", "How long the hub has had messages that it has yet to read."),
 }
 _COUNTERS = {
     "samples": "Samples stored, those of holes included.",
@@ -67,6 +68,8 @@ def _health(statistics: Statistics) -> tuple[int, bytes]:
         return 503, b"the store cannot be written\n"
     if time.monotonic() - statistics.stages_answered > _STALLED_SECONDS:
         return 503, b"the stages do not answer\n"
+    if statistics.behind > _OVERLOADED_SECONDS:
+        return 503, b"overloaded: %d s behind\n" % statistics.behind
     return 200, b"ok\n"
 
 

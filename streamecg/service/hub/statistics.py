@@ -16,8 +16,12 @@ class Statistics:
     events: int = 0
     recoveries: int = 0
     streams: int = 0
+    #: Those that have had samples in the last seconds.
+    live_streams: int = 0
     #: Seconds that the oldest stored sample has waited for the stages.
     lag: float = 0.0
+    #: Seconds since the hub last had no message left to read.
+    unread: float = 0.0
     refusals: Counter[str] = field(default_factory=Counter)
     restarts: Counter[str] = field(default_factory=Counter)
     #: From a packet's arrival until the events that it decided are back at the hub.
@@ -28,10 +32,18 @@ class Statistics:
     stages_answered: float = -math.inf
     store_failure: str | None = None
 
-    def note_latency(self, seconds: float) -> None:
-        self.latency_counts[bisect_left(LATENCY_BOUNDS, seconds)] += 1
-        self.latency_sum += seconds
-        self.recent_latencies.append(seconds)
+    @property
+    def behind(self) -> float:
+        return max(self.lag, self.unread)
+
+    def note_events(self, latencies: list[float | None]) -> None:
+        """Count events. Those of a bridge have no latency."""
+        self.events += len(latencies)
+        known = [seconds for seconds in latencies if seconds is not None]
+        for seconds in known:
+            self.latency_counts[bisect_left(LATENCY_BOUNDS, seconds)] += 1
+        self.latency_sum += sum(known)
+        self.recent_latencies.extend(known)
 
     def describe_latency(self) -> str | None:
         if not (ordered := sorted(self.recent_latencies)):

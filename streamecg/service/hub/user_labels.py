@@ -1,10 +1,8 @@
 """The hub's side of the protocol for users' labels."""
 
-from streamecg.events import beat_from_dict, label_event, to_dict
 from streamecg.protocol.messages import Label, RequestError
 from streamecg.service.hub.backend import Backend
 from streamecg.service.hub.intake import Intake
-from streamecg.service.hub.results import store_events
 from streamecg.service.store.rows import StreamState
 from streamecg.service.store.writer import Store
 
@@ -24,13 +22,6 @@ def take_label(request: Label, store: Store, intake: Intake, backend: Backend, n
     if row.state == StreamState.CLOSING and not (current and current.row.id == row.id):
         raise RequestError("no_beat", "that recording is being closed; try again")
     stream, previous = intake.stream_of(row, now), given or beat["label"]
-    kept = store.add_label(row.id, stream.received, label, previous, beat)
-    if stream.row.state == StreamState.CLOSED:
-        event = to_dict(label_event(beat_from_dict(beat), label), name, row.request.fs)
-        store_events(stream, [event | {"previous": previous}], store, backend.pending)
-        return
-    if stream.row.state == StreamState.IDLE:
-        stream.row.state, stream.idle = StreamState.OPEN, True
-        store.update(stream.row)
-    stream.backlog.add_label(kept, now)
-    backend.wake(stream)
+    stream.add_label(store.add_label(row.id, stream.received, label, previous, beat), now)
+    if not stream.is_closed:
+        backend.wake(stream)

@@ -1,5 +1,6 @@
 """The hub's own stages: several sets side by side. A stream's name decides which one has it."""
 
+import zlib
 from collections.abc import Iterable, Sequence
 
 import zmq
@@ -8,9 +9,9 @@ from streamecg.protocol.sockets import Security, Sockets, waiting_frames
 from streamecg.service.config import PipelineConfig
 from streamecg.service.hub.intake import Intake
 from streamecg.service.hub.statistics import Statistics
-from streamecg.service.hub.streams import PendingEvents, Stream
-from streamecg.service.pipeline import jobs
+from streamecg.service.hub.streams import StoredStream
 from streamecg.service.pipeline.feeder import Feeder
+from streamecg.service.pipeline.stage_messages import unpack
 from streamecg.service.store.writer import Store
 
 
@@ -29,20 +30,19 @@ class PipelineBackend:
         self.inlet = sockets.bind(zmq.PULL, results, security)
         self._outlets = [sockets.connect(zmq.PUSH, address, security) for address in onward]
 
-    def start(self, store: Store, statistics: Statistics, streams: Iterable[Stream]) -> None:
-        self.pending, self._statistics, streams = PendingEvents([], []), statistics, list(streams)
-        self._feeders = [
-            Feeder(outlet, store, self._config, statistics, self.pending)
-            for outlet in self._outlets
-        ]
-        for feeder in self._feeders:
-            feeder.restart(stream for stream in streams if self._feeder_of(stream) is feeder)
+    def start(self, store: Store, statistics: Statistics, streams: Iterable[StoredStream]) -> None:
+        self._statistics = statistics
+        self._feeders = [Feeder(outlet, self._config, statistics) for outlet in self._outlets]
+        for stream in streams:
+            self.wake(stream)
 
-    def wake(self, stream: Stream) -> None:
-        self._feeder_of(stream).wake(stream)
+    def wake(self, stream: StoredStream) -> None:
+        count = len(self._feeders)
+        chosen = zlib.crc32(stream.name.encode()) % count if count > 1 else 0
+        self._feeders[chosen].scheduler.wake(stream)
 
     def collect(self, intake: Intake, now: float) -> None:
-        for message in filter(None, map(jobs.unpack, waiting_frames(self.inlet))):
+        for message in filter(None, map(unpack, waiting_frames(self.inlet))):
             for feeder in self._feeders:
                 feeder.take(message, now)  # each knows its own by the epoch
             self._statistics.stages_answered = min(feeder.answered for feeder in self._feeders)
@@ -51,11 +51,8 @@ class PipelineBackend:
         for feeder in self._feeders:
             feeder.feed(now)
 
-    def durable_samples(self, stream: Stream) -> int:
+    def durable_samples(self, stream: StoredStream) -> int:
         return stream.received
 
     def lag(self, now: float) -> float:
-        return max(feeder.lag(now) for feeder in self._feeders)
-
-    def _feeder_of(self, stream: Stream) -> Feeder:
-        return self._feeders[stream.digest % len(self._feeders)]
+        return max(feeder.scheduler.lag(now) for feeder in self._feeders)

@@ -3,9 +3,9 @@
 import json
 import sqlite3
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from itertools import chain, starmap, takewhile
+from itertools import chain, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -16,112 +16,100 @@ from streamecg.analysis.summary import StreamSummary
 from streamecg.errors import StreamEcgError
 from streamecg.events import RELABEL_WINDOW, EventDict
 from streamecg.protocol.messages import Open
-from streamecg.service.store import schema
-from streamecg.service.store.rows import Chunk, LabelRow, SnapshotRow, StreamRow, StreamState
+from streamecg.service.engine.chunks import Chunk
+from streamecg.service.engine.state import StreamSnapshot, UserLabel
+from streamecg.service.store import blocks, event_rows, journal, migration, schema
+from streamecg.service.store.rows import StreamRow, StreamState
+from streamecg.service.store.schema import SPAN_BITS
 from streamecg.utils.types import Array
 
-_STREAMS = """
-    SELECT id, name, session, fs, leads, unit, lead_names, opened, state,
-           events, last_beat, clock_start, clock_time, latency, stalled, tally FROM streams
-"""
-_CHUNKS = "SELECT start, length, format, data, time FROM samples WHERE stream = ? "
+_STREAMS = """SELECT id, name, session, fs, leads, unit, lead_names, opened, state, last_event,
+              stalled, events, last_beat, latency, tally FROM streams """
+_LAST_BLOCK = """SELECT start, start + length FROM samples WHERE stream = ? AND start <= ?
+                 ORDER BY start DESC LIMIT 1"""
 #: One page looks at no more ids than this, so a quiet stream's subscriber cannot stall the hub.
 _MAX_SCAN = 10_000
 _ENDLESS = 2**62
 
 
 def _stream(row: tuple[Any, ...]) -> StreamRow:
-    identity, name, session, fs, leads, unit, lead_names, opened, state, *progress, summary = row
+    identity, name, session, fs, leads, unit, lead_names, opened, state, *rest = row
     request = Open(name, session, fs, leads, unit, json.loads(lead_names))
-    found = StreamRow(identity, request, opened, StreamState(state), *progress)
+    found = StreamRow(identity, request, opened, StreamState(state))
+    found.last_event, found.stalled, found.events, found.last_beat, found.latency, summary = rest
     if summary:
         found.summary = StreamSummary(**msgpack.unpackb(summary))
     return found
 
 
-def _event(body: bytes, embedding: bytes | None) -> EventDict:
-    event: EventDict = msgpack.unpackb(body)
-    return event | {"traits": embedding} if embedding else event
-
-
 class StoreReader:
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
+        self._journals: dict[int, list[Chunk]] = {}
 
     def close(self) -> None:
         self._database.close()
 
     def streams(self) -> list[StreamRow]:
-        return [_stream(row) for row in self._database.execute(_STREAMS + "ORDER BY id")]
+        return self._select_streams("ORDER BY id")
 
     def stream(self, identity: int) -> StreamRow | None:
-        row = self._database.execute(_STREAMS + "WHERE id = ?", (identity,)).fetchone()
-        return _stream(row) if row else None
+        return next(iter(self._select_streams("WHERE id = ?", identity)), None)
 
     def latest_streams(self) -> list[StreamRow]:
         """The last recording under each name."""
-        query = _STREAMS + "WHERE id IN (SELECT max(id) FROM streams GROUP BY name) ORDER BY id"
-        return [_stream(row) for row in self._database.execute(query)]
-
-    def unfinished(self) -> list[StreamRow]:
-        rows = self._database.execute(_STREAMS + "WHERE state IN ('open', 'closing') ORDER BY id")
-        return [_stream(row) for row in rows]
+        latest = "WHERE id IN (SELECT max(id) FROM streams GROUP BY name) ORDER BY id"
+        return self._select_streams(latest)
 
     def find(self, name: str, session: str | None = None) -> StreamRow | None:
         """The latest stream of this name, or the latest that this session opened under it."""
-        query = _STREAMS + "WHERE name = ? AND session = coalesce(?, session) ORDER BY id DESC"
-        row = self._database.execute(query, (name, session)).fetchone()
-        return _stream(row) if row else None
+        clauses = "WHERE name = ? AND session = coalesce(?, session) ORDER BY id DESC LIMIT 1"
+        return next(iter(self._select_streams(clauses, name, session)), None)
 
-    def snapshot(self, stream: int) -> SnapshotRow:
-        query = """SELECT position, events, origin, first_number, label, maker, state
-                   FROM snapshots WHERE stream = ?"""
-        return SnapshotRow(*self._database.execute(query, (stream,)).fetchone())
+    def _select_streams(self, clauses: str, *values: object) -> list[StreamRow]:
+        return [_stream(row) for row in self._database.execute(_STREAMS + clauses, values)]
 
-    def chunk_at(self, stream: int, position: int) -> Chunk | None:
-        """The last chunk that starts at or before `position`."""
-        recent = (chunk for chunk in self._staged_of(stream)[::-1] if chunk.start <= position)
-        return next(recent, None) or self._merged_at(stream, position)
+    def lag(self) -> float:
+        """How many seconds the hub was behind its streams when it last wrote."""
+        return float(self._database.execute("SELECT lag FROM status").fetchone()[0])
+
+    def snapshot(self, stream: int) -> StreamSnapshot:
+        query = f"SELECT {schema.SNAPSHOT_COLUMNS} FROM snapshots WHERE stream = ?"
+        *row, clock = self._database.execute(query, (stream,)).fetchone()
+        return StreamSnapshot._make([*row, msgpack.unpackb(clock) if clock else ()])
 
     def span(self, stream: int) -> tuple[int, int]:
         """The first sample that is still kept, and the number received in all."""
-        last = self.chunk_at(stream, _ENDLESS)
-        end = last.end if last else self.snapshot(stream).position
-        return next((chunk.start for chunk in self.chunks(stream)), end), end
+        latest, (_, packed) = self._journalled(stream), self._block_at(stream, _ENDLESS)
+        end = latest[-1].end if latest else packed or self.snapshot(stream).position
+        if not packed:
+            return latest[0].start if latest else end, end
+        query = "SELECT min(start) FROM samples WHERE stream = ?"
+        return self._database.execute(query, (stream,)).fetchone()[0], end
 
     def chunks(self, stream: int, position: int = 0) -> Iterator[Chunk]:
         """Every sample from `position` on."""
-        first = self._merged_at(stream, position)
-        query = _CHUNKS + "AND start >= ? ORDER BY start"
-        merged = self._database.execute(query, (stream, first.start if first else 0))
-        for chunk in chain(starmap(Chunk, merged), self._staged_of(stream)):
-            if chunk.end > position:
-                yield chunk.split(position - chunk.start)[1] if chunk.start < position else chunk
+        found: Iterator[Chunk] = iter(latest := self._journalled(stream))
+        if not latest or position < latest[0].start:
+            query = f"""SELECT {schema.BLOCK_COLUMNS} FROM samples
+                        WHERE stream = ? AND start >= ? ORDER BY start"""
+            rows = self._database.execute(query, (stream, self._block_at(stream, position)[0]))
+            found = chain((c for row in rows for c in blocks.unpack(blocks.Block(*row))), found)
+        return (chunk.starting_at(position) for chunk in found if chunk.end > position)
 
-    def clock_before(self, stream: int, position: int) -> tuple[int, float] | None:
-        """The latest (sample, sender's time) at or before `position`."""
-        for chunk in self._staged_of(stream)[::-1]:
-            if chunk.start <= position and chunk.time is not None:
-                return chunk.start, chunk.time
-        query = """SELECT start, time FROM samples INDEXED BY samples_with_time
-                   WHERE stream = ? AND start <= ? AND time IS NOT NULL
-                   ORDER BY start DESC LIMIT 1"""
-        row: tuple[int, float] | None = self._database.execute(query, (stream, position)).fetchone()
-        return row
+    def _block_at(self, stream: int, position: int) -> tuple[int, int]:
+        """The start and end of the last block that starts at or before `position`, or zeros."""
+        return self._database.execute(_LAST_BLOCK, (stream, position)).fetchone() or (0, 0)
 
-    def _merged_at(self, stream: int, position: int) -> Chunk | None:
-        query = _CHUNKS + "AND start <= ? ORDER BY start DESC LIMIT 1"
-        row = self._database.execute(query, (stream, position)).fetchone()
-        return Chunk(*row) if row else None
-
-    def _staged_of(self, stream: int) -> Sequence[Chunk]:
-        query = """SELECT start, length, format, data, time FROM arrivals
-                   WHERE stream = ? ORDER BY rowid"""
-        return self._not_merged(stream, starmap(Chunk, self._database.execute(query, (stream,))))
-
-    def _not_merged(self, stream: int, arrivals: Iterable[Chunk]) -> list[Chunk]:
-        merged = self._merged_at(stream, _ENDLESS)
-        return [chunk for chunk in arrivals if not merged or chunk.start >= merged.end]
+    def _journalled(self, stream: int) -> Sequence[Chunk]:
+        """The chunks that follow the stream's last block."""
+        if stream not in self._journals:
+            chunks, (_, packed) = (
+                journal.chunks_of(self._database, stream),
+                self._block_at(stream, _ENDLESS),
+            )
+            self._journals[stream] = [chunk for chunk in chunks if chunk.start >= packed]
+        return self._journals[stream]
 
     def frames(self, row: StreamRow, start: int, stop: int) -> Array:
         """The samples from `start` to `stop`, with NaN where there are none."""
@@ -143,22 +131,35 @@ class StoreReader:
     def page(self, after: int, name: str | None, most: int) -> tuple[list[EventDict], int]:
         """Events that follow the id `after`, and the id up to which none was left out."""
         until = min(after + _MAX_SCAN, self.event_ids()[1])
-        query = """SELECT e.id, e.stream, e.body FROM events e CROSS JOIN streams s
+        query = """SELECT e.id, e.stream, s.name, e.body FROM events e CROSS JOIN streams s
                    ON s.id = e.stream WHERE e.id > ? AND e.id <= ? AND s.name = coalesce(?, s.name)
                    ORDER BY e.id LIMIT ?"""
-        rows = self._database.execute(query, (after, until, name, most)).fetchall()
-        events = [
-            msgpack.unpackb(body) | {"id": at, "recording": stream} for at, stream, body in rows
-        ]
-        return events, rows[-1][0] if len(rows) == most else until
+        events = []
+        for at, stream, own_name, body in self._database.execute(query, (after, until, name, most)):
+            events.append(event := event_rows.unpack(body, own_name))
+            event["id"], event["recording"] = at, stream
+        return events, events[-1]["id"] if len(events) == most else until
 
     def events_of(
         self, stream: int, after: int = 0, embedding: bool = False
     ) -> Iterator[EventDict]:
         """Yield the stream's events that follow the id `after`."""
-        query = """SELECT body, CASE WHEN ? THEN traits END FROM events
-                   WHERE stream = ? AND id > ? ORDER BY id"""
-        return starmap(_event, self._database.execute(query, (embedding, stream, after)))
+        name, first, last = self._event_range(stream)
+        first = max(first, after + 1)
+        query = f"""SELECT body, CASE WHEN ? THEN traits END FROM events INDEXED BY events_by_stream
+                    WHERE id >> {SPAN_BITS} = ? AND stream = ? AND id BETWEEN ? AND ? ORDER BY id"""
+        for span in range(first >> SPAN_BITS, (last >> SPAN_BITS) + 1):
+            ids = max(span << SPAN_BITS, first), (span + 1 << SPAN_BITS) - 1
+            for body, traits in self._database.execute(query, (embedding, span, stream, *ids)):
+                event = event_rows.unpack(body, name)
+                yield event | {"traits": traits} if traits else event
+
+    def _event_range(self, stream: int) -> tuple[str, int, int]:
+        """The stream's name, and the lowest and highest id that one of its events can have."""
+        query = "SELECT name, state, first_event, last_event FROM streams WHERE id = ?"
+        name, state, first, last = self._database.execute(query, (stream,)).fetchone()
+        removed, newest = self.event_ids()
+        return name, max(first, removed + 1), newest if state == StreamState.OPEN else last
 
     def beat(self, stream: int, number: int) -> EventDict | None:
         """Find a beat with the model's final label, by bisection, since numbers rise with ids."""
@@ -168,7 +169,8 @@ class StoreReader:
             return next((beat["number"] for beat in beats), _ENDLESS)
 
         beat = None
-        after = bisect_left(range(self.event_ids()[1]), number, key=next_number)
+        _, first, last = self._event_range(stream)
+        after = bisect_left(range(last), number, lo=min(first - 1, last), key=next_number)
         for event in self.events_of(stream, after, embedding=True):
             if event["type"] == "beat" and event["number"] > number + RELABEL_WINDOW:
                 break
@@ -181,12 +183,12 @@ class StoreReader:
                 beat["traits"] = event["traits"]
         return beat
 
-    def labels(self, stream: int) -> list[LabelRow]:
+    def labels(self, stream: int) -> list[UserLabel]:
         query = (
             "SELECT id, position, label, previous, beat FROM labels WHERE stream = ? ORDER BY id"
         )
         rows = self._database.execute(query, (stream,))
-        return [LabelRow._make([*row, msgpack.unpackb(beat)]) for *row, beat in rows]
+        return [UserLabel._make([*row, msgpack.unpackb(beat)]) for *row, beat in rows]
 
     def label_of(self, stream: int, number: int) -> str | None:
         """The label that a user has given this beat and not taken back."""
@@ -201,6 +203,8 @@ def open_for_reading(path: Path) -> Iterator[StoreReader]:
     with closing(schema.connect(path, create=False)) as database:
         try:
             database.execute("BEGIN")
+            if schema.version_of(database) < schema.VERSION:
+                migration.add_views(database)
             yield StoreReader(database)
         except sqlite3.Error as error:
             raise StreamEcgError(f"{path}: cannot be read ({error})") from error

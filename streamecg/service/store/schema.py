@@ -7,9 +7,23 @@ from pathlib import Path
 from streamecg.errors import StreamEcgError
 
 APPLICATION_ID = int.from_bytes(b"sECG")
-VERSION = 1
+VERSION = 2
+PAGE_BYTES = 16384
+#: Events are indexed by stream only within each span of this many ids. An index by stream alone
+#: would make each event of a fleet dirty a page of its own.
+SPAN_BITS = 12
+EVENT_INDEX = f"CREATE INDEX events_by_stream ON events (id >> {SPAN_BITS}, stream)"
+#: Each commit's packets: the streams' ids as uint32, and a msgpack list of chunks. Within seconds
+#: they are compressed into `samples`. A chunk that is in both counts once.
+JOURNAL = "journal (id INTEGER PRIMARY KEY, streams BLOB NOT NULL, chunks BLOB NOT NULL)"
+#: One row, with the seconds that the hub is behind.
+STATUS = "status (lag REAL NOT NULL DEFAULT 0, checkpoints INTEGER NOT NULL DEFAULT 0)"
+#: In the order of `Block` and of `StreamSnapshot`.
+BLOCK_COLUMNS = "start, length, format, data, time, codec, clock"
+SNAPSHOT_COLUMNS = "maker, position, events, label, origin, first_number, state, clock"
 
 _TABLES = f"""
+PRAGMA page_size = {PAGE_BYTES};
 BEGIN IMMEDIATE;
 CREATE TABLE streams (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -24,8 +38,8 @@ CREATE TABLE streams (
     state TEXT NOT NULL DEFAULT 'idle',      -- idle, open, closing or closed
     events INTEGER NOT NULL DEFAULT 0,       -- from the stages
     last_beat INTEGER,                       -- its sample
-    clock_start INTEGER,                     -- the first packet that had a `time`
-    clock_time REAL,
+    first_event INTEGER NOT NULL,            -- none of its events has a lower id
+    last_event INTEGER NOT NULL,             -- an open stream's later beats are yet to be counted
     latency REAL,                            -- seconds through the stages, of the last events
     stalled INTEGER NOT NULL DEFAULT 0,      -- open, but no samples are coming
     tally BLOB                               -- msgpack: counts, rhythm and alarms
@@ -37,24 +51,18 @@ CREATE TABLE samples (
     start INTEGER NOT NULL,
     length INTEGER NOT NULL,
     format TEXT,                             -- NULL, like `data`, for a hole
-    data BLOB,
     time REAL,                               -- the sender's clock
-    stored REAL NOT NULL
+    stored REAL NOT NULL,
+    codec TEXT,                              -- see blocks.py
+    clock BLOB,
+    data BLOB
 );
 CREATE UNIQUE INDEX samples_by_stream ON samples (stream, start);
-CREATE INDEX samples_with_time ON samples (stream, start) WHERE time IS NOT NULL;
 CREATE INDEX samples_by_age ON samples (stored);
 
--- Packets are committed here first, where no index makes each one dirty a page of its own. Within
--- seconds they are joined up and merged into `samples`. A row that is in both counts once.
-CREATE TABLE arrivals (
-    stream INTEGER NOT NULL,
-    start INTEGER NOT NULL,
-    length INTEGER NOT NULL,
-    format TEXT,
-    data BLOB,
-    time REAL
-);
+CREATE TABLE {JOURNAL};
+CREATE TABLE {STATUS};
+INSERT INTO status DEFAULT VALUES;
 
 CREATE TABLE snapshots (
     stream INTEGER PRIMARY KEY REFERENCES streams ON DELETE CASCADE,
@@ -64,6 +72,7 @@ CREATE TABLE snapshots (
     first_number INTEGER NOT NULL,
     label INTEGER NOT NULL,                  -- the id of the last label that they had taken
     maker TEXT NOT NULL,                     -- fingerprints the model, code and alarm limits
+    clock BLOB,                              -- msgpack: the sender's first and latest times
     state BLOB                               -- msgpack; NULL for stages that start afresh
 );
 
@@ -71,10 +80,10 @@ CREATE TABLE events (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     stream INTEGER NOT NULL,
     stored REAL NOT NULL,
-    body BLOB NOT NULL,                      -- msgpack
+    body BLOB NOT NULL,                      -- see event_rows.py
     traits BLOB                              -- of a beat, for learning from its label
 );
-CREATE INDEX events_by_stream ON events (stream);
+{EVENT_INDEX};
 
 CREATE TABLE labels (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -104,6 +113,10 @@ def is_database(path: Path) -> bool:
         return False
 
 
+def version_of(database: sqlite3.Connection) -> int:
+    return int(database.execute("PRAGMA user_version").fetchone()[0])
+
+
 def connect(path: Path | None, *, create: bool) -> sqlite3.Connection:
     """Open a store. A file that is not a store of a known version is refused and left as it is."""
     if path and not path.exists():
@@ -118,7 +131,7 @@ def connect(path: Path | None, *, create: bool) -> sqlite3.Connection:
         if create and not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
             database.executescript(_TABLES)
         (application,) = database.execute("PRAGMA application_id").fetchone()
-        (version,) = database.execute("PRAGMA user_version").fetchone()
+        version = version_of(database)
         if application != APPLICATION_ID:
             raise sqlite3.DatabaseError("it is another program's database")
     except sqlite3.Error as error:

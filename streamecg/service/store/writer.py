@@ -1,64 +1,63 @@
-"""Writes to a store. Nothing is kept until `commit`.
-
-Packets are staged in the table `arrivals`, and merged into `samples` a few seconds later.
-"""
+"""Writes to a store. Nothing is kept until `commit`."""
 
 import json
-import math
+import logging
 import sqlite3
 import time
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
-import msgpack
+import msgspec
 
 from streamecg.errors import StreamEcgError
 from streamecg.events import EventDict
 from streamecg.protocol.messages import Open
-from streamecg.service.store import schema
-from streamecg.service.store.checkpoints import WRITER_PAGES, Checkpointer
+from streamecg.service.engine.chunks import Chunk
+from streamecg.service.engine.state import StreamSnapshot, UserLabel
+from streamecg.service.store import blocks, event_rows, migration, retention, schema
+from streamecg.service.store.checkpoints import Checkpointer
+from streamecg.service.store.journal import Journal
 from streamecg.service.store.reader import StoreReader
-from streamecg.service.store.rows import Chunk, LabelRow, SnapshotRow, StreamRow, joined
+from streamecg.service.store.rows import StreamRow, StreamState
 
-#: Samples this far behind a snapshot are kept: events that come after it are dated by them.
-_MARGIN_SECONDS = 30
-#: A stream's own row outlives a short retention, so that its sender can still come back to it.
-_MIN_MEMORY_SECONDS = 24 * 3600
-_DELETED_AT_ONCE = 20_000
-#: A stream's arrivals are merged when they are this old, this many, or one is this large.
-_STAGED_SECONDS, _MAX_STAGED, _LARGE_BYTES = 5.0, 64, 2**14
-_MERGED_AT_ONCE = 16
-
-
-class _Waiting(NamedTuple):
-    """A stream's oldest staged packet."""
-
-    rowid: int
-    since: float
+#: A commit brings this many streams' rows up to date with their beats. The rest wait their turn.
+_ROWS_PER_COMMIT = 16
+#: What a commit writes to the log beside its samples, about.
+_COMMIT_BYTES = 4 * schema.PAGE_BYTES
+_encode = msgspec.msgpack.Encoder().encode
+_log = logging.getLogger(__name__)
 
 
 class Store(StoreReader):
     """With no `path` it lives in memory. `retention` is in seconds, and None keeps everything."""
 
     def __init__(self, path: Path | None, retention: float | None, fsync: bool = False) -> None:
-        database = schema.connect(path, create=True)
+        super().__init__(schema.connect(path, create=True))
+        self._retention, self._lock, self._checkpointer = retention, None, None
         try:
             self._lock = schema.lock_for_writing(path) if path else None
-            super().__init__(database)
-            self._staged = self._read_staged()
-        except (StreamEcgError, sqlite3.Error):
-            database.close()
-            raise
-        self._retention = retention
-        self._waiting = self._waiting_already()
-        self._database.execute("PRAGMA journal_mode = WAL")
-        self._database.execute(f"PRAGMA synchronous = {'FULL' if fsync else 'NORMAL'}")
-        self._database.execute("PRAGMA foreign_keys = ON")
-        self._database.execute(f"PRAGMA wal_autocheckpoint = {WRITER_PAGES}")
-        self._checkpointer = Checkpointer(path) if path else None
+            self._prepare(fsync)
+        except (StreamEcgError, sqlite3.Error) as error:
+            self.close()
+            if isinstance(error, StreamEcgError):
+                raise
+            raise StreamEcgError(f"{path}: cannot be opened for writing ({error})") from error
+        self._checkpointer = Checkpointer(self._database, path) if path else None
+
+    def _prepare(self, fsync: bool) -> None:
+        for setting in (
+            "journal_mode = WAL",
+            f"synchronous = {'FULL' if fsync else 'NORMAL'}",
+            "foreign_keys = ON",
+            "secure_delete = FAST",  # some builds would write every page of the journal twice
+            "cache_size = -32000",
+        ):
+            self._database.execute(f"PRAGMA {setting}")
+        if schema.version_of(self._database) < schema.VERSION:
+            _log.info("converting the store to version %d", schema.VERSION)
+            migration.convert(self._database)
+        self.rollback()
 
     def close(self) -> None:
         if self._checkpointer:
@@ -68,87 +67,105 @@ class Store(StoreReader):
             self._lock.close()
 
     def commit(self) -> None:
-        due = time.monotonic() - _STAGED_SECONDS
-        for stream, waiting in list(islice(self._waiting.items(), _MERGED_AT_ONCE)):
-            if waiting.since < due:
-                self._merge(stream)
-        self._database.commit()
-        if self._checkpointer:
-            self._checkpointer.note(self._database.total_changes)
+        for stream in self._journal.due(time.monotonic()):
+            self._make_blocks(stream)
+        size = self._journal.write()
+        self.write_events()
+        for row in self._next_stale_rows():
+            self.update(row)
+        if self._checkpointer and self._database.in_transaction:
+            self._checkpointer.commit(_COMMIT_BYTES + 2 * size)
+        else:
+            self._database.commit()
 
     def rollback(self) -> None:
         self._database.rollback()
-        self._staged = self._read_staged()
-        self._waiting = self._waiting_already()
+        query = """SELECT id, coalesce((SELECT start + length FROM samples WHERE stream = streams.id
+                   ORDER BY start DESC LIMIT 1), 0) FROM streams"""
+        self._journal = Journal(self._database, dict(self._database.execute(query)))
+        self._events: list[tuple[int, int, float, bytes | None, bytes]] = []
+        self._last_event = self.event_ids()[1]
+        self._stale: dict[int, StreamRow] = {}
+        self._stale_order: Iterator[int] = iter(())
+
+    def unfinished(self) -> list[StreamRow]:
+        """The open and closing streams, with the beats that their rows had yet to count."""
+        rows = self._select_streams("WHERE state IN ('open', 'closing') ORDER BY id")
+        for row in rows:
+            for event in self.events_of(row.id, row.last_event):
+                row.events += 1
+                row.add(event)
+            row.last_event = self._last_event
+        return rows
 
     def add_stream(self, request: Open, fingerprint: str) -> StreamRow:
-        now = time.time()
+        now, last = time.time(), self._last_event
         stream, session, fs, leads, unit, lead_names, _ = request
         cursor = self._database.execute(
-            """INSERT INTO streams (name, session, fs, leads, unit, lead_names, opened, touched)
-               VALUES (?, ?, ?, ?, ?, ?, ?, ?)""",
-            (stream, session, fs, leads, unit, json.dumps(lead_names), now, now),
+            """INSERT INTO streams (name, session, fs, leads, unit, lead_names, opened, touched,
+               first_event, last_event) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)""",
+            (stream, session, fs, leads, unit, json.dumps(lead_names), now, now, last + 1, last),
         )
-        row = StreamRow(cursor.lastrowid or 0, request, now)
-        self.save_snapshot(row.id, SnapshotRow(0, 0, 0, 0, 0, fingerprint, None))
+        row = StreamRow(cursor.lastrowid or 0, request, now, last_event=last)
+        self.save_snapshot(row.id, StreamSnapshot(fingerprint))
         return row
 
     def update(self, row: StreamRow) -> None:
-        progress = (row.events, row.last_beat, row.clock_start, row.clock_time)
-        status = (row.latency, row.stalled, msgpack.packb(vars(row.summary)))
+        self._stale.pop(row.id, None)
+        progress = (row.events, row.last_beat, row.last_event, row.latency, _encode(row.summary))
         self._database.execute(
-            """UPDATE streams SET touched = ?, state = ?, events = ?, last_beat = ?,
-               clock_start = ?, clock_time = ?, latency = ?, stalled = ?, tally = ? WHERE id = ?""",
-            (time.time(), str(row.state), *progress, *status, row.id),
+            """UPDATE streams SET touched = ?, state = ?, stalled = ?, events = ?, last_beat = ?,
+               last_event = ?, latency = ?, tally = ? WHERE id = ?""",
+            (time.time(), str(row.state), row.stalled, *progress, row.id),
         )
 
     def add_chunk(self, stream: int, chunk: Chunk) -> None:
-        query = "INSERT INTO arrivals VALUES (?, ?, ?, ?, ?, ?)"
-        rowid = self._database.execute(query, (stream, *chunk)).lastrowid or 0
-        if stream not in self._staged:
-            self._staged[stream], self._waiting[stream] = [], _Waiting(rowid, time.monotonic())
-        staged = self._staged[stream]
-        staged.append(chunk)
-        if len(staged) >= _MAX_STAGED or len(chunk.data or b"") > _LARGE_BYTES:
-            self._merge(stream)
+        if self._journal.add(stream, chunk):
+            self._make_blocks(stream)
 
-    def _merge(self, stream: int) -> None:
-        del self._waiting[stream]
-        rows = ((stream, *chunk, time.time()) for chunk in joined(self._staged.pop(stream)))
-        self._database.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+    def add_event(self, row: StreamRow, event: EventDict) -> None:
+        """Add an event that `row` has counted. Its embedding moves to a column of its own.
 
-    def _staged_of(self, stream: int) -> Sequence[Chunk]:
-        return self._staged.get(stream, ())
+        Call `write_events` before reading it back. Only an open stream's beats may be missing
+        from its stored row, so that alarms show at once, and `unfinished` knows what to add.
+        """
+        row.last_event = self._last_event = self._last_event + 1
+        embedding = event.pop("traits", None)
+        self._events.append(
+            (row.last_event, row.id, time.time(), embedding, event_rows.pack(event))
+        )
+        if event["type"] == "beat" and row.state is StreamState.OPEN:
+            self._stale[row.id] = row
+        else:
+            self.update(row)
 
-    def _read_staged(self) -> dict[int, list[Chunk]]:
-        arrived = defaultdict(list)
-        for stream, *chunk in self._database.execute("SELECT * FROM arrivals ORDER BY rowid"):
-            arrived[stream].append(Chunk(*chunk))
-        staged = {stream: self._not_merged(stream, chunks) for stream, chunks in arrived.items()}
-        return {stream: chunks for stream, chunks in staged.items() if chunks}
-
-    def _waiting_already(self) -> dict[int, _Waiting]:
-        return dict.fromkeys(self._staged, _Waiting(rowid=0, since=-math.inf))
-
-    def add_events(self, stream: int, events: Iterable[EventDict]) -> None:
-        """Insert events. Each embedding is removed from its event, and kept in its own column."""
-        now = time.time()
-        rows = ((stream, now, event.pop("traits", None), msgpack.packb(event)) for event in events)
-        query = "INSERT INTO events (stream, stored, traits, body) VALUES (?, ?, ?, ?)"
-        self._database.executemany(query, rows)
+    def write_events(self) -> None:
+        if self._events:
+            query = "INSERT INTO events (id, stream, stored, traits, body) VALUES (?, ?, ?, ?, ?)"
+            self._database.executemany(query, self._events)
+            self._events.clear()
 
     def add_label(
         self, stream: int, position: int, label: str | None, previous: str, beat: EventDict
-    ) -> LabelRow:
+    ) -> UserLabel:
         cursor = self._database.execute(
             "INSERT INTO labels VALUES (NULL, ?, ?, ?, ?, ?, ?)",
-            (stream, beat["number"], position, label, previous, msgpack.packb(beat)),
+            (stream, beat["number"], position, label, previous, _encode(beat)),
         )
-        return LabelRow(cursor.lastrowid or 0, position, label, previous, beat)
+        return UserLabel(cursor.lastrowid or 0, position, label, previous, beat)
 
-    def save_snapshot(self, stream: int, snapshot: SnapshotRow) -> None:
-        query = "INSERT OR REPLACE INTO snapshots VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
-        self._database.execute(query, (stream, *snapshot))
+    def save_snapshot(self, stream: int, snapshot: StreamSnapshot) -> None:
+        self._database.execute(
+            f"""INSERT OR REPLACE INTO snapshots (stream, {schema.SNAPSHOT_COLUMNS})
+                VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)""",
+            (stream, *snapshot[:-1], _encode(snapshot.clock)),
+        )
+
+    def end_stream(self, stream: int) -> None:
+        """Compress the rest of a closed stream, and free what only a recovery would need."""
+        self._make_blocks(stream)
+        query = "UPDATE snapshots SET state = NULL, clock = NULL WHERE stream = ?"
+        self._database.execute(query, (stream,))
 
     def cursor(self, name: str) -> int:
         query = "SELECT coalesce(max(position), 0) FROM cursors WHERE name = ?"
@@ -157,33 +174,30 @@ class Store(StoreReader):
     def set_cursor(self, name: str, position: int) -> None:
         self._database.execute("INSERT OR REPLACE INTO cursors VALUES (?, ?)", (name, position))
 
-    def drop_state(self, stream: int) -> None:
-        self._database.execute("UPDATE snapshots SET state = NULL WHERE stream = ?", (stream,))
+    def set_lag(self, seconds: float) -> None:
+        self._database.execute("UPDATE status SET lag = ?1 WHERE lag != ?1", (round(seconds),))
 
     def prune(self, now: float) -> None:
-        """Delete merged arrivals, and some of the expired data that no recovery needs."""
-        oldest = next((waiting.rowid for waiting in self._waiting.values()), math.inf)
-        self._database.execute("DELETE FROM arrivals WHERE rowid < ?", (oldest,))
-        if self._retention is None:
-            return
-        limits = {
-            "before": now - self._retention,
-            "forgotten": now - max(self._retention, _MIN_MEMORY_SECONDS),
-            "margin": _MARGIN_SECONDS,
-            "most": _DELETED_AT_ONCE,
-        }
-        for statement in (
-            """DELETE FROM samples WHERE rowid IN (
-                   SELECT a.rowid FROM samples a CROSS JOIN streams s ON s.id = a.stream
-                   CROSS JOIN snapshots n ON n.stream = a.stream WHERE a.stored < :before
-                   AND (s.state = 'closed' OR a.start + a.length < n.position - :margin * s.fs)
-                   ORDER BY a.stored LIMIT :most)""",
-            # Only ever the lowest ids, so that a subscriber can tell whether it missed any.
-            """DELETE FROM events WHERE id < coalesce(
-                   (SELECT id FROM events WHERE stored >= :before
-                    AND id < (SELECT min(id) FROM events) + :most ORDER BY id LIMIT 1),
-                   (SELECT min(id) FROM events) + :most)""",
-            """DELETE FROM streams WHERE state IN ('idle', 'closed') AND touched < :forgotten
-               AND NOT EXISTS (SELECT 1 FROM events WHERE stream = streams.id)""",
-        ):
-            self._database.execute(statement, limits)
+        """Delete what has become blocks, and some of the expired data that no recovery needs."""
+        self._journal.prune()
+        if self._retention is not None:
+            self.write_events()
+            retention.delete_expired(self._database, now, self._retention)
+
+    def _journalled(self, stream: int) -> Sequence[Chunk]:
+        return self._journal.chunks_of(stream)
+
+    def _make_blocks(self, stream: int) -> None:
+        rows = [(stream, time.time(), *block) for block in blocks.pack(self._journal.take(stream))]
+        self._database.executemany(
+            f"""INSERT INTO samples (stream, stored, {schema.BLOCK_COLUMNS})
+                VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)""",
+            rows,
+        )
+
+    def _next_stale_rows(self) -> list[StreamRow]:
+        """In the order of their ids, so that they share few pages."""
+        if not (ids := list(islice(self._stale_order, _ROWS_PER_COMMIT))):
+            self._stale_order = iter(sorted(self._stale))
+            ids = list(islice(self._stale_order, _ROWS_PER_COMMIT))
+        return [self._stale[stream] for stream in ids if stream in self._stale]

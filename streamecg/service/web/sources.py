@@ -35,6 +35,8 @@ class Status(TypedDict):
     rhythm: str | None
     fault: str | None
     latency: float | None
+    #: Seconds that the hub is behind.
+    lag: NotRequired[float]
     relabelled: NotRequired[int]
 
 
@@ -54,7 +56,7 @@ class StreamSource(Protocol):
     def label(self, stream: int, index: int, label: str | None) -> None: ...
 
 
-def _status(row: StreamRow) -> Status:
+def _status(row: StreamRow, lag: float) -> Status:
     summary = row.summary
     is_live = row.state in (StreamState.OPEN, StreamState.CLOSING) and not row.stalled
     return {
@@ -67,6 +69,7 @@ def _status(row: StreamRow) -> Status:
         "alarms": summary.alarms,
         "counts": summary.counts,
         "latency": row.latency,
+        "lag": lag,
     }
 
 
@@ -92,7 +95,8 @@ class StoreSource:
 
     def overview(self) -> list[Status]:
         with open_for_reading(self._path) as store:
-            return [_status(row) for row in store.latest_streams()]
+            lag = store.lag()
+            return [_status(row, lag) for row in store.latest_streams()]
 
     @contextmanager
     def open_stream(self, stream: int) -> Iterator[tuple[Status, AnalyzedRecording]]:
@@ -103,7 +107,7 @@ class StoreSource:
             # A label's own event may still be on its way through the stages.
             for given in store.labels(stream):
                 timeline.set_manual(given.beat["number"], given.label)
-            yield _status(row), analyzed_stream(store, row, timeline)
+            yield _status(row, store.lag()), analyzed_stream(store, row, timeline)
 
     def most_informative(self, stream: int, skipped: Collection[int]) -> int | None:
         with self.open_stream(stream) as (_, recording):

@@ -40,6 +40,7 @@ export function conditions(status) {
   if (isOver(status)) return [["calm", status.state === "ended" ? "Ended" : "Recording"]];
   const found = [...status.alarms].sort((a, b) => rankOf(b) - rankOf(a)).map((alarm) => ["alarm", `! ${named(alarm)}`]);
   if (status.state === "stalled") found.push(["warning", "Stalled"]);
+  if (status.lag >= 2) found.push(["warning", `${status.lag} s behind`]);
   if (status.fault) found.push(["warning", named(status.fault)]);
   const isSaid = status.alarms.some((alarm) => named(alarm) === named(status.rhythm));
   if (status.rhythm !== "N" && !isSaid) found.push(["warning", named(status.rhythm)]);
