@@ -23,7 +23,6 @@ import zmq
 from streamecg.bench import runner
 from streamecg.bench.results import percentiles_ms
 from streamecg.bench.scenario import Scenario, read_scenario
-from streamecg.protocol.sockets import Security
 from streamecg.service.engine.work import STAGES
 from streamecg.service.processes import private_addresses
 
@@ -97,8 +96,8 @@ def time_relay(scenario: Scenario) -> dict[str, float | None]:
 
 
 def time_pipeline(scenario: Scenario) -> dict[str, float | None]:
-    with runner.own_pipeline(scenario, "default", workers=1) as address:
-        return percentiles_ms(runner.measure(scenario, "default", address, Security()).transport)
+    with runner.own_pipeline(scenario, "default", workers=1) as own:
+        return percentiles_ms(runner.measure(scenario, "default", own).transport)
 
 
 def main() -> None:

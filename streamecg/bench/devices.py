@@ -8,6 +8,8 @@ from streamecg.bench.scenario import Scenario
 from streamecg.datasets.sources import open_recording
 from streamecg.datasets.synthetic import synthesize
 from streamecg.models import Model
+from streamecg.protocol.messages import SampleFormat
+from streamecg.protocol.outbox import PACKET_BYTES
 from streamecg.stages.batches import MarkKind, concatenate
 from streamecg.stages.projector import make_projector
 from streamecg.stages.segmenter import Segmenter
@@ -23,7 +25,10 @@ class Device:
 
     fs: float
     signal: Array
+    #: The samples in a packet, and each packet's format and bytes.
     packet: int
+    format: SampleFormat
+    packets: list[bytes]
     #: For each packet: when it is due to be sent, or NaN if it is lost.
     due: Array
     #: For each beat: its R peak, the signal that followed before its label could be known, and
@@ -51,7 +56,7 @@ def _signal(scenario: Scenario, index: int) -> tuple[Array, float]:
 def _device(scenario: Scenario, model: Model, index: int) -> Device:
     rng = np.random.default_rng([scenario.seed, index])
     signal, fs = _signal(scenario, index)
-    packet = max(round(scenario.packet_ms * fs / 1000), 1)
+    packet = min(max(round(scenario.packet_ms * fs / 1000), 1), PACKET_BYTES // signal[0].nbytes)
     count = len(signal) // packet
     signal = signal[: count * packet]
     due = np.arange(1, count + 1) * packet / fs + rng.uniform(0, scenario.jitter_ms / 1000, count)
@@ -71,9 +76,10 @@ def _device(scenario: Scenario, model: Model, index: int) -> Device:
     decided[len(live.marks) :] = np.nan
     is_beat = marks["kind"] == MarkKind.BEAT
     delays = (marks["known_at"] - marks["sample"]) / fs
-    return Device(
-        fs, signal, packet, due, marks["sample"][is_beat], delays[is_beat], decided[is_beat]
-    )
+    sample_format: SampleFormat = "int16" if signal.dtype == np.int16 else "float32"
+    packets = [part.tobytes() for part in np.split(signal, count)]
+    expected = marks["sample"][is_beat], delays[is_beat], decided[is_beat]
+    return Device(fs, signal, packet, sample_format, packets, due, *expected)
 
 
 def simulate_devices(scenario: Scenario, model: Model) -> list[Device]:

@@ -1,7 +1,7 @@
 """Turns arrival times into latencies, split into signal time and transport time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class Result:
     delays: Array
     #: For each timed beat: when its deciding packet was due, and then the end of each of `PARTS`.
     times: Array
+    #: See `UsageMeter.summary`.
+    usage: JsonObject = field(default_factory=dict)
 
     @property
     def transport(self) -> Array:
@@ -46,6 +48,7 @@ class Result:
             "signal_ms": percentiles_ms(self.delays),
             "transport_ms": percentiles_ms(self.transport),
             "stages_ms": dict(zip(PARTS, map(percentiles_ms, parts), strict=True)),
+            **self.usage,
         }
 
     def holds(self, budget: dict[str, float]) -> bool:

@@ -6,11 +6,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from streamecg.bench.devices import simulate_devices
 from streamecg.bench.load import play
 from streamecg.bench.results import Result, match_beats
 from streamecg.bench.scenario import Scenario
+from streamecg.bench.usage import UsageMeter
 from streamecg.models import load_model
 from streamecg.protocol.sockets import Security
 from streamecg.service.processes import Child, free_port
@@ -21,24 +23,34 @@ _MAX_STREAMS = 100_000
 _log = logging.getLogger(__name__)
 
 
+class Target(NamedTuple):
+    """A server to measure, with its process id if `bench` has started it."""
+
+    address: str
+    security: Security
+    pid: int | None = None
+
+
 @contextmanager
-def own_pipeline(scenario: Scenario, model: str, workers: int) -> Iterator[str]:
-    """Start `serve` on loopback TCP, and yield its address."""
+def own_pipeline(scenario: Scenario, model: str, workers: int) -> Iterator[Target]:
+    """Start `serve` on loopback TCP, for as long as the context lasts."""
     address = f"tcp://127.0.0.1:{free_port()}"
     with TemporaryDirectory(prefix="streamecg-") as folder:
         store = f"--store={Path(folder, 'bench.db')}" if scenario.store else "--no-store"
         flags = [f"--model={model}", f"--workers={workers}", f"--max-streams={_MAX_STREAMS}"]
         server = Child("hub", ["serve", f"--listen={address}", store, *flags], quiet=True)
         try:
-            yield address
+            yield Target(address, Security(), server.pid)
         finally:
             server.stop(gently=True)
 
 
-def measure(scenario: Scenario, model: str, address: str, security: Security) -> Result:
+def measure(scenario: Scenario, model: str, target: Target) -> Result:
     devices = simulate_devices(scenario, load_model(model))
     _log.info("playing %d streams for %g s", scenario.streams, scenario.seconds)
-    return match_beats(devices, play(devices, address, security))
+    meter = UsageMeter(target.pid)
+    received = play(devices, target.address, target.security, scenario.per_message, meter)
+    return replace(match_beats(devices, received), usage=meter.summary(scenario.streams))
 
 
 def search(

@@ -8,6 +8,7 @@ from pathlib import Path
 from streamecg.errors import StreamEcgError
 from streamecg.inputs import MAX_FS, MAX_LEADS, MIN_FS
 from streamecg.io.readers.text.decoding import detect_encoding
+from streamecg.protocol.messages import MAX_PACKETS
 
 VERSION = 1
 _RANGES = {
@@ -19,6 +20,7 @@ _RANGES = {
     "jitter_ms": (0, 10_000),
     "loss": (0, 0.9),
     "seed": (0, math.inf),
+    "per_message": (1, MAX_PACKETS),
 }
 
 
@@ -38,6 +40,8 @@ class Scenario:
     loss: float = 0
     store: bool = True
     seed: int = 0
+    #: Up to this many packets that are due together travel in one message.
+    per_message: int = 1
 
     def __post_init__(self) -> None:
         for field in fields(self):

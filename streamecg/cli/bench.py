@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -50,6 +49,10 @@ def _table(summary: JsonObject) -> Iterator[str]:
     rows = {"signal time": summary["signal_ms"], "transport time": summary["transport_ms"]}
     rows |= {f"  {name}": figures for name, figures in summary["stages_ms"].items()}
     yield from (table_row(name, map(decimals, own.values()), 22) for name, own in rows.items())
+    yield "\n" + table_row("cost (µs, kB a stream)", ["cores", "µs/s", "kB"], 22)
+    for name, own in summary["processes"].items():
+        yield table_row(name, map(decimals, own.values()), 22)
+    yield f"\nThe host took {summary['stolen_percent']}% of the CPU time away."
 
 
 def bench(
@@ -60,6 +63,9 @@ def bench(
     streams: Annotated[int | None, option("--streams N", "Override the file's `streams`.")] = None,
     seconds: Annotated[
         float | None, option("--seconds S", "Override the file's `seconds`.")
+    ] = None,
+    per_message: Annotated[
+        int | None, option("--per-message N", "Override the file's `per_message`.")
     ] = None,
     no_store: Annotated[bool, option("--no-store", "Start the server with no store.")] = False,
     budget: Annotated[
@@ -89,6 +95,7 @@ def bench(
     given: JsonObject = {
         "streams": streams,
         "seconds": seconds,
+        "per_message": per_message,
         "store": False if no_store else None,
     }
     chosen = replace(read_scenario(scenario), **{k: v for k, v in given.items() if v is not None})
@@ -96,8 +103,10 @@ def bench(
     announce_compiling()
 
     def run(trial: Scenario) -> Result:
-        with nullcontext(address) if address else runner.own_pipeline(trial, model, workers) as at:
-            return runner.measure(trial, model, at, security)
+        if address:
+            return runner.measure(trial, model, runner.Target(address, security))
+        with runner.own_pipeline(trial, model, workers) as own:
+            return runner.measure(trial, model, own)
 
     result = runner.search(chosen, run, limits) if search else run(chosen)
     summary = result.summary() | {"budget_ms": limits, "held": result.holds(limits)}

@@ -108,6 +108,10 @@ class Child:
         )
         self._relay.start()
 
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
     def check(self, restarts: Counter[str]) -> int | None:
         """Restart the child if it died. Return its exit code if it ended of its own accord."""
         code = self._process.poll()
