@@ -1,7 +1,7 @@
 """The limits at which each alarm sounds."""
 
 import math
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 from numbers import Real
 
 from streamecg.errors import StreamEcgError
@@ -63,4 +63,4 @@ BY_PRIORITY = (
 
 def as_numbers(limits: AlarmLimits) -> tuple[float, ...]:
     """Return the limits in the order of `ALARMS`, with NaN for an alarm that is off."""
-    return tuple(math.nan if limit is None else float(limit) for limit in astuple(limits))
+    return tuple(math.nan if limit is None else float(limit) for limit in vars(limits).values())

@@ -152,17 +152,6 @@ def embedding_of(event: Event) -> bytes | None:
 
 def to_dict(event: Event, stream: str, fs: float) -> EventDict:
     """Return the event as it appears in JSON Lines and on the wire."""
-    if type(event) is Beat:  # as nearly all are, and this is three times as quick
-        return {
-            "type": "beat",
-            "stream": stream,
-            "time": round(event.sample / fs, 6),
-            "sample": event.sample,
-            "number": event.number,
-            "label": event.label,
-            "probability": event.probability,
-            "rr": event.rr,
-        }
     common = {"type": event.type, "stream": stream, "time": round(event.sample / fs, 6)}
     return cast(EventDict, common | {name: getattr(event, name) for name in _ARGUMENTS[event.type]})
 

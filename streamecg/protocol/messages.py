@@ -21,6 +21,8 @@ MAX_NESTING = 4
 MAX_ITEMS = 64
 MAX_NAME = 128
 MAX_PACKETS = 1000
+#: The most events in one reply, unless a `fetch` has a `limit`, and the highest limit that counts.
+PAGE, MAX_PAGE = 1000, 10_000
 MAX_JUMP_SECONDS = 24 * 3600
 #: A sender keeps at most this many bytes of one stream's samples sent and unacknowledged.
 WINDOW_BYTES = 2**20
@@ -30,6 +32,7 @@ FORMATS: dict[SampleFormat, np.dtype[Any]] = {
     "float32": np.dtype("<f4"),
     "float64": np.dtype("<f8"),
 }
+SAMPLE_BYTES = {name: dtype.itemsize for name, dtype in FORMATS.items()}
 MISSING_INT16 = -32768
 #: After these the sender opens the stream again and resends. Any other error is final.
 TRANSIENT_ERRORS = frozenset({"not_open", "overflow", "store_failed"})
@@ -72,9 +75,10 @@ class Samples(Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
 
 
 class Packets(NamedTuple):
-    """Packets of any streams. One that is not valid stands here as its refusal."""
+    """Packets of any streams, and the refusals of those in the message that were not valid."""
 
-    packets: Sequence[Samples | RequestError]
+    packets: list[Samples]
+    refusals: Sequence[RequestError] = ()
 
 
 class _SamplesMessage(Samples, tag_field="type", tag="samples", kw_only=True):
@@ -108,6 +112,7 @@ class Label(NamedTuple):
 class Fetch(NamedTuple):
     after: int | None
     stream: str | None
+    limit: int = PAGE
 
 
 Request: TypeAlias = Open | Samples | Close | Label | Fetch
@@ -149,6 +154,10 @@ def encode(kind: str, **fields: object) -> bytes:
     return _pack({"v": VERSION, "type": kind, **fields})
 
 
+def encode_ack(stream: str, position: int) -> bytes:
+    return _pack({"v": VERSION, "type": "ack", "stream": stream, "next": position})
+
+
 def encode_packets(packets: list[Samples]) -> bytes:
     """A lone packet goes as `samples`, which every hub knows."""
     if len(packets) > 1:
@@ -162,7 +171,7 @@ def to_frames(data: bytes, sample_format: SampleFormat, leads: int) -> NDArray[n
     values = np.frombuffer(data, FORMATS[sample_format])
     if sample_format == "int16":
         frames = values.astype(np.float64)
-        if b"\0\x80" in data:  # much quicker than comparing, and seldom there
+        if values.min(initial=0) == MISSING_INT16:
             frames[values == MISSING_INT16] = np.nan
     else:
         with np.errstate(invalid="ignore"):  # a signalling NaN is only another missing sample
@@ -240,7 +249,10 @@ def _label(message: RawMessage) -> Label:
 
 def _fetch(message: RawMessage) -> Fetch:
     after = _field(message, "after", _WHOLE, optional=True)
-    return Fetch(None if after is None else int(after), _field(message, "stream", _NAME, True))
+    limit = min(int(_field(message, "limit", _WHOLE, optional=True) or PAGE), MAX_PAGE)
+    return Fetch(
+        None if after is None else int(after), _field(message, "stream", _NAME, True), limit
+    )
 
 
 def _bad_packets(_: RawMessage) -> NoReturn:
@@ -318,14 +330,17 @@ def _decode_unusual(frame: bytes) -> Request | Packets:
         unchecked = _decode_unchecked(frame)
     except _UNDECODABLE:
         return parse_request(unpack(frame))
-    return Packets([_check_packet(bytes(packet)) for packet in unchecked.packets])
-
-
-def _check_packet(packet: bytes) -> Samples | RequestError:
-    try:
-        return cast(Samples, parse_request(unpack(packet) | {"v": VERSION, "type": "samples"}))
-    except RequestError as refusal:
-        return refusal
+    packets, refusals = [], list[RequestError]()
+    for raw in unchecked.packets:
+        try:
+            fields = unpack(bytes(raw)) | {"v": VERSION, "type": "samples"}
+            packet = cast(Samples, parse_request(fields))
+        except RequestError as refusal:
+            refusals.append(refusal)
+        else:
+            # A stream's later packets would leave a hole where the refused one was.
+            packets += [] if any(packet.stream == r.stream for r in refusals) else [packet]
+    return Packets(packets, refusals)
 
 
 def parse_request(message: RawMessage) -> Request:

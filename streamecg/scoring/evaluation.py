@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.alarm_limits import AlarmLimits
-from streamecg.events import Beat, final_beats
+from streamecg.events import Beat, final_beats, new_beat
 from streamecg.inputs import as_frames
 from streamecg.io.annotations import CLASSES, Annotations, read_annotations
 from streamecg.io.recording import Recording
@@ -64,7 +64,7 @@ def score_model(
     alarms: AlarmLimits | None = None,
 ) -> Score:
     fs, batch = recording.fs, project_recording(model, recording)
-    output = Classifier(model).open(fs, alarms).classify(batch)
+    output = Classifier(model).open(fs, alarms).classify(batch, new_beat)
     events, database = output.events, Path(recording.source).parent.name
     timed = list(zip(output.per_event(batch.marks["known_at"]), events, strict=True))
     lethal = None

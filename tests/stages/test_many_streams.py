@@ -9,6 +9,7 @@ from support import ROOT
 
 from streamecg import AlarmLimits
 from streamecg.datasets.synthetic import synthesize
+from streamecg.events import new_beat
 from streamecg.models import load_model
 from streamecg.stages.chain import Stages
 from streamecg.stages.classifier import Classifier
@@ -41,7 +42,7 @@ class Shared:
 
     def label(self, segments):
         batch = self.projector.push(segments)
-        output = self.classifier.classify(batch)
+        output = self.classifier.classify(batch, new_beat)
         for slot, event in zip(output.per_event(batch.marks["slot"]), output.events, strict=True):
             self.events[slot].append(event)
 

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import accumulate
+from operator import attrgetter
 from typing import ClassVar, Generic, Protocol, TypeVar
 
 import msgpack
@@ -15,7 +16,7 @@ from streamecg.errors import StreamEcgError
 from streamecg.events import EventDict, beat_from_dict, to_stored_dict
 from streamecg.models import Model
 from streamecg.service.engine.chunks import Chunk, frames_of
-from streamecg.service.engine.work import BeatLabel, Setup, Work
+from streamecg.service.engine.work import BeatLabel, BeatRow, Setup, Work
 from streamecg.stages.batches import MARK, SEGMENT, Batch, concatenate
 from streamecg.stages.classifier import Classifier
 from streamecg.stages.segmenter import Segmenter
@@ -120,7 +121,7 @@ class SegmenterRunner(Runner[Segmenter]):
     def _process(self, stage: Segmenter, work: Work) -> None:
         batches = []
         if work.chunks:
-            ends = list(accumulate([chunk.length for chunk in work.chunks]))
+            ends = list(accumulate(map(attrgetter("length"), work.chunks)))
             packets = np.array([work.slots, ends], np.int64)
             batches.append(stage.push(frames_of(work.chunks, work.leads), packets))
         batches += map(stage.flush, work.flushes)
@@ -163,9 +164,11 @@ class ClassifierRunner(Runner[Classifier]):
     def _process(self, stage: Classifier, work: Work) -> None:
         if work.batch:
             batch = _unpack(work.batch, stage.input_dtype)
-            output = stage.classify(batch)
+            output = stage.classify(batch, BeatRow)
             slots, known_at = (output.per_event(batch.marks[name]) for name in ("slot", "known_at"))
-            events = [to_stored_dict(event, "", fs=1) for event in output.events]
+            events = [
+                e if isinstance(e, BeatRow) else to_stored_dict(e, "", fs=1) for e in output.events
+            ]
             work.events = list(zip(slots, known_at, events, strict=True))
         for slot, label in work.labels.items():
             with self._guard(slot):

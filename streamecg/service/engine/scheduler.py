@@ -5,18 +5,20 @@ import math
 import time
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
-from itertools import count
 
 from streamecg.service.config import PipelineConfig
+from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.stream import Stream
 from streamecg.service.engine.work import Work
 
-#: Sizes are in values, which are samples times leads. A stream with more than `_LIVE_VALUES`
+#: Sizes are in values, which are samples times leads. A stream with more than `LIVE_VALUES`
 #: waiting is catching up. Those share a small part of each cycle, and hardly delay the others.
-_LIVE_VALUES, _TURN_VALUES = 2**12, 2**15
+LIVE_VALUES, _TURN_VALUES = 2**12, 2**15
 _LIVE_BUDGET, _CATCH_UP_BUDGET = 2**19, 2**16
 #: What a turn costs beside its samples, and what loading or saving a stream's state does.
 _TURN_COST, _STATE_COST = 64, 2**12
+#: `add_chunks` has room for this many while the stages are busy.
+_MAX_ADDED_CHUNKS = 2**15
 _log = logging.getLogger(__name__)
 
 
@@ -25,21 +27,37 @@ class _Turns:
 
     def __init__(self, leads: int) -> None:
         self.work = Work(leads)
-        #: The stream, and when its samples arrived.
-        self.streams: dict[int, tuple[Stream, float]] = {}
+        #: When each stream's samples arrived.
+        self.arrived: dict[int, float] = {}
         #: The position and the label that a snapshot follows.
         self.snapshots: dict[int, tuple[int, int]] = {}
 
 
-class _Slots:
-    """The slots of the streams that have one number of leads. Free ones are used again."""
+class _Cycle(dict[int, _Turns]):
+    """The turns of one cycle, by the number of leads."""
 
     def __init__(self) -> None:
-        self.free: list[int] = []
-        self._unused = count()
+        #: The slots that may be used again once this cycle is back, and their number of leads.
+        self.freed: list[tuple[int, int]] = []
+        self.added_chunks = 0
 
-    def take(self) -> int:
-        return self.free.pop() if self.free else next(self._unused)
+    def __missing__(self, leads: int) -> _Turns:
+        return self.setdefault(leads, _Turns(leads))
+
+
+class _Slots:
+    """The streams in the stages that have one number of leads."""
+
+    def __init__(self) -> None:
+        self.streams: list[Stream | None] = []
+        self.free: list[int] = []
+
+    def assign(self, stream: Stream) -> int:
+        if not self.free:
+            self.free.append(len(self.streams))
+            self.streams.append(None)
+        self.streams[slot := self.free.pop()] = stream
+        return slot
 
 
 class Scheduler:
@@ -55,14 +73,26 @@ class Scheduler:
         self._in_stages: dict[Stream, None] = {}
         self._live: dict[Stream, None] = {}
         self._catching_up: dict[Stream, None] = {}
-        self.in_flight: deque[dict[int, _Turns]] = deque()
+        self._next, self._in_flight = _Cycle(), deque[_Cycle]()
 
     def __len__(self) -> int:
         return len(self._in_stages)
 
     @property
     def has_work(self) -> bool:
-        return bool(self._live or self._catching_up)
+        return bool(self._live or self._catching_up or self._next)
+
+    @property
+    def has_room(self) -> bool:
+        return self._next.added_chunks < _MAX_ADDED_CHUNKS
+
+    def add_chunks(self, leads: int, slots: list[int], chunks: list[Chunk], now: float) -> None:
+        """Put chunks straight into the next cycle. Their streams must count them as fed."""
+        turns = self._next[leads]
+        turns.work.slots += slots
+        turns.work.chunks += chunks
+        turns.arrived = dict.fromkeys(slots, now) | turns.arrived
+        self._next.added_chunks += len(chunks)
 
     def wake(self, stream: Stream) -> None:
         """Note that the stream has new samples or a label, or is idle or closing."""
@@ -77,71 +107,80 @@ class Scheduler:
     def drop(self, stream: Stream) -> None:
         """Let go of a stream as it is. Its results that are still under way will be ignored."""
         if stream.slot is not None:
-            self._slots[stream.leads].free.append(stream.slot)
-        stream.slot, stream.is_flushing = None, False
+            self._slots[stream.leads].streams[stream.slot] = None
+            self._next.freed.append((stream.leads, stream.slot))
+        stream.leave_stages()
         for streams in (self._in_stages, self._live, self._catching_up):
             streams.pop(stream, None)
 
     def restart(self) -> None:
         """Have every stream resume from its snapshot, in stages that have lost their state."""
         for stream in self._in_stages:
-            stream.slot, stream.is_flushing = None, False
+            stream.leave_stages()
             self.wake(stream)
         self._in_stages.clear()
         self._slots.clear()
-        self.in_flight.clear()
+        self._next, self._in_flight = _Cycle(), deque()
 
     def lag(self, now: float) -> float:
         """Return how many seconds the oldest unlabelled sample has waited."""
         queued = [s.waiting_since for s in (*self._live, *self._catching_up) if s.has_backlog]
-        cycles = (turns for cycle in self.in_flight for turns in cycle.values())
-        sent = [arrived for turns in cycles for _, arrived in turns.streams.values()]
+        cycles = (*self._in_flight, self._next)
+        sent = [min(turns.arrived.values()) for cycle in cycles for turns in cycle.values()]
         return now - min([now, *queued, *sent])
 
     def next_work(self, now: float) -> list[Work]:
-        cycle: dict[int, _Turns] = {}
+        cycle, self._next = self._next, _Cycle()
         unfinished = [*self._serve_live(cycle, now), *self._serve_catching_up(cycle, now)]
         self._catching_up.update(dict.fromkeys(unfinished))
-        self.in_flight.append(cycle)
+        self._in_flight.append(cycle)
         return [turns.work for turns in cycle.values()]
 
     def finish(self, results: list[Work], now: float, stamps: Sequence[float] = ()) -> None:
         """Take the oldest work back. `stamps` are the Unix times of its way through the stages."""
-        cycle, to_unix = self.in_flight.popleft(), time.time() - now
+        cycle = self._in_flight.popleft()
         for work in results:
-            turns = cycle[work.leads]
+            turns, streams = cycle[work.leads], self._slots[work.leads].streams
             for slot, error in work.errors.items():
-                self._fail(turns.streams[slot][0], slot, error)
-            for slot, known_at, event in work.events:
-                stream, arrived = turns.streams[slot]
-                if stream.slot == slot:
-                    stream.progress.latency = now - arrived
-                    if stream.wants_stamps:
-                        event["stamps"] = [arrived + to_unix, *stamps]
-                    stream.take_event(event, known_at)
+                if stream := streams[slot]:
+                    self._fail(stream, error)
+            self._publish(work, turns.arrived, now, stamps)
             for slot, states in work.snapshots.items():
-                if (stream := turns.streams[slot][0]).slot == slot:
+                if stream := streams[slot]:
                     stream.take_snapshot(states, *turns.snapshots[slot], self.config.fingerprint)
             for slot in work.flushes:
-                if (stream := turns.streams[slot][0]).slot == slot:
+                if stream := streams[slot]:
                     self._end_flush(stream)
+        for leads, slot in cycle.freed:
+            self._slots[leads].free.append(slot)
 
-    def _serve_live(self, cycle: dict[int, _Turns], now: float) -> Iterator[Stream]:
+    def _publish(
+        self, work: Work, arrived: dict[int, float], now: float, stamps: Sequence[float]
+    ) -> None:
+        streams, to_unix = self._slots[work.leads].streams, time.time() - now
+        for slot, known_at, output in work.events:
+            if (stream := streams[slot]) and (event := stream.take_event(output, known_at)):
+                stream.progress.latency = now - arrived[slot]
+                if stream.wants_stamps:
+                    event["stamps"] = [arrived[slot] + to_unix, *stamps]
+                stream.emit(event)
+
+    def _serve_live(self, cycle: _Cycle, now: float) -> Iterator[Stream]:
         """Give turns to the streams that are up to date, and yield those that need another."""
         waiting, budget = iter(self._live), _LIVE_BUDGET
         for stream in waiting:
             behind = (stream.received - stream.fed) * stream.leads
-            if behind > _LIVE_VALUES or stream in self._catching_up:
+            if behind > LIVE_VALUES or stream in self._catching_up:
                 self._catching_up[stream] = None
             elif not stream.is_flushing:
-                cost, needs_another = self._take_turn(stream, cycle, _LIVE_VALUES, now)
+                cost, needs_another = self._take_turn(stream, cycle, LIVE_VALUES, now)
                 if needs_another:
                     yield stream
                 if (budget := budget - cost) < 0:
                     break
         self._live = dict.fromkeys(waiting)
 
-    def _serve_catching_up(self, cycle: dict[int, _Turns], now: float) -> Iterator[Stream]:
+    def _serve_catching_up(self, cycle: _Cycle, now: float) -> Iterator[Stream]:
         budget = _CATCH_UP_BUDGET
         while self._catching_up and budget > 0:
             del self._catching_up[stream := next(iter(self._catching_up))]
@@ -152,14 +191,15 @@ class Scheduler:
                     yield stream
 
     def _take_turn(
-        self, stream: Stream, cycle: dict[int, _Turns], values: int, now: float
+        self, stream: Stream, cycle: _Cycle, values: int, now: float
     ) -> tuple[int, bool]:
         """Add a turn of up to `values` to the cycle. Return its cost, and whether more is due."""
-        turns = cycle.get(stream.leads) or cycle.setdefault(stream.leads, _Turns(stream.leads))
+        turns = cycle[stream.leads]
         work, slot, cost = turns.work, stream.slot, _TURN_COST
         if slot is None:
             slot, cost = self._set_up(stream, work), cost + _STATE_COST
-        turns.streams[slot], start = (stream, stream.waiting_since), stream.fed
+        turns.arrived.setdefault(slot, stream.waiting_since)
+        start = stream.fed
         for chunk in stream.take_samples(values // stream.leads, now):
             work.slots.append(slot)
             work.chunks.append(chunk)
@@ -178,7 +218,7 @@ class Scheduler:
         return cost, stream.fed < stream.received
 
     def _set_up(self, stream: Stream, work: Work) -> int:
-        setup, slot = stream.resume(self.config), self._slots[stream.leads].take()
+        setup, slot = stream.resume(self.config), self._slots[stream.leads].assign(stream)
         stream.slot, work.setups[slot], self._in_stages[stream] = slot, setup, None
         # Streams that start together should not all take their snapshots together.
         stagger = 1 - slot % 1000 / 1000
@@ -192,8 +232,7 @@ class Scheduler:
         else:
             stream.release()
 
-    def _fail(self, stream: Stream, slot: int, error: str) -> None:
-        if stream.slot == slot:
-            _log.error("%s: closed, because of an error in the %s", stream.name, error)
-            self.drop(stream)
-            stream.release(has_ended=True)
+    def _fail(self, stream: Stream, error: str) -> None:
+        _log.error("%s: closed, because of an error in the %s", stream.name, error)
+        self.drop(stream)
+        stream.release(has_ended=True)

@@ -20,17 +20,16 @@ from streamecg.events import (
     to_dict,
     to_stored_dict,
 )
-from streamecg.protocol.messages import FORMATS, MAX_JUMP_SECONDS, Open, RequestError, Samples
+from streamecg.protocol.messages import MAX_JUMP_SECONDS, SAMPLE_BYTES, Open, RequestError, Samples
 from streamecg.service.config import PipelineConfig
 from streamecg.service.engine.chunks import Chunk, cut
 from streamecg.service.engine.clock import SenderClock
 from streamecg.service.engine.ordering import EarlyPackets
 from streamecg.service.engine.state import Progress, StreamSnapshot, UserLabel
-from streamecg.service.engine.work import BeatLabel, Setup
+from streamecg.service.engine.work import BeatLabel, BeatRow, Setup
 
 #: Stages that start afresh stay this far clear of the last beat that was reported.
 _REFRACTORY_SECONDS = 0.2
-_SAMPLE_BYTES = {name: dtype.itemsize for name, dtype in FORMATS.items()}
 _log = logging.getLogger(__name__)
 
 
@@ -109,7 +108,7 @@ class Stream(ABC):
             raise RequestError("conflict", "this session opened it with another rate or leads")
 
     def chunk_of(self, packet: Samples) -> Chunk:
-        length, extra = divmod(len(packet.data), _SAMPLE_BYTES[packet.format] * self.leads)
+        length, extra = divmod(len(packet.data), SAMPLE_BYTES[packet.format] * self.leads)
         if extra:
             raise RequestError(
                 "malformed", f"`data` ends part way through a sample of {self.leads} leads"
@@ -180,9 +179,12 @@ class Stream(ABC):
             self.waiting_since += share * (now - self.waiting_since)
         self.fed = end
         for chunk in taken:
-            if chunk.time is not None:
-                self._clock.note(chunk.start, chunk.time)
+            self.note_time(chunk)
         return taken
+
+    def note_time(self, chunk: Chunk) -> None:
+        if chunk.time is not None:
+            self._clock.note(chunk.start, chunk.time)
 
     def take_label(self) -> UserLabel | None:
         """Remove and return the next label, if all the samples before it have been taken."""
@@ -241,17 +243,29 @@ class Stream(ABC):
         beat = shifted(given.beat, -self._origin, -self._first_number)
         return BeatLabel(beat, given.label, given.previous)
 
-    def take_event(self, event: EventDict, known_at: int) -> None:
-        """Publish an event from the stages, unless it is one that a recovery has given again."""
+    def take_event(self, output: BeatRow | EventDict, known_at: int) -> EventDict | None:
+        """Place an event from the stages in the stream. None is for one that was given before."""
         self._produced += 1
         if self._produced <= self.progress.events:
-            return
+            return None
         self.progress.events += 1
-        event = shifted(event, self._origin, self._first_number)
-        event["stream"] = self.name
+        if isinstance(output, BeatRow):
+            event: EventDict = {
+                "type": "beat",
+                "stream": self.name,
+                "time": 0.0,
+                "sample": output.sample + self._origin,
+                "number": output.number + self._first_number,
+                "label": output.label,
+                "probability": output.probability,
+                "rr": output.rr,
+                "traits": output.embedding,
+            }
+        else:
+            event = shifted(output, self._origin, self._first_number) | {"stream": self.name}
         if "previous" not in event:  # a user's label has its beat's time
             self._clock.date(event, known_at + self._origin)
-        self.emit(event)
+        return event
 
     def emit(self, event: EventDict) -> None:
         self.progress.add(event)
@@ -264,6 +278,9 @@ class Stream(ABC):
         counts = (position, self._produced, label, self._origin, self._first_number)
         clock = self._clock.checkpoint(position)
         self.save_snapshot(StreamSnapshot(fingerprint, *counts, msgpack.packb(states), clock))
+
+    def leave_stages(self) -> None:
+        self.slot, self.is_flushing = None, False
 
     def release(self, has_ended: bool = False) -> None:
         """End the stream's time in the stages. That closes it if it is closing, or `has_ended`."""

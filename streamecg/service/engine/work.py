@@ -17,6 +17,17 @@ class BeatLabel(Struct):
     previous: str
 
 
+class BeatRow(Struct, array_like=True, gc=False):
+    """A `Beat`, in the form that is quickest to make and to send."""
+
+    sample: int
+    number: int
+    label: str
+    probability: float
+    rr: float | None
+    embedding: bytes
+
+
 class Setup(Struct):
     """What the stages need to take up a stream."""
 
@@ -43,7 +54,7 @@ class Work(Struct, omit_defaults=True):
     batch: tuple[bytearray, bytearray] | None = None
     labels: dict[int, BeatLabel] = field(default_factory=dict)
     #: The classifier's output: the slot, the samples pushed when it was known, and the event.
-    events: list[tuple[int, int, EventDict]] = field(default_factory=list)
+    events: list[tuple[int, int, BeatRow | EventDict]] = field(default_factory=list)
     #: Each stage adds its state to these, so that all three belong to the same instant.
     snapshots: dict[int, dict[str, bytes]] = field(default_factory=dict)
     #: Why a stage gave up on a stream.

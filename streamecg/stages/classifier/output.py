@@ -1,8 +1,8 @@
 """Turns the kernel's decisions into events."""
 
 from collections import deque
-from collections.abc import Iterable
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Iterable
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from streamecg.events import (
     Quality,
     Relabel,
     Rhythm,
-    new_beat,
     set_embedding,
 )
 from streamecg.stages.batches import Fault, MarkKind
@@ -28,14 +27,20 @@ _BEAT, _QUALITY = int(MarkKind.BEAT), int(MarkKind.QUALITY)
 HeldRelabels: TypeAlias = dict[int, deque[Event]]
 
 
-class Output(NamedTuple):
-    events: list[Event]
+AnyBeat = TypeVar("AnyBeat")
+#: Takes the arguments of `new_beat`.
+BeatMaker: TypeAlias = Callable[[int, int, str, float, float | None, bytes], AnyBeat]
+
+
+class Output(NamedTuple, Generic[AnyBeat]):
+    events: list[AnyBeat | Event]
     #: For each mark, how many events came before it.
     starts: list[int]
 
     def per_event(self, per_mark: Array) -> list[int]:
         """Repeat each mark's value, such as its slot, for every event that the mark gave."""
-        values: list[int] = np.repeat(per_mark, np.diff([*self.starts, len(self.events)])).tolist()
+        bounds = np.array([*self.starts, len(self.events)])
+        values: list[int] = per_mark.repeat(bounds[1:] - bounds[:-1]).tolist()
         return values
 
 
@@ -56,9 +61,14 @@ def _relabel(decision: np.void) -> Relabel:
     return relabel
 
 
-def to_events(decisions: Array, changes: list[tuple[int, ...]], held: HeldRelabels) -> Output:
+def to_events(
+    decisions: Array,
+    changes: list[tuple[int, ...]],
+    held: HeldRelabels,
+    new_beat: BeatMaker[AnyBeat],
+) -> Output[AnyBeat]:
     """`changes` are the kernel's `CHANGE` rows, in the order of their marks."""
-    events: list[Event] = []
+    events: list[AnyBeat | Event] = []
     starts, next_change = [], 0
     for index, row in enumerate(decisions.tolist()):
         kind, slot, sample, number, label, probability, rr, contiguous, uncertain, own = row[:10]

@@ -5,14 +5,30 @@ from typing import Protocol, Self
 import numpy as np
 
 from streamecg.alarm_limits import AlarmLimits, as_numbers
-from streamecg.events import LABELS, Beat, Event, Relabel, from_dict, label_event, to_stored_dict
+from streamecg.events import (
+    LABELS,
+    Beat,
+    Event,
+    Relabel,
+    from_dict,
+    label_event,
+    new_beat,
+    to_stored_dict,
+)
 from streamecg.models import FeedForward, Model, Recurrent, require_shape
 from streamecg.numerics.jit import DirectCall
 from streamecg.stages.batches import Batch, feature_count
 from streamecg.stages.classifier import embedding
 from streamecg.stages.classifier.decision import DECISION, DECISION_FIELDS, STATE, decide
 from streamecg.stages.classifier.feed_forward import FeedForwardLabeller
-from streamecg.stages.classifier.output import HeldRelabels, Output, hold_relabels, to_events
+from streamecg.stages.classifier.output import (
+    AnyBeat,
+    BeatMaker,
+    HeldRelabels,
+    Output,
+    hold_relabels,
+    to_events,
+)
 from streamecg.stages.classifier.paper import PaperLabeller
 from streamecg.stages.classifier.personal import UserLabel, UserLabels
 from streamecg.stages.classifier.prediction import CLASSES
@@ -80,10 +96,12 @@ class Classifier:
         return self
 
     def push(self, batch: Batch) -> list[Event]:
-        return self.classify(batch).events
+        return self.classify(batch, new_beat).events
 
-    def classify(self, batch: Batch, evidence: Array = _NO_EVIDENCE) -> Output:
-        """Like `push`, but it also tells which mark gave each event."""
+    def classify(
+        self, batch: Batch, make_beat: BeatMaker[AnyBeat], evidence: Array = _NO_EVIDENCE
+    ) -> Output[AnyBeat]:
+        """Like `push`, with beats of the caller's type, and which mark gave each event."""
         marks, (projections, predictions) = batch[0], self._labeller.predict(batch, self._memories)
         corrections = _NO_CORRECTIONS
         if self._user_labels:
@@ -103,12 +121,12 @@ class Classifier:
             evidence,
         )
         changes = self._changes[:used].tolist() if used else []
-        return to_events(decisions.view(DECISION_FIELDS), changes, self._held_relabels)
+        return to_events(decisions.view(DECISION_FIELDS), changes, self._held_relabels, make_beat)
 
     def trace(self, batch: Batch) -> tuple[list[Event], Array]:
         """Like `push`, with the AF network's inputs at each mark, or NaN where it did not run."""
         evidence = np.full((len(batch.marks), feature_count(EVIDENCE)), np.nan, np.float32)
-        return self.classify(batch, evidence).events, evidence
+        return self.classify(batch, new_beat, evidence).events, evidence
 
     def label(self, beat: Beat, label: str | None, slot: int = 0) -> Relabel:
         """Learn from a user's label for a beat. None takes an earlier label back."""

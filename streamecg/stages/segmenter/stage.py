@@ -1,6 +1,7 @@
 """The segmenter's Python interface and state."""
 
 import math
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -43,6 +44,13 @@ _DETECTOR_SHAPES = (
 )
 
 
+@lru_cache(maxsize=64)
+def _filter_for(band_hz: tuple[float, float], fs: float) -> tuple[Array, float]:
+    """The filter's sections, and its delay in samples."""
+    sections = design_filter(band_hz, fs)
+    return sections, group_delay(sections, QRS_HZ, fs)
+
+
 class Segmenter:
     """Turns samples, a C-ordered float64 array of (n, leads), into beat windows."""
 
@@ -65,10 +73,8 @@ class Segmenter:
         """Start a new stream in this slot."""
         self._table.clear(slot)
         stream, leads = (array[slot] for array in self._table.arrays)
-        sections = design_filter(self._model.band_hz, fs)
         stream["fs"] = fs
-        stream["sections"] = sections
-        stream["filter_delay"] = group_delay(sections, QRS_HZ, fs)
+        stream["sections"], stream["filter_delay"] = _filter_for(self._model.band_hz, fs)
         stream["last_real"] = _ENDLESS
         stream["max_uncertainty"] = (
             MAX_UNCERTAINTY if self._model.is_recurrent else NOISY_UNCERTAINTY
@@ -106,6 +112,7 @@ class Segmenter:
         pushed = stream["received"] - stream["padding"]
         padding = math.ceil(2 * LOOKAHEAD * stream["fs"] / GRID_HZ)
         stream["last_real"] = pushed - 1
+        padding *= bool(pushed)  # a stream that has yet to begin stays as it is
         batch = self.push(np.full((padding, self._leads), np.nan), np.array([[slot], [padding]]))
         stream["padding"] += padding
         stream["first_real"], stream["last_real"] = pushed, _ENDLESS
