@@ -1,4 +1,4 @@
-"""Compresses consecutive samples without loss, for the table `samples`."""
+"""Turns consecutive chunks into rows of the table `samples`, and back."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -7,16 +7,11 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
-from pcodec import ChunkConfig, DeltaSpec, standalone
 
 from streamecg.errors import StreamEcgError
 from streamecg.protocol.messages import FORMATS, SampleFormat
 from streamecg.service.engine.chunks import Chunk
-
-_CODEC = "pco"
-#: Pcodec finds by itself that floats are whole numbers, or multiples of one step. Letting it
-#: search further gains 5% in size, and takes twice as long.
-_CONFIG = ChunkConfig(compression_level=4, delta_spec=DeltaSpec.try_consecutive(1))
+from streamecg.service.store import codecs
 
 
 class Block(NamedTuple):
@@ -41,11 +36,10 @@ def pack(chunks: list[Chunk]) -> Iterator[Block]:
             yield Block(start, length, None, None, None, None, None)
             continue
         values = np.frombuffer(b"".join(map(attrgetter("data"), run)), FORMATS[sample_format])
-        by_lead = values.reshape(length, -1).T.ravel()
         stamps = [(chunk.start - start, chunk.time) for chunk in run[1:] if chunk.time is not None]
         clock = msgspec.msgpack.encode(list(zip(*stamps, strict=True))) if stamps else None
-        data = standalone.simple_compress(by_lead, _CONFIG)
-        yield Block(start, length, sample_format, data, run[0].time, _CODEC, clock)
+        codec, data = codecs.compress(values.reshape(length, -1))
+        yield Block(start, length, sample_format, data, run[0].time, codec, clock)
 
 
 def unpack(block: Block) -> list[Chunk]:
@@ -53,8 +47,8 @@ def unpack(block: Block) -> list[Chunk]:
     if not (block.codec and block.data):
         return [Chunk(*block[:5])]
     try:
-        data = standalone.simple_decompress(block.data).reshape(-1, block.length).T.tobytes()
-    except (RuntimeError, ValueError) as error:
+        data = codecs.decompress(block.codec, block.data, block.length).tobytes()
+    except codecs.ERRORS as error:
         raise StreamEcgError(
             f"the store's samples at {block.start} are damaged: {error}"
         ) from error

@@ -2,6 +2,7 @@
 
 import math
 import sqlite3
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
@@ -10,8 +11,8 @@ import numpy as np
 
 from streamecg.service.engine.chunks import Chunk
 
-#: Each stream's chunks become a block this often, or when they are this large or this many.
-BLOCK_SECONDS, _BLOCK_BYTES, _BLOCK_CHUNKS = 20.0, 2**17, 1024
+#: Each stream's chunks become a block this often, or when they are this large.
+BLOCK_SECONDS, _BLOCK_BYTES, _MIN_CHUNK_BYTES = 20.0, 2**17, 128
 #: After a stall, the blocks that fell due in it are spread over later commits.
 _MAX_STEP_SECONDS = 0.25
 _ID = np.dtype("<u4")
@@ -38,13 +39,21 @@ def chunks_of(database: sqlite3.Connection, stream: int) -> Iterator[Chunk]:
             yield _decode_chunk(chunks[at])
 
 
-class _Unpacked:
+class _Unpacked(list[Chunk]):
     """A stream's chunks that are in no block yet, and the first row that has one of them."""
 
-    __slots__ = ("bytes", "chunks", "first_row")
+    __slots__ = ("first_row",)
+    first_row: int
 
-    def __init__(self, first_row: int) -> None:
-        self.first_row, self.chunks, self.bytes = first_row, list[Chunk](), 0
+
+class _ByStream(dict[int, _Unpacked]):
+    #: The row that new chunks will be in.
+    row = 0
+
+    def __missing__(self, stream: int) -> _Unpacked:
+        own = self[stream] = _Unpacked()
+        own.first_row = self.row
+        return own
 
 
 class Journal:
@@ -53,33 +62,36 @@ class Journal:
     def __init__(self, database: sqlite3.Connection, packed_until: dict[int, int]) -> None:
         """`packed_until` has the end of each stream's last block."""
         self._database = database
-        self._unpacked: dict[int, _Unpacked] = {}
+        self._unpacked = _ByStream()
         self._streams: list[int] = []
         self._chunks: list[Chunk] = []
-        self._row, self._due, self._last_step = 0, 0.0, -math.inf
-        for self._row, streams, packed in database.execute("SELECT * FROM journal ORDER BY id"):
-            ids = np.frombuffer(streams, _ID).tolist()
+        self._due, self._last_step = 0.0, -math.inf
+        for row, streams, packed in database.execute("SELECT * FROM journal ORDER BY id"):
+            self._unpacked.row, ids = row, np.frombuffer(streams, _ID).tolist()
             for stream, chunk in zip(ids, _decode_chunks(packed), strict=True):
                 if chunk.start >= packed_until.get(stream, math.inf):
-                    self.add(stream, chunk)
-            self._streams, self._chunks = [], []
-        self._row += 1
+                    self._unpacked[stream].append(chunk)
+        self._unpacked.row += 1
 
     def add(self, stream: int, chunk: Chunk) -> bool:
-        """Return whether the stream now has enough for a block."""
-        own = self._unpacked.get(stream) or self._unpacked.setdefault(stream, _Unpacked(self._row))
-        own.chunks.append(chunk)
-        own.bytes += len(chunk.data or b"")
+        """Return whether the stream now has about enough for a block."""
+        (own := self._unpacked[stream]).append(chunk)
         self._streams.append(stream)
         self._chunks.append(chunk)
-        return own.bytes >= _BLOCK_BYTES or len(own.chunks) >= _BLOCK_CHUNKS
+        return len(own) * max(len(chunk.data or b""), _MIN_CHUNK_BYTES) >= _BLOCK_BYTES
+
+    def extend(self, streams: list[int], chunks: list[Chunk]) -> None:
+        """Add a chunk for each of these streams, in a loop that runs no Python."""
+        deque(map(list.append, map(self._unpacked.__getitem__, streams), chunks), maxlen=0)
+        self._streams += streams
+        self._chunks += chunks
 
     def chunks_of(self, stream: int) -> Sequence[Chunk]:
-        return own.chunks if (own := self._unpacked.get(stream)) else ()
+        return self._unpacked.get(stream, ())
 
     def take(self, stream: int) -> list[Chunk]:
         """Remove and return a stream's chunks, which the caller stores as blocks."""
-        return own.chunks if (own := self._unpacked.pop(stream, None)) else []
+        return self._unpacked.pop(stream, [])
 
     def due(self, now: float) -> Iterable[int]:
         """The streams whose turn it is. They take turns at an even pace, so no commit is long."""
@@ -91,11 +103,12 @@ class Journal:
         """Add a row with the chunks since the last one, and return its size in bytes."""
         if not self._chunks:
             return 0
-        size = add_row(self._database, self._row, self._streams, self._chunks)
-        self._streams, self._chunks, self._row = [], [], self._row + 1
+        size = add_row(self._database, self._unpacked.row, self._streams, self._chunks)
+        self._streams, self._chunks = [], []
+        self._unpacked.row += 1
         return size
 
     def prune(self) -> None:
         """Delete the rows whose chunks are all in blocks."""
-        needed = next((own.first_row for own in self._unpacked.values()), self._row)
+        needed = next((own.first_row for own in self._unpacked.values()), self._unpacked.row)
         self._database.execute("DELETE FROM journal WHERE id < ?", (needed,))

@@ -15,8 +15,9 @@ from streamecg.events import EventDict
 from streamecg.protocol.messages import Open
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import StreamSnapshot, UserLabel
-from streamecg.service.store import blocks, event_rows, migration, retention, schema
+from streamecg.service.store import blocks, migration, retention, schema
 from streamecg.service.store.checkpoints import Checkpointer
+from streamecg.service.store.event_table import EventTable
 from streamecg.service.store.journal import Journal
 from streamecg.service.store.reader import StoreReader
 from streamecg.service.store.rows import StreamRow, StreamState
@@ -83,8 +84,7 @@ class Store(StoreReader):
         query = """SELECT id, coalesce((SELECT start + length FROM samples WHERE stream = streams.id
                    ORDER BY start DESC LIMIT 1), 0) FROM streams"""
         self._journal = Journal(self._database, dict(self._database.execute(query)))
-        self._events: list[tuple[int, int, float, bytes | None, bytes]] = []
-        self._last_event = self.event_ids()[1]
+        self._events = EventTable(self._database, self.event_ids()[1])
         self._stale: dict[int, StreamRow] = {}
         self._stale_order: Iterator[int] = iter(())
 
@@ -95,11 +95,11 @@ class Store(StoreReader):
             for event in self.events_of(row.id, row.last_event):
                 row.events += 1
                 row.add(event)
-            row.last_event = self._last_event
+            row.last_event = self._events.last_id
         return rows
 
     def add_stream(self, request: Open, fingerprint: str) -> StreamRow:
-        now, last = time.time(), self._last_event
+        now, last = time.time(), self._events.last_id
         stream, session, fs, leads, unit, lead_names, _ = request
         cursor = self._database.execute(
             """INSERT INTO streams (name, session, fs, leads, unit, lead_names, opened, touched,
@@ -123,27 +123,27 @@ class Store(StoreReader):
         if self._journal.add(stream, chunk):
             self._make_blocks(stream)
 
+    def add_chunks(self, streams: list[int], chunks: list[Chunk]) -> None:
+        """Add one short chunk for each of these streams."""
+        self._journal.extend(streams, chunks)
+
     def add_event(self, row: StreamRow, event: EventDict) -> None:
         """Add an event that `row` has counted. Its embedding moves to a column of its own.
 
         Call `write_events` before reading it back. Only an open stream's beats may be missing
         from its stored row, so that alarms show at once, and `unfinished` knows what to add.
         """
-        row.last_event = self._last_event = self._last_event + 1
-        embedding = event.pop("traits", None)
-        self._events.append(
-            (row.last_event, row.id, time.time(), embedding, event_rows.pack(event))
-        )
+        row.last_event = self._events.add(row.id, event)
         if event["type"] == "beat" and row.state is StreamState.OPEN:
             self._stale[row.id] = row
         else:
             self.update(row)
 
     def write_events(self) -> None:
-        if self._events:
-            query = "INSERT INTO events (id, stream, stored, traits, body) VALUES (?, ?, ?, ?, ?)"
-            self._database.executemany(query, self._events)
-            self._events.clear()
+        self._events.write()
+
+    def page(self, after: int, name: str | None, most: int) -> tuple[list[EventDict], int]:
+        return self._events.recent_page(after, name, most) or super().page(after, name, most)
 
     def add_label(
         self, stream: int, position: int, label: str | None, previous: str, beat: EventDict

@@ -1,0 +1,59 @@
+"""Appends events to the store in bulk, and keeps the latest for subscribers that are up to date."""
+
+import sqlite3
+import time
+from itertools import chain
+
+from streamecg.events import EventDict
+from streamecg.service.store import event_rows
+
+#: With the default of `OR ABORT`, SQLite would copy each page that a statement changes.
+_INSERT = "INSERT OR FAIL INTO events (id, stream, stored, traits, body) VALUES "
+#: A statement costs as much as several of its rows do.
+_ROWS_AT_ONCE = (64, 8, 1)
+_STATEMENTS = {count: _INSERT + ", ".join(["(?, ?, ?, ?, ?)"] * count) for count in _ROWS_AT_ONCE}
+_RECENT_EVENTS = 4000
+
+
+class EventTable:
+    def __init__(self, database: sqlite3.Connection, last_id: int) -> None:
+        self._database, self.last_id, self._written = database, last_id, last_id
+        #: The latest events and their streams, up to the one with `last_id`.
+        self._recent: list[tuple[int, EventDict]] = []
+
+    def add(self, stream: int, event: EventDict) -> int:
+        """Return the event's id. `write` will move its embedding to a column of its own."""
+        self._recent.append((stream, event))
+        self.last_id += 1
+        return self.last_id
+
+    def write(self) -> None:
+        if not (left := self.last_id - self._written):
+            return
+        now, new = time.time(), enumerate(self._recent[-left:], self._written + 1)
+        rows = [
+            (at, stream, now, event.pop("traits", None), event_rows.pack(event))
+            for at, (stream, event) in new
+        ]
+        for count, statement in _STATEMENTS.items():
+            while left >= count:
+                values = list(chain.from_iterable(rows[len(rows) - left :][:count]))
+                self._database.execute(statement, values)
+                left -= count
+        self._written = self.last_id
+        del self._recent[:-_RECENT_EVENTS]
+
+    def recent_page(
+        self, after: int, name: str | None, most: int
+    ) -> tuple[list[EventDict], int] | None:
+        """Answer as `StoreReader.page` does, or with None if `after` is too far back."""
+        skipped = len(self._recent) - (self.last_id - after)
+        if skipped < 0:
+            return None
+        looked_at = self._recent[skipped : None if name else skipped + most]
+        events = [
+            event | {"id": at, "recording": stream}
+            for at, (stream, event) in enumerate(looked_at, after + 1)
+            if name is None or event["stream"] == name
+        ][:most]
+        return events, events[-1]["id"] if len(events) == most else self.last_id
