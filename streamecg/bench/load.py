@@ -24,10 +24,11 @@ from streamecg.service.processes import tune_garbage_collector
 from streamecg.utils.types import Array
 
 _TIMEOUT_SECONDS = 60.0
-_MAX_NAP_SECONDS, _PUMP_SECONDS, _WINDOW_SECONDS = 0.002, 0.01, 0.1
+_MAX_NAP_SECONDS, _WINDOW_SECONDS = 0.004, 0.05
 #: The generator waits while a stream has this much unacknowledged, so its memory is bounded. The
 #: wait counts as transport time.
 _MAX_BACKLOG_BYTES = 2**15
+_NO_STAMPS = [math.nan] * len(STAMPS)
 
 
 class Received(NamedTuple):
@@ -59,38 +60,39 @@ class _Listener(threading.Thread):
                 is_last, events = self.stopping, self._subscription.fetch()
                 if is_last and not events:
                     return
-                now = time.time()
+                now, streams = time.time(), self._streams
                 for event in events or ():
-                    if event["type"] == "beat" and event["stream"] in self._streams:
-                        stamps = event.get("stamps", [math.nan] * len(STAMPS))
-                        self.values.extend(
-                            (self._streams[event["stream"]], event["sample"], *stamps, now)
-                        )
+                    stream = streams.get(event["stream"])
+                    if stream is not None and event["type"] == "beat":
+                        stamps = event.get("stamps", _NO_STAMPS)
+                        self.values.fromlist([stream, event["sample"], *stamps, now])
 
 
-def _schedule(devices: Sequence[Device], starts: Array) -> Iterator[tuple[float, int, int]]:
-    """Yield (due time, stream, packet) in order of time, sorting a short window at a time."""
+def _schedule(devices: Sequence[Device], starts: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield the due times, streams and packet numbers of each short window, in order of time."""
     sharing: dict[int, list[int]] = defaultdict(list)
     for stream, device in enumerate(devices):
         sharing[id(device)].append(stream)
-    groups = []
-    for members in sharing.values():
-        due = devices[members[0]].due
-        order = np.argsort(due)[: np.isfinite(due).sum()]
-        groups.append((np.array(members), starts[members], due[order], order))
-    sent = [np.zeros(len(streams), int) for streams, *_ in groups]
-    last = max(float(own_starts.max() + due[-1]) for _, own_starts, due, _ in groups)
-    for end in np.arange(starts.min(), last + 2 * _WINDOW_SECONDS, _WINDOW_SECONDS):
-        parts = []
-        for at, (streams, own_starts, due, order) in enumerate(groups):
-            firsts, sent[at] = sent[at], np.searchsorted(due, end - own_starts)
-            counts = sent[at] - firsts
-            places = np.repeat(sent[at] - np.cumsum(counts), counts) + np.arange(counts.sum())
-            times = np.repeat(own_starts, counts) + due[places]
-            parts.append((times, np.repeat(streams, counts), order[places]))
-        columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-        by_time = np.argsort(columns[0], kind="stable")
-        yield from zip(*(column[by_time].tolist() for column in columns), strict=True)
+    # Each distinct device's due times are laid end to end, so that one search serves all streams.
+    gap = (
+        max(np.nanmax(devices[members[0]].due) for members in sharing.values()) + np.ptp(starts) + 1
+    )
+    offsets, dues, orders = np.zeros(len(devices)), [], []
+    for at, members in enumerate(sharing.values()):
+        own = devices[members[0]].due
+        orders.append(np.argsort(own)[: np.isfinite(own).sum()])
+        dues.append(own[orders[-1]] + 2 * gap * at)
+        offsets[members] = 2 * gap * at
+    due, order, zero = np.concatenate(dues), np.concatenate(orders), starts - starts.min() - offsets
+    by_zero = np.argsort(-zero)  # searching is far quicker for sorted values
+    zero, sent = zero[by_zero], np.searchsorted(due, offsets[by_zero])
+    for end in np.arange(0, gap, _WINDOW_SECONDS):
+        firsts, sent = sent, np.searchsorted(due, end - zero)
+        counts = sent - firsts
+        places = np.repeat(sent - np.cumsum(counts), counts) + np.arange(counts.sum())
+        times = starts.min() + np.repeat(zero, counts) + due[places]
+        by_time = np.argsort(times, kind="stable")
+        yield times[by_time], np.repeat(by_zero, counts)[by_time], order[places[by_time]]
 
 
 def _await(connection: Connection, outboxes: list[Outbox], done: Callable[[Outbox], bool]) -> None:
@@ -116,27 +118,30 @@ def _send_all(
     # The steady state lasts from when every stream is under way until the first one ends.
     steady_until = min(start + np.nanmax(d.due) for start, d in zip(starts, devices, strict=True))
     readings = [steady_until, min(starts.max() + 1, steady_until - 0.5)]
-    now = next_pump = 0.0
-    for due, stream, packet in _schedule(devices, starts):
-        if due > now or not stream % 256:
-            if due > (now := time.time()) or now > next_pump:
-                connection.pump()
-                if (early := due - time.time()) > 0:
-                    time.sleep(max(early, shortest_sleep))
-                now = time.time()
-                next_pump = now + _PUMP_SECONDS
-            if readings and now > readings[-1]:
-                readings.pop()
-                meter.read()
-        device, outbox = devices[stream], outboxes[stream]
-        if outbox.bytes > _MAX_BACKLOG_BYTES:
-            _await(connection, [outbox], lambda outbox: outbox.bytes <= _MAX_BACKLOG_BYTES)
-        first, data = packet * device.packet, device.packets[packet]
-        connection.send_packet(
-            outbox,
-            Samples(outbox.request.stream, first, device.format, data),
+    names = [outbox.request.stream for outbox in outboxes]
+
+    def packet_of(stream: int, number: int) -> tuple[Outbox, Samples, int]:
+        device = devices[stream]
+        first, data = number * device.packet, device.packets[number]
+        return (
+            outboxes[stream],
+            Samples(names[stream], first, device.format, data),
             first + device.packet,
         )
+
+    for dues, streams, numbers in _schedule(devices, starts):
+        packets, sent = list(map(packet_of, streams.tolist(), numbers.tolist())), 0
+        while sent < len(packets):
+            if (early := dues[sent] - time.time()) > 0:
+                time.sleep(max(early, shortest_sleep))
+            first, sent = sent, int(np.searchsorted(dues, time.time(), "right"))
+            connection.send_packets(packets[first:sent])
+            connection.pump()
+        if packets:
+            _await(connection, [packets[0][0]], lambda outbox: outbox.bytes <= _MAX_BACKLOG_BYTES)
+        if readings and time.time() > readings[-1]:
+            readings.pop()
+            meter.read()
     for _ in readings:
         meter.read()
 

@@ -1,6 +1,7 @@
 """The sending side of the protocol: any number of streams over one socket, with no thread."""
 
 import time
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ from numpy.typing import NDArray
 
 from streamecg.protocol import messages
 from streamecg.protocol.messages import FORMATS, Open, Reply, RequestError, SampleFormat, Samples
-from streamecg.protocol.outbox import OVERHEAD_BYTES, PACKET_BYTES, Outbox
-from streamecg.protocol.sockets import DONT_WAIT, Security, Sockets, waiting_frames
+from streamecg.protocol.outbox import PACKET_BYTES, Outbox
+from streamecg.protocol.sockets import DONT_WAIT, Security, Sockets, send, waiting_frames
 
 _FORMAT_NAMES = {dtype: name for name, dtype in FORMATS.items()}
 _RETRY_SECONDS = 0.25
@@ -20,8 +21,6 @@ _PATIENCE_SECONDS, _BACK_OFF, _MAX_PATIENCE_SECONDS = 1.0, 1.5, 8.0
 #: A stream with nothing to send is opened again this often, to keep its name.
 _KEEPALIVE_SECONDS = 3.0
 _SWEEP_SECONDS, _SWEEP_SECONDS_PER_STREAM = 0.05, 25e-6
-#: The longest name, at four bytes a character.
-_NAME_BYTES = 4 * messages.MAX_NAME
 
 
 class Connection:
@@ -38,8 +37,8 @@ class Connection:
         self._outboxes: dict[str, Outbox] = {}
         self._wanted_per_message, self._per_message = per_message, 1
         self._queued: list[Samples] = []
-        self._queued_bytes = 0
         self._next_sweep = self._round_trip = 0.0
+        self._patience = _PATIENCE_SECONDS
         self.last_heard = time.monotonic()
 
     def open(self, request: Open) -> Outbox:
@@ -58,12 +57,20 @@ class Connection:
         for start in range(0, len(frames), step):
             part, stamp = frames[start : start + step], None if start else clock
             packet = Samples(outbox.request.stream, index + start, name, part.tobytes(), stamp)
-            self.send_packet(outbox, packet, index + start + len(part))
+            self.send_packets([(outbox, packet, index + start + len(part))])
 
-    def send_packet(self, outbox: Outbox, packet: Samples, end: int) -> None:
-        """Queue a packet of at most `PACKET_BYTES`, which ends at the index `end`."""
-        outbox.add(packet, end)
-        self._advance(outbox, time.monotonic())
+    def send_packets(self, packets: Iterable[tuple[Outbox, Samples, int]]) -> None:
+        """Queue packets of at most `PACKET_BYTES`, each with the index at which it ends."""
+        now = time.monotonic()
+        for outbox, packet, end in packets:
+            if outbox.send_at_once(packet, end, now):
+                outbox.next_open = now + self._patience
+                self._queued.append(packet)
+            else:
+                outbox.add(packet, end)
+                self._advance(outbox, now)
+        if len(self._queued) >= self._per_message or len(self._outboxes) == 1:
+            self.flush()
 
     def finish(self, outbox: Outbox) -> None:
         outbox.closing = True
@@ -71,11 +78,13 @@ class Connection:
 
     def flush(self) -> None:
         """Send the queued packets now, however few they are."""
-        packets, self._queued, self._queued_bytes = self._queued, [], 0
-        if packets and not self._put(messages.encode_packets(packets)):
-            for packet in packets:
-                if outbox := self._outboxes.get(packet.stream):
-                    outbox.is_open, outbox.next_open = False, 0.0
+        queued, self._queued = self._queued, []
+        for first in range(0, len(queued), self._per_message):
+            if not self._put_packets(queued[first : first + self._per_message]):
+                for packet in queued[first:]:
+                    if outbox := self._outboxes.get(packet.stream):
+                        outbox.is_open, outbox.next_open = False, 0.0
+                return
 
     def pump(self, wait: float = 0.0) -> None:
         """Handle the replies that have come, waiting up to `wait` seconds for the first."""
@@ -92,6 +101,7 @@ class Connection:
         self._sockets.close()
 
     def _sweep(self, now: float) -> None:
+        self._patience = min(_PATIENCE_SECONDS + 2 * self._round_trip, _MAX_PATIENCE_SECONDS)
         self._next_sweep = now + _SWEEP_SECONDS + _SWEEP_SECONDS_PER_STREAM * len(self._outboxes)
         for outbox in [outbox for outbox in self._outboxes.values() if now >= outbox.next_open]:
             self._send_open(outbox, now)
@@ -101,11 +111,11 @@ class Connection:
         outbox.is_open &= not (outbox.in_flight or outbox.close_sent)
         self.flush()
         if self._put(messages.encode("open", **outbox.request._asdict())):
-            outbox.next_open = now + self._patience(outbox)
+            outbox.next_open = now + self._backed_off(outbox)
             outbox.attempts += 1
 
-    def _patience(self, outbox: Outbox) -> float:
-        patience = (_PATIENCE_SECONDS + 2 * self._round_trip) * _BACK_OFF ** min(outbox.attempts, 9)
+    def _backed_off(self, outbox: Outbox) -> float:
+        patience = self._patience * _BACK_OFF ** min(outbox.attempts, 9)
         return min(patience, _MAX_PATIENCE_SECONDS)
 
     def _handle(self, reply: Reply) -> None:
@@ -129,13 +139,12 @@ class Connection:
             return
         if (sent := outbox.acknowledge(position)) is not None:
             self._round_trip = now - sent
-        if outbox.in_flight or outbox.close_sent:
-            outbox.attempts *= sent is None
-            outbox.next_open = now + self._patience(outbox)
-        else:
+        if not (outbox.bytes or outbox.closing):
             outbox.attempts, outbox.next_open = 0, now + _KEEPALIVE_SECONDS
-        if outbox.unsent or outbox.closing:
-            self._advance(outbox, now)
+            return
+        outbox.attempts *= sent is None and bool(outbox.in_flight or outbox.close_sent)
+        outbox.next_open = now + self._backed_off(outbox)
+        self._advance(outbox, now)
 
     def _resume(self, outbox: Outbox, reply: Reply, now: float) -> None:
         self._per_message = min(self._wanted_per_message, reply.get("max_packets", 1))
@@ -158,27 +167,24 @@ class Connection:
 
     def _advance(self, outbox: Outbox, now: float) -> None:
         if outbox.is_open and not (outbox.in_flight or outbox.close_sent):
-            outbox.next_open = now + self._patience(outbox)
+            outbox.next_open = now + self._backed_off(outbox)
         while outbox.unsent and outbox.is_open and (packet := outbox.next_packet(now)):
-            self._queue(packet)
+            self._queued.append(packet)
         if outbox.closing and outbox.is_open and not (outbox.unsent or outbox.close_sent):
             self.flush()
             close = messages.encode("close", stream=outbox.request.stream)
             outbox.close_sent = outbox.is_open and self._put(close)
 
-    def _queue(self, packet: Samples) -> None:
-        size = len(packet.data) + OVERHEAD_BYTES + _NAME_BYTES
-        if self._queued_bytes + size > messages.MAX_MESSAGE_BYTES:
-            self.flush()
-        self._queued.append(packet)
-        self._queued_bytes += size
-        if len(self._queued) >= self._per_message or len(self._outboxes) == 1:
-            self.flush()
+    def _put_packets(self, packets: list[Samples]) -> bool:
+        if len(message := messages.encode_packets(packets)) <= messages.MAX_MESSAGE_BYTES:
+            return self._put(message)
+        half = len(packets) // 2
+        return self._put_packets(packets[:half]) and self._put_packets(packets[half:])
 
     def _put(self, message: bytes) -> bool:
         """Send a message, or return False if there is no connection."""
         try:
-            self._socket.send(message, DONT_WAIT)
+            send(self._socket, message, DONT_WAIT)
         except zmq.Again:
             return False
         return True

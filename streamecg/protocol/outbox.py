@@ -15,12 +15,17 @@ _JOINED_BYTES = 2**14
 
 
 class Outbox:
+    __slots__ = (
+        *("request", "unsent", "in_flight", "bytes", "_unsent_bytes", "acknowledged", "is_open"),
+        *("closing", "close_sent", "closed", "error", "last_error", "next_open", "attempts"),
+    )
+
     def __init__(self, request: Open) -> None:
         self.request = request
         #: Packets with the index at which they end. Those in flight also have when they were sent.
         self.unsent: deque[tuple[int, Samples]] = deque()
-        self.in_flight: deque[tuple[int, Samples, float]] = deque()
-        self.bytes = self._bytes_in_flight = 0
+        self.in_flight: list[tuple[int, Samples, float]] = []
+        self.bytes = self._unsent_bytes = 0
         #: The hub has every sample before this one. None until it has answered.
         self.acknowledged: int | None = None
         self.is_open = self.closing = self.close_sent = self.closed = False
@@ -30,23 +35,33 @@ class Outbox:
         self.next_open, self.attempts = 0.0, 0
 
     def add(self, packet: Samples, end: int) -> None:
-        self.bytes += len(packet.data)
+        size = len(packet.data)
         if self.unsent and self._continues_last(packet):
             last = self.unsent.pop()[1]
             packet = Samples(
                 last.stream, last.index, last.format, last.data + packet.data, last.time
             )
         else:
-            self.bytes += OVERHEAD_BYTES
+            size += OVERHEAD_BYTES
+        self.bytes += size
+        self._unsent_bytes += size
         self.unsent.append((end, packet))
+
+    def send_at_once(self, packet: Samples, end: int, now: float) -> bool:
+        """Put a packet straight in flight if nothing else is waiting, as is usual."""
+        if self.bytes or not self.is_open or end <= (self.acknowledged or 0):
+            return False
+        self.in_flight.append((end, packet, now))
+        self.bytes = len(packet.data) + OVERHEAD_BYTES
+        return True
 
     def next_packet(self, now: float) -> Samples | None:
         """Return the next packet that may be sent, which is in flight from now on."""
         while self.unsent and not self._must_wait(now):
             end, packet = self.unsent.popleft()
+            self._unsent_bytes -= len(packet.data) + OVERHEAD_BYTES
             if self.in_flight or end > (self.acknowledged or 0):
                 self.in_flight.append((end, packet, now))
-                self._bytes_in_flight += len(packet.data) + OVERHEAD_BYTES
                 return packet
             self.bytes -= len(packet.data) + OVERHEAD_BYTES
         return None
@@ -55,23 +70,21 @@ class Outbox:
         """Forget the packets up to `position`. Return when the last of them was sent."""
         self.acknowledged, sent = position, None
         while self.in_flight and self.in_flight[0][0] <= position:
-            _, packet, sent = self.in_flight.popleft()
-            size = len(packet.data) + OVERHEAD_BYTES
-            self.bytes -= size
-            self._bytes_in_flight -= size
+            _, packet, sent = self.in_flight.pop(0)
+            self.bytes -= len(packet.data) + OVERHEAD_BYTES
         return sent
 
     def rewind(self, received: int) -> None:
         """Queue again the packets in flight that the hub, which has `received` samples, lacks."""
         lacking = [(end, packet) for end, packet, _ in self.in_flight if end > received]
-        self.in_flight = deque(sent for sent in self.in_flight if sent[0] <= received)
-        self._bytes_in_flight -= sum(len(packet.data) + OVERHEAD_BYTES for _, packet in lacking)
+        self.in_flight = [sent for sent in self.in_flight if sent[0] <= received]
+        self._unsent_bytes += sum(len(packet.data) + OVERHEAD_BYTES for _, packet in lacking)
         self.unsent.extendleft(reversed(lacking))
 
     def _must_wait(self, now: float) -> bool:
         return bool(self.in_flight) and (
             now - self.in_flight[0][2] > _HOLD_BACK_SECONDS
-            or self._bytes_in_flight + PACKET_BYTES >= WINDOW_BYTES
+            or self.bytes - self._unsent_bytes + PACKET_BYTES >= WINDOW_BYTES
         )
 
     def _continues_last(self, packet: Samples) -> bool:

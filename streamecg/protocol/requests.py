@@ -2,14 +2,12 @@
 
 import time
 from collections.abc import Callable
-from typing import cast
 
-import msgpack
 import zmq
 
 from streamecg.errors import StreamEcgError
 from streamecg.events import EventDict
-from streamecg.protocol.messages import Label, Reply, RequestError, encode
+from streamecg.protocol.messages import MAX_PAGE, Label, Reply, RequestError, decode_reply, encode
 from streamecg.protocol.sockets import Security, Sockets
 
 #: The hub answers a `fetch` within a second, with events or without.
@@ -41,12 +39,12 @@ class Requester:
     def _ask(self, message: bytes, is_answer: Callable[[Reply], bool]) -> Reply | None:
         try:
             self._socket.send(message)
-            while not is_answer(reply := msgpack.unpackb(self._socket.recv())):
+            while not is_answer(reply := decode_reply(self._socket.recv())):
                 if reply["type"] == "error" and reply["code"] != "store_failed":
                     raise RequestError(reply["code"], reply["message"])
         except zmq.Again:
             return None
-        return cast(Reply, reply)
+        return reply
 
 
 class Subscription(Requester):
@@ -59,7 +57,7 @@ class Subscription(Requester):
     def fetch(self) -> list[EventDict] | None:
         """Return the next events, which may be an empty list, or None if the hub did not answer."""
         page = self._ask(
-            encode("fetch", stream=self._stream, after=self._after),
+            encode("fetch", stream=self._stream, after=self._after, limit=MAX_PAGE),
             # An answer to a request that we gave up on has another `after`.
             lambda reply: reply["type"] == "events" and reply["after"] == self._after,
         )

@@ -1,7 +1,7 @@
 """Opens ZeroMQ sockets. Any that leaves this machine needs CURVE keys or explicit consent."""
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +19,8 @@ Socket: TypeAlias = "zmq.Socket[bytes]"
 FilePath: TypeAlias = str | os.PathLike[str]
 #: As plain integers, which pyzmq takes far more quickly than its own enums.
 DONT_WAIT, SEND_MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
+#: `send(socket, frame, flags)` is `socket.send` without the Python that pyzmq puts around it.
+send: Callable[..., object] = zmq.backend.Socket.send
 _RECONNECT_MS = 25
 #: ZeroMQ has no heartbeats by default, and would wait for ever on a peer whose power was cut.
 _HEARTBEAT_MS, _SILENCE_MS = 5_000, 30_000
@@ -33,6 +35,15 @@ def waiting_frames(socket: Socket) -> Iterator[bytes]:
     with suppress(zmq.Again):
         while True:
             yield socket.recv(DONT_WAIT)
+
+
+def waiting_messages(router: Socket) -> Iterator[tuple[bytes, bytes | None]]:
+    """Yield each waiting message's sender and frame. A message of several frames gives None."""
+    for client in waiting_frames(router):
+        frame = router.recv(copy=False)
+        if frame.more:
+            router.recv_multipart()
+        yield client, None if frame.more else frame.bytes
 
 
 class KeyPair(NamedTuple):

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from streamecg.protocol.messages import Fetch, RequestError, encode
 from streamecg.service.store.reader import StoreReader
 
-PAGE = 1000
 #: A `fetch` with nothing to deliver is answered, empty, after this long.
 _TIMEOUT_SECONDS = 1.0
 
@@ -47,7 +46,7 @@ class Subscriptions:
                 request.stream in active_streams if request.stream else bool(active_streams)
             )
             if has_events or client in self._fresh or now >= deadline:
-                events, last = self._store.page(position, request.stream, PAGE)
+                events, last = self._store.page(position, request.stream, request.limit)
                 if events or now >= deadline or last < self._store.event_ids()[1]:
                     del self._waiting[client]
                     self._reply(
