@@ -68,6 +68,9 @@ class Bridge:
         relay = self._relays.get(stream.row.id)
         return relay.position if relay and not relay.is_copy else stream.received
 
+    def scheduler_of(self, stream: StoredStream) -> None:
+        return None
+
     def lag(self, now: float) -> float:
         streams = (relay.stream for relay in self._waiting.values())
         return now - min((s.waiting_since for s in streams if s.has_backlog), default=now)

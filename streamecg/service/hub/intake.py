@@ -3,14 +3,18 @@
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Iterable
+from itertools import compress, groupby, islice
+from operator import not_
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from streamecg.protocol import messages
-from streamecg.protocol.messages import MAX_PACKETS, Open, RequestError, Samples, encode
+from streamecg.protocol.messages import MAX_PACKETS, Open, RequestError, Samples, encode, encode_ack
 from streamecg.service.engine.chunks import Chunk
+from streamecg.service.engine.scheduler import Scheduler
+from streamecg.service.hub.fast_lane import MIN_PACKETS, FastLane
 from streamecg.service.hub.reading import ReadProgress
 from streamecg.service.hub.statistics import Statistics
 from streamecg.service.hub.streams import PendingEvents, StoredStream
@@ -40,6 +44,22 @@ class SampleSink(Protocol):
     def durable_samples(self, stream: StoredStream) -> int:
         """Return how many of the stream's samples may be acknowledged."""
 
+    def scheduler_of(self, stream: StoredStream) -> Scheduler | None:
+        """Return what labels the stream, if that is in this process."""
+
+
+class Arrivals(NamedTuple):
+    """Packets, each with its connection and whether it came in a message of many."""
+
+    clients: list[bytes]
+    packets: list[Samples]
+    in_bulk: list[bool]
+
+    def add(self, client: bytes, packets: list[Samples], in_bulk: bool) -> None:
+        self.clients.extend([client] * len(packets))
+        self.packets.extend(packets)
+        self.in_bulk.extend([in_bulk] * len(packets))
+
 
 class Intake:
     """Stores each stream's samples in order, and acknowledges them.
@@ -64,6 +84,14 @@ class Intake:
         self.pending = PendingEvents([], [])
         self._pending_acks: list[StoredStream] = []
         self._reordering: set[StoredStream] = set()
+        self._lane, self._is_busy = FastLane(store), False
+        #: This cycle's acknowledgements for the senders that take them in one message.
+        self._bulk_acks: dict[bytes, dict[str, int]] = defaultdict(dict)
+
+    def in_use(self, name: str) -> StoredStream | None:
+        if stream := self.streams.get(name):
+            stream.leave_lane()
+        return stream
 
     def load(self, row: StreamRow, now: float) -> StoredStream:
         stream = StoredStream(row, self._store, self.pending, self._statistics, now)
@@ -74,7 +102,7 @@ class Intake:
 
     def stream_of(self, row: StreamRow, now: float) -> StoredStream:
         """Return the stream in use, or else load it from the store without reserving its name."""
-        stream = self.streams.get(row.request.stream)
+        stream = self.in_use(row.request.stream)
         if not stream or stream.row.id != row.id:
             stream = self.load(row, now)
             stream.last_heard = -math.inf
@@ -99,10 +127,25 @@ class Intake:
             self._pending_acks.append(stream)
 
     def opened_by(self, client: bytes, name: str) -> StoredStream:
-        stream = self.streams.get(name)
+        stream = self.in_use(name)
         if stream is None or stream.client != client:
             raise RequestError("not_open", "open the stream on this connection first")
         return stream
+
+    def receive_usual(
+        self, arrivals: Arrivals, now: float
+    ) -> Iterable[tuple[bytes, Samples, bool]]:
+        """Take what fits the fast lane, and return the other packets for `receive`."""
+        everything = zip(*arrivals, strict=True)
+        if len(arrivals.packets) < MIN_PACKETS:
+            return everything
+        taken, self._is_busy = self._lane.take(arrivals.packets, arrivals.clients, now), True
+        self._statistics.samples += taken.samples
+        senders = compress(zip(arrivals.clients, arrivals.in_bulk, strict=True), taken.mask)
+        acks = zip(taken.names, taken.positions, strict=True)
+        for (client, in_bulk), run in groupby(senders):
+            self._acknowledge(client, islice(acks, len(list(run))), in_bulk)
+        return compress(everything, map(not_, taken.mask))
 
     def receive(self, client: bytes, packet: Samples, in_bulk: bool, now: float) -> None:
         stream = self.opened_by(client, packet.stream)
@@ -133,7 +176,7 @@ class Intake:
 
     def detach(self, client: bytes, name: str | None) -> None:
         """Make a refused sender open again, so that its later packets leave no hole behind them."""
-        stream = self.streams.get(name or "")
+        stream = self.in_use(name or "")
         if stream and stream.client == client:
             stream.client = None
 
@@ -153,7 +196,6 @@ class Intake:
 
     def acknowledge_stored(self, now: float) -> None:
         streams, self._pending_acks = dict.fromkeys(self._pending_acks), []
-        in_bulk: dict[bytes, dict[str, int]] = defaultdict(dict)
         for stream in streams:
             if (stream.received - stream.fed) * stream.leads > _PAUSING_VALUES:
                 stream.last_samples = now  # its sender is silent only because it must wait
@@ -164,16 +206,26 @@ class Intake:
                 if durable <= stream.acknowledged:
                     continue
             stream.acknowledged, stream.unacknowledged_bytes = durable, 0
-            if stream.client and stream.acks_in_bulk:
-                in_bulk[stream.client][stream.name] = durable
-            elif stream.client:
-                self._reply(stream.client, encode("ack", stream=stream.name, next=durable))
-        for client, positions in in_bulk.items():
+            if stream.client:
+                self._acknowledge(stream.client, [(stream.name, durable)], stream.acks_in_bulk)
+            if self._is_busy and (scheduler := self._backend.scheduler_of(stream)) is not None:
+                self._lane.admit(stream, scheduler)
+        for client, positions in self._bulk_acks.items():
             self._reply(client, encode("acks", streams=positions))
+        self._bulk_acks.clear()
+        self._is_busy = False
+
+    def _acknowledge(self, client: bytes, acks: Iterable[tuple[str, int]], in_bulk: bool) -> None:
+        if in_bulk:
+            self._bulk_acks[client].update(acks)
+        else:
+            for name, position in acks:
+                self._reply(client, encode_ack(name, position))
 
     def sweep(self, now: float, idle_seconds: float) -> None:
         """Flush the streams that have gone quiet, and forget those that are done."""
         recent = now - min(idle_seconds, _STALLED_SECONDS)
+        self._lane.release_quiet(recent)
         quiet = [s for s in self.streams.values() if s.last_samples < recent or s.row.stalled]
         read_all_until = self._reading.read_until(None)
         for stream in quiet:
@@ -206,7 +258,7 @@ class Intake:
                 self._reordering.remove(stream)
 
     def _stream_to_open(self, request: Open, now: float) -> StoredStream:
-        current = self.streams.get(request.stream)
+        current = self.in_use(request.stream)
         if current is None:
             if len(self.streams) >= self._max_streams:
                 raise RequestError(
@@ -223,7 +275,10 @@ class Intake:
             silence = self._reading.read_until(current.client) - current.last_heard
             if silence < NAME_HELD_SECONDS:
                 raise RequestError("in_use", "another sender is using this name")
-        return self.start(request, self._backend.fingerprint, now)
+        new = self.start(request, self._backend.fingerprint, now)
+        new.expect_samples()
+        self._backend.wake(new)  # so that its first packet does not wait for the stages to set up
+        return new
 
     def _check_repeat(self, stream: StoredStream, chunk: Chunk) -> None:
         """Refuse a repeated index with other samples, as when a device's counter has restarted."""

@@ -10,7 +10,7 @@ import sqlite3
 import sys
 import time
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import zmq
 
@@ -26,9 +26,9 @@ from streamecg.protocol.messages import (
     Samples,
     encode,
 )
-from streamecg.protocol.sockets import SEND_MORE, Security, Sockets, waiting_frames
+from streamecg.protocol.sockets import SEND_MORE, Security, Sockets, send, waiting_messages
 from streamecg.service.hub.backend import Backend
-from streamecg.service.hub.intake import Intake
+from streamecg.service.hub.intake import Arrivals, Intake
 from streamecg.service.hub.reading import QUEUE_LENGTH, ReadProgress
 from streamecg.service.hub.statistics import Statistics
 from streamecg.service.hub.streams import StoredStream
@@ -46,6 +46,8 @@ _SWEEP_SECONDS = 0.5
 _STORE_RETRY_SECONDS = 0.5
 #: ZeroMQ drops the connection of a sender whose frame is larger still, without a word.
 _MAX_FRAME = 4 * messages.MAX_MESSAGE_BYTES
+#: What a message comes to if it is not packets.
+_Other: TypeAlias = Open | Close | Label | Fetch | RequestError
 _log = logging.getLogger(__name__)
 
 
@@ -120,6 +122,7 @@ class Hub:
         self._intake = Intake(
             store, backend, self._reply, self.statistics, self._reading, self._config.max_streams
         )
+        self._arrivals = Arrivals([], [], [])
         self._subscriptions = Subscriptions(store, self._reply)
         streams = [self._intake.load(row, now) for row in store.unfinished()]
         backend.start(store, self.statistics, streams)
@@ -167,38 +170,50 @@ class Hub:
 
     def _take_requests(self) -> None:
         clients, size, now = [], 0, time.monotonic()
-        for client in islice(waiting_frames(self._public), _CYCLE_MESSAGES):
+        for client, frame in islice(waiting_messages(self._public), _CYCLE_MESSAGES):
             clients.append(client)
-            frame = self._public.recv(copy=False)
             self._take(client, frame, now)
-            if (size := size + len(frame)) > _CYCLE_BYTES:
+            if (size := size + len(frame or b"")) > _CYCLE_BYTES:
                 break
+        self._take_packets(now)
         is_empty = len(clients) < _CYCLE_MESSAGES and size <= _CYCLE_BYTES
         self._reading.note_cycle(clients, is_empty, now)
 
-    def _take(self, client: bytes, frame: zmq.Frame, now: float) -> None:
+    def _take(self, client: bytes, frame: bytes | None, now: float) -> None:
+        """Gather packets, to be taken together. Handle anything else in its turn among them."""
+        request: messages.Request | Packets | RequestError
         try:
-            if frame.more:
-                self._public.recv_multipart()
+            if frame is None:
                 raise RequestError("malformed", "a message is one frame, from a DEALER socket")
-            request = messages.decode_request(frame.bytes)
+            self._requests.append((client, request := messages.decode_request(frame)))
         except RequestError as refusal:
-            self._turn_down(client, refusal.stream, refusal)
-            return
-        self._requests.append((client, request))
-        in_bulk = isinstance(request, Packets)
-        for part in request.packets if isinstance(request, Packets) else (request,):
-            try:
-                if isinstance(part, Samples):
-                    self._intake.receive(client, part, in_bulk, now)
-                else:
-                    self._handle(client, part, now)
-            except RequestError as refusal:
-                self._turn_down(client, part.stream, refusal)
+            request = refusal
+        if isinstance(request, Samples):
+            self._arrivals.add(client, [request], in_bulk=False)
+        elif isinstance(request, Packets):
+            self._arrivals.add(client, request.packets, in_bulk=True)
+            for refused in request.refusals:
+                self._take_in_turn(client, refused, now)
+        else:
+            self._take_in_turn(client, request, now)
 
-    def _handle(
-        self, client: bytes, request: Open | Close | Label | Fetch | RequestError, now: float
-    ) -> None:
+    def _take_packets(self, now: float) -> None:
+        arrivals, self._arrivals = self._arrivals, Arrivals([], [], [])
+        for client, packet, in_bulk in self._intake.receive_usual(arrivals, now):
+            try:
+                self._intake.receive(client, packet, in_bulk, now)
+            except RequestError as refusal:
+                self._turn_down(client, packet.stream, refusal)
+
+    def _take_in_turn(self, client: bytes, request: _Other, now: float) -> None:
+        if not isinstance(request, Fetch):
+            self._take_packets(now)
+        try:
+            self._handle(client, request, now)
+        except RequestError as refusal:
+            self._turn_down(client, request.stream, refusal)
+
+    def _handle(self, client: bytes, request: _Other, now: float) -> None:
         if isinstance(request, RequestError):
             raise request
         if isinstance(request, Fetch):
@@ -226,8 +241,8 @@ class Hub:
 
     def _send_replies(self) -> None:
         for client, message in self._replies:
-            self._public.send(client, SEND_MORE)
-            self._public.send(message)
+            send(self._public, client, SEND_MORE)
+            send(self._public, message)
         self._replies.clear()
         self._requests.clear()
 

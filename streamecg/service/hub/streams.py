@@ -1,6 +1,6 @@
 """A stream whose log is the store, and what the hub knows of its sender."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from streamecg.events import EventDict
@@ -27,7 +27,7 @@ class StoredStream(Stream):
 
     __slots__ = (
         *("row", "_store", "_pending", "_statistics", "client", "last_heard", "last_samples"),
-        *("acknowledged", "unacknowledged_bytes", "acks_in_bulk"),
+        *("acknowledged", "unacknowledged_bytes", "acks_in_bulk", "on_leaving_lane"),
     )
     REREAD_SECONDS = 2.0
 
@@ -50,6 +50,29 @@ class StoredStream(Stream):
         self.client: bytes | None = None
         self.last_heard = self.last_samples = now
         self.acknowledged, self.unacknowledged_bytes, self.acks_in_bulk = self.received, 0, False
+        self.on_leaving_lane: Callable[[StoredStream], None] | None = None
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the stages have been given all that it has, and its sender knows so."""
+        is_unusual = self.early or self.labels or self.is_idle or self.is_flushing
+        return (
+            self.fed == self.received == self.acknowledged and bool(self.client) and not is_unusual
+        )
+
+    def expect_samples(self) -> None:
+        self.is_idle = False
+        self._set_state(StreamState.OPEN)
+
+    def leave_lane(self) -> None:
+        """Take back the positions and times that the fast lane keeps, if the stream is in it."""
+        if release := self.on_leaving_lane:
+            self.on_leaving_lane = None
+            release(self)
+
+    def leave_stages(self) -> None:
+        self.leave_lane()
+        super().leave_stages()
 
     def add_label(self, label: UserLabel, now: float) -> None:
         if self.row.state == StreamState.IDLE:

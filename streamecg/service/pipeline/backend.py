@@ -7,6 +7,7 @@ import zmq
 
 from streamecg.protocol.sockets import Security, Sockets, waiting_frames
 from streamecg.service.config import PipelineConfig
+from streamecg.service.engine.scheduler import Scheduler
 from streamecg.service.hub.intake import Intake
 from streamecg.service.hub.statistics import Statistics
 from streamecg.service.hub.streams import StoredStream
@@ -37,9 +38,12 @@ class PipelineBackend:
             self.wake(stream)
 
     def wake(self, stream: StoredStream) -> None:
+        self.scheduler_of(stream).wake(stream)
+
+    def scheduler_of(self, stream: StoredStream) -> Scheduler:
         count = len(self._feeders)
         chosen = zlib.crc32(stream.name.encode()) % count if count > 1 else 0
-        self._feeders[chosen].scheduler.wake(stream)
+        return self._feeders[chosen].scheduler
 
     def collect(self, intake: Intake, now: float) -> None:
         for message in filter(None, map(unpack, waiting_frames(self.inlet))):

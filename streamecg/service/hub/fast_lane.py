@@ -1,0 +1,134 @@
+"""Takes a fleet's usual packets with a few array operations, and no Python for each.
+
+A stream is steady when the stages have been given all that it has, and its sender knows so. The
+lane then borrows its position. It takes only a short packet that continues from there. Before
+anything else is done with the stream, the stream must leave the lane.
+"""
+
+import math
+from collections.abc import Iterable
+from itertools import compress, repeat
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.protocol.messages import SAMPLE_BYTES, Samples
+from streamecg.service.engine.chunks import Chunk
+from streamecg.service.engine.scheduler import LIVE_VALUES, Scheduler
+from streamecg.service.hub.streams import StoredStream
+from streamecg.service.store.writer import Store
+from streamecg.utils.types import Array
+
+#: Fewer packets than this are quicker one by one.
+MIN_PACKETS = 24
+#: A stream's row. At `limit` a snapshot is due, and `route` numbers its scheduler and leads.
+_POSITION, _LIMIT, _CLIENT, _LEADS, _ROUTE, _SLOT, _ID = range(7)
+
+
+class Taken(NamedTuple):
+    """Whether each packet was taken, and the names and new positions of those that were."""
+
+    mask: list[bool]
+    names: list[str]
+    positions: list[int]
+    samples: int
+
+
+def _column(values: Iterable[int], count: int) -> Array:
+    return np.fromiter(values, np.int64, count)
+
+
+class FastLane:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        # Row 0 stands for every stream that is not in the lane, and no packet fits it.
+        self._table = np.array([[-1, -1, 0, 1, 0, 0, 0]], np.int64)
+        self._heard = np.array([math.inf])
+        self._streams: dict[int, StoredStream] = {}
+        self._rows: dict[str, int] = {}
+        self._free: list[int] = []
+        self._routes: list[tuple[Scheduler, int]] = []
+
+    def admit(self, stream: StoredStream, scheduler: Scheduler) -> None:
+        """Borrow the stream's position if it is steady."""
+        if stream.slot is None or not stream.is_steady or stream.name in self._rows:
+            return
+        if (route := (scheduler, stream.leads)) not in self._routes:
+            self._routes.append(route)
+        row = self._rows[stream.name] = self._free_row()
+        place = (self._routes.index(route), stream.slot, stream.row.id)
+        self._table[row] = (
+            stream.received,
+            stream.next_snapshot,
+            hash(stream.client),
+            stream.leads,
+            *place,
+        )
+        self._heard[row], self._streams[row] = stream.last_samples, stream
+        stream.last_samples, stream.on_leaving_lane = math.inf, self._release
+
+    def release_quiet(self, since: float) -> None:
+        """Have the streams leave that have had no samples since then."""
+        for row in np.flatnonzero(self._heard < since).tolist():
+            self._streams[row].leave_lane()
+
+    def take(self, packets: list[Samples], clients: list[bytes], now: float) -> Taken:
+        """Store and pass on the packets that fit. The others must be handled afterwards."""
+        count = len(packets)
+        names, starts, formats, data, times = (
+            list(map(attrgetter(field), packets))
+            for field in ("stream", "index", "format", "data", "time")
+        )
+        rows = _column(map(self._rows.get, names, repeat(0)), count)
+        state = self._table[rows].T
+        frame_bytes = state[_LEADS] * _column(map(SAMPLE_BYTES.__getitem__, formats), count)
+        lengths, extra = np.divmod(_column(map(len, data), count), frame_bytes)
+        ends = state[_POSITION] + lengths
+        has_room = np.array([scheduler.has_room for scheduler, _ in self._routes] or [False])
+        is_first = np.zeros(count, bool)
+        is_first[np.unique(rows, return_index=True)[1]] = True
+        fits = (
+            (_column(starts, count) == state[_POSITION])
+            & (_column(map(hash, clients), count) == state[_CLIENT])
+            & (extra == 0)
+            & (lengths > 0)
+            & (lengths * state[_LEADS] <= LIVE_VALUES)
+            & (ends < state[_LIMIT])
+            & has_room[state[_ROUTE]]
+            & is_first
+        )
+        mask, rows, state = fits.tolist(), rows[fits], state[:, fits]
+        self._table[rows, _POSITION], self._heard[rows] = ends[fits], now
+        chunks = list(compress(map(Chunk, starts, lengths.tolist(), formats, data, times), mask))
+        self._store.add_chunks(state[_ID].tolist(), chunks)
+        self._pass_on(state, chunks, now)
+        if times.count(None) < count:
+            for row, chunk in zip(rows.tolist(), chunks, strict=True):
+                self._streams[row].note_time(chunk)
+        return Taken(
+            mask, list(compress(names, mask)), ends[fits].tolist(), int(lengths[fits].sum())
+        )
+
+    def _pass_on(self, state: Array, chunks: list[Chunk], now: float) -> None:
+        for route, (scheduler, leads) in enumerate(self._routes):
+            if (own := state[_ROUTE] == route).any():
+                own_chunks = list(compress(chunks, own.tolist()))
+                scheduler.add_chunks(leads, state[_SLOT, own].tolist(), own_chunks, now)
+
+    def _release(self, stream: StoredStream) -> None:
+        row = self._rows.pop(stream.name)
+        stream.received = stream.fed = stream.acknowledged = int(self._table[row, _POSITION])
+        stream.last_samples = float(self._heard[row])
+        stream.last_heard = max(stream.last_heard, stream.last_samples)
+        self._heard[row] = math.inf
+        del self._streams[row]
+        self._free.append(row)
+
+    def _free_row(self) -> int:
+        if not self._free:
+            size = len(self._table)
+            self._table = np.vstack([self._table, np.zeros_like(self._table)])
+            self._heard = np.append(self._heard, np.full(size, math.inf))
+            self._free += reversed(range(size, 2 * size))
+        return self._free.pop()
