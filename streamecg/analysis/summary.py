@@ -8,7 +8,7 @@ from streamecg.events import LABELS, Alarm, Event, EventDict, Quality, Rhythm
 RECENT_BEATS, _RECENT_INTERVALS = 60, 8
 
 
-@dataclass
+@dataclass(slots=True)
 class StreamSummary:
     """Stores keep these fields by name, so renaming one needs a new store version."""
 
@@ -38,7 +38,8 @@ class StreamSummary:
         return 60 * self.interval_count / self.interval_sum if self.interval_sum else None
 
     def add(self, event: EventDict) -> None:
-        self.seconds = max(self.seconds, event["time"])
+        if event["time"] > self.seconds:
+            self.seconds = event["time"]
         match event["type"]:
             case "beat":
                 self._add_beat(event["label"], event["rr"])
@@ -69,7 +70,8 @@ class StreamSummary:
         self.recent = self.recent[1 - RECENT_BEATS :] + label
         self.ends_at_last_beat = bool(interval)
         if interval:
-            self.intervals = [*self.intervals[1 - _RECENT_INTERVALS :], interval]
+            self.intervals.append(interval)
+            del self.intervals[:-_RECENT_INTERVALS]
             self.interval_count += 1
             self.interval_sum += interval
 

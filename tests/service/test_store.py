@@ -126,6 +126,7 @@ def test_every_committed_sample_is_read_once_wherever_it_lies(tmp_path_factory, 
                 values, stamp = committed[0].copy(), committed[1]
             elif step in ("commit", "age"):
                 patch.setattr(Journal, "due", lambda *_, step=step: [stream] * (step == "age"))
+                store.catch_up()
                 store.prune(time.time())
                 store.commit()
                 committed = (values.copy(), stamp)

@@ -38,10 +38,10 @@ from streamecg.service.store.writer import Store
 
 #: A cycle takes what has arrived, up to this much, and never waits for more.
 _CYCLE_MESSAGES, _CYCLE_BYTES = 2000, 2**20
-#: Cycles begin at least this far apart for each live stream, up to a limit. A fleet's packets then
-#: share the cost of each cycle, and a lone stream's do not wait.
-_PACE_SECONDS, _MAX_PACE_SECONDS = 4e-6, 0.01
-_POLL_MS = 25
+#: Requests are read at least this far apart for each live stream, up to a limit. A fleet's packets
+#: then share the cost of each cycle, and a lone stream's do not wait. Results never wait.
+_PACE_SECONDS, _MAX_PACE_SECONDS = 4e-6, 0.015
+_POLL_MS, _SHORTEST_WAIT_SECONDS = 25, 0.001
 _SWEEP_SECONDS = 0.5
 _STORE_RETRY_SECONDS = 0.5
 #: ZeroMQ drops the connection of a sender whose frame is larger still, without a word.
@@ -79,12 +79,13 @@ class Hub:
             rcvhwm=QUEUE_LENGTH,
             sndhwm=4096,
         )
-        self._poller = zmq.Poller()
-        self._poller.register(backend.inlet, zmq.POLLIN)
+        self._poller, self._results_poller = zmq.Poller(), zmq.Poller()
+        for poller in (self._poller, self._results_poller):
+            poller.register(backend.inlet, zmq.POLLIN)
         self._replies: list[tuple[bytes, bytes]] = []
         self._requests: list[tuple[bytes, messages.Request | Packets]] = []
         self._reading = ReadProgress(time.monotonic())
-        self._next_sweep = self._last_cycle = 0.0
+        self._next_sweep = self._next_reading = 0.0
         self._loaded = self.is_ready = False
 
     @property
@@ -93,11 +94,10 @@ class Hub:
 
     def cycle(self) -> list[tuple[StoredStream, EventDict]]:
         """Wait briefly for work and do it. Returns the events that are now stored."""
-        pace = min(_PACE_SECONDS * (self.statistics.live_streams - 1), _MAX_PACE_SECONDS)
-        if (rest := self._last_cycle + pace - time.monotonic()) > 0:
-            time.sleep(rest)
-        self._poller.poll(_POLL_MS)
-        self._last_cycle = time.monotonic()
+        if (rest := self._next_reading - time.monotonic()) < _SHORTEST_WAIT_SECONDS:
+            self._poller.poll(_POLL_MS)
+        else:
+            self._results_poller.poll(round(1000 * rest))
         try:
             if not self._loaded:
                 self._store.rollback()
@@ -130,8 +130,10 @@ class Hub:
 
     def _work(self) -> list[tuple[StoredStream, EventDict]]:
         backend, samples_before = self._backend, self.statistics.samples
-        if self.is_ready:
+        is_reading = self._next_reading - time.monotonic() < _SHORTEST_WAIT_SECONDS
+        if self.is_ready and is_reading:
             self._take_requests()
+            backend.feed(time.monotonic())
         # Last, so that results which came meanwhile go out in this cycle too.
         now = time.monotonic()
         backend.collect(self._intake, now)
@@ -152,6 +154,8 @@ class Hub:
         while pending.closed:
             self._intake.announce_closed(pending.closed.pop())
 
+        if is_reading:  # and so the stages are at work meanwhile
+            self._store.catch_up()
         self._store.commit()
         if self.statistics.store_failure and self.statistics.samples > samples_before:
             _log.info("the store works again")
@@ -178,6 +182,8 @@ class Hub:
         self._take_packets(now)
         is_empty = len(clients) < _CYCLE_MESSAGES and size <= _CYCLE_BYTES
         self._reading.note_cycle(clients, is_empty, now)
+        pace = min(_PACE_SECONDS * self.statistics.live_streams, _MAX_PACE_SECONDS)
+        self._next_reading = now + pace if is_empty and len(clients) < QUEUE_LENGTH else now
 
     def _take(self, client: bytes, frame: bytes | None, now: float) -> None:
         """Gather packets, to be taken together. Handle anything else in its turn among them."""

@@ -5,21 +5,29 @@ begins a checkpoint. The log is started anew only when all of it has been copied
 begins a checkpoint only when part of the log is certain not to have been.
 """
 
+import os
 import sqlite3
 import threading
+import time
 from contextlib import closing, suppress
 from pathlib import Path
 
-#: The thread copies whenever about this much has been written. The log can start anew only if
-#: the writer copies the last of it, which it does when the log is this long.
-_CHECKPOINT_BYTES, _LOG_BYTES = 2**23, 2**26
+#: The thread copies whenever about this much has been written.
+_CHECKPOINT_BYTES = 2**23
+#: The log can start anew only if the writer copies the last of it, and so waits for the disk. It
+#: does that when the log is long. Under a heavy load it lets the log grow, to wait less often.
+_LONG_LOG_BYTES, _MAX_LOG_BYTES, _RESTART_SECONDS = 2**26, 2**29, 10.0
 _CHECKPOINT = "PRAGMA wal_checkpoint(PASSIVE)"
 
 
 class Checkpointer:
+    """Closing any descriptor of a file drops the process's locks on it, so `close` comes last."""
+
     def __init__(self, database: sqlite3.Connection, path: Path) -> None:
         database.execute("PRAGMA wal_autocheckpoint = 0")
-        self._database, self._written, self._log_bytes = database, 0, 0
+        self._database, self._file = database, os.open(path, os.O_RDWR)
+        self._written = self._log_bytes = 0
+        self._restarted, self._has_caught_up = time.monotonic(), False
         self._copying, self._stopping = threading.Event(), False
         self._thread = threading.Thread(target=self._run, args=(path.absolute(),), daemon=True)
         self._thread.start()
@@ -27,31 +35,41 @@ class Checkpointer:
     def commit(self, size: int) -> None:
         """Commit a transaction that writes about `size` bytes."""
         self._written += size
-        is_idle = not self._copying.is_set()
-        if is_idle and self._log_bytes > _LOG_BYTES:
+        if self._copying.is_set():
             self._database.commit()
-            self._log_bytes = 0
+        elif self._has_caught_up:
+            self._database.commit()
+            self._log_bytes, self._restarted, self._has_caught_up = 0, time.monotonic(), False
             with suppress(sqlite3.Error):  # the commit stands, and a failing disk fails the next
                 self._database.execute(_CHECKPOINT).fetchall()
-        elif is_idle and self._written > _CHECKPOINT_BYTES:
+        elif (is_due := self._is_restart_due()) or self._written > _CHECKPOINT_BYTES:
             # No checkpoint is running, so this write is certain to be still uncopied.
             self._database.execute("UPDATE status SET checkpoints = checkpoints + 1")
             self._database.commit()
-            self._written = 0
+            self._written, self._has_caught_up = 0, is_due
             self._copying.set()
         else:
             self._database.commit()
 
-    def close(self) -> None:
+    def stop(self) -> None:
         self._stopping = True
         self._copying.set()
         self._thread.join()
 
+    def close(self) -> None:
+        os.close(self._file)
+
+    def _is_restart_due(self) -> bool:
+        is_recent = time.monotonic() - self._restarted < _RESTART_SECONDS
+        return self._log_bytes > (_MAX_LOG_BYTES if is_recent else _LONG_LOG_BYTES)
+
     def _run(self, path: Path) -> None:
         with closing(sqlite3.connect(path)) as database:
-            while not self._stopping:
-                self._copying.wait()
-                with suppress(sqlite3.Error):
+            while self._copying.wait() and not self._stopping:
+                with suppress(sqlite3.Error, OSError):
                     (page_size,) = database.execute("PRAGMA page_size").fetchone()
                     self._log_bytes = page_size * database.execute(_CHECKPOINT).fetchall()[0][1]
+                    os.fsync(self._file)  # SQLite would leave all of that to the last checkpoint
                 self._copying.clear()
+                if self._stopping:
+                    return

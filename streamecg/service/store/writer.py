@@ -22,8 +22,8 @@ from streamecg.service.store.journal import Journal
 from streamecg.service.store.reader import StoreReader
 from streamecg.service.store.rows import StreamRow, StreamState
 
-#: A commit brings this many streams' rows up to date with their beats. The rest wait their turn.
-_ROWS_PER_COMMIT = 16
+#: `catch_up` brings this many streams' rows up to date with their beats. The rest wait their turn.
+_ROWS_AT_ONCE = 32
 #: What a commit writes to the log beside its samples, about.
 _COMMIT_BYTES = 4 * schema.PAGE_BYTES
 _encode = msgspec.msgpack.Encoder().encode
@@ -62,18 +62,23 @@ class Store(StoreReader):
 
     def close(self) -> None:
         if self._checkpointer:
-            self._checkpointer.close()
+            self._checkpointer.stop()
         super().close()
+        if self._checkpointer:
+            self._checkpointer.close()
         if self._lock:
             self._lock.close()
 
-    def commit(self) -> None:
+    def catch_up(self) -> None:
+        """Compress some streams' samples, and count some streams' beats. Call it often."""
         for stream in self._journal.due(time.monotonic()):
             self._make_blocks(stream)
-        size = self._journal.write()
-        self.write_events()
         for row in self._next_stale_rows():
             self.update(row)
+
+    def commit(self) -> None:
+        size = self._journal.write()
+        self.write_events()
         if self._checkpointer and self._database.in_transaction:
             self._checkpointer.commit(_COMMIT_BYTES + 2 * size)
         else:
@@ -197,7 +202,7 @@ class Store(StoreReader):
 
     def _next_stale_rows(self) -> list[StreamRow]:
         """In the order of their ids, so that they share few pages."""
-        if not (ids := list(islice(self._stale_order, _ROWS_PER_COMMIT))):
+        if not (ids := list(islice(self._stale_order, _ROWS_AT_ONCE))):
             self._stale_order = iter(sorted(self._stale))
-            ids = list(islice(self._stale_order, _ROWS_PER_COMMIT))
+            ids = list(islice(self._stale_order, _ROWS_AT_ONCE))
         return [self._stale[stream] for stream in ids if stream in self._stale]
