@@ -44,10 +44,12 @@ def pack(chunks: list[Chunk]) -> Iterator[Block]:
 
 def unpack(block: Block) -> list[Chunk]:
     """Give the samples back bit for bit, with a new chunk at each of the sender's times."""
-    if not (block.codec and block.data):
+    if not (block.codec and block.format and block.data):
         return [Chunk(*block[:5])]
     try:
-        data = codecs.decompress(block.codec, block.data, block.length).tobytes()
+        data = codecs.decompress(
+            block.codec, block.data, block.length, FORMATS[block.format]
+        ).tobytes()
     except codecs.ERRORS as error:
         raise StreamEcgError(
             f"the store's samples at {block.start} are damaged: {error}"
