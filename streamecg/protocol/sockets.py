@@ -22,8 +22,9 @@ DONT_WAIT, SEND_MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
 #: `send(socket, frame, flags)` is `socket.send` without the Python that pyzmq puts around it.
 send: Callable[..., object] = zmq.backend.Socket.send
 _RECONNECT_MS = 25
-#: ZeroMQ has no heartbeats by default, and would wait for ever on a peer whose power was cut.
-_HEARTBEAT_MS, _SILENCE_MS = 5_000, 30_000
+#: TCP notices a peer whose power was cut. ZeroMQ's own heartbeats would take a hub that is too
+#: busy to read for a dead one, and can abort a process whose queue is full (libzmq issue 4364).
+_KEEPALIVE_SECONDS, _KEEPALIVE_PROBES, _UNANSWERED_MS = 5, 5, 30_000
 
 
 def can_send(socket: Socket) -> bool:
@@ -161,7 +162,9 @@ class Sockets:
         socket.linger = 0
         socket.ipv6 = "[" in address
         socket.reconnect_ivl = _RECONNECT_MS
-        socket.heartbeat_ivl, socket.heartbeat_timeout = _HEARTBEAT_MS, _SILENCE_MS
+        socket.tcp_keepalive, socket.tcp_keepalive_cnt = 1, _KEEPALIVE_PROBES
+        socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = _KEEPALIVE_SECONDS
+        socket.tcp_maxrt = _UNANSWERED_MS
         for name, value in options.items():
             setattr(socket, name, value)
         if security.own and security.own.secret:
