@@ -106,6 +106,7 @@ def test_a_damaged_snapshot_closes_its_own_stream_and_its_slot_is_used_again():
         stream.send(0, 3000)
     engine.run(0)
     assert (bad.is_closed, bad.events) == (True, [])
+    engine.run_cycle(0)
     later = ListStream(engine, "later")
     later.send(0, 3000)
     engine.run(0)

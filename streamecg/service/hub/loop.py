@@ -87,6 +87,7 @@ class Hub:
         self._reading = ReadProgress(time.monotonic())
         self._next_sweep = self._next_reading = 0.0
         self._loaded = self.is_ready = False
+        self._ready_since = math.inf
 
     @property
     def address(self) -> str:
@@ -139,7 +140,7 @@ class Hub:
         backend.collect(self._intake, now)
         if not self.is_ready and self.statistics.stages_answered > 0:
             # Senders wait until now, so that their first beats are as prompt as the rest.
-            self.is_ready = True
+            self.is_ready, self._ready_since = True, now
             self._poller.register(self._public, zmq.POLLIN)
         self._intake.give_up_late_packets(now)
         backend.feed(now)
@@ -169,7 +170,9 @@ class Hub:
         self._intake.sweep(now, self._config.idle_seconds)
         self._store.prune(time.time())
         self.statistics.lag = self._backend.lag(now)
-        self.statistics.unread = now - self._reading.read_until(None)
+        self.statistics.unread = max(
+            now - max(self._reading.read_until(None), self._ready_since), 0
+        )
         self._store.set_lag(self.statistics.behind)
 
     def _take_requests(self) -> None:

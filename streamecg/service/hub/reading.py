@@ -3,7 +3,7 @@
 from collections import Counter
 
 #: ZeroMQ queues this many messages of each connection, and leaves the rest in the network.
-QUEUE_LENGTH = 512
+QUEUE_LENGTH = 1024
 #: A connection may only seem empty, while ZeroMQ's own thread waits for the processor.
 _CALM_CYCLES = 3
 #: After a cycle this long, as when the process was frozen, every queue needs time to fill.

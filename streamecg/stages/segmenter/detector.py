@@ -6,7 +6,6 @@ from typing import TypeAlias
 from streamecg.numerics.convolution import ConvNet
 from streamecg.numerics.jit import Struct, helper, kernel
 from streamecg.numerics.network import Network, copy_last_hidden, forward
-from streamecg.numerics.records import prefetch
 from streamecg.numerics.vectors import TINY, copy
 from streamecg.stages.batches import (
     DETECTOR_FEATURES,
@@ -334,11 +333,6 @@ def segment(
     (streams, leads), marks = states, output[0]
     for packet in range(packets.shape[1]):
         slot, end, first = packets[0, packet], packets[1, packet], used
-        if packet + 1 < packets.shape[1]:
-            following = packets[0, packet + 1]
-            prefetch(streams[following])
-            for k in range(leads.shape[1]):
-                prefetch(leads[following, k])
         own = samples[done:end]
         consumed, used = _segment_stream(
             streams[slot], leads[slot], networks, own, output, used, works[0], keep_rejected

@@ -1,0 +1,96 @@
+"""A server with too little CPU says so, keeps its memory bounded, and loses nothing."""
+
+import json
+import threading
+import time
+from contextlib import closing
+
+import numpy as np
+from gateway import FS, SIGNAL, Gateway
+from support import Server, event_dicts_of, fetch, frozen, streamecg, wait_for
+
+from streamecg.protocol.messages import Open
+from streamecg.service.engine.chunks import Chunk
+from streamecg.service.hub.reading import QUEUE_LENGTH, ReadProgress
+from streamecg.service.hub.statistics import Statistics
+from streamecg.service.hub.streams import PendingEvents, StoredStream
+from streamecg.service.store.writer import Store
+
+
+def test_a_hub_that_is_starved_takes_no_stream_for_idle_and_loses_no_beat(tmp_path):
+    """The hub runs for a tenth of the time, and stands still for longer than `--idle`."""
+    scenario = tmp_path / "fleet.toml"
+    scenario.write_text("version = 1\nstreams = 200\nseconds = 10\npacket_ms = 100\n")
+    done = threading.Event()
+
+    def starve():
+        wait_for(lambda: "streamecg_samples_total 0.0" not in server.get("/metrics")[1])
+        for _ in range(3):
+            with frozen(server.process.pid):
+                done.wait(4)
+            time.sleep(0.4)
+
+    with Server(tmp_path, "--idle=3", "--metrics=0") as server:
+        (starving := threading.Thread(target=starve)).start()
+        try:
+            output = streamecg("bench", scenario, "--address", server.address, "--json").stdout
+        finally:
+            done.set()
+            starving.join()
+        assert "streamecg_repeats_total 0.0" in server.get("/metrics")[1]
+    result = json.loads(output)
+    assert (result["lost"], result["unexpected"]) == (0, 0)
+    assert result["beats"] > 2000
+
+
+def test_lag_shows_in_the_metrics_the_health_check_and_the_monitor(tmp_path):
+    def lag_shown():
+        (stream,) = json.loads(fetch(f"{server.monitor}/api/streams")[1])
+        return stream["lag"]
+
+    with Server(tmp_path, "--metrics=0", "--web=0") as server, Gateway(server.address) as gateway:
+        gateway.open(fs=2000, leads=15)
+        # Each day's hole keeps the stages busy for minutes, though they go on answering.
+        gateway.send(80_000 * 2000, 0, data=bytes(30))
+        wait_for(lambda: server.get("/health")[1].startswith("overloaded"))
+        assert server.get("/health")[0] == 503
+        lines = server.get("/metrics")[1].splitlines()
+        assert next(float(x.split()[1]) for x in lines if x.startswith("streamecg_lag_seconds")) > 5
+        assert wait_for(lag_shown) >= 5
+        with Gateway(server.address) as other:
+            other.open()
+            other.send(0, len(SIGNAL))
+            other.close()
+            assert server.stored(other.stream) == event_dicts_of(SIGNAL, FS, other.stream)
+
+
+def test_a_backlog_stays_in_the_store_and_comes_back_whole():
+    signal = np.tile(SIGNAL, 30)
+    with closing(Store(None, None)) as store:
+        row = store.add_stream(Open("bed", "s", FS, 1), "")
+        stream = StoredStream(row, store, PendingEvents([], []), Statistics(), now=0)
+        taken = []
+        for number, start in enumerate(range(0, len(signal), 300)):
+            stream.accept(Chunk(start, 300, "int16", signal[start : start + 300].tobytes()), 0)
+            taken += stream.take_samples(700, 0) if number % 5 == 0 else []
+            held = [*stream.backlog, *store._journal.chunks_of(row.id)]
+            assert sum(len(chunk.data) for chunk in held) < 300_000
+        assert stream.received - stream.fed > 150_000
+        while stream.has_backlog:
+            taken += stream.take_samples(10**6, 0)
+    assert b"".join(chunk.data for chunk in taken) == signal.tobytes()
+
+
+def test_a_flood_stops_only_its_own_connections_clock():
+    reading = ReadProgress(0)
+    reading.note_cycle([], is_empty=True, now=0.5)
+    for tick in range(1, 10):
+        reading.note_cycle([b"flood"] * 100, is_empty=False, now=0.5 + tick / 2)
+    assert [reading.read_until(c) for c in (b"flood", b"quiet", None)] == [0.5, 5, 0.5]
+    reading.note_cycle([b"flood"] * QUEUE_LENGTH, is_empty=True, now=5.5)
+    assert reading.read_until(b"flood") == 0.5
+    for now in (6, 6.5, 7):
+        reading.note_cycle([], is_empty=True, now=now)
+    assert reading.read_until(None) == 7
+    reading.note_cycle([], is_empty=True, now=100)  # it was frozen
+    assert reading.read_until(b"quiet") == 7
