@@ -1,8 +1,11 @@
 import csv
+import os
 import shutil
 import sqlite3
+import threading
 import time
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +13,7 @@ import wfdb
 from gateway import FS, SIGNAL, Gateway
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT, Server, beats_of, refusal, streamecg
+from support import ROOT, Server, beats_of, event_dicts_of, refusal, streamecg, wait_for
 
 from streamecg import Sender, StreamEcgError
 from streamecg.datasets.sources import open_recording
@@ -18,8 +21,9 @@ from streamecg.protocol.messages import Fetch, Open, RequestError
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import StreamSnapshot
 from streamecg.service.hub.subscriptions import Subscriptions
+from streamecg.service.store import checkpoints, migration
 from streamecg.service.store.journal import Journal
-from streamecg.service.store.reader import open_for_reading
+from streamecg.service.store.reader import StoreReader, open_for_reading
 from streamecg.service.store.rows import StreamState
 from streamecg.service.store.writer import Store
 
@@ -83,6 +87,108 @@ def test_a_version_1_store_still_opens_and_its_open_stream_goes_on(tmp_path):
         gateway.close()
         numbers = [event["number"] for event in server.stored("kept") if event["type"] == "beat"]
     assert numbers == list(range(24))
+
+
+@pytest.mark.parametrize("name", ["store-v1-killed.db", "store-v2.db"])
+def test_a_store_whose_hub_was_killed_in_mid_stream_loses_nothing(tmp_path, name):
+    """Its hub had acknowledged 9,000 timed samples, and had labelled only 8,600 of them."""
+    server = Server(tmp_path)
+    shutil.copy(ROOT / "tests/formats" / name, server.store)
+
+    def contents():
+        with open_for_reading(server.store) as kept:
+            done, killed = kept.streams()
+            assert kept.beat(killed.id, 15)["label"] == "S"
+            assert [(given.beat["number"], given.label) for given in kept.labels(killed.id)] == [
+                (15, "N")
+            ]
+            stamps = [(c.start, c.time) for c in kept.chunks(killed.id) if c.time is not None]
+            assert stamps[:90] == [(start, 50 + start / 128) for start in range(0, 9000, 100)]
+            for row, length in ((done, 1300), (killed, 9000)):
+                np.testing.assert_array_equal(kept.frames(row, 0, length)[:, 0], SIGNAL[:length])
+            return list(kept.events_of(done.id)), list(kept.events_of(killed.id)), killed.summary
+
+    done, before, _ = contents()
+    assert server.store.read_bytes() == (ROOT / "tests/formats" / name).read_bytes()
+    with server, Gateway(server.address, "killed", "one") as gateway:
+        assert gateway.open()["next"] == 9000
+        gateway.send(9000, len(SIGNAL), time=50 + 9000 / 128)
+        gateway.close()
+    still_done, after, summary = contents()
+    assert (still_done, after[: len(before)]) == (done, before)
+    beats = [event for event in after if event["type"] == "beat"]
+    assert [beat["number"] for beat in beats] == list(range(summary.beats))
+    expected = np.array([beat.sample for beat in beats_of(SIGNAL, FS)])
+    np.testing.assert_allclose([beat["sample"] for beat in beats], expected, atol=2)
+    timed = [beat["time"] for beat in beats if beat["sample"] < 9000]
+    np.testing.assert_allclose(timed, expected[: len(timed)] / 128, atol=0.03)
+
+
+def test_a_conversion_that_fails_leaves_version_1_as_it_was(tmp_path, monkeypatch):
+    path = shutil.copy(ROOT / "tests/formats/store-v1-killed.db", tmp_path / "store.db")
+
+    def dump():
+        with closing(sqlite3.connect(path)) as database:
+            return list(database.iterdump()), database.execute("PRAGMA user_version").fetchone()
+
+    before = dump()
+    monkeypatch.setattr(migration, "_fill_clocks", lambda database: database.execute("broken"))
+    with pytest.raises(StreamEcgError, match="cannot be opened for writing"):
+        Store(path, None)
+    assert dump() == before
+
+
+def test_beats_that_a_streams_row_had_yet_to_count_are_counted_after_a_crash():
+    with closing(Store(None, None)) as store:
+        rows = [store.add_stream(Open(name, "s", FS, 1), "") for name in "ab"]
+        events = event_dicts_of(np.tile(SIGNAL, 25), FS, "")
+        for row in rows:
+            row.state = StreamState.OPEN
+            store.update(row)
+        for event in events:
+            for row in rows:
+                row.events += 1
+                row.add(event)
+                store.add_event(row, event | {"stream": row.request.stream})
+        store.commit()
+        assert store.find("a").events < len(events)
+        for row, found in zip(rows, store.unfinished(), strict=True):
+            assert (found.events, found.last_beat, found.summary) == (
+                row.events,
+                row.last_beat,
+                row.summary,
+            )
+        assert list(store.events_of(rows[1].id)) == [event | {"stream": "b"} for event in events]
+        for after, name in ((2 * len(events) - 50, None), (2 * len(events) - 50, "a"), (3, None)):
+            assert store.page(after, name, 20) == StoreReader.page(store, after, name, 20)
+
+
+def test_the_log_starts_anew_and_never_as_the_thread_begins_a_checkpoint(tmp_path, monkeypatch):
+    """That coincidence loses data in SQLite before 3.51.3. It needs a log that is all copied."""
+    monkeypatch.setattr(checkpoints, "_CHECKPOINT_BYTES", 1)
+    monkeypatch.setattr(checkpoints, "_MAX_LOG_BYTES", 2**20)
+    uncopied, path = [], tmp_path / "store.db"
+    with closing(Store(path, None)) as store, Path(f"{path}-shm").open("rb", buffering=0) as index:
+        copying = store._checkpointer._copying
+
+        def start_thread():
+            header = np.frombuffer(os.pread(index.fileno(), 100, 0), np.uint32)
+            uncopied.append(int(header[4]) - int(header[24]))  # mxFrame - nBackfill
+            threading.Event.set(copying)
+
+        monkeypatch.setattr(copying, "set", start_thread)
+        row = store.add_stream(Open("s", "s", 100, 1), "")
+        for turn in range(300):
+            if turn % 3:
+                store.add_chunk(
+                    row.id, Chunk(store.span(row.id)[1], 9000, "int16", SIGNAL[:9000].tobytes())
+                )
+            store.prune(0)
+            store.commit()
+            wait_for(lambda: not copying.is_set()) if turn % 4 else None
+        assert min(uncopied) > 0
+        assert Path(f"{path}-wal").stat().st_size < 2**22
+        monkeypatch.undo()
 
 
 @pytest.mark.parametrize(
