@@ -1,6 +1,6 @@
 """Measures what a stream costs a cluster: a worker's time and memory, and bytes in the log.
 
-    python replay/cluster.py [STREAMS]      # needs the extras `selftest` and `peers`
+    python replay/cluster.py [STREAMS]      # needs the extra `selftest`
 
 Three servers, one worker and the devices share this machine. Each stream has 2 leads at 360 Hz,
 in packets of 250 ms.

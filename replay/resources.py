@@ -1,13 +1,12 @@
 """Measures start-up times, memory, and how the cost grows with the number of streams.
 
-python replay/resources.py [start] [memory] [growth]        # needs psutil, and Linux
+python replay/resources.py [start] [memory] [growth]
 """
 
 import os
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -18,9 +17,8 @@ import psutil
 from streamecg import Monitor
 from streamecg.bench import runner
 from streamecg.bench.scenario import read_scenario
+from streamecg.bench.usage import GENERATOR
 from streamecg.datasets.synthetic import synthesize
-from streamecg.protocol.sockets import Security
-from streamecg.service.engine.work import STAGES
 
 COMMAND = [sys.executable, "-m", "streamecg"]
 FS, HOUR = 360, 3600
@@ -89,38 +87,16 @@ def memory(folder: Path) -> None:
         print(f"`classify`, {days:>2}-day file, peak:  {peak / MB:.1f} MB")
 
 
-def _usage(server: psutil.Process) -> dict[str, tuple[float, int]]:
-    """CPU seconds and resident bytes of the hub and of each stage."""
-    parts = {"hub": server} | {s: c for c in server.children() for s in STAGES if s in c.cmdline()}
-    return {name: (sum(p.cpu_times()[:2]), p.memory_info().rss) for name, p in parts.items()}
-
-
-def _under_load(streams: int) -> dict[str, tuple[float, int]]:
-    """Cores in use over twenty steady seconds, and the memory at their end."""
-    fleet = read_scenario(Path(__file__).with_name("fleet.toml"))
-    scenario = replace(fleet, streams=streams, seconds=35)
-    with runner.own_pipeline(scenario, "default", workers=1) as address:
-        (server,) = psutil.Process().children()
-        load = threading.Thread(
-            target=runner.measure, args=(scenario, "default", address, Security())
-        )
-        load.start()
-        time.sleep(13)
-        before = _usage(server)
-        time.sleep(20)
-        after = _usage(server)
-        load.join()
-    return {name: ((cpu - before[name][0]) / 20, size) for name, (cpu, size) in after.items()}
-
-
 def growth(_folder: Path) -> None:
-    usages = {streams: _under_load(streams) for streams in (200, 1000, 2000)}
-    for streams, usage in usages.items():
-        cores = sum(share for share, _ in usage.values())
-        parts = ", ".join(f"{name} {share:.2f}" for name, (share, _) in usage.items())
-        print(f"{streams:>5} streams: {cores:.2f} cores ({parts})")
-    for name, (_, size) in usages[2000].items():
-        print(f"{name}: {(size - usages[200][name][1]) / 1800 / 1000:.0f} kB a stream")
+    fleet = read_scenario(Path(__file__).with_name("fleet.toml"))
+    for streams in (500, 2000, 8000):
+        scenario = replace(fleet, streams=streams, seconds=30)
+        with runner.own_pipeline(scenario, "default", workers=1) as own:
+            processes = runner.measure(scenario, "default", own).usage["processes"]
+        del processes[GENERATOR]
+        for measure in ("cpu_us_per_stream_second", "kb_per_stream"):
+            parts = {name: used[measure] for name, used in processes.items()}
+            print(f"{streams:>5} streams, {measure}: {sum(parts.values()):.0f} {parts}")
 
 
 def main() -> None:

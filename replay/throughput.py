@@ -19,7 +19,7 @@ from streamecg.datasets.record_lists import SETS
 from streamecg.datasets.sources import open_recording
 from streamecg.utils.types import Array
 
-FS = 360
+FS, PACKET = 360, 90
 PASSES = 3
 
 
@@ -28,8 +28,17 @@ def label(signal: Array) -> object:
     return monitor.push(signal) + monitor.flush()
 
 
+def label_in_packets(signal: Array) -> object:
+    monitor = Monitor(FS)
+    events = []
+    for packet in signal[: len(signal) // PACKET * PACKET].reshape(-1, PACKET):
+        events += monitor.push(packet)
+    return events + monitor.flush()
+
+
 TOOLS: dict[str, Callable[[Array], object]] = {
     "streamecg, detection and labels": label,
+    "streamecg, in 250 ms packets": label_in_packets,
     "NeuroKit2, detection": lambda x: neurokit2.ecg_findpeaks(neurokit2.ecg_clean(x, FS), FS),
     "sleepecg, detection": lambda x: sleepecg.detect_heartbeats(x, FS),
 }
