@@ -17,7 +17,7 @@ from support import ROOT, Server, beats_of, event_dicts_of, refusal, streamecg, 
 
 from streamecg import Sender, StreamEcgError
 from streamecg.datasets.sources import open_recording
-from streamecg.protocol.messages import Fetch, Open, RequestError
+from streamecg.protocol.messages import Fetch, Open, RequestError, decode_reply
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import StreamSnapshot
 from streamecg.service.hub.subscriptions import Subscriptions
@@ -161,6 +161,21 @@ def test_beats_that_a_streams_row_had_yet_to_count_are_counted_after_a_crash():
         assert list(store.events_of(rows[1].id)) == [event | {"stream": "b"} for event in events]
         for after, name in ((2 * len(events) - 50, None), (2 * len(events) - 50, "a"), (3, None)):
             assert store.page(after, name, 20) == StoreReader.page(store, after, name, 20)
+
+
+def test_a_page_grows_beyond_1000_only_on_request_and_by_what_is_new():
+    with closing(Store(None, None)) as store:
+        row, sizes = store.add_stream(Open("s", "s", FS, 1), ""), []
+        subscriptions = Subscriptions(
+            store, lambda _, page: sizes.append(len(decode_reply(page)["events"]))
+        )
+        for _ in range(3000):
+            store.add_event(row, {"type": "rhythm", "stream": "s"})
+        store.commit()
+        for limit, new in ((1000, 500), (5000, 500), (5000, 0), (10, 0)):
+            subscriptions.handle(b"", Fetch(0, None, limit), 0)
+            subscriptions.answer(["s"] * new, 0)
+    assert sizes == [1000, 1500, 1000, 10]
 
 
 def test_the_log_starts_anew_and_never_as_the_thread_begins_a_checkpoint(tmp_path, monkeypatch):

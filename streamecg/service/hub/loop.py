@@ -151,7 +151,7 @@ class Hub:
         stored = pending.events.copy()
         pending.events.clear()
         self._store.write_events()
-        self._subscriptions.answer({stream.name for stream, _ in stored}, now)
+        self._subscriptions.answer([stream.name for stream, _ in stored], now)
         while pending.closed:
             self._intake.announce_closed(pending.closed.pop())
 

@@ -6,7 +6,7 @@ They pull pages from the store, so a slow one costs nothing and a late one misse
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from streamecg.protocol.messages import Fetch, RequestError, encode
+from streamecg.protocol.messages import PAGE, Fetch, RequestError, encode
 from streamecg.service.store.reader import StoreReader
 
 #: A `fetch` with nothing to deliver is answered, empty, after this long.
@@ -24,6 +24,7 @@ class Subscriptions:
         self._store, self._reply = store, reply
         self._waiting: dict[bytes, _Waiting] = {}
         self._fresh: set[bytes] = set()
+        self._new_events = 0
 
     def handle(self, client: bytes, request: Fetch, now: float) -> None:
         removed, newest = self._store.event_ids()
@@ -39,16 +40,20 @@ class Subscriptions:
         self._waiting[client] = _Waiting(request, position, deadline)
         self._fresh.add(client)
 
-    def answer(self, active_streams: Collection[str], now: float) -> None:
-        """Answer the waiting subscribers. `active_streams` have had events since the last call."""
+    def answer(self, event_streams: Collection[str], now: float) -> None:
+        """Answer the waiting subscribers. `event_streams` names the stream of each new event."""
+        self._new_events += len(event_streams)
+        # Enough to keep up with a fleet, but too little for a late subscriber to hold the hub up.
+        most, active_streams = PAGE + self._new_events, set(event_streams)
         for client, (request, position, deadline) in list(self._waiting.items()):
             has_events = (
                 request.stream in active_streams if request.stream else bool(active_streams)
             )
             if has_events or client in self._fresh or now >= deadline:
-                events, last = self._store.page(position, request.stream, request.limit)
+                events, last = self._store.page(position, request.stream, min(most, request.limit))
                 if events or now >= deadline or last < self._store.event_ids()[1]:
                     del self._waiting[client]
+                    self._new_events *= bool(request.stream)
                     self._reply(
                         client, encode("events", after=request.after, last=last, events=events)
                     )
