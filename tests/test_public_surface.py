@@ -127,6 +127,9 @@ def replies(server):
         heard = [gateway.open(stamps=True)]
         gateway.send(0, 1300)
         heard.append(gateway.hear("ack"))
+        packet = {"stream": gateway.stream, "index": 1300, "format": "int16", "data": bytes(2)}
+        gateway.tell("packets", packets=[packet])
+        heard.append(gateway.hear("acks") | {"streams": {}})
         gateway.tell("close")
         heard.append(gateway.hear("closed"))
         for kind, fields, answer in (
