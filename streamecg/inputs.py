@@ -35,10 +35,10 @@ def _is_plain(samples: object) -> TypeGuard[Array]:
 def as_frames(samples: ArrayLike, leads: int) -> Array:
     """Convert samples to a C-ordered float64 array of (n, leads). Masked values become NaN."""
     if _is_plain(samples):  # as most are, and the checks below cost a short packet dearly
-        if samples.shape[1:] == (leads,):
-            return samples
         if samples.ndim == leads == 1:
             return samples[:, None]
+        if samples.ndim == 2 and samples.shape[1] == leads:
+            return samples
     if np.ma.isMaskedArray(samples):
         samples = np.ma.filled(np.ma.asarray(samples, float), np.nan)
     try:

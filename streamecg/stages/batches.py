@@ -104,6 +104,11 @@ def concatenate(batches: list[Batch]) -> Batch:
     return Batch(_join(marks), _join(leads))
 
 
+def zeroed(rows: int, dtype: np.dtype[np.void]) -> Array:
+    """Like `np.zeros`, which takes microseconds to walk through a structured type's fields."""
+    return np.ndarray(rows, dtype, bytearray(rows * dtype.itemsize))
+
+
 def feature_dtype(*names: str | tuple[str, int]) -> np.dtype[np.void]:
     """Named float32 fields, each a number or (name, length), that double as a network's input."""
     return np.dtype([(n, "<f4") if isinstance(n, str) else (n[0], "<f4", n[1]) for n in names])

@@ -23,7 +23,8 @@ class Stages:
         self.classifier = Classifier(model).open(fs, alarms)
 
     def push(self, frames: Array) -> list[Event]:
-        return self._label(self.segmenter.push(frames))
+        segments = self.segmenter.push(frames)
+        return self._label(segments) if len(segments.marks) else []
 
     def flush(self) -> list[Event]:
         return self._label(self.segmenter.flush())
@@ -36,8 +37,6 @@ class Stages:
             stage.restore(snapshot[name])
 
     def _label(self, segments: Batch) -> list[Event]:
-        if not len(segments.marks):
-            return []
         return self.classifier.push(self.projector.push(segments))
 
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable
-from typing import Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -54,28 +54,28 @@ def _change_event(subject: int, value: int, sample: int) -> Event:
     return Alarm(sample, ALARMS[subject], bool(value))
 
 
-def _relabel(decision: np.void) -> Relabel:
-    sample, label, probability, embedding = decision.item()[-4:]
-    relabel = Relabel(sample, int(decision["number"]) - 1, LABELS[label], probability)
+def _relabel(decision: tuple[Any, ...], number: int) -> Relabel:
+    sample, label, probability, embedding = decision[-4:]
+    relabel = Relabel(sample, number, LABELS[label], probability)
     set_embedding(relabel, embedding)
     return relabel
 
 
 def to_events(
-    decisions: Array,
+    decisions: list[tuple[Any, ...]],
     changes: list[tuple[int, ...]],
     held: HeldRelabels,
     new_beat: BeatMaker[AnyBeat],
 ) -> Output[AnyBeat]:
-    """`changes` are the kernel's `CHANGE` rows, in the order of their marks."""
+    """Take the kernel's `DECISION` and `CHANGE` rows, which are in the order of their marks."""
     events: list[AnyBeat | Event] = []
     starts, next_change = [], 0
-    for index, row in enumerate(decisions.tolist()):
+    for index, row in enumerate(decisions):
         kind, slot, sample, number, label, probability, rr, contiguous, uncertain, own = row[:10]
         starts.append(len(events))
         if kind == _BEAT:
             if row[-3] != UNCHANGED:
-                held.setdefault(slot, hold_relabels()).append(_relabel(decisions[index]))
+                held.setdefault(slot, hold_relabels()).append(_relabel(row, number - 1))
             if slot in held and not (uncertain and contiguous):
                 relabels = held.pop(slot)
                 events += relabels if contiguous else ()

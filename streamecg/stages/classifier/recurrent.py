@@ -12,7 +12,7 @@ from streamecg.numerics.jit import DirectCall, Struct, helper, kernel
 from streamecg.numerics.network import SCRATCH, forward, log_softmax
 from streamecg.numerics.records import as_floats
 from streamecg.numerics.vectors import TINY, blend, copy
-from streamecg.stages.batches import Batch, MarkKind
+from streamecg.stages.batches import Batch, MarkKind, zeroed
 from streamecg.stages.classifier.prediction import CLASSES, PREDICTION
 from streamecg.stages.features import NOVEL, PROJECTION, RECURRENT_FEATURES
 from streamecg.utils.types import Array
@@ -121,6 +121,6 @@ class RecurrentLabeller:
     def predict(self, batch: Batch, memories: Array) -> tuple[Array, Array]:
         """Return the projections, and a `PREDICTION` for each mark."""
         marks, projections = batch
-        predictions = np.zeros(len(marks), PREDICTION)
+        predictions = zeroed(len(marks), PREDICTION)
         self._predict.call(self._networks, memories, marks, projections, self._work, predictions)
         return projections, predictions

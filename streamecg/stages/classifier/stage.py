@@ -17,7 +17,7 @@ from streamecg.events import (
 )
 from streamecg.models import FeedForward, Model, Recurrent, require_shape
 from streamecg.numerics.jit import DirectCall
-from streamecg.stages.batches import Batch, feature_count
+from streamecg.stages.batches import Batch, feature_count, zeroed
 from streamecg.stages.classifier import embedding
 from streamecg.stages.classifier.decision import DECISION, DECISION_FIELDS, STATE, decide
 from streamecg.stages.classifier.feed_forward import FeedForwardLabeller
@@ -108,7 +108,7 @@ class Classifier:
             corrections = self._corrections(marks, projections, predictions)
         if len(self._changes) < MAX_PER_MARK * len(marks):
             self._changes = np.empty(MAX_PER_MARK * len(marks), CHANGE)
-        decisions = np.zeros(len(marks), DECISION)
+        decisions = zeroed(len(marks), DECISION)
         used = self._decide.call(
             self._states,
             self._networks,
@@ -121,7 +121,8 @@ class Classifier:
             evidence,
         )
         changes = self._changes[:used].tolist() if used else []
-        return to_events(decisions.view(DECISION_FIELDS), changes, self._held_relabels, make_beat)
+        rows = np.ndarray(len(marks), DECISION_FIELDS, decisions.base).tolist()
+        return to_events(rows, changes, self._held_relabels, make_beat)
 
     def trace(self, batch: Batch) -> tuple[list[Event], Array]:
         """Like `push`, with the AF network's inputs at each mark, or NaN where it did not run."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamecg.models import Model, require_shape
 from streamecg.numerics.jit import DirectCall
-from streamecg.stages.batches import WINDOW, Batch
+from streamecg.stages.batches import WINDOW, Batch, zeroed
 from streamecg.stages.failures import Guard, no_guard
 from streamecg.stages.features import PROJECTION, TIME_RANK, VIEWS
 from streamecg.stages.projector.drift import relearn_if_moved
@@ -51,7 +51,7 @@ class Projector:
 
     def _run(self, batch: Batch, views: Array) -> Batch:
         (marks, segments), done = batch, 0
-        projections = np.zeros(segments.shape, PROJECTION)
+        projections = zeroed(segments.size, PROJECTION).reshape(segments.shape)
         while done < len(marks):
             done, suspicious = self._project.call(
                 self._table.arrays, *self._settings, marks, segments, views, projections, done
