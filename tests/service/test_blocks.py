@@ -21,7 +21,7 @@ def consecutive_chunks(draw):
             size = length * leads * SAMPLE_BYTES[sample_format]
             data, time = (
                 draw(st.binary(min_size=size, max_size=size)),
-                draw(st.none() | st.floats(0, 2e9)),
+                draw(st.none() | st.floats(-1e12, 1e12)),
             )
             chunks.append(Chunk(start, length, sample_format, data, time))
         else:

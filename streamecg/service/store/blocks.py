@@ -5,7 +5,6 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
 from streamecg.errors import StreamEcgError
@@ -23,7 +22,7 @@ class Block(NamedTuple):
     data: bytes | None
     time: float | None
     codec: str | None
-    #: The sender's times after the first sample, as msgpack: offsets, and then times.
+    #: The sender's times after the first sample.
     clock: bytes | None
 
 
@@ -37,7 +36,7 @@ def pack(chunks: list[Chunk]) -> Iterator[Block]:
             continue
         values = np.frombuffer(b"".join(map(attrgetter("data"), run)), FORMATS[sample_format])
         stamps = [(chunk.start - start, chunk.time) for chunk in run[1:] if chunk.time is not None]
-        clock = msgspec.msgpack.encode(list(zip(*stamps, strict=True))) if stamps else None
+        clock = codecs.compress_stamps(stamps) if stamps else None
         codec, data = codecs.compress(values.reshape(length, -1))
         yield Block(start, length, sample_format, data, run[0].time, codec, clock)
 
@@ -50,11 +49,11 @@ def unpack(block: Block) -> list[Chunk]:
         data = codecs.decompress(
             block.codec, block.data, block.length, FORMATS[block.format]
         ).tobytes()
+        offsets, times = codecs.decompress_stamps(block.clock) if block.clock else ([], [])
     except codecs.ERRORS as error:
         raise StreamEcgError(
             f"the store's samples at {block.start} are damaged: {error}"
         ) from error
-    offsets, times = msgspec.msgpack.decode(block.clock) if block.clock else ([], [])
     size = len(data) // block.length
     parts = zip([0, *offsets], [*offsets, block.length], [block.time, *times], strict=True)
     return [

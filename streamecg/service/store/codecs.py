@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import msgspec
 import numpy as np
 import zstandard
 from pcodec import ChunkConfig, DeltaSpec, standalone
@@ -9,7 +10,7 @@ from pcodec import ChunkConfig, DeltaSpec, standalone
 from streamecg.protocol.messages import MISSING_INT16
 from streamecg.utils.types import Array
 
-ERRORS = (RuntimeError, ValueError, zstandard.ZstdError)
+ERRORS = (RuntimeError, ValueError, msgspec.DecodeError, zstandard.ZstdError)
 #: Small whole numbers go to Zstandard, which is three times as quick on them. Other floats go to
 #: Pcodec, which finds by itself that they are multiples of one step.
 _ZSTD, _PCODEC = "zstd", "pco"
@@ -44,6 +45,18 @@ def decompress(codec: str, data: bytes, length: int, dtype: np.dtype[Any]) -> Ar
     small = (planes[0] | planes[1] << 8).reshape(length, -1)
     whole = np.cumsum((small >> 1) ^ -(small & 1), axis=0, dtype=np.uint16).view(np.int16)
     return whole if dtype == np.int16 else _to_floats(whole, dtype)
+
+
+def compress_stamps(stamps: list[tuple[int, float]]) -> bytes:
+    """Pack (offset, time) pairs as msgpack: the steps of the offsets, and of the times' bits."""
+    offsets, times = zip(*stamps, strict=True)
+    numbers = np.array([offsets, np.array(times, np.float64).view(np.int64)], np.int64)
+    return msgspec.msgpack.encode(np.diff(numbers, prepend=0).tolist())
+
+
+def decompress_stamps(data: bytes) -> tuple[list[int], list[float]]:
+    offsets, bits = np.cumsum(msgspec.msgpack.decode(data), axis=1, dtype=np.int64)
+    return offsets.tolist(), bits.view(np.float64).tolist()
 
 
 def _to_int16(floats: Array) -> Array:

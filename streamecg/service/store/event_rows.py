@@ -4,20 +4,17 @@ import msgspec
 
 from streamecg.events import EventDict
 
+#: The classifier rounds a probability to this many steps.
+_STEPS = 10_000
 _encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder().decode
 
 
 def pack(event: EventDict) -> bytes:
     if event["type"] != "beat":
         return _encode(event)
-    values = [
-        event["time"],
-        event["sample"],
-        event["number"],
-        event["label"],
-        event["probability"],
-        event["rr"],
-    ]
+    if (steps := round(event["probability"] * _STEPS)) / _STEPS != event["probability"]:
+        return _encode(event)
+    values = [event["time"], event["sample"], event["number"], event["label"], steps, event["rr"]]
     return _encode([*values, event["stamps"]] if "stamps" in event else values)
 
 
@@ -33,7 +30,7 @@ def unpack(body: bytes, stream: str) -> EventDict:
         "sample": values[1],
         "number": values[2],
         "label": values[3],
-        "probability": values[4],
+        "probability": values[4] / _STEPS,
         "rr": values[5],
     }
     if len(values) > 6:

@@ -1,5 +1,6 @@
 """Appends events to the store in bulk, and keeps the latest for subscribers that are up to date."""
 
+import math
 import sqlite3
 import time
 from itertools import chain
@@ -30,7 +31,8 @@ class EventTable:
     def write(self) -> None:
         if not (left := self.last_id - self._written):
             return
-        now, new = time.time(), enumerate(self._recent[-left:], self._written + 1)
+        # SQLite keeps a whole number of seconds in half the room.
+        now, new = math.ceil(time.time()), enumerate(self._recent[-left:], self._written + 1)
         rows = [
             (at, stream, now, event.pop("traits", None), event_rows.pack(event))
             for at, (stream, event) in new
