@@ -16,9 +16,9 @@ _JOINED_BYTES = 2**14
 
 class Outbox:
     __slots__ = (
-        *("request", "unsent", "in_flight", "bytes", "_unsent_bytes", "acknowledged", "is_open"),
-        *("closing", "close_sent", "closed", "error", "last_error", "next_open", "attempts"),
-    )
+        "_unsent_bytes", "acknowledged", "attempts", "bytes", "close_sent", "closed", "closing",
+        "error", "in_flight", "is_open", "last_error", "next_open", "request", "unsent",
+    )  # fmt: skip
 
     def __init__(self, request: Open) -> None:
         self.request = request

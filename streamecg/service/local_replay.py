@@ -27,7 +27,7 @@ class LocalReplay:
     ) -> None:
         # The replayer reports refusals itself, and the user knows which streams were opened.
         logging.getLogger("streamecg.service.hub.intake").setLevel(logging.WARNING)
-        logging.getLogger("streamecg.service.hub.loop").setLevel(logging.ERROR)
+        logging.getLogger("streamecg.service.hub.port").setLevel(logging.ERROR)
         self._server, self._session = Server(stack, config), uuid.uuid4().hex
         self._server.start_pipeline(alarms, stage_sets)
         hub = self._server.hub

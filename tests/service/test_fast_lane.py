@@ -14,7 +14,8 @@ from streamecg.models import load_model
 from streamecg.protocol.messages import Label, Open, RequestError, Samples
 from streamecg.service.config import PipelineConfig
 from streamecg.service.engine.in_process import Engine
-from streamecg.service.hub.intake import Arrivals, Intake
+from streamecg.service.hub.fast_lane import Arrivals
+from streamecg.service.hub.intake import Intake
 from streamecg.service.hub.reading import ReadProgress
 from streamecg.service.hub.statistics import Statistics
 from streamecg.service.hub.user_labels import take_label

@@ -46,19 +46,10 @@ class Stream(ABC):
     """
 
     __slots__ = (
-        *("request", "name", "leads", "progress", "wants_stamps"),
-        *("received", "early", "is_idle", "is_closing", "is_closed"),
-        *("fed", "fed_label", "backlog", "labels", "waiting_since"),
-        *(
-            "slot",
-            "is_flushing",
-            "next_snapshot",
-            "_produced",
-            "_origin",
-            "_first_number",
-            "_clock",
-        ),
-    )
+        "_clock", "_first_number", "_origin", "_produced", "backlog", "early", "fed", "fed_label",
+        "is_closed", "is_closing", "is_flushing", "is_idle", "labels", "leads", "name",
+        "next_snapshot", "progress", "received", "request", "slot", "waiting_since", "wants_stamps",
+    )  # fmt: skip
     #: Stages that start afresh go back this far, for a beat that had not been reported.
     REREAD_SECONDS = 0.0
 

@@ -26,6 +26,19 @@ MIN_PACKETS = 24
 _POSITION, _LIMIT, _CLIENT, _LEADS, _ROUTE, _SLOT, _ID = range(7)
 
 
+class Arrivals(NamedTuple):
+    """Packets, each with its connection and whether it came in a message of many."""
+
+    clients: list[bytes]
+    packets: list[Samples]
+    in_bulk: list[bool]
+
+    def add(self, client: bytes, packets: list[Samples], in_bulk: bool) -> None:
+        self.clients.extend([client] * len(packets))
+        self.packets.extend(packets)
+        self.in_bulk.extend([in_bulk] * len(packets))
+
+
 class Taken(NamedTuple):
     """Whether each packet was taken, and the names and new positions of those that were."""
 
@@ -73,9 +86,9 @@ class FastLane:
         for row in np.flatnonzero(self._heard < since).tolist():
             self._streams[row].leave_lane()
 
-    def take(self, packets: list[Samples], clients: list[bytes], now: float) -> Taken:
+    def take(self, arrivals: Arrivals, now: float) -> Taken:
         """Store and pass on the packets that fit. The others must be handled afterwards."""
-        count = len(packets)
+        (clients, packets, _), count = arrivals, len(arrivals.packets)
         names, starts, formats, data, times = (
             list(map(attrgetter(field), packets))
             for field in ("stream", "index", "format", "data", "time")

@@ -2,19 +2,19 @@
 
 import logging
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from itertools import compress, groupby, islice
 from operator import not_
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from streamecg.protocol import messages
-from streamecg.protocol.messages import MAX_PACKETS, Open, RequestError, Samples, encode, encode_ack
+from streamecg.protocol.messages import MAX_PACKETS, Open, RequestError, Samples, encode
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.scheduler import Scheduler
-from streamecg.service.hub.fast_lane import MIN_PACKETS, FastLane
+from streamecg.service.hub.acknowledgements import Acknowledgements
+from streamecg.service.hub.fast_lane import MIN_PACKETS, Arrivals, FastLane
 from streamecg.service.hub.reading import ReadProgress
 from streamecg.service.hub.statistics import Statistics
 from streamecg.service.hub.streams import PendingEvents, StoredStream
@@ -24,9 +24,8 @@ from streamecg.service.store.writer import Store
 #: A name passes to another sender once its own has been silent for this long.
 NAME_HELD_SECONDS = 10.0
 _STALLED_SECONDS = 4.0
-#: Acknowledgements pause while this many of a stream's values wait for the stages. That holds back
-#: a sender that keeps to the window. One that goes far beyond it is refused.
-_PAUSING_VALUES, _REFUSING_BYTES = messages.WINDOW_BYTES // 2, 4 * messages.WINDOW_BYTES
+#: A sender that goes this far beyond its window is refused.
+_REFUSING_BYTES = 4 * messages.WINDOW_BYTES
 #: Even an empty packet costs about this much. A hole costs time, and counts up to this much.
 _PACKET_BYTES, _MAX_HOLE_BYTES = 200, 2**18
 _log = logging.getLogger(__name__)
@@ -48,25 +47,8 @@ class SampleSink(Protocol):
         """Return what labels the stream, if that is in this process."""
 
 
-class Arrivals(NamedTuple):
-    """Packets, each with its connection and whether it came in a message of many."""
-
-    clients: list[bytes]
-    packets: list[Samples]
-    in_bulk: list[bool]
-
-    def add(self, client: bytes, packets: list[Samples], in_bulk: bool) -> None:
-        self.clients.extend([client] * len(packets))
-        self.packets.extend(packets)
-        self.in_bulk.extend([in_bulk] * len(packets))
-
-
 class Intake:
-    """Stores each stream's samples in order, and acknowledges them.
-
-    The stored chunks and holes cover samples 0 to `received` exactly once. An `ack` never passes
-    `durable_samples`, and `reply` must hold it back until the store has committed.
-    """
+    """The stored chunks and holes of a stream cover samples 0 to `received` exactly once."""
 
     def __init__(
         self,
@@ -82,11 +64,9 @@ class Intake:
         #: A name's latest stream. Only the backend knows of an earlier one that is still closing.
         self.streams: dict[str, StoredStream] = {}
         self.pending = PendingEvents([], [])
-        self._pending_acks: list[StoredStream] = []
+        self._acks = Acknowledgements(reply, backend.durable_samples)
         self._reordering: set[StoredStream] = set()
         self._lane, self._is_busy = FastLane(store), False
-        #: This cycle's acknowledgements for the senders that take them in one message.
-        self._bulk_acks: dict[bytes, dict[str, int]] = defaultdict(dict)
 
     def in_use(self, name: str) -> StoredStream | None:
         if stream := self.streams.get(name):
@@ -124,7 +104,7 @@ class Intake:
         place = {"next": stream.acknowledged, "received": stream.received}
         self._reply(client, encode("opened", stream=stream.name, **place, max_packets=MAX_PACKETS))
         if stream.acknowledged < stream.received:
-            self._pending_acks.append(stream)
+            self._acks.owe(stream)
 
     def opened_by(self, client: bytes, name: str) -> StoredStream:
         stream = self.in_use(name)
@@ -139,12 +119,12 @@ class Intake:
         everything = zip(*arrivals, strict=True)
         if len(arrivals.packets) < MIN_PACKETS:
             return everything
-        taken, self._is_busy = self._lane.take(arrivals.packets, arrivals.clients, now), True
+        taken, self._is_busy = self._lane.take(arrivals, now), True
         self._statistics.samples += taken.samples
         senders = compress(zip(arrivals.clients, arrivals.in_bulk, strict=True), taken.mask)
         acks = zip(taken.names, taken.positions, strict=True)
         for (client, in_bulk), run in groupby(senders):
-            self._acknowledge(client, islice(acks, len(list(run))), in_bulk)
+            self._acks.add(client, islice(acks, len(list(run))), in_bulk)
         return compress(everything, map(not_, taken.mask))
 
     def receive(self, client: bytes, packet: Samples, in_bulk: bool, now: float) -> None:
@@ -159,7 +139,7 @@ class Intake:
             stream.unacknowledged_bytes += _PACKET_BYTES + len(packet.data) + max(hole, 0)
         stream.acks_in_bulk = in_bulk
         if not stream.early:
-            self._pending_acks.append(stream)
+            self._acks.owe(stream)
 
     def accept(self, stream: StoredStream, chunk: Chunk, now: float) -> bool:
         """Take a packet without a sender's checks. Return False for a repeat."""
@@ -195,32 +175,10 @@ class Intake:
             del self.streams[stream.name]
 
     def acknowledge_stored(self, now: float) -> None:
-        streams, self._pending_acks = dict.fromkeys(self._pending_acks), []
-        for stream in streams:
-            if (stream.received - stream.fed) * stream.leads > _PAUSING_VALUES:
-                stream.last_samples = now  # its sender is silent only because it must wait
-                self._pending_acks.append(stream)
-                continue
-            if (durable := self._backend.durable_samples(stream)) < stream.received:
-                self._pending_acks.append(stream)
-                if durable <= stream.acknowledged:
-                    continue
-            stream.acknowledged, stream.unacknowledged_bytes = durable, 0
-            if stream.client:
-                self._acknowledge(stream.client, [(stream.name, durable)], stream.acks_in_bulk)
+        for stream in self._acks.send(now):
             if self._is_busy and (scheduler := self._backend.scheduler_of(stream)) is not None:
                 self._lane.admit(stream, scheduler)
-        for client, positions in self._bulk_acks.items():
-            self._reply(client, encode("acks", streams=positions))
-        self._bulk_acks.clear()
         self._is_busy = False
-
-    def _acknowledge(self, client: bytes, acks: Iterable[tuple[str, int]], in_bulk: bool) -> None:
-        if in_bulk:
-            self._bulk_acks[client].update(acks)
-        else:
-            for name, position in acks:
-                self._reply(client, encode_ack(name, position))
 
     def sweep(self, now: float, idle_seconds: float) -> None:
         """Flush the streams that have gone quiet, and forget those that are done."""
@@ -251,7 +209,7 @@ class Intake:
         for stream in list(self._reordering):
             stream.release_early(now, self._reading.read_until(stream.client or b""))
             if stream.acknowledged < stream.received:
-                self._pending_acks.append(stream)
+                self._acks.owe(stream)
             if stream.fed < stream.received:
                 self._backend.wake(stream)
             if not stream.early:

@@ -26,9 +26,9 @@ class StoredStream(Stream):
     """Times are on the hub's monotonic clock."""
 
     __slots__ = (
-        *("row", "_store", "_pending", "_statistics", "client", "last_heard", "last_samples"),
-        *("acknowledged", "unacknowledged_bytes", "acks_in_bulk", "on_leaving_lane"),
-    )
+        "_pending", "_statistics", "_store", "acknowledged", "acks_in_bulk", "client", "last_heard",
+        "last_samples", "on_leaving_lane", "row", "unacknowledged_bytes",
+    )  # fmt: skip
     REREAD_SECONDS = 2.0
 
     def __init__(

@@ -1,0 +1,85 @@
+"""Hands each request to the part of the hub that deals with it."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from streamecg.protocol.messages import (
+    Close,
+    Fetch,
+    Label,
+    Open,
+    Packets,
+    RequestError,
+    Samples,
+    encode,
+)
+from streamecg.service.hub.backend import Backend
+from streamecg.service.hub.fast_lane import Arrivals
+from streamecg.service.hub.intake import Intake
+from streamecg.service.hub.port import Port
+from streamecg.service.hub.subscriptions import Subscriptions
+from streamecg.service.hub.user_labels import take_label
+from streamecg.service.store.writer import Store
+
+#: What a message comes to if it is not packets.
+_Other: TypeAlias = Open | Close | Label | Fetch | RequestError
+
+
+@dataclass
+class Dispatcher:
+    port: Port
+    store: Store
+    backend: Backend
+    intake: Intake
+    subscriptions: Subscriptions
+
+    def take_requests(self, now: float) -> None:
+        """Packets are gathered and taken together, but never after a request that followed them."""
+        arrivals = Arrivals([], [], [])
+        for client, request in self.port.read(now):
+            if isinstance(request, Samples):
+                arrivals.add(client, [request], in_bulk=False)
+            elif isinstance(request, Packets):
+                arrivals.add(client, request.packets, in_bulk=True)
+                for refusal in request.refusals:
+                    self._take_other(client, refusal, arrivals, now)
+            else:
+                self._take_other(client, request, arrivals, now)
+        self._take_packets(arrivals, now)
+
+    def _take_packets(self, arrivals: Arrivals, now: float) -> None:
+        for client, packet, in_bulk in self.intake.receive_usual(arrivals, now):
+            try:
+                self.intake.receive(client, packet, in_bulk, now)
+            except RequestError as refusal:
+                self._refuse(client, packet.stream, refusal)
+        for column in arrivals:
+            column.clear()
+
+    def _take_other(self, client: bytes, request: _Other, earlier: Arrivals, now: float) -> None:
+        if not isinstance(request, Fetch):
+            self._take_packets(earlier, now)
+        try:
+            self._handle(client, request, now)
+        except RequestError as refusal:
+            self._refuse(client, request.stream, refusal)
+
+    def _handle(self, client: bytes, request: _Other, now: float) -> None:
+        if isinstance(request, RequestError):
+            raise request
+        if isinstance(request, Fetch):
+            self.subscriptions.handle(client, request, now)
+        elif isinstance(request, Label):
+            take_label(request, self.store, self.intake, self.backend, now)
+            self.port.reply(client, encode("labelled", **request._asdict()))
+        elif isinstance(request, Close):
+            self.intake.close(self.intake.opened_by(client, request.stream), now)
+        elif self.backend.leads not in (None, request.leads):
+            raise RequestError("conflict", f"the model is for {self.backend.leads} leads")
+        else:
+            self.intake.open(client, request, now)
+
+    def _refuse(self, client: bytes, name: str | None, refusal: RequestError) -> None:
+        if refusal.code != "no_beat":
+            self.intake.detach(client, name)
+        self.port.refuse(client, name, refusal.code, str(refusal))

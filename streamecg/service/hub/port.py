@@ -1,0 +1,79 @@
+"""The hub's public socket. Replies wait here until the cycle has been committed."""
+
+import logging
+from collections.abc import Iterator
+from itertools import islice
+
+import zmq
+
+from streamecg.protocol import messages
+from streamecg.protocol.messages import Packets, Request, RequestError, encode
+from streamecg.protocol.sockets import SEND_MORE, Security, Sockets, send, waiting_messages
+from streamecg.service.hub.reading import QUEUE_LENGTH, ReadProgress
+from streamecg.service.hub.statistics import Statistics
+
+#: A cycle takes what has arrived, up to this much, and never waits for more.
+_CYCLE_MESSAGES, _CYCLE_BYTES = 2000, 2**20
+#: ZeroMQ drops the connection of a sender whose frame is larger still, without a word.
+_MAX_FRAME = 4 * messages.MAX_MESSAGE_BYTES
+_log = logging.getLogger(__name__)
+
+
+def _names(request: Request | Packets) -> list[str | None]:
+    return [p.stream for p in request.packets] if isinstance(request, Packets) else [request.stream]
+
+
+class Port:
+    def __init__(
+        self, sockets: Sockets, address: str, security: Security, statistics: Statistics, now: float
+    ) -> None:
+        # ZeroMQ takes from each connection in turn, so a flood only fills its own short queue.
+        self.socket = sockets.bind(
+            zmq.ROUTER, address, security, maxmsgsize=_MAX_FRAME, rcvhwm=QUEUE_LENGTH, sndhwm=4096
+        )
+        self._statistics, self.reading = statistics, ReadProgress(now)
+        self._requests: list[tuple[bytes, Request | Packets]] = []
+        self._replies: list[tuple[bytes, bytes]] = []
+        #: Whether the last `read` may have left messages waiting.
+        self.has_more = False
+
+    def read(self, now: float) -> Iterator[tuple[bytes, Request | Packets | RequestError]]:
+        """Yield one cycle's messages, each with its connection."""
+        clients, size = [], 0
+        for client, frame in islice(waiting_messages(self.socket), _CYCLE_MESSAGES):
+            clients.append(client)
+            try:
+                if frame is None:
+                    raise RequestError("malformed", "a message is one frame, from a DEALER socket")
+                self._requests.append((client, messages.decode_request(frame)))
+            except RequestError as refusal:
+                yield client, refusal
+            else:
+                yield self._requests[-1]
+            if (size := size + len(frame or b"")) > _CYCLE_BYTES:
+                break
+        is_empty = len(clients) < _CYCLE_MESSAGES and size <= _CYCLE_BYTES
+        self.reading.note_cycle(clients, is_empty, now)
+        self.has_more = not is_empty or len(clients) >= QUEUE_LENGTH
+
+    def reply(self, client: bytes, message: bytes) -> None:
+        self._replies.append((client, message))
+
+    def refuse(self, client: bytes, name: str | None, code: str, message: str) -> None:
+        count = self._statistics.refusals[code] = self._statistics.refusals[code] + 1
+        if count.bit_count() == 1 and code != "not_open":  # ever more rarely, in a flood
+            _log.warning("refused (%s): %s", code, message, extra={"stream": name, "count": count})
+        self.reply(client, encode("error", stream=name, code=code, message=message))
+
+    def refuse_all(self, code: str, message: str) -> None:
+        """Replace this cycle's replies with an error for each stream that a request named."""
+        self._replies.clear()
+        for client, name in {(c, name) for c, asked in self._requests for name in _names(asked)}:
+            self.refuse(client, name, code, message)
+
+    def send_replies(self) -> None:
+        for client, message in self._replies:
+            send(self.socket, client, SEND_MORE)
+            send(self.socket, message)
+        self._replies.clear()
+        self._requests.clear()
