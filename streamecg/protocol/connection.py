@@ -142,7 +142,7 @@ class Connection:
         if not (outbox.bytes or outbox.closing):
             outbox.attempts, outbox.next_open = 0, now + _KEEPALIVE_SECONDS
             return
-        outbox.attempts *= sent is None and bool(outbox.in_flight or outbox.close_sent)
+        outbox.attempts *= sent is None and bool(outbox.in_flight or outbox.closing)
         outbox.next_open = now + self._backed_off(outbox)
         self._advance(outbox, now)
 

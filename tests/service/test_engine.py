@@ -15,6 +15,7 @@ from streamecg.service.config import PipelineConfig
 from streamecg.service.engine.chunks import Chunk, cut
 from streamecg.service.engine.clock import SenderClock
 from streamecg.service.engine.in_process import Engine
+from streamecg.service.engine.scheduler import Scheduler
 from streamecg.service.engine.state import Progress, StreamSnapshot
 from streamecg.service.engine.stream import Stream
 
@@ -94,8 +95,16 @@ def test_a_live_stream_has_its_turn_in_the_next_cycle_however_many_are_catching_
         live.send(start, 73, now=start)
         (work,) = engine.next_work(start)
         assert live.fed == live.received
-        assert sum(chunk.length for chunk in work.chunks) < 100_000
+        assert sum(chunk.length for chunk in work.chunks) < 130_000
     assert engine.lag(700) == 700
+
+
+def test_a_whole_fleet_that_is_behind_gets_full_cycles():
+    engine = Scheduler(CONFIG)
+    for number in range(4000):
+        ListStream(engine, f"bed {number}").send(0, 10**6)
+    (work,) = engine.next_work(0)
+    assert sum(chunk.length for chunk in work.chunks) > 300_000
 
 
 def test_a_damaged_snapshot_closes_its_own_stream_and_its_slot_is_used_again():

@@ -15,6 +15,9 @@ from streamecg.service.engine.work import Work
 #: waiting is catching up. Those share a small part of each cycle, and hardly delay the others.
 LIVE_VALUES, _TURN_VALUES = 2**12, 2**15
 _LIVE_BUDGET, _CATCH_UP_BUDGET = 2**19, 2**16
+#: When thousands are behind, their part grows by this much for each. Otherwise the hub would spend
+#: its time storing samples that it cannot label, when its senders could be joining them.
+_BUDGET_PER_STREAM = 128
 #: What a turn costs beside its samples, and what loading or saving a stream's state does.
 _TURN_COST, _STATE_COST = 64, 2**12
 #: `add_chunks` has room for this many while the stages are busy.
@@ -181,7 +184,7 @@ class Scheduler:
         self._live = dict.fromkeys(waiting)
 
     def _serve_catching_up(self, cycle: _Cycle, now: float) -> Iterator[Stream]:
-        budget = _CATCH_UP_BUDGET
+        budget = min(_CATCH_UP_BUDGET + _BUDGET_PER_STREAM * len(self._catching_up), _LIVE_BUDGET)
         while self._catching_up and budget > 0:
             del self._catching_up[stream := next(iter(self._catching_up))]
             if not stream.is_flushing:

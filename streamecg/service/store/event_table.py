@@ -6,6 +6,7 @@ import time
 from itertools import chain
 
 from streamecg.events import EventDict
+from streamecg.protocol.messages import MAX_PAGE
 from streamecg.service.store import event_rows
 
 #: With the default of `OR ABORT`, SQLite would copy each page that a statement changes.
@@ -13,7 +14,7 @@ _INSERT = "INSERT OR FAIL INTO events (id, stream, stored, traits, body) VALUES 
 #: A statement costs as much as several of its rows do.
 _ROWS_AT_ONCE = (64, 8, 1)
 _STATEMENTS = {count: _INSERT + ", ".join(["(?, ?, ?, ?, ?)"] * count) for count in _ROWS_AT_ONCE}
-_RECENT_EVENTS = 4000
+_RECENT_EVENTS = MAX_PAGE
 
 
 class EventTable:

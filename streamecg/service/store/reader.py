@@ -19,7 +19,7 @@ from streamecg.protocol.messages import Open
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import StreamSnapshot, UserLabel
 from streamecg.service.store import blocks, event_rows, journal, migration, schema
-from streamecg.service.store.rows import StreamRow, StreamState
+from streamecg.service.store.rows import UNFINISHED, StreamRow, StreamState
 from streamecg.service.store.schema import SPAN_BITS
 from streamecg.utils.types import Array
 
@@ -159,7 +159,7 @@ class StoreReader:
         query = "SELECT name, state, first_event, last_event FROM streams WHERE id = ?"
         name, state, first, last = self._database.execute(query, (stream,)).fetchone()
         removed, newest = self.event_ids()
-        return name, max(first, removed + 1), newest if state == StreamState.OPEN else last
+        return name, max(first, removed + 1), newest if state in UNFINISHED else last
 
     def beat(self, stream: int, number: int) -> EventDict | None:
         """Find a beat with the model's final label, by bisection, since numbers rise with ids."""

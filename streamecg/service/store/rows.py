@@ -15,6 +15,10 @@ class StreamState(StrEnum):
     CLOSED = "closed"
 
 
+#: A stored row in one of these states may have yet to count the stream's latest beats.
+UNFINISHED = (StreamState.OPEN, StreamState.CLOSING)
+
+
 @dataclass(slots=True)
 class StreamRow(Progress):
     id: int

@@ -20,7 +20,7 @@ from streamecg.service.store.checkpoints import Checkpointer
 from streamecg.service.store.event_table import EventTable
 from streamecg.service.store.journal import Journal
 from streamecg.service.store.reader import StoreReader
-from streamecg.service.store.rows import StreamRow, StreamState
+from streamecg.service.store.rows import UNFINISHED, StreamRow
 
 #: `catch_up` brings this many streams' rows up to date with their beats. The rest wait their turn.
 _ROWS_AT_ONCE = 32
@@ -135,11 +135,11 @@ class Store(StoreReader):
     def add_event(self, row: StreamRow, event: EventDict) -> None:
         """Add an event that `row` has counted. Its embedding moves to a column of its own.
 
-        Call `write_events` before reading it back. Only an open stream's beats may be missing
-        from its stored row, so that alarms show at once, and `unfinished` knows what to add.
+        Call `write_events` before reading it back. Only beats may be missing from a
+        stream's stored row, so that alarms show at once, and `unfinished` knows what to add.
         """
         row.last_event = self._events.add(row.id, event)
-        if event["type"] == "beat" and row.state is StreamState.OPEN:
+        if event["type"] == "beat" and row.state in UNFINISHED:
             self._stale[row.id] = row
         else:
             self.update(row)
