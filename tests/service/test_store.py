@@ -97,7 +97,7 @@ def test_a_store_whose_hub_was_killed_in_mid_stream_loses_nothing(tmp_path, name
 
     def contents():
         with open_for_reading(server.store) as kept:
-            done, killed = kept.streams()
+            done, killed = kept.find("done"), kept.find("killed")
             assert kept.beat(killed.id, 15)["label"] == "S"
             assert [(given.beat["number"], given.label) for given in kept.labels(killed.id)] == [
                 (15, "N")
@@ -122,6 +122,14 @@ def test_a_store_whose_hub_was_killed_in_mid_stream_loses_nothing(tmp_path, name
     np.testing.assert_allclose([beat["sample"] for beat in beats], expected, atol=2)
     timed = [beat["time"] for beat in beats if beat["sample"] < 9000]
     np.testing.assert_allclose(timed, expected[: len(timed)] / 128, atol=0.03)
+
+
+def test_floats_that_version_2_has_compressed_still_come_back(tmp_path):
+    with open_for_reading(
+        shutil.copy(ROOT / "tests/formats/store-v2.db", tmp_path / "a.db")
+    ) as kept:
+        frames = kept.frames(kept.find("floats"), 0, 1300)
+    np.testing.assert_array_equal(frames[:, 0], SIGNAL[:1300] / 1000)
 
 
 def test_a_conversion_that_fails_leaves_version_1_as_it_was(tmp_path, monkeypatch):

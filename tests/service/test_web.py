@@ -208,6 +208,7 @@ def test_2000_streams_in_a_monitor_of_its_own(tmp_path, browser):
             row = store.add_stream(Open(f"bed {number}", "s", FS, 1), "")
             row.state, row.summary.alarms = "open", ["pause"] * (number == 1234)
             store.update(row)
+        store.set_lag(12.3)
         store.commit()
     with serving("monitor", tmp_path / "big.db") as (url, _), page_at(browser, f"{url}/") as page:
         expect(page.locator("#totals")).to_have_text("2000 in all, 1 with an alarm")
@@ -215,6 +216,7 @@ def test_2000_streams_in_a_monitor_of_its_own(tmp_path, browser):
         expect(page.locator("tbody a").first).to_have_text("bed 1234")
         page.fill("#search", "1999")
         expect(page.locator("tbody a")).to_have_text(["bed 1999"])
+        expect(page.locator("tbody .badge")).to_have_text(["12 s behind"])
 
 
 def test_review_of_a_file(tmp_path, browser):
