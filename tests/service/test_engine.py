@@ -99,6 +99,16 @@ def test_a_live_stream_has_its_turn_in_the_next_cycle_however_many_are_catching_
     assert engine.lag(700) == 700
 
 
+def test_chunks_that_are_added_while_the_stages_are_busy_have_a_bound():
+    scheduler, added = Scheduler(CONFIG), 0
+    while scheduler.has_room:
+        scheduler.add_chunks(2, [0] * 100, [Chunk(0, 2000)] * 100, now=0)
+        added += 100 * 2000 * 2
+    assert added < 5e6
+    scheduler.next_work(0)
+    assert scheduler.has_room
+
+
 def test_a_whole_fleet_that_is_behind_gets_full_cycles():
     engine = Scheduler(CONFIG)
     for number in range(4000):

@@ -5,6 +5,7 @@ import math
 import time
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 
 from streamecg.service.config import PipelineConfig
 from streamecg.service.engine.chunks import Chunk
@@ -20,8 +21,8 @@ _LIVE_BUDGET, _CATCH_UP_BUDGET = 2**19, 2**16
 _BUDGET_PER_STREAM = 128
 #: What a turn costs beside its samples, and what loading or saving a stream's state does.
 _TURN_COST, _STATE_COST = 64, 2**12
-#: `add_chunks` has room for this many while the stages are busy.
-_MAX_ADDED_CHUNKS = 2**15
+#: `add_chunks` has room for this much while the stages are busy.
+_ADDED_BUDGET = 2**22
 _log = logging.getLogger(__name__)
 
 
@@ -42,7 +43,7 @@ class _Cycle(dict[int, _Turns]):
     def __init__(self) -> None:
         #: The slots that may be used again once this cycle is back, and their number of leads.
         self.freed: list[tuple[int, int]] = []
-        self.added_chunks = 0
+        self.added_cost = 0
 
     def __missing__(self, leads: int) -> _Turns:
         return self.setdefault(leads, _Turns(leads))
@@ -87,7 +88,7 @@ class Scheduler:
 
     @property
     def has_room(self) -> bool:
-        return self._next.added_chunks < _MAX_ADDED_CHUNKS
+        return self._next.added_cost < _ADDED_BUDGET
 
     def add_chunks(self, leads: int, slots: list[int], chunks: list[Chunk], now: float) -> None:
         """Put chunks straight into the next cycle. Their streams must count them as fed."""
@@ -95,7 +96,8 @@ class Scheduler:
         turns.work.slots += slots
         turns.work.chunks += chunks
         turns.arrived = dict.fromkeys(slots, now) | turns.arrived
-        self._next.added_chunks += len(chunks)
+        samples = sum(map(attrgetter("length"), chunks))
+        self._next.added_cost += samples * leads + _TURN_COST * len(chunks)
 
     def wake(self, stream: Stream) -> None:
         """Note that the stream has new samples or a label, or is idle or closing."""
