@@ -116,7 +116,7 @@ def _send_all(
     # little late, which counts against the pipeline.
     shortest_sleep = min(len(devices) * 1e-6, _MAX_NAP_SECONDS)
     # The steady state lasts from when every stream is under way until the first one ends.
-    steady_until = min(start + np.nanmax(d.due) for start, d in zip(starts, devices, strict=True))
+    steady_until = starts.min() + np.nanmax(devices[0].due)
     readings = [steady_until, min(starts.max() + 1, steady_until - 0.5)]
     names = [outbox.request.stream for outbox in outboxes]
 
