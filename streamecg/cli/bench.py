@@ -49,9 +49,9 @@ def _table(summary: JsonObject) -> Iterator[str]:
     rows = {"signal time": summary["signal_ms"], "transport time": summary["transport_ms"]}
     rows |= {f"  {name}": figures for name, figures in summary["stages_ms"].items()}
     yield from (table_row(name, map(decimals, own.values()), 22) for name, own in rows.items())
-    yield "\n" + table_row("cost (µs, kB a stream)", ["cores", "µs/s", "kB"], 22)
+    yield "\n" + table_row("cost (µs, kB a stream)", ["cores", "µs/s", "kB"], 22, 11)
     for name, own in summary["processes"].items():
-        yield table_row(name, map(decimals, own.values()), 22)
+        yield table_row(name, map(decimals, own.values()), 22, 11)
     yield f"\nThe host took {summary['stolen_percent']}% of the CPU time away."
 
 

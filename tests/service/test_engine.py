@@ -96,7 +96,7 @@ def test_a_live_stream_has_its_turn_in_the_next_cycle_however_many_are_catching_
         (work,) = engine.next_work(start)
         assert live.fed == live.received
         assert sum(chunk.length for chunk in work.chunks) < 130_000
-    assert engine.lag(700) == 700
+    assert min(since for _, since in engine.waiting()) == 0
 
 
 def test_chunks_that_are_added_while_the_stages_are_busy_have_a_bound():

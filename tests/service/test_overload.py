@@ -44,9 +44,8 @@ def test_a_hub_that_is_starved_takes_no_stream_for_idle_and_loses_no_beat(tmp_pa
 
 
 def test_lag_shows_in_the_metrics_the_health_check_and_the_monitor(tmp_path):
-    def lag_shown():
-        (stream,) = json.loads(fetch(f"{server.monitor}/api/streams")[1])
-        return stream["lag"]
+    def lags_shown():
+        return [stream["lag"] for stream in json.loads(fetch(f"{server.monitor}/api/streams")[1])]
 
     with Server(tmp_path, "--metrics=0", "--web=0") as server, Gateway(server.address) as gateway:
         gateway.open(fs=2000, leads=15)
@@ -56,12 +55,12 @@ def test_lag_shows_in_the_metrics_the_health_check_and_the_monitor(tmp_path):
         assert server.get("/health")[0] == 503
         lines = server.get("/metrics")[1].splitlines()
         assert next(float(x.split()[1]) for x in lines if x.startswith("streamecg_lag_seconds")) > 5
-        assert wait_for(lag_shown) >= 5
         with Gateway(server.address) as other:
             other.open()
             other.send(0, len(SIGNAL))
             other.close()
             assert server.stored(other.stream) == event_dicts_of(SIGNAL, FS, other.stream)
+        wait_for(lambda: lags_shown()[0] >= 5 and lags_shown()[1] == 0)
 
 
 def test_a_backlog_stays_in_the_store_and_comes_back_whole():

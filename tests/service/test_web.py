@@ -29,6 +29,7 @@ from support import (
 from streamecg import Sender
 from streamecg.protocol.messages import Open
 from streamecg.service.processes import free_port
+from streamecg.service.store.rows import Lags
 from streamecg.service.store.writer import Store
 from streamecg.service.web.listener import TOKEN_VARIABLE, listener_of
 
@@ -208,7 +209,7 @@ def test_2000_streams_in_a_monitor_of_its_own(tmp_path, browser):
             row = store.add_stream(Open(f"bed {number}", "s", FS, 1), "")
             row.state, row.summary.alarms = "open", ["pause"] * (number == 1234)
             store.update(row)
-        store.set_lag(12.3)
+        store.set_lags(Lags(0, {row.id: 12}))
         store.commit()
     with serving("monitor", tmp_path / "big.db") as (url, _), page_at(browser, f"{url}/") as page:
         expect(page.locator("#totals")).to_have_text("2000 in all, 1 with an alarm")

@@ -71,9 +71,9 @@ class Bridge:
     def scheduler_of(self, stream: StoredStream) -> None:
         return None
 
-    def lag(self, now: float) -> float:
+    def waiting(self) -> Iterable[tuple[StoredStream, float]]:
         streams = (relay.stream for relay in self._waiting.values())
-        return now - min((s.waiting_since for s in streams if s.has_backlog), default=now)
+        return ((stream, stream.waiting_since) for stream in streams if stream.has_backlog)
 
     def feed(self, now: float) -> None:
         for identity, relay in list(self._waiting.items()):

@@ -127,12 +127,15 @@ class Scheduler:
         self._slots.clear()
         self._next, self._in_flight = _Cycle(), deque()
 
-    def lag(self, now: float) -> float:
-        """Return how many seconds the oldest unlabelled sample has waited."""
-        queued = [s.waiting_since for s in (*self._live, *self._catching_up) if s.has_backlog]
-        cycles = (*self._in_flight, self._next)
-        sent = [min(turns.arrived.values()) for cycle in cycles for turns in cycle.values()]
-        return now - min([now, *queued, *sent])
+    def waiting(self) -> Iterator[tuple[Stream, float]]:
+        """Yield the streams that have unlabelled samples, with when those came. Some repeat."""
+        for queued in (*self._live, *self._catching_up):
+            if queued.has_backlog:
+                yield queued, queued.waiting_since
+        for cycle in (*self._in_flight, self._next):
+            for leads, turns in cycle.items():
+                streams = self._slots[leads].streams
+                yield from ((s, at) for slot, at in turns.arrived.items() if (s := streams[slot]))
 
     def next_work(self, now: float) -> list[Work]:
         cycle, self._next = self._next, _Cycle()

@@ -33,5 +33,5 @@ class Backend(SampleSink, Protocol):
     def feed(self, now: float) -> None:
         """Pass on some of the streams' backlogs."""
 
-    def lag(self, now: float) -> float:
-        """Return how many seconds the oldest unlabelled sample has waited."""
+    def waiting(self) -> Iterable[tuple[StoredStream, float]]:
+        """Return the streams that have unlabelled samples, with when those came."""

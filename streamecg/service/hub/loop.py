@@ -9,6 +9,7 @@ import math
 import sqlite3
 import sys
 import time
+from operator import itemgetter
 from typing import NamedTuple
 
 import zmq
@@ -22,6 +23,7 @@ from streamecg.service.hub.port import Port
 from streamecg.service.hub.statistics import Statistics
 from streamecg.service.hub.streams import StoredStream
 from streamecg.service.hub.subscriptions import Subscriptions
+from streamecg.service.store.rows import Lags
 from streamecg.service.store.writer import Store
 
 #: Requests are read at least this far apart for each live stream, up to a limit. A fleet's packets
@@ -140,11 +142,15 @@ class Hub:
         self._next_sweep = now + _SWEEP_SECONDS
         self._intake.sweep(now, self._config.idle_seconds)
         self._store.prune(time.time())
-        self.statistics.lag = self._backend.lag(now)
-        self.statistics.unread = max(
-            now - max(self._port.reading.read_until(None), self._ready_since), 0
-        )
-        self._store.set_lag(self.statistics.behind)
+        self._note_lag(now)
+
+    def _note_lag(self, now: float) -> None:
+        waiting = sorted(self._backend.waiting(), key=itemgetter(1), reverse=True)
+        read_until = max(self._port.reading.read_until(None), self._ready_since)
+        self.statistics.lag = now - waiting[-1][1] if waiting else 0.0
+        self.statistics.unread = max(now - read_until, 0)
+        late = {stream.row.id: int(now - since) for stream, since in waiting if now - since >= 1}
+        self._store.set_lags(Lags(int(self.statistics.unread), late))
 
     def _take_requests(self) -> None:
         self._dispatcher.take_requests(now := time.monotonic())

@@ -2,6 +2,8 @@
 
 import zlib
 from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import cast
 
 import zmq
 
@@ -58,5 +60,6 @@ class PipelineBackend:
     def durable_samples(self, stream: StoredStream) -> int:
         return stream.received
 
-    def lag(self, now: float) -> float:
-        return max(feeder.scheduler.lag(now) for feeder in self._feeders)
+    def waiting(self) -> Iterable[tuple[StoredStream, float]]:
+        found = chain.from_iterable(feeder.scheduler.waiting() for feeder in self._feeders)
+        return cast(Iterable[tuple[StoredStream, float]], found)

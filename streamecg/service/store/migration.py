@@ -30,7 +30,7 @@ CREATE TEMP VIEW streams AS
     SELECT *, {_FIRST_EVENT} AS first_event, {_LAST_EVENT} AS last_event FROM main.streams s;
 CREATE TEMP VIEW samples AS SELECT *, NULL AS codec, NULL AS clock FROM main.samples;
 CREATE TEMP VIEW snapshots AS SELECT *, NULL AS clock FROM main.snapshots;
-CREATE TEMP VIEW status AS SELECT 0.0 AS lag;
+CREATE TEMP VIEW status AS SELECT NULL AS lags;
 CREATE TEMP TABLE {schema.JOURNAL}
 """
 

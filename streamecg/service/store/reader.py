@@ -19,7 +19,7 @@ from streamecg.protocol.messages import Open
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import StreamSnapshot, UserLabel
 from streamecg.service.store import blocks, event_rows, journal, migration, schema
-from streamecg.service.store.rows import UNFINISHED, StreamRow, StreamState
+from streamecg.service.store.rows import UNFINISHED, Lags, StreamRow, StreamState
 from streamecg.service.store.schema import SPAN_BITS
 from streamecg.utils.types import Array
 
@@ -69,9 +69,9 @@ class StoreReader:
     def _select_streams(self, clauses: str, *values: object) -> list[StreamRow]:
         return [_stream(row) for row in self._database.execute(_STREAMS + clauses, values)]
 
-    def lag(self) -> float:
-        """How many seconds the hub was behind its streams when it last wrote."""
-        return float(self._database.execute("SELECT lag FROM status").fetchone()[0])
+    def lags(self) -> Lags:
+        (packed,) = self._database.execute("SELECT lags FROM status").fetchone()
+        return Lags(*msgpack.unpackb(packed, strict_map_key=False)) if packed else Lags(0, {})
 
     def snapshot(self, stream: int) -> StreamSnapshot:
         query = f"SELECT {schema.SNAPSHOT_COLUMNS} FROM snapshots WHERE stream = ?"

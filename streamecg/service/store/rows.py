@@ -1,7 +1,8 @@
-"""A stream as the store holds it."""
+"""Streams, and how far behind they are, as the store holds them."""
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 from streamecg.protocol.messages import Open
 from streamecg.service.engine.state import Progress
@@ -32,3 +33,13 @@ class StreamRow(Progress):
     @property
     def lead_names(self) -> list[str]:
         return self.request.lead_names or [f"ECG {lead + 1}" for lead in range(self.request.leads)]
+
+
+class Lags(NamedTuple):
+    """Whole seconds by which a hub is behind: in reading its messages, and for streams by id."""
+
+    unread: int
+    by_stream: dict[int, int]
+
+    def of(self, stream: int) -> int:
+        return max(self.unread, self.by_stream.get(stream, 0))

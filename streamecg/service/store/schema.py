@@ -16,8 +16,8 @@ EVENT_INDEX = f"CREATE INDEX events_by_stream ON events (id >> {SPAN_BITS}, stre
 #: Each commit's packets: the streams' ids as uint32, and a msgpack list of chunks. Within seconds
 #: they are compressed into `samples`. A chunk that is in both counts once.
 JOURNAL = "journal (id INTEGER PRIMARY KEY, streams BLOB NOT NULL, chunks BLOB NOT NULL)"
-#: One row, with the seconds that the hub is behind.
-STATUS = "status (lag REAL NOT NULL DEFAULT 0, checkpoints INTEGER NOT NULL DEFAULT 0)"
+#: One row, with the hub's `Lags` as msgpack.
+STATUS = "status (lags BLOB, checkpoints INTEGER NOT NULL DEFAULT 0)"
 #: In the order of `Block` and of `StreamSnapshot`.
 BLOCK_COLUMNS = "start, length, format, data, time, codec, clock"
 SNAPSHOT_COLUMNS = "maker, position, events, label, origin, first_number, state, clock"

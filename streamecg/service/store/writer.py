@@ -20,7 +20,7 @@ from streamecg.service.store.checkpoints import Checkpointer
 from streamecg.service.store.event_table import EventTable
 from streamecg.service.store.journal import Journal
 from streamecg.service.store.reader import StoreReader
-from streamecg.service.store.rows import UNFINISHED, StreamRow
+from streamecg.service.store.rows import UNFINISHED, Lags, StreamRow
 
 #: `catch_up` brings this many streams' rows up to date with their beats. The rest wait their turn.
 _ROWS_AT_ONCE = 32
@@ -179,8 +179,8 @@ class Store(StoreReader):
     def set_cursor(self, name: str, position: int) -> None:
         self._database.execute("INSERT OR REPLACE INTO cursors VALUES (?, ?)", (name, position))
 
-    def set_lag(self, seconds: float) -> None:
-        self._database.execute("UPDATE status SET lag = ?1 WHERE lag != ?1", (round(seconds),))
+    def set_lags(self, lags: Lags) -> None:
+        self._database.execute("UPDATE status SET lags = ?1 WHERE lags IS NOT ?1", (_encode(lags),))
 
     def prune(self, now: float) -> None:
         """Delete what has become blocks, and some of the expired data that no recovery needs."""

@@ -16,7 +16,7 @@ from streamecg.protocol.requests import Requester
 from streamecg.protocol.sockets import Security
 from streamecg.service.store.analyzed import analyzed_stream
 from streamecg.service.store.reader import StoreReader, open_for_reading
-from streamecg.service.store.rows import StreamRow, StreamState
+from streamecg.service.store.rows import Lags, StreamRow, StreamState
 from streamecg.utils.types import Array
 
 _TIMELINES_KEPT = 16
@@ -35,8 +35,8 @@ class Status(TypedDict):
     rhythm: str | None
     fault: str | None
     latency: float | None
-    #: Seconds that the hub is behind.
-    lag: NotRequired[float]
+    #: Seconds that the hub is behind with this stream.
+    lag: NotRequired[int]
     relabelled: NotRequired[int]
 
 
@@ -56,7 +56,7 @@ class StreamSource(Protocol):
     def label(self, stream: int, index: int, label: str | None) -> None: ...
 
 
-def _status(row: StreamRow, lag: float) -> Status:
+def _status(row: StreamRow, lags: Lags) -> Status:
     summary = row.summary
     is_live = row.state in (StreamState.OPEN, StreamState.CLOSING) and not row.stalled
     return {
@@ -69,7 +69,7 @@ def _status(row: StreamRow, lag: float) -> Status:
         "alarms": summary.alarms,
         "counts": summary.counts,
         "latency": row.latency,
-        "lag": lag,
+        "lag": lags.of(row.id),
     }
 
 
@@ -95,8 +95,8 @@ class StoreSource:
 
     def overview(self) -> list[Status]:
         with open_for_reading(self._path) as store:
-            lag = store.lag()
-            return [_status(row, lag) for row in store.latest_streams()]
+            lags = store.lags()
+            return [_status(row, lags) for row in store.latest_streams()]
 
     @contextmanager
     def open_stream(self, stream: int) -> Iterator[tuple[Status, AnalyzedRecording]]:
@@ -107,7 +107,7 @@ class StoreSource:
             # A label's own event may still be on its way through the stages.
             for given in store.labels(stream):
                 timeline.set_manual(given.beat["number"], given.label)
-            yield _status(row, store.lag()), analyzed_stream(store, row, timeline)
+            yield _status(row, store.lags()), analyzed_stream(store, row, timeline)
 
     def most_informative(self, stream: int, skipped: Collection[int]) -> int | None:
         with self.open_stream(stream) as (_, recording):
