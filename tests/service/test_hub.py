@@ -144,6 +144,14 @@ def test_a_bad_message_is_refused_and_harms_nothing(server, gateway, kind, field
     assert_labelled(server, gateway)
 
 
+def test_a_refused_fetch_leaves_the_connections_stream_open(server, gateway):
+    gateway.send(0, 4000)
+    gateway.tell("fetch", after=2**50)
+    assert "end at id" in gateway.hear()["message"]
+    gateway.send(4000, len(SIGNAL))
+    assert_labelled(server, gateway)
+
+
 @pytest.mark.parametrize("frames", [[b""], [b"\xc1"], [b"\x91" * 5000], [b"", b"\x80"], [b"\x01"]])
 def test_what_is_no_message_is_refused(gateway, frames):
     gateway.socket.send_multipart(frames)

@@ -21,8 +21,8 @@ from streamecg.service.hub.subscriptions import Subscriptions
 from streamecg.service.hub.user_labels import take_label
 from streamecg.service.store.writer import Store
 
-#: What a message comes to if it is not packets.
-_Other: TypeAlias = Open | Close | Label | Fetch | RequestError
+#: What a sender's message comes to if it is not packets.
+_Other: TypeAlias = Open | Close | Label | RequestError
 
 
 @dataclass
@@ -43,6 +43,8 @@ class Dispatcher:
                 arrivals.add(client, request.packets, in_bulk=True)
                 for refusal in request.refusals:
                     self._take_other(client, refusal, arrivals, now)
+            elif isinstance(request, Fetch):
+                self._take_fetch(client, request, now)
             else:
                 self._take_other(client, request, arrivals, now)
         self._take_packets(arrivals, now)
@@ -57,19 +59,22 @@ class Dispatcher:
             column.clear()
 
     def _take_other(self, client: bytes, request: _Other, earlier: Arrivals, now: float) -> None:
-        if not isinstance(request, Fetch):
-            self._take_packets(earlier, now)
+        self._take_packets(earlier, now)
         try:
             self._handle(client, request, now)
         except RequestError as refusal:
             self._refuse(client, request.stream, refusal)
 
+    def _take_fetch(self, client: bytes, request: Fetch, now: float) -> None:
+        try:
+            self.subscriptions.handle(client, request, now)
+        except RequestError as refusal:  # this has no bearing on what the client sends
+            self.port.refuse(client, request.stream, refusal.code, str(refusal))
+
     def _handle(self, client: bytes, request: _Other, now: float) -> None:
         if isinstance(request, RequestError):
             raise request
-        if isinstance(request, Fetch):
-            self.subscriptions.handle(client, request, now)
-        elif isinstance(request, Label):
+        if isinstance(request, Label):
             take_label(request, self.store, self.intake, self.backend, now)
             self.port.reply(client, encode("labelled", **request._asdict()))
         elif isinstance(request, Close):
