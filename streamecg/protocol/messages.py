@@ -39,6 +39,7 @@ TRANSIENT_ERRORS = frozenset({"not_open", "overflow", "store_failed"})
 #: When each event's deciding packet passed these points, for a stream opened with `stamps`.
 STAMPS = ("arrived", "fed", "segmenter", "projector", "classifier")
 _MAX_WHOLE, _MAX_SECONDS = 2**53, 1e12
+_JITTER_SECONDS = 1.0
 
 #: A map from the wire whose fields have not been checked yet.
 RawMessage: TypeAlias = dict[str, Any]
@@ -177,6 +178,11 @@ def to_frames(data: bytes, sample_format: SampleFormat, leads: int) -> NDArray[n
         with np.errstate(invalid="ignore"):  # a signalling NaN is only another missing sample
             frames = values.astype(np.float64)
     return frames.reshape(-1, leads)
+
+
+def has_jumped(elapsed: float, nominal: float) -> bool:
+    """Tell a jump of a sender's clock from jitter and a wrong rate. Both are in seconds."""
+    return not -_JITTER_SECONDS < elapsed < 1.5 * nominal + _JITTER_SECONDS
 
 
 def is_name(value: object) -> bool:

@@ -151,9 +151,33 @@ def test_a_restart_changes_no_time_that_follows_the_senders_clock():
     assert events[-1]["time"] == pytest.approx(events[-1]["sample"] / 128, abs=0.02)
 
 
+@pytest.mark.parametrize(("jump", "shift"), [(100, 100), (-500, 0)], ids=["ahead", "back"])
+def test_a_jump_of_the_senders_clock_is_a_gap_and_time_never_goes_back(jump, shift):
+    def run(restarts):
+        engine = Engine(CONFIG, snapshot_seconds=1)
+        stream = ListStream(engine, "jumps")
+        for start in range(0, len(SIGNAL), 5):
+            stream.send(start, 5, time=400 + start / FS + jump * (start >= 4000))
+            engine.run(0)
+            if start in restarts:
+                engine.request_snapshot(stream)
+                engine.run(0)
+                engine.restart()
+        return stream.finish()
+
+    events, holed = run(restarts=()), SIGNAL.astype(float)
+    assert run(restarts=(3995, 4000, 4005, 11_000)) == events
+    holed[4000:4008] = np.nan
+    for event, expected in zip(events, event_dicts_of(holed, FS, "jumps"), strict=True):
+        if event["type"] == "beat":
+            expected["time"] += shift * (event["sample"] >= 4000)
+            assert event == pytest.approx(expected)
+    assert [e["reason"] for e in events if e["type"] == "quality"] == ["missing", None]
+
+
 def test_a_clock_with_rare_stamps_keeps_the_one_that_still_counts():
     clock = SenderClock(100, [(0, 10.0), (100, 12.0), (200, 14.0), (90_000, 0.0)])
-    assert clock.checkpoint(50_000) == [(0, 10.0), (200, 14.0)]
+    assert clock.checkpoint(50_000) == ([(0, 10.0), (200, 14.0)], [])
     clock.date(event := {"sample": 50_000}, known_at=50_040)
     assert event["time"] == 502
 

@@ -36,6 +36,12 @@ class Chunk(Struct, array_like=True, frozen=True, gc=False):
         """The part from `position` on, which is all of it if it starts later."""
         return self.split(position - self.start)[1] if self.start < position else self
 
+    def missing_until(self, position: int, leads: int) -> "Chunk":
+        """A copy whose samples before `position` are missing."""
+        frames = self.frames(leads)
+        frames[: position - self.start] = np.nan
+        return Chunk(self.start, self.length, "float64", frames.astype("<f8").tobytes(), self.time)
+
     def frames(self, leads: int) -> NDArray[np.float64]:
         return frames_of([self], leads)
 

@@ -210,7 +210,7 @@ class Scheduler:
         start = stream.fed
         for chunk in stream.take_samples(values // stream.leads, now):
             work.slots.append(slot)
-            work.chunks.append(chunk)
+            work.chunks.append(stream.note_time(chunk))
         cost += (stream.fed - start) * stream.leads
         if stream.labels and (label := stream.take_label()):
             # Never in one turn with a flush, or a replay could give their events in another order.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from streamecg.analysis.summary import StreamSummary
 from streamecg.events import EventDict
-from streamecg.service.engine.clock import Stamp
+from streamecg.service.engine.clock import Jump, Stamp
 
 
 @dataclass(slots=True, kw_only=True)
@@ -49,3 +49,4 @@ class StreamSnapshot(NamedTuple):
     #: Each stage's snapshot by its name, packed. None is for stages that start afresh.
     state: bytes | None = None
     clock: Sequence[Stamp] = ()
+    jumps: Sequence[Jump] = ()

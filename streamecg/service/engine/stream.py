@@ -169,13 +169,19 @@ class Stream(ABC):
             share = (end - self.fed) / (self.received - self.fed)
             self.waiting_since += share * (now - self.waiting_since)
         self.fed = end
-        for chunk in taken:
-            self.note_time(chunk)
         return taken
 
-    def note_time(self, chunk: Chunk) -> None:
+    def note_time(self, chunk: Chunk) -> Chunk:
+        """Return the chunk as the stages should have it, with a gap where the clock jumps."""
+        clock = self._clock
         if chunk.time is not None:
-            self._clock.note(chunk.start, chunk.time)
+            clock.note(chunk.start, chunk.time)
+        if chunk.start < clock.gap_end and chunk.data:
+            return chunk.missing_until(clock.gap_end, self.leads)
+        return chunk
+
+    def is_in_gap(self, position: int) -> bool:
+        return position < self._clock.gap_end
 
     def take_label(self) -> UserLabel | None:
         """Remove and return the next label, if all the samples before it have been taken."""
@@ -194,7 +200,7 @@ class Stream(ABC):
         """Go back to the last snapshot, and return what the stages need to go on from there."""
         snapshot = self.last_snapshot()
         self.rewind(snapshot.position, snapshot.label)
-        self._clock = SenderClock(self.request.fs, snapshot.clock)
+        self._clock = SenderClock(self.request.fs, snapshot.clock, snapshot.jumps)
         if snapshot.fingerprint != config.fingerprint:
             snapshot = self._start_afresh(snapshot, config.fingerprint)
         self._produced = snapshot.events
@@ -217,7 +223,8 @@ class Stream(ABC):
             start = max(start, progress.last_beat + round(_REFRACTORY_SECONDS * fs))
         start, self.labels = min(start, self.received), []
         while self.fed < start:  # these are labelled, but the clock needs their times
-            self.take_samples(start - self.fed, self.waiting_since)
+            for chunk in self.take_samples(start - self.fed, self.waiting_since):
+                self.note_time(chunk)
         self.rewind(start, old.label)
         for cleared in list(progress.summary.clearing_events(start)):
             self._clock.date(event := to_dict(cleared, self.name, fs), start)
@@ -225,7 +232,7 @@ class Stream(ABC):
         numbering = (start, progress.summary.beats)
         clock = self._clock.checkpoint(start)
         snapshot = StreamSnapshot(
-            fingerprint, start, progress.events, old.label, *numbering, None, clock
+            fingerprint, start, progress.events, old.label, *numbering, None, *clock
         )
         self.save_snapshot(snapshot)
         return snapshot
@@ -268,7 +275,7 @@ class Stream(ABC):
         """Save the states that the stages had after this position and label."""
         counts = (position, self._produced, label, self._origin, self._first_number)
         clock = self._clock.checkpoint(position)
-        self.save_snapshot(StreamSnapshot(fingerprint, *counts, msgpack.packb(states), clock))
+        self.save_snapshot(StreamSnapshot(fingerprint, *counts, msgpack.packb(states), *clock))
 
     def leave_stages(self) -> None:
         self.slot, self.is_flushing = None, False

@@ -115,13 +115,18 @@ class FastLane:
         self._table[rows, _POSITION], self._heard[rows] = ends[fits], now
         chunks = list(compress(map(Chunk, starts, lengths.tolist(), formats, data, times), mask))
         self._store.add_chunks(state[_ID].tolist(), chunks)
-        self._pass_on(state, chunks, now)
         if times.count(None) < count:
-            for row, chunk in zip(rows.tolist(), chunks, strict=True):
-                self._streams[row].note_time(chunk)
+            chunks = list(map(self._note_time, rows.tolist(), chunks))
+        self._pass_on(state, chunks, now)
         return Taken(
             mask, list(compress(names, mask)), ends[fits].tolist(), int(lengths[fits].sum())
         )
+
+    def _note_time(self, row: int, chunk: Chunk) -> Chunk:
+        stream = self._streams[row]
+        if (for_stages := stream.note_time(chunk)) is not chunk:
+            stream.leave_lane()  # the gap may reach into its next packet
+        return for_stages
 
     def _pass_on(self, state: Array, chunks: list[Chunk], now: float) -> None:
         for route, (scheduler, leads) in enumerate(self._routes):

@@ -56,6 +56,7 @@ class StoredStream(Stream):
     def is_steady(self) -> bool:
         """Whether the stages have been given all that it has, and its sender knows so."""
         is_unusual = self.early or self.labels or self.is_idle or self.is_flushing
+        is_unusual = is_unusual or self.is_in_gap(self.fed)
         return (
             self.fed == self.received == self.acknowledged and bool(self.client) and not is_unusual
         )

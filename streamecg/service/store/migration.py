@@ -19,6 +19,7 @@ UPDATE streams AS s SET first_event = {_FIRST_EVENT}, last_event = {_LAST_EVENT}
 ALTER TABLE samples ADD COLUMN codec TEXT;
 ALTER TABLE samples ADD COLUMN clock BLOB;
 ALTER TABLE snapshots ADD COLUMN clock BLOB;
+ALTER TABLE snapshots ADD COLUMN jumps BLOB;
 DROP INDEX events_by_stream;
 {schema.EVENT_INDEX};
 CREATE TABLE {schema.JOURNAL};
@@ -29,7 +30,7 @@ _VIEWS = f"""
 CREATE TEMP VIEW streams AS
     SELECT *, {_FIRST_EVENT} AS first_event, {_LAST_EVENT} AS last_event FROM main.streams s;
 CREATE TEMP VIEW samples AS SELECT *, NULL AS codec, NULL AS clock FROM main.samples;
-CREATE TEMP VIEW snapshots AS SELECT *, NULL AS clock FROM main.snapshots;
+CREATE TEMP VIEW snapshots AS SELECT *, NULL AS clock, NULL AS jumps FROM main.snapshots;
 CREATE TEMP VIEW status AS SELECT NULL AS lags;
 CREATE TEMP TABLE {schema.JOURNAL}
 """

@@ -75,8 +75,9 @@ class StoreReader:
 
     def snapshot(self, stream: int) -> StreamSnapshot:
         query = f"SELECT {schema.SNAPSHOT_COLUMNS} FROM snapshots WHERE stream = ?"
-        *row, clock = self._database.execute(query, (stream,)).fetchone()
-        return StreamSnapshot._make([*row, msgpack.unpackb(clock) if clock else ()])
+        *row, clock, jumps = self._database.execute(query, (stream,)).fetchone()
+        times = (msgpack.unpackb(packed) if packed else () for packed in (clock, jumps))
+        return StreamSnapshot._make([*row, *times])
 
     def span(self, stream: int) -> tuple[int, int]:
         """The first sample that is still kept, and the number received in all."""

@@ -20,7 +20,7 @@ JOURNAL = "journal (id INTEGER PRIMARY KEY, streams BLOB NOT NULL, chunks BLOB N
 STATUS = "status (lags BLOB, checkpoints INTEGER NOT NULL DEFAULT 0)"
 #: In the order of `Block` and of `StreamSnapshot`.
 BLOCK_COLUMNS = "start, length, format, data, time, codec, clock"
-SNAPSHOT_COLUMNS = "maker, position, events, label, origin, first_number, state, clock"
+SNAPSHOT_COLUMNS = "maker, position, events, label, origin, first_number, state, clock, jumps"
 
 _TABLES = f"""
 PRAGMA page_size = {PAGE_BYTES};
@@ -73,6 +73,7 @@ CREATE TABLE snapshots (
     label INTEGER NOT NULL,                  -- the id of the last label that they had taken
     maker TEXT NOT NULL,                     -- fingerprints the model, code and alarm limits
     clock BLOB,                              -- msgpack: the sender's first and latest times
+    jumps BLOB,                              -- msgpack: where that clock jumped
     state BLOB                               -- msgpack; NULL for stages that start afresh
 );
 

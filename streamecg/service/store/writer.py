@@ -162,8 +162,8 @@ class Store(StoreReader):
     def save_snapshot(self, stream: int, snapshot: StreamSnapshot) -> None:
         self._database.execute(
             f"""INSERT OR REPLACE INTO snapshots (stream, {schema.SNAPSHOT_COLUMNS})
-                VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)""",
-            (stream, *snapshot[:-1], _encode(snapshot.clock)),
+                VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)""",
+            (stream, *snapshot[:-2], _encode(snapshot.clock), _encode(snapshot.jumps)),
         )
 
     def end_stream(self, stream: int) -> None:
