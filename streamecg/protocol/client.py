@@ -14,7 +14,7 @@ from streamecg.errors import StreamEcgError
 from streamecg.events import check_label
 from streamecg.inputs import as_frames, check_stream
 from streamecg.protocol import DEFAULT_ADDRESS
-from streamecg.protocol.device_counter import DeviceCounter
+from streamecg.protocol.device_counter import DeviceCounter, Packet
 from streamecg.protocol.link import Link
 from streamecg.protocol.messages import Label, Open, decode_request, encode
 from streamecg.protocol.requests import Requester, Subscription, no_answer_message
@@ -71,18 +71,14 @@ class Sender:
             self._raise_if_refused()
             if self._outbox.closing:
                 raise StreamEcgError(f"stream {request.stream!r} is closed")
-            if self._outbox.bytes + frames.nbytes > self._buffer_bytes:
+            if self._outbox.bytes + self._counter.held_bytes + frames.nbytes > self._buffer_bytes:
                 raise StreamEcgError(
                     f"these samples were not taken: over {self._buffer_bytes} bytes would be "
                     f"waiting for {self._address} ({self._outbox.last_error or 'no answer'})"
                 )
             stamp = None if time is None else float(time)
-            moment = clock.monotonic() if stamp is None else stamp + len(frames) / request.fs
             counter = None if index is None else int(index)
-            place = self._counter.place(counter, len(frames), hash(frames.tobytes()), moment)
-            # A negative place is a packet from before the stream's first, which overtook it.
-            if place is not None and place >= 0:
-                self._link.connection.send(self._outbox, place, frames, stamp)
+            self._queue(self._counter.place(counter, frames, stamp, clock.monotonic()))
         self._link.wake()
 
     def close(self, timeout: float = 30.0) -> None:
@@ -93,6 +89,7 @@ class Sender:
         """
         link, outbox = self._link, self._outbox
         with link.lock:
+            self._queue(self._counter.flush())
             link.connection.finish(outbox)
         progress, deadline = outbox.acknowledged, clock.monotonic() + timeout
         while not (outbox.closed or outbox.error):
@@ -115,6 +112,11 @@ class Sender:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _queue(self, packets: list[Packet]) -> None:
+        for index, frames, time, _ in packets:
+            if index >= 0:
+                self._link.connection.send(self._outbox, index, frames, time)
 
     def _raise_if_refused(self) -> None:
         if error := self._outbox.error:

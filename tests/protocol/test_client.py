@@ -13,7 +13,6 @@ from support import PATIENCE, ROOT, by_stream, event_dicts_of, refusal, streamec
 
 from streamecg import Sender, StreamEcgError, subscribe
 from streamecg.datasets.synthetic import synthesize
-from streamecg.protocol.device_counter import DeviceCounter
 from streamecg.service.processes import free_port
 
 
@@ -42,10 +41,18 @@ def test_a_device_may_repeat_reorder_and_restart_its_counter(server):
     assert [e["time"] for e in found] == pytest.approx([e["time"] for e in expected], abs=1e-5)
 
 
-def test_a_counter_that_restarts_at_once_is_told_from_a_repeat():
-    counter = DeviceCounter(100)
-    places = [counter.place(0, 10, digest, moment=0) for digest in (1, 1, 2)]
-    assert places == [0, None, 20]
+def test_a_device_that_reboots_leaves_a_gap_and_its_times_go_on(server):
+    with Sender("reboots", FS, address=server.address) as sender:
+        for start in range(0, 5200, 130):
+            sender.send(SIGNAL[start : start + 130], index=650_000 + start, time=5000 + start / FS)
+        for start in range(0, 6500, 130):
+            sender.send(SIGNAL[5200 + start :][:130], index=start, time=start / FS)
+    events = server.stored("reboots")
+    assert [e["reason"] for e in events if e["type"] == "quality"] == ["missing", None]
+    assert [e["time"] for e in events] == pytest.approx(
+        [e["sample"] / FS for e in events], abs=1e-4
+    )
+    assert events[-1]["time"] > 88
 
 
 def test_a_second_sender_of_a_name_is_told(server):
