@@ -131,6 +131,9 @@ class Connection:
                 self._resume(outbox, reply, now)
             elif reply["type"] == "error" and reply["code"] in messages.TRANSIENT_ERRORS:
                 self._retry(outbox, reply, now)
+            elif reply.get("code") == "in_use" and outbox.name_wait > 0:
+                outbox.name_wait -= _RETRY_SECONDS
+                outbox.last_error, outbox.next_open = reply["message"], now + _RETRY_SECONDS
             elif reply["type"] in ("closed", "error"):
                 self._end(outbox, reply)
 

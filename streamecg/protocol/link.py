@@ -5,11 +5,13 @@ import threading
 from typing import ClassVar
 
 from streamecg.protocol.connection import Connection
-from streamecg.protocol.messages import Open
+from streamecg.protocol.messages import NAME_HELD_SECONDS, Open
 from streamecg.protocol.outbox import Outbox
 from streamecg.protocol.sockets import Security
 
 _PUMP_SECONDS = 0.02
+#: Long enough for the hub to give up on a gateway that has crashed.
+_NAME_WAIT_SECONDS = NAME_HELD_SECONDS + 5
 
 
 class Link:
@@ -38,7 +40,9 @@ class Link:
                 cls._all.append(link)
                 link._thread.start()
         with link.lock:
-            return link, link.connection.open(request)
+            outbox = link.connection.open(request)
+            outbox.name_wait = _NAME_WAIT_SECONDS
+        return link, outbox
 
     def leave(self) -> None:
         with self._all_lock:

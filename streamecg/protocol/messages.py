@@ -24,6 +24,8 @@ MAX_PACKETS = 1000
 #: The most events in one reply, unless a `fetch` has a `limit`, and the highest limit that counts.
 PAGE, MAX_PAGE = 1000, 10_000
 MAX_JUMP_SECONDS = 24 * 3600
+#: A name passes to another sender once its own has been silent for this long.
+NAME_HELD_SECONDS = 10.0
 #: A sender keeps at most this many bytes of one stream's samples sent and unacknowledged.
 WINDOW_BYTES = 2**20
 SampleFormat: TypeAlias = Literal["int16", "float32", "float64"]

@@ -17,11 +17,14 @@ _JOINED_BYTES = 2**14
 class Outbox:
     __slots__ = (
         "_unsent_bytes", "acknowledged", "attempts", "bytes", "close_sent", "closed", "closing",
-        "error", "in_flight", "is_open", "last_error", "next_open", "request", "unsent",
+        "error", "in_flight", "is_open", "last_error", "name_wait", "next_open", "request",
+        "unsent",
     )  # fmt: skip
 
     def __init__(self, request: Open) -> None:
         self.request = request
+        #: For how many more seconds `in_use` is waited out.
+        self.name_wait = 0.0
         #: Packets with the index at which they end. Those in flight also have when they were sent.
         self.unsent: deque[tuple[int, Samples]] = deque()
         self.in_flight: list[tuple[int, Samples, float]] = []

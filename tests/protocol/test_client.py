@@ -55,11 +55,17 @@ def test_a_device_that_reboots_leaves_a_gap_and_its_times_go_on(server):
     assert events[-1]["time"] > 88
 
 
-def test_a_second_sender_of_a_name_is_told(server):
-    with Gateway(server.address, "taken") as owner:
-        owner.open()
+def test_a_sender_waits_for_a_crashed_ones_name_but_not_for_a_living_ones(server):
+    with Gateway(server.address, "crashed") as crashed:
+        crashed.open()
+    with Sender("taken", FS, address=server.address):
+        wait_for(lambda: server.logged("taken: opened"))
+        rival = Sender("taken", FS, address=server.address)
+        with Sender("crashed", FS, address=server.address) as restarted:
+            restarted.send(SIGNAL)
         with pytest.raises(StreamEcgError, match="refused stream 'taken': another sender"):
-            Sender("taken", FS, address=server.address).close()
+            rival.close()
+    assert server.stored("crashed") == event_dicts_of(SIGNAL, FS, "crashed")
 
 
 def test_bad_arguments_are_refused_at_once():

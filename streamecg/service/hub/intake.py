@@ -10,7 +10,14 @@ from typing import Protocol
 import numpy as np
 
 from streamecg.protocol import messages
-from streamecg.protocol.messages import MAX_PACKETS, Open, RequestError, Samples, encode
+from streamecg.protocol.messages import (
+    MAX_PACKETS,
+    NAME_HELD_SECONDS,
+    Open,
+    RequestError,
+    Samples,
+    encode,
+)
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.scheduler import Scheduler
 from streamecg.service.hub.acknowledgements import Acknowledgements
@@ -21,8 +28,6 @@ from streamecg.service.hub.streams import PendingEvents, StoredStream
 from streamecg.service.store.rows import StreamRow, StreamState
 from streamecg.service.store.writer import Store
 
-#: A name passes to another sender once its own has been silent for this long.
-NAME_HELD_SECONDS = 10.0
 _STALLED_SECONDS = 4.0
 #: A sender that goes this far beyond its window is refused.
 _REFUSING_BYTES = 4 * messages.WINDOW_BYTES
