@@ -100,6 +100,7 @@ class EventDict(TypedDict, total=False):
     type: str
     stream: str
     time: float
+    utc: float
     sample: int
     number: int
     label: str
@@ -154,6 +155,13 @@ def to_dict(event: Event, stream: str, fs: float) -> EventDict:
     """Return the event as it appears in JSON Lines and on the wire."""
     common = {"type": event.type, "stream": stream, "time": round(event.sample / fs, 6)}
     return cast(EventDict, common | {name: getattr(event, name) for name in _ARGUMENTS[event.type]})
+
+
+def add_utc(event: EventDict, start: float | None) -> EventDict:
+    """Give the event its time of day, if the Unix time of the stream's sample 0 is known."""
+    if start is not None:
+        event["utc"] = round(start + event["time"], 6)
+    return event
 
 
 def to_stored_dict(event: Event, stream: str, fs: float) -> EventDict:

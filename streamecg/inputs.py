@@ -55,3 +55,8 @@ def as_frames(samples: ArrayLike, leads: int) -> Array:
         raise StreamEcgError(f"with leads={leads}, samples must be {wanted}, not {frames.shape}")
     # A read-only array is another type to numba, which would compile the kernel again for it.
     return frames if frames.flags.writeable and frames.flags.aligned else frames.copy()
+
+
+def is_unix_time(seconds: float) -> bool:
+    """Tell seconds from milliseconds and other mistakes. The range is the years 1900 to 5000."""
+    return -2.2e9 < seconds < 9.5e10

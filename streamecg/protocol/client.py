@@ -5,6 +5,7 @@ import time as clock
 import uuid
 from collections.abc import Generator, Sequence
 from contextlib import closing
+from datetime import datetime
 from typing import Any, Self, cast
 
 import numpy as np
@@ -26,10 +27,11 @@ _CLOSING_POLL_SECONDS = 0.002
 class Sender:
     """Sends one device's samples to `streamecg serve`, and resends until they are stored.
 
-    While the server is away, up to `buffer_bytes` of samples wait in memory. `key` is this
-    client's secret key file and `server_key` the server's public one; an address other than
-    loopback needs both, or `insecure=True`. The senders of one process share a connection to a
-    server, and their packets travel together.
+    `start` is when the first sample that you send was taken, as Unix seconds or a `datetime`, and
+    gives events their `utc`. While the server is away, up to `buffer_bytes` of samples wait in
+    memory. `key` is this client's secret key file and `server_key` the server's public one; an
+    address other than loopback needs both, or `insecure=True`. The senders of one process share a
+    connection to a server, and their packets travel together.
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class Sender:
         address: str = DEFAULT_ADDRESS,
         unit: str | None = None,
         lead_names: Sequence[str] | None = None,
+        start: float | datetime | None = None,
         buffer_bytes: int = 64 * 2**20,
         key: FilePath | None = None,
         server_key: FilePath | None = None,
@@ -49,6 +52,9 @@ class Sender:
         check_stream(fs, leads)
         names = None if lead_names is None else list(lead_names)
         request = Open(stream, uuid.uuid4().hex, float(fs), int(leads), unit, names)
+        request = request._replace(
+            start=start.timestamp() if isinstance(start, datetime) else start
+        )
         decode_request(encode("open", **request._asdict()))
         self._address, self._buffer_bytes = address, buffer_bytes
         self._counter = DeviceCounter(request.fs)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from streamecg.errors import StreamEcgError
 from streamecg.events import LABELS, EventDict
-from streamecg.inputs import check_stream
+from streamecg.inputs import check_stream, is_unix_time
 
 VERSION = 1
 
@@ -63,6 +63,8 @@ class Open(NamedTuple):
     unit: str | None = None
     lead_names: list[str] | None = None
     stamps: bool = False
+    #: Unix seconds of sample 0.
+    start: float | None = None
 
 
 class Samples(Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
@@ -208,6 +210,10 @@ _TIME: _Rule = (
     lambda value: _is_number(value) and abs(value) < _MAX_SECONDS,
     "a number of seconds",
 )
+_START: _Rule = (
+    lambda value: _is_number(value) and is_unix_time(value),
+    "a Unix time in seconds, not in milliseconds",
+)
 _NAMES: _Rule = (lambda value: type(value) is list and all(map(is_name, value)), "a list of names")
 _FORMAT: _Rule = (lambda value: type(value) is str and value in FORMATS, " or ".join(FORMATS))
 _LABEL: _Rule = (lambda value: value in tuple(LABELS), ", ".join(LABELS) + " or nil")
@@ -229,7 +235,8 @@ def _open(message: RawMessage) -> Open:
         raise StreamEcgError("`lead_names` must have one name for each lead")
     stream, session = _field(message, "stream", _NAME), _field(message, "session", _NAME)
     unit = _field(message, "unit", _NAME, optional=True)
-    return Open(stream, session, float(fs), leads, unit, names, message.get("stamps") is True)
+    start, stamps = _field(message, "start", _START, optional=True), message.get("stamps") is True
+    return Open(stream, session, float(fs), leads, unit, names, stamps, start)
 
 
 def _samples(message: RawMessage) -> Samples:

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 from contextlib import closing
+from datetime import UTC, datetime
 from itertools import islice
 
 import numpy as np
@@ -27,6 +28,20 @@ def test_a_senders_events_equal_the_monitors(server, dtype):
         for part in np.split(signal, [0, 1, 90, 90, 5000]):
             sender.send(part)
     assert server.stored(dtype) == event_dicts_of(signal, 360, dtype)
+
+
+def test_a_start_gives_every_event_its_time_of_day(server):
+    start = datetime(2026, 3, 1, 12, tzinfo=UTC)
+    with Sender("dated", FS, address=server.address, start=start) as sender:
+        sender.send(SIGNAL)
+    events = server.stored("dated")
+    assert [e["utc"] - e["time"] for e in events] == pytest.approx(
+        [1772366400] * len(events), abs=1e-5
+    )
+    with closing(subscribe("dated", after=0, address=server.address)) as heard:
+        assert without_ids(islice(heard, len(events))) == events
+    with pytest.raises(StreamEcgError, match="not in milliseconds"):
+        Sender("dated", FS, start=1772366400_000)
 
 
 def test_a_device_may_repeat_reorder_and_restart_its_counter(server):

@@ -14,6 +14,7 @@ import msgpack
 
 from streamecg.events import (
     EventDict,
+    add_utc,
     beat_from_dict,
     label_event,
     shifted,
@@ -267,7 +268,7 @@ class Stream(ABC):
 
     def emit(self, event: EventDict) -> None:
         self.progress.add(event)
-        self.publish(event)
+        self.publish(add_utc(event, self.request.start))
 
     def take_snapshot(
         self, states: dict[str, bytes], position: int, label: int, fingerprint: str

@@ -2,7 +2,7 @@
 
 import msgspec
 
-from streamecg.events import EventDict
+from streamecg.events import EventDict, add_utc
 
 #: The classifier rounds a probability to this many steps.
 _STEPS = 10_000
@@ -18,7 +18,7 @@ def pack(event: EventDict) -> bytes:
     return _encode([*values, event["stamps"]] if "stamps" in event else values)
 
 
-def unpack(body: bytes, stream: str) -> EventDict:
+def unpack(body: bytes, stream: str, start: float | None) -> EventDict:
     values = _decode(body)
     if not isinstance(values, list):
         whole: EventDict = values
@@ -35,4 +35,4 @@ def unpack(body: bytes, stream: str) -> EventDict:
     }
     if len(values) > 6:
         beat["stamps"] = values[6]
-    return beat
+    return add_utc(beat, start)

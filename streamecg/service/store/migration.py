@@ -15,6 +15,7 @@ _FIRST_EVENT, _LAST_EVENT = _EVENT_ID.format("min(id)"), _EVENT_ID.format("max(i
 _CONVERSION = f"""
 ALTER TABLE streams ADD COLUMN first_event INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE streams ADD COLUMN last_event INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE streams ADD COLUMN start REAL;
 UPDATE streams AS s SET first_event = {_FIRST_EVENT}, last_event = {_LAST_EVENT};
 ALTER TABLE samples ADD COLUMN codec TEXT;
 ALTER TABLE samples ADD COLUMN clock BLOB;
@@ -28,7 +29,8 @@ INSERT INTO status DEFAULT VALUES
 """
 _VIEWS = f"""
 CREATE TEMP VIEW streams AS
-    SELECT *, {_FIRST_EVENT} AS first_event, {_LAST_EVENT} AS last_event FROM main.streams s;
+    SELECT *, {_FIRST_EVENT} AS first_event, {_LAST_EVENT} AS last_event, NULL AS start
+    FROM main.streams s;
 CREATE TEMP VIEW samples AS SELECT *, NULL AS codec, NULL AS clock FROM main.samples;
 CREATE TEMP VIEW snapshots AS SELECT *, NULL AS clock, NULL AS jumps FROM main.snapshots;
 CREATE TEMP VIEW status AS SELECT NULL AS lags;

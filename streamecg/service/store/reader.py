@@ -23,8 +23,8 @@ from streamecg.service.store.rows import UNFINISHED, Lags, StreamRow, StreamStat
 from streamecg.service.store.schema import SPAN_BITS
 from streamecg.utils.types import Array
 
-_STREAMS = """SELECT id, name, session, fs, leads, unit, lead_names, opened, state, last_event,
-              stalled, events, last_beat, latency, tally FROM streams """
+_STREAMS = """SELECT id, name, session, fs, leads, unit, lead_names, start, opened, state,
+              last_event, stalled, events, last_beat, latency, tally FROM streams """
 _LAST_BLOCK = """SELECT start, start + length FROM samples WHERE stream = ? AND start <= ?
                  ORDER BY start DESC LIMIT 1"""
 #: One page looks at no more ids than this, so a quiet stream's subscriber cannot stall the hub.
@@ -33,8 +33,8 @@ _ENDLESS = 2**62
 
 
 def _stream(row: tuple[Any, ...]) -> StreamRow:
-    identity, name, session, fs, leads, unit, lead_names, opened, state, *rest = row
-    request = Open(name, session, fs, leads, unit, json.loads(lead_names))
+    identity, name, session, fs, leads, unit, lead_names, start, opened, state, *rest = row
+    request = Open(name, session, fs, leads, unit, json.loads(lead_names), start=start)
     found = StreamRow(identity, request, opened, StreamState(state))
     found.last_event, found.stalled, found.events, found.last_beat, found.latency, summary = rest
     if summary:
@@ -132,12 +132,12 @@ class StoreReader:
     def page(self, after: int, name: str | None, most: int) -> tuple[list[EventDict], int]:
         """Events that follow the id `after`, and the id up to which none was left out."""
         until = min(after + _MAX_SCAN, self.event_ids()[1])
-        query = """SELECT e.id, e.stream, s.name, e.body FROM events e CROSS JOIN streams s
-                   ON s.id = e.stream WHERE e.id > ? AND e.id <= ? AND s.name = coalesce(?, s.name)
-                   ORDER BY e.id LIMIT ?"""
+        query = """SELECT e.id, e.stream, e.body, s.name, s.start FROM events e
+                   CROSS JOIN streams s ON s.id = e.stream WHERE e.id > ? AND e.id <= ?
+                   AND s.name = coalesce(?, s.name) ORDER BY e.id LIMIT ?"""
         events = []
-        for at, stream, own_name, body in self._database.execute(query, (after, until, name, most)):
-            events.append(event := event_rows.unpack(body, own_name))
+        for at, stream, *packed in self._database.execute(query, (after, until, name, most)):
+            events.append(event := event_rows.unpack(*packed))
             event["id"], event["recording"] = at, stream
         return events, events[-1]["id"] if len(events) == most else until
 
@@ -145,22 +145,24 @@ class StoreReader:
         self, stream: int, after: int = 0, embedding: bool = False
     ) -> Iterator[EventDict]:
         """Yield the stream's events that follow the id `after`."""
-        name, first, last = self._event_range(stream)
+        query = "SELECT name, start FROM streams WHERE id = ?"
+        name, start = self._database.execute(query, (stream,)).fetchone()
+        first, last = self._event_range(stream)
         first = max(first, after + 1)
         query = f"""SELECT body, CASE WHEN ? THEN traits END FROM events INDEXED BY events_by_stream
                     WHERE id >> {SPAN_BITS} = ? AND stream = ? AND id BETWEEN ? AND ? ORDER BY id"""
         for span in range(first >> SPAN_BITS, (last >> SPAN_BITS) + 1):
             ids = max(span << SPAN_BITS, first), (span + 1 << SPAN_BITS) - 1
             for body, traits in self._database.execute(query, (embedding, span, stream, *ids)):
-                event = event_rows.unpack(body, name)
+                event = event_rows.unpack(body, name, start)
                 yield event | {"traits": traits} if traits else event
 
-    def _event_range(self, stream: int) -> tuple[str, int, int]:
-        """The stream's name, and the lowest and highest id that one of its events can have."""
-        query = "SELECT name, state, first_event, last_event FROM streams WHERE id = ?"
-        name, state, first, last = self._database.execute(query, (stream,)).fetchone()
+    def _event_range(self, stream: int) -> tuple[int, int]:
+        """The lowest and highest id that one of the stream's events can have."""
+        query = "SELECT state, first_event, last_event FROM streams WHERE id = ?"
+        state, first, last = self._database.execute(query, (stream,)).fetchone()
         removed, newest = self.event_ids()
-        return name, max(first, removed + 1), newest if state in UNFINISHED else last
+        return max(first, removed + 1), newest if state in UNFINISHED else last
 
     def beat(self, stream: int, number: int) -> EventDict | None:
         """Find a beat with the model's final label, by bisection, since numbers rise with ids."""
@@ -170,7 +172,7 @@ class StoreReader:
             return next((beat["number"] for beat in beats), _ENDLESS)
 
         beat = None
-        _, first, last = self._event_range(stream)
+        first, last = self._event_range(stream)
         after = bisect_left(range(last), number, lo=min(first - 1, last), key=next_number)
         for event in self.events_of(stream, after, embedding=True):
             if event["type"] == "beat" and event["number"] > number + RELABEL_WINDOW:

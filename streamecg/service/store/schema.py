@@ -33,6 +33,7 @@ CREATE TABLE streams (
     leads INTEGER NOT NULL,
     unit TEXT,
     lead_names TEXT NOT NULL,                -- JSON
+    start REAL,                              -- Unix seconds of sample 0, if the sender gave it
     opened REAL NOT NULL,                    -- Unix seconds, like `touched` and `stored`
     touched REAL NOT NULL,
     state TEXT NOT NULL DEFAULT 'idle',      -- idle, open, closing or closed

@@ -105,11 +105,12 @@ class Store(StoreReader):
 
     def add_stream(self, request: Open, fingerprint: str) -> StreamRow:
         now, last = time.time(), self._events.last_id
-        stream, session, fs, leads, unit, lead_names, _ = request
+        stream, session, fs, leads, unit, lead_names, *_ = request
+        given = stream, session, fs, leads, unit, json.dumps(lead_names), request.start
         cursor = self._database.execute(
-            """INSERT INTO streams (name, session, fs, leads, unit, lead_names, opened, touched,
-               first_event, last_event) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)""",
-            (stream, session, fs, leads, unit, json.dumps(lead_names), now, now, last + 1, last),
+            """INSERT INTO streams (name, session, fs, leads, unit, lead_names, start, opened,
+               touched, first_event, last_event) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)""",
+            (*given, now, now, last + 1, last),
         )
         row = StreamRow(cursor.lastrowid or 0, request, now, last_event=last)
         self.save_snapshot(row.id, StreamSnapshot(fingerprint))
