@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from gateway import FS, SIGNAL, Gateway
 from polar_h10 import Forwarder
-from support import PATIENCE, ROOT, by_stream, event_dicts_of, refusal, streamecg, wait_for
+from support import PATIENCE, ROOT, Server, by_stream, event_dicts_of, refusal, streamecg, wait_for
 
 from streamecg import Sender, StreamEcgError, subscribe
 from streamecg.datasets.synthetic import synthesize
@@ -114,6 +114,17 @@ def test_a_subscriber_with_no_place_gets_only_what_is_to_come(server):
             sender.send(SIGNAL)
         subscriber.tell("fetch", stream=None, after=reply["last"])
         assert {event["stream"] for event in subscriber.hear("events")["events"]} == {"to come"}
+
+
+def test_an_id_from_another_store_is_refused_and_skips_nothing(server, tmp_path):
+    with Server(tmp_path) as other:
+        for hub in (server, other):
+            with Sender("moved", FS, address=hub.address) as sender:
+                sender.send(SIGNAL)
+        with closing(subscribe(after=0, address=server.address)) as events:
+            foreign = next(events)["id"]
+        with pytest.raises(StreamEcgError, match="from another store"):
+            next(subscribe(after=foreign, address=other.address))
 
 
 def test_replay_and_tail(server, tmp_path):

@@ -289,8 +289,8 @@ def test_retention_removes_what_is_old_but_nothing_that_recovery_needs():
         assert (store.span(row.id), store.event_ids()) == ((0, 10_000), (0, 5))
         store.prune(time.time() + 4000)
         assert (store.span(row.id), store.event_ids()) == ((4000, 10_000), (5, 5))
-        with pytest.raises(RequestError, match="up to id 5 have been deleted"):
-            Subscriptions(store, None).handle(b"", Fetch(3, None), 0)
+        with pytest.raises(RequestError, match="005 have been deleted"):
+            Subscriptions(store, None).handle(b"", Fetch(store.id_offset + 3, None), 0)
 
         row.state = StreamState.CLOSED
         store.update(row)

@@ -6,7 +6,7 @@ They pull pages from the store, so a slow one costs nothing and a late one misse
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from streamecg.protocol.messages import PAGE, Fetch, RequestError, encode
+from streamecg.protocol.messages import PAGE, Fetch, encode
 from streamecg.service.store.reader import StoreReader
 
 #: A `fetch` with nothing to deliver is answered, empty, after this long.
@@ -27,14 +27,7 @@ class Subscriptions:
         self._new_events = 0
 
     def handle(self, client: bytes, request: Fetch, now: float) -> None:
-        removed, newest = self._store.event_ids()
-        position = newest if request.after is None else request.after or removed
-        if position > newest:
-            raise RequestError("expired", f"this store's events end at id {newest}")
-        if position < removed:
-            raise RequestError(
-                "expired", f"events up to id {removed} have been deleted (--retention)"
-            )
+        position = self._store.row_after(request.after)
         # A new subscriber learns its place at once, so that a restart cannot move it.
         deadline = now if request.after is None else now + _TIMEOUT_SECONDS
         self._waiting[client] = _Waiting(request, position, deadline)
@@ -54,6 +47,7 @@ class Subscriptions:
                 if events or now >= deadline or last < self._store.event_ids()[1]:
                     del self._waiting[client]
                     self._new_events *= bool(request.stream)
+                    last += self._store.id_offset
                     self._reply(
                         client, encode("events", after=request.after, last=last, events=events)
                     )

@@ -18,8 +18,9 @@ _RECENT_EVENTS = MAX_PAGE
 
 
 class EventTable:
-    def __init__(self, database: sqlite3.Connection, last_id: int) -> None:
+    def __init__(self, database: sqlite3.Connection, last_id: int, offset: int) -> None:
         self._database, self.last_id, self._written = database, last_id, last_id
+        self._offset = offset
         #: The latest events and their streams, up to the one with `last_id`.
         self._recent: list[tuple[int, EventDict]] = []
 
@@ -56,7 +57,7 @@ class EventTable:
         looked_at = self._recent[skipped : None if name else skipped + most]
         events = [
             event | {"id": at, "recording": stream}
-            for at, (stream, event) in enumerate(looked_at, after + 1)
+            for at, (stream, event) in enumerate(looked_at, after + 1 + self._offset)
             if name is None or event["stream"] == name
         ][:most]
-        return events, events[-1]["id"] if len(events) == most else self.last_id
+        return events, events[-1]["id"] - self._offset if len(events) == most else self.last_id

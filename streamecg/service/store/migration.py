@@ -11,6 +11,8 @@ from streamecg.service.store import journal, schema
 
 _EVENT_ID = "coalesce((SELECT {} FROM main.events WHERE stream = s.id), 0)"
 _FIRST_EVENT, _LAST_EVENT = _EVENT_ID.format("min(id)"), _EVENT_ID.format("max(id)")
+_EXPIRED = """coalesce((SELECT min(id) - 1 FROM main.events),
+                       (SELECT seq FROM main.sqlite_sequence WHERE name = 'events'), 0)"""
 #: Version 1's samples and events are valid as they are, so none is rewritten.
 _CONVERSION = f"""
 ALTER TABLE streams ADD COLUMN first_event INTEGER NOT NULL DEFAULT 0;
@@ -25,7 +27,7 @@ DROP INDEX events_by_stream;
 {schema.EVENT_INDEX};
 CREATE TABLE {schema.JOURNAL};
 CREATE TABLE {schema.STATUS};
-INSERT INTO status DEFAULT VALUES
+INSERT INTO status (id_offset, expired) VALUES (0, {_EXPIRED})
 """
 _VIEWS = f"""
 CREATE TEMP VIEW streams AS
@@ -33,7 +35,7 @@ CREATE TEMP VIEW streams AS
     FROM main.streams s;
 CREATE TEMP VIEW samples AS SELECT *, NULL AS codec, NULL AS clock FROM main.samples;
 CREATE TEMP VIEW snapshots AS SELECT *, NULL AS clock, NULL AS jumps FROM main.snapshots;
-CREATE TEMP VIEW status AS SELECT NULL AS lags;
+CREATE TEMP VIEW status AS SELECT 0 AS id_offset, {_EXPIRED} AS expired, NULL AS lags;
 CREATE TEMP TABLE {schema.JOURNAL}
 """
 

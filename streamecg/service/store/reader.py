@@ -5,6 +5,7 @@ import sqlite3
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from functools import cached_property
 from itertools import chain, takewhile
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import numpy as np
 from streamecg.analysis.summary import StreamSummary
 from streamecg.errors import StreamEcgError
 from streamecg.events import RELABEL_WINDOW, EventDict
-from streamecg.protocol.messages import Open
+from streamecg.protocol.messages import Open, RequestError
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import StreamSnapshot, UserLabel
 from streamecg.service.store import blocks, event_rows, journal, migration, schema
@@ -123,23 +124,43 @@ class StoreReader:
         return frames
 
     def event_ids(self) -> tuple[int, int]:
-        """The last id that retention has removed, and the last that was given out."""
-        query = """SELECT (SELECT min(id) FROM events),
-                          (SELECT seq FROM sqlite_sequence WHERE name = 'events')"""
-        oldest, newest = self._database.execute(query).fetchone()
-        return (oldest - 1 if oldest else newest or 0), newest or 0
+        """The last row that retention has removed from the events, and the last that was added."""
+        query = """SELECT expired, (SELECT seq FROM sqlite_sequence WHERE name = 'events')
+                   FROM status"""
+        removed, newest = self._database.execute(query).fetchone()
+        return removed, newest or 0
+
+    @cached_property
+    def id_offset(self) -> int:
+        """An event's `id` is its row plus this."""
+        return int(self._database.execute("SELECT id_offset FROM status").fetchone()[0])
+
+    def row_after(self, after: int | None) -> int:
+        """The row of the events at which a subscriber is, given the `after` of its request."""
+        (removed, newest), offset = self.event_ids(), self.id_offset
+        row = newest if after is None else after - offset if after else removed
+        if not 0 <= row <= newest:
+            raise RequestError(
+                "expired",
+                f"id {after} is from another store; this one's events end at id {newest + offset}",
+            )
+        if row < removed:
+            raise RequestError(
+                "expired", f"events up to id {removed + offset} have been deleted (--retention)"
+            )
+        return row
 
     def page(self, after: int, name: str | None, most: int) -> tuple[list[EventDict], int]:
-        """Events that follow the id `after`, and the id up to which none was left out."""
+        """Events that follow the row `after`, and the row up to which none was left out."""
         until = min(after + _MAX_SCAN, self.event_ids()[1])
         query = """SELECT e.id, e.stream, e.body, s.name, s.start FROM events e
                    CROSS JOIN streams s ON s.id = e.stream WHERE e.id > ? AND e.id <= ?
                    AND s.name = coalesce(?, s.name) ORDER BY e.id LIMIT ?"""
-        events = []
+        events, offset = [], self.id_offset
         for at, stream, *packed in self._database.execute(query, (after, until, name, most)):
             events.append(event := event_rows.unpack(*packed))
-            event["id"], event["recording"] = at, stream
-        return events, events[-1]["id"] if len(events) == most else until
+            event["id"], event["recording"] = at + offset, stream
+        return events, events[-1]["id"] - offset if len(events) == most else until
 
     def events_of(
         self, stream: int, after: int = 0, embedding: bool = False

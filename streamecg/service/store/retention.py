@@ -14,10 +14,11 @@ _STATEMENTS = (
            AND (s.state = 'closed' OR a.start + a.length < n.position - :margin * s.fs)
            ORDER BY a.stored LIMIT :blocks)""",
     # Only ever the lowest ids, so that a subscriber can tell whether it missed any.
-    """DELETE FROM events WHERE id < coalesce(
+    """UPDATE status SET expired = coalesce((SELECT max(id) FROM events WHERE id < coalesce(
            (SELECT id FROM events WHERE stored >= :before
             AND id < (SELECT min(id) FROM events) + :events ORDER BY id LIMIT 1),
-           (SELECT min(id) FROM events) + :events)""",
+           (SELECT min(id) FROM events) + :events)), expired)""",
+    "DELETE FROM events WHERE id <= (SELECT expired FROM status)",
     """DELETE FROM streams WHERE state IN ('idle', 'closed') AND touched < :forgotten
        AND last_event < coalesce((SELECT min(id) FROM events), last_event + 1)""",
 )

@@ -16,8 +16,12 @@ EVENT_INDEX = f"CREATE INDEX events_by_stream ON events (id >> {SPAN_BITS}, stre
 #: Each commit's packets: the streams' ids as uint32, and a msgpack list of chunks. Within seconds
 #: they are compressed into `samples`. A chunk that is in both counts once.
 JOURNAL = "journal (id INTEGER PRIMARY KEY, streams BLOB NOT NULL, chunks BLOB NOT NULL)"
-#: One row, with the hub's `Lags` as msgpack.
-STATUS = "status (lags BLOB, checkpoints INTEGER NOT NULL DEFAULT 0)"
+STATUS = """status (                         -- one row
+    id_offset INTEGER NOT NULL,              -- added to the ids of events that subscribers get
+    expired INTEGER NOT NULL,                -- the last event that retention has deleted
+    lags BLOB,                               -- msgpack: the hub's `Lags`
+    checkpoints INTEGER NOT NULL DEFAULT 0
+)"""
 #: In the order of `Block` and of `StreamSnapshot`.
 BLOCK_COLUMNS = "start, length, format, data, time, codec, clock"
 SNAPSHOT_COLUMNS = "maker, position, events, label, origin, first_number, state, clock, jumps"
@@ -63,7 +67,8 @@ CREATE INDEX samples_by_age ON samples (stored);
 
 CREATE TABLE {JOURNAL};
 CREATE TABLE {STATUS};
-INSERT INTO status DEFAULT VALUES;
+-- Each store has ids of its own, so that it knows one from another store.
+INSERT INTO status (id_offset, expired) VALUES ((100000 + abs(random() % 900000)) * 1000000000, 0);
 
 CREATE TABLE snapshots (
     stream INTEGER PRIMARY KEY REFERENCES streams ON DELETE CASCADE,

@@ -89,7 +89,7 @@ class Store(StoreReader):
         query = """SELECT id, coalesce((SELECT start + length FROM samples WHERE stream = streams.id
                    ORDER BY start DESC LIMIT 1), 0) FROM streams"""
         self._journal = Journal(self._database, dict(self._database.execute(query)))
-        self._events = EventTable(self._database, self.event_ids()[1])
+        self._events = EventTable(self._database, self.event_ids()[1], self.id_offset)
         self._stale: dict[int, StreamRow] = {}
         self._stale_order: Iterator[int] = iter(())
 
