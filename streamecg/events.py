@@ -115,6 +115,7 @@ class EventDict(TypedDict, total=False):
     # The server adds the rest. `traits` is the stored name of a beat's embedding.
     traits: bytes | None
     previous: str
+    late: bool
     stamps: list[float]
     session: str
     recording: int

@@ -21,9 +21,9 @@ class Block(NamedTuple):
     format: SampleFormat | None
     data: bytes | None
     time: float | None
-    codec: str | None
+    codec: str | None = None
     #: The sender's times after the first sample.
-    clock: bytes | None
+    clock: bytes | None = None
 
 
 def pack(chunks: list[Chunk]) -> Iterator[Block]:
@@ -32,7 +32,7 @@ def pack(chunks: list[Chunk]) -> Iterator[Block]:
         run = list(group)
         start, length = run[0].start, run[-1].end - run[0].start
         if not sample_format:
-            yield Block(start, length, None, None, None, None, None)
+            yield Block(start, length, None, None, None)
             continue
         values = np.frombuffer(b"".join(map(attrgetter("data"), run)), FORMATS[sample_format])
         stamps = [(chunk.start - start, chunk.time) for chunk in run[1:] if chunk.time is not None]

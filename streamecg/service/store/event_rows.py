@@ -10,7 +10,7 @@ _encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder().d
 
 
 def pack(event: EventDict) -> bytes:
-    if event["type"] != "beat":
+    if event["type"] != "beat" or "late" in event:
         return _encode(event)
     if (steps := round(event["probability"] * _STEPS)) / _STEPS != event["probability"]:
         return _encode(event)

@@ -48,16 +48,17 @@ class EventTable:
         del self._recent[:-_RECENT_EVENTS]
 
     def recent_page(
-        self, after: int, name: str | None, most: int
+        self, after: int, name: str | None, most: int, late: bool
     ) -> tuple[list[EventDict], int] | None:
         """Answer as `StoreReader.page` does, or with None if `after` is too far back."""
         skipped = len(self._recent) - (self.last_id - after)
         if skipped < 0:
             return None
-        looked_at = self._recent[skipped : None if name else skipped + most]
+        until = self.last_id if name else min(after + most, self.last_id)
+        looked_at = self._recent[skipped : skipped + until - after]
         events = [
-            event | {"id": at, "recording": stream}
+            event | {"id": at, "recording": abs(stream)}
             for at, (stream, event) in enumerate(looked_at, after + 1 + self._offset)
-            if name is None or event["stream"] == name
+            if (name is None or event["stream"] == name) and (stream > 0 or late)
         ][:most]
-        return events, events[-1]["id"] - self._offset if len(events) == most else self.last_id
+        return events, events[-1]["id"] - self._offset if len(events) == most else until

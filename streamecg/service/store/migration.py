@@ -25,8 +25,7 @@ ALTER TABLE snapshots ADD COLUMN clock BLOB;
 ALTER TABLE snapshots ADD COLUMN jumps BLOB;
 DROP INDEX events_by_stream;
 {schema.EVENT_INDEX};
-CREATE TABLE {schema.JOURNAL};
-CREATE TABLE {schema.STATUS};
+{schema.NEW_TABLES};
 INSERT INTO status (id_offset, expired) VALUES (0, {_EXPIRED})
 """
 _VIEWS = f"""
@@ -36,6 +35,8 @@ CREATE TEMP VIEW streams AS
 CREATE TEMP VIEW samples AS SELECT *, NULL AS codec, NULL AS clock FROM main.samples;
 CREATE TEMP VIEW snapshots AS SELECT *, NULL AS clock, NULL AS jumps FROM main.snapshots;
 CREATE TEMP VIEW status AS SELECT 0 AS id_offset, {_EXPIRED} AS expired, NULL AS lags;
+CREATE TEMP TABLE {schema.LATE_SAMPLES};
+CREATE TEMP TABLE {schema.STRETCHES};
 CREATE TEMP TABLE {schema.JOURNAL}
 """
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import cached_property
 from itertools import chain, takewhile
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,10 @@ from streamecg.protocol.messages import Open, RequestError
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import StreamSnapshot, UserLabel
 from streamecg.service.store import blocks, event_rows, journal, migration, schema
+from streamecg.service.store.late import FIRST_LATE_NUMBER, LateData, Stretch
 from streamecg.service.store.rows import UNFINISHED, Lags, StreamRow, StreamState
 from streamecg.service.store.schema import SPAN_BITS
+from streamecg.utils.spans import Span, without
 from streamecg.utils.types import Array
 
 _STREAMS = """SELECT id, name, session, fs, leads, unit, lead_names, start, opened, state,
@@ -45,7 +48,7 @@ def _stream(row: tuple[Any, ...]) -> StreamRow:
 
 class StoreReader:
     def __init__(self, database: sqlite3.Connection) -> None:
-        self._database = database
+        self._database, self.late = database, LateData(database)
         self._journals: dict[int, list[Chunk]] = {}
 
     def close(self) -> None:
@@ -84,13 +87,21 @@ class StoreReader:
         """The first sample that is still kept, and the number received in all."""
         latest, (_, packed) = self._journalled(stream), self._block_at(stream, _ENDLESS)
         end = latest[-1].end if latest else packed or self.snapshot(stream).position
-        if not packed:
-            return latest[0].start if latest else end, end
         query = "SELECT min(start) FROM samples WHERE stream = ?"
-        return self._database.execute(query, (stream,)).fetchone()[0], end
+        (oldest,) = self._database.execute(query, (stream,)).fetchone()
+        starts = oldest, self.late.first_sample(stream), latest[0].start if latest else end
+        return min(start for start in starts if start is not None), end
+
+    def missing(self, stream: int, start: int, stop: int) -> list[Span]:
+        """The parts from `start` to `stop` for which no samples are kept."""
+        query = """SELECT start, start + length FROM samples
+                   WHERE stream = ? AND start >= ? AND start < ? AND format IS NOT NULL"""
+        kept = self._database.execute(query, (stream, self._block_at(stream, start)[0], stop))
+        latest = ((chunk.start, chunk.end) for chunk in self._journalled(stream) if chunk.data)
+        return without((start, stop), chain(kept, latest, self.late.spans(stream, start, stop)))
 
     def chunks(self, stream: int, position: int = 0) -> Iterator[Chunk]:
-        """Every sample from `position` on."""
+        """Every sample from `position` on as the stages had it, and so with no late ones."""
         found: Iterator[Chunk] = iter(latest := self._journalled(stream))
         if not latest or position < latest[0].start:
             query = f"""SELECT {schema.BLOCK_COLUMNS} FROM samples
@@ -117,11 +128,16 @@ class StoreReader:
         """The samples from `start` to `stop`, with NaN where there are none."""
         start, stop = int(start), int(stop)  # sqlite3 would bind a NumPy integer as a blob
         frames = np.full((max(stop - start, 0), row.request.leads), np.nan)
-        for chunk in takewhile(lambda chunk: chunk.start < stop, self.chunks(row.id, start)):
-            if chunk.data:
-                part = chunk.frames(row.request.leads)[: stop - chunk.start]
-                frames[chunk.start - start :][: len(part)] = part
+        for chunk in self.kept_chunks(row.id, start, stop):
+            part = chunk.frames(row.request.leads)[: stop - chunk.start]
+            frames[chunk.start - start :][: len(part)] = part
         return frames
+
+    def kept_chunks(self, stream: int, start: int, stop: int) -> list[Chunk]:
+        """The chunks from `start` on, late ones too, and no holes. The last may pass `stop`."""
+        live = takewhile(lambda chunk: chunk.start < stop, self.chunks(stream, start))
+        kept = chain(filter(attrgetter("data"), live), self.late.chunks(stream, start, stop))
+        return sorted(kept, key=attrgetter("start"))
 
     def event_ids(self) -> tuple[int, int]:
         """The last row that retention has removed from the events, and the last that was added."""
@@ -150,14 +166,16 @@ class StoreReader:
             )
         return row
 
-    def page(self, after: int, name: str | None, most: int) -> tuple[list[EventDict], int]:
+    def page(
+        self, after: int, name: str | None, most: int, late: bool = False
+    ) -> tuple[list[EventDict], int]:
         """Events that follow the row `after`, and the row up to which none was left out."""
         until = min(after + _MAX_SCAN, self.event_ids()[1])
-        query = """SELECT e.id, e.stream, e.body, s.name, s.start FROM events e
-                   CROSS JOIN streams s ON s.id = e.stream WHERE e.id > ? AND e.id <= ?
-                   AND s.name = coalesce(?, s.name) ORDER BY e.id LIMIT ?"""
+        query = """SELECT e.id, s.id, e.body, s.name, s.start FROM events e
+                   CROSS JOIN streams s ON s.id = abs(e.stream) WHERE e.id > ? AND e.id <= ?
+                   AND s.name = coalesce(?, s.name) AND (e.stream > 0 OR ?) ORDER BY e.id LIMIT ?"""
         events, offset = [], self.id_offset
-        for at, stream, *packed in self._database.execute(query, (after, until, name, most)):
+        for at, stream, *packed in self._database.execute(query, (after, until, name, late, most)):
             events.append(event := event_rows.unpack(*packed))
             event["id"], event["recording"] = at + offset, stream
         return events, events[-1]["id"] - offset if len(events) == most else until
@@ -165,7 +183,7 @@ class StoreReader:
     def events_of(
         self, stream: int, after: int = 0, embedding: bool = False
     ) -> Iterator[EventDict]:
-        """Yield the stream's events that follow the id `after`."""
+        """Yield the stream's events that follow the row `after`, except the late ones."""
         query = "SELECT name, start FROM streams WHERE id = ?"
         name, start = self._database.execute(query, (stream,)).fetchone()
         first, last = self._event_range(stream)
@@ -177,6 +195,13 @@ class StoreReader:
             for body, traits in self._database.execute(query, (embedding, span, stream, *ids)):
                 event = event_rows.unpack(body, name, start)
                 yield event | {"traits": traits} if traits else event
+
+    def late_events(self, stream: int, stretch: Stretch) -> Iterator[EventDict]:
+        query = "SELECT body, traits FROM events WHERE id BETWEEN ? AND ? AND stream = ?"
+        rows = self._database.execute(query, (stretch.first_event, stretch.last_event, -stream))
+        for body, traits in rows:
+            event: EventDict = msgpack.unpackb(body)
+            yield event | {"traits": traits} if traits else event
 
     def _event_range(self, stream: int) -> tuple[int, int]:
         """The lowest and highest id that one of the stream's events can have."""
@@ -192,6 +217,10 @@ class StoreReader:
             beats = (event for event in self.events_of(stream, after) if event["type"] == "beat")
             return next((beat["number"] for beat in beats), _ENDLESS)
 
+        if number >= FIRST_LATE_NUMBER:
+            holding = [s for s in self.late.stretches(stream) if s.first_number <= number][-1:]
+            events = (event for stretch in holding for event in self.late_events(stream, stretch))
+            return next((event for event in events if event.get("number") == number), None)
         beat = None
         first, last = self._event_range(stream)
         after = bisect_left(range(last), number, lo=min(first - 1, last), key=next_number)

@@ -13,6 +13,8 @@ _STATEMENTS = (
            CROSS JOIN snapshots n ON n.stream = a.stream WHERE a.stored < :before
            AND (s.state = 'closed' OR a.start + a.length < n.position - :margin * s.fs)
            ORDER BY a.stored LIMIT :blocks)""",
+    """DELETE FROM late_samples WHERE rowid IN (SELECT rowid FROM late_samples
+           WHERE stored < :before AND is_labelled ORDER BY stored LIMIT :blocks)""",
     # Only ever the lowest ids, so that a subscriber can tell whether it missed any.
     """UPDATE status SET expired = coalesce((SELECT max(id) FROM events WHERE id < coalesce(
            (SELECT id FROM events WHERE stored >= :before
@@ -20,7 +22,8 @@ _STATEMENTS = (
            (SELECT min(id) FROM events) + :events)), expired)""",
     "DELETE FROM events WHERE id <= (SELECT expired FROM status)",
     """DELETE FROM streams WHERE state IN ('idle', 'closed') AND touched < :forgotten
-       AND last_event < coalesce((SELECT min(id) FROM events), last_event + 1)""",
+       AND last_event < coalesce((SELECT min(id) FROM events), last_event + 1)
+       AND NOT EXISTS (SELECT * FROM late_samples WHERE stream = streams.id)""",
 )
 
 

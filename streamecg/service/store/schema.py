@@ -22,6 +22,37 @@ STATUS = """status (                         -- one row
     lags BLOB,                               -- msgpack: the hub's `Lags`
     checkpoints INTEGER NOT NULL DEFAULT 0
 )"""
+LATE_SAMPLES = """late_samples (             -- like `samples`, without holes
+    stream INTEGER NOT NULL REFERENCES streams ON DELETE CASCADE,
+    start INTEGER NOT NULL,                  -- below 0 for those before the stream's first
+    length INTEGER NOT NULL,
+    format TEXT NOT NULL,
+    time REAL,
+    stored REAL NOT NULL,
+    is_labelled INTEGER NOT NULL,
+    codec TEXT,
+    clock BLOB,
+    data BLOB NOT NULL,
+    UNIQUE (stream, start)
+)"""
+STRETCHES = """stretches (                   -- see late.py
+    stream INTEGER NOT NULL REFERENCES streams ON DELETE CASCADE,
+    start INTEGER NOT NULL,
+    stop INTEGER NOT NULL,
+    first_event INTEGER NOT NULL,
+    last_event INTEGER NOT NULL,
+    first_number INTEGER NOT NULL,
+    N INTEGER NOT NULL, S INTEGER NOT NULL, V INTEGER NOT NULL, Q INTEGER NOT NULL,
+    UNIQUE (stream, first_event)
+)"""
+#: What version 1 lacks.
+NEW_TABLES = f"""
+CREATE TABLE {JOURNAL};
+CREATE TABLE {STATUS};
+CREATE TABLE {LATE_SAMPLES};
+CREATE INDEX unlabelled_samples ON late_samples (stream, start) WHERE NOT is_labelled;
+CREATE INDEX late_samples_by_age ON late_samples (stored);
+CREATE TABLE {STRETCHES}"""
 #: In the order of `Block` and of `StreamSnapshot`.
 BLOCK_COLUMNS = "start, length, format, data, time, codec, clock"
 SNAPSHOT_COLUMNS = "maker, position, events, label, origin, first_number, state, clock, jumps"
@@ -65,8 +96,7 @@ CREATE TABLE samples (
 CREATE UNIQUE INDEX samples_by_stream ON samples (stream, start);
 CREATE INDEX samples_by_age ON samples (stored);
 
-CREATE TABLE {JOURNAL};
-CREATE TABLE {STATUS};
+{NEW_TABLES};
 -- Each store has ids of its own, so that it knows one from another store.
 INSERT INTO status (id_offset, expired) VALUES ((100000 + abs(random() % 900000)) * 1000000000, 0);
 
@@ -85,7 +115,7 @@ CREATE TABLE snapshots (
 
 CREATE TABLE events (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
-    stream INTEGER NOT NULL,
+    stream INTEGER NOT NULL,                 -- negated for a late event
     stored REAL NOT NULL,
     body BLOB NOT NULL,                      -- see event_rows.py
     traits BLOB                              -- of a beat, for learning from its label

@@ -148,8 +148,15 @@ class Store(StoreReader):
     def write_events(self) -> None:
         self._events.write()
 
-    def page(self, after: int, name: str | None, most: int) -> tuple[list[EventDict], int]:
-        return self._events.recent_page(after, name, most) or super().page(after, name, most)
+    def add_late_event(self, stream: int, event: EventDict) -> int:
+        """Return the event's row."""
+        return self._events.add(-stream, event | {"late": True})
+
+    def page(
+        self, after: int, name: str | None, most: int, late: bool = False
+    ) -> tuple[list[EventDict], int]:
+        asked = after, name, most, late
+        return self._events.recent_page(*asked) or super().page(*asked)
 
     def add_label(
         self, stream: int, position: int, label: str | None, previous: str, beat: EventDict
