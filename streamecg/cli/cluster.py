@@ -97,6 +97,7 @@ def bridge(
     retention: options.Retention = None,
     web: options.Web = None,
     model: options.ModelName = "default",
+    alarms: options.Alarms = None,
     idle: options.Idle = 60,
     max_streams: options.MaxStreams = 10_000,
     key: options.Key = None,
@@ -113,7 +114,9 @@ def bridge(
     security = Security.for_server(key, allow, insecure)
     public = ListenConfig(listen or DEFAULT_ADDRESS, security, idle, max_streams)
     config = ServerConfig(model, public, store, options.in_seconds(retention), web, metrics, key)
-    serve_bridge(config, NatsConfig(servers, ca, certificate, insecure))
+    announce_compiling()
+    nats_config = NatsConfig(servers, ca, certificate, insecure)
+    serve_bridge(config, nats_config, options.parse_alarms(alarms))
 
 
 @cluster.command()

@@ -65,6 +65,8 @@ class Open(NamedTuple):
     stamps: bool = False
     #: Unix seconds of sample 0.
     start: float | None = None
+    #: Whether the sender knows `kept`, and so may send samples from before sample 0.
+    late: bool = False
 
 
 class Samples(Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
@@ -118,6 +120,7 @@ class Fetch(NamedTuple):
     after: int | None
     stream: str | None
     limit: int = PAGE
+    late: bool = False
 
 
 Request: TypeAlias = Open | Samples | Close | Label | Fetch
@@ -131,6 +134,7 @@ class Reply(TypedDict, total=False):
     next: int  # opened, ack and closed
     received: int  # opened
     max_packets: int
+    kept: list[list[int]]  # ack
     streams: dict[str, int]  # acks
     after: int | None  # events
     last: int
@@ -205,6 +209,7 @@ def _is_number(value: object) -> bool:
 _Rule: TypeAlias = tuple[Callable[[Any], bool], str]
 _NAME: _Rule = (is_name, f"text of 1 to {MAX_NAME} printable characters")
 _WHOLE: _Rule = (_is_whole, "a whole number from 0 to 2^53")
+_INDEX: _Rule = (lambda value: _is_number(value) and _is_whole(abs(value)), "a whole number")
 _NUMBER: _Rule = (_is_number, "a finite number")
 _TIME: _Rule = (
     lambda value: _is_number(value) and abs(value) < _MAX_SECONDS,
@@ -235,14 +240,15 @@ def _open(message: RawMessage) -> Open:
         raise StreamEcgError("`lead_names` must have one name for each lead")
     stream, session = _field(message, "stream", _NAME), _field(message, "session", _NAME)
     unit = _field(message, "unit", _NAME, optional=True)
-    start, stamps = _field(message, "start", _START, optional=True), message.get("stamps") is True
-    return Open(stream, session, float(fs), leads, unit, names, stamps, start)
+    start = _field(message, "start", _START, optional=True)
+    stamps, late = (message.get(flag) is True for flag in ("stamps", "late"))
+    return Open(stream, session, float(fs), leads, unit, names, stamps, start, late)
 
 
 def _samples(message: RawMessage) -> Samples:
     return Samples(
         _field(message, "stream", _NAME),
-        int(_field(message, "index", _WHOLE)),
+        int(_field(message, "index", _INDEX)),
         _field(message, "format", _FORMAT),
         _field(message, "data", _BINARY),
         _field(message, "time", _TIME, optional=True),
@@ -265,9 +271,8 @@ def _label(message: RawMessage) -> Label:
 def _fetch(message: RawMessage) -> Fetch:
     after = _field(message, "after", _WHOLE, optional=True)
     limit = min(int(_field(message, "limit", _WHOLE, optional=True) or PAGE), MAX_PAGE)
-    return Fetch(
-        None if after is None else int(after), _field(message, "stream", _NAME, True), limit
-    )
+    stream, late = _field(message, "stream", _NAME, optional=True), message.get("late") is True
+    return Fetch(None if after is None else int(after), stream, limit, late)
 
 
 def _bad_packets(_: RawMessage) -> NoReturn:

@@ -82,7 +82,7 @@ class Fleet:
             except RequestError as refusal:
                 self.heard[packet.stream, client, self.now, "error"] = refusal.code
         self.reading.note_cycle([], is_empty=True, now=self.now)
-        self.intake.give_up_late_packets(self.now)
+        self.intake.release_early_packets(self.now)
         self.backend.run(self.now)
         self.intake.acknowledge_stored(self.now)
         self.intake.sweep(self.now, idle_seconds=3)

@@ -38,7 +38,7 @@ def test_a_lost_packet_becomes_a_quality_event_and_time_stays_right(server, gate
     for packet in PACKETS[:50] + PACKETS[52:55]:
         gateway.send(*packet)
     gateway.acknowledged(PACKETS[54][1])
-    gateway.send(*PACKETS[50])  # too late
+    gateway.send(*PACKETS[50])  # too late for the live events
     gateway.send(PACKETS[55][0], len(SIGNAL))
     holed = SIGNAL.astype(float)
     holed[50 * 73 : 52 * 73] = np.nan

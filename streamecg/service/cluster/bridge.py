@@ -1,7 +1,8 @@
 """A hub whose streams the cluster labels, so that all that speaks to a hub works with a cluster.
 
 It forwards its own gateways' packets, and acknowledges them only once JetStream has. It also
-copies every other stream of the log into its store, for `tail`, the monitor and reports.
+copies every other stream of the log into its store, for `tail`, the monitor and reports. Workers
+keep no past samples, so late ones are stored and labelled here.
 """
 
 import math
@@ -10,14 +11,19 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from typing import cast
 
+from streamecg.alarm_limits import AlarmLimits
 from streamecg.events import EventDict
+from streamecg.models import load_model
 from streamecg.protocol.messages import Close, Open, RequestError, Samples, encode, unpack
 from streamecg.service.cluster import packets, subjects
 from streamecg.service.cluster.connection import NatsConfig
 from streamecg.service.cluster.log import Entry
 from streamecg.service.cluster.nats_thread import NatsThread, PacketBatch
 from streamecg.service.cluster.resources import LogConfig
+from streamecg.service.config import PipelineConfig
 from streamecg.service.engine.chunks import joined
+from streamecg.service.engine.in_process import Engine
+from streamecg.service.engine.scheduler import Scheduler
 from streamecg.service.engine.state import StreamSnapshot
 from streamecg.service.hub.intake import Intake
 from streamecg.service.hub.statistics import Statistics
@@ -49,13 +55,15 @@ class _Relay:
 class Bridge:
     fingerprint, leads = _FORWARDED, None
 
-    def __init__(self, nats_thread: NatsThread) -> None:
+    def __init__(self, nats_thread: NatsThread, config: PipelineConfig) -> None:
+        self._config = config
         self._nats_thread, self.inlet = nats_thread, nats_thread.wakeup.fileno()
 
     def start(self, store: Store, statistics: Statistics, streams: Iterable[StoredStream]) -> None:
         self._store, self._statistics = store, statistics
         self._relays: dict[int, _Relay] = {}
         self._waiting: dict[int, _Relay] = {}
+        self._engine = Engine(self._config)
         self._nats_thread.restart(store.cursor(_CURSOR))
         for stream in streams:
             self.wake(stream)
@@ -71,11 +79,16 @@ class Bridge:
     def scheduler_of(self, stream: StoredStream) -> None:
         return None
 
+    def late_scheduler(self, name: str) -> Scheduler:
+        return self._engine
+
     def waiting(self) -> Iterable[tuple[StoredStream, float]]:
         streams = (relay.stream for relay in self._waiting.values())
         return ((stream, stream.waiting_since) for stream in streams if stream.has_backlog)
 
     def feed(self, now: float) -> None:
+        if self._engine.has_work:
+            self._engine.run_cycle(now)
         for identity, relay in list(self._waiting.items()):
             if relay.is_sending:
                 continue
@@ -199,9 +212,10 @@ class Bridge:
         stream.release(has_ended)
 
 
-def serve_bridge(config: ServerConfig, nats_config: NatsConfig) -> None:
+def serve_bridge(config: ServerConfig, nats_config: NatsConfig, alarms: AlarmLimits) -> None:
     """Run a hub in front of a cluster until the process is ended."""
+    pipeline = PipelineConfig(load_model(config.model), alarms)
     with closing(NatsThread(nats_config, LogConfig())) as nats_thread, ExitStack() as stack:
         server = Server(stack, config)
-        server.start_hub(Bridge(nats_thread))
+        server.start_hub(Bridge(nats_thread, pipeline))
         server.serve_forever()

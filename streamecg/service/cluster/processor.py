@@ -7,7 +7,7 @@ from streamecg.service.cluster.packets import Idle, LabelPacket, Packet
 from streamecg.service.cluster.stream import ClusterStream, SavedName
 from streamecg.service.engine.scheduler import Scheduler
 from streamecg.service.engine.state import StreamSnapshot, UserLabel
-from streamecg.service.engine.stream import late_label_event
+from streamecg.service.engine.stream import event_without_stages
 
 
 class NameProcessor:
@@ -87,7 +87,7 @@ class NameProcessor:
         position = stream.received if stream else 0
         label = UserLabel(entry.sequence, position, request.label, request.previous, request.beat)
         if not stream:
-            event = late_label_event(label, request.stream)
+            event = event_without_stages(label, request.stream)
             self._output.append(event | {"session": packet.session or ""})
             return
         stream.add_label(label, entry.time)

@@ -99,9 +99,6 @@ class ClusterStream(Stream):
             self._labels = [*self._labels[1 - MAX_USER_LABELS :], label]
             super().add_label(label, now)
 
-    def keep(self, chunk: Chunk) -> None:
-        self.backlog.append(chunk)
-
     def all_labels(self) -> Sequence[UserLabel]:
         return self._labels
 

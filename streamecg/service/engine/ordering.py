@@ -14,6 +14,10 @@ class EarlyPackets:
         self.since = since
         self.by_start = {chunk.start: chunk for chunk in chunks}
 
+    @property
+    def end(self) -> int:
+        return max(chunk.end for chunk in self.by_start.values())
+
     def hold(self, chunk: Chunk) -> None:
         known = self.by_start.get(chunk.start)
         if not known or chunk.length > known.length:

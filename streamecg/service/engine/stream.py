@@ -34,8 +34,8 @@ _REFRACTORY_SECONDS = 0.2
 _log = logging.getLogger(__name__)
 
 
-def late_label_event(label: UserLabel, name: str) -> EventDict:
-    """The event for a label on a recording that has ended, which no stage will see."""
+def event_without_stages(label: UserLabel, name: str) -> EventDict:
+    """The event for a label that no stage will see, as on a recording that has ended."""
     event = to_stored_dict(label_event(beat_from_dict(label.beat), label.label), name, fs=1)
     return event | {"time": label.beat["time"], "previous": label.previous}
 
@@ -71,9 +71,9 @@ class Stream(ABC):
         self._produced = self._origin = self._first_number = 0
         self._clock = SenderClock(request.fs)
 
-    @abstractmethod
     def keep(self, chunk: Chunk) -> None:
         """Take the next chunk in order. Add it to `backlog`, unless `reread` can give it back."""
+        self.backlog.append(chunk)
 
     def reread(self) -> list[Chunk]:
         """Return at least one chunk from `fed` on, when `backlog` has none."""
@@ -99,7 +99,9 @@ class Stream(ABC):
         if (self.request.fs, self.leads) != (request.fs, request.leads):
             raise RequestError("conflict", "this session opened it with another rate or leads")
 
-    def chunk_of(self, packet: Samples) -> Chunk:
+    def chunk_of(self, packet: Samples, may_be_negative: bool = False) -> Chunk:
+        if packet.index < 0 and not may_be_negative:
+            raise RequestError("malformed", "`index` may be below 0 only at a hub, with `late`")
         length, extra = divmod(len(packet.data), SAMPLE_BYTES[packet.format] * self.leads)
         if extra:
             raise RequestError(
@@ -133,7 +135,7 @@ class Stream(ABC):
     def add_label(self, label: UserLabel, now: float) -> None:
         """Queue a label that is in the log. An idle stream is flushed again after it."""
         if self.is_closed:
-            self.emit(late_label_event(label, self.name))
+            self.emit(event_without_stages(label, self.name))
         else:
             self.waiting_since = self.waiting_since if self.has_backlog else now
             self.labels.append(label)

@@ -50,6 +50,10 @@ class Acknowledgements:
             if durable <= stream.acknowledged:
                 return False
         stream.acknowledged, stream.unacknowledged_bytes = durable, 0
-        if stream.client:
+        if stream.client and stream.receipts:
+            kept = [span for span in stream.receipts if span[1] <= durable]
+            stream.receipts = [span for span in stream.receipts if span[1] > durable]
+            self._reply(stream.client, encode("ack", stream=stream.name, next=durable, kept=kept))
+        elif stream.client:
             self.add(stream.client, [(stream.name, durable)], stream.acks_in_bulk)
         return True

@@ -7,8 +7,6 @@ from itertools import compress, groupby, islice
 from operator import not_
 from typing import Protocol
 
-import numpy as np
-
 from streamecg.protocol import messages
 from streamecg.protocol.messages import (
     MAX_PACKETS,
@@ -21,6 +19,7 @@ from streamecg.protocol.messages import (
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.scheduler import Scheduler
 from streamecg.service.hub.acknowledgements import Acknowledgements
+from streamecg.service.hub.backfill import Backfill, LateLabeller
 from streamecg.service.hub.fast_lane import MIN_PACKETS, Arrivals, FastLane
 from streamecg.service.hub.reading import ReadProgress
 from streamecg.service.hub.statistics import Statistics
@@ -33,10 +32,12 @@ _STALLED_SECONDS = 4.0
 _REFUSING_BYTES = 4 * messages.WINDOW_BYTES
 #: Even an empty packet costs about this much. A hole costs time, and counts up to this much.
 _PACKET_BYTES, _MAX_HOLE_BYTES = 200, 2**18
+#: More than a window of packets can need.
+_MAX_RECEIPTS = 2**14
 _log = logging.getLogger(__name__)
 
 
-class SampleSink(Protocol):
+class SampleSink(LateLabeller, Protocol):
     """What the intake needs of a backend."""
 
     #: Saved with each new stream's snapshot, to tell whether this backend can resume it.
@@ -70,6 +71,7 @@ class Intake:
         self.streams: dict[str, StoredStream] = {}
         self.pending = PendingEvents([], [])
         self._acks = Acknowledgements(reply, backend.durable_samples)
+        self.backfill = Backfill(store, backend, statistics)
         self._reordering: set[StoredStream] = set()
         self._lane, self._is_busy = FastLane(store), False
 
@@ -106,6 +108,7 @@ class Intake:
     def open(self, client: bytes, request: Open, now: float) -> None:
         stream = self._stream_to_open(request, now)
         stream.client, stream.last_heard, stream.wants_stamps = client, now, request.stamps
+        stream.receipts = [] if request.late else None
         place = {"next": stream.acknowledged, "received": stream.received}
         self._reply(client, encode("opened", stream=stream.name, **place, max_packets=MAX_PACKETS))
         if stream.acknowledged < stream.received:
@@ -134,14 +137,15 @@ class Intake:
 
     def receive(self, client: bytes, packet: Samples, in_bulk: bool, now: float) -> None:
         stream = self.opened_by(client, packet.stream)
-        chunk = stream.chunk_of(packet)
+        chunk = stream.chunk_of(packet, may_be_negative=stream.receipts is not None)
         if stream.unacknowledged_bytes > _REFUSING_BYTES:
             raise RequestError("overflow", "too many samples are waiting; wait for an `ack`")
-        if chunk.start < stream.received:
-            self._check_repeat(stream, chunk)
+        is_out_of_order = chunk.start < (stream.early.end if stream.early else stream.received)
         hole = min(4 * (chunk.start - stream.received), _MAX_HOLE_BYTES)
         if self.accept(stream, chunk, now):
             stream.unacknowledged_bytes += _PACKET_BYTES + len(packet.data) + max(hole, 0)
+        if is_out_of_order and stream.receipts is not None and len(stream.receipts) < _MAX_RECEIPTS:
+            stream.receipts.append((chunk.start, chunk.end))
         stream.acks_in_bulk = in_bulk
         if not stream.early:
             self._acks.owe(stream)
@@ -149,9 +153,10 @@ class Intake:
     def accept(self, stream: StoredStream, chunk: Chunk, now: float) -> bool:
         """Take a packet without a sender's checks. Return False for a repeat."""
         stream.last_heard = now
+        is_late = chunk.start < stream.received and self.backfill.keep(stream, chunk, now)
         if not stream.accept(chunk, now):
-            self._statistics.repeats += 1
-            return False
+            self._statistics.repeats += not is_late
+            return is_late
         stream.last_samples = now
         if stream.early:
             self._reordering.add(stream)
@@ -167,17 +172,24 @@ class Intake:
 
     def close(self, stream: StoredStream, now: float) -> None:
         if stream.is_closed:
-            self.announce_closed(stream)
+            self.pending.closed.append(stream)
         elif not stream.is_closing:
             _log.info("%s: closing", stream.name, extra={"stream": stream.name})
             stream.close(now)
             self._backend.wake(stream)
 
-    def announce_closed(self, stream: StoredStream) -> None:
-        if stream.client:
-            self._reply(stream.client, encode("closed", stream=stream.name, next=stream.received))
-        if self.streams.get(stream.name) is stream:
-            del self.streams[stream.name]
+    def announce_closed(self) -> None:
+        """Tell the senders of closed streams, once their late samples are labelled too."""
+        closed = dict.fromkeys(self.pending.closed)
+        self.pending.closed.clear()
+        for stream in closed:
+            if self.backfill.hurry(stream.row.id):
+                self.pending.closed.append(stream)
+                continue
+            if client := stream.client:
+                self._reply(client, encode("closed", stream=stream.name, next=stream.received))
+            if self.streams.get(stream.name) is stream:
+                del self.streams[stream.name]
 
     def acknowledge_stored(self, now: float) -> None:
         for stream in self._acks.send(now):
@@ -210,7 +222,7 @@ class Intake:
         self._statistics.streams = len(self.streams)
         self._statistics.live_streams = len(self.streams) - len(quiet)
 
-    def give_up_late_packets(self, now: float) -> None:
+    def release_early_packets(self, now: float) -> None:
         for stream in list(self._reordering):
             stream.release_early(now, self._reading.read_until(stream.client or b""))
             if stream.acknowledged < stream.received:
@@ -242,16 +254,3 @@ class Intake:
         new.expect_samples()
         self._backend.wake(new)  # so that its first packet does not wait for the stages to set up
         return new
-
-    def _check_repeat(self, stream: StoredStream, chunk: Chunk) -> None:
-        """Refuse a repeated index with other samples, as when a device's counter has restarted."""
-        stored = next(self._store.chunks(stream.row.id, chunk.start), None)
-        if not (chunk.length and stored and stored.data and stored.start == chunk.start):
-            return
-        old, new = stored.frames(stream.leads), chunk.frames(stream.leads)
-        if not np.array_equal(old[: len(new)], new[: len(old)], equal_nan=True):
-            raise RequestError(
-                "conflict",
-                f"other samples are stored at index {chunk.start}; if the device's counter has "
-                f"restarted, go on counting from {stream.received}",
-            )

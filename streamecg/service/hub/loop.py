@@ -115,7 +115,8 @@ class Hub:
             # Senders wait until now, so that their first beats are as prompt as the rest.
             self.is_ready, self._ready_since = True, now
             self._poller.register(self._port.socket, zmq.POLLIN)
-        self._intake.give_up_late_packets(now)
+        self._intake.release_early_packets(now)
+        self._intake.backfill.advance(now)
         backend.feed(now)
         self._intake.acknowledge_stored(now)
         if now >= self._next_sweep:
@@ -125,8 +126,8 @@ class Hub:
         pending.events.clear()
         self._store.write_events()
         self._subscriptions.answer([stream.name for stream, _ in stored], now)
-        while pending.closed:
-            self._intake.announce_closed(pending.closed.pop())
+        if pending.closed:
+            self._intake.announce_closed()
 
         if is_reading:  # and so the stages are at work meanwhile
             self._store.catch_up()

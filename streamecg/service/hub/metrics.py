@@ -28,6 +28,7 @@ _GAUGES = {
 }
 _COUNTERS = {
     "samples": "Samples stored, those of holes included.",
+    "late_samples": "Samples stored after their place had been passed.",
     "repeats": "Packets dropped as repeats.",
     "holes": "Holes left by lost packets.",
     "events": "Events stored.",

@@ -11,6 +11,7 @@ LATENCY_BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0, 
 @dataclass
 class Statistics:
     samples: int = 0
+    late_samples: int = 0
     repeats: int = 0
     holes: int = 0
     events: int = 0

@@ -8,8 +8,10 @@ from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import StreamSnapshot, UserLabel
 from streamecg.service.engine.stream import Stream
 from streamecg.service.hub.statistics import Statistics
+from streamecg.service.store.late import FIRST_LATE_NUMBER
 from streamecg.service.store.rows import StreamRow, StreamState
 from streamecg.service.store.writer import Store
+from streamecg.utils.spans import Span
 
 #: A backlog of more values or chunks than this stays in the store alone, so memory is bounded.
 _BACKLOG_VALUES, _BACKLOG_CHUNKS = 2**13, 64
@@ -27,7 +29,7 @@ class StoredStream(Stream):
 
     __slots__ = (
         "_pending", "_statistics", "_store", "acknowledged", "acks_in_bulk", "client", "last_heard",
-        "last_samples", "on_leaving_lane", "row", "unacknowledged_bytes",
+        "last_samples", "on_leaving_lane", "receipts", "row", "unacknowledged_bytes",
     )  # fmt: skip
     REREAD_SECONDS = 2.0
 
@@ -50,6 +52,8 @@ class StoredStream(Stream):
         self.client: bytes | None = None
         self.last_heard = self.last_samples = now
         self.acknowledged, self.unacknowledged_bytes, self.acks_in_bulk = self.received, 0, False
+        #: Packets that came out of order, and are yet to be confirmed. None if none is wanted.
+        self.receipts: list[Span] | None = None
         self.on_leaving_lane: Callable[[StoredStream], None] | None = None
 
     @property
@@ -103,7 +107,8 @@ class StoredStream(Stream):
         return chunks
 
     def all_labels(self) -> Sequence[UserLabel]:
-        return self._store.labels(self.row.id)
+        labels = self._store.labels(self.row.id)
+        return [label for label in labels if label.beat["number"] < FIRST_LATE_NUMBER]
 
     def last_snapshot(self) -> StreamSnapshot:
         return self._store.snapshot(self.row.id)

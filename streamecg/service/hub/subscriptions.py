@@ -43,7 +43,8 @@ class Subscriptions:
                 request.stream in active_streams if request.stream else bool(active_streams)
             )
             if has_events or client in self._fresh or now >= deadline:
-                events, last = self._store.page(position, request.stream, min(most, request.limit))
+                limit = min(most, request.limit)
+                events, last = self._store.page(position, request.stream, limit, request.late)
                 if events or now >= deadline or last < self._store.event_ids()[1]:
                     del self._waiting[client]
                     self._new_events *= bool(request.stream)

@@ -1,9 +1,12 @@
 """The hub's side of the protocol for users' labels."""
 
+from streamecg.events import EventDict, add_utc
 from streamecg.protocol.messages import Label, RequestError
+from streamecg.service.engine.stream import event_without_stages
 from streamecg.service.hub.backend import Backend
 from streamecg.service.hub.intake import Intake
-from streamecg.service.store.rows import StreamState
+from streamecg.service.store.late import FIRST_LATE_NUMBER
+from streamecg.service.store.rows import StreamRow, StreamState
 from streamecg.service.store.writer import Store
 
 
@@ -18,6 +21,9 @@ def take_label(request: Label, store: Store, intake: Intake, backend: Backend, n
     given = store.label_of(row.id, number)
     if given == label:
         return
+    if number >= FIRST_LATE_NUMBER:
+        _label_late_beat(store, row, label, given or beat["label"], beat)
+        return
     current = intake.streams.get(name)
     if row.state == StreamState.CLOSING and not (current and current.row.id == row.id):
         raise RequestError("no_beat", "that recording is being closed; try again")
@@ -25,3 +31,12 @@ def take_label(request: Label, store: Store, intake: Intake, backend: Backend, n
     stream.add_label(store.add_label(row.id, stream.received, label, previous, beat), now)
     if not stream.is_closed:
         backend.wake(stream)
+
+
+def _label_late_beat(
+    store: Store, row: StreamRow, label: str | None, previous: str, beat: EventDict
+) -> None:
+    """The live stages never saw this beat, so only later stretches of late data learn from it."""
+    event = event_without_stages(store.add_label(row.id, 0, label, previous, beat), beat["stream"])
+    store.add_late_event(row.id, add_utc(event, row.request.start))
+    store.late.recount(row.id, beat["sample"], previous, event["label"])

@@ -3,7 +3,6 @@
 import zlib
 from collections.abc import Iterable, Sequence
 from itertools import chain
-from typing import cast
 
 import zmq
 
@@ -43,8 +42,11 @@ class PipelineBackend:
         self.scheduler_of(stream).wake(stream)
 
     def scheduler_of(self, stream: StoredStream) -> Scheduler:
+        return self.late_scheduler(stream.name)
+
+    def late_scheduler(self, name: str) -> Scheduler:
         count = len(self._feeders)
-        chosen = zlib.crc32(stream.name.encode()) % count if count > 1 else 0
+        chosen = zlib.crc32(name.encode()) % count if count > 1 else 0
         return self._feeders[chosen].scheduler
 
     def collect(self, intake: Intake, now: float) -> None:
@@ -62,4 +64,4 @@ class PipelineBackend:
 
     def waiting(self) -> Iterable[tuple[StoredStream, float]]:
         found = chain.from_iterable(feeder.scheduler.waiting() for feeder in self._feeders)
-        return cast(Iterable[tuple[StoredStream, float]], found)
+        return ((stream, since) for stream, since in found if isinstance(stream, StoredStream))
