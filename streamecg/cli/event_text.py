@@ -16,8 +16,10 @@ _log = logging.getLogger(__name__)
 
 
 def clock(seconds: float) -> str:
-    minutes, milliseconds = divmod(round(1000 * seconds), 60_000)
-    return f"{minutes // 60}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
+    minutes, milliseconds = divmod(round(1000 * abs(seconds)), 60_000)
+    return (
+        f"{'-' if seconds < 0 else ''}{minutes // 60}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
+    )
 
 
 def _describe(event: EventDict) -> str:
@@ -36,7 +38,8 @@ def _describe(event: EventDict) -> str:
 
 
 def as_line(event: EventDict) -> str:
-    return f"{printable(event['stream'])}  {clock(event['time'])}  {_describe(event)}"
+    line = f"{printable(event['stream'])}  {clock(event['time'])}  {_describe(event)}"
+    return f"{line}  late" if event.get("late") else line
 
 
 def print_events(events: Iterable[EventDict], jsonl: bool, file: IO[str] | None = None) -> None:

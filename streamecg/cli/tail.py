@@ -19,6 +19,7 @@ def tail(
         int | None, option("--after ID", "Start after this event. 0 starts at the oldest.", min=0)
     ] = None,
     count: Annotated[int | None, option("--count N", "Stop after this many events.", min=0)] = None,
+    late: Annotated[bool, option("--late", "Also print the events of late samples.")] = False,
     jsonl: options.JsonLines = False,
     timeout: options.Timeout = 60,
     key: options.Key = None,
@@ -28,6 +29,7 @@ def tail(
     events = subscribe(
         stream,
         after=after,
+        late=late,
         address=address,
         timeout=timeout,
         key=key,

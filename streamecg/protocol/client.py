@@ -66,8 +66,9 @@ class Sender:
         """Queue (n, leads) or (n,) samples, and return at once.
 
         `index` is the device's own count of the first sample, if it has one: packets may then
-        be repeated, reordered or lost, and the count may restart. `time` is that sample's time in
-        seconds on a steady clock, and keeps the events' times right when the rate is off.
+        be repeated, reordered, lost or hours late, and the count may restart. `time` is that
+        sample's time in seconds on a steady clock. It keeps the events' times right when the rate
+        is off, and where it jumps ahead, the stream has a gap.
         """
         request = self._outbox.request
         frames: Any = as_frames(samples, request.leads)
@@ -75,7 +76,7 @@ class Sender:
             frames = samples.reshape(frames.shape)
         with self._link.lock:
             self._raise_if_refused()
-            if self._outbox.closing:
+            if self._outbox.closing or self._outbox.closed:
                 raise StreamEcgError(f"stream {request.stream!r} is closed")
             if self._outbox.bytes + self._counter.held_bytes + frames.nbytes > self._buffer_bytes:
                 raise StreamEcgError(
@@ -121,8 +122,7 @@ class Sender:
 
     def _queue(self, packets: list[Packet]) -> None:
         for index, frames, time, _ in packets:
-            if index >= 0:
-                self._link.connection.send(self._outbox, index, frames, time)
+            self._link.connection.send(self._outbox, index, frames, time)
 
     def _raise_if_refused(self) -> None:
         if error := self._outbox.error:
@@ -133,6 +133,7 @@ def subscribe(
     stream: str | None = None,
     *,
     after: int | None = None,
+    late: bool = False,
     address: str = DEFAULT_ADDRESS,
     timeout: float | None = None,
     key: FilePath | None = None,
@@ -142,10 +143,11 @@ def subscribe(
     """Yield the events of one stream, or of all, as dicts, in order and without a hole.
 
     They start after the event whose `id` is `after`: 0 for the oldest that is stored, None for
-    those to come. A server that is away is waited for, or for `timeout` seconds if that is given.
+    those to come. With `late`, the events of samples that came late are among them. A server that
+    is away is waited for, or for `timeout` seconds if that is given.
     """
     security = Security.for_client(key, server_key, insecure)
-    with closing(Subscription(address, security, stream, after)) as subscription:
+    with closing(Subscription(address, security, stream, after, late)) as subscription:
         heard = clock.monotonic()
         while True:
             if (events := subscription.fetch()) is not None:

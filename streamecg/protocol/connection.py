@@ -43,7 +43,7 @@ class Connection:
 
     def open(self, request: Open) -> Outbox:
         messages.decode_request(messages.encode("open", **request._asdict()))
-        outbox = self._outboxes[request.stream] = Outbox(request)
+        outbox = self._outboxes[request.stream] = Outbox(request._replace(late=True))
         self._send_open(outbox, time.monotonic())
         return outbox
 
@@ -126,7 +126,7 @@ class Connection:
                     self._acknowledge(acknowledged, position, now)
         elif outbox := self._outboxes.get(reply.get("stream") or ""):
             if reply["type"] == "ack":
-                self._acknowledge(outbox, reply["next"], now)
+                self._acknowledge(outbox, reply["next"], now, reply.get("kept", ()))
             elif reply["type"] == "opened":
                 self._resume(outbox, reply, now)
             elif reply["type"] == "error" and reply["code"] in messages.TRANSIENT_ERRORS:
@@ -137,10 +137,12 @@ class Connection:
             elif reply["type"] in ("closed", "error"):
                 self._end(outbox, reply)
 
-    def _acknowledge(self, outbox: Outbox, position: int, now: float) -> None:
+    def _acknowledge(
+        self, outbox: Outbox, position: int, now: float, kept: Iterable[list[int]] = ()
+    ) -> None:
         if not outbox.is_open:
             return
-        if (sent := outbox.acknowledge(position)) is not None:
+        if (sent := outbox.acknowledge(position, kept)) is not None:
             self._round_trip = now - sent
         if not (outbox.bytes or outbox.closing):
             outbox.attempts, outbox.next_open = 0, now + _KEEPALIVE_SECONDS
@@ -153,7 +155,7 @@ class Connection:
         self._per_message = min(self._wanted_per_message, reply.get("max_packets", 1))
         if not outbox.is_open:
             outbox.is_open, outbox.close_sent = True, False
-            outbox.rewind(reply.get("received", reply["next"]))
+            outbox.rewind(reply.get("received", reply["next"]), "received" in reply)
         self._acknowledge(outbox, reply["next"], now)
 
     def _retry(self, outbox: Outbox, error: Reply, now: float) -> None:

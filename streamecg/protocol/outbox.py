@@ -1,8 +1,22 @@
-"""One stream's packets at the sender, from being queued until the hub acknowledges them."""
+"""One stream's packets at the sender, from being queued until the hub acknowledges them.
 
+An acknowledgement's `next` covers holes too, so it says nothing of a packet that was sent out of
+order. Such a packet stays in flight until an acknowledgement lists it in `kept`.
+"""
+
+import logging
+import math
 from collections import deque
+from collections.abc import Iterable
 
-from streamecg.protocol.messages import MAX_MESSAGE_BYTES, WINDOW_BYTES, Open, RequestError, Samples
+from streamecg.protocol.messages import (
+    MAX_MESSAGE_BYTES,
+    SAMPLE_BYTES,
+    WINDOW_BYTES,
+    Open,
+    RequestError,
+    Samples,
+)
 
 #: Each packet carries at most this much, so that several are on their way at once.
 PACKET_BYTES = MAX_MESSAGE_BYTES // 2
@@ -12,23 +26,26 @@ OVERHEAD_BYTES = 100
 #: is behind then gets fewer and longer packets, which cost it less.
 _HOLD_BACK_SECONDS = 1.0
 _JOINED_BYTES = 2**14
+_log = logging.getLogger(__name__)
 
 
 class Outbox:
     __slots__ = (
-        "_unsent_bytes", "acknowledged", "attempts", "bytes", "close_sent", "closed", "closing",
-        "error", "in_flight", "is_open", "last_error", "name_wait", "next_open", "request",
-        "unsent",
+        "_has_warned", "_hub_keeps_late", "_sent_until", "_unsent_bytes", "acknowledged", "attempts",
+        "bytes", "close_sent", "closed", "closing", "error", "in_flight", "is_open", "last_error",
+        "name_wait", "next_open", "request", "unsent",
     )  # fmt: skip
 
     def __init__(self, request: Open) -> None:
         self.request = request
         #: For how many more seconds `in_use` is waited out.
         self.name_wait = 0.0
-        #: Packets with the index at which they end. Those in flight also have when they were sent.
+        #: Packets with the index at which they end. Those in flight also have when they were sent,
+        #: and end at infinity if they are out of order.
         self.unsent: deque[tuple[int, Samples]] = deque()
-        self.in_flight: list[tuple[int, Samples, float]] = []
-        self.bytes = self._unsent_bytes = 0
+        self.in_flight: list[tuple[float, Samples, float]] = []
+        self.bytes = self._unsent_bytes = self._sent_until = 0
+        self._hub_keeps_late = self._has_warned = False
         #: The hub has every sample before this one. None until it has answered.
         self.acknowledged: int | None = None
         self.is_open = self.closing = self.close_sent = self.closed = False
@@ -52,10 +69,10 @@ class Outbox:
 
     def send_at_once(self, packet: Samples, end: int, now: float) -> bool:
         """Put a packet straight in flight if nothing else is waiting, as is usual."""
-        if self.bytes or not self.is_open or end <= (self.acknowledged or 0):
+        if self.bytes or not self.is_open or packet.index < self._sent_until:
             return False
         self.in_flight.append((end, packet, now))
-        self.bytes = len(packet.data) + OVERHEAD_BYTES
+        self.bytes, self._sent_until = len(packet.data) + OVERHEAD_BYTES, end
         return True
 
     def next_packet(self, now: float) -> Samples | None:
@@ -63,26 +80,43 @@ class Outbox:
         while self.unsent and not self._must_wait(now):
             end, packet = self.unsent.popleft()
             self._unsent_bytes -= len(packet.data) + OVERHEAD_BYTES
-            if self.in_flight or end > (self.acknowledged or 0):
-                self.in_flight.append((end, packet, now))
+            is_late = self._hub_keeps_late and packet.index < self._sent_until
+            self._sent_until = max(self._sent_until, end)
+            if is_late or (end > (self.acknowledged or 0) and packet.index >= 0):
+                self.in_flight.append((math.inf if is_late else end, packet, now))
                 return packet
-            self.bytes -= len(packet.data) + OVERHEAD_BYTES
+            self._drop(packet)
         return None
 
-    def acknowledge(self, position: int) -> float | None:
-        """Forget the packets up to `position`. Return when the last of them was sent."""
-        self.acknowledged, sent = position, None
-        while self.in_flight and self.in_flight[0][0] <= position:
-            _, packet, sent = self.in_flight.pop(0)
-            self.bytes -= len(packet.data) + OVERHEAD_BYTES
+    def acknowledge(self, position: int, kept: Iterable[list[int]] = ()) -> float | None:
+        """Forget the packets that are confirmed. Return when the last of them was sent."""
+        self.acknowledged, sent, waiting = position, None, []
+        spans = {(start, end) for start, end in kept} if kept else ()
+        for flying in self.in_flight:
+            end, packet, _ = flying
+            if end <= position or (spans and (packet.index, self._end_of(packet)) in spans):
+                self.bytes, sent = self.bytes - len(packet.data) - OVERHEAD_BYTES, flying[2]
+            else:
+                waiting.append(flying)
+        self.in_flight = waiting
         return sent
 
-    def rewind(self, received: int) -> None:
+    def rewind(self, received: int, hub_keeps_late: bool) -> None:
         """Queue again the packets in flight that the hub, which has `received` samples, lacks."""
-        lacking = [(end, packet) for end, packet, _ in self.in_flight if end > received]
+        lacking = [(self._end_of(p), p) for end, p, _ in self.in_flight if end > received]
         self.in_flight = [sent for sent in self.in_flight if sent[0] <= received]
         self._unsent_bytes += sum(len(packet.data) + OVERHEAD_BYTES for _, packet in lacking)
         self.unsent.extendleft(reversed(lacking))
+        self._sent_until, self._hub_keeps_late = received, hub_keeps_late
+
+    def _drop(self, packet: Samples) -> None:
+        self.bytes -= len(packet.data) + OVERHEAD_BYTES
+        if not self._has_warned:
+            _log.warning("%s: late samples are lost; upgrade the server", self.request.stream)
+        self._has_warned = True
+
+    def _end_of(self, packet: Samples) -> int:
+        return packet.index + len(packet.data) // (SAMPLE_BYTES[packet.format] * self.request.leads)
 
     def _must_wait(self, now: float) -> bool:
         return bool(self.in_flight) and (

@@ -7,7 +7,15 @@ import zmq
 
 from streamecg.errors import StreamEcgError
 from streamecg.events import EventDict
-from streamecg.protocol.messages import MAX_PAGE, Label, Reply, RequestError, decode_reply, encode
+from streamecg.protocol.messages import (
+    MAX_PAGE,
+    Fetch,
+    Label,
+    Reply,
+    RequestError,
+    decode_reply,
+    encode,
+)
 from streamecg.protocol.sockets import Security, Sockets
 
 #: The hub answers a `fetch` within a second, with events or without.
@@ -49,19 +57,24 @@ class Requester:
 
 class Subscription(Requester):
     def __init__(
-        self, address: str, security: Security, stream: str | None, after: int | None
+        self,
+        address: str,
+        security: Security,
+        stream: str | None,
+        after: int | None,
+        late: bool = False,
     ) -> None:
         super().__init__(address, security)
-        self._stream, self._after = stream, after
+        self._request = Fetch(after, stream, MAX_PAGE, late)
 
     def fetch(self) -> list[EventDict] | None:
         """Return the next events, which may be an empty list, or None if the hub did not answer."""
         page = self._ask(
-            encode("fetch", stream=self._stream, after=self._after, limit=MAX_PAGE),
+            encode("fetch", **self._request._asdict()),
             # An answer to a request that we gave up on has another `after`.
-            lambda reply: reply["type"] == "events" and reply["after"] == self._after,
+            lambda reply: reply["type"] == "events" and reply["after"] == self._request.after,
         )
         if page is None:
             return None
-        self._after = page["last"]
+        self._request = self._request._replace(after=page["last"])
         return list(page["events"])

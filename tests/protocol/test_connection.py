@@ -101,6 +101,28 @@ def test_only_what_the_hub_lacks_is_sent_again(wire, place, resent):
     assert [message["index"] for message in wire.sent()] == resent
 
 
+def test_a_late_packet_is_kept_until_the_hub_confirms_that_very_packet(wire):
+    wire.open_all(received=0)
+    outbox = wire.outboxes[0]
+    for index in (0, 50, 20, -10):
+        wire.connection.send(outbox, index, PACKET)
+    assert [message["index"] for message in wire.sent()] == [0, 50, 20, -10]
+    wire.reply("ack", stream="a", next=60, kept=[[-10, 0]])
+    wire.now = 2.0
+    assert "a" in [message["stream"] for message in wire.sent() if message["type"] == "open"]
+    wire.reply("opened", stream="a", next=60, received=60)
+    assert [message["index"] for message in wire.sent()] == [20]
+    wire.reply("ack", stream="a", next=60, kept=[[20, 30]])
+    assert not outbox.bytes
+
+
+def test_late_samples_that_a_first_release_hub_cannot_keep_give_a_warning(wire, caplog):
+    wire.open_all()
+    wire.connection.send(wire.outboxes[0], -10, PACKET)
+    assert not wire.sent()
+    assert "late samples are lost" in caplog.text
+
+
 def test_the_senders_of_a_process_share_a_connection_and_end_one_by_one(server):
     senders = [Sender(f"shared {number}", FS, address=server.address) for number in range(20)]
     assert len({sender._link for sender in senders}) == 1
