@@ -127,13 +127,13 @@ def check_window(window: object) -> None:
         raise StreamEcgError(f"the window must be at least {MIN_WINDOW} s, not {window!r:.40}")
 
 
-def by_window(series: NnSeries, end: float, window: float | None) -> list[Hrv]:
-    """Measure each window from time 0 to `end` seconds, or with None, the whole."""
+def by_window(series: NnSeries, end: float, window: float | None, first: float = 0.0) -> list[Hrv]:
+    """Measure each window from `first` to `end` seconds, or with None, the whole."""
     if window is None:
-        return [measure(series, 0.0, end)] if end else []
+        return [measure(series, first, end)] if end else []
     check_window(window)
-    window = min(window, end or 1)
-    starts = (float(number * window) for number in range(math.ceil(end / window)))
+    window = min(window, end - first or 1)
+    starts = (first + number * window for number in range(math.ceil((end - first) / window)))
     return [measure(series, start, min(start + window, end)) for start in starts]
 
 

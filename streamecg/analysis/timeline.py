@@ -4,11 +4,11 @@ import math
 from array import array
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from streamecg.analysis.episodes import Episode, overlay
 from streamecg.errors import StreamEcgError
 from streamecg.events import (
     Alarm,
@@ -20,27 +20,26 @@ from streamecg.events import (
     embedding_of,
     set_embedding,
 )
+from streamecg.utils.spans import Span
 from streamecg.utils.types import Array
 
-
-@dataclass(slots=True)
-class Episode:
-    """A rhythm, alarm or fault. `type` is that of its event, and `end` is None while it lasts."""
-
-    type: str
-    name: str
-    start: int
-    end: int | None = None
+#: Live and late samples may each show the beat at the edge between them, up to this far apart.
+_SAME_BEAT_SECONDS = 0.15
 
 
 class Timeline:
-    """A beat's index equals its number, unless retention has deleted the first beats."""
+    """Beats are in the order of time. Retention and late beats make indices differ from numbers."""
 
     def __init__(self, fs: float) -> None:
         if not fs > 0:
             raise StreamEcgError(f"the sampling rate must be a positive number, not {fs!r:.40}")
-        self.fs, self.first_number = fs, 0
-        self.episodes: list[Episode] = []
+        self.fs = fs
+        #: Where samples came late and have been labelled.
+        self.late_spans: list[Span] = []
+        self._episodes: list[Episode] = []
+        self._late_episodes: list[Episode] = []
+        self._numbers, self._indices = array("q"), dict[int, int]()
+        self._next_number: int | None = None
         #: Each beat's embedding, with the model's final log-probabilities.
         self.embedding: list[bytes | None] = []
         #: The labels that a user gave, by index, in the order given.
@@ -62,8 +61,30 @@ class Timeline:
         for event in events:
             self.add(event)
 
+    def add_late(self, late: "Timeline", span: Span) -> None:
+        """Put in the beats and episodes of samples that have filled a hole."""
+        own = [
+            i for i, at in enumerate(late._samples) if self.nearest(at, _SAME_BEAT_SECONDS) is None
+        ]
+        if own:
+            self._insert(bisect_left(self._samples, span[0]), late, slice(own[0], own[-1] + 1))
+        self._late_episodes += late.episodes
+        self.late_spans = sorted([*self.late_spans, span])
+
+    def number(self, index: int) -> int:
+        return self._numbers[index]
+
+    def index_of(self, number: int) -> int | None:
+        usual = number - self._numbers[0] if self._numbers else -1
+        if 0 <= usual < len(self) and self._numbers[usual] == number:
+            return usual
+        if self.late_spans:
+            known = len(self._indices)
+            self._indices.update(zip(self._numbers[known:], range(known, len(self)), strict=True))
+        return self._indices.get(number)
+
     def set_manual(self, number: int, label: str | None) -> None:
-        if 0 <= (index := number - self.first_number) < len(self):
+        if (index := self.index_of(number)) is not None:
             self.manual.pop(index, None)
             self.manual |= {index: label} if label else {}
 
@@ -81,6 +102,13 @@ class Timeline:
                 self._switch(event.alarm, event, event.alarm if event.active else None)
             case _:
                 raise StreamEcgError(f"{event!r:.60} is not an event of a Monitor")
+
+    @property
+    def episodes(self) -> list[Episode]:
+        if not self.late_spans:
+            return self._episodes
+        slack = round(_SAME_BEAT_SECONDS * self.fs)
+        return overlay(self._episodes, self._late_episodes, self.late_spans, slack)
 
     @property
     def samples(self) -> Array:
@@ -106,7 +134,7 @@ class Timeline:
         interval = self._intervals[index]
         beat = Beat(
             self._samples[index],
-            self.first_number + index,
+            self._numbers[index],
             chr(self._labels[index]),
             self._probabilities[index],
             None if math.isnan(interval) else interval,
@@ -141,21 +169,39 @@ class Timeline:
         return np.array(rows, np.int64).reshape(-1, 2)
 
     def _add_beat(self, beat: Beat) -> None:
-        if not self._samples:
-            self.first_number = beat.number
-        elif beat.number != self.first_number + len(self):
+        if self._next_number not in (None, beat.number):
             raise StreamEcgError(
                 f"beat {beat.number} is out of order; give all of one stream's events, in order"
             )
+        self._next_number = beat.number + 1
+        if self.late_spans and self._samples and beat.sample < self._samples[-1]:
+            alone = Timeline.of([beat], self.fs)  # the live stages were behind the late ones
+            self._insert(bisect_left(self._samples, beat.sample), alone, slice(1))
+            return
+        self._numbers.append(beat.number)
         self._samples.append(beat.sample)
         self._intervals.append(math.nan if beat.rr is None else beat.rr)
         self._probabilities.append(beat.probability)
         self._labels.append(ord(beat.label))
         self.embedding.append(embedding_of(beat))
 
+    def _insert(self, index: int, other: "Timeline", part: slice) -> None:
+        for name in (
+            "_numbers",
+            "_samples",
+            "_intervals",
+            "_probabilities",
+            "_labels",
+            "embedding",
+        ):
+            getattr(self, name)[index:index] = getattr(other, name)[part]
+        count = len(other._numbers[part])
+        self.manual = {at + count * (at >= index): label for at, label in self.manual.items()}
+        self._indices.clear()
+
     def _relabel(self, relabel: Relabel) -> None:
         self.set_manual(relabel.number, relabel.label if relabel.manual else None)
-        if 0 <= (index := relabel.number - self.first_number) < len(self) and not relabel.manual:
+        if (index := self.index_of(relabel.number)) is not None and not relabel.manual:
             self._labels[index] = ord(relabel.label)
             self._probabilities[index] = relabel.probability
             self.embedding[index] = embedding_of(relabel) or self.embedding[index]
@@ -165,7 +211,7 @@ class Timeline:
             last.end = event.sample
         if name:
             self._ongoing[subject] = Episode(event.type, name, event.sample)
-            self.episodes.append(self._ongoing[subject])
+            self._episodes.append(self._ongoing[subject])
 
 
 def inside(spans: Array, samples: Array) -> Array:

@@ -31,8 +31,9 @@ def export(
         for row in rows:
             request, (first, end) = row.request, reader.span(row.id)
             opened = datetime.fromtimestamp(row.opened).astimezone().isoformat(" ", "seconds")
+            beats = sum(row.counts_with(reader.late.counts(row.id)).values())
             line = f"{request.stream}  {opened}  {row.state}  {request.fs:g} Hz x {request.leads}"
-            line += f"  {clock((end - first) / request.fs)} kept  {row.summary.beats} beats"
+            line += f"  {clock((end - first) / request.fs)} kept  {beats} beats"
             if folder and first < end:
                 line += f"  -> {export_stream(reader, row, folder, as_csv)}"
             print(printable(line))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated
 
 from streamecg.analysis.hrv import NnSeries, by_window, check_window, measure, nn_series
+from streamecg.analysis.timeline import Timeline
 from streamecg.cli import analyzed_source, options
 from streamecg.cli.event_text import clock
 from streamecg.cli.options import option
@@ -33,12 +34,12 @@ def _row(title: str, window: JsonObject) -> str:
     return table_row(title, (decimals(window[name], n) for name, (_, n) in _COLUMNS.items()), 10)
 
 
-def _write_series(path: Path, series: NnSeries, first_number: int) -> None:
+def _write_series(path: Path, series: NnSeries, timeline: Timeline) -> None:
     with atomic_write(path) as partial, partial.open("w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(_NN_HEADER.split(","))
         for time, milliseconds, index in zip(*series, strict=True):
-            writer.writerow([first_number + index, f"{time:.4f}", f"{milliseconds:.3f}"])
+            writer.writerow([timeline.number(index), f"{time:.4f}", f"{milliseconds:.3f}"])
 
 
 def hrv(
@@ -57,10 +58,11 @@ def hrv(
         check_destination(nn, _NN_HEADER.encode(), "a list of NN intervals")
     with analyzed_source.open_analyzed(source, stream, leads, fs, model, labels) as recording:
         series, end = nn_series(recording.timeline), recording.end / recording.fs
-    windows = [asdict(each) for each in by_window(series, end, window)]
-    whole = asdict(measure(series, 0.0, end))
+    start = min(recording.first / recording.fs, 0.0)
+    windows = [asdict(each) for each in by_window(series, end, window, start)]
+    whole = asdict(measure(series, start, end))
     if nn:
-        _write_series(nn, series, recording.timeline.first_number)
+        _write_series(nn, series, recording.timeline)
     if as_json:
         print(json.dumps({"stream": recording.name, "whole": whole, "windows": windows}))
         return

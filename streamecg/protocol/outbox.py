@@ -31,9 +31,9 @@ _log = logging.getLogger(__name__)
 
 class Outbox:
     __slots__ = (
-        "_has_warned", "_hub_keeps_late", "_sent_until", "_unsent_bytes", "acknowledged", "attempts",
-        "bytes", "close_sent", "closed", "closing", "error", "in_flight", "is_open", "last_error",
-        "name_wait", "next_open", "request", "unsent",
+        "_has_warned", "_hub_keeps_late", "_sent_until", "_unsent_bytes", "acknowledged",
+        "attempts", "bytes", "close_sent", "closed", "closing", "error", "in_flight", "is_open",
+        "last_error", "name_wait", "next_open", "request", "unsent",
     )  # fmt: skip
 
     def __init__(self, request: Open) -> None:

@@ -138,9 +138,10 @@ class Findings:
     def variability(self) -> tuple[Hrv, dict[str, float | None]]:
         """HRV over the whole recording, and the medians over its five-minute windows."""
         series, end = nn_series(self.recording.timeline), self.end / self.fs
-        windows = by_window(series, end, _HRV_WINDOW)
+        start = min(self.first / self.fs, 0.0)
+        windows = by_window(series, end, _HRV_WINDOW, start)
         medians = {}
         for name in ("mean_nn", "sdnn", "rmssd", "pnn50", "sd1", "sd2", "lf_hf"):
             values = [value for window in windows if (value := getattr(window, name)) is not None]
             medians[name] = median(values) if values else None
-        return measure(series, 0, end, spectral=False), medians
+        return measure(series, start, end, spectral=False), medians

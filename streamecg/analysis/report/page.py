@@ -23,8 +23,8 @@ _OTHER_RHYTHMS = {
 
 
 def _clock(seconds: float) -> str:
-    minutes, whole = divmod(int(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{whole:02}"
+    minutes, whole = divmod(int(abs(seconds)), 60)
+    return f"{'-' if seconds <= -1 else ''}{minutes // 60}:{minutes % 60:02}:{whole:02}"
 
 
 def _duration(seconds: float) -> str:

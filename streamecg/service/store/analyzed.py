@@ -13,6 +13,25 @@ from streamecg.service.store.rows import StreamRow
 from streamecg.utils.types import Array
 
 
+class TimelineReader:
+    """One stream's timeline with its late beats and users' labels, and how far it has been read."""
+
+    def __init__(self, stream: int, fs: float) -> None:
+        self._stream, self._timeline, self._after = stream, Timeline(fs), 0
+
+    def catch_up(self, store: StoreReader) -> Timeline:
+        stream, timeline = self._stream, self._timeline
+        timeline.extend(map(from_dict, store.events_of(stream, self._after, embedding=True)))
+        for stretch in store.late.stretches(stream, self._after):
+            late = Timeline.of(map(from_dict, store.late_events(stream, stretch)), timeline.fs)
+            timeline.add_late(late, (stretch.start, stretch.stop))
+        # A label's own event may be a late one, or still be on its way through the stages.
+        for given in store.labels(stream):
+            timeline.set_manual(given.beat["number"], given.label)
+        self._after = store.event_ids()[1]
+        return timeline
+
+
 def analyzed_stream(store: StoreReader, row: StreamRow, timeline: Timeline) -> AnalyzedRecording:
     """Return the stream as a recording that can be read for as long as `store` is open."""
     name, unit, identity = row.request.stream, row.request.unit, f"stream-{row.id}-{row.opened:.0f}"
@@ -38,5 +57,5 @@ def open_stored_stream(path: Path, name: str | None) -> AnalyzedRecording:
 
     with open_for_reading(path) as store:
         row = _choose(store, name, path)
-        events = map(from_dict, store.events_of(row.id, embedding=True))
-        return replace(analyzed_stream(store, row, Timeline.of(events, row.request.fs)), read=read)
+        timeline = TimelineReader(row.id, row.request.fs).catch_up(store)
+        return replace(analyzed_stream(store, row, timeline), read=read)

@@ -8,12 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from streamecg.analysis.timeline import Timeline
-from streamecg.events import from_dict
 from streamecg.inputs import MAX_SAMPLE
 from streamecg.io import lazy_wfdb as wfdb
 from streamecg.io.readers.contents import BLOCK
 from streamecg.io.writers import OutputFolder, as_text, write_beats
+from streamecg.service.store.analyzed import TimelineReader
 from streamecg.service.store.reader import StoreReader
 from streamecg.service.store.rows import StreamRow
 from streamecg.utils.atomic import atomic_write
@@ -23,11 +22,10 @@ _MISSING_INT32 = -(2**31)
 
 
 def _blocks(store: StoreReader, row: StreamRow) -> Iterator[Array]:
-    for chunk in store.chunks(row.id):
-        while chunk.length:
-            part, chunk = chunk.split(min(BLOCK, chunk.length))
-            frames = part.frames(row.request.leads)
-            yield np.where(np.abs(frames) < MAX_SAMPLE, frames, np.nan)
+    first, end = store.span(row.id)
+    for start in range(first, end, BLOCK):
+        frames = store.frames(row, start, min(start + BLOCK, end))
+        yield np.where(np.abs(frames) < MAX_SAMPLE, frames, np.nan)
 
 
 def _write_wfdb(store: StoreReader, row: StreamRow, stem: Path) -> None:
@@ -79,7 +77,7 @@ def export_stream(store: StoreReader, row: StreamRow, folder: OutputFolder, as_c
     first, _ = store.span(row.id)
     stem = folder.claim(row.request.stream, ".hea", ".dat", ".samples.csv")
     (_write_csv if as_csv else _write_wfdb)(store, row, stem)
-    beats = Timeline.of(map(from_dict, store.events_of(row.id)), row.request.fs).beats()
+    beats = TimelineReader(row.id, row.request.fs).catch_up(store).beats()
     kept = (replace(beat, sample=beat.sample - first) for beat in beats if beat.sample >= first)
     write_beats(stem, kept, row.request.fs)
     return stem

@@ -1,5 +1,6 @@
 """Streams, and how far behind they are, as the store holds them."""
 
+from collections import Counter
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -29,6 +30,11 @@ class StreamRow(Progress):
     #: The id of the last event that its progress includes.
     last_event: int = 0
     stalled: bool = False
+
+    def counts_with(self, late_counts: dict[int, Counter[str]]) -> dict[str, int]:
+        """Its beats by their labels, including those of `LateData.counts`."""
+        counts, late = self.summary.counts, late_counts.get(self.id)
+        return {label: n + late[label] for label, n in counts.items()} if late else counts
 
     @property
     def lead_names(self) -> list[str]:

@@ -40,8 +40,7 @@ def _whole(text: object) -> int:
 
 
 def _index(recording: AnalyzedRecording, number: object) -> int:
-    index = _whole(number) - recording.timeline.first_number
-    if not 0 <= index < len(recording.timeline):
+    if (index := recording.timeline.index_of(_whole(number))) is None:
         raise HTTPException(404, "There is no such beat.")
     return index
 
@@ -79,7 +78,7 @@ def _question(source: StreamSource, stream: int, given: _Arguments) -> object:
     beat = None if index is None else timeline.beat(index)
     return {
         "beat": beat and {"number": beat.number, "sample": beat.sample},
-        "labelled": [timeline.first_number + index for index in timeline.manual],
+        "labelled": list(map(timeline.number, timeline.manual)),
     }
 
 
@@ -87,8 +86,8 @@ def _label(source: StreamSource, stream: int, given: _Arguments) -> object:
     if (label := given.get("label", "")) not in (*LABELS, None):
         raise HTTPException(400, f"A label is one of {', '.join(LABELS)}.")
     with source.open_stream(stream) as (_, recording):
-        index = _index(recording, given.get("number"))
-    source.label(stream, index, label)
+        beat = recording.timeline.beat(_index(recording, given.get("number")))
+    source.label(stream, beat, label)
     return {}
 
 

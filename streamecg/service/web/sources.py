@@ -1,5 +1,6 @@
 """What the web monitor shows: the streams of a store, or one recording under review."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from functools import lru_cache
@@ -9,13 +10,13 @@ from typing import Literal, NotRequired, Protocol, TypedDict
 from streamecg.analysis.active_learning import ActiveLearner
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.review import Review
-from streamecg.analysis.timeline import Timeline
-from streamecg.events import LABELS, from_dict
+from streamecg.events import LABELS, Beat
+from streamecg.io.label_file import Answer
 from streamecg.protocol.messages import Label
 from streamecg.protocol.requests import Requester
 from streamecg.protocol.sockets import Security
-from streamecg.service.store.analyzed import analyzed_stream
-from streamecg.service.store.reader import StoreReader, open_for_reading
+from streamecg.service.store.analyzed import TimelineReader, analyzed_stream
+from streamecg.service.store.reader import open_for_reading
 from streamecg.service.store.rows import Lags, StreamRow, StreamState
 from streamecg.utils.types import Array
 
@@ -45,18 +46,17 @@ class NoSuchStreamError(LookupError):
 
 
 class StreamSource(Protocol):
-    """Streams are known by a number, so that no name is ever part of a path. Beats are known by
-    their index in the timeline."""
+    """Streams are known by a number, so that no name is ever part of a path."""
 
     def overview(self) -> list[Status]: ...
     def open_stream(
         self, stream: int
     ) -> AbstractContextManager[tuple[Status, AnalyzedRecording]]: ...
     def most_informative(self, stream: int, skipped: Collection[int]) -> int | None: ...
-    def label(self, stream: int, index: int, label: str | None) -> None: ...
+    def label(self, stream: int, beat: Beat, label: str | None) -> None: ...
 
 
-def _status(row: StreamRow, lags: Lags) -> Status:
+def _status(row: StreamRow, lags: Lags, late_counts: dict[int, Counter[str]]) -> Status:
     summary = row.summary
     is_live = row.state in (StreamState.OPEN, StreamState.CLOSING) and not row.stalled
     return {
@@ -67,22 +67,10 @@ def _status(row: StreamRow, lags: Lags) -> Status:
         "rhythm": summary.rhythm,
         "fault": summary.fault,
         "alarms": summary.alarms,
-        "counts": summary.counts,
+        "counts": row.counts_with(late_counts),
         "latency": row.latency,
         "lag": lags.of(row.id),
     }
-
-
-class _TimelineReader:
-    """One stream's timeline, and how far it has been read."""
-
-    def __init__(self, fs: float) -> None:
-        self.timeline, self._after = Timeline(fs), 0
-
-    def catch_up(self, store: StoreReader, stream: int) -> Timeline:
-        self.timeline.extend(map(from_dict, store.events_of(stream, self._after, embedding=True)))
-        self._after = store.event_ids()[1]
-        return self.timeline
 
 
 class StoreSource:
@@ -91,32 +79,32 @@ class StoreSource:
     def __init__(self, path: Path, preference: Array, address: str, security: Security) -> None:
         self._path, self._preference = path, preference
         self._address, self._security = address, security
-        self._reader = lru_cache(_TIMELINES_KEPT)(lambda stream, fs: _TimelineReader(fs))
+        self._reader = lru_cache(_TIMELINES_KEPT)(TimelineReader)
 
     def overview(self) -> list[Status]:
         with open_for_reading(self._path) as store:
-            lags = store.lags()
-            return [_status(row, lags) for row in store.latest_streams()]
+            lags, late_counts = store.lags(), store.late.counts()
+            return [_status(row, lags, late_counts) for row in store.latest_streams()]
 
     @contextmanager
     def open_stream(self, stream: int) -> Iterator[tuple[Status, AnalyzedRecording]]:
         with open_for_reading(self._path) as store:
             if not (row := store.stream(stream)):
                 raise NoSuchStreamError
-            timeline = self._reader(stream, row.request.fs).catch_up(store, stream)
-            # A label's own event may still be on its way through the stages.
-            for given in store.labels(stream):
-                timeline.set_manual(given.beat["number"], given.label)
-            yield _status(row, store.lags()), analyzed_stream(store, row, timeline)
+            timeline = self._reader(stream, row.request.fs).catch_up(store)
+            yield (
+                _status(row, store.lags(), store.late.counts(stream)),
+                analyzed_stream(store, row, timeline),
+            )
 
     def most_informative(self, stream: int, skipped: Collection[int]) -> int | None:
         with self.open_stream(stream) as (_, recording):
             timeline = recording.timeline
         return ActiveLearner(timeline, self._preference).most_informative(timeline.manual, skipped)
 
-    def label(self, stream: int, index: int, label: str | None) -> None:
+    def label(self, stream: int, beat: Beat, label: str | None) -> None:
         with self.open_stream(stream) as (_, recording):
-            request = Label(recording.name, recording.timeline.first_number + index, label, stream)
+            request = Label(recording.name, beat.number, label, stream)
         with closing(Requester(self._address, self._security)) as requester:
             requester.label(request, _LABEL_TIMEOUT_SECONDS)
 
@@ -152,5 +140,5 @@ class ReviewSource:
     def most_informative(self, stream: int, skipped: Collection[int]) -> int | None:
         return self._review.most_informative(skipped)
 
-    def label(self, stream: int, index: int, label: str | None) -> None:
-        self._review.answer(index, label)
+    def label(self, stream: int, beat: Beat, label: str | None) -> None:
+        self._review.add([Answer(beat.sample, label)])

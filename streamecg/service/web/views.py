@@ -90,7 +90,7 @@ def find(
     else:
         indices = np.flatnonzero(timeline.labels == what)
         pairs = zip(timeline.samples[indices].tolist(), indices.tolist(), strict=True)
-        places = [{"sample": at, "number": timeline.first_number + index} for at, index in pairs]
+        places = [{"sample": at, "number": timeline.number(index)} for at, index in pairs]
     if backwards:
         return next((p for p in reversed(places) if recording.first <= p["sample"] < sample), None)
     return next((p for p in places if p["sample"] > max(sample, recording.first - 1)), None)

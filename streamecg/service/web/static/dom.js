@@ -18,7 +18,7 @@ export function fill(node, children) {
 }
 
 export function clock(seconds) {
-  const whole = Math.max(Math.floor(seconds), 0);
+  const whole = Math.floor(Math.abs(seconds));
   const two = (value) => String(value).padStart(2, "0");
-  return `${Math.floor(whole / 3600)}:${two(Math.floor(whole / 60) % 60)}:${two(whole % 60)}`;
+  return `${seconds <= -1 ? "-" : ""}${Math.floor(whole / 3600)}:${two(Math.floor(whole / 60) % 60)}:${two(whole % 60)}`;
 }
