@@ -13,7 +13,7 @@ from streamecg.events import Alarm, Beat, Event, Quality, Relabel, Rhythm
 if TYPE_CHECKING:
     from streamecg.analysis.hrv import Hrv, hrv
     from streamecg.monitor import Monitor
-    from streamecg.protocol.client import Sender, send_label, subscribe
+    from streamecg.protocol.client import Sender, send_label, send_limits, subscribe
 
 __all__ = [
     "Alarm",
@@ -29,6 +29,7 @@ __all__ = [
     "StreamEcgError",
     "hrv",
     "send_label",
+    "send_limits",
     "subscribe",
 ]
 
@@ -39,6 +40,7 @@ _HOMES = {
     "Monitor": "monitor",
     "Sender": "protocol.client",
     "send_label": "protocol.client",
+    "send_limits": "protocol.client",
     "subscribe": "protocol.client",
 }
 

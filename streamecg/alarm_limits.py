@@ -61,6 +61,11 @@ BY_PRIORITY = (
 )
 
 
+def check_limits(alarms: object) -> None:
+    if not isinstance(alarms, AlarmLimits | None):
+        raise StreamEcgError(f"alarms must be an AlarmLimits, not {alarms!r:.40}")
+
+
 def as_numbers(limits: AlarmLimits) -> tuple[float, ...]:
     """Return the limits in the order of `ALARMS`, with NaN for an alarm that is off."""
     return tuple(math.nan if limit is None else float(limit) for limit in vars(limits).values())

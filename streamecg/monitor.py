@@ -4,7 +4,7 @@ import os
 
 from numpy.typing import ArrayLike
 
-from streamecg.alarm_limits import AlarmLimits
+from streamecg.alarm_limits import AlarmLimits, check_limits
 from streamecg.errors import StreamEcgError
 from streamecg.events import Beat, Event, Relabel, check_label, embedding_of
 from streamecg.inputs import as_frames, check_stream
@@ -37,8 +37,7 @@ class Monitor:
         alarms: AlarmLimits | None = None,
     ) -> None:
         check_stream(fs, leads)
-        if not isinstance(alarms, AlarmLimits | None):
-            raise StreamEcgError(f"alarms must be an AlarmLimits, not {alarms!r:.40}")
+        check_limits(alarms)
         self._leads = int(leads)
         self._stages = Stages(load_model(model), float(fs), self._leads, alarms)
 

@@ -27,6 +27,7 @@ COMMANDS = {
     "monitor": "Show a server's streams in the browser.",
     "replay": "Send recordings to a server, as devices would.",
     "tail": "Print a server's events.",
+    "limits": "Show or change a stream's alarm limits on a server.",
     "export": "List a store's streams, or write them as WFDB or CSV.",
     "keygen": "Make a key pair for a server or a client.",
     "cluster": "Spread streams over several machines with NATS.",

@@ -78,6 +78,10 @@ Alarms = Annotated[
 
 
 def parse_alarms(entries: list[str] | None, defaults: AlarmLimits | None = None) -> AlarmLimits:
+    return replace(defaults or AlarmLimits(), **parse_limit_changes(entries))
+
+
+def parse_limit_changes(entries: list[str] | None) -> dict[str, float | None]:
     limits: dict[str, float | None] = {}
     for entry in (part for each in entries or () for part in each.split(",")):
         name, _, limit = (part.strip() for part in entry.lower().partition("="))
@@ -90,7 +94,7 @@ def parse_alarms(entries: list[str] | None, defaults: AlarmLimits | None = None)
             raise StreamEcgError(
                 f"--alarm {entry!r} is not NAME=LIMIT or NAME=off for one of {', '.join(ALARMS)}"
             ) from error
-    return replace(defaults or AlarmLimits(), **limits)
+    return limits
 
 
 def parse_speed(speed: str) -> float:

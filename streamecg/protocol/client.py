@@ -11,13 +11,14 @@ from typing import Any, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamecg.alarm_limits import AlarmLimits, check_limits
 from streamecg.errors import StreamEcgError
 from streamecg.events import check_label
 from streamecg.inputs import as_frames, check_stream
 from streamecg.protocol import DEFAULT_ADDRESS
 from streamecg.protocol.device_counter import DeviceCounter, Packet
 from streamecg.protocol.link import Link
-from streamecg.protocol.messages import Label, Open, decode_request, encode
+from streamecg.protocol.messages import Label, Limits, Open, decode_request, encode
 from streamecg.protocol.requests import Requester, Subscription, no_answer_message
 from streamecg.protocol.sockets import FilePath, Security
 
@@ -28,9 +29,11 @@ class Sender:
     """Sends one device's samples to `streamecg serve`, and resends until they are stored.
 
     `start` is when the first sample that you send was taken, as Unix seconds or a `datetime`, and
-    gives events their `utc`. While the server is away, up to `buffer_bytes` of samples wait in
-    memory. `key` is this client's secret key file and `server_key` the server's public one; an
-    address other than loopback needs both, or `insecure=True`. The senders of one process share a
+    gives events their `utc`. `alarms` replaces the limits that the stream's name had. While the
+    server is away, up to `buffer_bytes` of samples wait in memory.
+
+    `key` is this client's secret key file and `server_key` the server's public one; an address
+    other than loopback needs both, or `insecure=True`. The senders of one process share a
     connection to a server, and their packets travel together.
     """
 
@@ -44,16 +47,19 @@ class Sender:
         unit: str | None = None,
         lead_names: Sequence[str] | None = None,
         start: float | datetime | None = None,
+        alarms: AlarmLimits | None = None,
         buffer_bytes: int = 64 * 2**20,
         key: FilePath | None = None,
         server_key: FilePath | None = None,
         insecure: bool = False,
     ) -> None:
         check_stream(fs, leads)
+        check_limits(alarms)
         names = None if lead_names is None else list(lead_names)
         request = Open(stream, uuid.uuid4().hex, float(fs), int(leads), unit, names)
         request = request._replace(
-            start=start.timestamp() if isinstance(start, datetime) else start
+            start=start.timestamp() if isinstance(start, datetime) else start,
+            alarms=vars(alarms) if alarms else None,
         )
         decode_request(encode("open", **request._asdict()))
         self._address, self._buffer_bytes = address, buffer_bytes
@@ -178,3 +184,23 @@ def send_label(
     security = Security.for_client(key, server_key, insecure)
     with closing(Requester(address, security)) as requester:
         requester.label(Label(stream, operator.index(number), label, recording), timeout)
+
+
+def send_limits(
+    stream: str,
+    alarms: AlarmLimits,
+    *,
+    address: str = DEFAULT_ADDRESS,
+    timeout: float = 30.0,
+    key: FilePath | None = None,
+    server_key: FilePath | None = None,
+    insecure: bool = False,
+) -> None:
+    """Give a stream on a server its own alarm limits, and return once they are stored.
+
+    They apply from its next samples on, and to later recordings under its name.
+    """
+    check_limits(alarms)
+    security = Security.for_client(key, server_key, insecure)
+    with closing(Requester(address, security)) as requester:
+        requester.limits(Limits(stream, vars(alarms or AlarmLimits())), timeout)

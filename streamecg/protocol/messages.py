@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Literal, NamedTuple, NoReturn, TypeAlias, TypedDict, cast
 
 import msgpack
@@ -10,6 +11,7 @@ import numpy as np
 from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
+from streamecg.alarm_limits import ALARMS, AlarmLimits
 from streamecg.errors import StreamEcgError
 from streamecg.events import LABELS, EventDict
 from streamecg.inputs import check_stream, is_unix_time
@@ -45,6 +47,8 @@ _JITTER_SECONDS = 1.0
 
 #: A map from the wire whose fields have not been checked yet.
 RawMessage: TypeAlias = dict[str, Any]
+#: Some alarms' new limits by their names, with None to turn one off.
+LimitChanges: TypeAlias = dict[str, float | None]
 
 
 class RequestError(StreamEcgError):
@@ -67,6 +71,7 @@ class Open(NamedTuple):
     start: float | None = None
     #: Whether the sender knows `kept`, and so may send samples from before sample 0.
     late: bool = False
+    alarms: LimitChanges | None = None
 
 
 class Samples(Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
@@ -116,6 +121,11 @@ class Label(NamedTuple):
     recording: int | None = None
 
 
+class Limits(NamedTuple):
+    stream: str
+    alarms: LimitChanges
+
+
 class Fetch(NamedTuple):
     after: int | None
     stream: str | None
@@ -123,7 +133,7 @@ class Fetch(NamedTuple):
     late: bool = False
 
 
-Request: TypeAlias = Open | Samples | Close | Label | Fetch
+Request: TypeAlias = Open | Samples | Close | Label | Limits | Fetch
 
 
 class Reply(TypedDict, total=False):
@@ -139,6 +149,7 @@ class Reply(TypedDict, total=False):
     after: int | None  # events
     last: int
     events: list[EventDict]
+    alarms: LimitChanges  # limits
     code: str  # error
     message: str
 
@@ -188,6 +199,13 @@ def to_frames(data: bytes, sample_format: SampleFormat, leads: int) -> NDArray[n
     return frames.reshape(-1, leads)
 
 
+def changed_limits(limits: AlarmLimits, changes: LimitChanges) -> AlarmLimits:
+    try:
+        return replace(limits, **changes)
+    except StreamEcgError as error:
+        raise RequestError("malformed", str(error)) from error
+
+
 def has_jumped(elapsed: float, nominal: float) -> bool:
     """Tell a jump of a sender's clock from jitter and a wrong rate. Both are in seconds."""
     return not -_JITTER_SECONDS < elapsed < 1.5 * nominal + _JITTER_SECONDS
@@ -222,6 +240,13 @@ _START: _Rule = (
 _NAMES: _Rule = (lambda value: type(value) is list and all(map(is_name, value)), "a list of names")
 _FORMAT: _Rule = (lambda value: type(value) is str and value in FORMATS, " or ".join(FORMATS))
 _LABEL: _Rule = (lambda value: value in tuple(LABELS), ", ".join(LABELS) + " or nil")
+_LIMITS: _Rule = (
+    lambda value: (
+        type(value) is dict
+        and all(name in ALARMS and (x is None or _is_number(x)) for name, x in value.items())
+    ),
+    f"a map from some of {', '.join(ALARMS)} to a number or nil",
+)
 _BINARY: _Rule = (lambda value: type(value) is bytes, "binary (msgpack's bin type)")
 
 
@@ -242,7 +267,8 @@ def _open(message: RawMessage) -> Open:
     unit = _field(message, "unit", _NAME, optional=True)
     start = _field(message, "start", _START, optional=True)
     stamps, late = (message.get(flag) is True for flag in ("stamps", "late"))
-    return Open(stream, session, float(fs), leads, unit, names, stamps, start, late)
+    alarms = _field(message, "alarms", _LIMITS, optional=True)
+    return Open(stream, session, float(fs), leads, unit, names, stamps, start, late, alarms)
 
 
 def _samples(message: RawMessage) -> Samples:
@@ -285,6 +311,9 @@ _PARSERS: dict[str, Callable[[RawMessage], Request]] = {
     "packets": _bad_packets,
     "close": lambda message: Close(_field(message, "stream", _NAME)),
     "label": _label,
+    "limits": lambda m: Limits(
+        _field(m, "stream", _NAME), _field(m, "alarms", _LIMITS, True) or {}
+    ),
     "fetch": _fetch,
 }
 

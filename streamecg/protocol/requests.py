@@ -1,16 +1,18 @@
-"""The requests that wait for a reply: fetching events and labelling a beat."""
+"""The requests that wait for a reply: all but those of a sender."""
 
 import time
 from collections.abc import Callable
 
 import zmq
 
+from streamecg.alarm_limits import ALARMS, AlarmLimits
 from streamecg.errors import StreamEcgError
 from streamecg.events import EventDict
 from streamecg.protocol.messages import (
     MAX_PAGE,
     Fetch,
     Label,
+    Limits,
     Reply,
     RequestError,
     decode_reply,
@@ -34,12 +36,20 @@ class Requester:
             zmq.DEALER, address, security, immediate=1, sndtimeo=250, rcvtimeo=_TIMEOUT_MS
         )
 
-    def label(self, request: Label, timeout: float) -> None:
-        """Send a label until the hub says that it is stored."""
-        message, deadline = encode("label", **request._asdict()), time.monotonic() + timeout
-        while not self._ask(message, lambda reply: reply["type"] == "labelled"):
+    def ask(self, kind: str, request: Label | Limits, answer: str, timeout: float) -> Reply:
+        """Send a request until the hub gives a reply of the type `answer`."""
+        message, deadline = encode(kind, **request._asdict()), time.monotonic() + timeout
+        while not (reply := self._ask(message, lambda reply: reply["type"] == answer)):
             if time.monotonic() > deadline:
                 raise StreamEcgError(no_answer_message(self._address, timeout))
+        return reply
+
+    def label(self, request: Label, timeout: float) -> None:
+        self.ask("label", request, "labelled", timeout)
+
+    def limits(self, request: Limits, timeout: float) -> AlarmLimits:
+        alarms = self.ask("limits", request, "limits", timeout)["alarms"]
+        return AlarmLimits(**{name: alarms[name] for name in ALARMS})
 
     def close(self) -> None:
         self._sockets.close()

@@ -175,6 +175,26 @@ def test_a_jump_of_the_senders_clock_is_a_gap_and_time_never_goes_back(jump, shi
     assert [e["reason"] for e in events if e["type"] == "quality"] == ["missing", None]
 
 
+@settings(max_examples=15)
+@given(st.lists(st.sampled_from("-ccr"), min_size=30, max_size=30))
+def test_new_limits_apply_with_no_relearning_through_any_restarts(steps):
+    engine = Engine(CONFIG, snapshot_seconds=20)
+    stream = ListStream(engine, "limits")
+    for number, then in enumerate(steps):
+        if number in (10, 20):
+            engine.run(0)
+            stream.set_limits(AlarmLimits(fast=50 if number == 10 else 120))
+        stream.send(390 * number, 390)
+        if then == "c":
+            engine.run_cycle(0)
+        elif then == "r":
+            engine.next_work(0)  # which is lost
+            engine.restart()
+    events = stream.finish()
+    assert [e["active"] for e in events if e["type"] == "alarm"] == [True, False]
+    assert [e for e in events if e["type"] != "alarm"] == event_dicts_of(SIGNAL, FS, "limits")
+
+
 def test_a_clock_with_rare_stamps_keeps_the_one_that_still_counts():
     clock = SenderClock(100, [(0, 10.0), (100, 12.0), (200, 14.0), (90_000, 0.0)])
     assert clock.checkpoint(50_000) == ([(0, 10.0), (200, 14.0)], [])

@@ -56,7 +56,7 @@ class Bridge:
     fingerprint, leads = _FORWARDED, None
 
     def __init__(self, nats_thread: NatsThread, config: PipelineConfig) -> None:
-        self._config = config
+        self._config, self.alarms = config, config.alarms
         self._nats_thread, self.inlet = nats_thread, nats_thread.wakeup.fileno()
 
     def start(self, store: Store, statistics: Statistics, streams: Iterable[StoredStream]) -> None:
@@ -137,11 +137,14 @@ class Bridge:
             if now - relay.opened > _REOPEN_SECONDS:
                 relay.opened = now
                 outgoing.append(encode("open", **request._asdict()))
+            outgoing += self._new_limits(stream)
             outgoing += [
                 encode("samples", **own, index=c.start, format=c.format, data=c.data, time=c.time)
                 for c in joined(chunks)
                 if c.data
             ]
+        if relay.is_copy or relay.position:  # or else the cluster has yet to hear of the stream
+            outgoing += self._new_limits(stream)
         if label := stream.take_label():
             given = {"number": label.beat["number"], "label": label.label}
             outgoing.append(
@@ -155,6 +158,12 @@ class Bridge:
             if not stream.received:  # the cluster has never heard of it
                 self._release(stream, has_ended=True)
         return outgoing
+
+    def _new_limits(self, stream: StoredStream) -> list[bytes]:
+        if not (stream.has_new_limits and (limits := stream.take_limits())):
+            return []
+        own = {"stream": stream.name, "session": stream.request.session}
+        return [encode("limits", **own, alarms=vars(limits))]
 
     def _note_sent(self, identity: int) -> None:
         if relay := self._relays.get(identity):

@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 from streamecg.events import LABELS, EventDict
 from streamecg.protocol import messages
-from streamecg.protocol.messages import Close, Fetch, Label, Open, RequestError, Samples
+from streamecg.protocol.messages import Close, Fetch, Label, Limits, Open, RequestError, Samples
 from streamecg.service.cluster import subjects
 from streamecg.service.cluster.log import Entry
 
@@ -30,7 +30,7 @@ class LabelPacket(NamedTuple):
 
 
 class Packet(NamedTuple):
-    request: Open | Samples | Close | LabelPacket | Idle
+    request: Open | Samples | Close | Limits | LabelPacket | Idle
     session: str | None = None
 
     def is_for(self, request: Open) -> bool:

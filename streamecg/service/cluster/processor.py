@@ -1,7 +1,7 @@
 """Applies the log's entries for one name. It uses neither NATS nor a clock, so replays agree."""
 
 from streamecg.events import EventDict
-from streamecg.protocol.messages import Close, Open, RequestError, Samples
+from streamecg.protocol.messages import Close, Limits, Open, RequestError, Samples, changed_limits
 from streamecg.service.cluster.log import Entry
 from streamecg.service.cluster.packets import Idle, LabelPacket, Packet
 from streamecg.service.cluster.stream import ClusterStream, SavedName
@@ -42,6 +42,9 @@ class NameProcessor:
                 self._scheduler.wake(stream)
         elif not (stream and packet.is_for(stream.request)):
             raise RequestError("not_open", "publish `open` first")
+        elif isinstance(request, Limits):
+            own = stream.own_limits.alarms if stream.own_limits else self._scheduler.config.alarms
+            stream.set_limits(changed_limits(own, request.alarms))
         elif isinstance(request, Close):
             self._close(entry.time)
         else:
@@ -67,8 +70,11 @@ class NameProcessor:
         config = self._scheduler.config
         if config.model.leads not in (None, request.leads):
             raise RequestError("conflict", f"the model is for {config.model.leads} leads")
+        limits = changed_limits(config.alarms, request.alarms) if request.alarms else None
         self._close(now)
         self.stream = ClusterStream(request, StreamSnapshot(config.fingerprint), self._output)
+        if limits:
+            self.stream.set_limits(limits)
 
     def _samples(self, stream: ClusterStream, packet: Samples, entry: Entry) -> None:
         if stream.accept(stream.chunk_of(packet), entry.time):

@@ -12,7 +12,7 @@ from streamecg.events import EventDict
 from streamecg.protocol.messages import Open
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.ordering import EarlyPackets
-from streamecg.service.engine.state import Progress, StreamSnapshot, UserLabel
+from streamecg.service.engine.state import OwnLimits, Progress, StreamSnapshot, UserLabel
 from streamecg.service.engine.stream import Stream
 from streamecg.stages.classifier.personal import MAX_USER_LABELS
 
@@ -29,6 +29,7 @@ class SavedStream(Struct):
     is_closed: bool
     #: The sequence of the last samples, or 0 once they have been flushed.
     unflushed: int
+    own_limits: OwnLimits | None = None
 
 
 class SavedName(Struct):
@@ -83,6 +84,7 @@ class ClusterStream(Stream):
         stream.early = EarlyPackets(saved.early_since, saved.early) if saved.early else None
         stream.is_closing = stream.is_closed = saved.is_closed
         stream.unflushed, stream.is_idle = saved.unflushed, not saved.unflushed
+        stream.own_limits = saved.own_limits
         return stream
 
     def saved(self) -> SavedStream:
@@ -90,7 +92,7 @@ class ClusterStream(Stream):
         early = self.early or EarlyPackets(0.0)
         kept = (self.request, self.progress, self._snapshot, self._labels)
         waiting = list(early.by_start.values()), early.since
-        return SavedStream(*kept, *waiting, self.is_closed, self.unflushed)
+        return SavedStream(*kept, *waiting, self.is_closed, self.unflushed, self.own_limits)
 
     def add_label(self, label: UserLabel, now: float) -> None:
         """Drop a label that repeats the beat's last, as one does that was not acknowledged."""

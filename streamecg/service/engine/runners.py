@@ -80,7 +80,8 @@ class Runner(ABC, Generic[_AnyStage]):
 
     def warm_up(self) -> None:
         """Load the stage's kernels now, so that the first beat does not wait for them."""
-        work = Work(self._model.leads or 1, {0: Setup(360.0, AlarmLimits())}, [0], [Chunk(0, 1)])
+        work = Work(self._model.leads or 1, {0: Setup(360.0, AlarmLimits())})
+        work.slots, work.chunks = [0], [Chunk(0, 1)]
         marks = np.zeros(2, MARK)
         marks["follows_gap"] = True
         rows = np.zeros((2, work.leads), self._input_dtype())
@@ -162,6 +163,8 @@ class ClassifierRunner(Runner[Classifier]):
                 self._apply(stage, label, slot)
 
     def _process(self, stage: Classifier, work: Work) -> None:
+        for slot, limits in work.limits.items():
+            stage.set_limits(limits, slot)
         if work.batch:
             batch = _unpack(work.batch, stage.input_dtype)
             output = stage.classify(batch, BeatRow)

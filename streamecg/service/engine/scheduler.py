@@ -207,6 +207,8 @@ class Scheduler:
         if slot is None:
             slot, cost = self._set_up(stream, work), cost + _STATE_COST
         turns.arrived.setdefault(slot, stream.waiting_since)
+        if stream.has_new_limits and (limits := stream.take_limits()):
+            work.limits[slot], stream.next_snapshot = limits, 0
         start = stream.fed
         for chunk in stream.take_samples(values // stream.leads, now):
             work.slots.append(slot)
@@ -215,15 +217,14 @@ class Scheduler:
         if stream.labels and (label := stream.take_label()):
             # Never in one turn with a flush, or a replay could give their events in another order.
             work.labels[slot] = stream.for_stages(label)
-            return cost, True
-        if stream.is_idle and stream.fed == stream.received:
+        elif stream.is_idle and stream.fed == stream.received:
             stream.is_flushing = True
             work.flushes.append(slot)
         if stream.is_flushing or stream.fed >= stream.next_snapshot:
             work.snapshots[slot], turns.snapshots[slot] = {}, (stream.fed, stream.fed_label)
             stream.next_snapshot = stream.fed + self._snapshot_seconds * stream.request.fs
             cost += _STATE_COST
-        return cost, stream.fed < stream.received
+        return cost, stream.fed < stream.received or slot in work.labels
 
     def _set_up(self, stream: Stream, work: Work) -> int:
         setup, slot = stream.resume(self.config), self._slots[stream.leads].assign(stream)

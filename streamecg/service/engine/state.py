@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from streamecg.alarm_limits import AlarmLimits
 from streamecg.analysis.summary import StreamSummary
 from streamecg.events import EventDict
 from streamecg.service.engine.clock import Jump, Stamp
@@ -34,6 +35,13 @@ class UserLabel(NamedTuple):
     label: str | None
     previous: str
     beat: EventDict
+
+
+class OwnLimits(NamedTuple):
+    """A stream's own alarm limits, and how many samples had come when they were set."""
+
+    position: int
+    alarms: AlarmLimits
 
 
 class StreamSnapshot(NamedTuple):

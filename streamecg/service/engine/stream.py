@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 import msgpack
 
+from streamecg.alarm_limits import AlarmLimits
 from streamecg.events import (
     EventDict,
     add_utc,
@@ -26,7 +27,7 @@ from streamecg.service.config import PipelineConfig
 from streamecg.service.engine.chunks import Chunk, cut
 from streamecg.service.engine.clock import SenderClock
 from streamecg.service.engine.ordering import EarlyPackets
-from streamecg.service.engine.state import Progress, StreamSnapshot, UserLabel
+from streamecg.service.engine.state import OwnLimits, Progress, StreamSnapshot, UserLabel
 from streamecg.service.engine.work import BeatLabel, BeatRow, Setup
 
 #: Stages that start afresh stay this far clear of the last beat that was reported.
@@ -48,8 +49,9 @@ class Stream(ABC):
 
     __slots__ = (
         "_clock", "_first_number", "_origin", "_produced", "backlog", "early", "fed", "fed_label",
-        "is_closed", "is_closing", "is_flushing", "is_idle", "labels", "leads", "name",
-        "next_snapshot", "progress", "received", "request", "slot", "waiting_since", "wants_stamps",
+        "has_new_limits", "is_closed", "is_closing", "is_flushing", "is_idle", "labels", "leads",
+        "name", "next_snapshot", "own_limits", "progress", "received", "request", "slot",
+        "waiting_since", "wants_stamps",
     )  # fmt: skip
     #: Stages that start afresh go back this far, for a beat that had not been reported.
     REREAD_SECONDS = 0.0
@@ -65,6 +67,8 @@ class Stream(ABC):
         self.backlog: list[Chunk] = []
         self.labels: list[UserLabel] = []
         self.fed_label, self.waiting_since = 0, now
+        self.own_limits: OwnLimits | None = None
+        self.has_new_limits = False
         #: Its place in the stages while they hold it. The scheduler owns these three.
         self.slot: int | None = None
         self.is_flushing, self.next_snapshot = False, math.inf
@@ -140,6 +144,10 @@ class Stream(ABC):
             self.waiting_since = self.waiting_since if self.has_backlog else now
             self.labels.append(label)
 
+    def set_limits(self, alarms: AlarmLimits) -> None:
+        """Have these limits apply to the samples that are yet to come."""
+        self.own_limits, self.has_new_limits = OwnLimits(self.received, alarms), True
+
     def go_idle(self, now: float) -> None:
         """Have the stages flush the stream and let go of it, unless more samples come first."""
         self.release_early(now, read_until=math.inf)
@@ -186,6 +194,13 @@ class Stream(ABC):
     def is_in_gap(self, position: int) -> bool:
         return position < self._clock.gap_end
 
+    def take_limits(self) -> AlarmLimits | None:
+        """Return new limits that are due. Their turn must take a snapshot, as no log has them."""
+        if not self.own_limits or self.own_limits.position > self.fed:
+            return None
+        self.has_new_limits = False
+        return self.own_limits.alarms
+
     def take_label(self) -> UserLabel | None:
         """Remove and return the next label, if all the samples before it have been taken."""
         if not self.labels or self.labels[0].position > self.fed:
@@ -196,7 +211,7 @@ class Stream(ABC):
     def rewind(self, position: int, label: int) -> None:
         """Go on after this many samples, and after the label with this id."""
         self.backlog = self.backlog if position == self.fed else []
-        self.fed, self.fed_label = position, label
+        self.fed, self.fed_label, self.has_new_limits = position, label, bool(self.own_limits)
         self.labels = [later for later in self.all_labels() if later.id > label]
 
     def resume(self, config: PipelineConfig) -> Setup:

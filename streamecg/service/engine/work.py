@@ -46,6 +46,7 @@ class Work(Struct, omit_defaults=True):
 
     leads: int
     setups: dict[int, Setup] = field(default_factory=dict)
+    limits: dict[int, AlarmLimits] = field(default_factory=dict)
     #: The segmenter's input, with a slot for each chunk.
     slots: list[int] = field(default_factory=list)
     chunks: list[Chunk] = field(default_factory=list)

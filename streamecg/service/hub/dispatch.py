@@ -7,6 +7,7 @@ from streamecg.protocol.messages import (
     Close,
     Fetch,
     Label,
+    Limits,
     Open,
     Packets,
     RequestError,
@@ -22,7 +23,7 @@ from streamecg.service.hub.user_labels import take_label
 from streamecg.service.store.writer import Store
 
 #: What a sender's message comes to if it is not packets.
-_Other: TypeAlias = Open | Close | Label | RequestError
+_Other: TypeAlias = Open | Close | Label | Limits | RequestError
 
 
 @dataclass
@@ -77,6 +78,9 @@ class Dispatcher:
         if isinstance(request, Label):
             take_label(request, self.store, self.intake, self.backend, now)
             self.port.reply(client, encode("labelled", **request._asdict()))
+        elif isinstance(request, Limits):
+            alarms = vars(self.intake.change_limits(request, now))
+            self.port.reply(client, encode("limits", stream=request.stream, alarms=alarms))
         elif isinstance(request, Close):
             self.intake.close(self.intake.opened_by(client, request.stream), now)
         elif self.backend.leads not in (None, request.leads):
@@ -85,6 +89,6 @@ class Dispatcher:
             self.intake.open(client, request, now)
 
     def _refuse(self, client: bytes, name: str | None, refusal: RequestError) -> None:
-        if refusal.code != "no_beat":
+        if refusal.code not in ("no_beat", "no_stream"):
             self.intake.detach(client, name)
         self.port.refuse(client, name, refusal.code, str(refusal))

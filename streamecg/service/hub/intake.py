@@ -7,10 +7,13 @@ from itertools import compress, groupby, islice
 from operator import not_
 from typing import Protocol
 
+from streamecg.alarm_limits import AlarmLimits
 from streamecg.protocol import messages
 from streamecg.protocol.messages import (
     MAX_PACKETS,
     NAME_HELD_SECONDS,
+    LimitChanges,
+    Limits,
     Open,
     RequestError,
     Samples,
@@ -42,6 +45,8 @@ class SampleSink(LateLabeller, Protocol):
 
     #: Saved with each new stream's snapshot, to tell whether this backend can resume it.
     fingerprint: str
+    #: For the streams that have no limits of their own.
+    alarms: AlarmLimits
 
     def wake(self, stream: StoredStream) -> None:
         """Note that the stream has a new backlog, or is closing or idle."""
@@ -98,12 +103,28 @@ class Intake:
     def start(self, request: Open, fingerprint: str, now: float) -> StoredStream:
         """Begin a new recording under a name, and close the one that had it."""
         last = self._store.find(request.stream)
+        limits = self._limits_for(last, request.alarms)
         if last and last.state in (StreamState.IDLE, StreamState.OPEN):
             current = self.stream_of(last, now)
             current.client = None
             self.close(current, now)
         _log.info("%s: opened", request.stream, extra={"stream": request.stream})
-        return self.load(self._store.add_stream(request, fingerprint), now)
+        # They are the stream's from here on, and its later `open` must not bring them back.
+        stream = self.load(self._store.add_stream(request._replace(alarms=None), fingerprint), now)
+        if limits:
+            stream.set_limits(limits)
+        return stream
+
+    def change_limits(self, request: Limits, now: float) -> AlarmLimits:
+        """Return the limits that the name has from now on."""
+        if not (row := self._store.find(request.stream)):
+            raise RequestError("no_stream", "the store has no such stream")
+        limits = self._limits_for(row, request.alarms) or self._backend.alarms
+        if request.alarms:
+            (stream := self.stream_of(row, now)).set_limits(limits)
+            if not stream.is_idle:
+                self._backend.wake(stream)
+        return limits
 
     def open(self, client: bytes, request: Open, now: float) -> None:
         stream = self._stream_to_open(request, now)
@@ -231,6 +252,13 @@ class Intake:
                 self._backend.wake(stream)
             if not stream.early:
                 self._reordering.remove(stream)
+
+    def _limits_for(
+        self, row: StreamRow | None, changes: LimitChanges | None
+    ) -> AlarmLimits | None:
+        """A name keeps its own limits from one recording to the next."""
+        own = row.limits.alarms if row and row.limits else None
+        return messages.changed_limits(own or self._backend.alarms, changes) if changes else own
 
     def _stream_to_open(self, request: Open, now: float) -> StoredStream:
         current = self.in_use(request.stream)

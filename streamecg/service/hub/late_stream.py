@@ -64,6 +64,7 @@ class LateStream(Stream):
         self._snapshot = StreamSnapshot(
             fingerprint, label=self._labels[-1].id if self._labels else 0
         )
+        self.own_limits = row.limits and row.limits._replace(position=0)
         self.close(now)
 
     def reread(self) -> list[Chunk]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from streamecg.alarm_limits import AlarmLimits
 from streamecg.events import EventDict
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import StreamSnapshot, UserLabel
@@ -48,6 +49,7 @@ class StoredStream(Stream):
             row.state == StreamState.CLOSED,
         )
         self.is_closing = self.is_closed or row.state == StreamState.CLOSING
+        self.own_limits = row.limits
         #: The connection that opened it.
         self.client: bytes | None = None
         self.last_heard = self.last_samples = now
@@ -60,7 +62,7 @@ class StoredStream(Stream):
     def is_steady(self) -> bool:
         """Whether the stages have been given all that it has, and its sender knows so."""
         is_unusual = self.early or self.labels or self.is_idle or self.is_flushing
-        is_unusual = is_unusual or self.is_in_gap(self.fed)
+        is_unusual = is_unusual or self.has_new_limits or self.is_in_gap(self.fed)
         return (
             self.fed == self.received == self.acknowledged and bool(self.client) and not is_unusual
         )
@@ -83,6 +85,11 @@ class StoredStream(Stream):
         if self.row.state == StreamState.IDLE:
             self._set_state(StreamState.OPEN)
         super().add_label(label, now)
+
+    def set_limits(self, alarms: AlarmLimits) -> None:
+        super().set_limits(alarms)
+        self.row.limits = self.own_limits
+        self._store.save_limits(self.row)
 
     def close(self, now: float) -> None:
         super().close(now)

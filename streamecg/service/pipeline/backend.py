@@ -29,6 +29,7 @@ class PipelineBackend:
         config: PipelineConfig,
     ) -> None:
         self._config, self.fingerprint, self.leads = config, config.fingerprint, config.model.leads
+        self.alarms = config.alarms
         self.inlet = sockets.bind(zmq.PULL, results, security)
         self._outlets = [sockets.connect(zmq.PUSH, address, security) for address in onward]
 

@@ -18,6 +18,7 @@ _CONVERSION = f"""
 ALTER TABLE streams ADD COLUMN first_event INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE streams ADD COLUMN last_event INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE streams ADD COLUMN start REAL;
+ALTER TABLE streams ADD COLUMN limits BLOB;
 UPDATE streams AS s SET first_event = {_FIRST_EVENT}, last_event = {_LAST_EVENT};
 ALTER TABLE samples ADD COLUMN codec TEXT;
 ALTER TABLE samples ADD COLUMN clock BLOB;
@@ -30,8 +31,8 @@ INSERT INTO status (id_offset, expired) VALUES (0, {_EXPIRED})
 """
 _VIEWS = f"""
 CREATE TEMP VIEW streams AS
-    SELECT *, {_FIRST_EVENT} AS first_event, {_LAST_EVENT} AS last_event, NULL AS start
-    FROM main.streams s;
+    SELECT *, {_FIRST_EVENT} AS first_event, {_LAST_EVENT} AS last_event, NULL AS start,
+    NULL AS limits FROM main.streams s;
 CREATE TEMP VIEW samples AS SELECT *, NULL AS codec, NULL AS clock FROM main.samples;
 CREATE TEMP VIEW snapshots AS SELECT *, NULL AS clock, NULL AS jumps FROM main.snapshots;
 CREATE TEMP VIEW status AS SELECT 0 AS id_offset, {_EXPIRED} AS expired, NULL AS lags;

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import msgpack
+import msgspec
 import numpy as np
 
 from streamecg.analysis.summary import StreamSummary
@@ -19,7 +20,7 @@ from streamecg.errors import StreamEcgError
 from streamecg.events import RELABEL_WINDOW, EventDict
 from streamecg.protocol.messages import Open, RequestError
 from streamecg.service.engine.chunks import Chunk
-from streamecg.service.engine.state import StreamSnapshot, UserLabel
+from streamecg.service.engine.state import OwnLimits, StreamSnapshot, UserLabel
 from streamecg.service.store import blocks, event_rows, journal, migration, schema
 from streamecg.service.store.late import FIRST_LATE_NUMBER, LateData, Stretch
 from streamecg.service.store.rows import UNFINISHED, Lags, StreamRow, StreamState
@@ -28,7 +29,7 @@ from streamecg.utils.spans import Span, without
 from streamecg.utils.types import Array
 
 _STREAMS = """SELECT id, name, session, fs, leads, unit, lead_names, start, opened, state,
-              last_event, stalled, events, last_beat, latency, tally FROM streams """
+              last_event, stalled, events, last_beat, latency, tally, limits FROM streams """
 _LAST_BLOCK = """SELECT start, start + length FROM samples WHERE stream = ? AND start <= ?
                  ORDER BY start DESC LIMIT 1"""
 #: One page looks at no more ids than this, so a quiet stream's subscriber cannot stall the hub.
@@ -37,12 +38,14 @@ _ENDLESS = 2**62
 
 
 def _stream(row: tuple[Any, ...]) -> StreamRow:
-    identity, name, session, fs, leads, unit, lead_names, start, opened, state, *rest = row
+    identity, name, session, fs, leads, unit, lead_names, start, opened, state, *rest, limits = row
     request = Open(name, session, fs, leads, unit, json.loads(lead_names), start=start)
     found = StreamRow(identity, request, opened, StreamState(state))
     found.last_event, found.stalled, found.events, found.last_beat, found.latency, summary = rest
     if summary:
         found.summary = StreamSummary(**msgpack.unpackb(summary))
+    if limits:
+        found.limits = msgspec.msgpack.decode(limits, type=OwnLimits)
     return found
 
 

@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from streamecg.protocol.messages import Open
-from streamecg.service.engine.state import Progress
+from streamecg.service.engine.state import OwnLimits, Progress
 
 
 class StreamState(StrEnum):
@@ -30,6 +30,7 @@ class StreamRow(Progress):
     #: The id of the last event that its progress includes.
     last_event: int = 0
     stalled: bool = False
+    limits: OwnLimits | None = None
 
     def counts_with(self, late_counts: dict[int, Counter[str]]) -> dict[str, int]:
         """Its beats by their labels, including those of `LateData.counts`."""

@@ -69,6 +69,7 @@ CREATE TABLE streams (
     unit TEXT,
     lead_names TEXT NOT NULL,                -- JSON
     start REAL,                              -- Unix seconds of sample 0, if the sender gave it
+    limits BLOB,                             -- msgpack: its own alarm limits, and from which sample
     opened REAL NOT NULL,                    -- Unix seconds, like `touched` and `stored`
     touched REAL NOT NULL,
     state TEXT NOT NULL DEFAULT 'idle',      -- idle, open, closing or closed

@@ -125,6 +125,10 @@ class Store(StoreReader):
             (time.time(), str(row.state), row.stalled, *progress, row.id),
         )
 
+    def save_limits(self, row: StreamRow) -> None:
+        query = "UPDATE streams SET limits = ? WHERE id = ?"
+        self._database.execute(query, (_encode(row.limits), row.id))
+
     def add_chunk(self, stream: int, chunk: Chunk) -> None:
         if self._journal.add(stream, chunk):
             self._make_blocks(stream)

@@ -89,11 +89,14 @@ class Classifier:
         state, tracker = states[slot], trackers[slot]
         state["preference"], state["basis_id"] = self._model.preference, self._basis_id
         tracker["status"]["fs"] = fs
-        tracker["status"]["limits"] = as_numbers(alarms or AlarmLimits())
+        self.set_limits(alarms or AlarmLimits(), slot)
         tracker["applies_rhythm_rules"] = self._model.is_recurrent
         self._held_relabels.pop(slot, None)
         self._user_labels.pop(slot, None)
         return self
+
+    def set_limits(self, alarms: AlarmLimits, slot: int = 0) -> None:
+        self._states[1][slot]["status"]["limits"] = as_numbers(alarms)
 
     def push(self, batch: Batch) -> list[Event]:
         return self.classify(batch, new_beat).events

@@ -1,0 +1,47 @@
+"""Alarm limits of a stream's own."""
+
+import pytest
+from gateway import FS, SIGNAL, Gateway
+from support import Server, event_dicts_of, refusal, streamecg
+
+from streamecg import AlarmLimits, Sender, StreamEcgError, send_limits
+
+
+def alarms(server, name):
+    return [(e["alarm"], e["active"]) for e in server.stored(name) if e["type"] == "alarm"]
+
+
+def test_limits_given_on_opening_hold_for_that_name_alone_and_its_later_recordings(server):
+    for name, limits in (("own", AlarmLimits(slow=90)), ("other", None), ("own", None)):
+        with Sender(name, FS, address=server.address, alarms=limits) as sender:
+            sender.send(SIGNAL)
+        assert alarms(server, name)[:1] == [("slow", True)] * (name == "own")
+
+
+def test_limits_change_in_a_running_stream_and_survive_a_crash(tmp_path):
+    with Server(tmp_path, "--alarm=pause=5") as server, Gateway(server.address, "bed") as gateway:
+        command = ["limits", "bed", f"--address={server.address}"]
+        gateway.open()
+        gateway.send(0, 5000)
+        gateway.acknowledged(5000)
+        changed = streamecg(*command, "--alarm=fast=50,ventricular_run=off").stdout
+        assert changed.startswith("pause=5 slow=40 fast=50 ventricular_run=off ")
+        server.kill()
+        server.start()
+        assert streamecg(*command).stdout == changed
+        assert "must be below" in refusal(*command, "--alarm=slow=60")
+        gateway.open()
+        gateway.send(5000, len(SIGNAL))
+        gateway.close()
+        events = server.stored("bed")
+    assert [e for e in events if e["type"] != "alarm"] == event_dicts_of(SIGNAL, FS, "bed")
+    first = next(e for e in events if e["type"] == "alarm")
+    assert (first["alarm"], first["sample"]) == ("fast", pytest.approx(4600, abs=300))
+
+
+def test_limits_for_an_unknown_stream_or_alarm_are_refused(server):
+    with pytest.raises(StreamEcgError, match="no such stream"):
+        send_limits("nobody", AlarmLimits(), address=server.address)
+    with Gateway(server.address) as gateway:
+        assert "`alarms` must be" in gateway.open(alarms={"quick": 100})["message"]
+        assert "at least 1.5" in gateway.open(alarms={"pause": 0.1})["message"]
