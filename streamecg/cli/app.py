@@ -29,6 +29,7 @@ COMMANDS = {
     "tail": "Print a server's events.",
     "limits": "Show or change a stream's alarm limits on a server.",
     "export": "List a store's streams, or write them as WFDB or CSV.",
+    "delete": "Remove a stream and all its data from a server, for good.",
     "keygen": "Make a key pair for a server or a client.",
     "cluster": "Spread streams over several machines with NATS.",
     "bench": "Measure latency and lost beats under load.",

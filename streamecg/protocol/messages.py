@@ -126,6 +126,10 @@ class Limits(NamedTuple):
     alarms: LimitChanges
 
 
+class Delete(NamedTuple):
+    stream: str
+
+
 class Fetch(NamedTuple):
     after: int | None
     stream: str | None
@@ -133,7 +137,7 @@ class Fetch(NamedTuple):
     late: bool = False
 
 
-Request: TypeAlias = Open | Samples | Close | Label | Limits | Fetch
+Request: TypeAlias = Open | Samples | Close | Label | Limits | Delete | Fetch
 
 
 class Reply(TypedDict, total=False):
@@ -150,6 +154,7 @@ class Reply(TypedDict, total=False):
     last: int
     events: list[EventDict]
     alarms: LimitChanges  # limits
+    recordings: int  # deleted
     code: str  # error
     message: str
 
@@ -314,6 +319,7 @@ _PARSERS: dict[str, Callable[[RawMessage], Request]] = {
     "limits": lambda m: Limits(
         _field(m, "stream", _NAME), _field(m, "alarms", _LIMITS, True) or {}
     ),
+    "delete": lambda message: Delete(_field(message, "stream", _NAME)),
     "fetch": _fetch,
 }
 

@@ -10,6 +10,7 @@ from streamecg.errors import StreamEcgError
 from streamecg.events import EventDict
 from streamecg.protocol.messages import (
     MAX_PAGE,
+    Delete,
     Fetch,
     Label,
     Limits,
@@ -36,7 +37,9 @@ class Requester:
             zmq.DEALER, address, security, immediate=1, sndtimeo=250, rcvtimeo=_TIMEOUT_MS
         )
 
-    def ask(self, kind: str, request: Label | Limits, answer: str, timeout: float) -> Reply:
+    def ask(
+        self, kind: str, request: Label | Limits | Delete, answer: str, timeout: float
+    ) -> Reply:
         """Send a request until the hub gives a reply of the type `answer`."""
         message, deadline = encode(kind, **request._asdict()), time.monotonic() + timeout
         while not (reply := self._ask(message, lambda reply: reply["type"] == answer)):

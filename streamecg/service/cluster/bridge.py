@@ -38,6 +38,10 @@ _CURSOR = "cluster"
 _BATCH_VALUES = 2**14
 #: `open` is repeated, so that a bridge that starts later can learn of the stream.
 _REOPEN_SECONDS = 60
+_NO_DELETION = (
+    "a bridge cannot delete a stream, since the cluster's log and other bridges have it too; "
+    "see docs/cluster.md"
+)
 
 
 @dataclass
@@ -81,6 +85,9 @@ class Bridge:
 
     def late_scheduler(self, name: str) -> Scheduler:
         return self._engine
+
+    def check_deletion(self) -> None:
+        raise RequestError("unsupported", _NO_DELETION)
 
     def waiting(self) -> Iterable[tuple[StoredStream, float]]:
         streams = (relay.stream for relay in self._waiting.values())

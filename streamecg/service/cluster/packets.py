@@ -5,7 +5,16 @@ from typing import NamedTuple, cast
 
 from streamecg.events import LABELS, EventDict
 from streamecg.protocol import messages
-from streamecg.protocol.messages import Close, Fetch, Label, Limits, Open, RequestError, Samples
+from streamecg.protocol.messages import (
+    Close,
+    Delete,
+    Fetch,
+    Label,
+    Limits,
+    Open,
+    RequestError,
+    Samples,
+)
 from streamecg.service.cluster import subjects
 from streamecg.service.cluster.log import Entry
 
@@ -77,6 +86,8 @@ def decode(entry: Entry) -> Packet:
     request = messages.parse_request(fields)
     if isinstance(request, Fetch):
         raise RequestError("malformed", f"events are read from {subjects.EVENTS}, and not fetched")
+    if isinstance(request, Delete):
+        raise RequestError("unsupported", "a cluster cannot delete a stream; see docs/cluster.md")
     _check_subject(request.stream, entry)
     if isinstance(request, Label):
         return _label_packet(request, fields)

@@ -27,6 +27,9 @@ class Backend(SampleSink, Protocol):
         The hub calls this when it starts, and again after each failure of the store.
         """
 
+    def check_deletion(self) -> None:
+        """Raise `RequestError` if deleting a stream from the store would leave copies of it."""
+
     def collect(self, intake: Intake, now: float) -> None:
         """Store the results that have come back."""
 

@@ -60,6 +60,11 @@ class Backfill:
             self._waiting[stream] = _Waiting(0.0, 0.0)
         return stream in self._waiting
 
+    def cancel(self, stream: int) -> bool:
+        """Start no more of the stream's stretches. Return whether one is still in the stages."""
+        self._waiting.pop(stream, None)
+        return stream in self._in_stages
+
     def advance(self, now: float) -> None:
         """Store the stretches that are labelled, and start those that are due."""
         for identity in [key for key, late in self._in_stages.items() if late.is_closed]:

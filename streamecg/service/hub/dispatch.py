@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 from streamecg.protocol.messages import (
     Close,
+    Delete,
     Fetch,
     Label,
     Limits,
@@ -15,6 +16,7 @@ from streamecg.protocol.messages import (
     encode,
 )
 from streamecg.service.hub.backend import Backend
+from streamecg.service.hub.deletions import Deletions
 from streamecg.service.hub.fast_lane import Arrivals
 from streamecg.service.hub.intake import Intake
 from streamecg.service.hub.port import Port
@@ -23,7 +25,7 @@ from streamecg.service.hub.user_labels import take_label
 from streamecg.service.store.writer import Store
 
 #: What a sender's message comes to if it is not packets.
-_Other: TypeAlias = Open | Close | Label | Limits | RequestError
+_Other: TypeAlias = Open | Close | Label | Limits | Delete | RequestError
 
 
 @dataclass
@@ -33,6 +35,7 @@ class Dispatcher:
     backend: Backend
     intake: Intake
     subscriptions: Subscriptions
+    deletions: Deletions
 
     def take_requests(self, now: float) -> None:
         """Packets are gathered and taken together, but never after a request that followed them."""
@@ -81,6 +84,9 @@ class Dispatcher:
         elif isinstance(request, Limits):
             alarms = vars(self.intake.change_limits(request, now))
             self.port.reply(client, encode("limits", stream=request.stream, alarms=alarms))
+        elif isinstance(request, Delete):
+            self.backend.check_deletion()
+            self.deletions.handle(client, request.stream, now)
         elif isinstance(request, Close):
             self.intake.close(self.intake.opened_by(client, request.stream), now)
         elif self.backend.leads not in (None, request.leads):

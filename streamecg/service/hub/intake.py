@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from itertools import compress, groupby, islice
 from operator import not_
 from typing import Protocol
@@ -212,6 +212,12 @@ class Intake:
             if self.streams.get(stream.name) is stream:
                 del self.streams[stream.name]
 
+    def forget(self, name: str, recordings: Collection[int]) -> None:
+        """Let go of closed recordings that have been deleted."""
+        self.announce_closed()
+        if name in self.streams and self.streams[name].row.id in recordings:
+            del self.streams[name]
+
     def acknowledge_stored(self, now: float) -> None:
         for stream in self._acks.send(now):
             if self._is_busy and (scheduler := self._backend.scheduler_of(stream)) is not None:
@@ -274,6 +280,8 @@ class Intake:
             return current
         if self._store.find(request.stream, request.session):
             raise RequestError("closed", "another sender has taken this name over")
+        if self._store.was_deleted(request):
+            raise RequestError("closed", "this recording has been deleted")
         if current and not current.is_closing:
             silence = self._reading.read_until(current.client) - current.last_heard
             if silence < NAME_HELD_SECONDS:

@@ -17,6 +17,7 @@ import zmq
 from streamecg.events import EventDict
 from streamecg.protocol.sockets import Security, Sockets
 from streamecg.service.hub.backend import Backend
+from streamecg.service.hub.deletions import Deletions
 from streamecg.service.hub.dispatch import Dispatcher
 from streamecg.service.hub.intake import Intake
 from streamecg.service.hub.port import Port
@@ -97,7 +98,9 @@ class Hub:
             self._config.max_streams,
         )
         self._subscriptions = Subscriptions(store, self._port.reply)
-        self._dispatcher = Dispatcher(self._port, store, backend, self._intake, self._subscriptions)
+        self._deletions = Deletions(store, self._intake, self._port.reply)
+        parts = self._intake, self._subscriptions, self._deletions
+        self._dispatcher = Dispatcher(self._port, store, backend, *parts)
         streams = [self._intake.load(row, now) for row in store.unfinished()]
         backend.start(store, self.statistics, streams)
         self._loaded = True
@@ -135,6 +138,7 @@ class Hub:
         if self.statistics.store_failure and self.statistics.samples > samples_before:
             _log.info("the store works again")
             self.statistics.store_failure = None
+        self._deletions.advance()
         self._port.send_replies()
         self.statistics.note_events([stream.row.latency for stream, _ in stored])
         return stored

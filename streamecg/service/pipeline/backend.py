@@ -50,6 +50,9 @@ class PipelineBackend:
         chosen = zlib.crc32(name.encode()) % count if count > 1 else 0
         return self._feeders[chosen].scheduler
 
+    def check_deletion(self) -> None:
+        pass
+
     def collect(self, intake: Intake, now: float) -> None:
         for message in filter(None, map(unpack, waiting_frames(self.inlet))):
             for feeder in self._feeders:

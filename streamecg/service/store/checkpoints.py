@@ -17,6 +17,7 @@ _CHECKPOINT_BYTES = 2**23
 #: The log can start anew only if the writer copies the last of it, and so waits for the disk. It
 #: does that when the log is long. Under a heavy load it lets the log grow, to wait less often.
 _LONG_LOG_BYTES, _MAX_LOG_BYTES, _RESTART_SECONDS = 2**26, 2**29, 10.0
+_TRUNCATING_PATIENCE_MS = 10
 _CHECKPOINT = "PRAGMA wal_checkpoint(PASSIVE)"
 
 
@@ -50,6 +51,17 @@ class Checkpointer:
             self._copying.set()
         else:
             self._database.commit()
+
+    def truncate(self) -> bool:
+        """Copy all of the log and empty its file, unless that would have to wait for others."""
+        if self._copying.is_set():
+            return False
+        (patience,) = self._database.execute("PRAGMA busy_timeout").fetchone()
+        self._database.execute(f"PRAGMA busy_timeout = {_TRUNCATING_PATIENCE_MS}")
+        try:
+            return not self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()[0][0]
+        finally:
+            self._database.execute(f"PRAGMA busy_timeout = {patience}")
 
     def stop(self) -> None:
         self._stopping = True

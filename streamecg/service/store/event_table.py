@@ -47,6 +47,10 @@ class EventTable:
         self._written = self.last_id
         del self._recent[:-_RECENT_EVENTS]
 
+    def forget_recent(self) -> None:
+        self.write()
+        self._recent.clear()
+
     def recent_page(
         self, after: int, name: str | None, most: int, late: bool
     ) -> tuple[list[EventDict], int] | None:

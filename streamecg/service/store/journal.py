@@ -4,7 +4,7 @@ import math
 import sqlite3
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import compress, islice
 
 import msgspec
 import numpy as np
@@ -37,6 +37,18 @@ def chunks_of(database: sqlite3.Connection, stream: int) -> Iterator[Chunk]:
         chunks = _split_chunks(packed)
         for at in np.flatnonzero(np.frombuffer(streams, _ID) == stream):
             yield _decode_chunk(chunks[at])
+
+
+def remove(database: sqlite3.Connection, stream: int) -> None:
+    """Take a stream's chunks out of the rows that it shares with others."""
+    query = "SELECT id FROM journal WHERE instr(streams, ?)"
+    for (number,) in database.execute(query, (np.array(stream, _ID).tobytes(),)).fetchall():
+        query = "SELECT streams, chunks FROM journal WHERE id = ?"
+        streams, packed = database.execute(query, (number,)).fetchone()
+        ids = np.frombuffer(streams, _ID)
+        chunks = list(compress(_decode_chunks(packed), ids != stream))
+        database.execute("DELETE FROM journal WHERE id = ?", (number,))
+        add_row(database, number, ids[ids != stream].tolist(), chunks)
 
 
 class _Unpacked(list[Chunk]):

@@ -63,6 +63,9 @@ class StoreReader:
     def stream(self, identity: int) -> StreamRow | None:
         return next(iter(self._select_streams("WHERE id = ?", identity)), None)
 
+    def recordings(self, name: str) -> list[StreamRow]:
+        return self._select_streams("WHERE name = ? ORDER BY id", name)
+
     def latest_streams(self) -> list[StreamRow]:
         """The last recording under each name."""
         latest = "WHERE id IN (SELECT max(id) FROM streams GROUP BY name) ORDER BY id"

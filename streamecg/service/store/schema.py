@@ -52,7 +52,8 @@ CREATE TABLE {STATUS};
 CREATE TABLE {LATE_SAMPLES};
 CREATE INDEX unlabelled_samples ON late_samples (stream, start) WHERE NOT is_labelled;
 CREATE INDEX late_samples_by_age ON late_samples (stored);
-CREATE TABLE {STRETCHES}"""
+CREATE TABLE {STRETCHES};
+CREATE TABLE deleted_sessions (digest BLOB PRIMARY KEY) WITHOUT ROWID"""
 #: In the order of `Block` and of `StreamSnapshot`.
 BLOCK_COLUMNS = "start, length, format, data, time, codec, clock"
 SNAPSHOT_COLUMNS = "maker, position, events, label, origin, first_number, state, clock, jumps"

@@ -4,7 +4,7 @@ import json
 import logging
 import sqlite3
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from streamecg.events import EventDict
 from streamecg.protocol.messages import Open
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import StreamSnapshot, UserLabel
-from streamecg.service.store import blocks, migration, retention, schema
+from streamecg.service.store import blocks, erasure, migration, retention, schema
 from streamecg.service.store.checkpoints import Checkpointer
 from streamecg.service.store.event_table import EventTable
 from streamecg.service.store.journal import Journal
@@ -51,7 +51,7 @@ class Store(StoreReader):
             "journal_mode = WAL",
             f"synchronous = {'FULL' if fsync else 'NORMAL'}",
             "foreign_keys = ON",
-            "secure_delete = FAST",  # some builds would write every page of the journal twice
+            "secure_delete = ON",  # or pages that are used again would keep parts of deleted rows
             "cache_size = -32000",
         ):
             self._database.execute(f"PRAGMA {setting}")
@@ -183,6 +183,23 @@ class Store(StoreReader):
         self._make_blocks(stream)
         query = "UPDATE snapshots SET state = NULL, clock = NULL WHERE stream = ?"
         self._database.execute(query, (stream,))
+
+    def delete(self, streams: Iterable[int]) -> None:
+        """Remove closed streams and commit. They remain in SQLite's log until `empty_log`."""
+        self._events.forget_recent()
+        for row in filter(None, map(self.stream, streams)):
+            erasure.delete_recording(self._database, row)
+            self._stale.pop(row.id, None)
+        erasure.overwrite_free_pages(self._database)
+        self.commit()
+
+    def empty_log(self) -> bool:
+        """Return False if a reader is in the way. Nothing may be waiting for a commit."""
+        return not self._checkpointer or self._checkpointer.truncate()
+
+    def was_deleted(self, request: Open) -> bool:
+        query = "SELECT 1 FROM deleted_sessions WHERE digest = ?"
+        return bool(self._database.execute(query, (erasure.session_digest(request),)).fetchone())
 
     def cursor(self, name: str) -> int:
         query = "SELECT coalesce(max(position), 0) FROM cursors WHERE name = ?"

@@ -1,0 +1,72 @@
+"""`streamecg delete`"""
+
+from contextlib import closing
+from itertools import islice
+
+import numpy as np
+import pytest
+from gateway import FS, SIGNAL, Gateway
+from support import Server, event_dicts_of, refusal, streamecg, wait_for
+
+from streamecg import Sender, StreamEcgError, send_label, subscribe
+from streamecg.datasets.synthetic import synthesize
+from streamecg.service.store.reader import open_for_reading
+
+NAME = "patient 4711, ward 3"
+OWN = np.round(3000 * synthesize(90, FS, 1, rate=85, seed=7)[0][:, 0]).astype("<i2")
+
+
+def traces_in(store):
+    """What would betray the patient: the name, samples as sent and as stored, and embeddings."""
+    with open_for_reading(store) as reader:
+        own = "IN (SELECT id FROM streams WHERE name = ?)"
+        queries = [f"SELECT data FROM {t} WHERE stream {own}" for t in ("samples", "late_samples")]
+        queries += [f"SELECT traits FROM events WHERE abs(stream) {own}"]
+        blobs = [b for query in queries for (b,) in reader._database.execute(query, (NAME,)) if b]
+    sent = [OWN[at : at + 20].tobytes() for at in range(0, 9000, 500)]
+    parts = (blob[len(blob) // 4 :][:40] for blob in blobs)
+    return [NAME.encode(), *sent, *(part for part in parts if len(set(part)) > 10)]
+
+
+def test_a_deleted_stream_leaves_no_trace_in_the_files_and_the_others_stay_whole(tmp_path):
+    with Server(tmp_path) as server, Gateway(server.address, "kept") as other:
+        other.open()
+        for order in (range(0, 9000, 100), [*range(4000, 9000, 100), *range(0, 4000, 100)]):
+            with Sender(NAME, FS, address=server.address) as sender:
+                for start in order:
+                    sender.send(OWN[start : start + 100], index=start)
+                    other.send(min(start, 3000), min(start, 3000) + 100)
+        send_label(NAME, 5, "V", address=server.address)
+        traces = traces_in(server.store)
+        command = ["delete", NAME, f"--address={server.address}"]
+        assert "nothing was deleted" in streamecg(*command, input="n\n", expect=2).stderr
+        assert "2 recordings" in streamecg(*command, input="y\n").stdout
+
+        files = b"".join(path.read_bytes() for path in tmp_path.glob("store.db*"))
+        assert len(traces) > 100
+        assert not [trace for trace in traces if trace in files]
+        assert "no such stream" in refusal(*command, "--yes")
+        server.kill()
+        server.start()
+        other.open()
+        other.send(3100, len(SIGNAL))
+        other.close()
+        expected = event_dicts_of(SIGNAL, FS, "kept")
+        assert server.stored("kept") == expected
+        with closing(subscribe(after=0, late=True, address=server.address)) as events:
+            assert {event["stream"] for event in islice(events, len(expected))} == {"kept"}
+
+
+def test_a_stream_that_is_being_sent_does_not_come_back(server):
+    sender = Sender("live", FS, address=server.address)
+    sender.send(SIGNAL)
+    wait_for(lambda: server.stored("live"))
+    with Gateway(server.address, "raw") as raw:
+        raw.open()
+        for name in ("live", "raw"):
+            streamecg("delete", name, f"--address={server.address}", "--yes")
+        assert "has been deleted" in raw.open()["message"]
+    with pytest.raises(StreamEcgError, match="closed"):
+        wait_for(lambda: sender.send(np.zeros(1)))
+    sender.close()
+    assert not server.stored("live")
