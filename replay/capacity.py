@@ -53,7 +53,8 @@ def bare_hub(address: str, path: Path, leads: int) -> None:
         "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; CREATE TABLE cycles (data BLOB)"
     )
     while router.poll():
-        began, messages = time.monotonic(), list(waiting_messages(router))
+        began = time.monotonic()
+        messages = [(client, frame.bytes) for client, frame in waiting_messages(router)]
         replies = [(client, answer(decode_reply(frame), leads)) for client, frame in messages]
         with database:
             database.execute("INSERT INTO cycles VALUES (?)", (b"".join(m for _, m in messages),))

@@ -59,7 +59,8 @@ Retention = Annotated[
 Idle = Annotated[float, option("--idle SECONDS", "Flush a stream that is silent this long.", min=0)]
 MaxStreams = Annotated[int, option("--max-streams N", "Refuse streams beyond this number.", min=1)]
 Allow = Annotated[
-    Path | None, option("--allow DIR", "The folder of the allowed clients' public keys.")
+    Path | None,
+    option("--allow DIR", "Allow the public keys in DIR. Those in DIR/send-only may only send."),
 ]
 Metrics = Annotated[
     int | None, option("--metrics PORT", "Serve /metrics and /health.", min=0, max=65535)

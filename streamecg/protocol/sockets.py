@@ -14,6 +14,7 @@ from zmq.utils import z85
 
 from streamecg.errors import StreamEcgError
 from streamecg.protocol.addresses import is_loopback
+from streamecg.protocol.rights import Right, RightsFolder
 
 Socket: TypeAlias = "zmq.Socket[bytes]"
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -38,13 +39,13 @@ def waiting_frames(socket: Socket) -> Iterator[bytes]:
             yield socket.recv(DONT_WAIT)
 
 
-def waiting_messages(router: Socket) -> Iterator[tuple[bytes, bytes | None]]:
-    """Yield each waiting message's sender and frame. A message of several frames gives None."""
+def waiting_messages(router: Socket) -> Iterator[tuple[bytes, zmq.Frame]]:
+    """Yield each waiting message's sender and its first frame, which says if there were `more`."""
     for client in waiting_frames(router):
         frame = router.recv(copy=False)
         if frame.more:
             router.recv_multipart()
-        yield client, None if frame.more else frame.bytes
+        yield client, frame
 
 
 class KeyPair(NamedTuple):
@@ -72,6 +73,8 @@ class Security:
     own: KeyPair | None = None
     peers: Collection[bytes] = ()
     insecure: bool = False
+    #: A server's other clients.
+    allowed: RightsFolder | None = None
 
     @classmethod
     def for_client(cls, key: FilePath | None, server_key: FilePath | None, insecure: bool) -> Self:
@@ -93,11 +96,11 @@ class Security:
             return cls(insecure=insecure)
         if key is None or allow is None:
             raise StreamEcgError("--key and --allow must be given together")
-        peers = {load_key(path, secret=False).public for path in allow.glob("*.key")}
-        if not peers:
+        allowed = RightsFolder(allow, ".key", lambda path: load_key(path, secret=False).public)
+        if not len(allowed):
             raise StreamEcgError(f"{allow}: no .key files there, so no client could connect")
         own = load_key(key, secret=True)
-        return cls(own, peers | {own.public})  # the monitor comes with the server's own
+        return cls(own, [own.public], allowed=allowed)  # the monitor comes with the server's own
 
     def check(self, address: str) -> None:
         if not address.startswith(("tcp://", "ipc://")):
@@ -110,7 +113,16 @@ class Security:
 
     def callback(self, _domain: str, key: bytes) -> bool:
         """Tell pyzmq's authenticator whether a client's key is allowed."""
-        return key in self.peers
+        return self.right_of(key) is not Right.NONE
+
+    def right_of(self, key: bytes) -> Right:
+        if key in self.peers:
+            return Right.ALL
+        return Right.NONE if self.allowed is None else self.allowed.right_of(key)
+
+    def right_for(self, frame: zmq.Frame) -> Right:
+        """The right of a frame's sender. A connection outlives the revocation of its key."""
+        return self.right_of(str(frame.get("User-Id")).encode()) if self.own else Right.ALL
 
 
 def _is_local(address: str) -> bool:

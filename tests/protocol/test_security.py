@@ -10,7 +10,7 @@ import zmq
 from gateway import FS, SIGNAL, Gateway
 from support import COMMAND, Server, event_dicts_of, refusal, streamecg
 
-from streamecg import Sender, StreamEcgError, subscribe
+from streamecg import AlarmLimits, Sender, StreamEcgError, send_label, send_limits, subscribe
 from streamecg.protocol.connection import Connection
 from streamecg.protocol.messages import Open
 from streamecg.protocol.sockets import Security, Sockets
@@ -21,7 +21,7 @@ from streamecg.service.processes import free_port
 @pytest.fixture(scope="module")
 def keys(tmp_path_factory):
     folder = tmp_path_factory.mktemp("keys")
-    for name in ("server", "allowed/known", "stranger"):
+    for name in ("server", "allowed/known", "allowed/send-only/phone", "stranger"):
         streamecg("keygen", folder / name)
     return folder
 
@@ -69,6 +69,40 @@ def test_an_unknown_key_or_none_gets_nothing_in_or_out(guarded, keys):
         gateway.tell("fetch", stream=None, after=0)
         assert not gateway.socket.poll(1000)
     assert not guarded.stored("stranger") + guarded.stored("keyless")
+
+
+def test_a_key_that_may_only_send_reads_and_changes_nothing(guarded, keys):
+    own = client(keys, "allowed/send-only/phone") | {"address": guarded.address}
+    with Sender("phone", FS, **own) as sender:
+        sender.send(SIGNAL)
+    for attempt in (
+        lambda: next(subscribe("phone", after=0, **own)),
+        lambda: send_label("phone", 1, "V", **own),
+        lambda: send_limits("phone", AlarmLimits(), **own),
+        lambda: Sender("phone", FS, alarms=AlarmLimits(), **own).close(),
+    ):
+        with pytest.raises(StreamEcgError, match="may only send"):
+            attempt()
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in own.items()]
+    assert "may only send" in refusal("delete", "phone", "--yes", *flags)
+    assert guarded.stored("phone") == event_dicts_of(SIGNAL, FS, "phone")
+
+
+def test_a_key_is_added_and_revoked_while_the_server_runs_and_its_client_is_connected(
+    guarded, keys
+):
+    streamecg("keygen", keys / "allowed/lost")
+    own = client(keys, "allowed/lost") | {"address": guarded.address}
+    sender = Sender("lost", FS, **own)
+    sender.send(SIGNAL)
+    with closing(subscribe("lost", after=0, **own)) as events:
+        next(events)
+        (keys / "allowed/lost.key").unlink()
+        with pytest.raises(StreamEcgError, match="revoked"):
+            list(events)
+    sender.send(SIGNAL)
+    with pytest.raises(StreamEcgError, match="revoked"):
+        sender.close()
 
 
 @pytest.mark.parametrize(("name", "admitted"), [("server", True), ("allowed/known", False)])

@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, repeat
 
 import zmq
 
 from streamecg.protocol import messages
 from streamecg.protocol.messages import Packets, Request, RequestError, encode
+from streamecg.protocol.rights import names_in, refusals
 from streamecg.protocol.sockets import SEND_MORE, Security, Sockets, send, waiting_messages
 from streamecg.service.hub.reading import QUEUE_LENGTH, ReadProgress
 from streamecg.service.hub.statistics import Statistics
@@ -19,10 +20,6 @@ _MAX_FRAME = 4 * messages.MAX_MESSAGE_BYTES
 _log = logging.getLogger(__name__)
 
 
-def _names(request: Request | Packets) -> list[str | None]:
-    return [p.stream for p in request.packets] if isinstance(request, Packets) else [request.stream]
-
-
 class Port:
     def __init__(
         self, sockets: Sockets, address: str, security: Security, statistics: Statistics, now: float
@@ -32,6 +29,7 @@ class Port:
             zmq.ROUTER, address, security, maxmsgsize=_MAX_FRAME, rcvhwm=QUEUE_LENGTH, sndhwm=4096
         )
         self._statistics, self.reading = statistics, ReadProgress(now)
+        self._security = security
         self._requests: list[tuple[bytes, Request | Packets]] = []
         self._replies: list[tuple[bytes, bytes]] = []
         #: Whether the last `read` may have left messages waiting.
@@ -39,18 +37,22 @@ class Port:
 
     def read(self, now: float) -> Iterator[tuple[bytes, Request | Packets | RequestError]]:
         """Yield one cycle's messages, each with its connection."""
-        clients, size = [], 0
+        clients, size, right_for = [], 0, self._security.right_for
         for client, frame in islice(waiting_messages(self.socket), _CYCLE_MESSAGES):
             clients.append(client)
+            content = frame.bytes
             try:
-                if frame is None:
+                if frame.more:
                     raise RequestError("malformed", "a message is one frame, from a DEALER socket")
-                self._requests.append((client, messages.decode_request(frame)))
+                self._requests.append((client, request := messages.decode_request(content)))
             except RequestError as refusal:
                 yield client, refusal
             else:
-                yield self._requests[-1]
-            if (size := size + len(frame or b"")) > _CYCLE_BYTES:
+                if self._security.own and (refused := refusals(request, right_for(frame))):
+                    yield from zip(repeat(client), refused)
+                else:
+                    yield client, request
+            if (size := size + len(content)) > _CYCLE_BYTES:
                 break
         is_empty = len(clients) < _CYCLE_MESSAGES and size <= _CYCLE_BYTES
         self.reading.note_cycle(clients, is_empty, now)
@@ -68,7 +70,7 @@ class Port:
     def refuse_all(self, code: str, message: str) -> None:
         """Replace this cycle's replies with an error for each stream that a request named."""
         self._replies.clear()
-        for client, name in {(c, name) for c, asked in self._requests for name in _names(asked)}:
+        for client, name in {(c, name) for c, asked in self._requests for name in names_in(asked)}:
             self.refuse(client, name, code, message)
 
     def send_replies(self) -> None:
