@@ -1,11 +1,15 @@
 """The Python client of `streamecg serve`."""
 
+import logging
 import operator
+import os
 import time as clock
 import uuid
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from datetime import datetime
+from functools import cache
+from multiprocessing.util import Finalize
 from typing import Any, Self, cast
 
 import numpy as np
@@ -22,7 +26,10 @@ from streamecg.protocol.messages import Label, Limits, Open, decode_request, enc
 from streamecg.protocol.requests import Requester, Subscription, no_answer_message
 from streamecg.protocol.sockets import FilePath, Security
 
-_CLOSING_POLL_SECONDS = 0.002
+CLOSING_POLL_SECONDS = 0.002
+#: A program that ends with senders open waits for a silent server this long.
+_EXIT_TIMEOUT_SECONDS = 20.0
+_log = logging.getLogger(__name__)
 
 
 class Sender:
@@ -66,7 +73,8 @@ class Sender:
         self._counter = DeviceCounter(request.fs)
         security = Security.for_client(key, server_key, insecure)
         self._link, self._outbox = Link.join(address, security, request)
-        self._has_left = False
+        self._open = _open_senders(os.getpid())
+        self._open.add(self)
 
     def send(self, samples: ArrayLike, index: int | None = None, time: float | None = None) -> None:
         """Queue (n, leads) or (n,) samples, and return at once.
@@ -100,31 +108,36 @@ class Sender:
         If the server is silent for `timeout` seconds this raises. The samples are then still
         held, and `close` may be called again.
         """
-        link, outbox = self._link, self._outbox
-        with link.lock:
-            self._queue(self._counter.flush())
-            link.connection.finish(outbox)
-        progress, deadline = outbox.acknowledged, clock.monotonic() + timeout
-        while not (outbox.closed or outbox.error):
-            if outbox.acknowledged != progress:
-                progress, deadline = outbox.acknowledged, clock.monotonic() + timeout
-            if clock.monotonic() > deadline:
-                cause = outbox.last_error or no_answer_message(self._address, timeout)
-                raise StreamEcgError(f"{outbox.bytes} bytes are not yet stored: {cause}")
-            link.wake()
-            clock.sleep(_CLOSING_POLL_SECONDS)
-        with link.lock:
-            has_left, self._has_left = self._has_left, True
-        if has_left:
-            return
-        link.leave()
-        self._raise_if_refused()
+        for _ in self._closing(timeout):
+            clock.sleep(CLOSING_POLL_SECONDS)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _closing(self, timeout: float) -> Iterator[None]:
+        """Close the stream, and yield for as long as that has to wait."""
+        link, outbox = self._link, self._outbox
+        with link.lock:
+            self._queue(self._counter.flush())
+            link.connection.finish(outbox)
+        progress, deadline = None, 0.0
+        while not (outbox.closed or outbox.error):
+            if progress != (progress := (outbox.acknowledged, outbox.bytes)):
+                deadline = clock.monotonic() + timeout
+            if clock.monotonic() > deadline:
+                cause = outbox.last_error or no_answer_message(self._address, timeout)
+                raise StreamEcgError(f"{outbox.bytes} bytes are not yet stored: {cause}")
+            link.wake()
+            yield
+        with link.lock:
+            if self not in self._open:
+                return
+            self._open.remove(self)
+        link.leave()
+        self._raise_if_refused()
 
     def _queue(self, packets: list[Packet]) -> None:
         for index, frames, time, _ in packets:
@@ -133,6 +146,29 @@ class Sender:
     def _raise_if_refused(self) -> None:
         if error := self._outbox.error:
             raise StreamEcgError(f"{self._address} refused stream {error.stream!r}: {error}")
+
+
+@cache
+def _open_senders(process: int) -> set[Sender]:
+    """A process's senders that are yet to be closed. Its end closes them."""
+    senders: set[Sender] = set()
+    # Unlike `atexit`, this also runs in the children of `multiprocessing`.
+    Finalize(None, _close_together, (senders,), exitpriority=0)
+    return senders
+
+
+def _close_together(senders: set[Sender]) -> None:
+    waiting = {sender: sender._closing(_EXIT_TIMEOUT_SECONDS) for sender in senders.copy()}
+    while waiting:
+        for sender, steps in list(waiting.items()):
+            try:
+                next(steps)
+            except (StopIteration, StreamEcgError) as end:
+                del waiting[sender]
+                if isinstance(end, StreamEcgError):
+                    name = sender._outbox.request.stream
+                    _log.error("streamecg: the program ends with stream %r unsent: %s", name, end)
+        clock.sleep(CLOSING_POLL_SECONDS)
 
 
 def subscribe(

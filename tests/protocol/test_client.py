@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 from contextlib import closing
 from datetime import UTC, datetime
 from itertools import islice
@@ -81,6 +82,36 @@ def test_a_sender_waits_for_a_crashed_ones_name_but_not_for_a_living_ones(server
         with pytest.raises(StreamEcgError, match="refused stream 'taken': another sender"):
             rival.close()
     assert server.stored("crashed") == event_dicts_of(SIGNAL, FS, "crashed")
+
+
+FORGETFUL = """
+import multiprocessing, sys, numpy, streamecg, streamecg.protocol.client as client
+def send():
+    streamecg.Sender(sys.argv[1], 130, address=sys.argv[2]).send(numpy.load(sys.argv[3]))
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "ending"),
+    [
+        ("returns", "send()"),
+        ("raises", "send(); 1 / 0"),
+        ("child", "multiprocessing.get_context('fork').Process(target=send).start()"),
+    ],
+)
+def test_a_program_that_never_closes_its_sender_loses_nothing(server, tmp_path, name, ending):
+    np.save(path := tmp_path / "signal.npy", signal := np.tile(SIGNAL, 20))
+    command = [sys.executable, "-c", FORGETFUL + ending, name, server.address, path]
+    subprocess.run(command, timeout=PATIENCE, capture_output=True)
+    assert server.stored(name) == event_dicts_of(signal, FS, name)
+
+
+def test_a_program_that_ends_while_the_server_is_away_says_what_is_lost(tmp_path):
+    np.save(path := tmp_path / "signal.npy", SIGNAL)
+    program = FORGETFUL + "client._EXIT_TIMEOUT_SECONDS = 0.2; send()"
+    command = [sys.executable, "-c", program, "away", f"tcp://127.0.0.1:{free_port()}", path]
+    said = subprocess.run(command, timeout=PATIENCE, capture_output=True, text=True).stderr
+    assert "stream 'away' unsent: 23500 bytes are not yet stored" in said
 
 
 def test_bad_arguments_are_refused_at_once():
