@@ -13,11 +13,13 @@ from streamecg.events import Alarm, Beat, Event, Quality, Relabel, Rhythm
 if TYPE_CHECKING:
     from streamecg.analysis.hrv import Hrv, hrv
     from streamecg.monitor import Monitor
+    from streamecg.protocol.async_client import AsyncSender, async_subscribe
     from streamecg.protocol.client import Sender, send_label, send_limits, subscribe
 
 __all__ = [
     "Alarm",
     "AlarmLimits",
+    "AsyncSender",
     "Beat",
     "Event",
     "Hrv",
@@ -27,6 +29,7 @@ __all__ = [
     "Rhythm",
     "Sender",
     "StreamEcgError",
+    "async_subscribe",
     "hrv",
     "send_label",
     "send_limits",
@@ -35,6 +38,8 @@ __all__ = [
 
 # Loaded on first use, so that a gateway, `--help` and each stage import only what they run.
 _HOMES = {
+    "AsyncSender": "protocol.async_client",
+    "async_subscribe": "protocol.async_client",
     "Hrv": "analysis.hrv",
     "hrv": "analysis.hrv",
     "Monitor": "monitor",

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 
 import zmq
+import zmq.asyncio
 
 from streamecg.alarm_limits import ALARMS, AlarmLimits
 from streamecg.errors import StreamEcgError
@@ -27,6 +28,13 @@ _TIMEOUT_MS = 1500
 
 def no_answer_message(address: str, seconds: float) -> str:
     return f"no answer from {address} in {seconds:g} s; check that it is served, and the keys"
+
+
+def _checked(frame: bytes) -> Reply:
+    reply = decode_reply(frame)
+    if reply["type"] == "error" and reply["code"] != "store_failed":
+        raise RequestError(reply["code"], reply["message"])
+    return reply
 
 
 class Requester:
@@ -60,9 +68,8 @@ class Requester:
     def _ask(self, message: bytes, is_answer: Callable[[Reply], bool]) -> Reply | None:
         try:
             self._socket.send(message)
-            while not is_answer(reply := decode_reply(self._socket.recv())):
-                if reply["type"] == "error" and reply["code"] != "store_failed":
-                    raise RequestError(reply["code"], reply["message"])
+            while not is_answer(reply := _checked(self._socket.recv())):
+                pass
         except zmq.Again:
             return None
         return reply
@@ -79,15 +86,33 @@ class Subscription(Requester):
     ) -> None:
         super().__init__(address, security)
         self._request = Fetch(after, stream, MAX_PAGE, late)
+        self._async_socket: zmq.asyncio.Socket | None = None
 
     def fetch(self) -> list[EventDict] | None:
         """Return the next events, which may be an empty list, or None if the hub did not answer."""
-        page = self._ask(
-            encode("fetch", **self._request._asdict()),
-            # An answer to a request that we gave up on has another `after`.
-            lambda reply: reply["type"] == "events" and reply["after"] == self._request.after,
-        )
+        return self._take(self._ask(encode("fetch", **self._request._asdict()), self._is_answer))
+
+    async def fetch_async(self) -> list[EventDict] | None:
+        self._async_socket = self._async_socket or zmq.asyncio.Socket(self._socket)
+        try:
+            await self._async_socket.send(encode("fetch", **self._request._asdict()))
+            while not self._is_answer(reply := _checked(await self._async_socket.recv())):
+                pass
+        except zmq.Again:
+            return None
+        return self._take(reply)
+
+    def close(self) -> None:
+        if self._async_socket:
+            self._async_socket.close()
+        super().close()
+
+    def _is_answer(self, reply: Reply) -> bool:
+        """An answer to a request that we gave up on has another `after`."""
+        return reply["type"] == "events" and reply["after"] == self._request.after
+
+    def _take(self, page: Reply | None) -> list[EventDict] | None:
         if page is None:
             return None
         self._request = self._request._replace(after=page["last"])
-        return list(page["events"])
+        return page["events"]

@@ -1,0 +1,94 @@
+"""The Python client, for programs that use asyncio."""
+
+import asyncio
+import time as clock
+from collections.abc import AsyncGenerator, Sequence
+from contextlib import closing
+from datetime import datetime
+from typing import Any, Self, cast
+
+from numpy.typing import ArrayLike
+
+from streamecg.alarm_limits import AlarmLimits
+from streamecg.errors import StreamEcgError
+from streamecg.protocol import DEFAULT_ADDRESS
+from streamecg.protocol.client import CLOSING_POLL_SECONDS, Sender
+from streamecg.protocol.requests import Subscription, no_answer_message
+from streamecg.protocol.sockets import FilePath, Security
+
+
+class AsyncSender:
+    """A `Sender` that never holds up the event loop. Use it with `async with`."""
+
+    def __init__(
+        self,
+        stream: str,
+        fs: float,
+        leads: int = 1,
+        *,
+        address: str = DEFAULT_ADDRESS,
+        unit: str | None = None,
+        lead_names: Sequence[str] | None = None,
+        start: float | datetime | None = None,
+        alarms: AlarmLimits | None = None,
+        buffer_bytes: int = 64 * 2**20,
+        key: FilePath | None = None,
+        server_key: FilePath | None = None,
+        insecure: bool = False,
+    ) -> None:
+        self._sender = Sender(
+            stream,
+            fs,
+            leads,
+            address=address,
+            unit=unit,
+            lead_names=lead_names,
+            start=start,
+            alarms=alarms,
+            buffer_bytes=buffer_bytes,
+            key=key,
+            server_key=server_key,
+            insecure=insecure,
+        )
+
+    async def send(
+        self, samples: ArrayLike, index: int | None = None, time: float | None = None
+    ) -> None:
+        """Queue samples as `Sender.send` does, and let other tasks run."""
+        self._sender.send(samples, index, time)
+        await asyncio.sleep(0)
+
+    async def close(self, timeout: float = 30.0) -> None:
+        """End the stream, and wait as `Sender.close` does. If cancelled, it can be called again."""
+        for _ in self._sender._closing(timeout):
+            await asyncio.sleep(CLOSING_POLL_SECONDS)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+
+async def async_subscribe(
+    stream: str | None = None,
+    *,
+    after: int | None = None,
+    late: bool = False,
+    address: str = DEFAULT_ADDRESS,
+    timeout: float | None = None,
+    key: FilePath | None = None,
+    server_key: FilePath | None = None,
+    insecure: bool = False,
+) -> AsyncGenerator[dict[str, Any], None]:
+    """Yield events as `subscribe` does, for `async for`."""
+    security = Security.for_client(key, server_key, insecure)
+    with closing(Subscription(address, security, stream, after, late)) as subscription:
+        heard = clock.monotonic()
+        while True:
+            if (events := await subscription.fetch_async()) is not None:
+                for event in events:
+                    yield cast(dict[str, Any], event)
+                heard = clock.monotonic()
+            elif timeout is not None and clock.monotonic() - heard > timeout:
+                raise StreamEcgError(no_answer_message(address, timeout))
