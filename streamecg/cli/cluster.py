@@ -96,6 +96,7 @@ def bridge(
     store: options.Store = Path("streamecg-bridge.db"),
     retention: options.Retention = None,
     web: options.Web = None,
+    webhook: options.Webhook = None,
     model: options.ModelName = "default",
     alarms: options.Alarms = None,
     idle: options.Idle = 60,
@@ -113,7 +114,9 @@ def bridge(
         console.set_up_logging(as_json=True)
     security = Security.for_server(key, allow, insecure)
     public = ListenConfig(listen or DEFAULT_ADDRESS, security, idle, max_streams)
-    config = ServerConfig(model, public, store, options.in_seconds(retention), web, metrics, key)
+    config = ServerConfig(
+        model, public, store, options.in_seconds(retention), web, metrics, key, webhook=webhook
+    )
     announce_compiling()
     nats_config = NatsConfig(servers, ca, certificate, insecure)
     serve_bridge(config, nats_config, options.parse_alarms(alarms))

@@ -68,6 +68,7 @@ Metrics = Annotated[
 LogJson = Annotated[bool, option("--log-json", "Write each log line as JSON.")]
 Seed = Annotated[int, option("--seed N", "The seed of all random choices.", min=0)]
 Web = Annotated[str | None, option("--web [HOST:]PORT", "Serve the web monitor at this port.")]
+Webhook = Annotated[str | None, option("--webhook URL", "Post alarms and rhythms to this URL.")]
 Alarms = Annotated[
     list[str] | None,
     option(

@@ -47,6 +47,7 @@ def serve(
         bool, option("--fsync", "Acknowledge only what would survive a power cut.")
     ] = False,
     web: options.Web = None,
+    webhook: options.Webhook = None,
     alarms: options.Alarms = None,
     idle: options.Idle = 60,
     max_streams: options.MaxStreams = 10_000,
@@ -75,15 +76,17 @@ def serve(
     links, limits = Security.for_stage(key, insecure), options.parse_alarms(alarms)
     onward = onward or _default_address(_FOLLOWING[stage or Stage.HUB])
     if stage and stage != Stage.HUB:
-        if web or alarms:
-            raise StreamEcgError("--web and --alarm are for the hub, and not for a stage")
+        if web or webhook or alarms:
+            raise StreamEcgError(
+                "--web, --webhook and --alarm are for the hub, and not for a stage"
+            )
         serve_stage(stage, load_model(model), listen or _default_address(stage), onward, links)
         return
     security = Security.for_server(key, allow, insecure)
     public = ListenConfig(listen or DEFAULT_ADDRESS, security, idle, max_streams)
     seconds = _SECONDS_WITHOUT_STORE if no_store else options.in_seconds(retention)
     config = ServerConfig(
-        model, public, None if no_store else store, seconds, web, metrics, key, fsync
+        model, public, None if no_store else store, seconds, web, metrics, key, fsync, webhook
     )
     load_model(model)  # a bad model must not leave a new store behind
     if stage:

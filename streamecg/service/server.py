@@ -18,6 +18,7 @@ from streamecg.service.engine.work import STAGES
 from streamecg.service.hub.backend import Backend
 from streamecg.service.hub.loop import Hub, ListenConfig
 from streamecg.service.hub.streams import StoredStream
+from streamecg.service.hub.webhook import Webhook, check_url, load_secret
 from streamecg.service.pipeline.backend import PipelineBackend
 from streamecg.service.processes import Child, private_addresses, tune_garbage_collector
 from streamecg.service.store.writer import Store
@@ -39,6 +40,7 @@ class ServerConfig(NamedTuple):
     #: The file of the hub's secret key, which the web monitor uses to send labels.
     key: Path | None = None
     fsync: bool = False
+    webhook: str | None = None
 
 
 class Server:
@@ -48,6 +50,11 @@ class Server:
         self._stack, self._config, self._path = stack, config, config.store
         if config.listen:
             config.listen.security.check(config.listen.address)
+        self._webhook = None
+        if config.webhook:
+            check_url(config.webhook)
+            webhook = Webhook(config.webhook, load_secret(config.store))
+            self._webhook = stack.enter_context(closing(webhook))
         self._listener = listen(config.web) if config.web else None
         if self._listener and not self._path:  # the web monitor can only read a file
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="streamecg-"))
@@ -61,7 +68,7 @@ class Server:
     def start_hub(self, backend: Backend) -> None:
         """Start a hub whose backend runs elsewhere."""
         public = self._config.listen or ListenConfig(self._private_addresses(1)[0], Security())
-        self.hub = Hub(self.sockets, self._store, public, backend)
+        self.hub = Hub(self.sockets, self._store, public, backend, self._webhook)
         if (port := self._config.metrics_port) is not None:
             from streamecg.service.hub.metrics import serve_metrics  # needs the extra `metrics`
 

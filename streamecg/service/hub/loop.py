@@ -24,6 +24,7 @@ from streamecg.service.hub.port import Port
 from streamecg.service.hub.statistics import Statistics
 from streamecg.service.hub.streams import StoredStream
 from streamecg.service.hub.subscriptions import Subscriptions
+from streamecg.service.hub.webhook import Webhook
 from streamecg.service.store.rows import Lags
 from streamecg.service.store.writer import Store
 
@@ -47,8 +48,14 @@ class ListenConfig(NamedTuple):
 
 class Hub:
     def __init__(
-        self, sockets: Sockets, store: Store, config: ListenConfig, backend: Backend
+        self,
+        sockets: Sockets,
+        store: Store,
+        config: ListenConfig,
+        backend: Backend,
+        webhook: Webhook | None = None,
     ) -> None:
+        self._webhook, store.has_webhook = webhook, bool(webhook)
         self._store, self._config, self._backend = store, config, backend
         self.statistics = Statistics()
         self._port = Port(
@@ -107,6 +114,8 @@ class Hub:
 
     def _work(self) -> list[tuple[StoredStream, EventDict]]:
         backend, samples_before = self._backend, self.statistics.samples
+        if self._webhook:
+            self._webhook.exchange(self._store.deliveries)
         is_reading = self._next_reading - time.monotonic() < _SHORTEST_WAIT_SECONDS
         if self.is_ready and is_reading:
             self._take_requests()
@@ -148,6 +157,7 @@ class Hub:
         self._intake.sweep(now, self._config.idle_seconds)
         self._store.prune(time.time())
         self._note_lag(now)
+        self.statistics.webhook_waiting = self._store.deliveries.waiting
 
     def _note_lag(self, now: float) -> None:
         waiting = sorted(self._backend.waiting(), key=itemgetter(1), reverse=True)

@@ -25,6 +25,7 @@ _GAUGES = {
     "streams": ("streams", "Streams in use."),
     "lag": ("lag_seconds", "How long the oldest unlabelled sample has waited."),
     "unread": ("unread_seconds", "How long the hub has had messages that it has yet to read."),
+    "webhook_waiting": ("webhook_waiting", "Events that the webhook has yet to deliver."),
 }
 _COUNTERS = {
     "samples": "Samples stored, those of holes included.",

@@ -23,6 +23,7 @@ class Statistics:
     lag: float = 0.0
     #: Seconds since the hub last had no message left to read.
     unread: float = 0.0
+    webhook_waiting: int = 0
     refusals: Counter[str] = field(default_factory=Counter)
     restarts: Counter[str] = field(default_factory=Counter)
     #: From a packet's arrival until the events that it decided are back at the hub.

@@ -23,7 +23,8 @@ _STATEMENTS = (
     "DELETE FROM events WHERE id <= (SELECT expired FROM status)",
     """DELETE FROM streams WHERE state IN ('idle', 'closed') AND touched < :forgotten
        AND last_event < coalesce((SELECT min(id) FROM events), last_event + 1)
-       AND NOT EXISTS (SELECT * FROM late_samples WHERE stream = streams.id)""",
+       AND NOT EXISTS (SELECT * FROM late_samples WHERE stream = streams.id)
+       AND id NOT IN (SELECT stream FROM deliveries)""",
 )
 
 

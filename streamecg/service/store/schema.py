@@ -53,6 +53,11 @@ CREATE TABLE {LATE_SAMPLES};
 CREATE INDEX unlabelled_samples ON late_samples (stream, start) WHERE NOT is_labelled;
 CREATE INDEX late_samples_by_age ON late_samples (stored);
 CREATE TABLE {STRETCHES};
+CREATE TABLE deliveries (                    -- for the webhook
+    id INTEGER PRIMARY KEY,
+    stream INTEGER NOT NULL REFERENCES streams ON DELETE CASCADE,
+    event BLOB NOT NULL                      -- msgpack
+);
 CREATE TABLE deleted_sessions (digest BLOB PRIMARY KEY) WITHOUT ROWID"""
 #: In the order of `Block` and of `StreamSnapshot`.
 BLOCK_COLUMNS = "start, length, format, data, time, codec, clock"

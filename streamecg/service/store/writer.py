@@ -17,6 +17,7 @@ from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import StreamSnapshot, UserLabel
 from streamecg.service.store import blocks, erasure, migration, retention, schema
 from streamecg.service.store.checkpoints import Checkpointer
+from streamecg.service.store.deliveries import Deliveries
 from streamecg.service.store.event_table import EventTable
 from streamecg.service.store.journal import Journal
 from streamecg.service.store.reader import StoreReader
@@ -35,6 +36,8 @@ class Store(StoreReader):
 
     def __init__(self, path: Path | None, retention: float | None, fsync: bool = False) -> None:
         super().__init__(schema.connect(path, create=True))
+        #: Whether alarms and rhythms are also added to `deliveries`.
+        self.has_webhook = False
         self._retention, self._lock, self._checkpointer = retention, None, None
         try:
             self._lock = schema.lock_for_writing(path) if path else None
@@ -90,6 +93,7 @@ class Store(StoreReader):
                    ORDER BY start DESC LIMIT 1), 0) FROM streams"""
         self._journal = Journal(self._database, dict(self._database.execute(query)))
         self._events = EventTable(self._database, self.event_ids()[1], self.id_offset)
+        self.deliveries = Deliveries(self._database)
         self._stale: dict[int, StreamRow] = {}
         self._stale_order: Iterator[int] = iter(())
 
@@ -146,8 +150,12 @@ class Store(StoreReader):
         row.last_event = self._events.add(row.id, event)
         if event["type"] == "beat" and row.state in UNFINISHED:
             self._stale[row.id] = row
-        else:
-            self.update(row)
+            return
+        self.update(row)
+        if self.has_webhook and event["type"] in ("alarm", "rhythm"):
+            self.deliveries.add(
+                event | {"id": row.last_event + self.id_offset, "recording": row.id}
+            )
 
     def write_events(self) -> None:
         self._events.write()
@@ -190,6 +198,7 @@ class Store(StoreReader):
         for row in filter(None, map(self.stream, streams)):
             erasure.delete_recording(self._database, row)
             self._stale.pop(row.id, None)
+        self.deliveries.recount()
         erasure.overwrite_free_pages(self._database)
         self.commit()
 
