@@ -40,26 +40,28 @@ class Received(NamedTuple):
     times: Array
 
 
+def _subscribe_from_now(address: str, security: Security) -> Subscription:
+    subscription = Subscription(address, security, stream=None, after=None)
+    deadline = time.monotonic() + _TIMEOUT_SECONDS
+    while subscription.fetch() is None:
+        if time.monotonic() > deadline:
+            subscription.close()
+            raise StreamEcgError(no_answer_message(address, _TIMEOUT_SECONDS))
+    return subscription
+
+
 class _Listener(threading.Thread):
     def __init__(self, address: str, security: Security, streams: dict[str, int]) -> None:
         super().__init__(daemon=True)
-        self._subscription = Subscription(address, security, stream=None, after=None)
-        self._streams = streams
+        self._subscription, self._streams = _subscribe_from_now(address, security), streams
         self.values = array("d")
-        self.stopping = False
-        deadline = time.monotonic() + _TIMEOUT_SECONDS
-        while self._subscription.fetch() is None:
-            if time.monotonic() > deadline:
-                self._subscription.close()
-                raise StreamEcgError(no_answer_message(address, _TIMEOUT_SECONDS))
+        #: The id of the event at which it stops.
+        self.last_id = math.inf
 
     def run(self) -> None:
         with closing(self._subscription):
-            # Only a fetch that began after the last stream closed shows that nothing is left.
-            while True:
-                is_last, events = self.stopping, self._subscription.fetch()
-                if is_last and not events:
-                    return
+            while self._subscription.position < self.last_id:
+                events = self._subscription.fetch()
                 now, streams = time.time(), self._streams
                 for event in events or ():
                     stream = streams.get(event["stream"])
@@ -172,8 +174,11 @@ def play(
             for outbox in outboxes:
                 connection.finish(outbox)
             _await(connection, outboxes, lambda outbox: outbox.closed)
-    finally:
-        listener.stopping = True
+        with closing(_subscribe_from_now(address, security)) as newest:
+            listener.last_id = newest.position
+    except BaseException:
+        listener.last_id = 0
+        raise
     listener.join()
     table = np.frombuffer(listener.values).reshape(-1, len(STAMPS) + 3)
     streams = table[:, 0].astype(int)

@@ -88,6 +88,11 @@ class Subscription(Requester):
         self._request = Fetch(after, stream, MAX_PAGE, late)
         self._async_socket: zmq.asyncio.Socket | None = None
 
+    @property
+    def position(self) -> int:
+        """The id up to which all events have been fetched."""
+        return self._request.after or 0
+
     def fetch(self) -> list[EventDict] | None:
         """Return the next events, which may be an empty list, or None if the hub did not answer."""
         return self._take(self._ask(encode("fetch", **self._request._asdict()), self._is_answer))

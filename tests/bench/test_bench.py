@@ -1,13 +1,15 @@
 """The benchmark's bookkeeping. No test here depends on how fast the machine is."""
 
 import json
+import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from gateway import FS, SIGNAL
 from support import ROOT, refusal, streamecg
 
-from streamecg import Monitor, StreamEcgError
+from streamecg import Monitor, Sender, StreamEcgError
 from streamecg.bench import runner
 from streamecg.bench.devices import simulate_devices
 from streamecg.bench.load import Received
@@ -108,6 +110,23 @@ def test_it_uses_a_running_pipeline_and_exits_1_past_the_budget(server):
     result = streamecg("bench", ROOT / "replay/bedside.toml", *flags, expect=1)
     assert "lost 0" in result.stdout
     assert "over budget" in result.stderr
+
+
+def test_it_ends_although_another_stream_keeps_the_server_busy(server):
+    stop = threading.Event()
+
+    def keep_busy():
+        with Sender("busy", FS, address=server.address) as sender:
+            while not stop.wait(0.1):
+                sender.send(SIGNAL[:1000])
+
+    (other := threading.Thread(target=keep_busy)).start()
+    try:
+        flags = ["--address", server.address, "--seconds=2"]
+        assert "lost 0" in streamecg("bench", ROOT / "replay/bedside.toml", *flags).stdout
+    finally:
+        stop.set()
+        other.join()
 
 
 def test_bad_flags_get_one_line():
