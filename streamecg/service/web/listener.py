@@ -16,6 +16,10 @@ _MIN_TOKEN = 16
 _log = logging.getLogger(__name__)
 
 
+def new_token() -> str:
+    return secrets.token_urlsafe(24)
+
+
 class Listener(NamedTuple):
     socket: socket.socket
     token: str | None
@@ -33,17 +37,17 @@ class Listener(NamedTuple):
         _log.info("web monitor at %s", self.url, extra={"port": self.socket.getsockname()[1]})
 
 
-def listener_of(bound: socket.socket) -> Listener:
+def listener_of(bound: socket.socket, needs_token: bool = False) -> Listener:
     """Give a socket its token. Beyond loopback there is always one: the user's, or a new one."""
     token = os.environ.get(TOKEN_VARIABLE) or None
     if token and not re.fullmatch(rf"[\w.~-]{{{_MIN_TOKEN},}}", token, re.ASCII):
         bound.close()
         raise StreamEcgError(f"{TOKEN_VARIABLE} must be at least {_MIN_TOKEN} letters and digits")
-    is_local = is_loopback(bound.getsockname()[0])
-    return Listener(bound, token or (None if is_local else secrets.token_urlsafe(24)))
+    needs_token = needs_token or not is_loopback(bound.getsockname()[0])
+    return Listener(bound, token or (new_token() if needs_token else None))
 
 
-def listen(where: str) -> Listener:
+def listen(where: str, needs_token: bool = False) -> Listener:
     """Listen at PORT or HOST:PORT. Port 0 is any free port."""
     host, _, port = where.rpartition(":")
     if not (port.isascii() and port.isdigit() and int(port) < 2**16):
@@ -51,7 +55,7 @@ def listen(where: str) -> Listener:
     host = host.strip("[]") or "127.0.0.1"
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return listener_of(socket.create_server((host, int(port)), family=family))
+        return listener_of(socket.create_server((host, int(port)), family=family), needs_token)
     except (OSError, UnicodeError) as error:
         code = getattr(error, "errno", None) or 0
         cause = os.strerror(code) if code > 0 else "no such host"
