@@ -217,6 +217,10 @@ class Server:
     def monitor(self):
         return f"http://127.0.0.1:{self.logged('monitor at')['port']}"
 
+    @property
+    def websocket(self):
+        return f"{self.monitor.replace('http', 'ws')}/v1/ws"
+
     def stored(self, stream):
         with open_for_reading(self.store) as store:
             row = store.find(stream)

@@ -16,7 +16,7 @@ from typing import get_args, get_type_hints
 
 import typer
 from gateway import Gateway
-from support import ROOT, write_record
+from support import ROOT, wait_for, write_record
 from support import streamecg as run
 
 import streamecg
@@ -25,7 +25,8 @@ from streamecg.datasets.synthetic import synthesize
 from streamecg.events import to_dict
 from streamecg.protocol import messages
 from streamecg.service.cluster import subjects
-from streamecg.service.web.app import make_app
+from streamecg.service.web.app import make_routes
+from streamecg.service.web.public_routes import public_routes
 
 SOURCE = "".join(path.read_text() for path in (ROOT / "streamecg").rglob("*.py"))
 
@@ -110,7 +111,7 @@ class WatchedMessage(defaultdict):
 def requests():
     valid = {"v": 1, "stream": "a", "session": "s", "fs": 250, "leads": 1, "index": 0}
     valid |= {"format": "int16", "data": b"", "number": 0, "label": "N"}
-    for kind in ("open", "samples", "close", "label", "fetch"):
+    for kind in ("open", "samples", "close", "label", "limits", "delete", "fetch"):
         message = WatchedMessage(lambda: None, valid | {"type": kind})
         messages.parse_request(message)
         yield from (f"request {kind}.{key} optional" for key in message.keys() - {*valid, "type"})
@@ -124,9 +125,10 @@ def requests():
 
 def replies(server):
     with Gateway(server.address) as gateway:
-        heard = [gateway.open(stamps=True)]
+        heard = [gateway.open(stamps=True, late=True, start=1e9)]
         gateway.send(0, 1300)
-        heard.append(gateway.hear("ack"))
+        gateway.send(0, 1300)
+        heard.append(wait_for(lambda: "kept" in (ack := gateway.hear("ack")) and ack))
         packet = {"stream": gateway.stream, "index": 1300, "format": "int16", "data": bytes(2)}
         gateway.tell("packets", packets=[packet])
         heard.append(gateway.hear("acks") | {"streams": {}})
@@ -135,6 +137,8 @@ def replies(server):
         for kind, fields, answer in (
             ("label", {"number": 1, "label": "V"}, "labelled"),
             ("fetch", {"after": 0}, "events"),
+            ("limits", {}, "limits"),
+            ("delete", {}, "deleted"),
             ("unknown", {}, "error"),
         ):
             gateway.tell(kind, **fields)
@@ -149,7 +153,8 @@ def routes(server):
     yield from (f"route {path}" for path in ("/health", "/metrics") if server.get(path)[0] == 200)
     metrics = re.findall(r"^# TYPE (\w+ \w+)", server.get("/metrics")[1], re.MULTILINE)
     yield from (f"metric {metric}" for metric in metrics)
-    yield from (f"route {route.path or '/'}" for route in make_app(None, None)._app.routes)
+    served = [*public_routes(None, print), *make_routes(None)]
+    yield from (f"route {route.path or '/'}" for route in served)
 
 
 def settings():

@@ -30,7 +30,7 @@ COMMANDS = {
     "limits": "Show or change a stream's alarm limits on a server.",
     "export": "List a store's streams, or write them as WFDB or CSV.",
     "delete": "Remove a stream and all its data from a server, for good.",
-    "keygen": "Make a key pair for a server or a client.",
+    "keygen": "Make a key pair or a token for a server or a client.",
     "cluster": "Spread streams over several machines with NATS.",
     "bench": "Measure latency and lost beats under load.",
     "train": "Train a model on annotated records.",

@@ -96,6 +96,8 @@ def bridge(
     store: options.Store = Path("streamecg-bridge.db"),
     retention: options.Retention = None,
     web: options.Web = None,
+    origins: options.Origins = None,
+    tokens: options.Tokens = None,
     webhook: options.Webhook = None,
     model: options.ModelName = "default",
     alarms: options.Alarms = None,
@@ -115,7 +117,17 @@ def bridge(
     security = Security.for_server(key, allow, insecure)
     public = ListenConfig(listen or DEFAULT_ADDRESS, security, idle, max_streams)
     config = ServerConfig(
-        model, public, store, options.in_seconds(retention), web, metrics, key, webhook=webhook
+        model,
+        public,
+        store,
+        options.in_seconds(retention),
+        web,
+        metrics,
+        key,
+        False,
+        webhook,
+        origins,
+        tokens,
     )
     announce_compiling()
     nats_config = NatsConfig(servers, ca, certificate, insecure)

@@ -1,6 +1,5 @@
 """`streamecg monitor`"""
 
-import os
 import socket
 from pathlib import Path
 from typing import Annotated
@@ -12,18 +11,22 @@ from streamecg.cli.options import argument
 from streamecg.models import load_model
 from streamecg.protocol import DEFAULT_ADDRESS
 from streamecg.protocol.sockets import Security
-from streamecg.service.web.app import serve_web_monitor
+from streamecg.service.processes import allow_many_connections
+from streamecg.service.web.access import Access, parse_origins, token_folder
+from streamecg.service.web.app import make_routes, serve_routes
 from streamecg.service.web.listener import DEFAULT_PORT, listen, listener_of
+from streamecg.service.web.public_routes import public_routes
 from streamecg.service.web.sources import StoreSource
+from streamecg.service.web.websocket import WebSocketGateway
 
-#: The stages come first when the cores are busy.
-_NICENESS = 10
 _STORE = Path("streamecg.db")
 
 
 def monitor(
     store: Annotated[Path, argument("STORE", "The server's store.")] = _STORE,
     web: options.Web = DEFAULT_PORT,
+    origins: options.Origins = None,
+    tokens: options.Tokens = None,
     address: options.Address = DEFAULT_ADDRESS,
     model: options.ModelName = "default",
     key: options.Key = None,
@@ -35,10 +38,15 @@ def monitor(
     security.check(address)
     source = StoreSource(store, load_model(model).preference, address, security)
     source.overview()  # a bad store is an error now, and not a blank page
+    allowed = token_folder(tokens), parse_origins(origins)
     if inherited is None:
-        listener = listen(web or DEFAULT_PORT)
+        listener = listen(web or DEFAULT_PORT, needs_token=bool(tokens))
         listener.announce()
     else:
         listener = listener_of(socket.socket(fileno=inherited))
-    os.nice(_NICENESS)  # only now, or a busy machine would take minutes over the imports
-    serve_web_monitor(source, listener)
+    allow_many_connections()
+    routes = [
+        *public_routes(store, WebSocketGateway(address, security).serve),
+        *make_routes(source),
+    ]
+    serve_routes(routes, listener, Access(listener.token, *allowed))

@@ -68,6 +68,13 @@ Metrics = Annotated[
 LogJson = Annotated[bool, option("--log-json", "Write each log line as JSON.")]
 Seed = Annotated[int, option("--seed N", "The seed of all random choices.", min=0)]
 Web = Annotated[str | None, option("--web [HOST:]PORT", "Serve the web monitor at this port.")]
+Origins = Annotated[
+    list[str] | None, option("--origin URL", "Let this site's pages use /v1. Repeatable.")
+]
+Tokens = Annotated[
+    Path | None,
+    option("--tokens DIR", "Allow the web tokens in DIR. Those in DIR/send-only may only send."),
+]
 Webhook = Annotated[str | None, option("--webhook URL", "Post alarms and rhythms to this URL.")]
 Alarms = Annotated[
     list[str] | None,

@@ -15,7 +15,8 @@ from streamecg.io.label_file import LabelFile, read_labels
 from streamecg.io.writers import OutputFolder, record_name, write_beats
 from streamecg.models import load_model
 from streamecg.scoring.user_labels import answer_of
-from streamecg.service.web.app import serve_web_monitor
+from streamecg.service.web.access import Access
+from streamecg.service.web.app import make_routes, serve_routes
 from streamecg.service.web.listener import listen
 from streamecg.service.web.sources import ReviewSource
 
@@ -100,6 +101,6 @@ def review(
         stack.callback(_write, session, stem, labels)  # after Ctrl-C too
         if listener:
             _log.info("review at %s; Ctrl-C finishes", listener.url)
-            serve_web_monitor(ReviewSource(session), listener)
+            serve_routes(make_routes(ReviewSource(session)), listener, Access(listener.token))
         elif not answers:
             ask_in_terminal(session, count)

@@ -47,6 +47,8 @@ def serve(
         bool, option("--fsync", "Acknowledge only what would survive a power cut.")
     ] = False,
     web: options.Web = None,
+    origins: options.Origins = None,
+    tokens: options.Tokens = None,
     webhook: options.Webhook = None,
     alarms: options.Alarms = None,
     idle: options.Idle = 60,
@@ -86,7 +88,17 @@ def serve(
     public = ListenConfig(listen or DEFAULT_ADDRESS, security, idle, max_streams)
     seconds = _SECONDS_WITHOUT_STORE if no_store else options.in_seconds(retention)
     config = ServerConfig(
-        model, public, None if no_store else store, seconds, web, metrics, key, fsync, webhook
+        model,
+        public,
+        None if no_store else store,
+        seconds,
+        web,
+        metrics,
+        key,
+        fsync,
+        webhook,
+        origins,
+        tokens,
     )
     load_model(model)  # a bad model must not leave a new store behind
     if stage:

@@ -25,6 +25,8 @@ MAX_NAME = 128
 MAX_PACKETS = 1000
 #: The most events in one reply, unless a `fetch` has a `limit`, and the highest limit that counts.
 PAGE, MAX_PAGE = 1000, 10_000
+#: A `fetch` with nothing to deliver is answered, empty, after this long.
+FETCH_SECONDS = 1.0
 MAX_JUMP_SECONDS = 24 * 3600
 #: A name passes to another sender once its own has been silent for this long.
 NAME_HELD_SECONDS = 10.0
@@ -183,6 +185,10 @@ def encode_ack(stream: str, position: int) -> bytes:
     return _pack({"v": VERSION, "type": "ack", "stream": stream, "next": position})
 
 
+def encode_error(refusal: RequestError) -> bytes:
+    return encode("error", stream=refusal.stream, code=refusal.code, message=str(refusal))
+
+
 def encode_packets(packets: list[Samples]) -> bytes:
     """A lone packet goes as `samples`, which every hub knows."""
     if len(packets) > 1:
@@ -324,14 +330,14 @@ _PARSERS: dict[str, Callable[[RawMessage], Request]] = {
 }
 
 
-def _too_large() -> RequestError:
+def too_large() -> RequestError:
     return RequestError("too_large", f"a message may have {MAX_MESSAGE_BYTES} bytes at most")
 
 
 def unpack(frame: bytes) -> RawMessage:
     """Unpack a map within the limits. Any other frame raises `RequestError` and nothing else."""
     if len(frame) > MAX_MESSAGE_BYTES:
-        raise _too_large()
+        raise too_large()
     containers = 0
 
     def count(container: object) -> object:
@@ -371,7 +377,7 @@ def _depth(value: object) -> int:
 def decode_request(frame: bytes) -> Request | Packets:
     """Decode a request. Any other frame raises `RequestError` and nothing else."""
     if len(frame) > MAX_MESSAGE_BYTES:
-        raise _too_large()
+        raise too_large()
     try:
         usual = _decode_packets(frame)
     except _UNDECODABLE:

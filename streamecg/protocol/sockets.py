@@ -133,10 +133,11 @@ def _is_local(address: str) -> bool:
 class Sockets:
     """A ZeroMQ context, and what was opened in it."""
 
-    def __init__(self) -> None:
+    def __init__(self, most: int = 1023) -> None:
         self._context = zmq.Context()
+        self._context.set(zmq.MAX_SOCKETS, most)
         self._authenticator: Any = None
-        self._keep: list[Socket] = []  # the context holds its sockets only weakly
+        self._keep: set[Socket] = set()  # the context holds its sockets only weakly
 
     def bind(self, kind: int, address: str, security: Security, **options: int) -> Socket:
         socket = self._open(kind, address, security, options)
@@ -162,6 +163,10 @@ class Sockets:
             raise StreamEcgError(f"{address}: not a valid address") from error
         return socket
 
+    def release(self, socket: Socket) -> None:
+        self._keep.discard(socket)
+        socket.close()
+
     def close(self) -> None:
         if self._authenticator:
             self._authenticator.stop()
@@ -182,7 +187,7 @@ class Sockets:
         if security.own and security.own.secret:
             socket.curve_publickey = security.own.public
             socket.curve_secretkey = security.own.secret
-        self._keep.append(socket)
+        self._keep.add(socket)
         return socket
 
     def _authenticate(self, domain: str, security: Security) -> None:

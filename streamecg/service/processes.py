@@ -25,6 +25,7 @@ _MAX_CRASHES = 5
 _CRASHES_FORGIVEN_SECONDS = 60
 #: A socket's path may be only about a hundred bytes long.
 _MAX_SOCKET_FOLDER = 60
+_OPEN_FILES = 2**16
 _log = logging.getLogger(__name__)
 
 
@@ -134,6 +135,16 @@ class Child:
         """End the child with SIGKILL, or with SIGTERM if it has something to clean up."""
         self._process.send_signal(signal.SIGTERM if gently else signal.SIGKILL)
         self._process.wait()
+
+
+def allow_many_connections() -> None:
+    """Each gateway takes file descriptors, and the usual soft limit of them is only 1,024."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource  # only Unix has it
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
 def tune_garbage_collector() -> None:

@@ -20,8 +20,14 @@ from streamecg.service.hub.loop import Hub, ListenConfig
 from streamecg.service.hub.streams import StoredStream
 from streamecg.service.hub.webhook import Webhook, check_url, load_secret
 from streamecg.service.pipeline.backend import PipelineBackend
-from streamecg.service.processes import Child, private_addresses, tune_garbage_collector
+from streamecg.service.processes import (
+    Child,
+    allow_many_connections,
+    private_addresses,
+    tune_garbage_collector,
+)
 from streamecg.service.store.writer import Store
+from streamecg.service.web.access import parse_origins, token_folder
 from streamecg.service.web.listener import TOKEN_VARIABLE, Listener, listen
 
 _CHECK_SECONDS = 0.02
@@ -41,6 +47,8 @@ class ServerConfig(NamedTuple):
     key: Path | None = None
     fsync: bool = False
     webhook: str | None = None
+    origins: list[str] | None = None
+    tokens: Path | None = None
 
 
 class Server:
@@ -55,7 +63,11 @@ class Server:
             check_url(config.webhook)
             webhook = Webhook(config.webhook, load_secret(config.store))
             self._webhook = stack.enter_context(closing(webhook))
-        self._listener = listen(config.web) if config.web else None
+        if not config.web and (config.origins or config.tokens):
+            raise StreamEcgError("--origin and --tokens need --web")
+        token_folder(config.tokens)  # a bad one is an error now, and not in a child process
+        self._origins = parse_origins(config.origins)
+        self._listener = listen(config.web, bool(config.tokens)) if config.web else None
         if self._listener and not self._path:  # the web monitor can only read a file
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="streamecg-"))
             self._path = Path(folder, "store.db")
@@ -100,6 +112,7 @@ class Server:
         return self.hub.cycle()
 
     def serve_forever(self) -> NoReturn:
+        allow_many_connections()
         tune_garbage_collector()
         while not self.hub.is_ready:
             self.cycle()
@@ -120,6 +133,8 @@ class Server:
         hub = self.hub.address.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
         flags = [f"--address={hub}", f"--model={self._config.model}", f"--socket={socket}"]
         flags += [f"--key={key}", f"--server-key={key}"] if key else ["--insecure"]
+        flags += [f"--origin={origin}" for origin in self._origins]
+        flags += [f"--tokens={self._config.tokens}"] if self._config.tokens else []
         arguments, token = ["monitor", *flags, "--", str(self._path)], listener.token or ""
         self._supervise(
             Child("monitor", arguments, environment={TOKEN_VARIABLE: token}, inherits=[socket])

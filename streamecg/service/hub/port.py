@@ -7,7 +7,7 @@ from itertools import islice, repeat
 import zmq
 
 from streamecg.protocol import messages
-from streamecg.protocol.messages import Packets, Request, RequestError, encode
+from streamecg.protocol.messages import Packets, Request, RequestError, encode_error
 from streamecg.protocol.rights import names_in, refusals
 from streamecg.protocol.sockets import SEND_MORE, Security, Sockets, send, waiting_messages
 from streamecg.service.hub.reading import QUEUE_LENGTH, ReadProgress
@@ -65,7 +65,7 @@ class Port:
         count = self._statistics.refusals[code] = self._statistics.refusals[code] + 1
         if count.bit_count() == 1 and code != "not_open":  # ever more rarely, in a flood
             _log.warning("refused (%s): %s", code, message, extra={"stream": name, "count": count})
-        self.reply(client, encode("error", stream=name, code=code, message=message))
+        self.reply(client, encode_error(RequestError(code, message, name)))
 
     def refuse_all(self, code: str, message: str) -> None:
         """Replace this cycle's replies with an error for each stream that a request named."""

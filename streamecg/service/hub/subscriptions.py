@@ -6,11 +6,8 @@ They pull pages from the store, so a slow one costs nothing and a late one misse
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from streamecg.protocol.messages import PAGE, Fetch, encode
+from streamecg.protocol.messages import FETCH_SECONDS, PAGE, Fetch, encode
 from streamecg.service.store.reader import StoreReader
-
-#: A `fetch` with nothing to deliver is answered, empty, after this long.
-_TIMEOUT_SECONDS = 1.0
 
 
 class _Waiting(NamedTuple):
@@ -29,7 +26,7 @@ class Subscriptions:
     def handle(self, client: bytes, request: Fetch, now: float) -> None:
         position = self._store.row_after(request.after)
         # A new subscriber learns its place at once, so that a restart cannot move it.
-        deadline = now if request.after is None else now + _TIMEOUT_SECONDS
+        deadline = now if request.after is None else now + FETCH_SECONDS
         self._waiting[client] = _Waiting(request, position, deadline)
         self._fresh.add(client)
 

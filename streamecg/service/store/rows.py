@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from streamecg.protocol.messages import Open
 from streamecg.service.engine.state import OwnLimits, Progress
+from streamecg.utils.types import JsonObject
 
 
 class StreamState(StrEnum):
@@ -36,6 +37,21 @@ class StreamRow(Progress):
         """Its beats by their labels, including those of `LateData.counts`."""
         counts, late = self.summary.counts, late_counts.get(self.id)
         return {label: n + late[label] for label, n in counts.items()} if late else counts
+
+    def description(self) -> JsonObject:
+        """What tells other programs which recording this is."""
+        request = self.request
+        return {
+            "stream": request.stream,
+            "recording": self.id,
+            "state": str(self.state),
+            "opened": round(self.opened, 3),
+            "start": request.start,
+            "fs": request.fs,
+            "leads": request.leads,
+            "unit": request.unit,
+            "lead_names": request.lead_names,
+        }
 
     @property
     def lead_names(self) -> list[str]:

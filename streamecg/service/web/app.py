@@ -2,7 +2,7 @@
 
 import json
 import threading
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +10,21 @@ import uvicorn
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
 from starlette.requests import Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response
-from starlette.routing import Mount, Route
+from starlette.routing import BaseRoute, Mount, Route
 from starlette.staticfiles import StaticFiles
-from starlette.types import ASGIApp
 
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.errors import StreamEcgError
 from streamecg.events import LABELS
 from streamecg.service.web import views
+from streamecg.service.web.access import Access
 from streamecg.service.web.guard import Guard
 from streamecg.service.web.listener import Listener
 from streamecg.service.web.sources import NoSuchStreamError, StreamSource
+from streamecg.service.web.websocket import MAX_FRAME_BYTES
 
 #: The query of a GET request, or the JSON body of a POST request.
 _Arguments = Mapping[str, Any]
@@ -102,7 +104,7 @@ async def _arguments(request: Request) -> _Arguments:
         raise HTTPException(400, "That is not a JSON object.") from error
 
 
-def make_app(source: StreamSource, token: str | None) -> ASGIApp:
+def make_routes(source: StreamSource) -> list[BaseRoute]:
     lock = threading.Lock()  # a source's timelines are for one thread at a time
 
     def endpoint(answer: Callable[..., object]) -> Callable[[Request], Awaitable[Response]]:
@@ -122,7 +124,7 @@ def make_app(source: StreamSource, token: str | None) -> ASGIApp:
         return respond
 
     readers = (_trace, _surroundings, _beat, _find, _question)
-    routes = [
+    return [
         Route("/api/streams", endpoint(lambda source, *_: source.overview())),
         *(
             Route(f"/api/streams/{{stream}}/{read.__name__[1:]}", endpoint(read))
@@ -131,16 +133,18 @@ def make_app(source: StreamSource, token: str | None) -> ASGIApp:
         Route("/api/streams/{stream}/label", endpoint(_label), methods=["POST"]),
         Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True)),
     ]
-    return Guard(Starlette(routes=routes), token)
 
 
-def serve_web_monitor(source: StreamSource, listener: Listener) -> None:
-    """Serve the page until the process is ended."""
+def serve_routes(routes: Sequence[BaseRoute], listener: Listener, access: Access) -> None:
+    """Serve until the process is ended."""
+    guarded = Guard(Starlette(routes=routes), access)
     config = uvicorn.Config(
-        make_app(source, listener.token),
+        CORSMiddleware(guarded, access.origins, allow_headers=["Authorization"]),
         log_level="error",
         lifespan="off",
-        ws="none",
+        ws="websockets-sansio",
+        ws_max_size=MAX_FRAME_BYTES,
+        ws_per_message_deflate=False,
         proxy_headers=False,
         server_header=False,
         timeout_graceful_shutdown=1,

@@ -1,15 +1,18 @@
 """Keeps other sites, and strangers on the network, from reading signals or posting labels."""
 
-import secrets
+from functools import partial
 
 from starlette.datastructures import MutableHeaders
-from starlette.requests import Request
+from starlette.requests import HTTPConnection
 from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from streamecg.protocol.addresses import is_loopback
+from streamecg.protocol.rights import Right
+from streamecg.service.web.access import Access
 
-_COOKIE = "streamecg-token"
+#: The key in a request's scope of a function that gives its present `Right`.
+RIGHT = "streamecg.right"
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -23,9 +26,15 @@ def _host_name(host: str) -> str:
     return host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
 
 
+def _cookie_name(host: str) -> str:
+    """Cookies ignore ports, so each monitor on a machine needs a name of its own."""
+    port = host.rpartition(":")[2]
+    return f"streamecg-token-{port}" if port.isascii() and port.isdigit() else "streamecg-token"
+
+
 class Guard:
-    def __init__(self, app: ASGIApp, token: str | None) -> None:
-        self._app, self._token = app, token
+    def __init__(self, app: ASGIApp, access: Access) -> None:
+        self._app, self._access = app, access
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -33,27 +42,51 @@ class Guard:
                 MutableHeaders(scope=message).update(_HEADERS)
             await send(message)
 
-        await (self._intercept(Request(scope)) or self._app)(scope, receive, send_with_headers)
+        request = HTTPConnection(scope)
+        answer = self._check_site(request) or self._check_token(request) or self._app
+        await answer(scope, receive, send_with_headers)
 
-    def _intercept(self, request: Request) -> Response | None:
-        host, origin = request.headers.get("host", ""), request.headers.get("origin")
+    def _check_site(self, request: HTTPConnection) -> Response | None:
         # Another site's name can be made to point here, but a browser gives it no cookie of ours.
-        if not self._token and not is_loopback(_host_name(host)):
+        if not self._access.token and not is_loopback(_host_name(request.headers.get("host", ""))):
             return PlainTextResponse("This monitor answers only as localhost.", 403)
-        if origin is not None and origin.partition("://")[2] != host:
+        is_allowed = (
+            _is_for_programs(request) and request.headers.get("origin") in self._access.origins
+        )
+        if request.scope["type"] == "websocket" and request.scope["path"] != "/v1/ws":
+            return PlainTextResponse("The WebSocket is at /v1/ws.", 404)
+        if not (_is_own_site(request) or is_allowed):
             return PlainTextResponse("Other sites may not use this monitor.", 403)
-        if request.method != "GET" and request.headers.get("content-type") != "application/json":
+        is_json = request.headers.get("content-type") == "application/json"
+        if request.scope.get("method", "GET") != "GET" and not is_json:
             return PlainTextResponse("Send JSON.", 415)  # which no form on another site can
-        if not self._token:
-            return None
-        if self._is_token(request.query_params.get("token")):
-            response = RedirectResponse("/", 303)
-            response.set_cookie(_COOKIE, self._token, httponly=True, samesite="lax")
-            return response
-        bearer = request.headers.get("authorization", "").removeprefix("Bearer ")
-        if self._is_token(request.cookies.get(_COOKIE)) or self._is_token(bearer):
-            return None
-        return PlainTextResponse("Open this address with ?token=TOKEN at its end.", 401)
+        return None
 
-    def _is_token(self, given: str | None) -> bool:
-        return secrets.compare_digest((given or "").encode(), (self._token or "").encode())
+    def _check_token(self, request: HTTPConnection) -> Response | None:
+        cookie, in_query = (
+            _cookie_name(request.headers.get("host", "")),
+            request.query_params.get("token"),
+        )
+        given = [in_query, request.headers.get("authorization", "").removeprefix("Bearer ")]
+        given += [request.cookies.get(cookie)] if _is_own_site(request) else []
+        token = next((t for t in given if t and self._access.right_of(t) is not Right.NONE), None)
+        request.scope[RIGHT] = partial(self._access.right_of, token)
+        right, is_websocket = request.scope[RIGHT](), request.scope["type"] == "websocket"
+        if right is Right.NONE:
+            return PlainTextResponse("Open this address with ?token=TOKEN at its end.", 401)
+        if right is Right.SEND and not is_websocket:
+            return PlainTextResponse("This token may only send samples, to /v1/ws.", 403)
+        if self._access.token and token and token == in_query and not _is_for_programs(request):
+            response = RedirectResponse("/", 303)
+            response.set_cookie(cookie, token, httponly=True, samesite="lax")
+            return response
+        return None
+
+
+def _is_for_programs(request: HTTPConnection) -> bool:
+    return bool(request.scope["path"].startswith("/v1/"))
+
+
+def _is_own_site(request: HTTPConnection) -> bool:
+    origin = request.headers.get("origin")
+    return origin is None or origin.partition("://")[2] == request.headers.get("host")

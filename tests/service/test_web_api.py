@@ -1,0 +1,207 @@
+"""`/v1`: the WebSocket and the routes for reading, and who may use them."""
+
+import json
+from urllib.parse import urlencode
+
+import msgpack
+import numpy as np
+import pytest
+from gateway import FS, SIGNAL
+from hypothesis import given
+from hypothesis import strategies as st
+from support import PATIENCE, Server, event_dicts_of, fetch, refusal, streamecg, wait_for
+from websockets.exceptions import ConnectionClosed, InvalidStatus
+from websockets.sync.client import connect
+
+from streamecg import Sender
+from streamecg.datasets.synthetic import synthesize
+from streamecg.protocol.messages import MAX_MESSAGE_BYTES, RequestError
+from streamecg.service.web.json_messages import from_json
+
+SITE = "https://gateway.example"
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("api"), "--web=0", f"--origin={SITE}:443/") as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tokens")
+    with Server(folder, "--web=0", f"--tokens={folder}") as running:
+        running.tokens = folder
+        yield running
+
+
+class Client:
+    def __init__(self, url, stream, binary=False, **options):
+        self.socket = connect(url, proxy=None, open_timeout=PATIENCE, max_size=None, **options)
+        self.stream, self.binary = stream, binary
+
+    def __enter__(self):
+        self.socket.__enter__()
+        return self
+
+    def __exit__(self, *error):
+        self.socket.__exit__(*error)
+
+    def tell(self, kind, **fields):
+        message = {"v": 1, "type": kind, "stream": self.stream} | fields
+        self.socket.send(msgpack.packb(message) if self.binary else json.dumps(message))
+
+    def ask(self, kind, answer, **fields):
+        self.tell(kind, **fields)
+        while True:
+            frame = self.socket.recv(PATIENCE)
+            assert isinstance(frame, bytes) == self.binary
+            if (reply := (msgpack.unpackb if self.binary else json.loads)(frame))["type"] in (
+                answer,
+                "error",
+            ):
+                return reply
+
+    def open(self, **fields):
+        return self.ask("open", "opened", **{"session": "s", "fs": FS, "leads": 1} | fields)
+
+
+def get(server, path, **query):
+    status, text = fetch(f"{server.monitor}/v1/{path}?{urlencode(query)}")
+    return status, json.loads(text)
+
+
+@pytest.mark.parametrize("binary", [False, True], ids=["json", "msgpack"])
+def test_a_websocket_sends_and_fetches_as_a_socket_does(server, binary):
+    with Client(server.websocket, name := f"ws {binary}", binary) as client:
+        assert client.open()["next"] == 0
+        for start in range(0, len(SIGNAL), 900):
+            part = SIGNAL[start : start + 900]
+            data = (
+                {"data": part.tobytes(), "format": "int16"} if binary else {"data": part.tolist()}
+            )
+            client.tell("samples", index=start, **data)
+        assert client.ask("close", "closed")["next"] == len(SIGNAL)
+        page = client.ask("fetch", "events", after=0)
+    assert server.stored(name) == event_dicts_of(SIGNAL, FS, name)
+    assert get(server, "events", stream=name, after=0) == (200, page)
+
+
+def test_json_takes_rows_with_nulls_alone_or_in_packets_and_more_than_fits_as_floats(server):
+    signal = synthesize(80, 360, 2)[0].round(1) + 0.0
+    signal[5000:5200] = np.nan
+    rows = [[None if np.isnan(value) else value for value in row] for row in signal.tolist()]
+    with Client(server.websocket, "rows") as client:
+        client.open(fs=360, leads=2)
+        client.tell("samples", index=0, data=rows[:18_000])
+        packet = {"stream": "rows", "index": 18_000, "data": rows[18_000:]}
+        assert client.ask("packets", "acks", packets=[packet])["streams"] == {"rows": len(rows)}
+        client.ask("close", "closed")
+    assert server.stored("rows") == event_dicts_of(signal, 360, "rows")
+
+
+@pytest.mark.parametrize(
+    ("fields", "code", "cause"),
+    [
+        ({"data": [[1, 2]]}, "malformed", "rows of 1"),
+        ({"data": ["1"]}, "malformed", "list of numbers"),
+        ({"data": [0.5], "format": "int16"}, "malformed", "`format`"),
+        ({"data": [1], "index": "0"}, "malformed", "`index`"),
+        ({"data": [1], "stream": "other"}, "not_open", "open the stream"),
+        ({"data": [1] * 100_000}, "too_large", "262144"),
+    ],
+)
+def test_bad_json_is_refused_and_the_connection_goes_on(server, fields, code, cause):
+    with Client(server.websocket, "bad") as client:
+        client.open()
+        reply = client.ask("samples", "ack", **{"index": 0} | fields)
+        assert (reply["code"], cause in reply["message"]) == (code, True)
+        assert client.open()["next"] == 0
+
+
+VALUES = st.recursive(
+    st.none()
+    | st.booleans()
+    | st.floats()
+    | st.integers()
+    | st.sampled_from(["a", "int16", "\ud800"]),
+    lambda inner: st.lists(inner) | st.dictionaries(st.sampled_from(["stream", "data"]), inner),
+    max_leaves=6,
+)
+
+
+@given(st.sampled_from(["samples", "packets", "open"]), VALUES, VALUES, VALUES)
+def test_any_json_gives_messages_or_refusals(kind, data, index, other):
+    packet = {"stream": "a", "data": data, "index": index, "format": other}
+    message = packet | {"type": kind, "packets": [packet, other]}
+    for found in from_json(json.dumps(message), {"a": 1}):
+        assert isinstance(found, RequestError) or len(found) <= MAX_MESSAGE_BYTES
+
+
+def test_every_recording_of_a_name_is_listed_and_its_events_come_in_pages(server):
+    name = "a/b?c=田中&"
+    for start in (1e9, 2e9):
+        with Sender(name, FS, address=server.address, start=start) as sender:
+            sender.send(SIGNAL)
+    first, second = get(server, "streams", stream=name)[1]
+    assert (first["stream"], first["start"], second["start"]) == (name, 1e9, 2e9)
+    assert second in get(server, "streams")[1]
+    events, page = [], {"last": 0}
+    while (page := get(server, "events", stream=name, after=page["last"], limit=100)[1])["events"]:
+        events += page["events"]
+    assert len(events) == 2 * len(event_dicts_of(SIGNAL, FS, name))
+    assert [events[0]["recording"], events[-1]["recording"]] == [
+        x["recording"] for x in (first, second)
+    ]
+    for after, status, code in (("x", 400, "malformed"), (7, 410, "expired")):
+        found, error = get(server, "events", after=after)
+        assert (found, error["code"]) == (status, code)
+
+
+def test_only_the_allowed_site_may_call_and_only_v1(server):
+    with Client(server.websocket, "site", origin=SITE) as client:
+        assert client.open()["type"] == "opened"
+    with (
+        pytest.raises(InvalidStatus, match="403"),
+        Client(server.websocket, "x", origin=f"{SITE}.evil"),
+    ):
+        pass
+    statuses = [
+        fetch(server.monitor + path, Origin=origin)[0]
+        for path, origin in [("/v1/streams", SITE), ("/api/streams", SITE), ("/v1/streams", "null")]
+    ]
+    assert statuses == [200, 403, 403]
+    assert "no path" in refusal("serve", "--no-store", "--web=0", f"--origin={SITE}/page")
+
+
+def test_a_token_that_may_only_send_reads_nothing_and_is_revoked_while_connected(guarded):
+    path = guarded.tokens / "send-only/phone"
+    token = streamecg("keygen", path, "--token").stdout.strip()
+    assert token not in path.with_suffix(".token").read_text()
+    wait_for(lambda: fetch(f"{guarded.monitor}/v1/streams?token={token}")[0] == 403)
+    for place in ("/v1/events?after=0&", "/api/streams?", "/?"):
+        assert fetch(f"{guarded.monitor}{place}token={token}")[0] == 403
+        assert fetch(guarded.monitor + place)[0] == 401
+    with pytest.raises(InvalidStatus, match="401"), Client(guarded.websocket, "phone"):
+        pass
+    for binary in (False, True):
+        with Client(f"{guarded.websocket}?token={token}", "phone", binary) as client:
+            assert client.open()["type"] == "opened"
+            for kind in ("fetch", "label", "limits", "delete"):
+                assert client.ask(kind, None, after=0, number=0, label="V")["code"] == "forbidden"
+    with Client(
+        guarded.websocket, "phone", additional_headers={"Authorization": f"Bearer {token}"}
+    ) as client:
+        client.open()
+        assert client.ask("samples", "ack", index=0, data=[1, 2])["next"] == 2
+        path.with_suffix(".token").unlink()
+        with pytest.raises(ConnectionClosed, match="revoked"):
+            client.socket.recv(PATIENCE)
+
+
+def test_a_token_in_the_folder_itself_may_read(guarded):
+    token = streamecg("keygen", guarded.tokens / "nurse", "--token").stdout.strip()
+    for path in ("/v1/streams", "/api/streams"):
+        assert wait_for(
+            lambda p=path: fetch(guarded.monitor + p, Authorization=f"Bearer {token}")[0] == 200
+        )
