@@ -9,6 +9,7 @@ import numpy as np
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.timeline import Timeline
 from streamecg.io.recording import Recording
+from streamecg.io.writers import steady_clock
 from streamecg.monitor import Monitor
 from streamecg.utils.parallel import prefetch
 from streamecg.utils.types import Array
@@ -43,4 +44,7 @@ def analyze_recording(recording: Recording, model: str, spill: IO[bytes]) -> Ana
     names = [lead.name or f"ECG {number}" for number, lead in enumerate(leads, 1)]
     unit = leads[0].unit if len({lead.unit for lead in leads}) == 1 else None
     read = partial(_read_spilled, spill, len(leads), end)
-    return AnalyzedRecording(recording.name, f"file-{end}", timeline, names, unit, 0, end, read)
+    utc = steady_clock(recording.start, recording.fs)
+    return AnalyzedRecording(
+        recording.name, f"file-{end}", timeline, names, unit, 0, end, read, utc
+    )

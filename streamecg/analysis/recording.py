@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 from streamecg.analysis.timeline import Timeline
 from streamecg.inputs import MAX_SAMPLE
+from streamecg.io.writers import UtcClock
 from streamecg.utils.types import Array
 
 #: The trace is shown through one pole at this frequency, which has settled after this long.
@@ -29,6 +30,7 @@ class AnalyzedRecording:
     first: int
     end: int
     read: Callable[[int, int], Array]
+    utc: UtcClock | None = None
 
     @property
     def fs(self) -> float:

@@ -19,9 +19,9 @@ from streamecg.cli.event_text import print_events, summarise
 from streamecg.cli.options import option
 from streamecg.datasets.sources import SourceBatch
 from streamecg.errors import StreamEcgError
-from streamecg.events import Event, final_beats, to_dict
+from streamecg.events import Event, add_utc, final_beats, to_dict
 from streamecg.io.recording import Recording
-from streamecg.io.writers import OutputFolder, write_beats
+from streamecg.io.writers import OutputFolder, steady_clock, write_beats
 from streamecg.models import load_model
 from streamecg.monitor import Monitor
 from streamecg.numerics.jit import announce_compiling
@@ -45,7 +45,8 @@ class _Job:
     def run(self) -> "_Job":
         try:
             if self.stem:
-                write_beats(self.stem, final_beats(self._events()), self.recording.fs)
+                utc = steady_clock(self.recording.start, fs := self.recording.fs)
+                write_beats(self.stem, final_beats(self._events()), fs, utc)
             else:
                 deque(self._events(), maxlen=0)
         except StreamEcgError as error:
@@ -73,7 +74,8 @@ class _Job:
         yield from self._passing(monitor.flush())
 
     def _passing(self, events: list[Event]) -> list[Event]:
-        as_dicts = [to_dict(event, self.recording.name, self.recording.fs) for event in events]
+        name, fs, start = self.recording.name, self.recording.fs, self.recording.start
+        as_dicts = [add_utc(to_dict(event, name, fs), start) for event in events]
         for event_dict in as_dicts:
             self.summary.add(event_dict)
         if self.text:

@@ -9,6 +9,7 @@ from typing import IO
 from streamecg.analysis.summary import StreamSummary
 from streamecg.cli.console import printable
 from streamecg.events import EventDict
+from streamecg.utils.dates import utc_datetime
 
 #: A mean heart rate outside this range more often means a wrong sampling rate than a sick heart.
 _LIKELY_RATES = (38, 160)
@@ -20,6 +21,10 @@ def clock(seconds: float) -> str:
     return (
         f"{'-' if seconds < 0 else ''}{minutes // 60}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
     )
+
+
+def time_of_day(unix_seconds: float) -> str:
+    return f"{utc_datetime(unix_seconds):%Y-%m-%d %H:%M:%S} UTC"
 
 
 def _describe(event: EventDict) -> str:

@@ -5,7 +5,7 @@ import json
 import typer
 
 from streamecg.cli import console, options
-from streamecg.cli.event_text import clock
+from streamecg.cli.event_text import clock, time_of_day
 from streamecg.datasets.sources import SourceBatch
 from streamecg.io.gaps import find_gaps
 from streamecg.io.recording import Recording
@@ -18,6 +18,7 @@ def _facts(recording: Recording) -> JsonObject:
         "source": recording.source,
         "format": recording.contents.format,
         "fs": fs,
+        "start": recording.start,
         "channels": [
             {"name": channel.name, "unit": channel.unit, "used": index in recording.chosen}
             for index, channel in enumerate(recording.contents.channels)
@@ -46,6 +47,7 @@ def _lines(facts: JsonObject) -> list[str]:
         f"  rate      {facts['fs']:g} Hz",
         f"  leads     {channels(used=True)}",
         f"  not used  {channels(used=False) or 'none'}",
+        *([] if facts["start"] is None else [f"  start     {time_of_day(facts['start'])}"]),
         f"  length    {clock(facts['seconds'])} ({facts['samples']} samples)",
         f"  gaps      {gaps}",
         *(f"            {clock(start)} to {clock(end)}" for start, end in facts["first_gaps"]),

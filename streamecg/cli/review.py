@@ -49,7 +49,8 @@ def _answer_from(path: Path, session: Review, count: int) -> None:
 
 
 def _write(session: Review, stem: Path, labels: Path) -> None:
-    write_beats(stem, session.recording.timeline.beats(), session.recording.fs)
+    recording = session.recording
+    write_beats(stem, recording.timeline.beats(), recording.fs, recording.utc)
     kept = f" (kept in {labels})" if labels.exists() else ""
     given, changed = len(session.given), session.changed
     _log.info(

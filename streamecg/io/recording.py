@@ -37,6 +37,11 @@ class Recording:
     def leads(self) -> list[Channel]:
         return [self.contents.channels[index] for index in self.chosen]
 
+    @property
+    def start(self) -> float | None:
+        """The Unix time of the first sample, if the source has it."""
+        return self.contents.start
+
     def blocks(self) -> Iterator[Array]:
         """Float arrays of (n, leads), in which NaN is a missing sample."""
         with _naming_source(self.source):

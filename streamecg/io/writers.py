@@ -4,9 +4,10 @@ import csv
 import re
 import tempfile
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _CSV_HEADER = "number,sample,time,label,probability,rr"
 _MAX_NAME = 100
 _END_OF_ANNOTATIONS = b"\0\0"
 _BEATS_PER_WRITE = 4096
+#: Gives the Unix time of a sample.
+UtcClock: TypeAlias = Callable[[int], float]
 
 
 def record_name(name: str) -> str:
@@ -68,7 +71,7 @@ class OutputFolder:
         if not table.is_file():
             return not table.exists()
         with table.open("rb") as file:
-            return file.readline(100).strip() == _CSV_HEADER.encode()
+            return file.readline(100).strip().removesuffix(b",utc") == _CSV_HEADER.encode()
 
 
 def _encode(beats: list[Beat], origin: int, fs: float | None) -> bytes:
@@ -80,7 +83,11 @@ def _encode(beats: list[Beat], origin: int, fs: float | None) -> bytes:
         return Path(folder, f"part.{ANNOTATOR}").read_bytes().removesuffix(_END_OF_ANNOTATIONS)
 
 
-def write_beats(stem: Path, beats: Iterable[Beat], fs: float) -> None:
+def steady_clock(start: float | None, fs: float) -> UtcClock | None:
+    return None if start is None else lambda sample: start + sample / fs
+
+
+def write_beats(stem: Path, beats: Iterable[Beat], fs: float, utc: UtcClock | None = None) -> None:
     """Write `stem.csv` and `stem.secg`, in bounded memory."""
     remaining = iter(beats)
     with (
@@ -90,13 +97,14 @@ def write_beats(stem: Path, beats: Iterable[Beat], fs: float) -> None:
         annotations_path.open("wb") as annotations,
     ):
         writer = csv.writer(table)
-        writer.writerow(_CSV_HEADER.split(","))
+        writer.writerow(_CSV_HEADER.split(",") + ["utc"] * bool(utc))
         origin = 0
         while part := list(islice(remaining, _BEATS_PER_WRITE)):
             for beat in part:
                 rr = "" if beat.rr is None else f"{beat.rr:.4f}"
                 time = f"{beat.sample / fs:.4f}"
-                writer.writerow([beat.number, beat.sample, time, beat.label, beat.probability, rr])
+                row = [beat.number, beat.sample, time, beat.label, beat.probability, rr]
+                writer.writerow([*row, f"{utc(beat.sample):.4f}"] if utc else row)
             annotations.write(_encode(part, origin, None if annotations.tell() else fs))
             origin = part[-1].sample
         annotations.write(_END_OF_ANNOTATIONS)

@@ -54,6 +54,7 @@ class _Player:
                 len(names),
                 unit if is_name(unit) else None,
                 names if all(map(is_name, names)) else None,
+                start=recording.start,
             )
         )
         self._connection = connection

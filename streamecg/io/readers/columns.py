@@ -18,6 +18,8 @@ DATE = "date"
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, DATE: 1.0}
 _TIME_NAME = re.compile(r"time|zeit|temps|tiempo|tempo|tijd|czas|elapsed|date|^t$|^ts$", re.I)
 _COUNTER_NAME = re.compile(r"#|\b(index|idx|n?seq|count(er)?|nr|no|n|row|frame|packet)\b", re.I)
+#: The years 2001 to 2100. A smaller number more likely counts from when a device was started.
+_EARLIEST_DATE, _LATEST_DATE = 1e9, 4.1e9
 _log = logging.getLogger(__name__)
 
 
@@ -79,6 +81,7 @@ def tabulate(
     chunks: Callable[[], Iterator[Array]],
     source: str,
     fs: float | None = None,
+    start: float | None = None,
 ) -> Contents:
     """Find a table's clock and signals. `chunks()` yields all rows, and `head` has the first."""
     with np.errstate(all="ignore"):
@@ -112,7 +115,20 @@ def tabulate(
         why = f"its column {timing.column + 1} could count samples or time, in an unknown unit"
     else:
         why = "it has neither a sampling rate nor a steady time column"
-    return Contents(format_name, channels, blocks, why)
+    starts = (_start(head[:, index], fs) for index in clocks if fs)
+    return Contents(format_name, channels, blocks, why, start or next(filter(None, starts), None))
+
+
+def _start(stamps: Array, fs: float) -> float | None:
+    """The time of the first row, if the stamps are Unix times that keep pace with the samples."""
+    if len(rows := np.flatnonzero(np.isfinite(stamps))) < 2:
+        return None
+    for unit in ("s", "ms", "us", "ns"):
+        first, last = (float(stamps[row]) * _SECONDS[unit] for row in (rows[0], rows[-1]))
+        pace = (last - first) * fs / (rows[-1] - rows[0])
+        if _EARLIEST_DATE < first < _LATEST_DATE and 0.5 < pace < 100:
+            return round(first - int(rows[0]) / fs, 6)
+    return None
 
 
 def _looks_like_signal(values: Array) -> bool:

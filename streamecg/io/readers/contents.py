@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import NamedTuple
 
+from streamecg.inputs import is_unix_time
 from streamecg.utils.types import Array
 
 #: Readers hand over about this many samples a lead at a time, however long the file is.
@@ -22,10 +24,18 @@ class Channel(NamedTuple):
 class Contents:
     """`blocks(indices)` yields those channels, which share a rate, as floats of (n, channels).
 
-    Gaps are filled with NaN. `why_no_rate` explains channels whose `fs` is None.
+    Gaps are filled with NaN. `why_no_rate` explains channels whose `fs` is None. `start` is the
+    Unix time of the first sample.
     """
 
     format: str
     channels: Sequence[Channel]
     blocks: Callable[[list[int]], Iterator[Array]]
     why_no_rate: str = "it does not state its sampling rate"
+    start: float | None = None
+
+
+def unix_time(moment: datetime | None) -> float | None:
+    """Few formats state a time zone. UTC gives the same result on every machine."""
+    seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if moment else None
+    return seconds if seconds is not None and is_unix_time(seconds) else None

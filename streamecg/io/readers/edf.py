@@ -3,7 +3,9 @@
 import logging
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ import edfio
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents
+from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents, unix_time
 from streamecg.utils.types import Array
 
 _EDF, _BDF = b"0       ", b"\xffBIOSEMI"
@@ -21,6 +23,8 @@ _VARIANT, _RECORDS = slice(192, 197), slice(236, 244)
 _DURATION, _SIGNALS = slice(244, 252), slice(252, 256)
 _BYTES_BEFORE_COUNTS = 216
 _MAX_RECORD_BYTES = 2**28
+#: What the standard puts in place of a date that has been removed.
+_NO_DATE = date(1985, 1, 1)
 _log = logging.getLogger(__name__)
 
 
@@ -81,15 +85,28 @@ def _open(path: Path) -> _File:
     return _File(path, header, record_bytes, min(present, claimed) if claimed > 0 else present)
 
 
+def _start(edf: Any) -> float | None:
+    # edfio warns if the header's two dates differ, and raises if the date was removed.
+    with (
+        warnings.catch_warnings(action="ignore"),
+        suppress(ValueError, LookupError, ArithmeticError),
+    ):
+        if edf.startdate != _NO_DATE:
+            return unix_time(datetime.combine(edf.startdate, edf.starttime))
+    return None
+
+
 def read(path: Path) -> Contents:
     try:
         file = _open(path)
+        first = file.load(0, 1)
         channels = [
             Channel(signal.label, signal.physical_dimension, signal.sampling_frequency)
-            for signal in file.load(0, 1).signals
+            for signal in first.signals
         ]
     except StreamEcgError:
         raise
     except (ValueError, IndexError, ArithmeticError) as error:
         raise StreamEcgError("its EDF header is damaged") from error
-    return Contents("BDF" if file.header.startswith(_BDF) else "EDF", channels, file.blocks)
+    name = "BDF" if file.header.startswith(_BDF) else "EDF"
+    return Contents(name, channels, file.blocks, start=_start(first))

@@ -2,21 +2,23 @@
 
 import logging
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents
+from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents, unix_time
 from streamecg.utils.types import Array
 
 _MAX_LEADS = 12
+_PER_LEAD = f"{_MAX_LEADS}<i2"
 #: The fields that we need. The patient's name and birth date lie between them, and are never read.
 _HEADER = np.dtype(
     {
-        "names": ["samples", "start", "leads", "codes", "nanovolts", "fs"],
-        "formats": ["<i4", "<i4", "<i2", ("<i2", _MAX_LEADS), ("<i2", _MAX_LEADS), "<i2"],
-        "offsets": [14, 22, 156, 158, 206, 272],
+        "names": ["samples", "start", "date", "time", "leads", "codes", "nanovolts", "fs"],
+        "formats": ["<i4", "<i4", "3<i2", "3<i2", "<i2", _PER_LEAD, _PER_LEAD, "<i2"],
+        "offsets": [14, 22, 138, 150, 156, 158, 206, 272],
         "itemsize": 522,
     }
 )
@@ -29,6 +31,14 @@ _log = logging.getLogger(__name__)
 
 def recognises(head: bytes) -> bool:
     return head.startswith(b"ISHNE1.0")
+
+
+def _start(header: np.void) -> float | None:
+    (day, month, year), (hour, minute, second) = header["date"].tolist(), header["time"].tolist()
+    try:
+        return unix_time(datetime(year, month, day, hour, minute, second))
+    except ValueError:  # recorders write 0 or -9 for what they do not know
+        return None
 
 
 def read(path: Path) -> Contents:
@@ -61,4 +71,4 @@ def read(path: Path) -> Contents:
         Channel(f"ECG {_LEADS.get(code, k + 1)}", "mV" if nanovolts[k] > 0 else "", float(fs))
         for k, code in enumerate(header["codes"][:leads].tolist())
     ]
-    return Contents("ISHNE", channels, blocks)
+    return Contents("ISHNE", channels, blocks, start=_start(header))

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.io import lazy_wfdb as wfdb
-from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents
+from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents, unix_time
 from streamecg.utils.types import Array
 
 _RECORD_LINE = re.compile(rb"[-\w]+(/\d+)?[ \t]+\d+([ \t]|$)")
@@ -108,7 +108,8 @@ def read(header: Path) -> Contents:
     ]
     # wfdb can read only the whole of a record whose header has no length.
     step = max(_BLOCK // max(layout.samps_per_frame), 1) if record.sig_len else None
-    return Contents("WFDB", channels, partial(_blocks, header, frames, step))
+    blocks = partial(_blocks, header, frames, step)
+    return Contents("WFDB", channels, blocks, start=unix_time(record.base_datetime))
 
 
 def _blocks(header: Path, frames: int, step: int | None, chosen: list[int]) -> Iterator[Array]:

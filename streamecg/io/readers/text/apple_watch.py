@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from streamecg.errors import StreamEcgError
 from streamecg.io.readers.columns import Column
 from streamecg.io.readers.text import cells
-from streamecg.io.readers.text.dialect import Dialect
+from streamecg.io.readers.text.dialect import Dialect, stated_time
 
 _HEADER_LINES = 40
 _SAMPLE = re.compile(r'[\s"]*[-+\u2212]?\d+([.,]\d+)?([eE][-+]?\d+)?[\s",;]*')
@@ -28,4 +28,7 @@ def detect(head: Sequence[str]) -> Dialect | None:
         raise StreamEcgError("more than one line of its Apple Watch header could be the rate")
     decimal = "," if any(re.search(r"\d,\d", line) for line in lines[start:]) else "."
     fs = float(rates[0].replace(",", ".")) if rates else None
-    return Dialect("Apple Watch", start, cells.WHOLE_LINE, decimal, {0: Column("Lead I", "uV")}, fs)
+    columns = {0: Column("Lead I", "uV")}
+    return Dialect(
+        "Apple Watch", start, cells.WHOLE_LINE, decimal, columns, fs, stated_time(header)
+    )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from streamecg.io.readers.columns import Column
 from streamecg.io.readers.text import plain
-from streamecg.io.readers.text.dialect import Dialect
+from streamecg.io.readers.text.dialect import Dialect, stated_time
 
 
 def detect(head: Sequence[str]) -> Dialect | None:
@@ -15,4 +15,6 @@ def detect(head: Sequence[str]) -> Dialect | None:
     fields = (line.partition(":=") for line in head[: table.start])
     labels = next((value.split() for key, _, value in fields if "labels" in key.lower()), [])
     columns = {at: Column(labels[at] if at < len(labels) else "") for at in table.columns}
-    return replace(table, format="BioSPPy", columns=columns)
+    return replace(
+        table, format="BioSPPy", columns=columns, recorded=stated_time(head[: table.start])
+    )

@@ -2,10 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 
 from streamecg.io.readers.columns import Column
+from streamecg.io.readers.contents import unix_time
 
+_DATE_AND_TIME = re.compile(
+    r"(\d{4}-\d\d?-\d\d?)[T ](\d\d?:\d\d?:\d\d?)(\.\d+)? ?([-+]\d\d:?\d\d|Z)?"
+)
 _UNITS = {
     "s": r"s|sec|secs|seconds?|sek|sekunden",
     "ms": r"ms|msec|millis|milliseconds?",
@@ -30,6 +36,21 @@ class Dialect:
     #: By their position in a row. Other cells are not read.
     columns: dict[int, Column]
     fs: float | None = None
+    #: The Unix time of the first sample, if the header has it.
+    recorded: float | None = None
+
+
+def stated_time(lines: Sequence[str]) -> float | None:
+    """Find a date with a time of day. A birth date has none, and so is never taken."""
+    for line in lines:
+        if found := _DATE_AND_TIME.search(line[:500]):
+            day = "-".join(part.zfill(2) for part in found[1].split("-"))
+            time = ":".join(part.zfill(2) for part in found[2].split(":"))
+            with suppress(ValueError):
+                return unix_time(
+                    datetime.fromisoformat(f"{day}T{time}{found[3] or ''}{found[4] or ''}")
+                )
+    return None
 
 
 def unit_in(text: str) -> str:

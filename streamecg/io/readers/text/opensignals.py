@@ -7,7 +7,7 @@ from dataclasses import replace
 from streamecg.errors import StreamEcgError
 from streamecg.io.readers.columns import Column
 from streamecg.io.readers.text import plain
-from streamecg.io.readers.text.dialect import Dialect
+from streamecg.io.readers.text.dialect import Dialect, stated_time
 
 _HEADER_LINES = 10
 
@@ -28,5 +28,6 @@ def detect(head: Sequence[str]) -> Dialect | None:
         start = 1 + next(at for at, line in enumerate(lines) if "endofheader" in line.lower())
     except Exception as error:  # any part of the JSON may be missing or of another type
         raise StreamEcgError("its OpenSignals header is damaged") from error
-    table = plain.detect(head[start:])
+    recorded = stated_time([f"{device.get('date')} {device.get('time')}"])
+    table = replace(plain.detect(head[start:]), recorded=recorded)
     return replace(table, format="OpenSignals", start=start + table.start, columns=columns, fs=fs)

@@ -52,7 +52,8 @@ def _contents(head: list[str], count: int, rest: Callable[[], _Batches], source:
         return RowParser(dialect, examined, source).chunks(chain([head[dialect.start :]], rest()))
 
     columns = list(dialect.columns.values())
-    return tabulate(dialect.format, columns, np.concatenate(first_rows), chunks, source, dialect.fs)
+    rows = np.concatenate(first_rows)
+    return tabulate(dialect.format, columns, rows, chunks, source, dialect.fs, dialect.recorded)
 
 
 def read(path: Path) -> Contents:
