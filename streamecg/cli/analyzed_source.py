@@ -20,6 +20,15 @@ from streamecg.service.store.schema import is_database
 
 Source = Annotated[str, argument("SOURCE", "An ECG file, a PhysioNet record, or a store.")]
 Stream = Annotated[str | None, option("--stream NAME", "The stream to use, if SOURCE is a store.")]
+RecordingNumber = Annotated[
+    int | None,
+    option(
+        "--recording N",
+        "An earlier recording in the store, as `export` lists it.",
+        min=1,
+        max=2**53,
+    ),
+]
 Labels = Annotated[
     Path | None, option("--labels FILE", "Apply the labels that `review` has saved.")
 ]
@@ -33,6 +42,7 @@ def open_analyzed(
     fs: float | None = None,
     model: str = "default",
     labels: Path | None = None,
+    number: int | None = None,
 ) -> Iterator[AnalyzedRecording]:
     """Label the beats of a file, or read those of a stored stream, and apply `labels` to them."""
     path = Path(source)
@@ -43,10 +53,10 @@ def open_analyzed(
         if is_database(path):
             if leads or fs:
                 raise StreamEcgError("--leads and --fs do not apply to a stored stream")
-            recording = open_stored_stream(path, stream)
-        elif stream:
+            recording = open_stored_stream(path, stream, number)
+        elif stream or number:
             cause = "not a store" if path.exists() else "no such store"
-            raise StreamEcgError(f"{source}: {cause}, and --stream needs one")
+            raise StreamEcgError(f"{source}: {cause}, and --stream and --recording need one")
         else:
             recording = analyze_recording(open_recording(source, leads, fs), model, spill)
         if labels:

@@ -47,6 +47,7 @@ def hrv(
     window: Annotated[float, option("--window SECONDS", "The length of each window.")] = 300,
     nn: Annotated[Path | None, option("--nn FILE", "Write the NN intervals here, as CSV.")] = None,
     stream: analyzed_source.Stream = None,
+    number: analyzed_source.RecordingNumber = None,
     labels: analyzed_source.Labels = None,
     model: options.ModelName = "default",
     leads: options.Leads = None,
@@ -56,7 +57,9 @@ def hrv(
     check_window(window)
     if nn:
         check_destination(nn, _NN_HEADER.encode(), "a list of NN intervals")
-    with analyzed_source.open_analyzed(source, stream, leads, fs, model, labels) as recording:
+    with analyzed_source.open_analyzed(
+        source, stream, leads, fs, model, labels, number
+    ) as recording:
         series, end = nn_series(recording.timeline), recording.end / recording.fs
     start = min(recording.first / recording.fs, 0.0)
     windows = [asdict(each) for each in by_window(series, end, window, start)]

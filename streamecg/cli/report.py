@@ -17,13 +17,16 @@ def report(
     source: analyzed_source.Source,
     out: Annotated[Path, option("--out FILE", "The HTML file to write.")] = Path("report.html"),
     stream: analyzed_source.Stream = None,
+    number: analyzed_source.RecordingNumber = None,
     labels: analyzed_source.Labels = None,
     model: options.ModelName = "default",
     leads: options.Leads = None,
     fs: options.Rate = None,
 ) -> None:
     check_destination(out, b'name="generator" content="streamecg', "a report")
-    with analyzed_source.open_analyzed(source, stream, leads, fs, model, labels) as recording:
+    with analyzed_source.open_analyzed(
+        source, stream, leads, fs, model, labels, number
+    ) as recording:
         page = render(recording)
     with atomic_write(out) as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")

@@ -77,6 +77,7 @@ def review(
     ] = None,
     out: Annotated[Path, option("--out DIR", "Write NAME.csv and NAME.secg here.")] = Path(),
     stream: analyzed_source.Stream = None,
+    number: analyzed_source.RecordingNumber = None,
     model: options.ModelName = "default",
     leads: options.Leads = None,
     fs: options.Rate = None,
@@ -88,7 +89,7 @@ def review(
     with ExitStack() as stack:
         listener = listen(web) if web else None
         recording = stack.enter_context(
-            analyzed_source.open_analyzed(source, stream, leads, fs, model)
+            analyzed_source.open_analyzed(source, stream, leads, fs, model, number=number)
         )
         stem = OutputFolder(out, [source]).claim(recording.name)
         labels = labels or out / f"{record_name(recording.name)}.labels.csv"

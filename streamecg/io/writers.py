@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -21,8 +21,8 @@ _CSV_HEADER = "number,sample,time,label,probability,rr"
 _MAX_NAME = 100
 _END_OF_ANNOTATIONS = b"\0\0"
 _BEATS_PER_WRITE = 4096
-#: Gives the Unix time of a sample.
-UtcClock: TypeAlias = Callable[[int], float]
+#: Gives the Unix time of a sample, or of an array of them.
+UtcClock: TypeAlias = Callable[[Any], Any]
 
 
 def record_name(name: str) -> str:

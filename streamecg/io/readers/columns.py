@@ -16,7 +16,7 @@ MAX_COLUMNS = 512
 #: The unit of a column of dates or times of day, once they are turned into seconds.
 DATE = "date"
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, DATE: 1.0}
-_TIME_NAME = re.compile(r"time|zeit|temps|tiempo|tempo|tijd|czas|elapsed|date|^t$|^ts$", re.I)
+_TIME_NAME = re.compile(r"time|zeit|temps|tiempo|tempo|tijd|czas|elapsed|date|^utc$|^t$|^ts$", re.I)
 _COUNTER_NAME = re.compile(r"#|\b(index|idx|n?seq|count(er)?|nr|no|n|row|frame|packet)\b", re.I)
 #: The years 2001 to 2100. A smaller number more likely counts from when a device was started.
 _EARLIEST_DATE, _LATEST_DATE = 1e9, 4.1e9

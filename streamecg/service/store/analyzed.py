@@ -1,16 +1,23 @@
 """A stored stream as an `AnalyzedRecording`."""
 
+import logging
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
+
+import numpy as np
 
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.timeline import Timeline
 from streamecg.errors import StreamEcgError
 from streamecg.events import from_dict
+from streamecg.io.writers import UtcClock
 from streamecg.service.store.reader import StoreReader, open_for_reading
 from streamecg.service.store.rows import StreamRow
 from streamecg.utils.types import Array
+
+_log = logging.getLogger(__name__)
 
 
 class TimelineReader:
@@ -39,16 +46,41 @@ def analyzed_stream(store: StoreReader, row: StreamRow, timeline: Timeline) -> A
     return AnalyzedRecording(name, identity, timeline, row.lead_names, unit, first, end, read)
 
 
-def _choose(store: StoreReader, name: str | None, path: Path) -> StreamRow:
+def utc_clock(store: StoreReader, row: StreamRow) -> UtcClock | None:
+    """Date samples as the stream's beats were dated, which may be by the sender's own clock."""
+    if (start := row.request.start) is None:
+        return None
+    late = (store.late_events(row.id, stretch) for stretch in store.late.stretches(row.id))
+    beats = (event for event in chain(store.events_of(row.id), *late) if event["type"] == "beat")
+    fs = row.request.fs
+    offsets = sorted((beat["sample"], beat["time"] - beat["sample"] / fs) for beat in beats)
+    samples, seconds = np.array(offsets or [(0, 0.0)]).T.copy()
+    return lambda sample: start + sample / fs + np.interp(sample, samples, seconds)
+
+
+def _choose(store: StoreReader, name: str | None, number: int | None, path: Path) -> StreamRow:
+    if number is not None:
+        if not (row := store.stream(number)) or name not in (None, row.request.stream):
+            whose = f" of {name!r}" if name else ""
+            raise StreamEcgError(
+                f"{path}: it has no recording {number}{whose}; `export` lists them"
+            )
+        return row
     rows = {row.request.stream: row for row in store.latest_streams()}
     name = name or (next(iter(rows)) if len(rows) == 1 else None)
     if name not in rows:
         known = ", ".join(map(repr, list(rows)[:10])) or "none"
         raise StreamEcgError(f"{path}: choose one of its streams with --stream: {known}")
+    if earlier := [str(row.id) for row in store.recordings(name)[:-1]]:
+        _log.info(
+            "%s: using its latest recording; --recording takes %s", name, ", ".join(earlier[-10:])
+        )
     return rows[name]
 
 
-def open_stored_stream(path: Path, name: str | None) -> AnalyzedRecording:
+def open_stored_stream(
+    path: Path, name: str | None, number: int | None = None
+) -> AnalyzedRecording:
     """Read a stream's events. Samples are read later, each time through a brief connection."""
 
     def read(start: int, stop: int) -> Array:
@@ -56,6 +88,6 @@ def open_stored_stream(path: Path, name: str | None) -> AnalyzedRecording:
             return store.frames(row, start, stop)
 
     with open_for_reading(path) as store:
-        row = _choose(store, name, path)
+        row = _choose(store, name, number, path)
         timeline = TimelineReader(row.id, row.request.fs).catch_up(store)
-        return replace(analyzed_stream(store, row, timeline), read=read)
+        return replace(analyzed_stream(store, row, timeline), read=read, utc=utc_clock(store, row))

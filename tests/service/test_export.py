@@ -1,0 +1,62 @@
+"""Telling a store's recordings apart, and their time of day, in exports."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+import wfdb
+from gateway import FS, SIGNAL
+from support import refusal, streamecg
+
+from streamecg import Sender
+from streamecg.datasets.sources import open_recording
+
+START = 1772366400.25
+
+
+@pytest.fixture(scope="module")
+def store(server):
+    """Recordings 1 and 2 share a name. The clock of 1 says that its true rate is 128 Hz."""
+    with Sender("田中", FS, address=server.address, start=START) as sender:
+        for start in range(0, len(SIGNAL), 73):
+            sender.send(SIGNAL[start : start + 73], time=start / 128)
+    for name, length in (("田中", 3000), ("山田", 4000)):
+        with Sender(name, FS, address=server.address) as sender:
+            sender.send(SIGNAL[:length])
+    return server.store
+
+
+def test_each_export_says_whose_it_is(store, tmp_path):
+    streamecg("export", store, "--out", tmp_path)
+    found = []
+    for path in sorted(tmp_path.glob("*.json")):
+        facts, header = json.loads(path.read_bytes()), wfdb.rdheader(path.with_suffix(""))
+        assert json.loads(header.comments[0].removeprefix("stream: ")) == facts["stream"]
+        found.append((facts["stream"], facts["recording"], header.sig_len))
+    assert found == [("田中", 1, len(SIGNAL)), ("田中", 2, 3000), ("山田", 3, 4000)]
+
+
+@pytest.mark.parametrize(("flags", "suffix"), [([], ".hea"), (["--csv"], ".samples.csv")])
+def test_an_export_keeps_the_time_of_day_by_the_senders_clock(store, tmp_path, flags, suffix):
+    streamecg("export", store, "--recording=1", "--out", tmp_path, *flags)
+    again = open_recording(str(tmp_path / f"record{suffix}"))
+    assert (again.start, again.fs) == (pytest.approx(START, abs=0.01), FS)
+    np.testing.assert_array_equal(again.read()[:, 0], SIGNAL)
+    last = list(csv.DictReader((tmp_path / "record.csv").read_text().split()))[-1]
+    assert float(last["utc"]) - START == pytest.approx(int(last["sample"]) / 128, abs=0.02)
+
+
+def test_an_earlier_recording_is_listed_and_analysed(store, tmp_path):
+    first, second = streamecg("export", store, "田中").stdout.splitlines()
+    assert first.endswith("recording 1  from 2026-03-01 12:00:00 UTC")
+    assert second.endswith("recording 2")
+    latest = streamecg("hrv", store, "--stream=田中", "--json")
+    assert "--recording takes 1" in latest.stderr
+    earlier = streamecg("hrv", store, "--recording=1", "--json")
+    ends = [json.loads(result.stdout)["whole"]["end"] for result in (earlier, latest)]
+    assert ends == pytest.approx([len(SIGNAL) / FS, 3000 / FS], abs=0.01)
+    streamecg("report", store, "--recording=1", "--out", tmp_path / "report.html")
+    assert "1 min 30 s" in (tmp_path / "report.html").read_text()
+    assert "no recording 3 of '田中'" in refusal("report", store, "--stream=田中", "--recording=3")
+    assert "no recording 9" in refusal("export", store, "--recording=9")
