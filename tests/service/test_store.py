@@ -22,6 +22,7 @@ from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import StreamSnapshot
 from streamecg.service.hub.subscriptions import Subscriptions
 from streamecg.service.store import checkpoints, migration
+from streamecg.service.store.analyzed import TimelineReader
 from streamecg.service.store.journal import Journal
 from streamecg.service.store.reader import StoreReader, open_for_reading
 from streamecg.service.store.rows import StreamState
@@ -124,11 +125,15 @@ def test_a_store_whose_hub_was_killed_in_mid_stream_loses_nothing(tmp_path, name
     np.testing.assert_allclose(timed, expected[: len(timed)] / 128, atol=0.03)
 
 
-def test_floats_that_version_2_has_compressed_still_come_back(tmp_path):
+def test_version_2s_floats_late_data_start_and_limits_still_come_back(tmp_path):
     with open_for_reading(
         shutil.copy(ROOT / "tests/formats/store-v2.db", tmp_path / "a.db")
     ) as kept:
-        frames = kept.frames(kept.find("floats"), 0, 1300)
+        frames, late = kept.frames(kept.find("floats"), 0, 1300), kept.find("late")
+        np.testing.assert_array_equal(kept.frames(late, 0, 1300)[:, 0], SIGNAL[:1300])
+        timeline = TimelineReader(late.id, FS).catch_up(kept)
+    assert (late.request.start, late.limits.alarms.pause) == (1e9, 5)
+    assert (timeline.late_spans, len(timeline)) == ([(500, 1000)], len(beats_of(SIGNAL[:1300], FS)))
     np.testing.assert_array_equal(frames[:, 0], SIGNAL[:1300] / 1000)
 
 
