@@ -1,11 +1,13 @@
 """A gateway that speaks the protocol by hand, and so can get it wrong."""
 
+import json
 import uuid
 
 import msgpack
 import numpy as np
 import zmq
 from support import PATIENCE
+from websockets.sync.client import connect
 
 from streamecg import Monitor
 from streamecg.datasets.synthetic import synthesize
@@ -67,3 +69,34 @@ def taught(*user_labels, name="bed"):
     beats = [event for event in events if event.type == "beat"]
     events += [monitor.label(beats[number], label) for number, label in user_labels]
     return [to_dict(e, name, FS) for e in events + monitor.push(SIGNAL[HALF:]) + monitor.flush()]
+
+
+class WebSocketClient:
+    def __init__(self, url, stream, binary=False, **options):
+        self.socket = connect(url, proxy=None, open_timeout=PATIENCE, max_size=None, **options)
+        self.stream, self.binary = stream, binary
+
+    def __enter__(self):
+        self.socket.__enter__()
+        return self
+
+    def __exit__(self, *error):
+        self.socket.__exit__(*error)
+
+    def tell(self, kind, **fields):
+        message = {"v": 1, "type": kind, "stream": self.stream} | fields
+        self.socket.send(msgpack.packb(message) if self.binary else json.dumps(message))
+
+    def ask(self, kind, answer, **fields):
+        self.tell(kind, **fields)
+        while True:
+            frame = self.socket.recv(PATIENCE)
+            assert isinstance(frame, bytes) == self.binary
+            if (reply := (msgpack.unpackb if self.binary else json.loads)(frame))["type"] in (
+                answer,
+                "error",
+            ):
+                return reply
+
+    def open(self, **fields):
+        return self.ask("open", "opened", **{"session": "s", "fs": FS, "leads": 1} | fields)

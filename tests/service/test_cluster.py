@@ -9,13 +9,14 @@ from itertools import pairwise
 import msgpack
 import msgspec
 import pytest
-from gateway import EARLY, FS, HALF, SIGNAL, Gateway, taught
+from gateway import EARLY, FS, HALF, SIGNAL, Gateway, WebSocketClient, taught
 from natsio import in_cluster, plain, publish, published
 from support import (
     COMMAND,
     PATIENCE,
     ROOT,
     Server,
+    beats_of,
     event_dicts_of,
     fetch,
     frozen,
@@ -24,7 +25,7 @@ from support import (
     wait_for,
 )
 
-from streamecg import AlarmLimits, Monitor, Sender, StreamEcgError, send_label
+from streamecg import AlarmLimits, Monitor, Sender, StreamEcgError, send_label, send_limits
 from streamecg.bench.cluster.sandbox import sandbox
 from streamecg.events import to_dict
 from streamecg.models import load_model
@@ -38,6 +39,7 @@ from streamecg.service.cluster.stream import read_snapshot
 from streamecg.service.cluster.worker import share_of
 from streamecg.service.config import PipelineConfig
 from streamecg.service.engine.in_process import Engine
+from streamecg.service.store.analyzed import open_stored_stream
 
 OPEN, CLOSE = ("open", {"session": "one", "fs": FS, "leads": 1}), ("close", {})
 RECIPE = PipelineConfig(load_model("default"), AlarmLimits())
@@ -266,6 +268,44 @@ def test_the_bridge_serves_gateways_labels_tail_and_the_monitor_and_survives_a_k
         assert streams["direct"]["state"] == "ended"
         trace = fetch(f"{bridge.monitor}/api/streams/{streams['direct']['id']}/trace?seconds=5")
         assert None not in json.loads(trace[1])["leads"][0]
+
+
+def test_late_data_limits_a_start_and_the_websocket_work_through_the_bridge(box, tmp_path):
+    with Server(tmp_path, f"--nats={box.urls}", "--web=0", command=("cluster", "bridge")) as bridge:
+        with Sender("offline", FS, address=bridge.address, start=1e9) as sender:
+            sender.send(SIGNAL[:3000], index=0)
+            sender.send(SIGNAL[6000:7000], index=6000)
+            wait_for(lambda: not sender._outbox.bytes)
+            send_limits("offline", AlarmLimits(fast=50), address=bridge.address)
+            sender.send(SIGNAL[7000:], index=7000)
+            sender.send(SIGNAL[3000:6000], index=3000)
+        timeline = open_stored_stream(bridge.store, "offline").timeline
+        assert timeline.late_spans == [(3000, 6000)]
+        assert abs(len(timeline) - len(beats_of(SIGNAL, FS))) <= 1
+        first = next(event for event in published(box.urls, "offline") if event["type"] == "alarm")
+        assert (first["alarm"], round(first["utc"] - first["time"])) == ("fast", 1e9)
+        delete = ["delete", "offline", "--yes", f"--address={bridge.address}"]
+        assert "a bridge cannot delete" in refusal(*delete)
+        with WebSocketClient(bridge.websocket, "browser") as client:
+            client.open()
+            client.tell("samples", index=0, data=SIGNAL.tolist())
+            client.ask("close", "closed")
+        assert bridge.stored("browser") == event_dicts_of(SIGNAL, FS, "browser")
+
+
+def test_a_worker_refuses_a_late_packet_but_not_a_repeat():
+    processor = NameProcessor(Engine(RECIPE), None)
+
+    def take(sequence, kind, fields):
+        data = encode(kind, stream="bed", **fields)
+        entry = Entry(sequence, float(sequence), f"{subjects.PACKETS}.0.bed", data)
+        processor.take(entry, packets.decode(entry))
+
+    first, late, third, fourth = samples(0, 4000)
+    for sequence, packet in enumerate((OPEN, first, third, fourth, first), 1):
+        take(sequence, *packet)
+    with pytest.raises(StreamEcgError, match="only a bridge"):
+        take(6, *late)
 
 
 def test_the_bridge_acknowledges_only_what_jetstream_has(tmp_path):

@@ -3,15 +3,13 @@
 import json
 from urllib.parse import urlencode
 
-import msgpack
 import numpy as np
 import pytest
-from gateway import FS, SIGNAL
+from gateway import FS, SIGNAL, WebSocketClient
 from hypothesis import given
 from hypothesis import strategies as st
 from support import PATIENCE, Server, event_dicts_of, fetch, refusal, streamecg, wait_for
 from websockets.exceptions import ConnectionClosed, InvalidStatus
-from websockets.sync.client import connect
 
 from streamecg import Sender
 from streamecg.datasets.synthetic import synthesize
@@ -35,37 +33,6 @@ def guarded(tmp_path_factory):
         yield running
 
 
-class Client:
-    def __init__(self, url, stream, binary=False, **options):
-        self.socket = connect(url, proxy=None, open_timeout=PATIENCE, max_size=None, **options)
-        self.stream, self.binary = stream, binary
-
-    def __enter__(self):
-        self.socket.__enter__()
-        return self
-
-    def __exit__(self, *error):
-        self.socket.__exit__(*error)
-
-    def tell(self, kind, **fields):
-        message = {"v": 1, "type": kind, "stream": self.stream} | fields
-        self.socket.send(msgpack.packb(message) if self.binary else json.dumps(message))
-
-    def ask(self, kind, answer, **fields):
-        self.tell(kind, **fields)
-        while True:
-            frame = self.socket.recv(PATIENCE)
-            assert isinstance(frame, bytes) == self.binary
-            if (reply := (msgpack.unpackb if self.binary else json.loads)(frame))["type"] in (
-                answer,
-                "error",
-            ):
-                return reply
-
-    def open(self, **fields):
-        return self.ask("open", "opened", **{"session": "s", "fs": FS, "leads": 1} | fields)
-
-
 def get(server, path, **query):
     status, text = fetch(f"{server.monitor}/v1/{path}?{urlencode(query)}")
     return status, json.loads(text)
@@ -73,7 +40,7 @@ def get(server, path, **query):
 
 @pytest.mark.parametrize("binary", [False, True], ids=["json", "msgpack"])
 def test_a_websocket_sends_and_fetches_as_a_socket_does(server, binary):
-    with Client(server.websocket, name := f"ws {binary}", binary) as client:
+    with WebSocketClient(server.websocket, name := f"ws {binary}", binary) as client:
         assert client.open()["next"] == 0
         for start in range(0, len(SIGNAL), 900):
             part = SIGNAL[start : start + 900]
@@ -91,7 +58,7 @@ def test_json_takes_rows_with_nulls_alone_or_in_packets_and_more_than_fits_as_fl
     signal = synthesize(80, 360, 2)[0].round(1) + 0.0
     signal[5000:5200] = np.nan
     rows = [[None if np.isnan(value) else value for value in row] for row in signal.tolist()]
-    with Client(server.websocket, "rows") as client:
+    with WebSocketClient(server.websocket, "rows") as client:
         client.open(fs=360, leads=2)
         client.tell("samples", index=0, data=rows[:18_000])
         packet = {"stream": "rows", "index": 18_000, "data": rows[18_000:]}
@@ -112,7 +79,7 @@ def test_json_takes_rows_with_nulls_alone_or_in_packets_and_more_than_fits_as_fl
     ],
 )
 def test_bad_json_is_refused_and_the_connection_goes_on(server, fields, code, cause):
-    with Client(server.websocket, "bad") as client:
+    with WebSocketClient(server.websocket, "bad") as client:
         client.open()
         reply = client.ask("samples", "ack", **{"index": 0} | fields)
         assert (reply["code"], cause in reply["message"]) == (code, True)
@@ -159,11 +126,11 @@ def test_every_recording_of_a_name_is_listed_and_its_events_come_in_pages(server
 
 
 def test_only_the_allowed_site_may_call_and_only_v1(server):
-    with Client(server.websocket, "site", origin=SITE) as client:
+    with WebSocketClient(server.websocket, "site", origin=SITE) as client:
         assert client.open()["type"] == "opened"
     with (
         pytest.raises(InvalidStatus, match="403"),
-        Client(server.websocket, "x", origin=f"{SITE}.evil"),
+        WebSocketClient(server.websocket, "x", origin=f"{SITE}.evil"),
     ):
         pass
     statuses = [
@@ -182,14 +149,14 @@ def test_a_token_that_may_only_send_reads_nothing_and_is_revoked_while_connected
     for place in ("/v1/events?after=0&", "/api/streams?", "/?"):
         assert fetch(f"{guarded.monitor}{place}token={token}")[0] == 403
         assert fetch(guarded.monitor + place)[0] == 401
-    with pytest.raises(InvalidStatus, match="401"), Client(guarded.websocket, "phone"):
+    with pytest.raises(InvalidStatus, match="401"), WebSocketClient(guarded.websocket, "phone"):
         pass
     for binary in (False, True):
-        with Client(f"{guarded.websocket}?token={token}", "phone", binary) as client:
+        with WebSocketClient(f"{guarded.websocket}?token={token}", "phone", binary) as client:
             assert client.open()["type"] == "opened"
             for kind in ("fetch", "label", "limits", "delete"):
                 assert client.ask(kind, None, after=0, number=0, label="V")["code"] == "forbidden"
-    with Client(
+    with WebSocketClient(
         guarded.websocket, "phone", additional_headers={"Authorization": f"Bearer {token}"}
     ) as client:
         client.open()

@@ -77,11 +77,14 @@ class NameProcessor:
             self.stream.set_limits(limits)
 
     def _samples(self, stream: ClusterStream, packet: Samples, entry: Entry) -> None:
-        if stream.accept(stream.chunk_of(packet), entry.time):
+        chunk = stream.chunk_of(packet)
+        if stream.accept(chunk, entry.time):
             stream.unflushed = entry.sequence
             stream.release_early(entry.time, read_until=entry.time)
             if stream.has_backlog:
                 self._scheduler.wake(stream)
+        elif any(start < chunk.end and chunk.start < end for start, end in stream.holes):
+            raise RequestError("unsupported", "only a bridge stores and labels late samples")
 
     def _close(self, now: float) -> None:
         if self.stream:

@@ -15,8 +15,10 @@ from streamecg.service.engine.ordering import EarlyPackets
 from streamecg.service.engine.state import OwnLimits, Progress, StreamSnapshot, UserLabel
 from streamecg.service.engine.stream import Stream
 from streamecg.stages.classifier.personal import MAX_USER_LABELS
+from streamecg.utils.spans import Span
 
 SNAPSHOT_VERSION = 2
+_HOLES_KEPT = 64
 
 
 class SavedStream(Struct):
@@ -30,6 +32,7 @@ class SavedStream(Struct):
     #: The sequence of the last samples, or 0 once they have been flushed.
     unflushed: int
     own_limits: OwnLimits | None = None
+    holes: Sequence[Span] = ()
 
 
 class SavedName(Struct):
@@ -69,13 +72,15 @@ def _from_version_1(saved: dict[str, Any]) -> SavedStream:
 class ClusterStream(Stream):
     """Its backlog is always labelled before the next entry is read, so it never rereads the log."""
 
-    __slots__ = ("_labels", "_output", "_snapshot", "unflushed")
+    __slots__ = ("_labels", "_output", "_snapshot", "holes", "unflushed")
 
     def __init__(self, request: Open, snapshot: StreamSnapshot, output: list[EventDict]) -> None:
         super().__init__(request, Progress(), snapshot.position, now=0.0)
         self._snapshot, self._output, self.unflushed = snapshot, output, 0
         #: The latest labels, to know a repeat and to be learned again by stages that start afresh.
         self._labels: list[UserLabel] = []
+        #: The latest, to tell a late packet from a repeat.
+        self.holes: Sequence[Span] = ()
 
     @classmethod
     def restored(cls, saved: SavedStream, output: list[EventDict]) -> Self:
@@ -84,7 +89,7 @@ class ClusterStream(Stream):
         stream.early = EarlyPackets(saved.early_since, saved.early) if saved.early else None
         stream.is_closing = stream.is_closed = saved.is_closed
         stream.unflushed, stream.is_idle = saved.unflushed, not saved.unflushed
-        stream.own_limits = saved.own_limits
+        stream.own_limits, stream.holes = saved.own_limits, saved.holes
         return stream
 
     def saved(self) -> SavedStream:
@@ -92,7 +97,9 @@ class ClusterStream(Stream):
         early = self.early or EarlyPackets(0.0)
         kept = (self.request, self.progress, self._snapshot, self._labels)
         waiting = list(early.by_start.values()), early.since
-        return SavedStream(*kept, *waiting, self.is_closed, self.unflushed, self.own_limits)
+        return SavedStream(
+            *kept, *waiting, self.is_closed, self.unflushed, self.own_limits, self.holes
+        )
 
     def add_label(self, label: UserLabel, now: float) -> None:
         """Drop a label that repeats the beat's last, as one does that was not acknowledged."""
@@ -100,6 +107,11 @@ class ClusterStream(Stream):
         if earlier[-1:] != [label.label]:
             self._labels = [*self._labels[1 - MAX_USER_LABELS :], label]
             super().add_label(label, now)
+
+    def keep(self, chunk: Chunk) -> None:
+        super().keep(chunk)
+        if not chunk.data:
+            self.holes = [*self.holes[1 - _HOLES_KEPT :], (chunk.start, chunk.end)]
 
     def all_labels(self) -> Sequence[UserLabel]:
         return self._labels
