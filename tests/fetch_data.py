@@ -8,10 +8,8 @@ import sys
 import zipfile
 from pathlib import PurePosixPath
 
-import wfdb
-
 from streamecg.datasets import record_lists as lists
-from streamecg.datasets.physionet import data_folder
+from streamecg.datasets.physionet import data_folder, download_file, latest_folder
 
 AFTDB_FOLDERS = {"a": "test-set-a", "b": "test-set-b"}
 
@@ -50,7 +48,10 @@ def fetch(folder, database, wanted):
         return
     print(f"{folder}: {len(missing)} files", file=sys.stderr)
     staging.mkdir(parents=True, exist_ok=True)
-    wfdb.dl_files(database, str(staging), missing, keep_subdirs=False)
+    remote = latest_folder(database)
+    for file in missing:
+        if not (path := staging / PurePosixPath(file).name).exists():
+            download_file(f"{remote}/{file}", path)
     for path in list(staging.glob("*.zip")):
         with zipfile.ZipFile(path) as archive:
             for name in archive.namelist():

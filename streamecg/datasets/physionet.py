@@ -1,22 +1,24 @@
 """Finds PhysioNet records in the data folder, and downloads them there when they are absent."""
 
-import io
 import logging
 import os
 import re
 import tempfile
-from contextlib import redirect_stdout, suppress
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
 
 from streamecg.errors import StreamEcgError
 from streamecg.io import lazy_wfdb as wfdb
+from streamecg.utils.atomic import atomic_write
 
 _NAME = re.compile(r"[a-z][a-z0-9-]*(/[A-Za-z0-9][\w-]*)+", re.ASCII)
 _FILE = re.compile(r"[A-Za-z0-9][\w.-]*", re.ASCII)
 #: `ltafdb-annotations/00` is that record without its signal, which is a thousand times larger.
 _ANNOTATIONS_ONLY = "-annotations"
+TIMEOUT_SECONDS = 30.0
 _log = logging.getLogger(__name__)
 
 
@@ -47,18 +49,46 @@ def fetch(name: str) -> Path:
             _download(name, header)
         except FileNotFoundError as error:
             raise StreamEcgError(f"{name}: no such file, and no such PhysioNet record") from error
-        except (OSError, IndexError) as error:
+        except OSError as error:
+            is_silent = "timed out" in str(error)
+            cause = f"no answer in {TIMEOUT_SECONDS:g} s" if is_silent else type(error).__name__
             raise StreamEcgError(
                 f"{name}: no such file here or in {data_folder()}, and the download from "
-                f"PhysioNet failed ({type(error).__name__})"
+                f"PhysioNet failed ({cause})"
             ) from error
     return header
+
+
+def _get(url: str) -> Iterator[bytes]:
+    """wfdb's own downloads would wait for a silent server for ever."""
+    import requests  # it takes a tenth of a second, and few runs need it
+
+    with requests.get(url, stream=True, timeout=TIMEOUT_SECONDS) as response:
+        if response.status_code == 404:
+            raise FileNotFoundError(url)
+        response.raise_for_status()
+        yield from response.iter_content(2**16)
+
+
+def download_file(url: str, path: Path) -> None:
+    with atomic_write(path) as partial, partial.open("wb") as file:
+        file.writelines(_get(url))
+
+
+def latest_folder(database: str) -> str:
+    """The URL of the newest version's files, at the site that wfdb is set to use."""
+    site = wfdb.io.download
+    page = b"".join(_get(f"{site.PN_CONTENT_URL.rstrip('/')}/{database}/"))
+    if not (version := re.search(rb"Version:\s*(\d[\w.-]*)", page)):
+        raise FileNotFoundError(database)
+    return f"{site.config.db_index_url.rstrip('/')}/{database}/{version[1].decode()}"
 
 
 def _download(name: str, header: Path) -> None:
     """Download a record. Its header, which marks it as present, is moved into place last."""
     database, _, record = name.partition("/")
     with_signal = not database.endswith(_ANNOTATIONS_ONLY)
+    folder = latest_folder(database.removesuffix(_ANNOTATIONS_ONLY))
     data_folder().mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=data_folder()) as staging:
 
@@ -67,8 +97,7 @@ def _download(name: str, header: Path) -> None:
                 raise StreamEcgError(f"{name}: its header names a file outside the record")
             _log.info("downloading %s from PhysioNet: %s", name, file)
             remote = record.removesuffix(header.stem) + file
-            with redirect_stdout(io.StringIO()):
-                wfdb.dl_files(database.removesuffix(_ANNOTATIONS_ONLY), staging, [remote], False)
+            download_file(f"{folder}/{remote}", Path(staging, file))
             return Path(staging, file)
 
         def get_record(stem: str) -> None:

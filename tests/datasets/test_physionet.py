@@ -19,6 +19,9 @@ SIGNAL = np.sin(np.arange(4000) / 9)[:, None]
 class Handler(SimpleHTTPRequestHandler):
     def copyfile(self, source, target):
         self.server.asked.append(self.path)
+        if self.path.endswith(self.server.silent_at):
+            self.server.ended.wait()
+            return
         cut = self.server.cut and self.path.endswith(".dat")
         target.write(source.read()[: 100 if cut else None])
 
@@ -37,7 +40,7 @@ def site(tmp_path, monkeypatch):
     wfdb.wrann("one", "atr", np.array([5]), ["N"], write_dir=str(files))
 
     server = ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path / "site"))
-    server.asked, server.cut = [], False
+    server.asked, server.cut, server.silent_at, server.ended = [], False, (), threading.Event()
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     url = f"http://127.0.0.1:{server.server_port}"
     monkeypatch.setattr(wfdb.io.download, "PN_CONTENT_URL", f"{url}/content/")
@@ -47,6 +50,7 @@ def site(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with server:
         yield server
+        server.ended.set()
         server.shutdown()
 
 
@@ -63,6 +67,15 @@ def test_a_record_is_downloaded_once_with_progress(site, tmp_path, caplog, capsy
     site.asked.clear()
     assert annotation_path("toydb/one").is_file()
     assert not site.asked
+
+
+@pytest.mark.parametrize("place", ["/toydb/", ".dat"])
+def test_a_site_that_falls_silent_is_given_up(site, tmp_path, monkeypatch, place):
+    monkeypatch.setattr("streamecg.datasets.physionet.TIMEOUT_SECONDS", 0.5)
+    site.silent_at = place
+    with pytest.raises(StreamEcgError, match=r"no answer in 0\.5 s"):
+        locate("toydb/one")
+    assert not stored(tmp_path)
 
 
 def test_a_record_needs_no_annotations(site, tmp_path):
