@@ -1,6 +1,6 @@
 """A gateway from a Polar H10 chest strap, over Bluetooth, to `streamecg serve`.
 
-Untried on hardware: it is checked only against the source of polar-python 1.1.1.
+Untried on hardware: it is tested with polar-python and a simulated strap.
 
     pip install polar-python
     python services/polar_h10.py STREAM [ADDRESS]
@@ -19,7 +19,7 @@ from streamecg import Sender
 #: The strap's true rate lies between 128 and 131 Hz. Its stamps keep the events' times right.
 NOMINAL_HZ = 130
 RESOLUTION_BITS = 14
-SILENCE_SECONDS = 10
+SILENCE_SECONDS, CONNECTING_SECONDS = 10, 30
 #: Stamps further apart than this mean that the strap's clock was set, not that packets were lost.
 MAX_GAP_SECONDS = 3600
 
@@ -62,11 +62,19 @@ async def relay(forwarder: Forwarder) -> None:
     if found is None:
         raise TimeoutError
     packets: asyncio.Queue[Any] = asyncio.Queue()
-    async with PolarDevice(found) as strap:
-        await strap.start_ecg_stream(packets.put_nowait, NOMINAL_HZ, RESOLUTION_BITS)
+    strap = PolarDevice(found)
+    try:
+        await asyncio.wait_for(strap.connect(), CONNECTING_SECONDS)
+        # polar-python waits for ever for a reply that was lost, and fails on a short or unknown
+        # one. The strap may have started all the same, which its packets will show.
+        with suppress(TimeoutError, IndexError, ValueError):
+            starting = strap.start_ecg_stream(packets.put_nowait, NOMINAL_HZ, RESOLUTION_BITS)
+            await asyncio.wait_for(starting, SILENCE_SECONDS)
         while True:
             packet = await asyncio.wait_for(packets.get(), SILENCE_SECONDS)
             forwarder.forward(packet.timestamp, packet.data)
+    finally:
+        await asyncio.wait_for(strap.disconnect(), SILENCE_SECONDS)
 
 
 async def main(stream: str, address: str = "tcp://127.0.0.1:5590") -> None:
@@ -77,7 +85,7 @@ async def main(stream: str, address: str = "tcp://127.0.0.1:5590") -> None:
         while True:
             try:
                 await relay(forwarder)
-            except (BleakError, TimeoutError) as error:
+            except (BleakError, OSError, EOFError) as error:
                 print(f"no strap ({error!r}); looking again", file=sys.stderr)
                 await asyncio.sleep(1)
 

@@ -10,7 +10,6 @@ from itertools import islice
 import numpy as np
 import pytest
 from gateway import FS, SIGNAL, Gateway
-from polar_h10 import Forwarder
 from support import PATIENCE, ROOT, Server, by_stream, event_dicts_of, refusal, streamecg, wait_for
 
 from streamecg import Sender, StreamEcgError, subscribe
@@ -202,18 +201,3 @@ def test_the_javascript_gateway(server):
         command, input="\n".join(map(str, SIGNAL)), text=True, check=True, timeout=PATIENCE
     )
     assert server.stored("from-js") == event_dicts_of(SIGNAL, FS, "from-js")
-
-
-def test_the_polar_gateway_keeps_time_through_lost_packets(server):
-    signal, truth = synthesize(90, 128.5, leads=1)
-    with Sender("polar", 130, address=server.address) as sender:
-        forwarder = Forwarder(sender)
-        for number, start in enumerate(range(0, len(signal) - 73, 73)):
-            if not 40 <= number < 50:
-                microvolts = np.round(1000 * signal[start : start + 73, 0]).astype(int).tolist()
-                forwarder.forward(10**18 + round((start + 72) / 128.5 * 1e9), microvolts)
-    events = server.stored("polar")
-    assert [event["reason"] for event in events if event["type"] == "quality"] == ["missing", None]
-    times = np.array([event["time"] for event in events if event["type"] == "beat"])
-    assert len(times) > len(truth.samples) - 10
-    assert np.abs(times[:, None] - truth.samples / 128.5).min(axis=1).max() < 0.03
