@@ -1,5 +1,6 @@
 """What the tests share: data, running commands, and a standing pipeline."""
 
+import ctypes
 import json
 import os
 import subprocess
@@ -27,6 +28,7 @@ ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "streamecg"]
 #: Generous, because it only ends a test that has already gone wrong.
 PATIENCE = 90
+_LIBC = ctypes.CDLL(None)
 
 
 def need(*records):
@@ -92,6 +94,13 @@ def streamecg(*arguments, expect=0, **options):
     assert result.returncode == expect, result.stderr
     assert "Traceback" not in result.stderr
     return result
+
+
+def without_root_rights():
+    """For `preexec_fn`: file permissions then hold for the child, even if it is root's."""
+    drop_from_bounding_set, override_permissions = 24, (1, 2)
+    for capability in override_permissions:
+        _LIBC.prctl(drop_from_bounding_set, capability, 0, 0, 0)
 
 
 def refusal(*arguments, **options):

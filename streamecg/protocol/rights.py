@@ -39,13 +39,18 @@ def refusals(request: Request | Packets, right: Right) -> list[RequestError]:
     return [RequestError("forbidden", f"this key or token {cause}", name) for name in names]
 
 
+def _complain(error: StreamEcgError, is_strict: bool) -> None:
+    """A mistake stops a server from starting, but not one that is running."""
+    if is_strict:
+        raise error
+    _log.warning("%s", error)
+
+
 class RightsFolder:
     """Files in the folder give every right, and those in its `send-only` only that of sending."""
 
     def __init__(self, folder: Path, suffix: str, read: Callable[[Path], bytes]) -> None:
         """`read` returns a file's credential, or raises `StreamEcgError`."""
-        if not folder.is_dir():
-            raise StreamEcgError(f"{folder}: no such folder")
         self._folders = {Right.ALL: folder, Right.SEND: folder / SEND_ONLY_FOLDER}
         self._suffix, self._read = suffix, read
         self._files: dict[tuple[Path, int], bytes | None] = {}
@@ -76,7 +81,7 @@ class RightsFolder:
     def _load(self, is_strict: bool) -> None:
         files, rights = {}, {}
         for right, folder in self._folders.items():  # a credential that is in both may only send
-            for path in folder.glob(f"*{self._suffix}"):
+            for path in self._files_in(folder, is_strict, may_be_absent=right is Right.SEND):
                 with suppress(FileNotFoundError):
                     key = path, path.stat().st_mtime_ns
                     files[key] = self._files.get(key) or self._credential(key, is_strict)
@@ -84,12 +89,18 @@ class RightsFolder:
                         rights[credential] = right
         self._files, self._rights = files, rights
 
+    def _files_in(self, folder: Path, is_strict: bool, may_be_absent: bool) -> list[Path]:
+        try:
+            return [path for path in folder.iterdir() if path.suffix == self._suffix]
+        except OSError as error:
+            if not (may_be_absent and isinstance(error, FileNotFoundError)):
+                _complain(StreamEcgError(f"{folder}: cannot be read ({error.strerror})"), is_strict)
+            return []
+
     def _credential(self, key: tuple[Path, int], is_strict: bool) -> bytes | None:
         try:
             return self._read(key[0])
         except StreamEcgError as error:
-            if is_strict:
-                raise
             if key not in self._files:
-                _log.warning("%s", error)
+                _complain(error, is_strict)
             return None

@@ -54,6 +54,13 @@ class KeyPair(NamedTuple):
 
 
 def load_key(path: FilePath, *, secret: bool) -> KeyPair:
+    """A relative path is also looked for among the credentials that systemd gives a service."""
+    credential = Path(os.environ.get("CREDENTIALS_DIRECTORY", "."), path)
+    path = credential if os.path.isfile(credential) else path  # noqa: PTH113
+    try:
+        Path(path).open("rb").close()  # pyzmq would not say why it cannot
+    except OSError as error:
+        raise StreamEcgError(f"{path}: the key cannot be read ({error.strerror})") from error
     try:
         pair = KeyPair(*load_certificate(Path(path)))
         if any(len(z85.decode(key)) != 32 for key in pair if key):

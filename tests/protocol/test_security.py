@@ -1,19 +1,22 @@
 """Keys and addresses. No test here opens anything but loopback."""
 
+import re
+import shutil
 import stat
 import subprocess
 from contextlib import ExitStack, closing
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 import zmq
 from gateway import FS, SIGNAL, Gateway
-from support import COMMAND, Server, event_dicts_of, refusal, streamecg
+from support import COMMAND, ROOT, Server, event_dicts_of, refusal, streamecg, without_root_rights
 
 from streamecg import AlarmLimits, Sender, StreamEcgError, send_label, send_limits, subscribe
 from streamecg.protocol.connection import Connection
 from streamecg.protocol.messages import Open
-from streamecg.protocol.sockets import Security, Sockets
+from streamecg.protocol.sockets import Security, Sockets, load_key
 from streamecg.service.engine.work import STAGES
 from streamecg.service.processes import free_port
 
@@ -141,3 +144,22 @@ def test_keys_are_private_never_replaced_and_checked(keys, tmp_path):
         *serve, "--key", keys / "server.key_secret", "--allow", tmp_path
     )
     assert "not a key file" in refusal(*serve, "--key", __file__, "--allow", keys)
+
+
+def test_a_key_that_cannot_be_read_is_not_blamed_on_its_content(keys, tmp_path):
+    serve = ["serve", "--no-store", f"--listen=tcp://127.0.0.1:{free_port()}"]
+    (locked := Path(shutil.copy(keys / "server.key_secret", tmp_path))).chmod(0)
+    (tmp_path / "shut").mkdir(0)
+    for key, allow in ((locked, keys / "allowed"), (keys / "server.key_secret", tmp_path / "shut")):
+        said = refusal(*serve, "--key", key, "--allow", allow, preexec_fn=without_root_rights)
+        assert "cannot be read (Permission denied)" in said
+    (tmp_path / "shut").chmod(0o700)
+
+
+@pytest.mark.parametrize("unit", ["streamecg.service", "streamecg-stage@.service"])
+def test_the_key_that_a_unit_names_is_among_its_credentials(keys, monkeypatch, unit):
+    text = (ROOT / "services/systemd" / unit).read_text()
+    (named,) = re.findall(r"--key (\S+)", text)
+    assert re.findall(r"^LoadCredential=(.*):", text, re.MULTILINE) == [named]
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(keys))
+    assert load_key(named, secret=True) == load_key(keys / named, secret=True)
