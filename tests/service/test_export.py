@@ -2,12 +2,14 @@
 
 import csv
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 import wfdb
 from gateway import FS, SIGNAL
-from support import refusal, streamecg
+from support import Server, refusal, streamecg, without_root_rights
 
 from streamecg import Sender
 from streamecg.datasets.sources import open_recording
@@ -60,3 +62,23 @@ def test_an_earlier_recording_is_listed_and_analysed(store, tmp_path):
     assert "1 min 30 s" in (tmp_path / "report.html").read_text()
     assert "no recording 3 of '田中'" in refusal("report", store, "--stream=田中", "--recording=3")
     assert "no recording 9" in refusal("export", store, "--recording=9")
+
+
+@pytest.mark.parametrize("left", [[], ["-wal"], ["-wal", "-shm"]], ids=["closed", "log", "killed"])
+def test_a_store_in_a_read_only_folder_is_read_whole(tmp_path, left):
+    """A hub that was killed leaves its latest commits in the log beside the store."""
+    with Server(tmp_path) as server:
+        with Sender("kept", FS, address=server.address) as sender:
+            sender.send(SIGNAL)
+        if left:
+            server.kill()
+    (folder := tmp_path / "archive?#%").mkdir()
+    for suffix in ("", *left):
+        Path(shutil.copy(f"{server.store}{suffix}", folder)).chmod(0o444)
+    folder.chmod(0o555)
+    streamecg(
+        "export", folder / "store.db", "--out", tmp_path / "out", preexec_fn=without_root_rights
+    )
+    np.testing.assert_array_equal(wfdb.rdrecord(tmp_path / "out/kept").p_signal[:, 0], SIGNAL)
+    assert len(list(folder.iterdir())) == 1 + len(left)
+    folder.chmod(0o755)

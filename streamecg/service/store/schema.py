@@ -1,6 +1,7 @@
 """The store's tables, and opening a file that has them."""
 
 import io
+import os
 import sqlite3
 from pathlib import Path
 
@@ -161,6 +162,19 @@ def version_of(database: sqlite3.Connection) -> int:
     return int(database.execute("PRAGMA user_version").fetchone()[0])
 
 
+def _open(path: Path, is_writer: bool) -> sqlite3.Connection:
+    """Readers share an index of the write-ahead log in a file, which they make if there is none."""
+    if is_writer or os.access(path.parent, os.W_OK) or Path(f"{path}-shm").exists():
+        return sqlite3.connect(path)
+    # So no hub has it open, and this reader can keep the index in its own memory.
+    if not Path(f"{path}-wal").exists():
+        return sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)
+    unlocked = "win32-none" if os.name == "nt" else "unix-none"
+    database = sqlite3.connect(f"{path.as_uri()}?mode=ro&vfs={unlocked}", uri=True)
+    database.execute("PRAGMA locking_mode = EXCLUSIVE")
+    return database
+
+
 def connect(path: Path | None, *, create: bool) -> sqlite3.Connection:
     """Open a store. A file that is not a store of a known version is refused and left as it is."""
     if path and not path.exists():
@@ -168,7 +182,7 @@ def connect(path: Path | None, *, create: bool) -> sqlite3.Connection:
             raise StreamEcgError(f"{path}: no such store")
         path.touch(mode=0o600)  # it will hold patients' signals
     try:
-        database = sqlite3.connect(path.absolute() if path else ":memory:")
+        database = sqlite3.connect(":memory:") if not path else _open(path.resolve(), create)
     except sqlite3.Error as error:
         raise StreamEcgError(f"{path}: cannot be opened as a store ({error})") from error
     try:
