@@ -6,7 +6,7 @@ import re
 import socket
 import subprocess
 import threading
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import numpy as np
 import pytest
@@ -331,3 +331,21 @@ def test_bad_places_to_serve_are_named(server, tmp_path):
         "monitor", server.store, "--web", server.monitor.rpartition(":")[2]
     )
     assert "no such store" in refusal("monitor", tmp_path / "none.db")
+
+
+def test_two_monitors_on_one_machine_keep_their_own_logins(server, browser):
+    tokens = ["the-token-of-the-first", "the-token-of-the-second"]
+    with ExitStack() as stack:
+        page = stack.enter_context(browser.new_page())
+        urls = [
+            stack.enter_context(serving("monitor", server.store, **{TOKEN_VARIABLE: token}))[0]
+            for token in tokens
+        ]
+        for url, token in zip(urls, tokens, strict=True):
+            page.goto(f"{url}/?token={token}")
+        assert [page.goto(f"{url}/api/streams").status for url in urls] == [200, 200]
+
+
+def test_the_monitor_has_the_hubs_priority(server):
+    assert fetch(f"{server.monitor}/api/streams")[0] == 200
+    assert child_named(server.process, "monitor").nice() == os.nice(0)
