@@ -11,7 +11,7 @@ from streamecg.cli.options import argument
 from streamecg.models import load_model
 from streamecg.protocol import DEFAULT_ADDRESS
 from streamecg.protocol.sockets import Security
-from streamecg.service.processes import allow_many_connections
+from streamecg.service.processes import allow_many_connections, is_supervised
 from streamecg.service.web.access import Access, parse_origins, token_folder
 from streamecg.service.web.app import make_routes, serve_routes
 from streamecg.service.web.listener import DEFAULT_PORT, listen, listener_of
@@ -41,7 +41,8 @@ def monitor(
     allowed = token_folder(tokens), parse_origins(origins)
     if inherited is None:
         listener = listen(web or DEFAULT_PORT, needs_token=bool(tokens))
-        listener.announce()
+        if not is_supervised():
+            listener.announce()
     else:
         listener = listener_of(socket.socket(fileno=inherited))
     allow_many_connections()

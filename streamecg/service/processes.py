@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -12,15 +13,16 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from socket import create_server
 from typing import IO
 
 from streamecg.errors import StreamEcgError
 
 #: Tells a child its supervisor's process id.
 _PARENT = "STREAMECG_SUPERVISOR"
+#: The exit codes after SIGKILL, which Windows has no name for, and after SIGTERM.
+_ENDED_BY_OTHERS = (-9, -signal.SIGTERM, 128 + signal.SIGTERM)
 _MAX_CRASHES = 5
 _CRASHES_FORGIVEN_SECONDS = 60
 #: A socket's path may be only about a hundred bytes long.
@@ -35,24 +37,40 @@ def is_supervised() -> bool:
 
 def end_with_supervisor() -> None:
     """Exit when the parent process has gone, even if it was killed."""
-    parent = int(os.environ[_PARENT])
+    import psutil  # only children need it
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.1)
+        # Not `os.getppid`, which on Windows stays the same when the parent has gone.
+        with suppress(psutil.Error):
+            parent = psutil.Process(int(os.environ[_PARENT]))
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.1)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
 
 
 def free_port() -> int:
-    with create_server(("127.0.0.1", 0)) as probe:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
         return int(probe.getsockname()[1])
 
 
 @contextmanager
 def private_addresses(count: int) -> Iterator[list[str]]:
-    """Yield addresses of socket files in a folder that no other user or run can reach."""
+    """Yield addresses of socket files in a folder that no other user or run can reach.
+
+    Where there are no such files, as on Windows, yield free ports on loopback.
+    """
+    import zmq  # `streamecg --help` imports this module
+
+    if not (zmq.has("ipc") and hasattr(socket, "AF_UNIX")):
+        with ExitStack() as probes:
+            bound = [
+                probes.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
+            ]
+            ports = [probe.getsockname()[1] for probe in bound]
+        yield [f"tcp://127.0.0.1:{port}" for port in ports]
+        return
     fits = len(os.fsencode(tempfile.gettempdir())) < _MAX_SOCKET_FOLDER
     with tempfile.TemporaryDirectory(prefix="streamecg-", dir=None if fits else "/tmp") as folder:
         yield [f"ipc://{Path(folder, str(index))}" for index in range(count)]
@@ -69,6 +87,23 @@ def _relay(pipe: IO[bytes], least_level: int) -> None:
                 message = " ".join(filter(None, (entry["message"], entry.get("exception"))))
             if level >= least_level:
                 _log.log(level, "%s", message)
+
+
+def can_inherit_sockets() -> bool:
+    return hasattr(socket, "AF_UNIX") and os.name == "posix"
+
+
+@contextmanager
+def _shielded_from_ctrl_c() -> Iterator[None]:
+    """A child inherits the mask, so that Ctrl-C reaches only the supervisor, which ends it.
+
+    Windows has no masks. There, a process group of its own does the same.
+    """
+    with ExitStack() as stack:
+        if hasattr(signal, "pthread_sigmask"):
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
 
 
 class Child:
@@ -89,9 +124,7 @@ class Child:
         self._start()
 
     def _start(self) -> None:
-        # The child inherits the mask, so Ctrl-C reaches only the supervisor, which ends it.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
+        with _shielded_from_ctrl_c():
             self._process = subprocess.Popen(
                 # -P: a file in the user's folder must not be taken for a module.
                 [sys.executable, "-P", "-m", "streamecg", *self._arguments],
@@ -100,9 +133,8 @@ class Child:
                 stderr=subprocess.PIPE,
                 env=self._environment,
                 pass_fds=self._inherits,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         self._started = time.monotonic()
         self._relay = threading.Thread(
             target=_relay, args=(self._process.stderr, self._least_level), daemon=True
@@ -123,7 +155,7 @@ class Child:
             return code
         if time.monotonic() - self._started > _CRASHES_FORGIVEN_SECONDS:
             self._crashes = 0
-        self._crashes += code not in (-signal.SIGKILL, -signal.SIGTERM, 128 + signal.SIGTERM)
+        self._crashes += code not in _ENDED_BY_OTHERS
         if self._crashes > _MAX_CRASHES or self._reads_input:
             raise StreamEcgError(f"the {self.name} failed (exit code {code}) and cannot go on")
         _log.warning("the %s ended (exit code %d); restarting it", self.name, code)
@@ -132,8 +164,8 @@ class Child:
         return None
 
     def stop(self, gently: bool = False) -> None:
-        """End the child with SIGKILL, or with SIGTERM if it has something to clean up."""
-        self._process.send_signal(signal.SIGTERM if gently else signal.SIGKILL)
+        """Kill the child, or ask it to end if it has something to clean up."""
+        (self._process.terminate if gently else self._process.kill)()
         self._process.wait()
 
 

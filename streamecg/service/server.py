@@ -23,6 +23,7 @@ from streamecg.service.pipeline.backend import PipelineBackend
 from streamecg.service.processes import (
     Child,
     allow_many_connections,
+    can_inherit_sockets,
     private_addresses,
     tune_garbage_collector,
 )
@@ -128,18 +129,24 @@ class Server:
         self._stack.callback(child.stop)
 
     def _start_web_monitor(self, listener: Listener) -> None:
-        # The socket stays open here, so that a restarted web monitor has the same address.
-        socket, key = self._stack.enter_context(listener.socket).fileno(), self._config.key
+        self._stack.enter_context(listener.socket)
         hub = self.hub.address.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
-        flags = [f"--address={hub}", f"--model={self._config.model}", f"--socket={socket}"]
+        flags, key = [f"--address={hub}", f"--model={self._config.model}"], self._config.key
         flags += [f"--key={key}", f"--server-key={key}"] if key else ["--insecure"]
         flags += [f"--origin={origin}" for origin in self._origins]
         flags += [f"--tokens={self._config.tokens}"] if self._config.tokens else []
+        listener.announce()
+        # If the socket stays open here, browsers wait for a monitor that is starting.
+        inherited = [listener.socket.fileno()] if can_inherit_sockets() else []
+        if inherited:
+            flags.append(f"--socket={inherited[0]}")
+        else:
+            flags.append("--web=[{}]:{}".format(*listener.socket.getsockname()))
+            listener.socket.close()
         arguments, token = ["monitor", *flags, "--", str(self._path)], listener.token or ""
         self._supervise(
-            Child("monitor", arguments, environment={TOKEN_VARIABLE: token}, inherits=[socket])
+            Child("monitor", arguments, environment={TOKEN_VARIABLE: token}, inherits=inherited)
         )
-        listener.announce()
 
 
 def serve_pipeline(config: ServerConfig, alarms: AlarmLimits, stage_sets: int) -> None:

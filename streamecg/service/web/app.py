@@ -1,5 +1,6 @@
 """The web monitor's routes, which serve its own page."""
 
+import asyncio
 import json
 import threading
 from collections.abc import Awaitable, Callable, Mapping, Sequence
@@ -149,4 +150,6 @@ def serve_routes(routes: Sequence[BaseRoute], listener: Listener, access: Access
         server_header=False,
         timeout_graceful_shutdown=1,
     )
-    uvicorn.Server(config).run([listener.socket])
+    # Windows' default loop cannot wait for ZeroMQ's sockets.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(uvicorn.Server(config).serve([listener.socket]))
