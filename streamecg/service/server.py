@@ -4,6 +4,7 @@ import logging
 import tempfile
 import time
 from contextlib import ExitStack, closing
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple, NoReturn
@@ -15,6 +16,7 @@ from streamecg.models import load_model
 from streamecg.protocol.sockets import Security, Sockets
 from streamecg.service.config import PipelineConfig
 from streamecg.service.engine.work import STAGES
+from streamecg.service.health import log_problems
 from streamecg.service.hub.backend import Backend
 from streamecg.service.hub.loop import Hub, ListenConfig
 from streamecg.service.hub.streams import StoredStream
@@ -82,11 +84,13 @@ class Server:
         """Start a hub whose backend runs elsewhere."""
         public = self._config.listen or ListenConfig(self._private_addresses(1)[0], Security())
         self.hub = Hub(self.sockets, self._store, public, backend, self._webhook)
+        statistics = self.hub.statistics
         if (port := self._config.metrics_port) is not None:
-            from streamecg.service.hub.metrics import serve_metrics  # needs the extra `metrics`
+            from streamecg.service.hub.metrics import hub_metrics  # these need the extra `metrics`
+            from streamecg.service.metrics import serve_metrics
 
-            port = self._stack.enter_context(serve_metrics(self.hub.statistics, port))
-            _log.info("metrics on http://127.0.0.1:%d/metrics", port, extra={"port": port})
+            metrics = partial(hub_metrics, statistics)
+            self._stack.enter_context(serve_metrics(port, statistics, metrics))
         if self._listener:
             self._start_web_monitor(self._listener)
 
@@ -113,6 +117,7 @@ class Server:
         return self.hub.cycle()
 
     def serve_forever(self) -> NoReturn:
+        self._stack.enter_context(log_problems(self.hub.statistics))
         allow_many_connections()
         tune_garbage_collector()
         while not self.hub.is_ready:

@@ -14,6 +14,7 @@ from streamecg.service.engine.chunks import Chunk
 from streamecg.service.hub.reading import QUEUE_LENGTH, ReadProgress
 from streamecg.service.hub.statistics import Statistics
 from streamecg.service.hub.streams import PendingEvents, StoredStream
+from streamecg.service.processes import free_port
 from streamecg.service.store.writer import Store
 
 
@@ -93,3 +94,21 @@ def test_a_flood_stops_only_its_own_connections_clock():
     assert reading.read_until(None) == 7
     reading.note_cycle([], is_empty=True, now=100)  # it was frozen
     assert reading.read_until(b"quiet") == 7
+
+
+def test_a_hub_with_no_stages_says_so_and_outlives_a_sender_that_filled_its_queue(tmp_path):
+    """With ZeroMQ's own heartbeats, libzmq aborted when such a sender went away."""
+    own = [f"--{flag}=tcp://127.0.0.1:{free_port()}" for flag in ("next", "results")]
+    hub = Server(tmp_path, "--stage=hub", "--metrics=0", *own)
+    hub.start(wait=False)
+    try:
+        hub.logged("waiting for the stages")
+        with Gateway(hub.address) as gateway:
+            gateway.socket.sndhwm = 0
+            for _ in range(3000):
+                gateway.tell("open", session="s", fs=FS, leads=1)
+            assert "the stages do not answer" in hub.logged("not healthy")["message"]
+        hub.logged("not healthy for 20 s")
+        assert hub.get("/health") == (503, "the stages do not answer\n")
+    finally:
+        hub.kill()
