@@ -3,10 +3,10 @@
 # The monitors' addresses, with their tokens, are in the log. See docs/compose.md.
 name: streamecg
 
+# Only `hub` builds the image. Some versions of Docker fail when several services build one tag.
 x-streamecg: &streamecg
   image: streamecg
-  build: {context: ., dockerfile: services/Dockerfile}
-  pull_policy: build
+  pull_policy: never
   init: true
   restart: unless-stopped
   cap_drop: [ALL]
@@ -18,7 +18,7 @@ x-listening: &listening
   interval: 5s
   start_period: 60s
 
-# Healthy when the store can be written, and the stages or the cluster answer.
+# Healthy when /health says so.
 x-answering: &answering
   test: [CMD, python, -c, "import urllib.request; urllib.request.urlopen('http://127.0.0.1:9590/health', timeout=2)"]
   interval: 5s
@@ -62,6 +62,8 @@ x-in-cluster: &in-cluster
 services:
   hub:
     <<: *streamecg
+    build: {context: ., dockerfile: services/Dockerfile}
+    pull_policy: build
     command: >-
       streamecg serve --stage hub --listen tcp://0.0.0.0:5590 --next tcp://segmenter:5591
       --results tcp://0.0.0.0:5594 --store /data/streamecg.db --retention 24 --metrics 9590
@@ -121,7 +123,8 @@ services:
 
   worker:
     <<: *in-cluster
-    command: streamecg cluster worker --insecure
+    command: streamecg cluster worker --metrics 9590 --insecure
+    healthcheck: *answering
     deploy: {replicas: 2}
 
   bridge:
