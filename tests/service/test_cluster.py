@@ -1,18 +1,24 @@
 """Workers and the bridge, against real NATS servers on loopback."""
 
-import asyncio
 import json
-import subprocess
-from contextlib import contextmanager
-from itertools import pairwise
 
 import msgpack
 import msgspec
 import pytest
 from gateway import EARLY, FS, HALF, SIGNAL, Gateway, WebSocketClient, taught
-from natsio import in_cluster, plain, publish, published
+from natsio import (
+    CLOSE,
+    OPEN,
+    Worker,
+    finished,
+    in_cluster,
+    lone_server,
+    plain,
+    publish,
+    published,
+    samples,
+)
 from support import (
-    COMMAND,
     PATIENCE,
     ROOT,
     Server,
@@ -26,7 +32,6 @@ from support import (
 )
 
 from streamecg import AlarmLimits, Monitor, Sender, StreamEcgError, send_label, send_limits
-from streamecg.bench.cluster.sandbox import sandbox
 from streamecg.events import to_dict
 from streamecg.models import load_model
 from streamecg.protocol.messages import encode
@@ -41,45 +46,7 @@ from streamecg.service.config import PipelineConfig
 from streamecg.service.engine.in_process import Engine
 from streamecg.service.store.analyzed import open_stored_stream
 
-OPEN, CLOSE = ("open", {"session": "one", "fs": FS, "leads": 1}), ("close", {})
 RECIPE = PipelineConfig(load_model("default"), AlarmLimits())
-
-
-def samples(start=0, stop=None, step=1000):
-    edges = [*range(start, stop or len(SIGNAL), step), stop or len(SIGNAL)]
-    return [
-        ("samples", {"index": a, "format": "int16", "data": SIGNAL[a:b].tobytes()})
-        for a, b in pairwise(edges)
-    ]
-
-
-def finished(urls, name):
-    def closed():
-        events = published(urls, name)
-        return events and events[-1]["type"] == "closed" and events
-
-    return plain(wait_for(closed))
-
-
-class Worker:
-    def __init__(self, box, *flags):
-        self._log = box.folder / f"worker-{id(self)}.log"
-        command = [*COMMAND, "cluster", "worker", "--nats", box.urls, "--log-json", *flags]
-        with self._log.open("w") as log:
-            self.process = box.stack.enter_context(subprocess.Popen(command, stderr=log))
-        box.stack.callback(self.process.kill)
-
-    def holds(self):
-        entries = map(json.loads, self._log.read_text().split("\n")[:-1])
-        assert self.process.poll() is None, self._log.read_text()
-        return [None, *(entry["count"] for entry in entries if "holding" in entry["message"])][-1]
-
-
-@contextmanager
-def lone_server():
-    with sandbox(servers=1) as box:
-        in_cluster(box.urls, lambda cluster: asyncio.sleep(0))
-        yield box
 
 
 @pytest.fixture(scope="module")

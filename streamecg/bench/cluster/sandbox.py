@@ -36,7 +36,14 @@ class Sandbox:
         config.write_text(
             json.dumps({"server_name": name, "jetstream": storage, **settings}, indent=1)
         )
-        quiet = subprocess.DEVNULL
+        self.run_server(name)
+
+    def run_server(self, name: str) -> None:
+        """Start a server with the settings and the data that it has, after killing any old one."""
+        if old := self.servers.get(name):
+            old.kill()
+            old.wait()
+        quiet, config = subprocess.DEVNULL, self.folder / f"{name}.conf"
         server = subprocess.Popen([find_server(), "-c", config], stdout=quiet, stderr=quiet)
         self.servers[name] = self.stack.enter_context(server)
         self.stack.callback(server.kill)
