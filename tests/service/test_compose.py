@@ -4,6 +4,7 @@ Each service's own command starts as a local process. Its host name, and 0.0.0.0
 loopback address of its own, so that no port has to change.
 """
 
+import asyncio
 import json
 import os
 import re
@@ -22,8 +23,16 @@ from gateway import FS, SIGNAL
 from natsio import in_cluster, plain, published
 from support import PATIENCE, ROOT, event_dicts_of, fetch, refusal, wait_for
 
+from streamecg import StreamEcgError
+from streamecg.bench.cluster.sandbox import sandbox
 from streamecg.protocol.messages import encode
-from streamecg.service.cluster.connection import PASSWORD_VARIABLE, USER_VARIABLE, NatsConfig
+from streamecg.service.cluster.connection import (
+    PASSWORD_VARIABLE,
+    USER_VARIABLE,
+    NatsConfig,
+    connect,
+)
+from streamecg.service.processes import free_port
 
 FILE = ROOT / "docker-compose.yml"
 SERVICES = yaml.safe_load(FILE.read_text())["services"]
@@ -35,11 +44,13 @@ class Project(ExitStack):
         super().__init__()
         self.folder, self.processes = folder, []
         self.hosts = {name: f"127.77.{os.getpid() % 250}.{k}" for k, name in enumerate(SERVICES, 1)}
+        self.health_ports = {}
 
     def local(self, name, text):
         text = re.sub(r"\$\{\w+:-([^}]*)\}", r"\1", str(text))
         text = re.sub(r"([a-z][a-z0-9-]*)(?=:\d{4}\b)", lambda host: self.hosts[host[1]], text)
         text = re.sub(r"0\.0\.0\.0|127\.0\.0\.1(?=:8222)", self.hosts[name], text)
+        text = text.replace("9590", self.health_ports.get(name, "9590"))
         for volume in SERVICES[name].get("volumes", []):
             source, target, *_ = volume.split(":")
             place = ROOT / source if source.startswith(".") else self.folder / source
@@ -88,6 +99,7 @@ class Project(ExitStack):
             for needed in SERVICES[name].get("depends_on", ()):
                 wait_for(lambda needed=needed: self.is_healthy(needed))
             for _ in range(SERVICES[name].get("deploy", {}).get("replicas", 1)):
+                self.health_ports[name] = str(free_port())  # a container has its own loopback
                 self.start(name)
         for name in (name for name in chosen if "healthcheck" in SERVICES[name]):
             wait_for(lambda name=name: self.is_healthy(name))
@@ -131,6 +143,14 @@ def test_ports_are_on_loopback_and_the_image_is_not_root():
     assert re.findall(r"^USER (.*)", recipe, re.MULTILINE) == ["streamecg"]
 
 
+def test_one_service_that_is_in_every_profile_builds_the_image_that_the_others_use():
+    ours = {name: s for name, s in SERVICES.items() if s["image"] == "streamecg"}
+    assert [(name, s.get("profiles")) for name, s in ours.items() if "build" in s] == [
+        ("hub", None)
+    ]
+    assert {s["pull_policy"] for s in ours.values() if "build" not in s} == {"never"}
+
+
 def test_the_services_show_beats(tmp_path):
     with Project(tmp_path) as project:
         project.up(profiles=None)
@@ -146,21 +166,57 @@ def test_the_cluster_profile_shows_beats_and_takes_mqtt_devices(tmp_path):
         wait_for(lambda: project.beats_shown("bridge", 8591).get("208", 0) >= 3)
 
 
-def test_the_tls_configuration_and_its_credentials(tmp_path, monkeypatch):
+def make_certificate(folder, hosts, *extensions, signed_by=None):
     if not shutil.which("openssl"):
         pytest.skip("openssl is not installed")
-    certificate, key, names = (
-        str(tmp_path / "cert.pem"),
-        str(tmp_path / "key.pem"),
-        [f"nats-{k}" for k in (1, 2, 3)],
-    )
+    certificate, key = str(folder / "cert.pem"), str(folder / "key.pem")
+    making = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    names = "subjectAltName=" + ",".join(f"IP:{host}" for host in hosts)
+    flags = [word for extension in (names, *extensions) for word in ("-addext", extension)]
+    files = ["-keyout", key, "-out", certificate]
+    if signed_by:
+        flags += ["-subj", "/CN=server", "-CA", signed_by[0], "-CAkey", signed_by[1]]
+        flags += ["-addext", "basicConstraints=CA:FALSE"]
+    subprocess.run([*making.split(), *flags, *files], check=True, capture_output=True)
+    return certificate, key
+
+
+@pytest.fixture
+def _strict_tls(monkeypatch):
+    """Check certificates in this process as Python does from 3.13 on."""
+    create = ssl.create_default_context
+
+    def strict(**options):
+        (context := create(**options)).verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+
+
+@pytest.mark.usefixtures("_strict_tls")
+def test_a_ca_without_key_usage_gets_an_error_that_names_the_cause(tmp_path):
+    ca, ca_key = make_certificate(tmp_path, ["127.0.0.1"])
+    (tmp_path / "server").mkdir()
+    certificate, key = make_certificate(tmp_path / "server", ["127.0.0.1"], signed_by=(ca, ca_key))
+
+    async def attempt(access):
+        async with connect(access):
+            pass
+
+    with sandbox(servers=0) as box:
+        tls = {"cert_file": certificate, "key_file": key, "handshake_first": True}
+        box.start_server("tls", {"listen": (address := f"127.0.0.1:{free_port()}"), "tls": tls})
+        with pytest.raises(StreamEcgError, match=r"key usage extension\. Since Python 3\.13"):
+            asyncio.run(attempt(NatsConfig(f"nats://{address}", Path(ca))))
+
+
+@pytest.mark.usefixtures("_strict_tls")
+def test_the_tls_configuration_and_its_credentials(tmp_path, monkeypatch):
+    names = [f"nats-{k}" for k in (1, 2, 3)]
     with Project(tmp_path) as project:
-        addresses = ",".join(f"IP:{project.hosts[name]}" for name in names)
-        making = (
-            "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-        )
-        files = ["-addext", f"subjectAltName={addresses}", "-keyout", key, "-out", certificate]
-        subprocess.run([*making.split(), *files], check=True, capture_output=True)
+        hosts = [project.hosts[name] for name in names]
+        usage = "keyUsage=critical,digitalSignature,keyCertSign"
+        certificate, key = make_certificate(tmp_path, hosts, usage)
         for name in names:
             command = ["nats-server", "-c", "/etc/streamecg/server-tls.conf"]
             project.start(name, command, NATS_CERT=certificate, NATS_KEY=key, NATS_CA=certificate)

@@ -1,5 +1,6 @@
 """The cluster's bucket of snapshots and checkpoints."""
 
+import uuid
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -7,29 +8,41 @@ from typing import Any
 import msgspec
 from nats.js.errors import KeyNotFoundError, KeyWrongLastSequenceError
 
+from streamecg.service.cluster import subjects
 from streamecg.service.cluster.connection import with_retries
-from streamecg.service.cluster.resources import Cluster
+from streamecg.service.cluster.resources import HEADER_ROOM, Cluster
+
+_encode, _decode = msgspec.msgpack.encode, msgspec.msgpack.decode
 
 
 class SnapshotKey:
-    """One key, whose value is a map. Its `sequence` never decreases, whoever writes it."""
+    """One key, whose value is a map. Its `sequence` never decreases, whoever writes it.
+
+    A value that is too large for a message lies in parts under other keys, which this one lists.
+    """
 
     def __init__(self, cluster: Cluster, key: str) -> None:
-        self._bucket, self._key = cluster.snapshots, key
+        self._cluster, self._bucket, self._key = cluster, cluster.snapshots, key
         self._revision = self.sequence = 0
+        self._parts: list[str] = []
 
     async def load(self) -> dict[str, Any] | None:
-        try:
-            entry = await with_retries(partial(self._bucket.get, self._key))
-        except KeyNotFoundError:
-            self._revision = self.sequence = 0
-            return None
-        saved: dict[str, Any] = msgspec.msgpack.decode(entry.value or b"")
-        self._revision, self.sequence = entry.revision or 0, saved["sequence"]
-        return saved
+        """Return None if there is no value, or only one of an earlier log."""
+        tried = None
+        while (head := await self._load_head()) and self._parts not in ([], tried):
+            tried = self._parts
+            with suppress(KeyNotFoundError):  # another worker has just replaced it
+                parts = [await with_retries(partial(self._bucket.get, k)) for k in self._parts]
+                whole: dict[str, Any] = _decode(b"".join(part.value or b"" for part in parts))
+                return whole
+        if self._parts:  # they have expired just before it
+            head, self.sequence = None, 0
+        return head
 
-    async def save(self, value: object, sequence: int) -> None:
-        packed = msgspec.msgpack.encode(value)
+    async def save(self, value: dict[str, Any], sequence: int) -> None:
+        if self.sequence >= sequence:
+            return
+        packed, parts = await self._pack(value, sequence)
 
         async def attempt() -> bool:
             with suppress(KeyWrongLastSequenceError):
@@ -39,6 +52,36 @@ class SnapshotKey:
 
         while self.sequence < sequence:
             if await with_retries(attempt):
-                self.sequence = sequence
+                self.sequence, self._parts, parts = sequence, parts, self._parts
             else:
-                await self.load()
+                await self._load_head()
+        for key in set(parts) - set(self._parts):
+            await with_retries(partial(self._purge, key))
+
+    async def _load_head(self) -> dict[str, Any] | None:
+        self._revision, self.sequence, self._parts = 0, 0, []
+        try:
+            entry = await with_retries(partial(self._bucket.get, self._key))
+        except KeyNotFoundError:
+            return None
+        self._revision, head = entry.revision or 0, dict(_decode(entry.value or b""))
+        if head.pop("log", "") != self._cluster.log_id:
+            await with_retries(self._cluster.check_log)  # or it is we who are out of date
+            return None
+        self.sequence, self._parts = head["sequence"], head.get("parts", [])
+        return head
+
+    async def _pack(self, value: dict[str, Any], sequence: int) -> tuple[bytes, list[str]]:
+        """Return what the key itself will hold, and the keys of any parts, which are now stored."""
+        log, most = {"log": self._cluster.log_id}, self._cluster.client.max_payload - HEADER_ROOM
+        if len(packed := _encode(value | log)) <= most:
+            return packed, []
+        packed, attempt = _encode(value), uuid.uuid4().hex
+        keys = [f"{self._key}.{attempt}.{at}" for at in range(0, len(packed), most)]
+        for at, key in enumerate(keys):
+            await with_retries(partial(self._bucket.put, key, packed[at * most :][:most]))
+        return _encode({"sequence": sequence, "parts": keys} | log), keys
+
+    async def _purge(self, key: str) -> None:
+        stream, subject = f"KV_{subjects.SNAPSHOTS}", f"$KV.{subjects.SNAPSHOTS}.{key}"
+        await self._cluster.jetstream.purge_stream(stream, subject=subject)

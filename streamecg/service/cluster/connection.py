@@ -27,8 +27,18 @@ _TOO_FEW_SERVERS = 10005
 _RETRY_SECONDS, _COMPLAINT_SECONDS, _CONNECTING_SECONDS = 0.1, 15.0, 20.0
 #: More requests at once would time out while they waited for each other.
 _AT_ONCE = 64
+#: OpenSSL's codes for the faults that only its strict checking refuses.
+_STRICT_CHECKS = range(78, 95)
 _Result = TypeVar("_Result")
 _log = logging.getLogger(__name__)
+
+
+class LogReplacedError(Exception):
+    """The log has been deleted or made anew, so every sequence that we hold means nothing."""
+
+
+#: After these, a process connects and joins again. nats-py closes for good on a server's `-ERR`.
+MUST_REJOIN = (LogReplacedError, nats.errors.ConnectionClosedError)
 
 
 class NatsConfig(NamedTuple):
@@ -70,18 +80,32 @@ class NatsConfig(NamedTuple):
         return context
 
 
+def _cause_of(error: Exception) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError) and error.verify_code in _STRICT_CHECKS:
+        return (
+            f"{error.verify_message}. Since Python 3.13, the certificates must have the extensions "
+            "that docs/cluster.md lists"
+        )
+    return str(error) or type(error).__name__
+
+
 @asynccontextmanager
 async def connect(nats_config: NatsConfig) -> AsyncIterator[Client]:
-    """Connect to NATS. After the first success the client reconnects for ever."""
+    """Connect to NATS. After the first success the client reconnects whenever it is cut off."""
     client, urls, tls = Client(), nats_config.urls(), nats_config.tls()
     # asyncio warns of a harmless quirk of nats-py's whenever a TLS connection is closed.
     logging.getLogger("asyncio").setLevel(logging.ERROR)
     failure: asyncio.Future[Exception] = asyncio.get_running_loop().create_future()
+    complaint_due = 0.0
 
     async def note(error: Exception) -> None:
+        nonlocal complaint_due
         is_final = isinstance(error, ssl.SSLError) or "authorization" in str(error).lower()
         if is_final and not failure.done():
             failure.set_result(error)
+        if connecting.done() and time.monotonic() > complaint_due:
+            complaint_due = time.monotonic() + _COMPLAINT_SECONDS
+            _log.warning("trouble with the connection to NATS: %s", _cause_of(error))
 
     connecting = asyncio.ensure_future(
         client.connect(
@@ -102,7 +126,8 @@ async def connect(nats_config: NatsConfig) -> AsyncIterator[Client]:
         waits: list[asyncio.Future[object]] = [connecting, failure]  # type: ignore[list-item]
         await asyncio.wait(waits, timeout=_CONNECTING_SECONDS, return_when="FIRST_COMPLETED")
         if not connecting.done() or connecting.exception():
-            cause = failure.result() if failure.done() else "no answer; check that it runs, and TLS"
+            cause = "no answer; check that it runs, and TLS"
+            cause = _cause_of(failure.result()) if failure.done() else cause
             raise StreamEcgError(f"cannot connect to {nats_config.servers}: {cause}")
         yield client
     finally:
@@ -113,7 +138,7 @@ async def connect(nats_config: NatsConfig) -> AsyncIterator[Client]:
 
 def is_transient(error: Exception) -> bool:
     """Whether asking again may help, as when a server has died and the rest are electing."""
-    if isinstance(error, NotFoundError | KeyValueError):
+    if isinstance(error, (NotFoundError, KeyValueError, nats.errors.MaxPayloadError, *MUST_REJOIN)):
         return False
     if isinstance(error, APIError):
         return (error.code or 500) >= 500 or error.err_code == _TOO_FEW_SERVERS

@@ -39,7 +39,8 @@ class EventWriter:
     """Appends one stream's events. An event's `id` is its packet's sequence and its own index."""
 
     def __init__(self, cluster: Cluster, token: str) -> None:
-        self._jetstream, self.subject = cluster.jetstream, f"{subjects.EVENTS}.{token}"
+        self._cluster, self._jetstream = cluster, cluster.jetstream
+        self.subject = f"{subjects.EVENTS}.{token}"
         #: The sequence and id of the subject's last event, as far as we know.
         self.last: tuple[int, list[int]] | None = None
 
@@ -76,6 +77,8 @@ class EventWriter:
             last = await self._jetstream.get_last_msg(subjects.LOG, self.subject)
         except NotFoundError:
             return 0, [0, 0]
+        finally:
+            await self._cluster.check_log()  # an id of the old log would hide the new one's events
         return last.seq or 0, msgspec.msgpack.decode(last.data or b"")["id"]
 
 

@@ -62,7 +62,10 @@ async def _pull(cluster: Cluster, filters: list[str], after: int) -> AsyncGenera
         num_replicas=1,
         mem_storage=True,
     )
-    await cluster.jetstream.add_consumer(subjects.LOG, config)
+    try:
+        await cluster.jetstream.add_consumer(subjects.LOG, config)
+    finally:
+        await cluster.check_log()  # or `after` would be a place in another log
     subscription = await client.subscribe(client.new_inbox(), cb=inbox.put)
     delivered = awaited = 0
     try:

@@ -5,6 +5,8 @@ import time
 from dataclasses import dataclass
 from functools import partial
 
+from msgspec.structs import asdict
+
 from streamecg.protocol.messages import encode
 from streamecg.service.cluster import subjects
 from streamecg.service.cluster.bucket import SnapshotKey
@@ -59,7 +61,9 @@ class Partition:
             if name.processor.stream:
                 self._engine.request_snapshot(name.processor.stream)
         self._engine.run(time.monotonic())
-        await in_groups(n.saved.save(n.processor.saved(), n.processor.sequence) for n in changed)
+        await in_groups(
+            n.saved.save(asdict(n.processor.saved()), n.processor.sequence) for n in changed
+        )
         self.names = {token: name for token, name in self.names.items() if name.processor.unflushed}
         checkpoint = {"sequence": self.sequence, "unflushed": list(self.names)}
         await self._checkpoint.save(checkpoint, self.sequence)

@@ -1,5 +1,7 @@
 """Creates or finds the cluster's log and its two key-value buckets."""
 
+import math
+import uuid
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +14,7 @@ from nats.js.kv import KeyValue
 from streamecg.errors import StreamEcgError
 from streamecg.protocol.messages import MAX_MESSAGE_BYTES
 from streamecg.service.cluster import subjects
-from streamecg.service.cluster.connection import TIMEOUT_SECONDS, with_retries
+from streamecg.service.cluster.connection import TIMEOUT_SECONDS, LogReplacedError, with_retries
 
 #: Of the log, the snapshots and the subjects together.
 VERSION = 1
@@ -20,7 +22,9 @@ VERSION = 1
 ROSTER_SECONDS = 4
 #: Ids need only catch a retry. The expected sequence guards for ever, and costs no memory.
 _DEDUPLICATION_SECONDS = 10
-_HEADER_ROOM = 1024
+HEADER_ROOM = 1024
+#: JetStream's "stream name already in use with a different configuration".
+_NAME_IN_USE = 10058
 
 
 class LogConfig(NamedTuple):
@@ -36,6 +40,24 @@ class Cluster(NamedTuple):
     snapshots: KeyValue
     roster: KeyValue
     log_config: LogConfig
+    #: Differs whenever the log is made anew. It is empty for a log that the first release made.
+    log_id: str
+
+    async def check_log(self) -> None:
+        """Raise `LogReplacedError` unless the log is still the one that was joined."""
+        try:
+            log = (await self.jetstream.stream_info(subjects.LOG)).config
+        except NotFoundError:
+            raise LogReplacedError("the log has gone") from None
+        if (log.metadata or {}).get("id", "") != self.log_id:
+            raise LogReplacedError("the log has been made anew")
+
+    async def workers(self) -> set[str]:
+        try:
+            info = await self.jetstream.stream_info(f"KV_{subjects.ROSTER}", ">")
+        except NotFoundError:
+            raise LogReplacedError("the roster has gone") from None
+        return set(map(subjects.last_token, info.state.subjects or ()))
 
 
 def _stream_config(log_config: LogConfig, replicas: int) -> api.StreamConfig:
@@ -45,10 +67,14 @@ def _stream_config(log_config: LogConfig, replicas: int) -> api.StreamConfig:
         subjects=[f"{subjects.INBOUND}.*", f"{subjects.EVENTS}.*"],
         subject_transform=api.SubjectTransform(f"{subjects.INBOUND}.*", merged),
         max_age=3600 * log_config.hours,
-        max_msg_size=MAX_MESSAGE_BYTES + _HEADER_ROOM,
+        max_msg_size=MAX_MESSAGE_BYTES + HEADER_ROOM,
         duplicate_window=_DEDUPLICATION_SECONDS,
         num_replicas=replicas,
-        metadata={"streamecg": str(VERSION), "partitions": str(log_config.partitions)},
+        metadata={
+            "streamecg": str(VERSION),
+            "partitions": str(log_config.partitions),
+            "id": uuid.uuid4().hex,
+        },
     )
 
 
@@ -56,18 +82,30 @@ async def _log_of(jetstream: JetStreamContext, wanted: api.StreamConfig) -> api.
     try:
         return (await jetstream.stream_info(subjects.LOG)).config
     except NotFoundError:
-        return (await jetstream.add_stream(wanted)).config
+        try:
+            return (await jetstream.add_stream(wanted)).config
+        except BadRequestError as error:
+            if error.err_code != _NAME_IN_USE:
+                raise
+    return (await jetstream.stream_info(subjects.LOG)).config  # another process was quicker
 
 
 async def _bucket(jetstream: JetStreamContext, wanted: api.KeyValueConfig) -> KeyValue:
     try:
-        return await jetstream.key_value(wanted.bucket)
+        bucket = await jetstream.key_value(wanted.bucket)
     except BucketNotFoundError:
         return await jetstream.create_key_value(wanted)
+    found = (await bucket.status()).stream_info.config
+    if not math.isclose(found.max_age or 0, wanted.ttl or 0, abs_tol=1):
+        # The first release kept snapshots for ever.
+        await jetstream.update_stream(found.evolve(max_age=wanted.ttl))
+    return bucket
 
 
 async def join(client: Client, log_config: LogConfig) -> Cluster:
     """Join the cluster. `log_config` applies only if this process is the first."""
+    if client.max_payload < (needed := MAX_MESSAGE_BYTES + HEADER_ROOM):
+        raise StreamEcgError(f"the NATS server's max_payload must be at least {needed} bytes")
     jetstream = client.jetstream(timeout=TIMEOUT_SECONDS)
     replicas = log_config.replicas or (3 if client._server_info.get("cluster") else 1)
     try:
@@ -79,10 +117,11 @@ async def join(client: Client, log_config: LogConfig) -> Cluster:
             )
         # Not `direct`, which would let a replica that is behind answer with an older snapshot.
         bucket = partial(api.KeyValueConfig, replicas=replicas, direct=False)
-        snapshots = await with_retries(partial(_bucket, jetstream, bucket(subjects.SNAPSHOTS)))
+        like_the_log = bucket(subjects.SNAPSHOTS, ttl=log.max_age)
+        snapshots = await with_retries(partial(_bucket, jetstream, like_the_log))
         expiring = bucket(subjects.ROSTER, ttl=ROSTER_SECONDS)
         roster = await with_retries(partial(_bucket, jetstream, expiring))
     except BadRequestError as error:
         raise StreamEcgError(f"JetStream refused our streams: {error.description}") from error
     found = LogConfig(int(metadata["partitions"]), (log.max_age or 0) / 3600, replicas)
-    return Cluster(client, jetstream, snapshots, roster, found)
+    return Cluster(client, jetstream, snapshots, roster, found, metadata.get("id", ""))
