@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -19,7 +21,9 @@ from streamecg.service.cluster.bridge import serve_bridge
 from streamecg.service.cluster.connection import NatsConfig, connect
 from streamecg.service.cluster.resources import LogConfig, join
 from streamecg.service.cluster.worker import work
+from streamecg.service.cluster.worker_health import WorkerHealth
 from streamecg.service.config import PipelineConfig
+from streamecg.service.health import log_problems
 from streamecg.service.hub.loop import ListenConfig
 from streamecg.service.server import ServerConfig
 
@@ -79,6 +83,7 @@ def worker(
     ca: Authority = None,
     certificate: Certificate = None,
     insecure: options.Insecure = False,
+    metrics: options.Metrics = None,
     log_json: options.LogJson = False,
 ) -> None:
     """Label a share of the streams. Start one worker for each core."""
@@ -86,7 +91,14 @@ def worker(
         console.set_up_logging(as_json=True)
     config = PipelineConfig(load_model(model), options.parse_alarms(alarms))
     announce_compiling()
-    asyncio.run(work(NatsConfig(servers, ca, certificate, insecure), LogConfig(), config, idle))
+    with ExitStack() as stack:
+        stack.enter_context(log_problems(health := WorkerHealth()))
+        if metrics is not None:
+            from streamecg.service.cluster.metrics import worker_metrics  # needs the extra
+            from streamecg.service.metrics import serve_metrics
+
+            stack.enter_context(serve_metrics(metrics, health, partial(worker_metrics, health)))
+        asyncio.run(work(NatsConfig(servers, ca, certificate, insecure), config, idle, health))
 
 
 @cluster.command()

@@ -181,5 +181,6 @@ def allow_many_connections() -> None:
 
 def tune_garbage_collector() -> None:
     """Collect rarely. Packets make no cycles, and each collection stalls for tens of ms."""
-    gc.freeze()
+    if not gc.get_freeze_count():
+        gc.freeze()
     gc.set_threshold(100_000)

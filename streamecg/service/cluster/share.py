@@ -15,6 +15,7 @@ from streamecg.service.cluster.connection import in_groups
 from streamecg.service.cluster.event_writer import EventPublisher, EventWriter
 from streamecg.service.cluster.partition import ActiveName, Partition
 from streamecg.service.cluster.resources import Cluster
+from streamecg.service.cluster.worker_health import WorkerHealth
 from streamecg.service.engine.in_process import Engine
 
 #: Cycles are this far apart for each stream in the stages, up to a limit.
@@ -23,11 +24,13 @@ _log = logging.getLogger(__name__)
 
 
 class Share:
-    def __init__(self, cluster: Cluster, engine: Engine, idle_seconds: float) -> None:
+    def __init__(
+        self, cluster: Cluster, engine: Engine, idle_seconds: float, health: WorkerHealth
+    ) -> None:
         self._cluster, self._engine, self._idle = cluster, engine, idle_seconds
         self._publisher = EventPublisher(cluster)
         self._partitions: dict[int, Partition] = {}
-        self._refusals = 0
+        self._refusals, self._health = 0, health
         #: The partitions to hold. Those that are left out are saved for their next worker.
         self.wanted: set[int] = set()
         #: Set it to have `run` return once it holds none.
@@ -55,6 +58,7 @@ class Share:
         partitions = self._partitions.values()
         filters = [f"{subjects.PACKETS}.{number}.*" for number in self._partitions]
         after, began = min(partition.sequence for partition in partitions), time.monotonic()
+        caught_up = began
         async with aclosing(log.read(self._cluster, filters, after)) as batches:
             async for entries in batches:
                 is_up_to_date, now = not entries or not entries[-1].pending, time.monotonic()
@@ -63,6 +67,13 @@ class Share:
                     await partition.save()
                     if is_up_to_date:  # or a stream that is only unread would be taken for idle
                         await partition.note_idle_streams(now)
+                caught_up = now if is_up_to_date else caught_up
+                health = self._health
+                health.processed, health.lag, health.streams = (
+                    now,
+                    now - caught_up,
+                    len(self._engine),
+                )
                 if self.wanted != self._partitions.keys():
                     return
                 if is_up_to_date:
