@@ -19,6 +19,7 @@ from streamecg.service.cluster import packets, subjects
 from streamecg.service.cluster.connection import NatsConfig
 from streamecg.service.cluster.log import Entry
 from streamecg.service.cluster.nats_thread import NatsThread, PacketBatch
+from streamecg.service.cluster.new_log import COPIED, FORWARDED, adopt_new_log
 from streamecg.service.cluster.resources import LogConfig
 from streamecg.service.config import PipelineConfig
 from streamecg.service.engine.chunks import joined
@@ -26,15 +27,12 @@ from streamecg.service.engine.in_process import Engine
 from streamecg.service.engine.scheduler import Scheduler
 from streamecg.service.engine.state import StreamSnapshot
 from streamecg.service.hub.intake import Intake
-from streamecg.service.hub.statistics import Statistics
+from streamecg.service.hub.statistics import STALLED_SECONDS, Statistics
 from streamecg.service.hub.streams import StoredStream
 from streamecg.service.server import Server, ServerConfig
 from streamecg.service.store.rows import StreamState
 from streamecg.service.store.writer import Store
 
-#: In place of a snapshot's fingerprint: whether a stream came through this bridge or is a copy.
-_FORWARDED, _COPIED = "bridge", "copy"
-_CURSOR = "cluster"
 _BATCH_VALUES = 2**14
 #: `open` is repeated, so that a bridge that starts later can learn of the stream.
 _REOPEN_SECONDS = 60
@@ -57,18 +55,24 @@ class _Relay:
 
 
 class Bridge:
-    fingerprint, leads = _FORWARDED, None
+    fingerprint, leads = FORWARDED, None
 
     def __init__(self, nats_thread: NatsThread, config: PipelineConfig) -> None:
         self._config, self.alarms = config, config.alarms
         self._nats_thread, self.inlet = nats_thread, nats_thread.wakeup.fileno()
+
+    def prepare(self, store: Store) -> None:
+        self._log_id = self._nats_thread.cluster.log_id
+        self._cursor = f"cluster{self._log_id}"
+        if not store.cursor(self._cursor):
+            adopt_new_log(store)
 
     def start(self, store: Store, statistics: Statistics, streams: Iterable[StoredStream]) -> None:
         self._store, self._statistics = store, statistics
         self._relays: dict[int, _Relay] = {}
         self._waiting: dict[int, _Relay] = {}
         self._engine = Engine(self._config)
-        self._nats_thread.restart(store.cursor(_CURSOR))
+        self._nats_thread.restart(self._log_id, store.cursor(self._cursor))
         for stream in streams:
             self.wake(stream)
             stream.acknowledged = self.durable_samples(stream)
@@ -121,16 +125,22 @@ class Bridge:
                     if entry.subject.startswith(subjects.EVENTS):
                         self._store_event(entry, intake, now)
                     else:
-                        self._copy(packets.decode(entry), intake, now)
+                        self._copy(packets.decode(entry), entry, intake, now)
             if arrival:
-                self._store.set_cursor(_CURSOR, arrival[-1].sequence)
+                self._store.set_cursor(self._cursor, arrival[-1].sequence)
+        self._statistics.cluster_failure = self._failure(now)
+
+    def _failure(self, now: float) -> str | None:
+        if now - self._statistics.stages_answered > STALLED_SECONDS:
+            return "the cluster's log cannot be read"
+        return None if self._nats_thread.has_workers else "no worker is running"
 
     def _relay_of(self, stream: StoredStream) -> _Relay:
         relay = self._relays.get(stream.row.id)
         if not relay or relay.stream is not stream:
             saved = self._store.snapshot(stream.row.id)
             stream.rewind(saved.position, saved.label)
-            relay = _Relay(stream, saved.fingerprint == _COPIED, saved.position, saved.label)
+            relay = _Relay(stream, saved.fingerprint == COPIED, saved.position, saved.label)
             self._relays[stream.row.id] = relay
         return relay
 
@@ -143,7 +153,8 @@ class Bridge:
         elif chunks:
             if now - relay.opened > _REOPEN_SECONDS:
                 relay.opened = now
-                outgoing.append(encode("open", **request._asdict()))
+                place = {"index": relay.position, "number": stream.row.summary.beats}
+                outgoing.append(encode("open", **request._asdict(), **place))
             outgoing += self._new_limits(stream)
             outgoing += [
                 encode("samples", **own, index=c.start, format=c.format, data=c.data, time=c.time)
@@ -180,15 +191,14 @@ class Bridge:
     def _save_position(self, relay: _Relay) -> None:
         relay.position = relay.stream.fed
         relay.label = relay.stream.fed_label
-        fingerprint = _COPIED if relay.is_copy else _FORWARDED
+        fingerprint = COPIED if relay.is_copy else FORWARDED
         place = StreamSnapshot(fingerprint, relay.position, label=relay.label)
         relay.stream.save_snapshot(place)
 
-    def _copy(self, packet: packets.Packet, intake: Intake, now: float) -> None:
+    def _copy(self, packet: packets.Packet, entry: Entry, intake: Intake, now: float) -> None:
         request = packet.request
         if isinstance(request, Open):
-            if not self._store.find(request.stream, request.session):
-                intake.start(request, _COPIED, now)
+            self._copy_open(request, entry, intake, now)
             return
         if not isinstance(request, Samples | Close):
             return
@@ -201,11 +211,21 @@ class Bridge:
             else:
                 intake.accept(stream, stream.chunk_of(request), now)
 
+    def _copy_open(self, request: Open, entry: Entry, intake: Intake, now: float) -> None:
+        if row := self._store.find(request.stream, request.session):
+            # Its snapshot has expired after so long a silence, and its beats count from 0 again.
+            forgotten = entry.time - 3600 * self._nats_thread.cluster.log_config.hours
+            if self._store.last_changed(row.id) > forgotten:
+                return
+            if not self._is_copy(stream := intake.stream_of(row, now)):
+                return
+            self._release(stream, has_ended=True)
+            self._store.retire(stream.row)
+        intake.start(request, COPIED, now)
+
     def _is_copy(self, stream: StoredStream) -> bool:
         relay = self._relays.get(stream.row.id)
-        return (
-            relay.is_copy if relay else self._store.snapshot(stream.row.id).fingerprint == _COPIED
-        )
+        return relay.is_copy if relay else self._store.snapshot(stream.row.id).fingerprint == COPIED
 
     def _store_event(self, entry: Entry, intake: Intake, now: float) -> None:
         event = cast(EventDict, unpack(entry.data))

@@ -1,6 +1,7 @@
 """The bridge's connection to NATS, on its own thread, since the hub's loop is not asyncio's."""
 
 import asyncio
+import logging
 import queue
 import socket
 import threading
@@ -11,11 +12,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from streamecg.service.cluster import log, subjects
-from streamecg.service.cluster.connection import NatsConfig, connect, with_retries
+from streamecg.service.cluster.connection import MUST_REJOIN, NatsConfig, connect, with_retries
 from streamecg.service.cluster.resources import Cluster, LogConfig, join
+from streamecg.service.hub.backend import ReloadError
 
 #: Reading pauses while the hub is this many batches behind.
 _MAX_WAITING = 64
+_WATCH_SECONDS = 1.0
+_log = logging.getLogger(__name__)
 
 
 class PacketBatch(NamedTuple):
@@ -39,15 +43,14 @@ class NatsThread:
         self._waker.setblocking(False)
         self._arrivals: queue.SimpleQueue[Arrival] = queue.SimpleQueue()
         self._running: set[Future[None]] = set()
-        self._cluster = asyncio.run_coroutine_threadsafe(
-            self._join(nats_config, log_config), self._loop
-        ).result()
+        self._nats_config, self.has_workers = nats_config, True
+        self.cluster = asyncio.run_coroutine_threadsafe(self._join(log_config), self._loop).result()
 
-    def restart(self, after: int) -> None:
-        """Drop all that is under way, and read the log from the sequence `after`."""
+    def restart(self, log_id: str, after: int) -> None:
+        """Drop all that is under way, and read the log with this id from the sequence `after`."""
         self._cancel()
         self._arrivals = queue.SimpleQueue()
-        self._start(self._read(after, self._arrivals))
+        self._start(self._follow(log_id, after, self._arrivals))
 
     def send(self, batch: PacketBatch) -> None:
         self._start(self._publish(batch, self._arrivals))
@@ -87,11 +90,30 @@ class NatsThread:
         with suppress(BlockingIOError):
             self._waker.send(b"!")
 
-    async def _join(self, nats_config: NatsConfig, log_config: LogConfig) -> Cluster:
-        return await join(await self._stack.enter_async_context(connect(nats_config)), log_config)
+    async def _join(self, log_config: LogConfig) -> Cluster:
+        await self._stack.aclose()
+        client = await self._stack.enter_async_context(connect(self._nats_config))
+        return await join(client, log_config)
+
+    async def _follow(self, log_id: str, after: int, arrivals: queue.SimpleQueue[Arrival]) -> None:
+        """Read until the connection or the log is lost, and then join the cluster again."""
+        if log_id == self.cluster.log_id:
+            try:
+                async with asyncio.TaskGroup() as group:
+                    group.create_task(self._read(after, arrivals))
+                    group.create_task(self._watch_workers())
+            except* MUST_REJOIN as causes:
+                _log.warning("joining the cluster again (%s)", causes.exceptions[0])
+            self.cluster = await self._join(self.cluster.log_config)
+        raise ReloadError("the bridge has joined the cluster again")
+
+    async def _watch_workers(self) -> None:
+        while True:
+            self.has_workers = bool(await with_retries(self.cluster.workers))
+            await asyncio.sleep(_WATCH_SECONDS)
 
     async def _read(self, after: int, arrivals: queue.SimpleQueue[Arrival]) -> None:
-        async with aclosing(log.read(self._cluster, ["ecg.>"], after)) as batches:
+        async with aclosing(log.read(self.cluster, ["ecg.>"], after)) as batches:
             async for entries in batches:
                 self._deliver(entries, arrivals)
                 while arrivals.qsize() > _MAX_WAITING:
@@ -99,6 +121,8 @@ class NatsThread:
 
     async def _publish(self, batch: PacketBatch, arrivals: queue.SimpleQueue[Arrival]) -> None:
         subject = f"{subjects.INBOUND}.{batch.token}"
-        for packet in batch.packets:
-            await with_retries(partial(self._cluster.jetstream.publish, subject, packet))
-        self._deliver(batch, arrivals)
+        jetstream = self.cluster.jetstream
+        with suppress(*MUST_REJOIN):  # the hub sends it again after that
+            for packet in batch.packets:
+                await with_retries(partial(jetstream.publish, subject, packet))
+            self._deliver(batch, arrivals)

@@ -41,6 +41,8 @@ class LabelPacket(NamedTuple):
 class Packet(NamedTuple):
     request: Open | Samples | Close | Limits | LabelPacket | Idle
     session: str | None = None
+    #: With `open`: the sample and the beat's number at which a worker that is new to it begins.
+    place: tuple[int, int] = (0, 0)
 
     def is_for(self, request: Open) -> bool:
         """Tell if the packet belongs to this session. One that names no session always does."""
@@ -91,4 +93,9 @@ def decode(entry: Entry) -> Packet:
     _check_subject(request.stream, entry)
     if isinstance(request, Label):
         return _label_packet(request, fields)
+    index, number = (fields.get(name, 0) for name in ("index", "number"))
+    if isinstance(request, Open) and all(
+        type(x) is int and 0 <= x < 2**53 for x in (index, number)
+    ):
+        return Packet(request, request.session, (index, number))
     return Packet(request, fields.get("session"))

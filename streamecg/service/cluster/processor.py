@@ -33,7 +33,7 @@ class NameProcessor:
             return
         request, stream = packet.request, self.stream
         if isinstance(request, Open):
-            self._open(request, entry.time)
+            self._open(request, *packet.place, entry.time)
         elif isinstance(request, LabelPacket):
             self._label(request, packet, entry)
         elif isinstance(request, Idle):
@@ -62,7 +62,7 @@ class NameProcessor:
     def saved(self) -> SavedName:
         return SavedName(self.sequence, self.stream.saved() if self.stream else None)
 
-    def _open(self, request: Open, now: float) -> None:
+    def _open(self, request: Open, index: int, number: int, now: float) -> None:
         """Give the name to the newest session, since a restarted device cannot be told to wait."""
         if self.stream and self.stream.request.session == request.session:
             self.stream.check_reopening(request)
@@ -72,7 +72,8 @@ class NameProcessor:
             raise RequestError("conflict", f"the model is for {config.model.leads} leads")
         limits = changed_limits(config.alarms, request.alarms) if request.alarms else None
         self._close(now)
-        self.stream = ClusterStream(request, StreamSnapshot(config.fingerprint), self._output)
+        start = StreamSnapshot(config.fingerprint, index, origin=index, first_number=number)
+        self.stream = ClusterStream(request, start, self._output)
         if limits:
             self.stream.set_limits(limits)
 

@@ -76,6 +76,7 @@ class ClusterStream(Stream):
 
     def __init__(self, request: Open, snapshot: StreamSnapshot, output: list[EventDict]) -> None:
         super().__init__(request, Progress(), snapshot.position, now=0.0)
+        self.progress.summary.counts["N"] = snapshot.first_number  # the counts only number beats
         self._snapshot, self._output, self.unflushed = snapshot, output, 0
         #: The latest labels, to know a repeat and to be learned again by stages that start afresh.
         self._labels: list[UserLabel] = []

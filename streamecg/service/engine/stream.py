@@ -31,7 +31,7 @@ from streamecg.service.engine.state import OwnLimits, Progress, StreamSnapshot, 
 from streamecg.service.engine.work import BeatLabel, BeatRow, Setup
 
 #: Stages that start afresh stay this far clear of the last beat that was reported.
-_REFRACTORY_SECONDS = 0.2
+REFRACTORY_SECONDS = 0.2
 _log = logging.getLogger(__name__)
 
 
@@ -238,7 +238,7 @@ class Stream(ABC):
         progress, fs = self.progress, self.request.fs
         start = max(old.position - round(self.REREAD_SECONDS * fs), old.origin)
         if progress.last_beat is not None:
-            start = max(start, progress.last_beat + round(_REFRACTORY_SECONDS * fs))
+            start = max(start, progress.last_beat + round(REFRACTORY_SECONDS * fs))
         start, self.labels = min(start, self.received), []
         while self.fed < start:  # these are labelled, but the clock needs their times
             for chunk in self.take_samples(start - self.fed, self.waiting_since):

@@ -10,6 +10,10 @@ from streamecg.service.hub.streams import StoredStream
 from streamecg.service.store.writer import Store
 
 
+class ReloadError(Exception):
+    """A backend has lost its place, and asks the hub to load everything from the store again."""
+
+
 class Backend(SampleSink, Protocol):
     """The hub's own stages, or a cluster. It writes to the store, but only the hub commits."""
 
@@ -21,10 +25,14 @@ class Backend(SampleSink, Protocol):
     def inlet(self) -> "Socket | int":
         """Becomes readable whenever there is something to collect."""
 
+    def prepare(self, store: Store) -> None:
+        """Make any changes to the store that must come before its streams are loaded."""
+
     def start(self, store: Store, statistics: Statistics, streams: Iterable[StoredStream]) -> None:
         """Drop all work in progress, and resume these streams from what the store has of them.
 
-        The hub calls this when it starts, and again after each failure of the store.
+        The hub calls this when it starts, and again after each failure of the store or
+        `ReloadError`.
         """
 
     def check_deletion(self) -> None:

@@ -16,7 +16,7 @@ import zmq
 
 from streamecg.events import EventDict
 from streamecg.protocol.sockets import Security, Sockets
-from streamecg.service.hub.backend import Backend
+from streamecg.service.hub.backend import Backend, ReloadError
 from streamecg.service.hub.deletions import Deletions
 from streamecg.service.hub.dispatch import Dispatcher
 from streamecg.service.hub.intake import Intake
@@ -85,7 +85,9 @@ class Hub:
             return self._work()
         except sqlite3.Error as error:
             self._recover(error)
-            return []
+        except ReloadError as cause:
+            self._undo_cycle("not_open", str(cause))
+        return []
 
     def release_names(self) -> None:
         """Close the streams that an earlier process left open, whose senders will not return."""
@@ -96,6 +98,7 @@ class Hub:
 
     def _load(self, now: float) -> None:
         store, backend = self._store, self._backend
+        backend.prepare(store)
         self._intake = Intake(
             store,
             backend,
@@ -173,13 +176,16 @@ class Hub:
         self._next_reading = now if self._port.has_more else now + pace
 
     def _recover(self, error: sqlite3.Error) -> None:
-        """Undo a cycle that was not committed, and tell its clients that the store has failed."""
         if not self.statistics.store_failure:
             _log.error(
                 "the store cannot be written (%s); acknowledging nothing until it can", error
             )
         self.statistics.store_failure = str(error)
-        self._loaded = False
-        self._port.refuse_all("store_failed", f"the store cannot be written: {error}")
-        self._port.send_replies()
+        self._undo_cycle("store_failed", f"the store cannot be written: {error}")
         time.sleep(_STORE_RETRY_SECONDS)
+
+    def _undo_cycle(self, code: str, message: str) -> None:
+        """Give up a cycle that was not committed, and tell its clients."""
+        self._loaded = False
+        self._port.refuse_all(code, message)
+        self._port.send_replies()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from streamecg.service.health import OVERLOADED_SECONDS
 
-_STALLED_SECONDS = 3.0
+STALLED_SECONDS = 3.0
 LATENCY_BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0, math.inf)
 
 
@@ -36,7 +36,8 @@ class Statistics:
     recent_latencies: deque[float] = field(default_factory=lambda: deque(maxlen=1000))
     #: On the monotonic clock: when a message last came through all stages.
     stages_answered: float = -math.inf
-    labellers: str = "the stages"
+    #: What keeps a bridge's cluster from labelling.
+    cluster_failure: str | None = None
     store_failure: str | None = None
 
     @property
@@ -46,8 +47,10 @@ class Statistics:
     def problem(self) -> str | None:
         if self.store_failure:
             return "the store cannot be written"
-        if time.monotonic() - self.stages_answered > _STALLED_SECONDS:
-            return f"{self.labellers} do not answer"
+        if self.cluster_failure:
+            return self.cluster_failure
+        if time.monotonic() - self.stages_answered > STALLED_SECONDS:
+            return "the stages do not answer"
         if self.behind > OVERLOADED_SECONDS:
             return f"overloaded: {self.behind:.0f} s behind"
         return None

@@ -33,6 +33,9 @@ class PipelineBackend:
         self.inlet = sockets.bind(zmq.PULL, results, security)
         self._outlets = [sockets.connect(zmq.PUSH, address, security) for address in onward]
 
+    def prepare(self, store: Store) -> None:
+        pass
+
     def start(self, store: Store, statistics: Statistics, streams: Iterable[StoredStream]) -> None:
         self._statistics = statistics
         self._feeders = [Feeder(outlet, self._config, statistics) for outlet in self._outlets]

@@ -21,7 +21,7 @@ from streamecg.service.store.deliveries import Deliveries
 from streamecg.service.store.event_table import EventTable
 from streamecg.service.store.journal import Journal
 from streamecg.service.store.reader import StoreReader
-from streamecg.service.store.rows import UNFINISHED, Lags, StreamRow
+from streamecg.service.store.rows import UNFINISHED, Lags, StreamRow, StreamState
 
 #: `catch_up` brings this many streams' rows up to date with their beats. The rest wait their turn.
 _ROWS_AT_ONCE = 32
@@ -191,6 +191,20 @@ class Store(StoreReader):
         self._make_blocks(stream)
         query = "UPDATE snapshots SET state = NULL, clock = NULL WHERE stream = ?"
         self._database.execute(query, (stream,))
+
+    def retire(self, row: StreamRow) -> None:
+        """Close a recording in such a way that its session, if it comes back, starts a new one."""
+        row.state = StreamState.CLOSED
+        self.update(row)
+        self.end_stream(row.id)
+        query = (
+            "UPDATE streams SET session = session || char(10) WHERE id = ?"  # which none can have
+        )
+        self._database.execute(query, (row.id,))
+
+    def last_changed(self, stream: int) -> float:
+        query = "SELECT touched FROM streams WHERE id = ?"
+        return float(self._database.execute(query, (stream,)).fetchone()[0])
 
     def delete(self, streams: Iterable[int]) -> None:
         """Remove closed streams and commit. They remain in SQLite's log until `empty_log`."""
