@@ -28,9 +28,11 @@ HALF = 10_000
 
 
 def test_the_fault_benchmark_loses_and_repeats_nothing():
-    command = [sys.executable, ROOT / "replay/faults.py", "--faults=12", "--streams=10"]
+    command = [sys.executable, ROOT / "replay/faults.py", "--faults=15", "--streams=10"]
     report = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
     assert report["events"] > 100
+    assert len(report["seconds_to_recover"]) == 15
+    assert set(report["samples"].values()) == {0}
     assert (
         report["store"]
         == report["subscriber"]

@@ -1,0 +1,1 @@
+"""The parts of `faults.py`: the servers under test, their clients, and the wire between them."""

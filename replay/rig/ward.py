@@ -1,0 +1,73 @@
+"""Many live devices and one subscriber, all through proxies, and the faults on their side."""
+
+import random
+import threading
+import time
+from collections import defaultdict
+from typing import Any
+
+from rig.devices import FS, PACKET, SenderDevice, WebSocketDevice
+from rig.proxy import Proxy
+from rig.servers import Fault, Server
+from streamecg import subscribe
+
+TIMEOUT_SECONDS = 90
+
+
+class Ward:
+    """Of every five devices one uses the WebSocket, one may go offline, and one may reboot."""
+
+    def __init__(self, server: Server, count: int, rng: random.Random) -> None:
+        proxy, web_proxy = Proxy(server.port), Proxy(server.web_port)
+        address, url = f"tcp://127.0.0.1:{proxy.port}", f"ws://127.0.0.1:{web_proxy.port}/v1/ws"
+        self.devices = [
+            SenderDevice(bed, address) if bed % 5 else WebSocketDevice(bed, url)
+            for bed in range(count)
+        ]
+        self._steady = [device.name for bed, device in enumerate(self.devices) if bed % 5 > 2]
+        self.faults: dict[str, Fault] = {
+            "connections cut": lambda _: proxy.cut.set(),
+            "WebSockets cut": lambda _: web_proxy.cut.set(),
+            "device offline": lambda _: rng.choice(self.devices[1::5]).go_offline(
+                rng.uniform(1, 20)
+            ),
+            "device rebooted": lambda _: rng.choice(self.devices[2::5]).reboot(),
+        }
+        self._made, self._started = 0, time.monotonic()
+        self.heard: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self._newest: dict[str, int] = defaultdict(lambda: -FS)
+        threading.Thread(target=self._listen, args=(address,), daemon=True).start()
+
+    def _listen(self, address: str) -> None:
+        for event in subscribe(after=0, address=address):
+            name = event["stream"]
+            self._newest[name] = max(self._newest[name], event["sample"])
+            del event["id"], event["recording"]
+            self.heard[name].append(event)
+
+    def play(self, seconds: float) -> None:
+        until = time.monotonic() + seconds
+        while time.monotonic() < until:
+            while self._made + PACKET <= (time.monotonic() - self._started) * FS:
+                for device in self.devices:
+                    device.make_packet()
+                self._made += PACKET
+            time.sleep(0.005)
+
+    def time_to_recover(self, in_every_stream: bool) -> float:
+        """Until the subscriber has an event that only a packet not yet made can decide, and every
+        WebSocket's packets are acknowledged up to now."""
+        began, made, enough = time.monotonic(), self._made, min if in_every_stream else max
+        while (
+            enough(self._newest[name] for name in self._steady) <= made - round(0.3 * FS)
+            or min(device.acknowledged for device in self.devices[::5]) <= made
+        ):
+            if time.monotonic() - began > TIMEOUT_SECONDS:
+                raise TimeoutError("the server did not recover")
+            self.play(0.005)
+        return time.monotonic() - began
+
+    def wait_for_events(self, count: int) -> None:
+        deadline = time.monotonic() + TIMEOUT_SECONDS
+        while time.monotonic() < deadline and sum(map(len, list(self.heard.values()))) < count:
+            time.sleep(0.05)
