@@ -19,8 +19,11 @@ from typing import Any
 
 import numpy as np
 from rig.audit import audit, damage
+from rig.devices import FS
 from rig.servers import Cluster, Server
 from rig.ward import Ward
+
+from streamecg import Monitor
 
 #: Resources are reported for each of this many parts of the run.
 PARTS = 10
@@ -55,6 +58,7 @@ def growing(peaks: dict[str, list[int]]) -> list[str]:
 
 def run(faults: int, streams: int, seed: int, cluster: bool) -> dict[str, Any]:
     rng, recoveries, used = random.Random(seed), defaultdict(list), []
+    Monitor(FS).push(np.zeros(FS))  # compiles the kernels once, for all the processes
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         server = (Cluster if cluster else Server)(stack, folder, rng)
