@@ -118,6 +118,10 @@ def send_by_mqtt(host, name, tls=None):
     device.loop_start()
     try:
         wait_for(device.is_connected)
+        granted = []
+        device.on_subscribe = lambda _device, _data, _id, codes, _more: granted.extend(codes)
+        device.subscribe(f"ecg/errors/{name}", qos=1)
+        assert wait_for(lambda: granted) == ["Granted QoS 1"]
         data = {"index": 0, "format": "int16", "data": SIGNAL.tobytes()}
         for kind, fields in [
             ("open", {"session": "s", "fs": FS, "leads": 1}),
