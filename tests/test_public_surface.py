@@ -23,7 +23,7 @@ import streamecg
 from streamecg.cli.app import COMMANDS, build_app
 from streamecg.datasets.synthetic import synthesize
 from streamecg.events import to_dict
-from streamecg.protocol import messages
+from streamecg.protocol import messages, parsing
 from streamecg.service.cluster import subjects
 from streamecg.service.web.app import make_routes
 from streamecg.service.web.public_routes import public_routes
@@ -113,11 +113,11 @@ def requests():
     valid |= {"format": "int16", "data": b"", "number": 0, "label": "N"}
     for kind in ("open", "samples", "close", "label", "limits", "delete", "fetch"):
         message = WatchedMessage(lambda: None, valid | {"type": kind})
-        messages.parse_request(message)
+        parsing.parse_request(message)
         yield from (f"request {kind}.{key} optional" for key in message.keys() - {*valid, "type"})
         for key in valid:
             with suppress(messages.RequestError):
-                messages.parse_request({k: v for k, v in message.items() if k != key})
+                parsing.parse_request({k: v for k, v in message.items() if k != key})
                 continue
             yield f"request {kind}.{key} required"
     yield from (f"request samples.format {name}" for name in messages.FORMATS)

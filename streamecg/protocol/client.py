@@ -22,7 +22,8 @@ from streamecg.inputs import as_frames, check_stream
 from streamecg.protocol import DEFAULT_ADDRESS
 from streamecg.protocol.device_counter import DeviceCounter, Packet
 from streamecg.protocol.link import Link
-from streamecg.protocol.messages import Label, Limits, Open, decode_request, encode
+from streamecg.protocol.messages import Label, Limits, Open, encode
+from streamecg.protocol.parsing import decode_request
 from streamecg.protocol.requests import Requester, Subscription, no_answer_message
 from streamecg.protocol.sockets import FilePath, Security
 

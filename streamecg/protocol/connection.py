@@ -8,7 +8,7 @@ import numpy as np
 import zmq
 from numpy.typing import NDArray
 
-from streamecg.protocol import messages
+from streamecg.protocol import messages, parsing
 from streamecg.protocol.messages import FORMATS, Open, Reply, RequestError, SampleFormat, Samples
 from streamecg.protocol.outbox import PACKET_BYTES, Outbox
 from streamecg.protocol.sockets import DONT_WAIT, Security, Sockets, send, waiting_frames
@@ -42,7 +42,7 @@ class Connection:
         self.last_heard = time.monotonic()
 
     def open(self, request: Open) -> Outbox:
-        messages.decode_request(messages.encode("open", **request._asdict()))
+        parsing.decode_request(messages.encode("open", **request._asdict()))
         outbox = self._outboxes[request.stream] = Outbox(request._replace(late=True))
         self._send_open(outbox, time.monotonic())
         return outbox

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import event_dicts_of
 
 from streamecg.datasets.synthetic import synthesize
-from streamecg.protocol import messages
+from streamecg.protocol import messages, parsing
 
 PACKETS = [(start, min(start + 73, len(SIGNAL))) for start in range(0, len(SIGNAL), 73)]
 
@@ -222,7 +222,7 @@ damaged = st.builds(
 @given(requests | damaged | st.binary() | values.map(msgpack.packb))
 def test_the_decoder_gives_a_request_or_a_refusal(frame):
     try:
-        assert isinstance(messages.decode_request(frame), messages.Request | messages.Packets)
+        assert isinstance(parsing.decode_request(frame), messages.Request | messages.Packets)
     except messages.RequestError as refusal:
         code, text = refusal.code, str(refusal)
     else:

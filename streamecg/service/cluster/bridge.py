@@ -14,7 +14,8 @@ from typing import cast
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.events import EventDict
 from streamecg.models import load_model
-from streamecg.protocol.messages import Close, Open, RequestError, Samples, encode, unpack
+from streamecg.protocol.messages import Close, Open, RequestError, Samples, encode
+from streamecg.protocol.parsing import unpack
 from streamecg.service.cluster import packets, subjects
 from streamecg.service.cluster.connection import NatsConfig
 from streamecg.service.cluster.log import Entry

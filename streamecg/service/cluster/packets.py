@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import NamedTuple, cast
 
 from streamecg.events import LABELS, EventDict
-from streamecg.protocol import messages
+from streamecg.protocol import messages, parsing
 from streamecg.protocol.messages import (
     Close,
     Delete,
@@ -77,15 +77,15 @@ def _check_subject(name: str, entry: Entry) -> None:
 def decode(entry: Entry) -> Packet:
     usual = None
     with suppress(RequestError):
-        usual = messages.decode_request(entry.data)
+        usual = parsing.decode_request(entry.data)
     if isinstance(usual, Samples):
         _check_subject(usual.stream, entry)
         return Packet(usual, usual.session)
-    fields = messages.unpack(entry.data)
+    fields = parsing.unpack(entry.data)
     is_idle = fields.get("type") == "idle" and isinstance(fields.get("after"), int)
     if is_idle and subjects.is_token(subjects.last_token(entry.subject)):
         return Packet(Idle(fields["after"]))
-    request = messages.parse_request(fields)
+    request = parsing.parse_request(fields)
     if isinstance(request, Fetch):
         raise RequestError("malformed", f"events are read from {subjects.EVENTS}, and not fetched")
     if isinstance(request, Delete):

@@ -6,7 +6,7 @@ from itertools import islice, repeat
 
 import zmq
 
-from streamecg.protocol import messages
+from streamecg.protocol import messages, parsing
 from streamecg.protocol.messages import Packets, Request, RequestError, encode_error
 from streamecg.protocol.rights import names_in, refusals
 from streamecg.protocol.sockets import SEND_MORE, Security, Sockets, send, waiting_messages
@@ -44,7 +44,7 @@ class Port:
             try:
                 if frame.more:
                     raise RequestError("malformed", "a message is one frame, from a DEALER socket")
-                self._requests.append((client, request := messages.decode_request(content)))
+                self._requests.append((client, request := parsing.decode_request(content)))
             except RequestError as refusal:
                 yield client, refusal
             else:

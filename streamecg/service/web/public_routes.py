@@ -14,7 +14,7 @@ from starlette.websockets import WebSocket
 
 from streamecg.errors import StreamEcgError
 from streamecg.events import EventDict
-from streamecg.protocol import messages
+from streamecg.protocol import messages, parsing
 from streamecg.protocol.messages import FETCH_SECONDS, Fetch, RequestError
 from streamecg.service.store.reader import open_for_reading
 from streamecg.utils.types import JsonObject
@@ -49,7 +49,7 @@ def _fetch_of(request: Request) -> Fetch:
         is_number = given[name].isascii() and given[name].isdigit() and len(given[name]) < 20
         given[name] = int(given[name]) if is_number else given[name]
     given |= {"v": messages.VERSION, "type": "fetch", "late": given.get("late") in ("true", "1")}
-    return cast(Fetch, messages.parse_request(given))
+    return cast(Fetch, parsing.parse_request(given))
 
 
 def _page(path: Path, request: Fetch) -> tuple[list[EventDict], int, bool]:

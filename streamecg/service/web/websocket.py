@@ -13,7 +13,7 @@ import zmq.asyncio
 from starlette.status import WS_1008_POLICY_VIOLATION, WS_1013_TRY_AGAIN_LATER
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from streamecg.protocol import messages
+from streamecg.protocol import messages, parsing
 from streamecg.protocol.messages import Open, RequestError
 from streamecg.protocol.rights import Right, refusals
 from streamecg.protocol.sockets import Security, Sockets
@@ -43,7 +43,7 @@ class _Relay:
             content = frame["bytes"] if text is None else text.encode()
             found: list[bytes | RequestError] = [content]
             if len(content) > messages.MAX_MESSAGE_BYTES:
-                found = [messages.too_large()]
+                found = [parsing.too_large()]
             elif text is not None:
                 found = from_json(text, self._leads)
             try:
@@ -68,7 +68,7 @@ class _Relay:
             await self._reply(messages.encode_error(message))
             return
         with suppress(RequestError):  # the hub refuses it too, and says why
-            request = messages.decode_request(message)
+            request = parsing.decode_request(message)
             if refused := refusals(request, self._right()):
                 for refusal in refused:
                     await self._reply(messages.encode_error(refusal))

@@ -1,0 +1,245 @@
+"""Checks a client's message, and turns it into a request or into an error that names the cause."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, NoReturn, TypeAlias, cast
+
+import msgpack
+import msgspec
+from msgspec import Meta, Struct
+
+from streamecg.alarm_limits import ALARMS
+from streamecg.errors import StreamEcgError
+from streamecg.events import LABELS
+from streamecg.inputs import check_stream, is_unix_time
+from streamecg.protocol.messages import (
+    FORMATS,
+    MAX_ITEMS,
+    MAX_MESSAGE_BYTES,
+    MAX_NAME,
+    MAX_NESTING,
+    MAX_PACKETS,
+    MAX_PAGE,
+    MAX_SECONDS,
+    MAX_WHOLE,
+    PAGE,
+    VERSION,
+    Close,
+    Delete,
+    Fetch,
+    Label,
+    Limits,
+    Open,
+    Packets,
+    PacketsMessage,
+    RawMessage,
+    Request,
+    RequestError,
+    Samples,
+    SamplesMessage,
+    is_name,
+)
+
+
+class _UncheckedPackets(Struct):
+    """A `packets` message that may have anything in each packet, and fields that we lack."""
+
+    type: Literal["packets"]
+    v: Literal[1]
+    packets: Annotated[list[msgspec.Raw], Meta(max_length=MAX_PACKETS)]
+
+
+_decode_packets = msgspec.msgpack.Decoder(SamplesMessage | PacketsMessage).decode
+_decode_unchecked = msgspec.msgpack.Decoder(_UncheckedPackets).decode
+_UNDECODABLE = (msgspec.DecodeError, ValueError, RecursionError)
+
+
+def _is_whole(value: Any) -> bool:
+    # JavaScript's encoders write large integers as floats.
+    return type(value) in (int, float) and 0 <= value <= MAX_WHOLE and value == int(value)
+
+
+def _is_number(value: object) -> bool:
+    return type(value) is int or (type(value) is float and math.isfinite(value))
+
+
+_Rule: TypeAlias = tuple[Callable[[Any], bool], str]
+_NAME: _Rule = (is_name, f"text of 1 to {MAX_NAME} printable characters")
+_WHOLE: _Rule = (_is_whole, "a whole number from 0 to 2^53")
+_INDEX: _Rule = (lambda value: _is_number(value) and _is_whole(abs(value)), "a whole number")
+_NUMBER: _Rule = (_is_number, "a finite number")
+_TIME: _Rule = (
+    lambda value: _is_number(value) and abs(value) < MAX_SECONDS,
+    "a number of seconds",
+)
+_START: _Rule = (
+    lambda value: _is_number(value) and is_unix_time(value),
+    "a Unix time in seconds, not in milliseconds",
+)
+_NAMES: _Rule = (lambda value: type(value) is list and all(map(is_name, value)), "a list of names")
+_FORMAT: _Rule = (lambda value: type(value) is str and value in FORMATS, " or ".join(FORMATS))
+_LABEL: _Rule = (lambda value: value in tuple(LABELS), ", ".join(LABELS) + " or nil")
+_LIMITS: _Rule = (
+    lambda value: (
+        type(value) is dict
+        and all(name in ALARMS and (x is None or _is_number(x)) for name, x in value.items())
+    ),
+    f"a map from some of {', '.join(ALARMS)} to a number or nil",
+)
+_BINARY: _Rule = (lambda value: type(value) is bytes, "binary (msgpack's bin type)")
+
+
+def _field(message: RawMessage, name: str, rule: _Rule, optional: bool = False) -> Any:
+    value = message.get(name)
+    if not ((optional and value is None) or rule[0](value)):
+        raise StreamEcgError(f"`{name}` must be {rule[1]}")
+    return value
+
+
+def _open(message: RawMessage) -> Open:
+    fs, leads = _field(message, "fs", _NUMBER), int(_field(message, "leads", _WHOLE))
+    check_stream(fs, leads)
+    names = _field(message, "lead_names", _NAMES, optional=True)
+    if names is not None and len(names) != leads:
+        raise StreamEcgError("`lead_names` must have one name for each lead")
+    stream, session = _field(message, "stream", _NAME), _field(message, "session", _NAME)
+    unit = _field(message, "unit", _NAME, optional=True)
+    start = _field(message, "start", _START, optional=True)
+    stamps, late = (message.get(flag) is True for flag in ("stamps", "late"))
+    alarms = _field(message, "alarms", _LIMITS, optional=True)
+    return Open(stream, session, float(fs), leads, unit, names, stamps, start, late, alarms)
+
+
+def _samples(message: RawMessage) -> Samples:
+    return Samples(
+        _field(message, "stream", _NAME),
+        int(_field(message, "index", _INDEX)),
+        _field(message, "format", _FORMAT),
+        _field(message, "data", _BINARY),
+        _field(message, "time", _TIME, optional=True),
+        None if message.get("session") is None else str(message["session"]),
+    )
+
+
+def _label(message: RawMessage) -> Label:
+    if "label" not in message:
+        raise StreamEcgError("`label` is missing; nil takes a label back")
+    recording = _field(message, "recording", _WHOLE, optional=True)
+    return Label(
+        _field(message, "stream", _NAME),
+        int(_field(message, "number", _WHOLE)),
+        _field(message, "label", _LABEL, optional=True),
+        None if recording is None else int(recording),
+    )
+
+
+def _fetch(message: RawMessage) -> Fetch:
+    after = _field(message, "after", _WHOLE, optional=True)
+    limit = min(int(_field(message, "limit", _WHOLE, optional=True) or PAGE), MAX_PAGE)
+    stream, late = _field(message, "stream", _NAME, optional=True), message.get("late") is True
+    return Fetch(None if after is None else int(after), stream, limit, late)
+
+
+def _bad_packets(_: RawMessage) -> NoReturn:
+    raise StreamEcgError(f"`packets` must be a list of at most {MAX_PACKETS}, and sent to a hub")
+
+
+_PARSERS: dict[str, Callable[[RawMessage], Request]] = {
+    "open": _open,
+    "samples": _samples,
+    "packets": _bad_packets,
+    "close": lambda message: Close(_field(message, "stream", _NAME)),
+    "label": _label,
+    "limits": lambda m: Limits(
+        _field(m, "stream", _NAME), _field(m, "alarms", _LIMITS, True) or {}
+    ),
+    "delete": lambda message: Delete(_field(message, "stream", _NAME)),
+    "fetch": _fetch,
+}
+
+
+def too_large() -> RequestError:
+    return RequestError("too_large", f"a message may have {MAX_MESSAGE_BYTES} bytes at most")
+
+
+def unpack(frame: bytes) -> RawMessage:
+    """Unpack a map within the limits. Any other frame raises `RequestError` and nothing else."""
+    if len(frame) > MAX_MESSAGE_BYTES:
+        raise too_large()
+    containers = 0
+
+    def count(container: object) -> object:
+        # Stops a message of nothing but empty lists before it has cost much.
+        nonlocal containers
+        containers += 1
+        if containers > MAX_ITEMS:
+            raise ValueError
+        return container
+
+    try:
+        message = msgpack.unpackb(
+            frame,
+            max_array_len=MAX_ITEMS,
+            max_map_len=MAX_ITEMS,
+            list_hook=count,
+            object_hook=count,
+        )
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
+        raise RequestError(
+            "malformed",
+            f"not msgpack, or with over {MAX_ITEMS} lists and maps or items in one of them",
+        ) from error
+    if containers > MAX_NESTING and _depth(message) > MAX_NESTING:
+        raise RequestError("malformed", f"nested more than {MAX_NESTING} deep")
+    if not isinstance(message, dict):
+        raise RequestError("malformed", "a message must be a msgpack map")
+    return message
+
+
+def _depth(value: object) -> int:
+    if not isinstance(value, dict | list):
+        return 0
+    return 1 + max(map(_depth, value.values() if isinstance(value, dict) else value), default=0)
+
+
+def decode_request(frame: bytes) -> Request | Packets:
+    """Decode a request. Any other frame raises `RequestError` and nothing else."""
+    if len(frame) > MAX_MESSAGE_BYTES:
+        raise too_large()
+    try:
+        usual = _decode_packets(frame)
+    except _UNDECODABLE:
+        return _decode_unusual(frame)
+    return usual if isinstance(usual, Samples) else Packets(usual.packets)
+
+
+def _decode_unusual(frame: bytes) -> Request | Packets:
+    """Check a message field by field, which forgives more and names what is wrong."""
+    try:
+        unchecked = _decode_unchecked(frame)
+    except _UNDECODABLE:
+        return parse_request(unpack(frame))
+    packets, refusals = [], list[RequestError]()
+    for raw in unchecked.packets:
+        try:
+            fields = unpack(bytes(raw)) | {"v": VERSION, "type": "samples"}
+            packet = cast(Samples, parse_request(fields))
+        except RequestError as refusal:
+            refusals.append(refusal)
+        else:
+            # A stream's later packets would leave a hole where the refused one was.
+            packets += [] if any(packet.stream == r.stream for r in refusals) else [packet]
+    return Packets(packets, refusals)
+
+
+def parse_request(message: RawMessage) -> Request:
+    kind, is_ours = message.get("type"), message.get("v") == VERSION
+    try:
+        if not is_ours:
+            raise StreamEcgError(f"`v` must be {VERSION}")
+        if type(kind) is not str or kind not in _PARSERS:
+            raise StreamEcgError(f"`type` must be one of {', '.join(_PARSERS)}")
+        return _PARSERS[kind](message)
+    except StreamEcgError as error:
+        stream = message["stream"] if is_name(message.get("stream")) else None
+        raise RequestError("malformed" if is_ours else "version", str(error), stream) from error
