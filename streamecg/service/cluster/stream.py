@@ -11,9 +11,9 @@ from streamecg.errors import StreamEcgError
 from streamecg.events import EventDict
 from streamecg.protocol.messages import Open
 from streamecg.service.engine.chunks import Chunk
+from streamecg.service.engine.memory_stream import MemoryStream
 from streamecg.service.engine.ordering import EarlyPackets
 from streamecg.service.engine.state import OwnLimits, Progress, StreamSnapshot, UserLabel
-from streamecg.service.engine.stream import Stream
 from streamecg.stages.classifier.personal import MAX_USER_LABELS
 from streamecg.utils.spans import Span
 
@@ -69,17 +69,15 @@ def _from_version_1(saved: dict[str, Any]) -> SavedStream:
     )
 
 
-class ClusterStream(Stream):
+class ClusterStream(MemoryStream):
     """Its backlog is always labelled before the next entry is read, so it never rereads the log."""
 
-    __slots__ = ("_labels", "_output", "_snapshot", "holes", "unflushed")
+    __slots__ = ("_output", "holes", "unflushed")
 
     def __init__(self, request: Open, snapshot: StreamSnapshot, output: list[EventDict]) -> None:
-        super().__init__(request, Progress(), snapshot.position, now=0.0)
+        super().__init__(request, snapshot, snapshot.position, now=0.0)
         self.progress.summary.counts["N"] = snapshot.first_number  # the counts only number beats
-        self._snapshot, self._output, self.unflushed = snapshot, output, 0
-        #: The latest labels, to know a repeat and to be learned again by stages that start afresh.
-        self._labels: list[UserLabel] = []
+        self._output, self.unflushed = output, 0
         #: The latest, to tell a late packet from a repeat.
         self.holes: Sequence[Span] = ()
 
@@ -103,7 +101,10 @@ class ClusterStream(Stream):
         )
 
     def add_label(self, label: UserLabel, now: float) -> None:
-        """Drop a label that repeats the beat's last, as one does that was not acknowledged."""
+        """Drop a label that repeats the beat's last, as one does that was not acknowledged.
+
+        The latest ones are kept for that, and to be learned again by stages that start afresh.
+        """
         earlier = [old.label for old in self._labels if old.beat["number"] == label.beat["number"]]
         if earlier[-1:] != [label.label]:
             self._labels = [*self._labels[1 - MAX_USER_LABELS :], label]
@@ -113,15 +114,6 @@ class ClusterStream(Stream):
         super().keep(chunk)
         if not chunk.data:
             self.holes = [*self.holes[1 - _HOLES_KEPT :], (chunk.start, chunk.end)]
-
-    def all_labels(self) -> Sequence[UserLabel]:
-        return self._labels
-
-    def last_snapshot(self) -> StreamSnapshot:
-        return self._snapshot
-
-    def save_snapshot(self, snapshot: StreamSnapshot) -> None:
-        self._snapshot = snapshot
 
     def publish(self, event: EventDict) -> None:
         event["session"] = self.request.session

@@ -5,7 +5,7 @@ needs no log or snapshot in the store.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from operator import attrgetter
 
@@ -26,8 +26,8 @@ from streamecg.events import (
 )
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.clock import SenderClock
-from streamecg.service.engine.state import Progress, StreamSnapshot, UserLabel
-from streamecg.service.engine.stream import Stream
+from streamecg.service.engine.memory_stream import MemoryStream
+from streamecg.service.engine.state import StreamSnapshot
 from streamecg.service.store.late import FIRST_LATE_NUMBER, Stretch
 from streamecg.service.store.rows import StreamRow
 from streamecg.service.store.writer import Store
@@ -47,10 +47,10 @@ def _change(kind: str, name: str, sample: int, begins: bool) -> Event:
     return Quality(sample, not begins, name if begins else None)
 
 
-class LateStream(Stream):
+class LateStream(MemoryStream):
     """Its own positions count from the start of its lead-in."""
 
-    __slots__ = ("_labels", "_row", "_snapshot", "_span", "_store", "_timeline", "_zero")
+    __slots__ = ("_row", "_span", "_store", "_timeline", "_zero")
 
     def __init__(
         self, store: Store, row: StreamRow, span: Span, fingerprint: str, now: float
@@ -58,12 +58,11 @@ class LateStream(Stream):
         (first, received), fs = store.span(row.id), row.request.fs
         self._zero = max(span[0] - round(_LEAD_IN_SECONDS * fs), first)
         end = min(span[1] + round(_LEAD_OUT_SECONDS * fs), max(received, span[1]))
-        super().__init__(row.request, Progress(), end - self._zero, now)
+        labels = store.labels(row.id)
+        start = StreamSnapshot(fingerprint, label=labels[-1].id if labels else 0)
+        super().__init__(row.request, start, end - self._zero, now)
         self._store, self._row, self._span, self._timeline = store, row, span, Timeline(fs)
-        self._labels = store.labels(row.id)
-        self._snapshot = StreamSnapshot(
-            fingerprint, label=self._labels[-1].id if self._labels else 0
-        )
+        self._labels = labels
         self.own_limits = row.limits and row.limits._replace(position=0)
         self.close(now)
 
@@ -72,15 +71,6 @@ class LateStream(Stream):
         length = min(self.received - self.fed, _READ_VALUES // self.leads)
         frames = self._store.frames(self._row, start, start + length)
         return [Chunk(self.fed, length, "float64", frames.astype("<f8").tobytes())]
-
-    def all_labels(self) -> Sequence[UserLabel]:
-        return self._labels
-
-    def last_snapshot(self) -> StreamSnapshot:
-        return self._snapshot
-
-    def save_snapshot(self, snapshot: StreamSnapshot) -> None:
-        self._snapshot = snapshot
 
     def publish(self, event: EventDict) -> None:
         self._timeline.add(from_dict(shifted(event, self._zero, 0)))
