@@ -1,21 +1,20 @@
 """The three stages in a row, in one process."""
 
-import os
-
 from numpy.typing import ArrayLike
 
 from streamecg.alarm_limits import AlarmLimits, check_limits
 from streamecg.errors import StreamEcgError
 from streamecg.events import Beat, Event, Relabel, check_label, embedding_of
 from streamecg.inputs import as_frames, check_stream
-from streamecg.models import load_model
+from streamecg.models import ModelSource, load_model
 from streamecg.stages.chain import Stages
 
 
 class Monitor:
     """Finds and labels the beats of one patient's ECG as its samples arrive, and its rhythm.
 
-    `fs` is the sampling rate in Hz. `model` is a shipped model's name or a model file's path.
+    `fs` is the sampling rate in Hz. `model` is a shipped model's name, a model file's path, or a
+    scikit-learn or river classifier that was fitted to `BEAT_FEATURES`.
     The events depend only on the samples, never on how they were cut into calls to `push`.
 
     >>> from streamecg.datasets.synthetic import synthesize
@@ -32,7 +31,7 @@ class Monitor:
         self,
         fs: float,
         leads: int = 1,
-        model: str | os.PathLike[str] = "default",
+        model: ModelSource = "default",
         *,
         alarms: AlarmLimits | None = None,
     ) -> None:

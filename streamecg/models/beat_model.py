@@ -2,14 +2,16 @@
 
 import hashlib
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.models.archive import Format, Header, read_archive, require_known, write_archive
+from streamecg.models.estimator import Estimator, import_classifier, is_classifier, is_import_path
 from streamecg.models.paper import LIVE_PAPERS, Paper
 from streamecg.numerics.convolution import ConvNet
 from streamecg.numerics.dense import aligned
@@ -24,6 +26,8 @@ PARTS = {
     "features": "templates-mlsvd-1",
     "rhythm": "cusum-mlp-1",
 }
+#: A shipped model's name, a model file, `module:name` to import, or a fitted classifier.
+ModelSource: TypeAlias = Any
 _NETWORKS = ("detector", "irregularity", "fibrillation")
 _PLAIN = ("view_basis", "time_basis", "preference")
 _PAPER_PREFIX = "paper_"
@@ -61,7 +65,7 @@ class Model:
     #: The factor matrices of the ST-MLSVD, one basis vector a row.
     view_basis: Array
     time_basis: Array
-    labeller: FeedForward | Recurrent | Paper
+    labeller: FeedForward | Recurrent | Paper | Estimator
     #: Added to the log-probabilities of N, S and V when a label is chosen.
     preference: Array
     #: The log-odds of AF from the RR intervals alone, and then with the atrial activity.
@@ -78,6 +82,14 @@ class Model:
         return isinstance(self.labeller, Recurrent)
 
     @property
+    def ignores_artefact(self) -> bool:
+        """Whether the first two stages keep doubtful beats out of what they learn.
+
+        A feed-forward model and the papers' were trained on stages that do not.
+        """
+        return isinstance(self.labeller, Recurrent | Estimator)
+
+    @property
     def leads(self) -> int | None:
         """How many leads a stream must have, or None for any number."""
         return self.paper.method.leads if self.paper else None
@@ -89,11 +101,11 @@ class Model:
             )
 
     def header(self) -> Header:
-        names = {kind: name for name, kind in _LABELLERS.items()}
+        names: dict[type, str] = {kind: name for name, kind in _LABELLERS.items()}
         return {
             "filter": {"band_hz": self.band_hz},
             **PARTS,
-            "classifier": None if isinstance(self.labeller, Paper) else names[type(self.labeller)],
+            "classifier": names.get(type(self.labeller)),
             "paper": self.paper and self.paper.name,
             "training": self.training,
         }
@@ -104,6 +116,8 @@ class Model:
         networks = {name: getattr(self, name) for name in _NETWORKS}
         if isinstance(self.labeller, Paper):
             arrays |= {_PAPER_PREFIX + name: array for name, array in self.labeller.arrays.items()}
+        elif isinstance(self.labeller, Estimator):
+            arrays["probe"] = self.labeller.probe
         else:
             networks |= self.labeller._asdict()
         for name, network in networks.items():
@@ -122,8 +136,22 @@ def save_model(model: Model, path: Path) -> None:
     write_archive(path, FORMAT, model.header(), model.arrays())
 
 
-def load_model(name_or_path: str | os.PathLike[str]) -> Model:
-    return read_archive(name_or_path, FORMAT, _build_stored)
+def load_model(given: ModelSource) -> Model:
+    if is_classifier(given):
+        return _with_classifier(given)
+    if not isinstance(given, str | os.PathLike):
+        raise StreamEcgError(f"a model is a name, a path or a fitted classifier, not {given!r:.40}")
+    return _imported(given) if is_import_path(given) else read_archive(given, FORMAT, _build_stored)
+
+
+@cache
+def _imported(path: str) -> Model:
+    return _with_classifier(import_classifier(path))
+
+
+def _with_classifier(classifier: object) -> Model:
+    _ = (estimator := Estimator(classifier)).probe  # a bad one fails now, and not on a patient
+    return replace(load_model("default"), labeller=estimator, preference=np.zeros(3, np.float32))
 
 
 def _network(arrays: dict[str, Array], name: str) -> Network:

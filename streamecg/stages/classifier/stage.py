@@ -16,10 +16,12 @@ from streamecg.events import (
     to_stored_dict,
 )
 from streamecg.models import FeedForward, Model, Recurrent, require_shape
+from streamecg.models.estimator import Estimator
 from streamecg.numerics.jit import DirectCall
 from streamecg.stages.batches import Batch, feature_count, zeroed
 from streamecg.stages.classifier import embedding
 from streamecg.stages.classifier.decision import DECISION, DECISION_FIELDS, STATE, decide
+from streamecg.stages.classifier.estimator import EstimatorLabeller
 from streamecg.stages.classifier.feed_forward import FeedForwardLabeller
 from streamecg.stages.classifier.output import (
     AnyBeat,
@@ -58,6 +60,8 @@ def _labeller(model: Model, guard: Guard) -> Labeller:
         return RecurrentLabeller(model.labeller)
     if isinstance(model.labeller, FeedForward):
         return FeedForwardLabeller(model.labeller)
+    if isinstance(model.labeller, Estimator):
+        return EstimatorLabeller(model.labeller, guard)
     return PaperLabeller(model.labeller, guard)
 
 

@@ -23,7 +23,7 @@ class Projector:
     def __init__(self, model: Model, leads: int, guard: Guard = no_guard) -> None:
         require_shape("view basis", model.view_basis.shape, (VIEWS, VIEWS))
         require_shape("time basis", model.time_basis.shape, (TIME_RANK, WINDOW))
-        self._settings = model.view_basis, model.time_basis, model.is_recurrent
+        self._settings = model.view_basis, model.time_basis, model.ignores_artefact
         self._table = StateTable(
             rr=RR_HISTORY, leads=(LEAD, (leads,)), templates=(TEMPLATE, (leads, TEMPLATES))
         )

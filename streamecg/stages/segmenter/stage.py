@@ -77,7 +77,7 @@ class Segmenter:
         stream["sections"], stream["filter_delay"] = _filter_for(self._model.band_hz, fs)
         stream["last_real"] = _ENDLESS
         stream["max_uncertainty"] = (
-            MAX_UNCERTAINTY if self._model.is_recurrent else NOISY_UNCERTAINTY
+            MAX_UNCERTAINTY if self._model.ignores_artefact else NOISY_UNCERTAINTY
         )
         leads["missing_run"] = math.ceil(fs)  # a stream starts as if after a gap
         return self
