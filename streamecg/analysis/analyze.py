@@ -1,16 +1,19 @@
 """Labels the beats of a recording and keeps its samples at hand."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import IO
 
 import numpy as np
 
+from streamecg.alarm_limits import AlarmLimits
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.timeline import Timeline
+from streamecg.inputs import as_frames
 from streamecg.io.recording import Recording
 from streamecg.io.writers import steady_clock
-from streamecg.monitor import Monitor
+from streamecg.models import ModelSource, load_model
+from streamecg.stages.chain import Stages
 from streamecg.utils.parallel import prefetch
 from streamecg.utils.types import Array
 
@@ -32,14 +35,21 @@ def _spilling(recording: Recording, spill: IO[bytes]) -> Iterator[Array]:
         yield block
 
 
-def analyze_recording(recording: Recording, model: str, spill: IO[bytes]) -> AnalyzedRecording:
+def analyze_recording(
+    recording: Recording,
+    model: ModelSource,
+    spill: IO[bytes],
+    alarms: AlarmLimits | None = None,
+    peaks: Array | None = None,
+    on_progress: Callable[[float], None] = lambda seconds: None,
+) -> AnalyzedRecording:
     leads = recording.leads
-    monitor = Monitor(recording.fs, len(leads), model)
+    stages = Stages(load_model(model), recording.fs, len(leads), alarms, peaks)
     timeline, end = Timeline(recording.fs), 0
     for block in prefetch(_spilling(recording, spill)):
-        timeline.extend(monitor.push(block))
-        end += len(block)
-    timeline.extend(monitor.flush())
+        timeline.extend(stages.push(as_frames(block, len(leads))))
+        on_progress((end := end + len(block)) / recording.fs)
+    timeline.extend(stages.flush())
     spill.flush()
     names = [lead.name or f"ECG {number}" for number, lead in enumerate(leads, 1)]
     unit = leads[0].unit if len({lead.unit for lead in leads}) == 1 else None

@@ -8,6 +8,7 @@ from streamecg.stages.batches import Batch
 from streamecg.stages.classifier import Classifier
 from streamecg.stages.projector import make_projector
 from streamecg.stages.segmenter import Segmenter
+from streamecg.stages.segmenter.given_peaks import GivenPeakSegmenter
 from streamecg.stages.state_table import Snapshot
 from streamecg.utils.types import Array
 
@@ -16,9 +17,18 @@ class Stages:
     """The core of `Monitor`. It does not check its input, and it can take snapshots."""
 
     def __init__(
-        self, model: Model, fs: float, leads: int, alarms: AlarmLimits | None = None
+        self,
+        model: Model,
+        fs: float,
+        leads: int,
+        alarms: AlarmLimits | None = None,
+        peaks: Array | None = None,
     ) -> None:
-        self.segmenter = Segmenter(model, leads).open(fs)
+        self.segmenter = (
+            Segmenter(model, leads).open(fs)
+            if peaks is None
+            else GivenPeakSegmenter(model, leads).open_with(fs, peaks)
+        )
         self.projector = make_projector(model, leads).open()
         self.classifier = Classifier(model).open(fs, alarms)
 

@@ -19,6 +19,7 @@ REACH = 9
 SALIENCE_LAG = LOOKAHEAD - REACH
 #: Salience is energy over its own running mean, so this is 15% of the usual amplitude.
 MIN_SALIENCE = 0.0225
+GIVEN_REACH = 4
 CENTRING_REACH = 8
 MAX_SHIFT = 4.0
 
@@ -69,6 +70,18 @@ def is_candidate(stream: Struct, position: int) -> bool:
         if stream.salience[before] >= value or stream.salience[after] > value:
             return False
     return True
+
+
+@helper
+def stands_for_given_peak(stream: Struct, position: int) -> bool:
+    """Tell if this is the most salient position near the R peak that the caller gave."""
+    if position == stream.given_peak - GIVEN_REACH:
+        best = stream.given_peak
+        for near in range(position, stream.given_peak + GIVEN_REACH + 1):
+            if stream.salience[near & WRAP] > stream.salience[best & WRAP]:
+                best = near
+        stream.given_candidate = best
+    return bool(position == stream.given_candidate)
 
 
 @vector_helper

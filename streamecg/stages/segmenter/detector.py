@@ -85,6 +85,14 @@ def _is_negligible(leads: Array, position: int) -> bool:
 
 
 @helper
+def _is_to_be_scored(stream: Struct, leads: Array, position: int, skips_negligible: bool) -> bool:
+    if stream.has_given_peaks:
+        return candidates.stands_for_given_peak(stream, position)
+    is_eligible = _is_eligible(stream, position)
+    return is_eligible and not (skips_negligible and _is_negligible(leads, position))
+
+
+@helper
 def _clear_segment(segment: Struct) -> None:
     """Clear what a rejected candidate left in this row."""
     segment.weight = segment.logit = 0.0
@@ -247,6 +255,14 @@ def _report_state(stream: Struct, mark: Struct, segments: Array) -> bool:
 
 
 @helper
+def _has_lead(segments: Array) -> bool:
+    for k in range(len(segments)):  # noqa: SIM110
+        if segments[k].weight:
+            return True
+    return False
+
+
+@helper
 def _examine_candidate(
     stream: Struct,
     leads: Array,
@@ -261,7 +277,7 @@ def _examine_candidate(
     described, vectors = output[2][at], output[3][at]
     logit = _score_candidate(stream, leads, detector, row, described, vectors, work)
     quality.note_decision(stream, logit)
-    if logit > 0:
+    if logit > 0 or (stream.has_given_peaks and _has_lead(row)):
         mark.logit = logit
         _accept(stream, leads, mark, row, described)
         return True
@@ -304,9 +320,7 @@ def _segment_stream(
             used += _report_quality(stream, leads, marks[used], segments[used])
             if not stream.now % quality.SILENCE_PERIOD:
                 used += _report_silence(stream, leads, marks[used], segments[used])
-            if _is_eligible(stream, position) and not (
-                skips_negligible and _is_negligible(leads, position)
-            ):
+            if _is_to_be_scored(stream, leads, position, skips_negligible):
                 used += _examine_candidate(
                     stream, leads, detector, output, used, work, keep_rejected
                 )

@@ -118,6 +118,10 @@ STREAM = np.dtype(
         ("has_seen_beats", "?"),
         ("silent_since", "i8"),  # a source sample
         ("signs_of_beats", "f8"),
+        # For a caller that knows the R peaks: the next one, and the candidate that stands for it.
+        ("has_given_peaks", "?"),
+        ("given_peak", "i8"),
+        ("given_candidate", "i8"),
     ],
     align=True,
 )
