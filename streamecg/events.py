@@ -94,6 +94,16 @@ Event = Beat | Relabel | Quality | Rhythm | Alarm
 RELABEL_WINDOW = 4
 
 
+@dataclass(slots=True)
+class Episode:
+    """A rhythm, alarm or fault. `type` is that of its event, and `end` is None while it lasts."""
+
+    type: str
+    name: str
+    start: int
+    end: int | None = None
+
+
 class EventDict(TypedDict, total=False):
     """An event as JSON, the wire and the store carry it. Its `type` decides which keys it has."""
 
@@ -123,6 +133,7 @@ class EventDict(TypedDict, total=False):
 
 
 _CLASSES: dict[str, type[Event]] = {cls.__name__.lower(): cls for cls in get_args(Event)}
+EVENT_TYPES = frozenset(_CLASSES)
 _ARGUMENTS = {name: [f.name for f in fields(cls) if f.init] for name, cls in _CLASSES.items()}
 #: The slot's own setter, which a frozen dataclass does not guard.
 set_embedding = vars(_WithEmbedding)["_embedding"].__set__

@@ -1,22 +1,13 @@
-"""Stretches of a rhythm, an alarm or a fault, and laying those of late samples over live ones."""
+"""Lays the episodes of late samples over the live ones."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from operator import attrgetter
 
+from streamecg.events import Episode
 from streamecg.utils.spans import Span, without
 
 _ENDLESS = 2**62
-
-
-@dataclass(slots=True)
-class Episode:
-    """A rhythm, alarm or fault. `type` is that of its event, and `end` is None while it lasts."""
-
-    type: str
-    name: str
-    start: int
-    end: int | None = None
 
 
 def _outside(episode: Episode, spans: Sequence[Span], slack: int) -> list[Episode]:

@@ -8,11 +8,12 @@ from typing import Self
 
 import numpy as np
 
-from streamecg.analysis.episodes import Episode, overlay
+from streamecg.analysis.episodes import overlay
 from streamecg.errors import StreamEcgError
 from streamecg.events import (
     Alarm,
     Beat,
+    Episode,
     Event,
     Quality,
     Relabel,
@@ -118,6 +119,10 @@ class Timeline:
     def intervals(self) -> Array:
         """The seconds before each beat, or NaN."""
         return np.array(self._intervals)
+
+    @property
+    def probabilities(self) -> Array:
+        return np.array(self._probabilities)
 
     @property
     def model_labels(self) -> Array:

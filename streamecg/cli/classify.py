@@ -14,12 +14,14 @@ import typer
 
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.analysis.summary import StreamSummary
+from streamecg.analysis.timeline import Timeline
 from streamecg.cli import console, options
 from streamecg.cli.event_text import print_events, summarise
 from streamecg.cli.options import option
 from streamecg.datasets.sources import SourceBatch
 from streamecg.errors import StreamEcgError
-from streamecg.events import Event, add_utc, final_beats, to_dict
+from streamecg.events import Beat, Event, Relabel, add_utc, final_beats, to_dict
+from streamecg.io.episode_files import write_episodes
 from streamecg.io.recording import Recording
 from streamecg.io.writers import OutputFolder, steady_clock, write_beats
 from streamecg.models import load_model
@@ -40,6 +42,9 @@ class _Job:
     stem: Path | None
     interrupted: threading.Event
     summary: StreamSummary = field(default_factory=StreamSummary)
+    #: The events that are not of a beat, and the samples so far.
+    changes: list[Event] = field(default_factory=list)
+    length: int = 0
     error: StreamEcgError | None = None
 
     def run(self) -> "_Job":
@@ -47,6 +52,8 @@ class _Job:
             if self.stem:
                 utc = steady_clock(self.recording.start, fs := self.recording.fs)
                 write_beats(self.stem, final_beats(self._events()), fs, utc)
+                episodes = Timeline.of(self.changes, fs).episodes
+                write_episodes(self.stem, episodes, fs, self.length, utc)
             else:
                 deque(self._events(), maxlen=0)
         except StreamEcgError as error:
@@ -60,7 +67,7 @@ class _Job:
                 shutil.copyfileobj(self.text, sys.stdout)
         if self.error:
             raise self.error
-        where = f"; wrote {self.stem}.csv and .secg" if self.stem else ""
+        where = f"; wrote {self.stem}.csv, .secg, .episodes.csv and .rhy" if self.stem else ""
         summarise(self.recording.name, self.summary, where)
 
     def _events(self) -> Iterator[Event]:
@@ -70,6 +77,7 @@ class _Job:
         for block in self.recording.blocks():
             if self.interrupted.is_set():
                 raise KeyboardInterrupt
+            self.length += len(block)
             yield from self._passing(monitor.push(block))
         yield from self._passing(monitor.flush())
 
@@ -78,6 +86,7 @@ class _Job:
         as_dicts = [add_utc(to_dict(event, name, fs), start) for event in events]
         for event_dict in as_dicts:
             self.summary.add(event_dict)
+        self.changes += [event for event in events if not isinstance(event, Beat | Relabel)]
         if self.text:
             print_events(as_dicts, self.jsonl, self.text)
         return events
@@ -86,7 +95,9 @@ class _Job:
 def classify(
     sources: options.Sources,
     jsonl: options.JsonLines = False,
-    out: Annotated[Path | None, option("--out DIR", "Write NAME.csv and NAME.secg here.")] = None,
+    out: Annotated[
+        Path | None, option("--out DIR", "Write the beats and the episodes here.")
+    ] = None,
     model: options.ModelName = "default",
     leads: options.Leads = None,
     fs: options.Rate = None,

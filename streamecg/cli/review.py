@@ -11,6 +11,7 @@ from streamecg.cli.options import option
 from streamecg.cli.review_prompt import ask_in_terminal
 from streamecg.errors import StreamEcgError
 from streamecg.io.annotations import read_annotations
+from streamecg.io.episode_files import write_episodes
 from streamecg.io.label_file import LabelFile, read_labels
 from streamecg.io.writers import OutputFolder, record_name, write_beats
 from streamecg.models import load_model
@@ -51,6 +52,7 @@ def _answer_from(path: Path, session: Review, count: int) -> None:
 def _write(session: Review, stem: Path, labels: Path) -> None:
     recording = session.recording
     write_beats(stem, recording.timeline.beats(), recording.fs, recording.utc)
+    write_episodes(stem, recording.timeline.episodes, recording.fs, recording.end, recording.utc)
     kept = f" (kept in {labels})" if labels.exists() else ""
     given, changed = len(session.given), session.changed
     _log.info(
@@ -75,7 +77,7 @@ def review(
     labels: Annotated[
         Path | None, option("--labels FILE", "Save the labels here, not in DIR/NAME.labels.csv.")
     ] = None,
-    out: Annotated[Path, option("--out DIR", "Write NAME.csv and NAME.secg here.")] = Path(),
+    out: Annotated[Path, option("--out DIR", "Write the beats and the episodes here.")] = Path(),
     stream: analyzed_source.Stream = None,
     number: analyzed_source.RecordingNumber = None,
     model: options.ModelName = "default",

@@ -17,6 +17,15 @@ from streamecg.io import lazy_wfdb as wfdb
 from streamecg.utils.atomic import atomic_write
 
 ANNOTATOR = "secg"
+EPISODES_SUFFIX, RHYTHMS_SUFFIX = ".episodes.csv", ".rhy"
+#: How our tables of beats, episodes, labels and NN intervals begin, and an export's description.
+_OUR_HEADS = (
+    b"number,sample,",
+    b"type,name,start,",
+    b"streamecg-labels-",
+    b"number,time,nn_ms",
+    b'{\n  "version"',
+)
 _CSV_HEADER = "number,sample,time,label,probability,rr"
 _MAX_NAME = 100
 _END_OF_ANNOTATIONS = b"\0\0"
@@ -40,6 +49,13 @@ def numbered_names(name: str) -> Iterator[str]:
 def as_text(cell: str) -> str:
     """Escape a CSV cell, so that no spreadsheet runs it as a formula."""
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def is_our_table(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(32).replace(b"\r", b"").startswith(_OUR_HEADS)
 
 
 class OutputFolder:
@@ -67,6 +83,9 @@ class OutputFolder:
         if name.lower() in self._taken or {table.resolve(), annotations.resolve()} & self._sources:
             return False
         if any((self._folder / f"{name}{suffix}").exists() for suffix in new_suffixes):
+            return False
+        episodes, rhythms = (self._folder / f"{name}{x}" for x in (EPISODES_SUFFIX, RHYTHMS_SUFFIX))
+        if (episodes.exists() or rhythms.exists()) and not is_our_table(episodes):
             return False
         if not table.is_file():
             return not table.exists()

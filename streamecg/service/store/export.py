@@ -11,6 +11,7 @@ import numpy as np
 
 from streamecg.inputs import MAX_SAMPLE
 from streamecg.io import lazy_wfdb as wfdb
+from streamecg.io.episode_files import write_episodes
 from streamecg.io.readers.contents import BLOCK
 from streamecg.io.writers import OutputFolder, UtcClock, as_text, write_beats
 from streamecg.service.store.analyzed import TimelineReader, utc_clock
@@ -88,11 +89,13 @@ def _write_description(row: StreamRow, stem: Path, first: int, utc: UtcClock | N
 
 def export_stream(store: StoreReader, row: StreamRow, folder: OutputFolder, as_csv: bool) -> Path:
     """Write the stream from its first retained sample, and return the stem of the files."""
-    (first, _), clock = store.span(row.id), utc_clock(store, row)
+    (first, end), clock = store.span(row.id), utc_clock(store, row)
     utc = (lambda sample: clock(first + sample)) if clock else None
     stem = folder.claim(row.request.stream, ".hea", ".dat", ".samples.csv", ".json")
     (_write_csv if as_csv else _write_wfdb)(store, row, stem, utc)
-    beats = TimelineReader(row.id, row.request.fs).catch_up(store).beats()
+    timeline = TimelineReader(row.id, row.request.fs).catch_up(store)
+    write_episodes(stem, timeline.episodes, row.request.fs, end, utc, first)
+    beats = timeline.beats()
     kept = (replace(beat, sample=beat.sample - first) for beat in beats if beat.sample >= first)
     write_beats(stem, kept, row.request.fs, utc)
     _write_description(row, stem, first, utc)

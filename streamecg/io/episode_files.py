@@ -1,0 +1,75 @@
+"""Writes rhythms, alarms and unusable stretches as CSV, and as WFDB annotations."""
+
+import csv
+import tempfile
+from collections.abc import Sequence
+from operator import attrgetter, itemgetter
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.events import Episode
+from streamecg.io import lazy_wfdb as wfdb
+from streamecg.io.writers import EPISODES_SUFFIX, RHYTHMS_SUFFIX, UtcClock
+from streamecg.utils.atomic import atomic_write
+
+EPISODE_COLUMNS = ("type", "name", "start", "end", "duration", "start_sample", "end_sample")
+#: MIT-BIH's names for our rhythms.
+_WFDB_NAMES = {"AF": "AFIB", "SVT": "SVTA", "bigeminy": "B", "trigeminy": "T"}
+_RHYTHM_CHANGE, _QUALITY_CHANGE = "+", "~"
+_UNREADABLE, _CLEAN = -1, 0
+
+_Row = tuple[str, str, float, float, float, int, int]
+
+
+def episode_rows(episodes: Sequence[Episode], fs: float, end: int, first: int = 0) -> list[_Row]:
+    """Cut the episodes to the samples from `first` to `end`, and count from `first`."""
+    rows = []
+    for episode in sorted(episodes, key=attrgetter("start")):
+        start = max(episode.start, first) - first
+        stop = (max(end, episode.start) if episode.end is None else episode.end) - first
+        if stop >= start:
+            seconds = round(start / fs, 4), round(stop / fs, 4), round((stop - start) / fs, 4)
+            rows.append((episode.type, episode.name, *seconds, start, stop))
+    return rows
+
+
+def _annotations(rows: list[_Row], length: int) -> list[tuple[int, str, int, str]]:
+    """A later change at the same sample replaces an earlier one."""
+    rhythms, qualities = {0: "N"}, dict[int, str]()
+    for kind, name, *_, start, stop in rows:
+        if kind != "alarm":
+            changes, normal = (rhythms, "N") if kind == "rhythm" else (qualities, "")
+            changes[start], changes[stop] = name, normal
+    notes = [(at, _RHYTHM_CHANGE, 0, f"({_WFDB_NAMES.get(x, x)}") for at, x in rhythms.items()]
+    notes += [(at, _QUALITY_CHANGE, _UNREADABLE if x else _CLEAN, x) for at, x in qualities.items()]
+    return sorted((note for note in notes if note[0] < max(length, 1)), key=itemgetter(0))
+
+
+def write_episodes(
+    stem: Path,
+    episodes: Sequence[Episode],
+    fs: float,
+    end: int,
+    utc: UtcClock | None,
+    first: int = 0,
+) -> None:
+    """Write `stem.episodes.csv` and `stem.rhy`."""
+    rows = episode_rows(episodes, fs, end, first)
+    with (
+        atomic_write(stem.with_suffix(EPISODES_SUFFIX)) as path,
+        path.open("w", newline="") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow([*EPISODE_COLUMNS, *["utc"] * bool(utc)])
+        writer.writerows([*row, f"{utc(row[-2]):.4f}"] if utc else row for row in rows)
+    samples, symbols, subtypes, notes = map(
+        list, zip(*_annotations(rows, end - first), strict=True)
+    )
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        atomic_write(stem.with_suffix(RHYTHMS_SUFFIX)) as path,
+    ):
+        given = np.array(samples), symbols, np.array(subtypes)
+        wfdb.wrann("part", "rhy", *given, aux_note=notes, fs=fs, write_dir=folder)
+        path.write_bytes(Path(folder, "part.rhy").read_bytes())
