@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from streamecg.alarm_limits import ALARMS, AlarmLimits
+from streamecg.datasets.folders import each_recording_once
 from streamecg.datasets.record_lists import expand_record_sets
 from streamecg.errors import StreamEcgError
 from streamecg.protocol import DEFAULT_ADDRESS
@@ -27,11 +28,13 @@ Sources = Annotated[
     list[str],
     argument(
         "SOURCE...",
-        "ECG files, records such as mitdb/208, sets such as ds2, or - for standard input.",
-        callback=expand_record_sets,
+        "Files, folders, records such as mitdb/208, sets such as ds2, or - for standard input.",
+        callback=lambda sources: each_recording_once(expand_record_sets(sources)),
     ),
 ]
-ModelName = Annotated[str, option("--model NAME|PATH", "The name of a shipped model, or a file.")]
+ModelName = Annotated[
+    str, option("--model NAME|PATH", "A shipped model, a file, or your classifier as MODULE:NAME.")
+]
 Leads = Annotated[
     str | None, option("--leads 0,1|MLII", "The leads to use. By default, all ECG leads.")
 ]

@@ -1,0 +1,63 @@
+"""Turns folders, and a shell's list of a record's files, into each recording once."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from streamecg.errors import StreamEcgError
+from streamecg.io.readers import wfdb_record
+from streamecg.io.writers import is_our_table
+
+#: A file with one of these is a recording of its own, even beside a header of its name.
+_SUFFIXES = {".edf", ".bdf", ".ecg", ".ishne", ".csv", ".tsv", ".txt", ".json", ".npy"}
+#: What PhysioNet's folders have beside their records.
+_LISTS = {"records", "annotators", "sha256sums", "md5sums", "readme", "license", "reference"}
+
+
+def _header_for(path: Path) -> Path | None:
+    if not path.is_file():
+        return None
+    beside = path.with_suffix(".hea")
+    is_annotation = path.suffix.lower() not in _SUFFIXES and beside.is_file()
+    return wfdb_record.header_of(path) or (beside if is_annotation else None)
+
+
+def _segments(header: Path) -> Iterator[Path]:
+    lines = [line.split() for line in header.read_text(errors="replace").splitlines()]
+    lines = [words for words in lines if words and not words[0].startswith("#")]
+    if lines and "/" in lines[0][0]:
+        yield from (header.parent / f"{words[0]}.hea" for words in lines[1:])
+
+
+def _recordings_in(folder: Path) -> list[str]:
+    found = [
+        str(path)
+        for path in sorted(folder.iterdir())
+        if path.suffix.lower() in (*_SUFFIXES, ".hea") and path.is_file()
+        if not (path.name.startswith(".") or path.stem.lower() in _LISTS or is_our_table(path))
+    ]
+    if not found:
+        raise StreamEcgError(f"{folder}: the folder has no recordings; subfolders are not searched")
+    return found
+
+
+def each_recording_once(sources: Iterable[str]) -> list[str]:
+    """A source that is named twice in the same words stays twice."""
+    listed = [
+        name
+        for source in sources
+        for name in (_recordings_in(Path(source)) if _is_folder(source) else [source])
+    ]
+    headers = {source: header for source in listed if (header := _header_for(Path(source)))}
+    segments = {segment for header in set(headers.values()) for segment in _segments(header)}
+    first_names = {header: source for source, header in reversed(headers.items())}
+    return [
+        str(headers.get(source, source)) if len(listed) > 1 else source
+        for source in listed
+        if source not in headers
+        or (first_names[headers[source]] == source and headers[source] not in segments)
+    ]
+
+
+def _is_folder(source: str) -> bool:
+    """A record's header may lie beside a folder of its name."""
+    return bool(source) and Path(source).is_dir() and not Path(f"{source}.hea").is_file()
