@@ -4,11 +4,9 @@ import logging
 from pathlib import Path
 from typing import Annotated
 
-from streamecg.analysis.report.page import render
+from streamecg.analysis.report.page import check_report_path, write_report
 from streamecg.cli import analyzed_source, options
 from streamecg.cli.options import option
-from streamecg.io.destination import check_destination
-from streamecg.utils.atomic import atomic_write
 
 _log = logging.getLogger(__name__)
 
@@ -23,11 +21,9 @@ def report(
     leads: options.Leads = None,
     fs: options.Rate = None,
 ) -> None:
-    check_destination(out, b'name="generator" content="streamecg', "a report")
+    check_report_path(out)
     with analyzed_source.open_analyzed(
         source, stream, leads, fs, model, labels, number
     ) as recording:
-        page = render(recording)
-    with atomic_write(out) as partial:
-        partial.write_text(page, encoding="utf-8", errors="replace")
+        write_report(recording, out)
     _log.info("wrote %s", out)

@@ -1,8 +1,10 @@
 """Puts the report together."""
 
+import shlex
 from collections.abc import Iterator
 from importlib.metadata import version
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -10,6 +12,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from streamecg.analysis.recording import DISPLAY_HZ, AnalyzedRecording
 from streamecg.analysis.report import figures
 from streamecg.analysis.report.findings import PAUSE_SECONDS, Findings, Stretch
+from streamecg.errors import StreamEcgError
+from streamecg.io.destination import check_destination
+from streamecg.utils.atomic import atomic_write
 
 _MAX_PERIODS = 30
 _PERIOD_SECONDS = (300, 600, 3600, 6 * 3600, 24 * 3600)
@@ -120,3 +125,21 @@ def render(recording: AnalyzedRecording) -> str:
         display_hz=DISPLAY_HZ,
         version=version("streamecg"),
     )
+
+
+def check_report_path(path: Path) -> None:
+    if path.suffix.lower() == ".pdf":
+        page = path.with_suffix(".html")
+        raise StreamEcgError(
+            f"the report is an HTML page; write {page} and print it to PDF in a browser, or with: "
+            f"chromium --headless --no-pdf-header-footer --print-to-pdf={shlex.quote(str(path))} "
+            + shlex.quote(str(page))
+        )
+    check_destination(path, b'name="generator" content="streamecg', "a report")
+
+
+def write_report(recording: AnalyzedRecording, path: Path) -> None:
+    check_report_path(path)
+    page = render(recording)
+    with atomic_write(path) as partial:
+        partial.write_text(page, encoding="utf-8", errors="replace")
