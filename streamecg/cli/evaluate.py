@@ -1,6 +1,7 @@
 """`streamecg evaluate`"""
 
 import json
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -22,10 +23,13 @@ from streamecg.models import load_model
 from streamecg.scoring.cinc2015 import LIMITS, BedsideScore, score_bedside, summarise_bedside
 from streamecg.scoring.evaluation import Score, score_file, score_model
 from streamecg.scoring.rhythm import score_beat_times, summarise_rhythm
+from streamecg.scoring.seen_records import seen_warning
 from streamecg.scoring.summary import summarise
 from streamecg.utils.parallel import parallel_map
 from streamecg.utils.progress import track
 from streamecg.utils.types import JsonObject
+
+_log = logging.getLogger(__name__)
 
 
 def _score_beat_times(
@@ -114,4 +118,6 @@ def evaluate(
             raise StreamEcgError(
                 f"there are no beats after {start:g} s; score from earlier with --from"
             )
+        if not (annotator or annotations) and (warning := seen_warning(load_model(model), sources)):
+            _log.warning("%s", warning)
     print(json.dumps(summary) if as_json else as_tables(summary))

@@ -16,7 +16,7 @@ from streamecg.utils.types import Array
 CLASSES = "NSVFQ"
 #: WFDB's beat symbols by class, as bxb groups them.
 _SYMBOLS = {"N": "NLRB", "S": "AaJSejn", "V": "VEr", "F": "F", "Q": "Q/f?"}
-_CLASS_OF = {symbol: CLASSES.index(name) for name, group in _SYMBOLS.items() for symbol in group}
+CLASS_OF = {symbol: CLASSES.index(name) for name, group in _SYMBOLS.items() for symbol in group}
 _FLUTTER_START, _FLUTTER_END, _FLUTTER_WAVE = "[", "]", "!"
 _RHYTHM_CHANGE = "+"
 _ENDLESS = np.iinfo(np.int64).max
@@ -93,8 +93,8 @@ def read_annotations(path: Path) -> Annotations:
             waves.append(sample)
         elif start is None and symbol == _FLUTTER_START:
             start = sample
-        elif start is None and symbol in _CLASS_OF:
-            beats.append((sample, _CLASS_OF[symbol], symbol))
+        elif start is None and symbol in CLASS_OF:
+            beats.append((sample, CLASS_OF[symbol], symbol))
         elif start is not None and symbol == _FLUTTER_END:
             flutter.append((start, sample))
             start = None

@@ -1,5 +1,6 @@
 """Scores one record: a model end to end, or someone's annotation file."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -44,12 +45,19 @@ class Score:
     lethal: LethalScore | None = None
 
 
-def project_recording(model: Model, recording: Recording) -> Batch:
+def projected_blocks(model: Model, recording: Recording) -> Iterator[Batch]:
     """Run the segmenter and the projector over a whole recording."""
     leads = len(recording.leads)
     segmenter = Segmenter(model, leads).open(recording.fs)
-    batches = [segmenter.push(as_frames(block, leads)) for block in recording.blocks()]
-    return make_projector(model, leads).open().push(concatenate([*batches, segmenter.flush()]))
+    projector = make_projector(model, leads).open()
+    for block in recording.blocks():
+        if len((segments := segmenter.push(as_frames(block, leads))).marks):
+            yield projector.push(segments)
+    yield projector.push(segmenter.flush())
+
+
+def project_recording(model: Model, recording: Recording) -> Batch:
+    return concatenate(list(projected_blocks(model, recording)))
 
 
 def _hours(reference: Annotations, fs: float, start: float) -> float:

@@ -16,11 +16,11 @@ ALMOST_NONE = 5
 _PROBABILITY_EDGES = (0.0, 0.6, 0.8, 0.9, 0.99, 1.01)
 
 
-def _figures(confusion: Confusion) -> JsonObject:
-    figures = {}
+def figures(confusion: Confusion) -> JsonObject:
+    found = {}
     for measure in MEASURES:
         counts = confusion.counts(measure)
-        figures[measure.lower()] = {
+        found[measure.lower()] = {
             "se": counts.se,
             "ppv": counts.ppv,
             "tp": counts.found,
@@ -28,7 +28,7 @@ def _figures(confusion: Confusion) -> JsonObject:
             "fp": counts.false,
         }
     cells = {row: {test: confusion.total(row, test) for test in LABELS} for row in LABELS}
-    return figures | {"confusion": cells}
+    return found | {"confusion": cells}
 
 
 def _intervals(scores: Sequence[Score], measure: str) -> dict[str, list[float] | None]:
@@ -72,8 +72,8 @@ def _calibration(probabilities: Array, right: Array) -> list[dict[str, float]]:
 def summarise(scores: Sequence[Score], start: float) -> JsonObject:
     summary = {
         "from": start,
-        "records": [{"record": score.name, **_figures(score.final)} for score in scores],
-        "gross": _figures(sum((score.final for score in scores), Confusion())),
+        "records": [{"record": score.name, **figures(score.final)} for score in scores],
+        "gross": figures(sum((score.final for score in scores), Confusion())),
         "intervals": {measure.lower(): _intervals(scores, measure) for measure in MEASURES},
         "false_calls_an_hour": {label.lower(): _false_calls(scores, label) for label in "VS"},
     }
@@ -81,7 +81,7 @@ def summarise(scores: Sequence[Score], start: float) -> JsonObject:
     if len(delays):
         median, high = np.percentile(delays, [50, 95])
         summary["delay_ms"] = {"p50": round(median), "p95": round(high), "max": round(delays.max())}
-        summary["first_labels"] = _figures(sum((s.first for s in scores if s.first), Confusion()))
+        summary["first_labels"] = figures(sum((s.first for s in scores if s.first), Confusion()))
         summary["calibration"] = _calibration(
             np.concatenate([score.probabilities for score in scores]),
             np.concatenate([score.right for score in scores]),
