@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 from streamecg.cli import options
@@ -24,6 +25,7 @@ from streamecg.training.af import train_af
 from streamecg.training.corpus import Corpus, load_corpus
 from streamecg.training.sinus import as_sinus_rhythm
 from streamecg.training.trainer import train_default
+from streamecg.training.user_records import with_user_labels
 from streamecg.training.validation import START_SECONDS, cross_validate
 from streamecg.training.weak_labels import load_weakly_labelled
 
@@ -89,7 +91,9 @@ def _print_cross_validation(corpus: Corpus, folds: int, seed: int, as_json: bool
 def train(
     records: Annotated[
         list[str] | None,
-        argument("[RECORD]...", "Records with .atr annotations. By default, DS1 and svdb52."),
+        argument(
+            "[RECORD]...", "Recordings with .atr files or labels. By default, DS1 and svdb52."
+        ),
     ] = None,
     out: Annotated[Path | None, option("--out FILE", "The model file to write.")] = None,
     method: Annotated[Method, option("--method", "What to train.")] = _DEFAULT,
@@ -105,7 +109,17 @@ def train(
     minutes: Annotated[
         float | None, option("--minutes M", "Fit a paper's method to only this much.", min=0)
     ] = None,
+    labels: Annotated[
+        list[Path] | None,
+        option(
+            "--labels FILE",
+            "A recording's labels, as from `review`. Repeatable.",
+            exists=True,
+            dir_okay=False,
+        ),
+    ] = None,
     leads: options.Leads = None,
+    fs: options.Rate = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
@@ -119,17 +133,20 @@ def train(
     if out:
         check_destination(out, b"header.npy", "a model")
 
-    if paper:
-        sources = expand_record_sets(records or [])
-        seconds = 60 * (math.inf if minutes is None else minutes)
-        paper.train(TrainingRequest(sources, leads, seconds, seed), out)
-    elif method == "full":
-        _train_full(records, rhythms, noise, out, folds, seed, as_json)
-    else:
-        corpus = _load_corpus(records, rhythms, noise)
-        if out:
-            save_model((train_af if method == "af" else train_default)(corpus, seed), out)
-        if folds:
-            _print_cross_validation(corpus, folds, seed, as_json)
+    with TemporaryDirectory(prefix="streamecg-") as folder:
+        records = with_user_labels(
+            expand_record_sets(records or []), labels or [], fs, Path(folder)
+        )
+        if paper:
+            seconds = 60 * (math.inf if minutes is None else minutes)
+            paper.train(TrainingRequest(records, leads, seconds, seed), out)
+        elif method == "full":
+            _train_full(records, rhythms, noise, out, folds, seed, as_json)
+        else:
+            corpus = _load_corpus(records, rhythms, noise)
+            if out:
+                save_model((train_af if method == "af" else train_default)(corpus, seed), out)
+            if folds:
+                _print_cross_validation(corpus, folds, seed, as_json)
     if out:
         _log.info("wrote %s", out)

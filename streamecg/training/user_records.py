@@ -1,0 +1,79 @@
+"""Turns a user's recording and its file of labels into an annotated record to train on."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryFile
+
+import numpy as np
+
+from streamecg.analysis.analyze import analyze_recording
+from streamecg.analysis.review import Review
+from streamecg.datasets.sources import annotation_path, locate, open_recording
+from streamecg.errors import StreamEcgError
+from streamecg.io import lazy_wfdb as wfdb
+from streamecg.io.label_file import read_labels
+from streamecg.io.writers import record_name
+from streamecg.models import load_model
+
+_log = logging.getLogger(__name__)
+
+
+def _label_files(sources: Sequence[str], given: Sequence[Path]) -> dict[str, Path]:
+    """A file belongs to the recording whose name it begins with, or to the only one without."""
+    names = {source: record_name(locate(source).stem) for source in sources}
+    unannotated = [source for source in sources if not annotation_path(source).is_file()]
+    found = {}
+    for path in given:
+        named = [s for s in sources if names[s] == record_name(path.name.partition(".")[0])]
+        only = sources if len(sources) == 1 else unannotated
+        if len(owners := named or only) != 1 or owners[0] in found:
+            raise StreamEcgError(f"{path}: name it NAME.labels.csv, after one of the recordings")
+        found[owners[0]] = path
+    for source in (source for source in unannotated if source not in found):
+        name = f"{names[source]}.labels.csv"
+        places = [path for path in (locate(source).with_name(name), Path(name)) if path.is_file()]
+        if not places:
+            raise StreamEcgError(
+                f"{annotation_path(source)}: no such annotation file, and no {name}; give --labels"
+            )
+        found[source] = places[0]
+    return found
+
+
+def _as_record(source: str, labels: Path, fs: float | None, folder: Path) -> str:
+    recording = open_recording(source, fs=fs)
+    with TemporaryFile() as spill:
+        analyzed = analyze_recording(recording, "default", spill)
+        review = Review(analyzed, load_model("default").preference)
+        review.apply(read_labels(labels, recording.fs, analyzed.identity))
+        signal, timeline = analyzed.read(0, analyzed.end), analyzed.timeline
+    if not review.given:
+        raise StreamEcgError(f"{labels}: none of its labels is of a beat in {source}")
+    others = len(timeline) - len(review.given)
+    _log.info(
+        "%s: %d beats have your labels, and %d the model's", source, len(review.given), others
+    )
+    # The model notes a record's folder and name, so that `evaluate` can tell that it has seen it.
+    (folder := folder / locate(source).absolute().parent.name).mkdir(parents=True)
+    name, leads = record_name(recording.name), signal.shape[1]
+    names = [f"ECG {lead + 1}" for lead in range(leads)]
+    scale = float(np.nanmax(np.abs(signal), initial=0)) or 1.0
+    stored = {"fmt": ["32"] * leads, "adc_gain": [2**30 / scale] * leads, "baseline": [0] * leads}
+    wfdb.wrsamp(name, recording.fs, ["mV"] * leads, names, signal, write_dir=str(folder), **stored)
+    wfdb.wrann(name, "atr", timeline.samples, timeline.labels.tolist(), write_dir=str(folder))
+    return str(folder / name)
+
+
+def with_user_labels(
+    sources: Sequence[str], labels: Sequence[Path], fs: float | None, folder: Path
+) -> list[str]:
+    """Replace each source that has a file of labels by a record in `folder`.
+
+    Its beats are labelled as `review` leaves them: by the user, or else by the corrected model.
+    """
+    files = _label_files(sources, labels)
+    return [
+        _as_record(source, files[source], fs, folder / str(number)) if source in files else source
+        for number, source in enumerate(sources)
+    ]
