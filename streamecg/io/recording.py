@@ -86,7 +86,7 @@ def _read_contents(path: Path) -> Contents:
     raise StreamEcgError("it is not an ECG in any format that streamecg reads")
 
 
-def _with_leads(
+def with_leads(
     source: str, name: str, contents: Contents, leads: str | None, fs: float | None
 ) -> Recording:
     channels = contents.channels
@@ -109,4 +109,4 @@ def read_recording(
     """Open the file at `path`, or with None, standard input. Errors begin with `source`."""
     with _naming_source(source):
         contents = _read_contents(path) if path else table.read_standard_input()
-        return _with_leads(source, path.stem if path else "stdin", contents, leads, fs)
+        return with_leads(source, path.stem if path else "stdin", contents, leads, fs)

@@ -1,0 +1,147 @@
+"""`analyze`, and its result."""
+
+import html
+import os
+import weakref
+from functools import cached_property
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas
+from numpy.typing import ArrayLike
+
+from streamecg.alarm_limits import AlarmLimits, check_limits
+from streamecg.analysis.analyze import analyze_recording
+from streamecg.analysis.hrv import Hrv, by_window, nn_series
+from streamecg.analysis.recording import AnalyzedRecording
+from streamecg.analysis.report.page import write_report
+from streamecg.errors import StreamEcgError
+from streamecg.events import LABELS
+from streamecg.io.episode_files import EPISODE_COLUMNS, episode_rows
+from streamecg.library.progress import progress_line
+from streamecg.library.recording import Leads, naming_arguments, opened
+from streamecg.models import ModelSource
+from streamecg.utils.types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOWN_ROWS = 6
+
+
+class Analysis:
+    """What `analyze` has found. Its signal waits in a temporary file, for plots and reports."""
+
+    def __init__(self, _recording: AnalyzedRecording, _peaks: Array | None) -> None:
+        self._recording, self._peaks, self.fs = _recording, _peaks, _recording.fs
+
+    @cached_property
+    def beats(self) -> pandas.DataFrame:
+        """A row for each beat, with its final label. `time` and `rr` are in seconds."""
+        timeline = self._recording.timeline
+        columns = {"label": timeline.labels, "probability": timeline.probabilities}
+        table = pandas.DataFrame(columns | {"rr": timeline.intervals}, index=timeline.samples)
+        if self._peaks is not None:  # some may lie where there is no signal
+            table = table.reindex(self._peaks).fillna({"label": "Q", "probability": 0.0})
+        table.insert(0, "time", table.index / self.fs)
+        if utc := self._recording.utc:
+            table["utc"] = utc(table.index.to_numpy())
+        return table.reset_index(names="sample")
+
+    @cached_property
+    def episodes(self) -> pandas.DataFrame:
+        """A row for each rhythm other than N, each alarm, and each unusable stretch."""
+        own = self._recording
+        rows = episode_rows(own.timeline.episodes, self.fs, own.end)
+        table = pandas.DataFrame(rows, columns=EPISODE_COLUMNS)
+        return table.astype(dict(zip(EPISODE_COLUMNS[2:], (*[float] * 3, int, int), strict=True)))
+
+    def hrv(self, window: float | None = 300) -> list[Hrv]:
+        """Heart rate variability for each `window` seconds, or with None, for the whole."""
+        return by_window(nn_series(self._recording.timeline), self._seconds, window)
+
+    def plot(self, start: float = 0, end: float | None = None) -> "Figure":
+        """Draw the seconds from `start` to `end`, by default ten, with labels and episodes."""
+        from streamecg.library.plot import draw  # matplotlib is slow to import
+
+        end = start + 10 if end is None else end
+        if not (start < end and start < self._seconds and end > 0):
+            raise StreamEcgError(f"the recording has nothing from {start} s to {end} s")
+        return draw(self._recording, max(start, 0), min(end, self._seconds))
+
+    def report(self, path: str | os.PathLike[str] = "report.html") -> None:
+        """Write a Holter-style report as an HTML page."""
+        write_report(self._recording, Path(path))
+
+    @property
+    def _seconds(self) -> float:
+        return self._recording.end / self.fs
+
+    def __repr__(self) -> str:
+        return f"<Analysis of {self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p><strong>Analysis of {html.escape(self._summary())}</strong></p>"]
+        for name, table in (("beats", self.beats), ("episodes", self.episodes)):
+            if len(table):
+                shown = table.to_html(max_rows=_SHOWN_ROWS, float_format="{:.3f}".format, border=0)
+                parts.append(f"<p><code>.{name}</code></p>{shown}")
+        return "".join([*parts, "<p><small>Research software, not a medical device.</small></p>"])
+
+    def _summary(self) -> str:
+        beats, (minutes, seconds) = self.beats, divmod(round(self._seconds), 60)
+        counts = ", ".join(f"{(beats['label'] == label).sum():,} {label}" for label in LABELS)
+        rate = f", {60 / beats['rr'].mean():.0f} bpm" if beats["rr"].notna().any() else ""
+        length = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+        return f"{self._recording.name}: {length}, {len(beats):,} beats ({counts}){rate}"
+
+
+def _checked_peaks(peaks: ArrayLike) -> Array:
+    try:
+        given = np.asarray(peaks, np.float64)
+    except (TypeError, ValueError):
+        given = np.array([np.nan])
+    if given.ndim != 1 or not np.all((given == given.round()) & (given >= 0) & (given < 2**53)):
+        raise StreamEcgError("peaks must be a list of sample numbers, and not of seconds")
+    if np.any(np.diff(given) <= 0):
+        raise StreamEcgError("peaks must be in order, with none twice")
+    return given.astype(np.int64)
+
+
+def analyze(
+    source: Any,
+    fs: float | None = None,
+    *,
+    leads: Leads = None,
+    peaks: ArrayLike | None = None,
+    model: ModelSource = "default",
+    alarms: AlarmLimits | None = None,
+) -> Analysis:
+    """Find and label the beats and the rhythm of a whole recording.
+
+    `source` is a path, what `read` returned, or samples as an array, a list, a Series or a
+    DataFrame, which may have missing values. With `peaks`, which are sample numbers, those beats
+    are labelled and no others are looked for. `model` is as for `Monitor`.
+
+    >>> from streamecg.datasets.synthetic import synthesize
+    >>> result = analyze(synthesize(seconds=60, fs=250)[0], fs=250)
+    >>> result
+    <Analysis of ECG: 0:01:00, 72 beats (65 N, 3 S, 4 V, 0 Q), 73 bpm>
+    >>> result.beats.query("label == 'V'")["time"].round(1).tolist()
+    [6.9, 23.6, 40.2, 56.9]
+    """
+    check_limits(alarms)
+    recording, given = opened(source, fs, leads), None if peaks is None else _checked_peaks(peaks)
+    spill = TemporaryFile()  # noqa: SIM115  (it lives as long as the result)
+    try:
+        with naming_arguments(), progress_line(recording.name) as on_progress:
+            analyzed = analyze_recording(recording, model, spill, alarms, given, on_progress)
+        if given is not None and np.any(given >= analyzed.end):
+            raise StreamEcgError(f"peak {given[-1]} is beyond the last sample, {analyzed.end - 1}")
+    except BaseException:
+        spill.close()
+        raise
+    weakref.finalize(analyzed, spill.close)
+    return Analysis(analyzed, given)

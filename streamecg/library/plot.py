@@ -1,0 +1,84 @@
+"""Draws a stretch of a recording with its labels and episodes."""
+
+import numpy as np
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from streamecg.analysis.recording import AnalyzedRecording
+from streamecg.utils.types import Array
+
+_LABEL_COLOURS = {"N": "#5b6472", "S": "#1f5fbf", "V": "#b3261e", "Q": "#8a6d00"}
+_EPISODE_COLOURS = {"rhythm": "#7b4fb8", "alarm": "#b3261e", "quality": "#5b6472"}
+#: A longer stretch is drawn as its lowest and highest value in each of this many columns.
+_COLUMNS = 4000
+_READ_SAMPLES = 2**18
+#: With more beats than this, letters would overlap, and so only the abnormal ones get a tick.
+_MAX_LETTERS = 80
+
+
+def _outline(recording: AnalyzedRecording, first: int, last: int) -> tuple[Array, Array]:
+    """The sample numbers and the (n, leads) values to join with a line, in bounded memory."""
+    if (step := (last - first) // _COLUMNS) < 4:
+        return np.arange(first, last), recording.trace(first, last)
+    parts, length = [], max(_READ_SAMPLES // step, 1) * step
+    for start in range(first, last, length):
+        trace = recording.trace(start, min(start + length, last))
+        edges = np.arange(0, len(trace), step)
+        extremes = [extreme.reduceat(trace, edges) for extreme in (np.fmin, np.fmax)]
+        parts.append(np.stack(extremes, axis=1).reshape(-1, trace.shape[1]))
+    return np.arange(first, last, step).repeat(2), np.concatenate(parts)
+
+
+def _draw_beats(axes: Axes, recording: AnalyzedRecording, first: int, last: int) -> None:
+    timeline, place = recording.timeline, axes.get_xaxis_transform()
+    shown = timeline.between(first, last)
+    times = timeline.samples[shown.start : shown.stop] / recording.fs
+    labels = timeline.labels[shown.start : shown.stop]
+    if len(shown) <= _MAX_LETTERS:
+        for time, label in zip(times, labels, strict=True):
+            style = {"color": _LABEL_COLOURS[label], "weight": "normal" if label == "N" else "bold"}
+            axes.text(time, 1.02, label, style, transform=place, ha="center", va="bottom")
+        return
+    for row, label in enumerate(label for label in "VSQ" if label in labels):
+        height, own, colour = 1.05 + 0.08 * row, times[labels == label], _LABEL_COLOURS[label]
+        axes.plot(own, np.full(len(own), height), "|", c=colour, transform=place, clip_on=False)
+        axes.text(
+            -0.006, height, label, c=colour, transform=axes.transAxes, ha="right", va="center"
+        )
+
+
+def _draw_episodes(axes: Axes, spans: dict[tuple[str, str], list[tuple[float, float]]]) -> None:
+    for row, ((kind, _), own) in enumerate(spans.items()):
+        axes.broken_barh(own, (row - 0.35, 0.7), color=_EPISODE_COLOURS[kind])
+    names = [name.replace("_", " ") + " alarm" * (kind == "alarm") for kind, name in spans]
+    axes.set_yticks(range(len(spans)), names, size="small")
+    axes.set_ylim(len(spans) - 0.4, -0.6)
+
+
+def draw(recording: AnalyzedRecording, start: float, end: float) -> Figure:
+    fs, names = recording.fs, recording.lead_names
+    first, last = int(start * fs), max(round(end * fs), int(start * fs) + 1)
+    spans: dict[tuple[str, str], list[tuple[float, float]]] = {}
+    for episode in recording.timeline.episodes:
+        stop = recording.end if episode.end is None else episode.end
+        if episode.start < last and stop > first:
+            span = episode.start / fs, (stop - episode.start) / fs
+            spans.setdefault((episode.type, episode.name), []).append(span)
+    heights = [1.7] * len(names) + [0.1 + 0.18 * len(spans)] * bool(spans)
+    # Through pyplot, so that a notebook shows it and `pyplot.show` does.
+    figure = pyplot.figure(figsize=(12, 0.9 + sum(heights)), layout="constrained")
+    rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    samples, values = _outline(recording, first, last)
+    unit = " (mV)" if recording.millivolts else ""
+    for axes, name, lead in zip(rows, names, values.T, strict=False):
+        axes.plot(samples / fs, lead, color="#16181d", linewidth=0.8)
+        axes.set_ylabel(name + unit, parse_math=False)
+        axes.grid(color="#f0c4c0", linewidth=0.6)
+    _draw_beats(rows[0], recording, first, last)
+    if spans:
+        _draw_episodes(rows[-1], spans)
+    rows[-1].set(xlim=(start, end), xlabel="time (s)")
+    if "inline" in pyplot.get_backend():
+        pyplot.close(figure)  # a notebook shows the returned figure, and would show it twice
+    return figure
