@@ -11,26 +11,40 @@ from streamecg.errors import StreamEcgError
 from streamecg.events import Alarm, Beat, Event, Quality, Relabel, Rhythm
 
 if TYPE_CHECKING:
-    from streamecg.analysis.hrv import Hrv, hrv
+    from streamecg.analysis.hrv import Hrv
+    from streamecg.analysis.hrv_inputs import hrv
+    from streamecg.library.analysis import Analysis, analyze
+    from streamecg.library.features import beat_features
+    from streamecg.library.recording import Recording, read
+    from streamecg.library.scoring import evaluate, score
+    from streamecg.models.beat_features import BEAT_FEATURES
     from streamecg.monitor import Monitor
     from streamecg.protocol.async_client import AsyncSender, async_subscribe
     from streamecg.protocol.client import Sender, send_label, send_limits, subscribe
 
 __all__ = [
+    "BEAT_FEATURES",
     "Alarm",
     "AlarmLimits",
+    "Analysis",
     "AsyncSender",
     "Beat",
     "Event",
     "Hrv",
     "Monitor",
     "Quality",
+    "Recording",
     "Relabel",
     "Rhythm",
     "Sender",
     "StreamEcgError",
+    "analyze",
     "async_subscribe",
+    "beat_features",
+    "evaluate",
     "hrv",
+    "read",
+    "score",
     "send_label",
     "send_limits",
     "subscribe",
@@ -41,7 +55,15 @@ _HOMES = {
     "AsyncSender": "protocol.async_client",
     "async_subscribe": "protocol.async_client",
     "Hrv": "analysis.hrv",
-    "hrv": "analysis.hrv",
+    "hrv": "analysis.hrv_inputs",
+    "Analysis": "library.analysis",
+    "analyze": "library.analysis",
+    "BEAT_FEATURES": "models.beat_features",
+    "beat_features": "library.features",
+    "Recording": "library.recording",
+    "read": "library.recording",
+    "evaluate": "library.scoring",
+    "score": "library.scoring",
     "Monitor": "monitor",
     "Sender": "protocol.client",
     "send_label": "protocol.client",
@@ -54,3 +76,7 @@ def __getattr__(name: str) -> object:
     if name in _HOMES:
         return getattr(import_module(f"streamecg.{_HOMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

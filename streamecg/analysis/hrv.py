@@ -1,7 +1,6 @@
 """Heart rate variability, from the intervals between normal beats alone."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 from typing import NamedTuple
@@ -12,7 +11,6 @@ from scipy.signal import welch
 
 from streamecg.analysis.timeline import Timeline, inside
 from streamecg.errors import StreamEcgError
-from streamecg.events import Event
 from streamecg.utils.types import Array
 
 LOW_BAND_HZ, HIGH_BAND_HZ = (0.04, 0.15), (0.15, 0.4)
@@ -135,20 +133,3 @@ def by_window(series: NnSeries, end: float, window: float | None, first: float =
     window = min(window, end - first or 1)
     starts = (first + number * window for number in range(math.ceil((end - first) / window)))
     return [measure(series, start, min(start + window, end)) for start in starts]
-
-
-def hrv(events: Iterable[Event], fs: float, window: float | None = 300) -> list[Hrv]:
-    """Heart rate variability for each `window` seconds of a stream, or with None, for the whole.
-
-    `events` are all of a `Monitor`'s, in order. An interval counts if the last labels of both its
-    beats are N, and it is in no gap, no pause of over 3 s and no atrial fibrillation.
-
-    >>> from streamecg import Monitor
-    >>> from streamecg.datasets.synthetic import synthesize
-    >>> (whole,) = hrv(Monitor(250).push(synthesize(60, 250, leads=1)[0]), 250, window=None)
-    >>> whole.count, round(whole.mean_nn, -1)
-    (57, 830.0)
-    """
-    timeline = Timeline.of(events, fs)
-    end = (int(timeline.samples[-1]) + 1) / fs if len(timeline) else 0.0
-    return by_window(nn_series(timeline), end, window)

@@ -1,6 +1,7 @@
 import csv
 import json
 import warnings
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from rhythms import ecg, fibrillation, sinus
 from support import events_of, need, refusal, signal_of, streamecg
 
 from streamecg import Beat, Relabel, StreamEcgError, hrv
+from streamecg.events import to_dict
 
 FS = 1000
 
@@ -92,3 +94,35 @@ def test_the_command_gives_the_librarys_figures_and_the_series(tmp_path):
     assert np.std(series, ddof=1) == pytest.approx(found["whole"]["sdnn"], abs=0.01)
     assert "RMSSD" in streamecg("hrv", record, "--nn", tmp_path / "nn.csv").stdout
     assert "will not be replaced" in refusal("hrv", record, "--nn", f"{record}.hea")
+
+
+def test_peaks_intervals_and_a_subscribers_events_give_the_same_figures():
+    intervals = 0.8 + 0.04 * np.random.default_rng(0).integers(-2, 3, 400)
+    peaks = np.round(250 * np.append(0, np.cumsum(intervals))).astype(int)
+    beats = [
+        Beat(int(at), number, "N", 1.0, rr)
+        for number, (at, rr) in enumerate(zip(peaks, [None, *intervals], strict=True))
+    ]
+    heard = [to_dict(beat, "bed", 250) | {"id": beat.number} for beat in beats]
+    heard += [
+        heard[0] | {"late": True, "number": 10**9},
+        {"type": "from the future", "stream": "bed"},
+    ]
+    (expected,) = hrv(beats, 250, None)
+    for found in (
+        hrv(peaks=peaks, fs=250, window=None),
+        hrv(peaks, 250, None),
+        hrv(rr=intervals, window=None),
+        hrv(list(1000 * intervals), window=None),
+        hrv(heard, window=None),
+    ):
+        assert asdict(found[0]) == pytest.approx(asdict(expected), rel=1e-3)
+    for arguments, cause in [
+        ({"peaks": peaks}, "`fs`"),
+        ({"events": intervals, "fs": 250}, "give intervals as `rr`"),
+        ({"rr": peaks[1:]}, "no RR intervals"),
+        ({"events": [*heard, heard[0] | {"stream": "other"}]}, "several streams"),
+        ({}, "give one of"),
+    ]:
+        with pytest.raises(StreamEcgError, match=cause):
+            hrv(**arguments)

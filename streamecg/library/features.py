@@ -1,0 +1,50 @@
+"""`beat_features`: the table that a user's own classifier is fitted to."""
+
+from typing import Any
+
+import numpy as np
+import pandas
+
+from streamecg.datasets.sources import annotation_path
+from streamecg.io.annotations import CLASSES
+from streamecg.library.recording import Leads, naming_arguments, opened
+from streamecg.library.scoring import annotations_of
+from streamecg.models import load_model
+from streamecg.models.beat_features import BEAT_FEATURES, VERSION
+from streamecg.scoring.evaluation import projected_blocks
+from streamecg.scoring.matching import UNMATCHED, pair_beats
+from streamecg.stages.batches import MarkKind
+from streamecg.stages.classifier.estimator import public_features
+
+
+def beat_features(
+    source: Any, fs: float | None = None, *, leads: Leads = None, reference: Any = None
+) -> pandas.DataFrame:
+    """Return a row for each detected beat: its `sample`, its `BEAT_FEATURES`, and a true `label`.
+
+    `source` is as for `analyze`, and `reference` as for `score`. By default the labels are those of
+    a record's `.atr` file, and without one there is no such column. A detection that matches no
+    annotated beat has the label Q. `attrs["version"]` of the table is that of the features.
+
+    >>> from streamecg.datasets.synthetic import synthesize
+    >>> table = beat_features(synthesize(seconds=10, fs=250)[0], fs=250)
+    >>> table.shape, table.columns[:3].tolist()
+    ((12, 34), ['sample', 'has_rr', 'log_rr'])
+    """
+    recording, samples, rows = opened(source, fs, leads), [], []
+    with naming_arguments():
+        for marks, projections in projected_blocks(load_model("default"), recording):
+            samples.append(marks["sample"][is_beat := marks["kind"] == MarkKind.BEAT])
+            rows.append(public_features(projections[is_beat]))
+    table = pandas.DataFrame(np.concatenate(rows), columns=BEAT_FEATURES)
+    table.insert(0, "sample", np.concatenate(samples))
+    if reference is None and recording.contents.format == "WFDB":
+        reference = path if (path := annotation_path(recording.source)).is_file() else None
+    if reference is not None:
+        truth, labels = annotations_of(reference), np.full(len(table), "Q")
+        pairs = pair_beats(truth, table["sample"].to_numpy(), recording.fs)
+        pairs = pairs[(pairs != UNMATCHED).all(axis=1)]
+        labels[pairs[:, 1]] = np.array(list(CLASSES))[truth.classes[pairs[:, 0]]]
+        table["label"] = labels
+    table.attrs["version"] = VERSION
+    return table

@@ -1,0 +1,89 @@
+"""`score` and `evaluate`: the EC57 scorer of `streamecg evaluate`, from Python."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas
+
+from streamecg.datasets.record_lists import expand_record_sets
+from streamecg.datasets.sources import annotation_path, open_recording, read_reference
+from streamecg.errors import StreamEcgError
+from streamecg.io.annotations import CLASS_OF, Annotations, read_annotations
+from streamecg.library.analysis import Analysis
+from streamecg.library.recording import Leads, lead_choice, naming_arguments
+from streamecg.models import ModelSource, load_model
+from streamecg.scoring.confusion import compare
+from streamecg.scoring.evaluation import score_model
+from streamecg.scoring.seen_records import seen_warning
+from streamecg.scoring.summary import figures, summarise
+from streamecg.utils.progress import track
+from streamecg.utils.types import JsonObject
+
+
+def annotations_of(beats: Any) -> Annotations:
+    if isinstance(beats, str | os.PathLike):
+        is_file = Path(beats).is_file() and Path(beats).suffix not in (".hea", ".dat")
+        return read_annotations(Path(beats) if is_file else annotation_path(os.fspath(beats)))
+    try:
+        table = beats.beats if isinstance(beats, Analysis) else pandas.DataFrame(beats)
+        samples, labels = table["sample"].to_numpy(np.int64), table["label"].tolist()
+    except (KeyError, ValueError, TypeError) as error:
+        raise StreamEcgError("beats must be a table with the columns sample and label") from error
+    if unknown := [label for label in labels if label not in CLASS_OF]:
+        raise StreamEcgError(f"{unknown[0]!r:.40} is no beat's label; use N, S, V, F, Q or WFDB's")
+    order = np.argsort(samples, kind="stable")
+    return Annotations(samples[order], np.array([CLASS_OF[x] for x in labels], np.int64)[order])
+
+
+def score(beats: Any, reference: Any, fs: float | None = None, *, start: float = 300) -> JsonObject:
+    """Compare beats with a reference by ANSI/AAMI EC57, from `start` seconds on, as `bxb` does.
+
+    Each is the result of `analyze`, a table with the columns `sample` and `label`, a WFDB
+    annotation file, or a record whose `.atr` file is meant. `fs` is needed unless one is the result
+    of `analyze`. This returns `se`, `ppv` and the counts for "qrs", "v" and "s", and a "confusion".
+
+    >>> truth = {"sample": [100, 400, 700], "label": ["N", "V", "V"]}
+    >>> found = {"sample": [103, 398, 700], "label": ["N", "V", "N"]}
+    >>> score(found, truth, fs=360, start=0)["v"]
+    {'se': 50.0, 'ppv': 100.0, 'tp': 1, 'fn': 1, 'fp': 0}
+    """
+    fs = next((side.fs for side in (beats, reference) if isinstance(side, Analysis)), fs)
+    if not (fs and fs > 0):
+        raise StreamEcgError("give the sampling rate as `fs`")
+    truth, found = annotations_of(reference), annotations_of(beats)
+    if not np.any(truth.samples >= start * fs):
+        raise StreamEcgError(
+            f"the reference has no beats after {start:g} s; give an earlier `start`"
+        )
+    return figures(compare(truth, found, fs, start))
+
+
+def evaluate(
+    records: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] = "ds2",
+    *,
+    model: ModelSource = "default",
+    leads: Leads = None,
+    start: float = 300,
+) -> JsonObject:
+    """Score a model end to end on annotated records, or on a set such as "ds2".
+
+    This returns what `streamecg evaluate --json` prints. The totals are under "gross".
+
+        streamecg.evaluate("ds2")["gross"]["v"]["se"]
+    """
+    names = [records] if isinstance(records, str | os.PathLike) else records
+    sources, loaded = expand_record_sets(map(os.fspath, names)), load_model(model)
+    if not sources:
+        raise StreamEcgError("give at least one record")
+    with naming_arguments():  # one at a time, as a user's classifier need not be thread-safe
+        scores = [
+            score_model(loaded, open_recording(one, lead_choice(leads)), read_reference(one), start)
+            for one in track(sources, "scoring")
+        ]
+    if warning := seen_warning(loaded, sources):
+        warnings.warn(warning, stacklevel=2)
+    return summarise(scores, start)
