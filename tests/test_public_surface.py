@@ -12,6 +12,7 @@ import tomllib
 from collections import defaultdict
 from contextlib import suppress
 from enum import EnumType
+from functools import cached_property
 from typing import get_args, get_type_hints
 
 import typer
@@ -33,7 +34,11 @@ SOURCE = "".join(path.read_text() for path in (ROOT / "streamecg").rglob("*.py")
 
 def parameters(name, function):
     yield f"python {name}"
-    given = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    given = [
+        p
+        for p in inspect.signature(function).parameters.values()
+        if p.name != "self" and p.name[0] != "_"
+    ]
     for position, parameter in enumerate(given):
         place = "keyword" if parameter.kind == parameter.KEYWORD_ONLY else f"position {position}"
         default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
@@ -43,10 +48,17 @@ def parameters(name, function):
 def python_interface():
     for name in streamecg.__all__:
         value = getattr(streamecg, name)
+        if name == "BEAT_FEATURES":
+            yield from (f"feature {at} {feature}" for at, feature in enumerate(value))
         if not callable(value) or value is streamecg.StreamEcgError:
             yield f"python {name}"
             continue
         yield from parameters(name, value)
+        yield from (
+            f"python {name}.{member}"
+            for member, kind in vars(value).items()
+            if isinstance(kind, cached_property)
+        )
         if dataclasses.is_dataclass(value):
             yield from (f"python {name}.{field.name}" for field in dataclasses.fields(value))
         for member, method in inspect.getmembers(value, inspect.isfunction):
@@ -90,9 +102,10 @@ def command_outputs(folder):
             f"json {command} ", json.loads(run(command, record, "--json", *flags).stdout)
         )
     run("classify", record, "--out", folder / "out")
-    yield from (f"file NAME{path.suffix}" for path in (folder / "out").iterdir())
-    columns = (folder / "out/a.csv").read_text().splitlines()[0].split(",")
-    yield from (f"file NAME.csv column {at} {name}" for at, name in enumerate(columns))
+    yield from (f"file NAME{path.name[1:]}" for path in (folder / "out").iterdir())
+    for suffix in (".csv", ".episodes.csv"):
+        columns = (folder / f"out/a{suffix}").read_text().splitlines()[0].split(",")
+        yield from (f"file NAME{suffix} column {at} {name}" for at, name in enumerate(columns))
 
 
 def events():
@@ -178,6 +191,8 @@ def test_nothing_public_is_removed_or_changed_and_what_is_new_is_listed(server, 
         *settings(),
     }
     listed = set((ROOT / "tests/public_surface.txt").read_text().splitlines())
+    # A required argument may become optional.
+    found |= listed & {re.sub(r"\((\w+)=.*\) ", r"(\1) ", fact) for fact in found}
     gone, new = ("\n".join(sorted(lines)) for lines in (listed - found, found - listed))
     assert not gone, f"Programs written against a release rely on these:\n{gone}"
     assert not new, f"If these are meant to be public, add them to public_surface.txt:\n{new}"

@@ -1,0 +1,16 @@
+"""Label R peaks that you have found yourself, and see what ectopic beats would do to HRV."""
+
+import numpy as np
+from scipy.signal import find_peaks
+
+import streamecg
+
+recording = streamecg.read("mitdb/100")
+steepness = np.abs(np.gradient(recording.samples[:, 0]))
+peaks, _ = find_peaks(steepness, height=0.1, distance=0.25 * recording.fs)
+
+result = streamecg.analyze(recording, peaks=peaks)
+(normal,) = result.hrv(window=None)
+(every,) = streamecg.hrv(peaks=peaks, fs=recording.fs, window=None)
+print(result)
+print(f"RMSSD is {normal.rmssd:.0f} ms between normal beats, and {every.rmssd:.0f} ms between all")

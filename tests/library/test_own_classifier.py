@@ -1,0 +1,123 @@
+"""A user's own classifier: its features, and running and scoring it."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from river import naive_bayes, neighbors
+from sklearn.linear_model import LogisticRegression, RidgeClassifier
+from sklearn.tree import DecisionTreeClassifier
+from support import ROOT, by_stream, need, refusal
+from support import streamecg as run
+
+import streamecg
+from streamecg import BEAT_FEATURES, Monitor, StreamEcgError, analyze, beat_features
+from streamecg.datasets.synthetic import synthesize
+from streamecg.models import load_model
+
+FS, FEATURES = 250, list(BEAT_FEATURES)
+SIGNAL, TRUTH = synthesize(120, FS, 2)
+REFERENCE = {"sample": TRUTH.samples, "label": np.array(list("NSV"))[TRUTH.classes]}
+MODULE = """
+from sklearn.tree import DecisionTreeClassifier
+rows = [[0.0] * 33, [0.0] * 33]
+rows[1][11] = 1.0
+tree = DecisionTreeClassifier().fit(rows, ["S", "V"])
+"""
+
+
+@pytest.fixture(scope="module")
+def table():
+    return beat_features(SIGNAL, FS, reference=REFERENCE)
+
+
+def test_the_features_mean_what_their_names_say(table):
+    assert (list(table), table.attrs) == (["sample", *FEATURES, "label"], {"version": 1})
+    np.testing.assert_allclose(np.exp(table["log_rr"][1:]), np.diff(TRUTH.samples) / FS, atol=0.03)
+    typical = table.groupby("label").median()
+    assert typical["qrs_dissimilarity"].idxmax() == typical["log_width_ratio"].idxmax() == "V"
+    assert typical["log_rr_over_median_8"].idxmax() == typical["is_dominant"].idxmax() == "N"
+    manual = (ROOT / "docs/own-model.md").read_text()
+    assert [name for name in BEAT_FEATURES if f"`{name}`" not in manual] == []
+
+
+def taught(learner, table):
+    for row in table.to_dict("records"):
+        learner.learn_one({name: row[name] for name in FEATURES}, row["label"])
+    return learner
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda t: DecisionTreeClassifier(random_state=0).fit(t[FEATURES], t["label"]),
+        lambda t: LogisticRegression(C=100, max_iter=999).fit(t[FEATURES[::-2]], t["label"]),
+        lambda t: RidgeClassifier().fit(t[FEATURES].to_numpy(), t["label"]),
+        lambda t: taught(neighbors.KNNClassifier(1), t),
+    ],
+    ids=["a table", "some columns", "an array and no probabilities", "river"],
+)
+def test_a_classifier_sees_live_the_features_that_it_was_fitted_to(table, fit):
+    classifier = fit(table)
+    result = analyze(SIGNAL, FS, model=classifier)
+    assert np.mean(result.beats["label"] == table["label"]) > 0.98
+    monitor = Monitor(FS, 2, classifier)
+    events = [
+        e for part in np.array_split(SIGNAL, 100) for e in monitor.push(part)
+    ] + monitor.flush()
+    assert [e.label for e in events if e.type == "beat"] == result.beats["label"].tolist()
+
+
+def test_a_classifier_that_cannot_work_is_refused_at_once(table):
+    cases = {
+        "NotFitted": LogisticRegression(),
+        "no probabilities": naive_bayes.GaussianNB(),
+        "among N, S, V, F and Q": RidgeClassifier().fit(table[FEATURES], table["label"] == "V"),
+        "'sample', which is no feature": RidgeClassifier().fit(table[["sample"]], table["label"]),
+    }
+    for cause, classifier in cases.items():
+        with pytest.raises(StreamEcgError, match=cause):
+            Monitor(FS, 2, classifier)
+    assert "cannot be imported" in refusal("classify", "x", "--model=no_such_module:tree")
+    assert "not a classifier" in refusal("classify", "x", "--model=math:pi")
+
+
+def test_snapshots_of_one_classifier_are_not_taken_for_anothers(table):
+    def fingerprint(rows):
+        return load_model(
+            LogisticRegression(max_iter=999).fit(rows[FEATURES], rows["label"])
+        ).fingerprint()
+
+    assert fingerprint(table) == fingerprint(table) != fingerprint(table[:60])
+
+
+def test_the_pipeline_and_bench_import_it_from_the_working_folder(tmp_path):
+    (tmp_path / "mine.py").write_text(MODULE)
+    np.save(tmp_path / "a.npy", SIGNAL[:5000])
+    flags = ["a.npy", f"--fs={FS}", "--model=mine:tree", "--jsonl"]
+    events = by_stream(run("run", *flags, "--speed=max", cwd=tmp_path).stdout)
+    assert events == by_stream(run("classify", *flags, cwd=tmp_path).stdout)
+    assert {event["label"] for event in events["a"] if "label" in event} == {"S", "V"}
+    bench = ["bench", ROOT / "replay/bedside.toml", "--seconds=3", "--model=mine:tree"]
+    assert "lost 0" in run(*bench, cwd=tmp_path).stdout
+
+
+def test_scores_from_python_equal_the_commands_and_both_warn_of_a_seen_record(recwarn):
+    seen, unseen = need("mitdb/119", "mitdb/221")
+    printed = run("evaluate", seen, unseen, "--json")
+    assert f"trained on {seen}, so" in printed.stderr
+    assert streamecg.evaluate([seen, unseen]) == json.loads(printed.stdout)
+    assert f"trained on {seen}, so" in str(recwarn.pop(UserWarning).message)
+    assert streamecg.score(analyze(unseen), unseen) == streamecg.evaluate(unseen)["gross"]
+    with pytest.raises(StreamEcgError, match="earlier `start`"):
+        streamecg.score(REFERENCE, REFERENCE, FS)
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+def test_the_examples_run(example, tmp_path):
+    need("mitdb/233")
+    command = [sys.executable, example]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (result.returncode, result.stderr, bool(result.stdout)) == (0, "", True)
