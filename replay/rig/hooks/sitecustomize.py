@@ -11,12 +11,19 @@ import struct
 import time
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 with Path(os.environ["FAULT_DIALS"]).open("rb") as file:
     dials = partial(struct.unpack_from, "dd", mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
 
 
 class SlowConnection(sqlite3.Connection):
+    def execute(self, statement: str, parameters: Any = (), /) -> sqlite3.Cursor:
+        # The full page cache takes most of a run to fill, which would look like a leak or hide one.
+        if statement.startswith("PRAGMA cache_size"):
+            statement = "PRAGMA cache_size = -1000"
+        return super().execute(statement, parameters)
+
     def commit(self) -> None:
         if self.in_transaction:
             time.sleep(dials()[1])
