@@ -76,7 +76,7 @@ def evaluate(
         streamecg.evaluate("ds2")["gross"]["v"]["se"]
     """
     names = [records] if isinstance(records, str | os.PathLike) else records
-    sources, loaded = expand_record_sets(map(os.fspath, names)), load_model(model)
+    sources, loaded = expand_record_sets(map(str, names)), load_model(model)
     if not sources:
         raise StreamEcgError("give at least one record")
     with naming_arguments():  # one at a time, as a user's classifier need not be thread-safe

@@ -141,7 +141,9 @@ def load_model(given: ModelSource) -> Model:
         return _with_classifier(given)
     if not isinstance(given, str | os.PathLike):
         raise StreamEcgError(f"a model is a name, a path or a fitted classifier, not {given!r:.40}")
-    return _imported(given) if is_import_path(given) else read_archive(given, FORMAT, _build_stored)
+    if is_import_path(given):
+        return _imported(str(given))
+    return read_archive(given, FORMAT, _build_stored)
 
 
 @cache

@@ -24,8 +24,8 @@ class GivenPeakSegmenter(Segmenter):
         self._next_peak()
         return self
 
-    def push(self, samples: Array, *_: Array) -> Batch:  # type: ignore[override]
-        batches = []
+    def push(self, samples: Array, *_: Array) -> Batch:
+        batches: list[Batch] = []
         while len(samples) or not batches:
             count = min(self._samples_to_next_peak(), len(samples))
             batches.append(batch := super().push(samples[:count]))
