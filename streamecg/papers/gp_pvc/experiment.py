@@ -12,14 +12,14 @@ from streamecg.errors import StreamEcgError
 from streamecg.numerics.gaussian_process import GaussianProcess
 from streamecg.numerics.rbf import mean_and_scale
 from streamecg.papers.beats import band_pass, binary_figures, cut, intervals_of, read_annotated
-from streamecg.papers.comparison import Comparison, Row
+from streamecg.papers.comparison import Comparison, Row, mean_of_draws
 from streamecg.papers.gp_pvc.features import REPRESENTATIONS, TIMING_FEATURES, features
 from streamecg.utils.progress import track
 from streamecg.utils.types import Array
 
 FS, BEFORE, WINDOW = 360, 108, 300
 TRAINING_RECORDS, BEATS_PER_CLASS = 18, 300
-_TIMED_BEATS = 100
+DRAWS, _TIMED_BEATS = 10, 100
 #: OA, Se and Sp on the seen and then the unseen records; seconds to train; milliseconds a beat.
 _PUBLISHED = {
     "Morph.": (94.8, 95.3, 94.7, 94.1, 77.6, 94.9, 416, 6),
@@ -46,14 +46,16 @@ class _Beats(NamedTuple):
         return features(name, self.windows, BEFORE, FS, self.before, self.local)
 
 
-def _read(sources: Sequence[str], title: str) -> _Beats:
+def _read(sources: Sequence[str]) -> tuple[_Beats, Array]:
+    """All the beats, and the number of each one's record."""
     parts = []
-    for source in track(sources, title):
+    for source in track(sources, "reading the records"):
         signal, fs, beats = read_annotated(source, "0")
         windows = cut(band_pass(signal[:, 0], fs), beats.samples, BEFORE, WINDOW)
         before, _, local = intervals_of(beats.samples, fs)
         parts.append(_Beats(windows, before, local, np.array(beats.symbols) == "V"))
-    return _Beats(*map(np.concatenate, zip(*parts, strict=True)))
+    records = np.repeat(range(len(parts)), [len(part.is_pvc) for part in parts])
+    return _Beats(*map(np.concatenate, zip(*parts, strict=True))), records
 
 
 def draw_training_beats(is_pvc: Array, rng: Generator) -> Array:
@@ -69,42 +71,48 @@ def fit(rows: Array, is_pvc: Array) -> GaussianProcess:
     return GaussianProcess.fit(rows, is_pvc, centre, scale)
 
 
-def _test(
-    process: GaussianProcess, name: str, beats: _Beats, prefix: str
-) -> dict[str, float | None]:
-    parts = (beats.at(slice(start, start + 2000)) for start in range(0, len(beats.is_pvc), 2000))
-    # The variance never changes the sign of the odds, so the label needs only the mean.
-    predicted = np.concatenate(
-        [process.mean.outputs(part.described(name))[:, 0] > 0 for part in parts]
-    )
-    own = binary_figures(beats.is_pvc, predicted)
+def _figures(is_pvc: Array, predicted: Array, prefix: str) -> dict[str, float | None]:
+    own = binary_figures(is_pvc, predicted)
     return {f"{prefix}oa": own["acc"], f"{prefix}se": own["se"], f"{prefix}sp": own["sp"]}
 
 
+def _trial(name: str, beats: _Beats, rows: Array, is_seen: Array, chosen: Array) -> Row:
+    """Train on the `chosen` beats of the seen records, and test on all the others."""
+    began = time.perf_counter()
+    process = fit(beats.at(chosen).described(name), beats.is_pvc[chosen])
+    trained = time.perf_counter()
+    for beat in range(_TIMED_BEATS):
+        process.odds(beats.at(slice(beat, beat + 1)).described(name))
+    figures: dict[str, float | None] = {}
+    times = {
+        "train_s": trained - began,
+        "beat_ms": 1000 * (time.perf_counter() - trained) / _TIMED_BEATS,
+    }
+    # The variance never changes the sign of the odds, so the label needs only the mean.
+    predicted = process.mean.outputs(rows)[:, 0] > 0
+    for prefix, tested in (
+        ("seen_", np.setdiff1d(np.flatnonzero(is_seen), chosen)),
+        ("", ~is_seen),
+    ):
+        figures |= _figures(beats.is_pvc[tested], predicted[tested], prefix)
+    return Row(name.lower().rstrip(".").replace("-", "_"), name, figures | times, _PUBLISHED[name])
+
+
 def run_experiment(seed: int, pool: Sequence[str] = DS1, test: Sequence[str] = DS2) -> Comparison:
-    rng = np.random.default_rng(seed)
-    shuffled = rng.permutation(pool).tolist()
-    seen = _read(shuffled[:TRAINING_RECORDS], "seen records")
-    unseen = _read([*shuffled[TRAINING_RECORDS:], *test], "unseen records")
-    chosen = draw_training_beats(seen.is_pvc, rng)
-    training, seen = seen.at(chosen), seen.at(np.delete(np.arange(len(seen.is_pvc)), chosen))
-    rows = []
+    (beats, records), draws, results = _read([*pool, *test]), [], []
+    for rng in np.random.default_rng(seed).spawn(DRAWS):
+        is_seen = np.isin(records, rng.permutation(len(pool))[:TRAINING_RECORDS])
+        chosen = np.flatnonzero(is_seen)[draw_training_beats(beats.is_pvc[is_seen], rng)]
+        draws.append((is_seen, chosen))
     for name in track(REPRESENTATIONS, "representations"):
-        began = time.perf_counter()
-        process = fit(training.described(name), training.is_pvc)
-        trained = time.perf_counter()
-        for beat in range(_TIMED_BEATS):
-            process.odds(unseen.at(slice(beat, beat + 1)).described(name))
-        times = {
-            "train_s": round(trained - began, 1),
-            "beat_ms": round(1000 * (time.perf_counter() - trained) / _TIMED_BEATS, 2),
-        }
-        figures = _test(process, name, seen, "seen_") | _test(process, name, unseen, "") | times
-        rows.append(
-            Row(name.lower().rstrip(".").replace("-", "_"), name, figures, _PUBLISHED[name])
-        )
-    note = "oa, se and sp are on records that gave no training beat."
-    return Comparison("Melgani and Bazi (2008): Gaussian-process PVC detection", rows, [note])
+        parts = (beats.at(slice(start, start + 2000)) for start in range(0, len(records), 2000))
+        rows = np.concatenate([part.described(name) for part in parts])
+        results.append(mean_of_draws([_trial(name, beats, rows, *draw) for draw in draws]))
+    notes = [
+        "oa, se and sp are on records that gave no training beat.",
+        f"Each figure is the mean of {DRAWS} random draws of the training records and beats.",
+    ]
+    return Comparison("Melgani and Bazi (2008): Gaussian-process PVC detection", results, notes)
 
 
 def reproduce(sources: Sequence[str], seed: int) -> Comparison:

@@ -11,7 +11,7 @@ from streamecg.datasets.record_lists import AFTDB_LEARNING, AFTDB_TEST
 from streamecg.datasets.sources import open_recording, read_reference
 from streamecg.errors import StreamEcgError
 from streamecg.models import Model
-from streamecg.papers.comparison import Row
+from streamecg.papers.comparison import Row, mean_of_draws
 from streamecg.papers.tensor_af.features import RecordingFeatures, describe
 from streamecg.papers.tensor_af.similarity import MULTI_LEAD_WEIGHTS, SimilarityModel, choose_ranks
 from streamecg.papers.tensor_af.svm import fitted_machines
@@ -22,7 +22,7 @@ from streamecg.utils.types import Array
 BEAT_HZ, SECONDS = 128, 60
 #: The model, training and test sets' AF minutes. The test set's patients are in no other.
 _AF_SETS = (AFTDB_LEARNING, AFTDB_TEST[30:], AFTDB_TEST[:30])
-_FOLDS, _MAX_RANK = 20, 30
+DRAWS, _FOLDS, _MAX_RANK = 10, 20, 30
 _TITLES = {"hrv": "two leads: HRV", "svd": "two leads: MLSVD", "both": "two leads: MLSVD + HRV"}
 _PUBLISHED = {"hrv": (98.33, 1.0, 0.983), "svd": (93.33, 0.99, 0.933), "both": (100.0, 1.0, 1.0)}
 
@@ -50,22 +50,21 @@ def _sinus_minutes(
     return islice((own.pop() for own in cycle(minutes) if own), count)
 
 
-def experiment(stages: Model, sinus_sources: Sequence[str], seed: int) -> tuple[list[Row], str]:
-    """Return the rows and a note. The later half of `sinus_sources` is for testing."""
-    if len(sinus_sources) < 2:
-        raise StreamEcgError("the sinus minutes need at least two records, one of them for testing")
-    rng, half = np.random.default_rng(seed), len(sinus_sources) // 2
+def _trial(
+    stages: Model,
+    fibrillating: list[list[RecordingFeatures]],
+    sinus_sources: Sequence[str],
+    rng: Generator,
+) -> tuple[list[Row], Sequence[int]]:
+    half, parts = len(sinus_sources) // 2, []
     seen = _sinus_minutes(sinus_sources[:half], len(_AF_SETS[0]) + len(_AF_SETS[1]), rng)
     unseen = _sinus_minutes(sinus_sources[half:], len(_AF_SETS[2]), rng)
-    parts = []
-    for sources, sinus in track(zip(_AF_SETS, (seen, seen, unseen), strict=True), "two leads", 3):
-        fibrillating = [
-            (recording.read(), recording.fs) for recording in map(open_recording, sources)
+    for in_af, sinus in zip(fibrillating, (seen, seen, unseen), strict=True):
+        described = [
+            describe(stages, signal, fs, BEAT_HZ) for signal, fs in islice(sinus, len(in_af))
         ]
-        minutes = [*islice(sinus, len(sources)), *fibrillating]
-        described = [describe(stages, signal, fs, BEAT_HZ) for signal, fs in minutes]
-        stacked = RecordingFeatures(*map(np.stack, zip(*described, strict=True)))
-        parts.append((stacked, np.repeat([0, 1], len(sources))))
+        stacked = RecordingFeatures(*map(np.stack, zip(*described, *in_af, strict=True)))
+        parts.append((stacked, np.repeat([0, 1], len(in_af))))
     (modelled, classes), training, (test, truth) = parts
     ranks = choose_ranks(modelled.beat, classes, MULTI_LEAD_WEIGHTS, _FOLDS, _MAX_RANK, rng)
     similarity = SimilarityModel.fit(modelled.beat, classes, ranks, MULTI_LEAD_WEIGHTS)
@@ -78,4 +77,24 @@ def experiment(stages: Model, sinus_sources: Sequence[str], seed: int) -> tuple[
             "f1": round(f1_score(truth, predicted, average="macro"), 3),
         }
         rows.append(Row(f"two_leads_{name}", _TITLES[name], figures, _PUBLISHED[name]))
-    return rows, f"Two leads: cross-validation chose ranks {ranks}; the paper's chose (1, 23, 23)."
+    return rows, ranks
+
+
+def experiment(stages: Model, sinus_sources: Sequence[str], seed: int) -> tuple[list[Row], str]:
+    """Return the rows and a note. The later half of `sinus_sources` is for testing."""
+    if len(sinus_sources) < 2:
+        raise StreamEcgError("the sinus minutes need at least two records, one of them for testing")
+    fibrillating = [
+        [describe(stages, own.read(), own.fs, BEAT_HZ) for own in map(open_recording, sources)]
+        for sources in _AF_SETS
+    ]
+    draws = track(np.random.default_rng(seed).spawn(DRAWS), "two leads")
+    trials, ranks = zip(
+        *(_trial(stages, fibrillating, sinus_sources, rng) for rng in draws), strict=True
+    )
+    usual = tuple(np.median(ranks, axis=0).round().astype(int).tolist())
+    note = (
+        f"Two leads: each figure is the mean of {DRAWS} random draws of the sinus minutes. "
+        f"The median of the ranks that cross-validation chose is {usual}; the paper's: (1, 23, 23)."
+    )
+    return [mean_of_draws(rows) for rows in zip(*trials, strict=True)], note
