@@ -7,6 +7,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple, Protocol, cast
 
+import numpy as np
+
 from streamecg.utils.types import Array
 
 _FOLDER = Path(__file__).parent.parent / "papers"
@@ -31,6 +33,8 @@ class BeatContext(NamedTuple):
     after: float
     local: float
     usual: float
+    #: The stream's own `Method.memory_size` float32, at first zeros, which the method may change.
+    memory: Array = np.zeros(0, np.float32)
 
 
 class Method(Protocol):
@@ -40,6 +44,7 @@ class Method(Protocol):
     looks_ahead: bool
     #: How many leads a stream must have, or None for any number.
     leads: int | None
+    memory_size: int
 
     def features(self, beat: BeatContext) -> Array:
         """Return the beat's feature vector. This runs in the projector."""

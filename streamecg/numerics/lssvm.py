@@ -1,6 +1,8 @@
 """Least-squares support vector machines with a Gaussian kernel (Suykens et al., 2002)."""
 
 import math
+from itertools import product
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,8 @@ MAX_TUNING_ROWS = 1200
 #: The logarithms of the regularisation, and of the kernel's squared width for each feature.
 _LOW, _HIGH = np.array([-3.0, -4.0]), np.array([9.0, 4.0])
 _SIMPLEX_TRIALS = 30
+#: The grid of `fit_lssvm_across_groups`, and the size of the sample that it is searched on.
+_WEIGHTS, _WIDTHS, _REGULARISATIONS, _GRID_ROWS = (1, 2, 4, 8), (1, 4, 16), (1, 10), 1800
 
 
 class Solution(NamedTuple):
@@ -82,13 +86,48 @@ def fit_lssvm(rows: Array, classes: Array, count: int, rng: Generator) -> Kernel
     tuned = rng.permutation(len(rows))[:MAX_TUNING_ROWS]
     point, outputs = _tune(inputs[tuned], targets[tuned], rng)
 
-    def surprise(gain: float) -> float:
-        return -float(log_softmax(gain * outputs, axis=1)[targets[tuned] > 0].mean())
-
-    gain = minimize_scalar(surprise, bounds=(0.5, 4.0), method="bounded").x
     width = math.sqrt(math.exp(point[1]) * rows.shape[1])
-    support = inputs / width
-    solution = solve(np.exp(-squared_distances(support, support)), targets, math.exp(point[0]))
-    return KernelMachine(
-        centre, scale * width, support, gain * solution.weights, gain * solution.bias
-    )
+    gain = _softmax_gain(outputs, targets[tuned])
+    return _machine(rows, targets, centre, scale * width, math.exp(point[0]), gain)
+
+
+def fit_lssvm_across_groups(
+    rows: Array, classes: Array, count: int, groups: Array, weighted: Array, rng: Generator
+) -> KernelMachine:
+    """Like `fit_lssvm`, but tuned on a grid for the error on groups that are left out whole.
+
+    A weight for the columns where `weighted` is true is tuned too.
+    """
+    centre, scale = mean_and_scale(rows)
+    targets, tuned = 2 * np.eye(count)[classes] - 1, rng.permutation(len(rows))[:_GRID_ROWS]
+    folds = [np.flatnonzero(groups[tuned] == group) for group in np.unique(groups[tuned])]
+    folds = folds if len(folds) > 1 else np.array_split(np.arange(len(tuned)), FOLDS)
+    weights, trials = _WEIGHTS if 0 < weighted.sum() < len(weighted) else (1,), []
+    for weight, width in product(weights, _WIDTHS):
+        emphasis = np.where(weighted, weight, 1.0)
+        widths = scale / emphasis * math.sqrt(width * np.sum(emphasis**2))
+        inputs = (rows[tuned] - centre) / widths
+        kernel = np.exp(-squared_distances(inputs, inputs))
+        for regularisation in _REGULARISATIONS:
+            solution = solve(kernel, targets[tuned], regularisation)
+            outputs = held_out_outputs(solution, targets[tuned], folds)
+            errors = np.sum(outputs.argmax(axis=1) != classes[tuned])
+            trials.append((errors, widths, regularisation, outputs))
+    _, widths, regularisation, outputs = min(trials, key=itemgetter(0))
+    gain = _softmax_gain(outputs, targets[tuned])
+    return _machine(rows, targets, centre, widths, regularisation, gain)
+
+
+def _softmax_gain(outputs: Array, targets: Array) -> float:
+    def surprise(gain: float) -> float:
+        return -float(log_softmax(gain * outputs, axis=1)[targets > 0].mean())
+
+    return float(minimize_scalar(surprise, bounds=(0.5, 4.0), method="bounded").x)
+
+
+def _machine(
+    rows: Array, targets: Array, centre: Array, widths: Array, regularisation: float, gain: float
+) -> KernelMachine:
+    support = (rows - centre) / widths
+    solution = solve(np.exp(-squared_distances(support, support)), targets, regularisation)
+    return KernelMachine(centre, widths, support, gain * solution.weights, gain * solution.bias)

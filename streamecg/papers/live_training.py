@@ -51,7 +51,7 @@ def _labelled_beats(
 
 def train_live_model(
     name: str,
-    fit: Callable[[list[BeatContext], Array, Generator], dict[str, Array]],
+    fit: Callable[[list[BeatContext], Array, Array, Generator], dict[str, Array]],
     request: TrainingRequest,
 ) -> Model:
     """Return the default model with the method `name`, fitted by `fit`, as its labeller."""
@@ -63,6 +63,7 @@ def train_live_model(
         classes.append(truth)
     if len(beats) < 2 * FOLDS:
         raise StreamEcgError(f"training needs at least {2 * FOLDS} annotated beats")
-    arrays = fit(beats, np.concatenate(classes), np.random.default_rng(request.seed))
+    patients = np.repeat(range(len(classes)), list(map(len, classes)))
+    arrays = fit(beats, np.concatenate(classes), patients, np.random.default_rng(request.seed))
     model = replace(base, labeller=Paper(name, arrays), preference=np.zeros(3, np.float32))
     return with_provenance(model, "paper", {"records": sources}, request.seed)

@@ -67,7 +67,9 @@ def test_a_file_of_each_version_still_works(version):
     assert "".join(beat.label for beat in beats[5:]) == "".join("NSV"[c] for c in truth.classes[5:])
 
 
-@pytest.mark.parametrize("name", [*(f"{method}-v1" for method in LIVE_PAPERS), "mlsvd-lssvm-v2"])
+@pytest.mark.parametrize(
+    "name", [*(f"{method}-v1" for method in LIVE_PAPERS), "mlsvd-lssvm-v2", "vmd-lssvm-v2"]
+)
 def test_a_file_of_a_papers_model_still_works(name):
     signal, truth = synthesize(60, 250, seed=5)
     beats = final_beats(events_of(signal, 250, ROOT / f"tests/formats/{name}.npz"))

@@ -65,19 +65,22 @@ def test_vmd_lssvm_on_a_few_records(monkeypatch):
         )
 
     monkeypatch.setattr(vmd_lssvm, "read_annotated", five_minutes)
+    monkeypatch.setattr(vmd_lssvm, "DRAWS", 1)
     seen = need("mitdb/119", "mitdb/208", "mitdb/209", "mitdb/118", "mitdb/223", "mitdb/220")
     found = vmd_lssvm.run_experiment(0, seen, need("mitdb/106")).as_data()
     assert found["intra_both"]["acc"] > 85
-    assert found["inter_both"]["v_se"] > 70
+    assert min(found[key]["v_se"] for key in ("inter_both", "inter_both_literal")) > 70
     assert found["inter_both"]["published"]["acc"] == 92.17
 
 
 def test_gp_pvc_on_a_few_records(monkeypatch):
     monkeypatch.setattr(gp_pvc, "BEATS_PER_CLASS", 60)
+    monkeypatch.setattr(gp_pvc, "DRAWS", 2)
     comparison = gp_pvc.run_experiment(0, need("mitdb/119", "mitdb/208"), need("mitdb/116"))
     assert len(comparison.rows) == 8
     assert min(row.ours["seen_oa"] for row in comparison.rows) > 88
     assert comparison.as_data()["hos2"]["oa"] > 90
+    assert comparison.as_data()["hos2"]["sd"]["seen_oa"] > 0
     assert sum("published" in line for line in comparison.as_lines()) == 8
 
 
@@ -108,6 +111,7 @@ def test_tensor_af_on_a_sixth_of_the_challenge(split):
 def test_tensor_af_on_two_leads(monkeypatch):
     need("aftdb/n01")
     monkeypatch.setattr(two_leads, "_FOLDS", 3)
+    monkeypatch.setattr(two_leads, "DRAWS", 2)
     rows, _ = two_leads.experiment(load_model("default"), need(*DS1[:12]), 0)
     assert [row.ours["auc"] > 0.7 for row in rows] == [True] * 3
 

@@ -17,7 +17,7 @@ def beat_features(beat: BeatContext) -> Array:
 
 
 class Method:
-    looks_ahead, leads, features = False, None, staticmethod(beat_features)
+    looks_ahead, leads, memory_size, features = False, None, 0, staticmethod(beat_features)
 
     def __init__(self, arrays: dict[str, Array]) -> None:
         self._process = GaussianProcess.from_arrays(arrays)

@@ -15,7 +15,9 @@ from streamecg.utils.types import Array
 OPTIONS = BEAT_OPTIONS
 
 
-def fit(beats: list[BeatContext], classes: Array, rng: Generator) -> dict[str, Array]:
+def fit(
+    beats: list[BeatContext], classes: Array, _patients: Array, rng: Generator
+) -> dict[str, Array]:
     is_pvc = classes == CLASSES.index("V")
     chosen = experiment.draw_training_beats(is_pvc, rng)
     rows = np.array([live.beat_features(beats[i]) for i in chosen])

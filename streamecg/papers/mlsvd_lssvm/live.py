@@ -26,7 +26,7 @@ def beat_features(bases: dict[str, Array], beat: BeatContext) -> Array:
 
 
 class Method:
-    looks_ahead = False
+    looks_ahead, memory_size = False, 0
 
     def __init__(self, arrays: dict[str, Array]) -> None:
         bases = {name: arrays[name] for name in ("lead_basis", "time_basis", "beat_basis")}

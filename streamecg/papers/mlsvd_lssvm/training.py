@@ -21,7 +21,9 @@ OPTIONS = BEAT_OPTIONS
 MAX_PROTOTYPES = 500
 
 
-def fit(beats: list[BeatContext], classes: Array, rng: Generator) -> dict[str, Array]:
+def fit(
+    beats: list[BeatContext], classes: Array, _patients: Array, rng: Generator
+) -> dict[str, Array]:
     """Fit with the wider ranks, two RR features and three classes, since S looks like N."""
     tensor = np.stack([live.tensor_slice(beat) for beat in beats], axis=2)
     ranks = experiment.fitting_ranks(experiment.WIDER_RANKS, len(tensor))

@@ -9,4 +9,6 @@ Where the paper is silent:
   beats. Within a patient, half of the S beats are drawn at random.
 - The three classes are told apart by one machine each against the rest, tuned as for
   `mlsvd-lssvm` on at most 1,200 of the training beats.
+
+That does not reach the paper's result between patients. `experiment.DEPARTURES` lists what does.
 """

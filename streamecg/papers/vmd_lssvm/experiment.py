@@ -1,6 +1,9 @@
 """The paper's own offline experiment, on annotated R peaks."""
 
 from collections.abc import Sequence
+from functools import partial
+from operator import call
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -10,12 +13,18 @@ from scipy.signal import firwin
 from streamecg.datasets.record_lists import DS1, DS2
 from streamecg.errors import StreamEcgError
 from streamecg.io.annotations import CLASSES
-from streamecg.numerics.lssvm import fit_lssvm
+from streamecg.numerics.lssvm import fit_lssvm, fit_lssvm_across_groups
 from streamecg.numerics.prototypes import k_medoids
-from streamecg.numerics.rbf import mean_and_scale
+from streamecg.numerics.rbf import KernelMachine, mean_and_scale
 from streamecg.papers.beats import binary_figures, cut, intervals_of, read_annotated
 from streamecg.papers.comparison import Comparison, Figures, Row
-from streamecg.papers.vmd_lssvm.features import MODE_FEATURES, mode_features, timing_features
+from streamecg.papers.vmd_lssvm.features import (
+    MODE_FEATURES,
+    OUR_ALPHA,
+    PAPERS_ALPHA,
+    mode_features,
+    timing_features,
+)
 from streamecg.scoring.confusion import percent
 from streamecg.utils.parallel import parallel_map
 from streamecg.utils.progress import track
@@ -23,10 +32,20 @@ from streamecg.utils.types import Array
 
 BEFORE_SECONDS, WINDOW_SECONDS = 0.25, 0.65
 _S, _V, _F, _Q = (CLASSES.index(name) for name in "SVFQ")
+DRAWS = 3
+DEPARTURES = (
+    "Our best departs from the paper in these ways:",
+    "- The kernel is tuned on folds that keep patients apart, and not on ones that mix them.",
+    "- The timing features get a weight, which is tuned with it.",
+    "- Each record's median is subtracted from its mode features.",
+    f"- VMD's alpha is {OUR_ALPHA:,.0f}, and not {PAPERS_ALPHA:g}.",
+    f"- The training beats are drawn at random, not by k-medoids, and {DRAWS} draws are averaged.",
+)
+_ALL = slice(None)
 _FEATURE_SETS = {
     "time": slice(MODE_FEATURES, None),
     "vmd": slice(MODE_FEATURES),
-    "both": slice(None),
+    "both": _ALL,
 }
 #: Accuracy, and then Se and P+ of N, S and V.
 _PUBLISHED = {
@@ -44,18 +63,41 @@ def papers_classes(classes: Array) -> Array:
     return np.select([classes == _F, classes == _Q], [_V, -1], classes)
 
 
-def describe_record(source: str) -> tuple[Array, Array]:
+class Described(NamedTuple):
+    """A record's beats, with the paper's features and with ours."""
+
+    literal: Array
+    ours: Array
+    classes: Array
+
+
+def describe_record(source: str) -> Described:
     signal, fs, beats = read_annotated(source, "0")
     baseline = signal[:, 0]
     for seconds in (0.2, 0.6):
         baseline = median_filter(baseline, round(seconds * fs) | 1)
     clean = convolve1d(signal[:, 0] - baseline, firwin(9, 40, fs=fs))
     before = round(BEFORE_SECONDS * fs)
-    modes = mode_features(cut(clean, beats.samples, before, round(WINDOW_SECONDS * fs)), before, fs)
+    windows = cut(clean, beats.samples, before, round(WINDOW_SECONDS * fs))
+    literal, ours = (mode_features(windows, before, fs, a) for a in (PAPERS_ALPHA, OUR_ALPHA))
     intervals = intervals_of(beats.samples, fs)
-    features = np.hstack([modes, timing_features(*intervals, intervals.before.mean())])
-    classes = papers_classes(beats.classes)
-    return features[classes >= 0], classes[classes >= 0]
+    timing = timing_features(*intervals, intervals.before.mean())
+    known = (classes := papers_classes(beats.classes)) >= 0
+    centred = ours - np.median(ours, axis=0)
+    literal, ours = (np.hstack([modes, timing])[known] for modes in (literal, centred))
+    return Described(literal, ours, classes[known])
+
+
+def fit_between_patients(
+    rows: Array, classes: Array, patients: Array, count: int, rng: Generator, columns: slice = _ALL
+) -> KernelMachine:
+    """Fit to `count` beats of each class, which are drawn at random."""
+    chosen = np.concatenate(
+        [rng.permutation(np.flatnonzero(classes == k))[:count] for k in range(3)]
+    )
+    is_timing = (np.arange(rows.shape[1]) >= MODE_FEATURES)[columns]
+    own = rows[chosen, columns], classes[chosen], 3, patients[chosen]
+    return fit_lssvm_across_groups(*own, is_timing, rng)
 
 
 def balanced(features: Array, classes: Array, count: int, rng: Generator) -> Array:
@@ -82,26 +124,49 @@ def _figures(truth: Array, predicted: Array) -> Figures:
 def run_experiment(
     seed: int, training: Sequence[str] = DS1, test: Sequence[str] = DS2
 ) -> Comparison:
-    def describe(sources: Sequence[str], title: str) -> list[Array]:
-        described = track(parallel_map(describe_record, sources), title, len(sources))
-        return [np.concatenate(column) for column in zip(*described, strict=True)]
+    def describe(sources: Sequence[str], title: str) -> tuple[Described, Array]:
+        records = list(track(parallel_map(describe_record, sources), title, len(sources)))
+        patients = np.repeat(range(len(records)), [len(record.classes) for record in records])
+        return Described(*map(np.concatenate, zip(*records, strict=True))), patients
 
-    (features, classes), unseen = describe(training, "training set"), describe(test, "test set")
-    rng, smallest = np.random.default_rng(seed), int(np.bincount(classes).min())
-    few, many = (balanced(features, classes, count, rng) for count in (smallest // 2, smallest))
-    rest = [np.delete(column, few, axis=0) for column in (features, classes)]
+    (seen, patients), (unseen, _) = describe(training, "training set"), describe(test, "test set")
+    rng, smallest = np.random.default_rng(seed), int(np.bincount(seen.classes).min())
+    few, many = (balanced(seen.literal, seen.classes, n, rng) for n in (smallest // 2, smallest))
+    rest = Described(*(np.delete(column, few, axis=0) for column in seen))
 
-    def experiment(task: tuple[str, Generator]) -> Row:
-        key, own = task
+    def to_the_letter(key: str, own: Generator) -> Row:
         approach, name = key.split("_")
-        chosen, (rows, truth) = (few, rest) if approach == "intra" else (many, unseen)
-        machine = fit_lssvm(features[chosen, _FEATURE_SETS[name]], classes[chosen], 3, own)
-        figures = _figures(truth, machine.outputs(rows[:, _FEATURE_SETS[name]]).argmax(axis=1))
-        return Row(key, f"{approach}-patient, {name}", figures, _PUBLISHED[key])
+        (chosen, tested), columns = (
+            (few, rest) if approach == "intra" else (many, unseen),
+            _FEATURE_SETS[name],
+        )
+        machine = fit_lssvm(seen.literal[chosen, columns], seen.classes[chosen], 3, own)
+        figures = _figures(
+            tested.classes, machine.outputs(tested.literal[:, columns]).argmax(axis=1)
+        )
+        if approach == "intra":
+            return Row(key, f"intra-patient, {name}", figures, _PUBLISHED[key])
+        return Row(
+            f"{key}_literal", f"inter-patient, {name}, to the letter", figures, _PUBLISHED[key]
+        )
 
-    tasks = zip(_PUBLISHED, rng.spawn(len(_PUBLISHED)), strict=True)
-    rows = list(track(parallel_map(experiment, tasks), "tuning and testing", len(_PUBLISHED)))
-    return Comparison("Villa et al. (2018): VMD features and LS-SVM", rows)
+    def our_best(name: str, own: Generator) -> Row:
+        columns, key = _FEATURE_SETS[name], f"inter_{name}"
+        machines = (
+            fit_between_patients(seen.ours, seen.classes, patients, smallest, own, columns)
+            for _ in range(DRAWS)
+        )
+        outputs = np.mean(
+            [machine.outputs(unseen.ours[:, columns]) for machine in machines], axis=0
+        )
+        figures = _figures(unseen.classes, outputs.argmax(axis=1))
+        return Row(key, f"inter-patient, {name}, our best", figures, _PUBLISHED[key])
+
+    tasks = [partial(to_the_letter, *task) for task in zip(_PUBLISHED, rng.spawn(6), strict=True)]
+    tasks += [partial(our_best, *task) for task in zip(_FEATURE_SETS, rng.spawn(3), strict=True)]
+    rows = list(track(parallel_map(call, tasks), "tuning and testing", len(tasks)))
+    rows[3:] = sorted(rows[3:], key=lambda row: list(_FEATURE_SETS).index(row.key.split("_")[1]))
+    return Comparison("Villa et al. (2018): VMD features and LS-SVM", rows, list(DEPARTURES))
 
 
 def reproduce(sources: Sequence[str], seed: int) -> Comparison:

@@ -8,7 +8,9 @@ import numpy as np
 from streamecg.numerics.vmd import decompose
 from streamecg.utils.types import Array
 
-MODES, ALPHA = 5, 30.0
+MODES = 5
+#: The paper's alpha, and ours at 360 Hz, whose modes lie closer to the paper's bands.
+PAPERS_ALPHA, OUR_ALPHA = 30.0, 2000.0
 MODE_FEATURES, TIMING_FEATURES = 5 * MODES, 4
 _PADDING = 4
 
@@ -37,9 +39,9 @@ def _band(modes: Array, fs: float) -> tuple[Array, Array]:
     return band.sum(-1) * fs / length, np.log((power * band).sum(-1) + 1e-9)
 
 
-def mode_features(beats: Array, peak: int, fs: float) -> Array:
+def mode_features(beats: Array, peak: int, fs: float, alpha: float) -> Array:
     """Compute the mode features of (n, length) beats whose R peak is at index `peak`."""
-    modes, _ = decompose(beats, MODES, ALPHA)
+    modes, _ = decompose(beats, MODES, alpha)
     crossings = np.diff(np.signbit(modes)).sum(-1)
     return np.hstack([crossings, _symmetry(modes, peak), _between_minima(modes), *_band(modes, fs)])
 

@@ -24,10 +24,14 @@ class BeatWalker:
     With `looks_ahead` a beat is held until the next mark, which is at most a short pause away.
     """
 
-    def __init__(self, projector: Projector, leads: int, looks_ahead: bool) -> None:
+    def __init__(
+        self, projector: Projector, leads: int, looks_ahead: bool, memory_size: int = 0
+    ) -> None:
         self._projector, self._looks_ahead = projector, looks_ahead
         held = [("mark", MARK), ("segments", SEGMENT, (leads,)), ("own", PROJECTION, (leads,))]
-        self._table = StateTable(intervals=INTERVALS, held=[("is_held", "?"), *held])
+        self._table = StateTable(
+            intervals=INTERVALS, held=[("is_held", "?"), *held], memory=(np.float32, (memory_size,))
+        )
 
     def open(self, slot: int = 0) -> Self:
         self._projector.open(slot)
@@ -35,7 +39,7 @@ class BeatWalker:
         return self
 
     def walk(self, batch: Batch) -> Iterator[tuple[np.void, Array, BeatContext | None]]:
-        all_intervals, all_held = self._table.arrays
+        all_intervals, all_held, _ = self._table.arrays
         for mark, segments, own in zip(*batch, self._projector.push(batch).leads, strict=True):
             intervals, held = all_intervals[mark["slot"]], all_held[mark["slot"]]
             is_beat = mark["kind"] == MarkKind.BEAT
@@ -65,7 +69,7 @@ class PaperProjector(BeatWalker):
     def __init__(self, paper: Paper, projector: Projector, leads: int, guard: Guard) -> None:
         self._method, self._type, self._leads = paper.method, row_dtype(paper), leads
         self._guard = guard
-        super().__init__(projector, leads, self._method.looks_ahead)
+        super().__init__(projector, leads, self._method.looks_ahead, self._method.memory_size)
 
     def push(self, batch: Batch) -> Batch:
         walked = list(self.walk(batch))
@@ -73,6 +77,7 @@ class PaperProjector(BeatWalker):
         for index, (mark, own, context) in enumerate(walked):
             marks[index], rows["own"][index] = mark, own
             if context:
-                with self._guard(int(mark["slot"])):
-                    rows["paper"][index, 0] = self._method.features(context)
+                with self._guard(slot := int(mark["slot"])):
+                    remembering = context._replace(memory=self._table.arrays[2][slot])
+                    rows["paper"][index, 0] = self._method.features(remembering)
         return Batch(marks, rows)
