@@ -43,8 +43,13 @@ JsonLines = Annotated[bool, option("--jsonl", "Print each event as a line of JSO
 Json = Annotated[bool, option("--json", "Print the results as JSON.")]
 Speed = Annotated[str, option("--speed 1|N|max", "Play this many times faster than real time.")]
 Address = Annotated[str, option("--address tcp://HOST:PORT", "The server's address.")]
-Key = Annotated[Path | None, option("--key FILE", "Your own secret key, made by `keygen`.")]
-ServerKey = Annotated[Path | None, option("--server-key FILE", "The server's public key.")]
+# Keys are not checked here, because reading them says why they cannot be read.
+Key = Annotated[
+    Path | None, option("--key FILE", "Your own secret key, made by `keygen`.", readable=False)
+]
+ServerKey = Annotated[
+    Path | None, option("--server-key FILE", "The server's public key.", readable=False)
+]
 Insecure = Annotated[bool, option("--insecure", "Allow other hosts without keys or encryption.")]
 Timeout = Annotated[
     float, option("--timeout SECONDS", "Give up if the server is silent this long.", min=0)
@@ -63,7 +68,11 @@ Idle = Annotated[float, option("--idle SECONDS", "Flush a stream that is silent 
 MaxStreams = Annotated[int, option("--max-streams N", "Refuse streams beyond this number.", min=1)]
 Allow = Annotated[
     Path | None,
-    option("--allow DIR", "Allow the public keys in DIR. Those in DIR/send-only may only send."),
+    option(
+        "--allow DIR",
+        "Allow the public keys in DIR. Those in DIR/send-only may only send.",
+        readable=False,
+    ),
 ]
 Metrics = Annotated[
     int | None, option("--metrics PORT", "Serve /metrics and /health.", min=0, max=65535)
@@ -76,7 +85,11 @@ Origins = Annotated[
 ]
 Tokens = Annotated[
     Path | None,
-    option("--tokens DIR", "Allow the web tokens in DIR. Those in DIR/send-only may only send."),
+    option(
+        "--tokens DIR",
+        "Allow the web tokens in DIR. Those in DIR/send-only may only send.",
+        readable=False,
+    ),
 ]
 Webhook = Annotated[str | None, option("--webhook URL", "Post alarms and rhythms to this URL.")]
 Alarms = Annotated[
