@@ -19,7 +19,7 @@ from streamecg.utils.types import Array
 #: Gives the modes the width in hertz that they have in the offline experiment.
 ALPHA = OUR_ALPHA * (GRID_HZ / 360) ** 2
 #: The mode features are centred on their median over this many beats.
-CENTRING_BEATS = 128
+CENTRING_BEATS = 100
 
 
 def memory_size(centring_beats: int) -> int:
