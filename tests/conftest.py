@@ -9,6 +9,9 @@ from support import Server
 from streamecg import Monitor
 from streamecg.datasets.synthetic import synthesize
 
+# Collecting its doctests would import it, which takes Unix away from this process.
+collect_ignore = ["without_unix"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

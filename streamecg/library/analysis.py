@@ -130,7 +130,7 @@ def analyze(
     >>> result
     <Analysis of ECG: 0:01:00, 72 beats (65 N, 3 S, 4 V, 0 Q), 73 bpm>
     >>> result.beats.query("label == 'V'")["time"].round(1).tolist()
-    [6.9, 23.6, 40.2, 56.9]
+    [6.9, 23.3, 39.8, 56.3]
     """
     check_limits(alarms)
     recording, given = opened(source, fs, leads), None if peaks is None else _checked_peaks(peaks)

@@ -257,7 +257,7 @@ BAD_FILES = {
     "damaged NumPy file": lambda path: written(
         path, write_npy(path).read_bytes().replace(b"5000), }      ", b"5000000000), }")
     ),
-    "it is a folder": lambda path: path.parent,
+    "the folder has no recordings": lambda path: path.parent,
 }
 
 

@@ -58,7 +58,7 @@ def test_the_start_reaches_events_and_the_table_of_beats(tmp_path):
     for _ in range(2):  # the second time, it replaces its own results
         lines = streamecg("classify", path, "--jsonl", "--out", tmp_path / "out").stdout
     assert streamecg("run", path, "--jsonl", "--speed=max").stdout == lines
-    (written,) = (tmp_path / "out").glob("*.csv")
+    written = tmp_path / "out" / "a.csv"
     for beats in (map(json.loads, lines.splitlines()), csv.DictReader(written.read_text().split())):
         offsets = [float(beat["utc"]) - float(beat["time"]) - NOON for beat in beats]
         assert offsets
