@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streamecg.errors import StreamEcgError
 from streamecg.inputs import MAX_FS, MAX_LEADS, MIN_FS
-from streamecg.io.readers.text.decoding import detect_encoding
+from streamecg.io.decoding import detect_encoding
 from streamecg.protocol.messages import MAX_PACKETS
 
 VERSION = 1

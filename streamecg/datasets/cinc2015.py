@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamecg.datasets.physionet import require_local
-from streamecg.io.readers.wfdb_record import parse_header
+from streamecg.io.formats.wfdb_record import parse_header
 
 ICU_FOLDER = "cinc2015-ecg"
 KINDS = (

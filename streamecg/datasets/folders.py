@@ -4,11 +4,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers import wfdb_record
+from streamecg.io.formats import wfdb_record
+from streamecg.io.recognition import recording_suffixes
 from streamecg.io.writers import is_our_table
 
-#: A file with one of these is a recording of its own, even beside a header of its name.
-_SUFFIXES = {".edf", ".bdf", ".ecg", ".ishne", ".csv", ".tsv", ".txt", ".json", ".npy"}
 #: What PhysioNet's folders have beside their records.
 _LISTS = {"records", "annotators", "sha256sums", "md5sums", "readme", "license", "reference"}
 
@@ -17,7 +16,7 @@ def _header_for(path: Path) -> Path | None:
     if not path.is_file():
         return None
     beside = path.with_suffix(".hea")
-    is_annotation = path.suffix.lower() not in _SUFFIXES and beside.is_file()
+    is_annotation = path.suffix.lower() not in recording_suffixes() and beside.is_file()
     return wfdb_record.header_of(path) or (beside if is_annotation else None)
 
 
@@ -32,7 +31,7 @@ def _recordings_in(folder: Path) -> list[str]:
     found = [
         str(path)
         for path in sorted(folder.iterdir())
-        if path.suffix.lower() in (*_SUFFIXES, ".hea") and path.is_file()
+        if path.suffix.lower() in recording_suffixes() and path.is_file()
         if not (path.name.startswith(".") or path.stem.lower() in _LISTS or is_our_table(path))
     ]
     if not found:

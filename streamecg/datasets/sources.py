@@ -9,7 +9,7 @@ from pathlib import Path
 from streamecg.datasets import physionet
 from streamecg.errors import StreamEcgError
 from streamecg.io.annotations import Annotations, read_annotations
-from streamecg.io.readers import wfdb_record
+from streamecg.io.formats import wfdb_record
 from streamecg.io.recording import STANDARD_INPUT, Recording, read_recording
 from streamecg.io.writers import numbered_names
 

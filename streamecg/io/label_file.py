@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from streamecg.errors import StreamEcgError
 from streamecg.events import LABELS
-from streamecg.io.readers.text.decoding import decode
+from streamecg.io.decoding import decode
 from streamecg.utils.atomic import atomic_write
 
 #: The format's version is its first column's heading.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from streamecg.errors import StreamEcgError
 from streamecg.inputs import MAX_LEADS
-from streamecg.io.readers.contents import Channel
+from streamecg.io.contents import Channel
 
 _ECG = re.compile(
     r"e[ck]g|экг|心电|心電|\b(lead|(ml|d)?i{1,3}|av[rlf]|m?v\d?r?|mcl\d?|c[cms]\d+|v[xyz])\b"

@@ -11,15 +11,14 @@ import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.inputs import check_stream
+from streamecg.io.contents import Channel, Contents
+from streamecg.io.file import File, Warner
 from streamecg.io.leads import choose, find_ecg
-from streamecg.io.readers import edf, ishne, movesense, npy, wfdb_record
-from streamecg.io.readers.contents import Channel, Contents
-from streamecg.io.readers.text import table
+from streamecg.io.recognition import read_contents
+from streamecg.io.tables import text
 from streamecg.utils.types import Array
 
 STANDARD_INPUT = "-"
-_READERS = (edf, ishne, npy, movesense)
-_HEAD_BYTES = 4096
 _log = logging.getLogger(__name__)
 
 
@@ -57,33 +56,19 @@ class Recording:
         return np.concatenate(list(self.blocks()))
 
 
+def _shown(source: str) -> str:
+    return "standard input" if source == STANDARD_INPUT else source
+
+
 @contextmanager
 def _naming_source(source: str) -> Iterator[None]:
-    shown = "standard input" if source == STANDARD_INPUT else source
+    shown = _shown(source)
     try:
         yield
     except StreamEcgError as error:
         raise StreamEcgError(f"{shown}: {error}") from error
     except OSError as error:
         raise StreamEcgError(f"{shown}: {error.strerror or error}") from error
-
-
-def _read_contents(path: Path) -> Contents:
-    if path.suffix == ".hea":
-        return wfdb_record.read(path)
-    with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    for reader in _READERS:
-        if reader.recognises(head):
-            contents: Contents = reader.read(path)
-            return contents
-    if table.recognises(head):
-        return table.read(path)
-    if path.with_suffix(".hea").is_file():  # one of the record's annotation files
-        return wfdb_record.read(path.with_suffix(".hea"))
-    if path.suffix in (".dat", ".mat"):
-        raise StreamEcgError(f"its WFDB header {path.stem}.hea is missing")
-    raise StreamEcgError("it is not an ECG in any format that streamecg reads")
 
 
 def with_leads(
@@ -108,5 +93,6 @@ def read_recording(
 ) -> Recording:
     """Open the file at `path`, or with None, standard input. Errors begin with `source`."""
     with _naming_source(source):
-        contents = _read_contents(path) if path else table.read_standard_input()
+        warn = Warner(_shown(source))
+        contents = read_contents(File(path, path, warn)) if path else text.read_standard_input(warn)
         return with_leads(source, path.stem if path else "stdin", contents, leads, fs)

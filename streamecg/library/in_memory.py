@@ -8,9 +8,10 @@ import pandas
 
 from streamecg.errors import StreamEcgError
 from streamecg.inputs import MAX_LEADS, as_frames
-from streamecg.io.readers.columns import DATE, Column, tabulate
-from streamecg.io.readers.contents import BLOCK, Channel, Contents
-from streamecg.io.readers.text.dialect import unit_in
+from streamecg.io.contents import BLOCK, Channel, Contents
+from streamecg.io.file import Warner
+from streamecg.io.tables.columns import DATE, Column, tabulate
+from streamecg.io.tables.dialect import unit_in
 from streamecg.utils.types import Array
 
 _HEAD_ROWS = 20_000
@@ -67,7 +68,7 @@ def _of_table(table: Any) -> Contents:
     def chunks() -> Iterator[Array]:
         return (rows(start, BLOCK) for start in range(0, len(table), BLOCK))
 
-    return tabulate("table", columns, rows(0, _HEAD_ROWS), chunks, "the table")
+    return tabulate("table", columns, rows(0, _HEAD_ROWS), chunks, Warner("the table"))
 
 
 def _as_numbers_if_possible(column: Any) -> Any:

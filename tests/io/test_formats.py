@@ -14,8 +14,8 @@ from support import beats_of, refusal, shared, streamecg
 from streamecg import StreamEcgError
 from streamecg.datasets.sources import open_recording
 from streamecg.datasets.synthetic import synthesize
+from streamecg.io.contents import Channel
 from streamecg.io.leads import find_ecg
-from streamecg.io.readers.contents import Channel
 
 SIGNAL = synthesize(20, 250)[0]
 
@@ -77,7 +77,7 @@ def test_real_recordings_give_what_other_detectors_find(name, fewest, most):
 )
 def test_wfdb_records_give_their_ecg_leads_at_full_rate(monkeypatch, name, fs, leads, samples):
     whole = opened(f"wfdb/{name}").read()
-    monkeypatch.setattr("streamecg.io.readers.wfdb_record._BLOCK", 3001)
+    monkeypatch.setattr("streamecg.io.formats.wfdb_record._BLOCK", 3001)
     recording = opened(f"wfdb/{name}")
     assert (recording.fs, " ".join(lead.name for lead in recording.leads)) == (fs, leads)
     assert len(whole) == samples
@@ -187,8 +187,8 @@ def test_values_come_back_and_no_name_reaches_any_output(tmp_path, kind):
 @pytest.mark.parametrize("kind", WRITERS)
 def test_a_longer_file_needs_no_more_memory(tmp_path, monkeypatch, kind):
     for module in ("edf", "ishne", "npy", "movesense"):
-        monkeypatch.setattr(f"streamecg.io.readers.{module}.BLOCK", 2000)
-    monkeypatch.setattr("streamecg.io.readers.wfdb_record._BLOCK", 20_000)
+        monkeypatch.setattr(f"streamecg.io.formats.{module}.BLOCK", 2000)
+    monkeypatch.setattr("streamecg.io.formats.wfdb_record._BLOCK", 20_000)
 
     def peak(copies):
         path = WRITERS[kind](tmp_path / f"x{copies}", np.tile(SIGNAL, (copies, 1)))

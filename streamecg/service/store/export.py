@@ -11,8 +11,8 @@ import numpy as np
 
 from streamecg.inputs import MAX_SAMPLE
 from streamecg.io import lazy_wfdb as wfdb
+from streamecg.io.contents import BLOCK
 from streamecg.io.episode_files import write_episodes
-from streamecg.io.readers.contents import BLOCK
 from streamecg.io.writers import OutputFolder, UtcClock, as_text, write_beats
 from streamecg.service.store.analyzed import TimelineReader, utc_clock
 from streamecg.service.store.reader import StoreReader

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.columns import Column
-from streamecg.io.readers.text import plain
-from streamecg.io.readers.text.dialect import Dialect, stated_time
+from streamecg.io.tables import plain
+from streamecg.io.tables.columns import Column
+from streamecg.io.tables.dialect import Dialect, stated_time
 
 _HEADER_LINES = 10
 

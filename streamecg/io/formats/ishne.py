@@ -1,16 +1,16 @@
 """ISHNE 1.0 Holter files."""
 
-import logging
 from collections.abc import Iterator
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents, unix_time
+from streamecg.io.contents import BLOCK, MAX_SECONDS, Channel, Contents, unix_time
+from streamecg.io.file import File
 from streamecg.utils.types import Array
 
+SUFFIXES = (".ecg", ".ishne")
 _MAX_LEADS = 12
 _PER_LEAD = f"{_MAX_LEADS}<i2"
 #: The fields that we need. The patient's name and birth date lie between them, and are never read.
@@ -26,11 +26,10 @@ _LIMB_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF")
 _CHEST_LEADS = ("V1", "V2", "V3", "V4", "V5", "V6")
 _LEADS = dict(enumerate(("X", "Y", "Z", *_LIMB_LEADS, *_CHEST_LEADS, "ES", "AS", "AI"), start=2))
 _LEAD_FAULT = -32768
-_log = logging.getLogger(__name__)
 
 
-def recognises(head: bytes) -> bool:
-    return head.startswith(b"ISHNE1.0")
+def recognises(file: File) -> bool:
+    return file.head.startswith(b"ISHNE1.0")
 
 
 def _start(header: np.void) -> float | None:
@@ -41,7 +40,8 @@ def _start(header: np.void) -> float | None:
         return None
 
 
-def read(path: Path) -> Contents:
+def read(file: File) -> Contents:
+    path = file.path
     size = path.stat().st_size
     if size < _HEADER.itemsize:
         raise StreamEcgError("it ends inside its ISHNE header")
@@ -57,7 +57,7 @@ def read(path: Path) -> Contents:
     frames = (size - start) // (2 * leads)
     # Some recorders count the samples of one lead, and others those of all.
     if frames < claimed != frames * leads:
-        _log.warning("%s: cut short, with %d of its %d samples", path, frames, claimed)
+        file.warn(f"cut short, with {frames} of its {claimed} samples")
     nanovolts = header["nanovolts"][:leads]
     scales = np.where(nanovolts > 0, nanovolts * 1e-6, 1.0)
 

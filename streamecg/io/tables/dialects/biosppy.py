@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from streamecg.io.readers.columns import Column
-from streamecg.io.readers.text import plain
-from streamecg.io.readers.text.dialect import Dialect, stated_time
+from streamecg.io.tables import plain
+from streamecg.io.tables.columns import Column
+from streamecg.io.tables.dialect import Dialect, stated_time
 
 
 def detect(head: Sequence[str]) -> Dialect | None:

@@ -6,13 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.columns import MAX_COLUMNS, Column, tabulate
-from streamecg.io.readers.contents import BLOCK, Contents
+from streamecg.io.contents import BLOCK, Contents
+from streamecg.io.file import File
+from streamecg.io.tables.columns import MAX_COLUMNS, Column, tabulate
 from streamecg.utils.types import Array
 
+SUFFIXES = (".npy",)
 
-def recognises(head: bytes) -> bool:
-    return head.startswith(b"\x93NUMPY")
+
+def recognises(file: File) -> bool:
+    return file.head.startswith(b"\x93NUMPY")
 
 
 def _map(path: Path) -> Array:
@@ -28,12 +31,12 @@ def _map(path: Path) -> Array:
     return table if table.shape[0] >= table.shape[1] else table.T
 
 
-def read(path: Path) -> Contents:
-    rows, count = _map(path).shape
+def read(file: File) -> Contents:
+    rows, count = _map(file.path).shape
 
     def chunks() -> Iterator[Array]:
         for start in range(0, rows, BLOCK):
             # Mapped anew each time, so that the pages read earlier are let go.
-            yield np.array(_map(path)[start : start + BLOCK], float)
+            yield np.array(_map(file.path)[start : start + BLOCK], float)
 
-    return tabulate("NumPy", [Column()] * count, next(chunks()), chunks, source=str(path))
+    return tabulate("NumPy", [Column()] * count, next(chunks()), chunks, file.warn)

@@ -1,6 +1,5 @@
 """EDF, EDF+ and BDF, through edfio."""
 
-import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,9 +12,11 @@ import edfio
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents, unix_time
+from streamecg.io.contents import BLOCK, MAX_SECONDS, Channel, Contents, unix_time
+from streamecg.io.file import File, Warner
 from streamecg.utils.types import Array
 
+SUFFIXES = (".edf", ".bdf", ".rec")
 _EDF, _BDF = b"0       ", b"\xffBIOSEMI"
 #: Fields of the fixed header, which is as long as each signal's own.
 _FIXED = 256
@@ -25,15 +26,14 @@ _BYTES_BEFORE_COUNTS = 216
 _MAX_RECORD_BYTES = 2**28
 #: What the standard puts in place of a date that has been removed.
 _NO_DATE = date(1985, 1, 1)
-_log = logging.getLogger(__name__)
 
 
-def recognises(head: bytes) -> bool:
-    return head.startswith((_EDF, _BDF)) and b"\n" not in head[:_FIXED]
+def recognises(file: File) -> bool:
+    return file.head.startswith((_EDF, _BDF)) and b"\n" not in file.head[:_FIXED]
 
 
 @dataclass(frozen=True)
-class _File:
+class _Records:
     """edfio loads a BDF file whole, so it is handed a few data records at a time."""
 
     path: Path
@@ -61,7 +61,7 @@ class _File:
             yield block
 
 
-def _open(path: Path) -> _File:
+def _open(path: Path, warn: Warner) -> _Records:
     with path.open("rb") as file:
         header = file.read(_FIXED)
         if header[_VARIANT] in (b"EDF+D", b"BDF+D"):
@@ -81,8 +81,8 @@ def _open(path: Path) -> _File:
     if present <= 0:
         raise StreamEcgError("it ends before its first data record does")
     if present < claimed:
-        _log.warning("%s: cut short, with %d of its %d data records", path, present, claimed)
-    return _File(path, header, record_bytes, min(present, claimed) if claimed > 0 else present)
+        warn(f"cut short, with {present} of its {claimed} data records")
+    return _Records(path, header, record_bytes, min(present, claimed) if claimed > 0 else present)
 
 
 def _start(edf: Any) -> float | None:
@@ -96,10 +96,10 @@ def _start(edf: Any) -> float | None:
     return None
 
 
-def read(path: Path) -> Contents:
+def read(file: File) -> Contents:
     try:
-        file = _open(path)
-        first = file.load(0, 1)
+        records = _open(file.path, file.warn)
+        first = records.load(0, 1)
         channels = [
             Channel(signal.label, signal.physical_dimension, signal.sampling_frequency)
             for signal in first.signals
@@ -108,5 +108,5 @@ def read(path: Path) -> Contents:
         raise
     except (ValueError, IndexError, ArithmeticError) as error:
         raise StreamEcgError("its EDF header is damaged") from error
-    name = "BDF" if file.header.startswith(_BDF) else "EDF"
-    return Contents(name, channels, file.blocks, start=_start(first))
+    name = "BDF" if records.header.startswith(_BDF) else "EDF"
+    return Contents(name, channels, records.blocks, start=_start(first))

@@ -1,6 +1,5 @@
 """WFDB records, through the wfdb package."""
 
-import logging
 import re
 from collections.abc import Iterator
 from functools import partial
@@ -11,9 +10,11 @@ import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.io import lazy_wfdb as wfdb
-from streamecg.io.readers.contents import BLOCK, MAX_SECONDS, Channel, Contents, unix_time
+from streamecg.io.contents import BLOCK, MAX_SECONDS, Channel, Contents, unix_time
+from streamecg.io.file import File
 from streamecg.utils.types import Array
 
+SUFFIXES = (".hea",)
 _RECORD_LINE = re.compile(rb"[-\w]+(/\d+)?[ \t]+\d+([ \t]|$)")
 _MAX_SAMPLES_PER_FRAME = 4096
 #: Bytes a sample. FLAC is compressed, so its size says nothing.
@@ -21,7 +22,11 @@ _SAMPLE_BYTES = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, 
 _SAMPLE_BYTES |= {"310": 4 / 3, "311": 4 / 3}
 #: Each call to wfdb parses the header again, so its blocks are larger than other readers'.
 _BLOCK = 8 * BLOCK
-_log = logging.getLogger(__name__)
+
+
+def recognises(file: File) -> bool:
+    """A header has no mark of its own, and the standard fixes its name."""
+    return file.path.suffix == ".hea"
 
 
 def header_of(path: Path) -> Path | None:
@@ -91,14 +96,15 @@ def _layout(header: Path, record: Any) -> Any:
     return parsed[0]
 
 
-def read(header: Path) -> Contents:
+def read(file: File) -> Contents:
+    header = file.path
     record = layout = parse_header(header)
     frames = record.sig_len
     if hasattr(record, "seg_name"):
         layout, frames = _layout(header, record), sum(record.seg_len)
     elif (present := _frames_on_disk(header, record)) is not None:
         if frames and present < frames:
-            _log.warning("%s: cut short, with %d of its %d frames", header, present, frames)
+            file.warn(f"cut short, with {present} of its {frames} frames")
         frames = min(frames or present, present)
     channels = [
         Channel(name or "", unit or "", record.fs * count)

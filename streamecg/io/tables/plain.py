@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.columns import DATE, MAX_COLUMNS, Column
-from streamecg.io.readers.text import cells
-from streamecg.io.readers.text.dialect import Dialect, stated_rate, unit_in
+from streamecg.io.tables import cells
+from streamecg.io.tables.columns import DATE, MAX_COLUMNS, Column
+from streamecg.io.tables.dialect import Dialect, stated_rate, unit_in
 
 _EXAMINED_LINES, _MIN_ROWS = 600, 10
 #: Applications whose exports are plain tables, by their first headings.

@@ -3,17 +3,15 @@
 Stamps may be jittered, rounded, or given once a packet (repeated, or with empty cells between).
 """
 
-import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.contents import BLOCK, MAX_SECONDS
+from streamecg.io.contents import BLOCK, MAX_SECONDS
+from streamecg.io.file import Warner
 from streamecg.utils.types import Array
-
-_log = logging.getLogger(__name__)
 
 
 def _changes(stamps: Array, before: float = np.nan) -> tuple[Array, Array]:
@@ -72,16 +70,15 @@ class Clock:
         slack = rate * max(self.uncertainty / self.period, 1e-6)
         return float(round(rate)) if abs(rate - round(rate)) <= slack else round(rate, 4)
 
-    def fill_gaps(self, chunks: Iterable[tuple[Array, Array]], source: str) -> Iterator[Array]:
+    def fill_gaps(self, chunks: Iterable[tuple[Array, Array]], warn: Warner) -> Iterator[Array]:
         """Takes (stamps, values), and yields the values with NaN where time jumps ahead."""
-        last_row, last_time, warned, after_break = 0, np.nan, False, False
+        last_row, last_time, after_break = 0, np.nan, False
         for stamps, values in chunks:
             rows, times = _changes(stamps, last_time)
             steps, counts = np.diff(times, prepend=last_time), np.diff(rows, prepend=last_row)
             lateness = steps - counts * self.period
-            if not warned and np.any(steps < -self.tolerance):
-                _log.warning("%s: its time goes backwards; the rows are taken in order", source)
-                warned = True
+            if np.any(steps < -self.tolerance):
+                warn("its time goes backwards; the rows are taken in order")
             # What follows the start or a gap may be only the end of a packet.
             breaks = np.append(after_break, ~(lateness <= self.tolerance))
             lateness -= breaks[:-1] * np.maximum(self.packet - counts, 0) * self.period

@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 
-from streamecg.io.readers.columns import Column
-from streamecg.io.readers.contents import unix_time
+from streamecg.io.contents import unix_time
+from streamecg.io.tables.columns import Column
 
 _DATE_AND_TIME = re.compile(
     r"(\d{4}-\d\d?-\d\d?)[T ](\d\d?:\d\d?:\d\d?)(\.\d+)? ?([-+]\d\d:?\d\d|Z)?"

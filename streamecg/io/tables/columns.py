@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamecg.inputs import MAX_FS, MIN_FS
-from streamecg.io.readers.clock import Clock
-from streamecg.io.readers.contents import Channel, Contents
+from streamecg.io.contents import Channel, Contents
+from streamecg.io.file import Warner
+from streamecg.io.tables.clock import Clock
 from streamecg.utils.types import Array
 
 MAX_COLUMNS = 512
@@ -79,7 +80,7 @@ def tabulate(
     columns: Sequence[Column],
     head: Array,
     chunks: Callable[[], Iterator[Array]],
-    source: str,
+    warn: Warner,
     fs: float | None = None,
     start: float | None = None,
 ) -> Contents:
@@ -101,14 +102,14 @@ def tabulate(
     if timing and timing.fs and not fs:
         fs = timing.fs
         if columns[timing.column].unit not in _SECONDS:
-            _log.info("%s: its time column has no unit; assuming %g Hz", source, fs)
+            _log.info("%s: its time column has no unit; assuming %g Hz", warn.source, fs)
 
     def blocks(chosen: list[int]) -> Iterator[Array]:
         wanted = [signals[index] for index in chosen]
         if timing is None:
             return (chunk[:, wanted] for chunk in chunks())
         stamped = ((chunk[:, timing.column], chunk[:, wanted]) for chunk in chunks())
-        return timing.clock.fill_gaps(stamped, source)
+        return timing.clock.fill_gaps(stamped, warn)
 
     channels = [Channel(*columns[index], fs) for index in signals]
     if timing:

@@ -1,26 +1,25 @@
 """Turns a table's lines into numbers, without ever dropping a sample's place in time."""
 
-import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from streamecg.io.readers.columns import DATE
-from streamecg.io.readers.contents import BLOCK
-from streamecg.io.readers.text import cells
-from streamecg.io.readers.text.dialect import Dialect
+from streamecg.io.contents import BLOCK
+from streamecg.io.file import Warner
+from streamecg.io.tables import cells
+from streamecg.io.tables.columns import DATE
+from streamecg.io.tables.dialect import Dialect
 from streamecg.utils.types import Array
 
 _DAY = 24 * 3600
-_log = logging.getLogger(__name__)
 
 
 class RowParser:
-    """One pass over a file. Warns once, naming `source`, of cells that are not numbers."""
+    """One pass over a file. Warns of cells that are not numbers."""
 
-    def __init__(self, dialect: Dialect, head: Sequence[str], source: str | None) -> None:
-        self._dialect, self._source = dialect, source
+    def __init__(self, dialect: Dialect, head: Sequence[str], warn: Warner) -> None:
+        self._dialect, self._warn = dialect, warn
         self._line = dialect.start
         self._held_blanks = 0
         self._last_timestamps = dict.fromkeys(dialect.columns, math.nan)
@@ -52,10 +51,9 @@ class RowParser:
             table[:, index] = values
             if isinstance(values, list):
                 is_text[:, index] = [value is None for value in values]
-        if is_text.any() and self._source:
+        if is_text.any():
             line = self._line + kept[np.flatnonzero(is_text.any(axis=1))[0]] + 1
-            _log.warning("%s: line %d has text where a number belongs", self._source, line)
-            self._source = None
+            self._warn(f"line {line} has text where a number belongs", topic="text")
         # A repeated heading or a footer is no sample. One garbled number is a missing sample.
         is_note = np.asarray(np.isnan(table).all(axis=1) & is_text.any(axis=1))
         for row in np.flatnonzero(is_note):

@@ -1,37 +1,35 @@
 """Movesense JSON: a list of packets, each with its samples and one stamp in milliseconds."""
 
 import json
-import logging
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.readers.columns import Column, tabulate
-from streamecg.io.readers.contents import BLOCK, Contents
-from streamecg.io.readers.text.decoding import decode, detect_encoding
+from streamecg.io.contents import BLOCK, Contents
+from streamecg.io.decoding import decode
+from streamecg.io.file import File
+from streamecg.io.tables.columns import Column, tabulate
 from streamecg.utils.types import Array
 
+SUFFIXES = (".json",)
 _BETWEEN_PACKETS = re.compile(r"[\s,]*")
 _MAX_PACKET = 2**20
 _DEEPEST = 4
-_log = logging.getLogger(__name__)
 
 
-def recognises(head: bytes) -> bool:
-    text = head.decode(detect_encoding(head), "replace")
-    return text.lstrip().startswith(("{", "[")) and '"Samples"' in text
+def recognises(file: File) -> bool:
+    return file.head_text.lstrip().startswith(("{", "[")) and '"Samples"' in file.head_text
 
 
-def _packets(path: Path, warn: bool) -> Iterator[Any]:
+def _packets(file: File) -> Iterator[Any]:
     """The items of the file's first list, one at a time: `json.load` would hold them all."""
     decoder = json.JSONDecoder()
     rest, in_list = "", False
-    with path.open("rb") as file:
-        for text in decode(file):
+    with file.path.open("rb") as content:
+        for text in decode(content):
             rest, at = rest + text, 0
             if not in_list:
                 _, bracket, rest = rest.partition("[")
@@ -48,8 +46,7 @@ def _packets(path: Path, warn: bool) -> Iterator[Any]:
             rest = rest[at:]
             if len(rest) > _MAX_PACKET:
                 raise StreamEcgError("it is not valid JSON")
-    if warn:
-        _log.warning("%s: its JSON is cut short or damaged; the packets before that are read", path)
+    file.warn("its JSON is cut short or damaged; the packets before that are read")
 
 
 def _find(packet: Any, key: str, depth: int = 0) -> Any:
@@ -59,9 +56,9 @@ def _find(packet: Any, key: str, depth: int = 0) -> Any:
     return packet[key] if key in packet else next((v for v in nested if v is not None), None)
 
 
-def _chunks(path: Path, warn: bool = True) -> Iterator[Array]:
+def _chunks(file: File) -> Iterator[Array]:
     rows: list[tuple[float, float]] = []
-    for packet in _packets(path, warn):
+    for packet in _packets(file):
         samples, stamp = _find(packet, "Samples"), _find(packet, "Timestamp")
         if isinstance(samples, list):  # other sensors' packets have none
             try:
@@ -74,8 +71,6 @@ def _chunks(path: Path, warn: bool = True) -> Iterator[Array]:
     yield np.array(rows).reshape(-1, 2)
 
 
-def read(path: Path) -> Contents:
+def read(file: File) -> Contents:
     columns = [Column("Timestamp", "ms"), Column("ECG", "uV")]
-    return tabulate(
-        "Movesense", columns, next(_chunks(path, warn=False)), lambda: _chunks(path), str(path)
-    )
+    return tabulate("Movesense", columns, next(_chunks(file)), lambda: _chunks(file), file.warn)

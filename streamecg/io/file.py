@@ -1,0 +1,42 @@
+"""A file that is being read."""
+
+import logging
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from streamecg.io.decoding import detect_encoding
+
+_HEAD_BYTES = 2**15
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class Warner:
+    """Warns about a source, once for each topic however often the source is read."""
+
+    source: str
+    _topics: set[str] = field(default_factory=set)
+
+    def __call__(self, message: str, topic: str | None = None) -> None:
+        if (topic or message) not in self._topics:
+            self._topics.add(topic or message)
+            _log.warning("%s: %s", self.source, message)
+
+
+@dataclass
+class File:
+    """`path` has the content. `origin` is where the user has it, and differs if it was packed."""
+
+    path: Path
+    origin: Path
+    warn: Warner
+
+    @cached_property
+    def head(self) -> bytes:
+        with self.path.open("rb") as file:
+            return file.read(_HEAD_BYTES)
+
+    @cached_property
+    def head_text(self) -> str:
+        return self.head.decode(detect_encoding(self.head), "replace")

@@ -1,0 +1,6 @@
+"""One module for each file format. They are found automatically, and each has:
+
+- `SUFFIXES`, by which its files are picked from a folder;
+- `recognises(file)`, which tells from the content whether a `File` is of this format;
+- `read(file)`, which returns its `Contents`.
+"""
