@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 from typing import Annotated
 
+from streamecg.analysis.report.clock import find_time_zone
 from streamecg.analysis.report.page import check_report_path, write_report
 from streamecg.cli import analyzed_source, options
 from streamecg.cli.options import option
@@ -20,10 +21,14 @@ def report(
     model: options.ModelName = "default",
     leads: options.Leads = None,
     fs: options.Rate = None,
+    time_zone: Annotated[
+        str | None, option("--time-zone NAME", "Give times in this zone, such as Europe/Berlin.")
+    ] = None,
 ) -> None:
     check_report_path(out)
+    zone = find_time_zone(time_zone)
     with analyzed_source.open_analyzed(
         source, stream, leads, fs, model, labels, number
     ) as recording:
-        write_report(recording, out)
+        write_report(recording, out, zone)
     _log.info("wrote %s", out)

@@ -38,8 +38,8 @@ def test_it_says_what_the_recording_has(report):
     found = rows(report.read_text())
     seconds = len(SIGNAL) / FS
     assert found["Usable"][0].endswith(f"({100 * (seconds - 10) / seconds:.1f}%)")
-    assert [found[name][1] for name in ("Singles", "Pairs", "Runs")] == ["8", "0", "1"]
-    assert (found["Longest run"][1], found["Fastest run"][1]) == ("4 beats", "133 bpm")
+    assert [found[name][0] for name in ("Singles", "Pairs", "Runs")] == ["8", "0", "1"]
+    assert (found["Longest run"][0], found["Fastest run"][0]) == ("4 beats", "133 bpm")
     assert found["Pauses of 2 s or more"] == ["1, longest 4.0 s"]
     assert found["Fastest, over 8 beats"][0].startswith("17")
     share = float(re.search(r"\((.*)%", found["Atrial fibrillation"][0])[1])
@@ -51,7 +51,7 @@ def test_an_arrest_is_neither_ectopy_nor_left_out_of_the_pauses(tmp_path):
     signal = np.vstack([ecg([sinus(40)], FS)[0], ventricular_fibrillation(30, FS), quiet])
     found = rows(page_of(write_record(tmp_path, "arrest", signal, FS)))
     assert float(found["Ventricular fibrillation"][0].split()[0]) == pytest.approx(30, abs=5)
-    assert int(found["Singles"][1]) < 3
+    assert int(found["Singles"][0]) < 3
     count, longest = re.findall(r"[\d.]+", found["Pauses of 2 s or more"][0])
     assert (int(count), float(longest)) == pytest.approx((1, 25), rel=0.1)
 

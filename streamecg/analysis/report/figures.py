@@ -1,10 +1,12 @@
 """The geometry of the report's pictures, in millimetres. The template draws it as SVG."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from streamecg.analysis.report.clock import DAY, Clock
 from streamecg.analysis.report.findings import Findings
 from streamecg.utils.types import Array, JsonObject
 
@@ -17,7 +19,8 @@ _MIN_LANE, _MAX_LANE = 15, 40
 AXIS = 12
 _TREND_BINS, _RATE_HEIGHT = 240, 36
 _ECTOPY_BINS, _ECTOPY_HEIGHT = 72, 9
-_TICK_SECONDS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 43200, 86400)
+_MAX_TICKS = 8
+_TICK_SECONDS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200, DAY)
 POINCARE_SIZE = 56
 
 
@@ -68,7 +71,20 @@ def strip(findings: Findings, centre: int) -> JsonObject:
     }
 
 
-def trend(findings: Findings) -> JsonObject:
+def _ticks(findings: Findings, clock: Clock) -> Iterator[tuple[int, str, str]]:
+    """Yield a sample, its time, and its date if that differs from the tick before."""
+    seconds, last_day = findings.seconds, ""
+    step = next(
+        (step for step in _TICK_SECONDS if seconds / step <= _MAX_TICKS + 0.5),
+        DAY * math.ceil(seconds / DAY / _MAX_TICKS),
+    )
+    for sample in clock.marks(step):
+        day = clock.day(sample)
+        yield sample, clock.time(sample, seconds=step < 60), day if day != last_day else ""
+        last_day = day
+
+
+def trend(findings: Findings, clock: Clock) -> JsonObject:
     """Lay out the heart rate's mean and range, and the S and V counts, over the recording."""
     recording, rates = findings.recording, findings.rates
     length, timed = max(recording.end - recording.first, 1), ~np.isnan(rates)
@@ -94,12 +110,6 @@ def trend(findings: Findings) -> JsonObject:
 
     edges = x(recording.first + np.arange(bins + 1) * length / bins)
     seconds = length / recording.fs
-    tick = next((step for step in _TICK_SECONDS if seconds / step <= 8), 7 * 86400)
-    ticks = np.arange(
-        math.ceil(recording.first / recording.fs / tick) * tick,
-        recording.end / recording.fs - tick / 4,
-        tick,
-    )
     ectopy = {}
     for label in "SV":
         counts = np.bincount(
@@ -116,7 +126,7 @@ def trend(findings: Findings) -> JsonObject:
             (y(rate), rate)
             for rate in range(floor, ceiling + 1, 20 if ceiling - floor <= 140 else 40)
         ],
-        "ticks": list(zip(x(ticks * recording.fs), ticks * recording.fs, strict=True)),
+        "ticks": [(x(np.array(at)), *words) for at, *words in _ticks(findings, clock)],
         "ranges": [
             (
                 edges[k],

@@ -29,7 +29,7 @@ class Stretch(NamedTuple):
 class Ectopy(NamedTuple):
     beats: int
     singles: int
-    pairs: int
+    pairs: list[Stretch]
     runs: list[Stretch]
 
 
@@ -40,6 +40,8 @@ class Findings:
     def __post_init__(self) -> None:
         timeline, self.fs = self.recording.timeline, self.recording.fs
         self.first, self.end = self.recording.first, self.recording.end
+        self.seconds = (self.end - self.first) / self.fs
+        self._spans: dict[str, Array] = {}
         kept = timeline.samples >= self.first
         self.samples = timeline.samples[kept]
         # The waves of ventricular fibrillation are no ectopic beats, and have no rate.
@@ -48,16 +50,19 @@ class Findings:
         self.unusable = self.spans("quality")
 
     def spans(self, name: str) -> Array:
-        spans = np.clip(self.recording.timeline.spans(self.end, name), self.first, self.end)
-        return np.asarray(spans[spans[:, 1] > spans[:, 0]])
+        if name not in self._spans:
+            spans = np.clip(self.recording.timeline.spans(self.end, name), self.first, self.end)
+            self._spans[name] = spans[spans[:, 1] > spans[:, 0]]
+        return self._spans[name]
+
+    def between(self, start: int, end: int) -> slice:
+        return slice(*np.searchsorted(self.samples, [start, end]).tolist())
 
     def usable_seconds(self, start: int, end: int) -> float:
         return float(end - start - np.diff(np.clip(self.unusable, start, end)).sum()) / self.fs
 
     def count(self, label: str, start: int, end: int) -> int:
-        return int(
-            np.sum(self.labels[slice(*np.searchsorted(self.samples, [start, end]))] == label)
-        )
+        return int(np.sum(self.labels[self.between(start, end)] == label))
 
     def stretch(self, start: int, end: int) -> Stretch:
         first, last = np.searchsorted(self.samples, [start, end])
@@ -67,8 +72,10 @@ class Findings:
     def episodes(self, name: str) -> list[Stretch]:
         return [self.stretch(start, end) for start, end in self.spans(name).tolist()]
 
-    def seconds_in(self, name: str) -> float:
-        return sum(self.usable_seconds(start, end) for start, end in self.spans(name).tolist())
+    def seconds_in(self, name: str, start: int, end: int) -> float:
+        """Sum the usable time in a rhythm."""
+        spans = np.clip(self.spans(name), start, end).tolist()
+        return sum(self.usable_seconds(first, last) for first, last in spans if first < last)
 
     def seconds_spanned(self, name: str) -> float:
         """Sum a rhythm's duration, unusable time included, as a lethal one outlasts artefact."""
@@ -102,24 +109,29 @@ class Findings:
         spans.sort(key=lambda span: (span[0] - span[1], span[0]))
         return [Stretch(start, end, 0, None) for start, end in spans]
 
-    def ectopy(self, label: str) -> Ectopy:
-        """Count the singles and pairs with this label, and list its runs, longest first."""
+    @cached_property
+    def ectopy(self) -> dict[str, Ectopy]:
+        return {label: self._ectopy(label) for label in "VS"}
+
+    def _ectopy(self, label: str) -> Ectopy:
         own = self.labels == label
         continues = own & np.append(False, own)[:-1] & ~np.isnan(self.intervals)
         firsts = np.flatnonzero(own & ~continues)
         lasts = np.flatnonzero(own & ~np.append(continues, False)[1:])
-        lengths = lasts - firsts + 1
-        runs = [
+        repeated = firsts < lasts
+        groups = [
             Stretch(
                 int(self.samples[a]),
                 int(self.samples[b]),
-                int(b - a + 1),
+                b - a + 1,
                 60 / self.intervals[a + 1 : b + 1].mean(),
             )
-            for a, b in zip(firsts[lengths >= MIN_RUN], lasts[lengths >= MIN_RUN], strict=True)
+            for a, b in zip(firsts[repeated].tolist(), lasts[repeated].tolist(), strict=True)
         ]
+        pairs = [group for group in groups if group.beats < MIN_RUN]
+        runs = [group for group in groups if group.beats >= MIN_RUN]
         runs.sort(key=lambda run: -run.beats)
-        return Ectopy(int(own.sum()), int(np.sum(lengths == 1)), int(np.sum(lengths == 2)), runs)
+        return Ectopy(int(own.sum()), int(np.sum(~repeated)), pairs, runs)
 
     def typical(self, label: str) -> int | None:
         """Find the middle beat of those with this label and normal neighbours, outside AF."""

@@ -2,22 +2,21 @@
 
 import shlex
 from collections.abc import Iterator
+from datetime import tzinfo
 from importlib.metadata import version
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from streamecg.analysis.recording import DISPLAY_HZ, AnalyzedRecording
-from streamecg.analysis.report import figures
+from streamecg.analysis.report import figures, periods, wording
+from streamecg.analysis.report.clock import Clock
 from streamecg.analysis.report.findings import PAUSE_SECONDS, Findings, Stretch
 from streamecg.errors import StreamEcgError
 from streamecg.io.destination import check_destination
 from streamecg.utils.atomic import atomic_write
 
-_MAX_PERIODS = 30
-_PERIOD_SECONDS = (300, 600, 3600, 6 * 3600, 24 * 3600)
 _LETHAL = {"VF": "ventricular fibrillation", "VT": "ventricular tachycardia"}
 _OTHER_RHYTHMS = {
     "SVT": "supraventricular tachycardia",
@@ -25,39 +24,6 @@ _OTHER_RHYTHMS = {
     "bigeminy": "ventricular bigeminy",
     "trigeminy": "ventricular trigeminy",
 }
-
-
-def _clock(seconds: float) -> str:
-    minutes, whole = divmod(int(abs(seconds)), 60)
-    return f"{'-' if seconds <= -1 else ''}{minutes // 60}:{minutes % 60:02}:{whole:02}"
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 60:
-        return f"{seconds:.1f} s" if 0 < seconds < 10 else f"{seconds:.0f} s"
-    minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min {rest} s"
-
-
-def _number(value: float | None, digits: int = 0) -> str:
-    return "–" if value is None else f"{value:,.{digits}f}"  # noqa: RUF001
-
-
-def _share(part: float, whole: float) -> str:
-    percent = 100 * part / whole if whole else 0
-    return "<0.1%" if 0 < percent < 0.1 else f"{percent:.1f}%"
-
-
-def _periods(findings: Findings) -> list[Stretch]:
-    recording = findings.recording
-    seconds = (recording.end - recording.first) / recording.fs
-    period = next((p for p in _PERIOD_SECONDS if seconds / p <= _MAX_PERIODS), 7 * 86400)
-    length = round(period * recording.fs)
-    # A last few seconds go with the period before them.
-    inner = range((recording.first // length + 1) * length, recording.end - length // 10, length)
-    return [
-        findings.stretch(*edges) for edges in pairwise([recording.first, *inner, recording.end])
-    ]
 
 
 def _longest_episodes(findings: Findings, titles: dict[str, str]) -> Iterator[tuple[str, Stretch]]:
@@ -87,13 +53,13 @@ def _examples(findings: Findings) -> Iterator[tuple[str, int | None]]:
     for title, longest in _longest_episodes(findings, _OTHER_RHYTHMS):
         yield f"Within the longest {title}", (longest.start + longest.end) // 2
     for label, title in (("V", "ventricular"), ("S", "supraventricular")):
-        for run in findings.ectopy(label).runs[:1]:
+        for run in findings.ectopy[label].runs[:1]:
             yield f"Longest {title} run, {run.beats} beats at {run.rate:.0f} bpm", of_run(run)
         yield "A PVC" if label == "V" else f"A {title} beat", findings.typical(label)
 
 
-def render(recording: AnalyzedRecording) -> str:
-    findings = Findings(recording)
+def render(recording: AnalyzedRecording, zone: tzinfo | None = None) -> str:
+    findings, clock = Findings(recording), Clock(recording, zone)
     environment = Environment(
         loader=PackageLoader("streamecg.analysis.report", "."),
         autoescape=True,
@@ -102,11 +68,12 @@ def render(recording: AnalyzedRecording) -> str:
         lstrip_blocks=True,
     )
     filters: dict[str, Any] = {
-        "at": lambda sample: _clock(sample / recording.fs),
-        "lasting": lambda stretch: _duration((stretch.end - stretch.start) / recording.fs),
-        "duration": _duration,
-        "number": _number,
-        "of": _share,
+        "at": clock.at,
+        "lasting": lambda stretch: wording.duration((stretch.end - stretch.start) / recording.fs),
+        "date": wording.date,
+        "duration": wording.duration,
+        "number": wording.number,
+        "of": wording.share,
     }
     environment.filters.update(filters)
     examples = [(title, place) for title, place in _examples(findings) if place is not None]
@@ -115,9 +82,11 @@ def render(recording: AnalyzedRecording) -> str:
         found=findings,
         lethal=_LETHAL,
         other_rhythms=_OTHER_RHYTHMS,
-        whole=findings.stretch(recording.first, recording.end),
-        periods=_periods(findings),
-        trend=figures.trend(findings),
+        whole=periods.period(findings, recording.first, recording.end),
+        periods=periods.periods(findings, clock),
+        period_seconds=periods.period_seconds(findings),
+        clock=clock,
+        trend=figures.trend(findings, clock),
         poincare=figures.poincare(findings),
         strips=[(title, figures.strip(findings, place)) for title, place in examples],
         figures=figures,
@@ -138,8 +107,8 @@ def check_report_path(path: Path) -> None:
     check_destination(path, b'name="generator" content="streamecg', "a report")
 
 
-def write_report(recording: AnalyzedRecording, path: Path) -> None:
+def write_report(recording: AnalyzedRecording, path: Path, zone: tzinfo | None = None) -> None:
     check_report_path(path)
-    page = render(recording)
+    page = render(recording, zone)
     with atomic_write(path) as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")
