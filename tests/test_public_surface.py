@@ -123,8 +123,8 @@ class WatchedMessage(defaultdict):
 
 def requests():
     valid = {"v": 1, "stream": "a", "session": "s", "fs": 250, "leads": 1, "index": 0}
-    valid |= {"format": "int16", "data": b"", "number": 0, "label": "N"}
-    for kind in ("open", "samples", "close", "label", "limits", "delete", "fetch"):
+    valid |= {"format": "int16", "data": b"", "number": 0, "label": "N", "until": 0}
+    for kind in ("open", "samples", "close", "label", "limits", "acknowledge", "delete", "fetch"):
         message = WatchedMessage(lambda: None, valid | {"type": kind})
         parsing.parse_request(message)
         yield from (f"request {kind}.{key} optional" for key in message.keys() - {*valid, "type"})
@@ -151,6 +151,7 @@ def replies(server):
             ("label", {"number": 1, "label": "V"}, "labelled"),
             ("fetch", {"after": 0}, "events"),
             ("limits", {}, "limits"),
+            ("acknowledge", {"until": 0}, "acknowledged"),
             ("delete", {}, "deleted"),
             ("unknown", {}, "error"),
         ):

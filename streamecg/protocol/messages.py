@@ -117,6 +117,15 @@ class Limits(NamedTuple):
     alarms: LimitChanges
 
 
+class Acknowledge(NamedTuple):
+    """None stands for every stream, and for every kind of alarm."""
+
+    stream: str | None
+    #: The number of the latest alarm that the user has seen.
+    until: int
+    alarms: list[str] | None = None
+
+
 class Delete(NamedTuple):
     stream: str
 
@@ -128,7 +137,7 @@ class Fetch(NamedTuple):
     late: bool = False
 
 
-Request: TypeAlias = Open | Samples | Close | Label | Limits | Delete | Fetch
+Request: TypeAlias = Open | Samples | Close | Label | Limits | Acknowledge | Delete | Fetch
 
 
 class Reply(TypedDict, total=False):
@@ -145,6 +154,7 @@ class Reply(TypedDict, total=False):
     last: int
     events: list[EventDict]
     alarms: LimitChanges  # limits
+    more: bool  # acknowledged
     recordings: int  # deleted
     code: str  # error
     message: str

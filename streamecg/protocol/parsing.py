@@ -24,6 +24,7 @@ from streamecg.protocol.messages import (
     MAX_WHOLE,
     PAGE,
     VERSION,
+    Acknowledge,
     Close,
     Delete,
     Fetch,
@@ -133,6 +134,14 @@ def _label(message: RawMessage) -> Label:
     )
 
 
+def _acknowledge(message: RawMessage) -> Acknowledge:
+    return Acknowledge(
+        _field(message, "stream", _NAME, optional=True),
+        int(_field(message, "until", _WHOLE)),
+        _field(message, "alarms", _NAMES, optional=True),
+    )
+
+
 def _fetch(message: RawMessage) -> Fetch:
     after = _field(message, "after", _WHOLE, optional=True)
     limit = min(int(_field(message, "limit", _WHOLE, optional=True) or PAGE), MAX_PAGE)
@@ -153,6 +162,7 @@ _PARSERS: dict[str, Callable[[RawMessage], Request]] = {
     "limits": lambda m: Limits(
         _field(m, "stream", _NAME), _field(m, "alarms", _LIMITS, True) or {}
     ),
+    "acknowledge": _acknowledge,
     "delete": lambda message: Delete(_field(message, "stream", _NAME)),
     "fetch": _fetch,
 }

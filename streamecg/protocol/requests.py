@@ -11,6 +11,7 @@ from streamecg.errors import StreamEcgError
 from streamecg.events import EventDict
 from streamecg.protocol.messages import (
     MAX_PAGE,
+    Acknowledge,
     Delete,
     Fetch,
     Label,
@@ -46,7 +47,7 @@ class Requester:
         )
 
     def ask(
-        self, kind: str, request: Label | Limits | Delete, answer: str, timeout: float
+        self, kind: str, request: Label | Limits | Acknowledge | Delete, answer: str, timeout: float
     ) -> Reply:
         """Send a request until the hub gives a reply of the type `answer`."""
         message, deadline = encode(kind, **request._asdict()), time.monotonic() + timeout
@@ -61,6 +62,10 @@ class Requester:
     def limits(self, request: Limits, timeout: float) -> AlarmLimits:
         alarms = self.ask("limits", request, "limits", timeout)["alarms"]
         return AlarmLimits(**{name: alarms[name] for name in ALARMS})
+
+    def acknowledge(self, request: Acknowledge, timeout: float) -> None:
+        while self.ask("acknowledge", request, "acknowledged", timeout)["more"]:
+            pass
 
     def close(self) -> None:
         self._sockets.close()

@@ -222,7 +222,7 @@ def test_the_log_starts_anew_and_never_as_the_thread_begins_a_checkpoint(tmp_pat
 @pytest.mark.parametrize(
     ("statement", "cause"),
     [
-        ("PRAGMA user_version = 3", "newer.*upgrade"),
+        ("PRAGMA user_version = 4", "newer.*upgrade"),
         ("PRAGMA application_id = 7", "another program"),
         (None, "not a database"),
     ],

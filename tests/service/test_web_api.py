@@ -154,8 +154,9 @@ def test_a_token_that_may_only_send_reads_nothing_and_is_revoked_while_connected
     for binary in (False, True):
         with WebSocketClient(f"{guarded.websocket}?token={token}", "phone", binary) as client:
             assert client.open()["type"] == "opened"
-            for kind in ("fetch", "label", "limits", "delete"):
-                assert client.ask(kind, None, after=0, number=0, label="V")["code"] == "forbidden"
+            for kind in ("fetch", "label", "limits", "acknowledge", "delete"):
+                reply = client.ask(kind, None, after=0, number=0, label="V", until=1)
+                assert reply["code"] == "forbidden"
     with WebSocketClient(
         guarded.websocket, "phone", additional_headers={"Authorization": f"Bearer {token}"}
     ) as client:

@@ -6,6 +6,7 @@ from typing import NamedTuple, cast
 from streamecg.events import LABELS, EventDict
 from streamecg.protocol import messages, parsing
 from streamecg.protocol.messages import (
+    Acknowledge,
     Close,
     Delete,
     Fetch,
@@ -90,6 +91,8 @@ def decode(entry: Entry) -> Packet:
         raise RequestError("malformed", f"events are read from {subjects.EVENTS}, and not fetched")
     if isinstance(request, Delete):
         raise RequestError("unsupported", "a cluster cannot delete a stream; see docs/cluster.md")
+    if isinstance(request, Acknowledge):
+        raise RequestError("unsupported", "alarms are acknowledged at a bridge, and not in the log")
     _check_subject(request.stream, entry)
     if isinstance(request, Label):
         return _label_packet(request, fields)

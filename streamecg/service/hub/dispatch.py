@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from streamecg.protocol.messages import (
+    Acknowledge,
     Close,
     Delete,
     Fetch,
@@ -25,7 +26,7 @@ from streamecg.service.hub.user_labels import take_label
 from streamecg.service.store.writer import Store
 
 #: What a sender's message comes to if it is not packets.
-_Other: TypeAlias = Open | Close | Label | Limits | Delete | RequestError
+_Other: TypeAlias = Open | Close | Label | Limits | Acknowledge | Delete | RequestError
 
 
 @dataclass
@@ -84,6 +85,11 @@ class Dispatcher:
         elif isinstance(request, Limits):
             alarms = vars(self.intake.change_limits(request, now))
             self.port.reply(client, encode("limits", stream=request.stream, alarms=alarms))
+        elif isinstance(request, Acknowledge):
+            if request.stream and not self.store.find(request.stream):
+                raise RequestError("no_stream", "the store has no such stream")
+            more = self.store.alarms.acknowledge(request)
+            self.port.reply(client, encode("acknowledged", stream=request.stream, more=more))
         elif isinstance(request, Delete):
             self.backend.check_deletion()
             self.deletions.handle(client, request.stream, now)

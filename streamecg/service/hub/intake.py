@@ -228,6 +228,7 @@ class Intake:
         """Flush the streams that have gone quiet, and forget those that are done."""
         recent = now - min(idle_seconds, _STALLED_SECONDS)
         self._lane.release_quiet(recent)
+        self._end_stalls()
         quiet = [s for s in self.streams.values() if s.last_samples < recent or s.row.stalled]
         read_all_until = self._reading.read_until(None)
         for stream in quiet:
@@ -237,6 +238,8 @@ class Intake:
             if row.stalled != (is_open and silence > _STALLED_SECONDS):
                 row.stalled = not row.stalled
                 self._store.update(row)
+            if is_open and silence > min(idle_seconds, _STALLED_SECONDS):
+                self._store.alarms.begin_stall(row.id, stream.received)
             if is_open and not stream.is_idle and silence > idle_seconds:
                 _log.info("%s: idle", stream.name, extra={"stream": stream.name})
                 stream.go_idle(now)
@@ -258,6 +261,13 @@ class Intake:
                 self._backend.wake(stream)
             if not stream.early:
                 self._reordering.remove(stream)
+
+    def _end_stalls(self) -> None:
+        """Only samples end a stall's alarm. Going idle, or a restart of the hub, does not."""
+        alarms = self._store.alarms
+        for stream in self.streams.values() if alarms.stalls else ():
+            if stream.received > alarms.stalls.get(stream.row.id, math.inf):
+                alarms.end_stall(stream.row.id)
 
     def _limits_for(
         self, row: StreamRow | None, changes: LimitChanges | None

@@ -130,7 +130,7 @@ class StoredStream(Stream):
     def note_release(self) -> None:
         self._set_state(StreamState.CLOSED if self.is_closed else StreamState.IDLE)
         if self.is_closed:
-            self._store.end_stream(self.row.id)
+            self._store.end_stream(self.row)
             self._pending.closed.append(self)
 
     def _has_room_after(self, position: int) -> bool:

@@ -1,4 +1,4 @@
-"""Opens a store of version 1. A writer converts it, and a reader leaves it as it is."""
+"""Opens a store of an older version. A writer converts it, and a reader leaves it as it is."""
 
 import sqlite3
 from itertools import starmap
@@ -14,7 +14,7 @@ _FIRST_EVENT, _LAST_EVENT = _EVENT_ID.format("min(id)"), _EVENT_ID.format("max(i
 _EXPIRED = """coalesce((SELECT min(id) - 1 FROM main.events),
                        (SELECT seq FROM main.sqlite_sequence WHERE name = 'events'), 0)"""
 #: Version 1's samples and events are valid as they are, so none is rewritten.
-_CONVERSION = f"""
+_CONVERSION_OF_1 = f"""
 ALTER TABLE streams ADD COLUMN first_event INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE streams ADD COLUMN last_event INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE streams ADD COLUMN start REAL;
@@ -26,36 +26,48 @@ ALTER TABLE snapshots ADD COLUMN clock BLOB;
 ALTER TABLE snapshots ADD COLUMN jumps BLOB;
 DROP INDEX events_by_stream;
 {schema.EVENT_INDEX};
-{schema.NEW_TABLES};
+{schema.ADDED_IN_2};
 INSERT INTO status (id_offset, expired) VALUES (0, {_EXPIRED})
 """
-_VIEWS = f"""
+_VIEWS_OF_1 = f"""
 CREATE TEMP VIEW streams AS
     SELECT *, {_FIRST_EVENT} AS first_event, {_LAST_EVENT} AS last_event, NULL AS start,
     NULL AS limits FROM main.streams s;
 CREATE TEMP VIEW samples AS SELECT *, NULL AS codec, NULL AS clock FROM main.samples;
 CREATE TEMP VIEW snapshots AS SELECT *, NULL AS clock, NULL AS jumps FROM main.snapshots;
-CREATE TEMP VIEW status AS SELECT 0 AS id_offset, {_EXPIRED} AS expired, NULL AS lags;
+CREATE TEMP VIEW status AS SELECT 0 AS id_offset, {_EXPIRED} AS expired, NULL AS lags,
+    NULL AS heartbeat, NULL AS problem;
 CREATE TEMP TABLE {schema.LATE_SAMPLES};
 CREATE TEMP TABLE {schema.STRETCHES};
 CREATE TEMP TABLE {schema.JOURNAL}
 """
+_VIEWS_OF_2 = """
+CREATE TEMP VIEW status AS SELECT *, NULL AS heartbeat, NULL AS problem FROM main.status
+"""
 
 
 def convert(database: sqlite3.Connection) -> None:
-    """Convert the store in one transaction, so that a crash leaves version 1 whole."""
+    """Convert the store in one transaction, so that a crash leaves it whole."""
     with database:
         database.execute("BEGIN IMMEDIATE")
-        _run(database, _CONVERSION)
-        _fill_journal(database)
-        _fill_clocks(database)
-        _run(database, "DROP TABLE arrivals; DROP INDEX samples_with_time; PRAGMA user_version = 2")
+        if schema.version_of(database) == 1:
+            _run(database, _CONVERSION_OF_1)
+            _fill_journal(database)
+            _fill_clocks(database)
+            _run(database, "DROP TABLE arrivals; DROP INDEX samples_with_time")
+        _run(database, f"{schema.ADDED_IN_3}; PRAGMA user_version = {schema.VERSION}")
+        _fill_alarms(database)
 
 
 def add_views(database: sqlite3.Connection) -> None:
     """Make the store look like a current one to this connection, which is in a transaction."""
-    _run(database, _VIEWS)
-    _fill_journal(database)
+    if schema.version_of(database) == 1:
+        _run(database, _VIEWS_OF_1)
+        _fill_journal(database)
+    else:
+        _run(database, _VIEWS_OF_2)
+    _run(database, f"CREATE TEMP TABLE {schema.ALARMS}; {schema.SHOWN_ALARMS}")
+    _fill_alarms(database)
 
 
 def _run(database: sqlite3.Connection, script: str) -> None:
@@ -67,6 +79,18 @@ def _fill_journal(database: sqlite3.Connection) -> None:
     if rows := database.execute("SELECT * FROM arrivals ORDER BY rowid").fetchall():
         chunks = list(starmap(Chunk, (row[1:] for row in rows)))
         journal.add_row(database, 1, [row[0] for row in rows], chunks)
+
+
+def _fill_alarms(database: sqlite3.Connection) -> None:
+    """Begin the log with the alarms that are active, dated to their streams' last beats."""
+    query = """SELECT id, coalesce(last_beat, 0), touched, tally FROM main.streams
+               WHERE state != 'closed' AND tally IS NOT NULL"""
+    insert = """INSERT INTO alarms (stream, start, raised, name, is_late, is_latched, is_shown)
+                VALUES (?, ?, ?, ?, 0, 1, 1)"""
+    for *row, tally in database.execute(query).fetchall():
+        summary = msgpack.unpackb(tally)
+        names = filter(None, [*summary.get("alarms", ()), summary.get("fault")])
+        database.executemany(insert, [(*row, name) for name in names])
 
 
 def _fill_clocks(database: sqlite3.Connection) -> None:

@@ -22,6 +22,7 @@ from streamecg.protocol.messages import Open, RequestError
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import OwnLimits, StreamSnapshot, UserLabel
 from streamecg.service.store import blocks, event_rows, journal, migration, schema
+from streamecg.service.store.alarm_log import AlarmReader
 from streamecg.service.store.late import FIRST_LATE_NUMBER, LateData, Stretch
 from streamecg.service.store.rows import UNFINISHED, Lags, StreamRow, StreamState
 from streamecg.service.store.schema import SPAN_BITS
@@ -34,7 +35,7 @@ _LAST_BLOCK = """SELECT start, start + length FROM samples WHERE stream = ? AND 
                  ORDER BY start DESC LIMIT 1"""
 #: One page looks at no more ids than this, so a quiet stream's subscriber cannot stall the hub.
 _MAX_SCAN = 10_000
-_ENDLESS = 2**62
+ENDLESS = 2**62
 
 
 def _stream(row: tuple[Any, ...]) -> StreamRow:
@@ -51,7 +52,7 @@ def _stream(row: tuple[Any, ...]) -> StreamRow:
 
 class StoreReader:
     def __init__(self, database: sqlite3.Connection) -> None:
-        self._database, self.late = database, LateData(database)
+        self._database, self.late, self.alarms = database, LateData(database), AlarmReader(database)
         self._journals: dict[int, list[Chunk]] = {}
 
     def close(self) -> None:
@@ -91,7 +92,7 @@ class StoreReader:
 
     def span(self, stream: int) -> tuple[int, int]:
         """The first sample that is still kept, and the number received in all."""
-        latest, (_, packed) = self._journalled(stream), self._block_at(stream, _ENDLESS)
+        latest, (_, packed) = self._journalled(stream), self._block_at(stream, ENDLESS)
         end = latest[-1].end if latest else packed or self.snapshot(stream).position
         query = "SELECT min(start) FROM samples WHERE stream = ?"
         (oldest,) = self._database.execute(query, (stream,)).fetchone()
@@ -125,7 +126,7 @@ class StoreReader:
         if stream not in self._journals:
             chunks, (_, packed) = (
                 journal.chunks_of(self._database, stream),
-                self._block_at(stream, _ENDLESS),
+                self._block_at(stream, ENDLESS),
             )
             self._journals[stream] = [chunk for chunk in chunks if chunk.start >= packed]
         return self._journals[stream]
@@ -221,7 +222,7 @@ class StoreReader:
 
         def next_number(after: int) -> int:
             beats = (event for event in self.events_of(stream, after) if event["type"] == "beat")
-            return next((beat["number"] for beat in beats), _ENDLESS)
+            return next((beat["number"] for beat in beats), ENDLESS)
 
         if number >= FIRST_LATE_NUMBER:
             holding = [s for s in self.late.stretches(stream) if s.first_number <= number][-1:]

@@ -15,6 +15,12 @@ _STATEMENTS = (
            ORDER BY a.stored LIMIT :blocks)""",
     """DELETE FROM late_samples WHERE rowid IN (SELECT rowid FROM late_samples
            WHERE stored < :before AND is_labelled ORDER BY stored LIMIT :blocks)""",
+    # An alarm that nobody has acknowledged is remembered for as long as a stream is.
+    *(
+        f"""DELETE FROM alarms WHERE id IN (SELECT id FROM alarms
+            WHERE is_latched = {is_latched} AND ended < :{limit} ORDER BY ended LIMIT :blocks)"""
+        for is_latched, limit in enumerate(("before", "forgotten"))
+    ),
     # Only ever the lowest ids, so that a subscriber can tell whether it missed any.
     """UPDATE status SET expired = coalesce((SELECT max(id) FROM events WHERE id < coalesce(
            (SELECT id FROM events WHERE stored >= :before

@@ -8,7 +8,7 @@ from pathlib import Path
 from streamecg.errors import StreamEcgError
 
 APPLICATION_ID = int.from_bytes(b"sECG")
-VERSION = 2
+VERSION = 3
 PAGE_BYTES = 16384
 #: Events are indexed by stream only within each span of this many ids. An index by stream alone
 #: would make each event of a fleet dirty a page of its own.
@@ -46,8 +46,22 @@ STRETCHES = """stretches (                   -- see late.py
     N INTEGER NOT NULL, S INTEGER NOT NULL, V INTEGER NOT NULL, Q INTEGER NOT NULL,
     UNIQUE (stream, first_event)
 )"""
-#: What version 1 lacks.
-NEW_TABLES = f"""
+ALARMS = """alarms (                         -- see alarm_log.py
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    stream INTEGER NOT NULL REFERENCES streams ON DELETE CASCADE,
+    name TEXT NOT NULL,
+    start INTEGER NOT NULL,                  -- samples
+    stop INTEGER,                            -- NULL while it is active
+    utc REAL,                                -- of `start`, by the sender's clock
+    raised REAL NOT NULL,                    -- Unix seconds, like `ended` and `acknowledged`
+    ended REAL,
+    acknowledged REAL,
+    is_late INTEGER NOT NULL,
+    is_latched INTEGER NOT NULL,             -- live, and not acknowledged
+    is_shown INTEGER NOT NULL                -- the latest of its kind, and active or latched
+)"""
+SHOWN_ALARMS = "CREATE INDEX shown_alarms ON alarms (stream, name) WHERE is_shown"
+ADDED_IN_2 = f"""
 CREATE TABLE {JOURNAL};
 CREATE TABLE {STATUS};
 CREATE TABLE {LATE_SAMPLES};
@@ -60,6 +74,15 @@ CREATE TABLE deliveries (                    -- for the webhook
     event BLOB NOT NULL                      -- msgpack
 );
 CREATE TABLE deleted_sessions (digest BLOB PRIMARY KEY) WITHOUT ROWID"""
+#: `heartbeat` is in Unix seconds, while the hub has streams. `problem` keeps it from its work.
+ADDED_IN_3 = f"""
+ALTER TABLE status ADD COLUMN heartbeat INTEGER;
+ALTER TABLE status ADD COLUMN problem TEXT;
+CREATE TABLE {ALARMS};
+{SHOWN_ALARMS};
+CREATE INDEX alarms_by_stream ON alarms (stream, name, is_latched);
+CREATE INDEX alarms_by_age ON alarms (is_latched, ended);
+CREATE INDEX late_alarms ON alarms (stream, raised) WHERE is_late"""
 #: In the order of `Block` and of `StreamSnapshot`.
 BLOCK_COLUMNS = "start, length, format, data, time, codec, clock"
 SNAPSHOT_COLUMNS = "maker, position, events, label, origin, first_number, state, clock, jumps"
@@ -104,7 +127,8 @@ CREATE TABLE samples (
 CREATE UNIQUE INDEX samples_by_stream ON samples (stream, start);
 CREATE INDEX samples_by_age ON samples (stored);
 
-{NEW_TABLES};
+{ADDED_IN_2};
+{ADDED_IN_3};
 -- Each store has ids of its own, so that it knows one from another store.
 INSERT INTO status (id_offset, expired) VALUES ((100000 + abs(random() % 900000)) * 1000000000, 0);
 

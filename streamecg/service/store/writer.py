@@ -16,11 +16,12 @@ from streamecg.protocol.messages import Open
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import StreamSnapshot, UserLabel
 from streamecg.service.store import blocks, erasure, migration, retention, schema
+from streamecg.service.store.alarm_log import AlarmLog
 from streamecg.service.store.checkpoints import Checkpointer
 from streamecg.service.store.deliveries import Deliveries
 from streamecg.service.store.event_table import EventTable
 from streamecg.service.store.journal import Journal
-from streamecg.service.store.reader import StoreReader
+from streamecg.service.store.reader import ENDLESS, StoreReader
 from streamecg.service.store.rows import UNFINISHED, Lags, StreamRow, StreamState
 
 #: `catch_up` brings this many streams' rows up to date with their beats. The rest wait their turn.
@@ -94,6 +95,7 @@ class Store(StoreReader):
         self._journal = Journal(self._database, dict(self._database.execute(query)))
         self._events = EventTable(self._database, self.event_ids()[1], self.id_offset)
         self.deliveries = Deliveries(self._database)
+        self.alarms: AlarmLog = AlarmLog(self._database)
         self._stale: dict[int, StreamRow] = {}
         self._stale_order: Iterator[int] = iter(())
 
@@ -152,6 +154,8 @@ class Store(StoreReader):
             self._stale[row.id] = row
             return
         self.update(row)
+        if event["type"] in ("alarm", "quality"):
+            self.alarms.add(row.id, event, row.request.fs)
         if self.has_webhook and event["type"] in ("alarm", "rhythm"):
             self.deliveries.add(
                 event | {"id": row.last_event + self.id_offset, "recording": row.id}
@@ -162,6 +166,8 @@ class Store(StoreReader):
 
     def add_late_event(self, stream: int, event: EventDict) -> int:
         """Return the event's row."""
+        if event["type"] == "alarm":
+            self.alarms.add_late(stream, event)
         return self._events.add(-stream, event | {"late": True})
 
     def page(
@@ -186,17 +192,18 @@ class Store(StoreReader):
             (stream, *snapshot[:-2], _encode(snapshot.clock), _encode(snapshot.jumps)),
         )
 
-    def end_stream(self, stream: int) -> None:
+    def end_stream(self, row: StreamRow) -> None:
         """Compress the rest of a closed stream, and free what only a recovery would need."""
-        self._make_blocks(stream)
+        self._make_blocks(row.id)
+        self.alarms.end_all(row.id, self._block_at(row.id, ENDLESS)[1], row.request.fs)
         query = "UPDATE snapshots SET state = NULL, clock = NULL WHERE stream = ?"
-        self._database.execute(query, (stream,))
+        self._database.execute(query, (row.id,))
 
     def retire(self, row: StreamRow) -> None:
         """Close a recording in such a way that its session, if it comes back, starts a new one."""
         row.state = StreamState.CLOSED
         self.update(row)
-        self.end_stream(row.id)
+        self.end_stream(row)
         query = (
             "UPDATE streams SET session = session || char(10) WHERE id = ?"  # which none can have
         )

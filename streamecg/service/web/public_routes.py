@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import cast
@@ -31,12 +32,16 @@ def _error(error: StreamEcgError) -> Response:
 def _recordings(path: Path, name: str | None) -> list[JsonObject]:
     with open_for_reading(path) as store:
         rows, late = store.recordings(name) if name else store.streams(), store.late.counts()
+        latched = defaultdict[int, dict[str, int]](dict)
+        for alarm in store.alarms.shown():
+            latched[alarm.recording] |= {alarm.name: alarm.id} if alarm.is_latched else {}
     return [
         row.description()
         | {
             "counts": row.counts_with(late),
             "rhythm": row.summary.rhythm,
             "alarms": row.summary.alarms,
+            "unacknowledged": latched[row.id],
             "limits": row.limits and vars(row.limits.alarms),
         }
         for row in rows

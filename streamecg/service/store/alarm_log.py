@@ -1,0 +1,175 @@
+"""Every alarm that has been raised, and whether someone has acknowledged it.
+
+Beside the stages' alarms it has the technical ones: each fault of the signal, and a stall.
+"""
+
+import sqlite3
+import time
+from collections.abc import Collection
+from typing import NamedTuple
+
+from streamecg.events import EventDict
+from streamecg.protocol.messages import Acknowledge
+
+STALLED = "stalled"
+FAULTS = ("flat", "missing", "clipped", "noise")
+#: A technical alarm that is over this soon is forgotten, or each lost packet would need a click.
+BRIEF_SECONDS = 10
+#: One request acknowledges no more, so that it cannot hold the hub up.
+_ACKNOWLEDGED_AT_ONCE = 2000
+_INSERT = """INSERT INTO alarms (stream, name, start, utc, raised, is_late, is_latched, is_shown)
+             VALUES (?, ?, ?, ?, ?, ?6, NOT ?6, NOT ?6)"""
+_SHOWN = "alarms INDEXED BY shown_alarms"
+_ENTRIES = """SELECT a.id, a.stream, s.name, s.fs, a.name, a.start, stop, utc, raised, ended,
+              acknowledged, is_late, is_latched FROM alarms a JOIN streams s ON s.id = a.stream"""
+
+
+class Entry(NamedTuple):
+    """A row of `alarms`, with its stream's name and rate."""
+
+    id: int
+    recording: int
+    stream: str
+    fs: float
+    name: str
+    start: int
+    stop: int | None
+    utc: float | None
+    raised: float
+    ended: float | None
+    acknowledged: float | None
+    is_late: bool
+    is_latched: bool
+
+
+class Shown(NamedTuple):
+    """A recording's latest alarm of one kind, which is active, latched or both."""
+
+    id: int
+    recording: int
+    name: str
+    is_active: bool
+    is_latched: bool
+
+
+class AlarmReader:
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+
+    def shown(self) -> list[Shown]:
+        query = f"SELECT id, stream, name, stop IS NULL, is_latched FROM {_SHOWN} WHERE is_shown"
+        return list(map(Shown._make, self._database.execute(query)))
+
+    def shown_under(self, stream: str) -> list[Entry]:
+        """Those of every recording under a name, so that a new one hides none. Oldest first."""
+        query = f"{_ENTRIES} WHERE s.name = ? AND is_shown ORDER BY a.id"
+        return list(map(Entry._make, self._database.execute(query, (stream,))))
+
+    def count_latched(self, recording: int, name: str) -> int:
+        query = "SELECT count(*) FROM alarms WHERE stream = ? AND name = ? AND is_latched = 1"
+        return int(self._database.execute(query, (recording, name)).fetchone()[0])
+
+    def history(
+        self, stream: str | None, names: Collection[str], before: int, most: int
+    ) -> list[Entry]:
+        """The newest alarms of these kinds whose ids are below `before`."""
+        whose = "s.name = ?" if stream else "? IS NULL"
+        query = f"""{_ENTRIES} WHERE {whose} AND a.id < ? AND +a.name IN ({_places(names)})
+                    ORDER BY a.id DESC LIMIT ?"""
+        return list(map(Entry._make, self._database.execute(query, (stream, before, *names, most))))
+
+
+class AlarmLog(AlarmReader):
+    def __init__(self, database: sqlite3.Connection) -> None:
+        super().__init__(database)
+        query = f"SELECT stream, start FROM {_SHOWN} WHERE is_shown AND name = ? AND stop IS NULL"
+        #: The streams that have stalled, and the sample that each is waiting for.
+        self.stalls: dict[int, int] = dict(database.execute(query, (STALLED,)))
+
+    def add(self, stream: int, event: EventDict, fs: float) -> None:
+        """Take an `alarm` or a `quality` event of the live stream."""
+        sample = event["sample"]
+        if event["type"] == "alarm":
+            begun, over = event["alarm"] if event["active"] else None, [event["alarm"]]
+        else:
+            begun, over = event["reason"], list(FAULTS)
+        ongoing = self._ongoing(stream)
+        for name in ongoing.intersection(over) - {begun}:
+            # A fault that turns into another is part of a longer one.
+            self._end(stream, name, sample, None if begun else fs)
+        if begun and begun not in ongoing:
+            self._begin(stream, begun, sample, event.get("utc"))
+
+    def add_late(self, stream: int, event: EventDict) -> None:
+        """Take an `alarm` event of late data, which is only history."""
+        name, sample, now = event["alarm"], event["sample"], time.time()
+        if event["active"]:
+            self._database.execute(_INSERT, (stream, name, sample, event.get("utc"), now, True))
+            return
+        query = """UPDATE alarms SET stop = ?, ended = ? WHERE id =
+                   (SELECT max(id) FROM alarms WHERE stream = ? AND name = ? AND is_latched = 0)"""
+        self._database.execute(query, (sample, now, stream, name))
+
+    def begin_stall(self, stream: int, sample: int) -> None:
+        if stream not in self.stalls:
+            self.stalls[stream] = sample
+            self._begin(stream, STALLED, sample, None)
+
+    def end_stall(self, stream: int) -> None:
+        self._end(stream, STALLED, self.stalls.pop(stream), None)
+
+    def end_all(self, stream: int, sample: int, fs: float) -> None:
+        if stream in self.stalls:
+            self.end_stall(stream)
+        for name in self._ongoing(stream):
+            self._end(stream, name, sample, fs)
+
+    def acknowledge(self, request: Acknowledge) -> bool:
+        """Return whether some may be left for another request."""
+        clauses, values = "is_latched = 1 AND +id <= ?", list[object]([request.until])
+        if request.stream:
+            clauses = f"+{clauses} AND stream IN (SELECT id FROM streams WHERE name = ?)"
+            values.append(request.stream)
+        if request.alarms is not None:
+            clauses += f" AND name IN ({_places(request.alarms)})"
+            values += request.alarms
+        query = f"""UPDATE alarms SET acknowledged = ?, is_latched = 0,
+                    is_shown = is_shown AND stop IS NULL
+                    WHERE id IN (SELECT id FROM alarms WHERE {clauses} LIMIT ?)"""
+        done = self._database.execute(query, (time.time(), *values, _ACKNOWLEDGED_AT_ONCE))
+        return done.rowcount == _ACKNOWLEDGED_AT_ONCE
+
+    def _ongoing(self, stream: int) -> set[str]:
+        query = f"SELECT name FROM {_SHOWN} WHERE stream = ? AND is_shown AND stop IS NULL"
+        return {name for (name,) in self._database.execute(query, (stream,))}
+
+    def _begin(self, stream: int, name: str, sample: int, utc: float | None) -> None:
+        query = f"UPDATE {_SHOWN} SET is_shown = 0 WHERE stream = ? AND name = ? AND is_shown"
+        self._database.execute(query, (stream, name))
+        self._database.execute(_INSERT, (stream, name, sample, utc, time.time(), False))
+
+    def _end(self, stream: int, name: str, sample: int, fs: float | None) -> None:
+        """With no `fs`, a fault is kept however brief it was."""
+        query = f"""SELECT id, start, raised FROM {_SHOWN}
+                    WHERE stream = ? AND name = ? AND is_shown AND stop IS NULL"""
+        if not (found := self._database.execute(query, (stream, name)).fetchone()):
+            return
+        (identity, start, raised), now = found, time.time()
+        if (name == STALLED and now - raised < BRIEF_SECONDS) or (
+            name in FAULTS and fs and sample - start < BRIEF_SECONDS * fs
+        ):
+            self._forget(identity, stream, name)
+            return
+        query = "UPDATE alarms SET stop = ?, ended = ?, is_shown = is_latched WHERE id = ?"
+        self._database.execute(query, (max(sample, start), now, identity))
+
+    def _forget(self, identity: int, stream: int, name: str) -> None:
+        """Remove an alarm, and show again the one whose place it took."""
+        self._database.execute("DELETE FROM alarms WHERE id = ?", (identity,))
+        query = """UPDATE alarms SET is_shown = 1 WHERE id =
+                   (SELECT max(id) FROM alarms WHERE stream = ? AND name = ? AND is_latched = 1)"""
+        self._database.execute(query, (stream, name))
+
+
+def _places(values: Collection[str]) -> str:
+    return ", ".join("?" * len(values))
