@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from streamecg.errors import StreamEcgError
 from streamecg.utils.types import Array
 
-#: A little wider than 100 to 2,048 Hz, because real clocks run off their nominal rate.
-MIN_FS, MAX_FS = 95, 2100
+#: A little wider than 50 Hz to 20 kHz, because real clocks run off their nominal rate.
+MIN_FS, MAX_FS = 49.5, 20_200
 MAX_LEADS = 15
 #: Larger values count as missing, so that no sum can overflow.
 MAX_SAMPLE = 1e15
@@ -19,9 +19,7 @@ _FLOAT64 = np.dtype(np.float64)
 
 def check_stream(fs: object, leads: object) -> None:
     if not isinstance(fs, Real) or not MIN_FS <= float(fs) <= MAX_FS:
-        raise StreamEcgError(
-            f"the sampling rate must be from {MIN_FS} to {MAX_FS} Hz, not {fs!r:.40}"
-        )
+        raise StreamEcgError(f"the sampling rate must be from 50 to 20000 Hz, not {fs!r:.40}")
     if not isinstance(leads, Integral) or not 1 <= int(leads) <= MAX_LEADS:
         raise StreamEcgError(
             f"the number of leads must be a whole number from 1 to {MAX_LEADS}, not {leads!r:.40}"

@@ -18,12 +18,14 @@ from streamecg.events import from_dict, to_dict
 from streamecg.io.annotations import Annotations
 
 
-@pytest.mark.parametrize(("fs", "leads"), [(100, 1), (130.16, 1), (360, 2), (512.4, 3), (2000, 15)])
+@pytest.mark.parametrize(
+    ("fs", "leads"), [(50, 1), (100, 1), (130.16, 1), (360, 2), (512.4, 3), (2000, 15), (20_000, 1)]
+)
 def test_every_beat_is_found_on_its_r_peak_and_labelled(fs, leads):
     signal, truth = synthesize(60, fs, leads)
     found = Annotations.from_beats(beats_of(signal, fs))
     np.testing.assert_array_equal(found.classes, truth.classes)
-    np.testing.assert_allclose(found.samples, truth.samples, atol=0.008 * fs + 0.5)
+    np.testing.assert_allclose(found.samples, truth.samples, atol=max(0.008 * fs + 0.5, 1))
 
 
 def test_a_beat_has_its_number_and_interval():
@@ -93,7 +95,7 @@ def test_no_numbers_at_all_can_spoil_what_follows(rubbish):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        *(((fs,), "sampling rate") for fs in (0, 50, 5000, np.nan, "360", None)),
+        *(((fs,), "sampling rate") for fs in (0, 40, 25_000, np.nan, "360", None)),
         *(((360, leads), "number of leads") for leads in (0, 16, 1.5)),
         ((360, 1, "nonesuch"), "shipped models are: default"),
     ],

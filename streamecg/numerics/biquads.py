@@ -28,11 +28,16 @@ def butterworth(order: int, hz: float, fs: float, *, high_pass: bool) -> Array:
     return np.array([_section((gain, 2 * sign * gain, gain), angle, q) for q in qs])
 
 
-def notch(hz: float, q: float, fs: float) -> Array:
-    """Design a notch at `hz` or its alias. At the Nyquist frequency it passes everything."""
+def identity(sections: int) -> Array:
+    """Sections that pass everything."""
+    return np.tile([1.0, 0, 0, 1, 0, 0], (sections, 1))
+
+
+def notch(hz: float, q: float, fs: float, lowest_hz: float) -> Array:
+    """Design a notch at `hz` or its alias, unless that is under `lowest_hz` or at Nyquist."""
     alias = abs(hz - fs * round(hz / fs))
-    if alias > 0.49 * fs:
-        return np.array([[1.0, 0, 0, 1, 0, 0]])
+    if not lowest_hz <= alias <= 0.49 * fs:
+        return identity(1)
     angle = 2 * math.pi * alias / fs
     return np.array([_section((1, -2 * math.cos(angle), 1), angle, q)])
 

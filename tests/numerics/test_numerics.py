@@ -26,13 +26,20 @@ def test_butterworth_equals_scipys(fs, order, hz, kind):
     np.testing.assert_allclose(ours, theirs, atol=1e-8)
 
 
-@pytest.mark.parametrize("fs", [95, 100, 102, 120, 128, 360, 2100])
+@pytest.mark.parametrize("fs", [95, 100, 102, 120, 128, 360, 2100, 20_000])
 def test_the_whole_filter_is_stable_passes_the_qrs_and_stops_hum(fs):
     sections = design_filter((0.5, 40), fs)
     assert np.abs(signal.sos2zpk(sections)[1]).max() < 1
     qrs, *hum = np.abs(signal.sosfreqz(sections, [10, 50, 60], fs=fs)[1])
     assert qrs == pytest.approx(1, abs=0.01)
     assert max(hum) < 0.01
+
+
+@pytest.mark.parametrize("fs", [50, 55, 64, 70, 75, 80, 90])
+def test_no_notch_falls_on_the_qrs_where_the_mains_folds_into_its_band(fs):
+    sections = design_filter((0.5, 40), fs)
+    assert np.abs(signal.sos2zpk(sections)[1]).max() < 1
+    assert np.abs(signal.sosfreqz(sections, np.arange(5, 20), fs=fs)[1]).min() > 0.85
 
 
 def test_group_delay_equals_scipys():

@@ -115,7 +115,7 @@ def test_closing_twice_is_harmless_and_samples_after_it_are_refused(gateway):
     [
         ("open", {"v": 2}, "version", "`v` must be 1"),
         ("dance", {}, "malformed", "`type`"),
-        ("open", {"fs": 50, "leads": 1}, "malformed", "sampling rate"),
+        ("open", {"fs": 40, "leads": 1}, "malformed", "sampling rate"),
         ("open", {"fs": 130, "leads": 16}, "malformed", "number of leads"),
         ("open", {"fs": 250, "leads": 1}, "conflict", "another rate"),
         ("close", {"stream": "x" * 129}, "malformed", "1 to 128"),

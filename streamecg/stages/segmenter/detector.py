@@ -32,8 +32,8 @@ from streamecg.utils.types import Array
 REFRACTORY = 23
 #: A recording shorter than this cannot hold a beat.
 MIN_SECONDS = 0.15
-#: One source sample fills at most two grid positions, and each gives at most four marks.
-MARKS_PER_SAMPLE = 8
+#: One source sample fills at most three grid positions, and each gives at most four marks.
+MARKS_PER_SAMPLE = 12
 _NEGLIGIBLE = 0.2
 #: A beat is cut off if the signal ends or breaks within this distance of its centre (110 ms).
 _QRS_REACH = 14
@@ -48,11 +48,11 @@ Output: TypeAlias = tuple[Array, Array, Array, Array]
 
 @helper
 def _advance_grid(stream: Struct, leads: Array, fraction: float) -> None:
-    now = stream.now
+    now, has_new_sample = stream.now, fraction * GRID_HZ < stream.fs
     for k in range(len(leads)):
         lead = leads[k]
         preprocessing.resample(lead, now, fraction)
-        quality.detect_faults(stream, lead, now)
+        quality.detect_faults(stream, lead, now, has_new_sample)
         if now % quality.RANGE_PERIOD == quality.RANGE_PERIOD - 1:
             overload.track_baseline(stream, lead, now - LOOKAHEAD)
         signal_state.buffer_sample(lead, now)

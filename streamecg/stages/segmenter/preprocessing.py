@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamecg.inputs import MAX_SAMPLE
-from streamecg.numerics.biquads import butterworth, filter_sample, notch
+from streamecg.numerics.biquads import butterworth, filter_sample, identity, notch
 from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.vectors import cubic_weights
 from streamecg.stages.segmenter.state import RING, SECTIONS, WRAP
@@ -11,6 +11,10 @@ from streamecg.utils.types import Array
 
 MAINS_HZ = (50.0, 60.0)
 NOTCH_Q = 5.0
+#: At a low rate the mains can fold into the QRS complex's band, where a notch would do more harm.
+LOWEST_NOTCH_HZ = 25.0
+#: A rate that holds little above the band needs no low-pass filter.
+MAX_CUTOFF_SHARE = 0.45
 #: Shorter holes are bridged with the last sample; longer ones are gaps.
 BRIDGED_SECONDS = 0.04
 #: Output this many times the input's recent range can only be ringing from an earlier jump.
@@ -19,11 +23,12 @@ RINGING = 3.0
 
 def design_filter(band_hz: tuple[float, float], fs: float) -> Array:
     low, high = band_hz
+    has_low_pass = high < MAX_CUTOFF_SHARE * fs
     return np.concatenate(
         [
             butterworth(2, low, fs, high_pass=True),
-            butterworth(4, high, fs, high_pass=False),
-            *(notch(hz, NOTCH_Q, fs) for hz in MAINS_HZ),
+            butterworth(4, high, fs, high_pass=False) if has_low_pass else identity(2),
+            *(notch(hz, NOTCH_Q, fs, LOWEST_NOTCH_HZ) for hz in MAINS_HZ),
         ]
     )
 

@@ -47,14 +47,16 @@ NEGLIGIBLE_ODDS = -1.0
 
 
 @helper
-def detect_faults(stream: Struct, lead: Struct, now: int) -> None:
+def detect_faults(stream: Struct, lead: Struct, now: int, has_new_sample: bool) -> None:
     """Note what the raw samples say about this lead at the newest grid position."""
     if now % RANGE_PERIOD == 0:
         lead.low[1], lead.high[1] = lead.low[0], lead.high[0]
         lead.low[0] = lead.high[0] = lead.raw
     lead.low[0], lead.high[0] = min(lead.low[0], lead.raw), max(lead.high[0], lead.raw)
     low, high = min(lead.low[0], lead.low[1]), max(lead.high[0], lead.high[1])
-    still = lead.raw == lead.previous_raw and not lead.missing_run
+    # Below the grid's rate, one raw sample serves several positions, which is no sign of stillness.
+    is_repeat = lead.raw == lead.previous_raw if has_new_sample else lead.still_run > 0
+    still = is_repeat and not lead.missing_run
     lead.previous_raw = lead.raw
     lead.still_run = lead.still_run + 1 if still else 0
     on_rail = still and low < high and (lead.raw == low or lead.raw == high)
