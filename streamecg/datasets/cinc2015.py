@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamecg.datasets.physionet import require_local
-from streamecg.io.formats.wfdb_record import parse_header
+from streamecg.io.wfdb_header import parse_header
 
 ICU_FOLDER = "cinc2015-ecg"
 KINDS = (
@@ -35,9 +35,9 @@ def read_bedside_alarm(header: Path) -> BedsideAlarm | None:
         return None
     record = parse_header(header)
     match [comment.strip() for comment in record.comments]:
-        case [kind, verdict] if kind in KINDS and verdict in _VERDICTS and record.sig_len:
+        case [kind, verdict] if kind in KINDS and verdict in _VERDICTS and record.frames:
             after = round(_SECONDS_AFTER * record.fs) if header.stem.endswith("l") else 0
-            return BedsideAlarm(kind, _VERDICTS[verdict], record.sig_len - after)
+            return BedsideAlarm(kind, _VERDICTS[verdict], record.frames - after)
     return None
 
 

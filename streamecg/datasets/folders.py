@@ -1,11 +1,12 @@
 """Turns folders, and a shell's list of a record's files, into each recording once."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.formats import wfdb_record
 from streamecg.io.recognition import recording_suffixes
+from streamecg.io.wfdb_header import header_of, parse_header
 from streamecg.io.writers import is_our_table
 
 #: What PhysioNet's folders have beside their records.
@@ -17,14 +18,12 @@ def _header_for(path: Path) -> Path | None:
         return None
     beside = path.with_suffix(".hea")
     is_annotation = path.suffix.lower() not in recording_suffixes() and beside.is_file()
-    return wfdb_record.header_of(path) or (beside if is_annotation else None)
+    return header_of(path) or (beside if is_annotation else None)
 
 
 def _segments(header: Path) -> Iterator[Path]:
-    lines = [line.split() for line in header.read_text(errors="replace").splitlines()]
-    lines = [words for words in lines if words and not words[0].startswith("#")]
-    if lines and "/" in lines[0][0]:
-        yield from (header.parent / f"{words[0]}.hea" for words in lines[1:])
+    with suppress(StreamEcgError, OSError):  # it is reported when the record is opened
+        yield from (header.parent / f"{name}.hea" for name, _ in parse_header(header).segments)
 
 
 def _recordings_in(folder: Path) -> list[str]:

@@ -9,8 +9,8 @@ from pathlib import Path
 from streamecg.datasets import physionet
 from streamecg.errors import StreamEcgError
 from streamecg.io.annotations import Annotations, read_annotations
-from streamecg.io.formats import wfdb_record
 from streamecg.io.recording import STANDARD_INPUT, Recording, read_recording
+from streamecg.io.wfdb_header import header_of, parse_header
 from streamecg.io.writers import numbered_names
 
 _log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ class SourceBatch:
 def locate(source: str) -> Path:
     """Return the file that a source stands for. For a WFDB record that is its header."""
     path = Path(source)
-    if path.name and (header := wfdb_record.header_of(path)):
+    if path.name and (header := header_of(path)):
         return header
     if path.is_file():
         return path
@@ -73,7 +73,7 @@ def annotation_path(source: str, annotator: str = "atr") -> Path:
 
 def annotated_rate(source: str) -> float:
     """The rate of a WFDB record, whose signal need not be there."""
-    return float(wfdb_record.parse_header(locate(source)).fs)
+    return parse_header(locate(source)).fs
 
 
 def open_recording(source: str, leads: str | None = None, fs: float | None = None) -> Recording:

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+import numpy as np
+
+from streamecg.errors import StreamEcgError
 from streamecg.inputs import is_unix_time
 from streamecg.utils.types import Array
 
@@ -33,6 +36,14 @@ class Contents:
     blocks: Callable[[list[int]], Iterator[Array]]
     why_no_rate: str = "it does not state its sampling rate"
     start: float | None = None
+
+
+def blank(samples: float, channels: int) -> Iterator[Array]:
+    """Yield the blocks of a gap."""
+    if not samples <= 100 * MAX_SECONDS:
+        raise StreamEcgError("its time jumps ahead by weeks; split the file there")
+    for start in range(0, round(samples), BLOCK):
+        yield np.full((min(BLOCK, round(samples) - start), channels), np.nan)
 
 
 def unix_time(moment: datetime | None) -> float | None:

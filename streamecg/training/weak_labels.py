@@ -9,7 +9,7 @@ from streamecg.datasets import cinc2015, cinc2017
 from streamecg.datasets.record_lists import CUDB22, LUDB134, VFDB15
 from streamecg.datasets.sources import locate, open_recording, read_reference
 from streamecg.io.annotations import Annotations
-from streamecg.io.formats.wfdb_record import parse_header
+from streamecg.io.wfdb_header import parse_header
 from streamecg.utils.progress import track
 from streamecg.utils.types import Array
 

@@ -1,26 +1,26 @@
-"""WFDB records, through the wfdb package."""
+"""WFDB records. The wfdb package decodes the signal files."""
 
-import re
+import shutil
 from collections.abc import Iterator
-from functools import partial
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.io import lazy_wfdb as wfdb
-from streamecg.io.contents import BLOCK, MAX_SECONDS, Channel, Contents, unix_time
-from streamecg.io.file import File
+from streamecg.io.contents import BLOCK, Channel, Contents, blank
+from streamecg.io.file import File, Warner
+from streamecg.io.wfdb_header import NO_FILE, Header, Signal, parse_header
 from streamecg.utils.types import Array
 
 SUFFIXES = (".hea",)
-_RECORD_LINE = re.compile(rb"[-\w]+(/\d+)?[ \t]+\d+([ \t]|$)")
-_MAX_SAMPLES_PER_FRAME = 4096
-#: Bytes a sample. FLAC is compressed, so its size says nothing.
 _SAMPLE_BYTES = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
 _SAMPLE_BYTES |= {"310": 4 / 3, "311": 4 / 3}
-#: Each call to wfdb parses the header again, so its blocks are larger than other readers'.
+_FLAC, _DIFFERENCES, _NULL = ("508", "516", "524"), "8", "0"
+_MAX_SKEW = 2**16
+#: Each call to wfdb parses a header, so its blocks are larger than other readers'.
 _BLOCK = 8 * BLOCK
 
 
@@ -29,102 +29,142 @@ def recognises(file: File) -> bool:
     return file.path.suffix == ".hea"
 
 
-def header_of(path: Path) -> Path | None:
-    """The header of the record that `path` is the name of, or one of the files of."""
-    if path.suffix == ".hea":
-        return path if path.is_file() else None
+def _is_stored(signal: Signal) -> bool:
+    return signal.file != NO_FILE and signal.format != _NULL
+
+
+def _frames_in(path: Path, signals: list[Signal]) -> int:
+    first = signals[0]
     if not path.is_file():
-        header = path.with_name(f"{path.name}.hea")
-        return header if header.is_file() else None
-    # A signal file may have another stem than its header: `mixedsignals_e.dat`.
-    stems = [path.stem, *(path.stem[: part.start()] for part in re.finditer("[_-]", path.stem))]
-    for header in (path.with_name(f"{stem}.hea") for stem in stems):
-        if header.is_file() and path.name.encode(errors="replace") in header.read_bytes().split():
-            return header
+        raise StreamEcgError(f"its signal file {path.name} is missing")
+    if any(signal.skew > _MAX_SKEW for signal in signals):
+        raise StreamEcgError("its header claims an impossible skew")
+    if first.format in _FLAC:
+        import soundfile  # slow to import, and seldom needed
+
+        try:
+            return int(soundfile.info(path).frames - first.byte_offset) // first.samples_per_frame
+        except RuntimeError as error:
+            raise StreamEcgError(f"its signal file {path.name} is not valid FLAC") from error
+    if first.format not in _SAMPLE_BYTES:
+        raise StreamEcgError(f"WFDB has no signal format {first.format[:9]}")
+    frame_bytes = _SAMPLE_BYTES[first.format] * sum(signal.samples_per_frame for signal in signals)
+    return int((path.stat().st_size - first.byte_offset) / frame_bytes + 1e-9)
+
+
+def _with_length_on_disk(header: Header, warn: Warner) -> Header:
+    if not header.signals:
+        raise StreamEcgError(f"{header.path.name} does not describe its signals")
+    files: dict[str, list[Signal]] = {}
+    for signal in filter(_is_stored, header.signals):
+        files.setdefault(signal.file, []).append(signal)
+    lengths = (_frames_in(header.path.parent / name, own) for name, own in files.items())
+    present = max(min(lengths, default=header.frames), 0)
+    if present < header.frames:
+        warn(f"cut short, with {present} of its {header.frames} frames", topic="cut short")
+    return header._replace(frames=min(header.frames or present, present))
+
+
+@contextmanager
+def _plain_copy(header: Header, signals: list[Signal]) -> Iterator[str]:
+    """Yield a record of the same signal files, under a header that wfdb cannot misread."""
+    with TemporaryDirectory() as folder:
+        names = {signal.file: f"{number}.dat" for number, signal in enumerate(signals)}
+        for own, plain in names.items():
+            original, link = header.path.absolute().parent / own, Path(folder, plain)
+            try:
+                link.symlink_to(original)
+            except OSError:  # Windows needs a privilege for links
+                shutil.copyfile(original, link)
+        lines = [
+            f"{names[s.file]} {s.format}x{s.samples_per_frame}:{s.skew}+{s.byte_offset} 1 0 0 0"
+            for s in signals
+        ]
+        record = f"plain {len(signals)} 1 {header.frames}"
+        Path(folder, "plain.hea").write_text("\n".join([record, *lines]))
+        yield str(Path(folder, "plain"))
+
+
+def _decode(header: Header, chosen: list[int]) -> Iterator[Array]:
+    """Yield one segment's signals, which are all stored, in their units."""
+    stored = [index for index, signal in enumerate(header.signals) if _is_stored(signal)]
+    signals, channels = [header.signals[k] for k in chosen], [stored.index(k) for k in chosen]
+    baselines, gains = np.array([(signal.baseline, signal.gain) for signal in signals], float).T
+    has_differences = np.array([signal.format == _DIFFERENCES for signal in signals])
+    level = has_differences * np.array([signal.initial_value for signal in signals], float)
+    step = max(_BLOCK // sum(signal.samples_per_frame for signal in header.signals), 1)
+    if any(signal.skew and signal.format == _DIFFERENCES for signal in signals):
+        step = max(header.frames, 1)  # wfdb's sums would overlap from one block to the next
+    with _plain_copy(header, [header.signals[index] for index in stored]) as record:
+        for start in range(0, header.frames, step):
+            stop = min(start + step, header.frames)
+            try:
+                part = wfdb.rdrecord(record, start, stop, channels, smooth_frames=False)
+                counts = np.column_stack(part.e_p_signal) + level
+            except Exception as error:  # wfdb raises whatever its decoders run into
+                raise StreamEcgError(f"its signal cannot be read from frame {start}") from error
+            # wfdb sums differences from the start of each block.
+            level = np.where(has_differences, counts[-1], 0.0)
+            yield (counts - baselines) / gains
+
+
+def _segment_blocks(
+    header: Header | None, chosen: list[int | None], samples: int
+) -> Iterator[Array]:
+    """Yield so many samples, with NaN for the signals and the time that the segment lacks."""
+    present = {
+        column: index
+        for column, index in enumerate(chosen)
+        if header and index is not None and _is_stored(header.signals[index])
+    }
+    for part in _decode(header, list(present.values())) if header and present else ():
+        block = np.full((min(len(part), samples), len(chosen)), np.nan)
+        block[:, list(present)] = part[:samples]
+        samples -= len(block)
+        yield block
+    yield from blank(samples, len(chosen))
+
+
+def _open_segment(record: Header, name: str, warn: Warner) -> Header | None:
+    if name == NO_FILE:
+        return None
+    path = record.path.parent / f"{name}.hea"
+    if not path.is_file():
+        raise StreamEcgError(f"its segment header {path.name} is missing")
+    if (header := parse_header(path)).segments:
+        raise StreamEcgError(f"its segment {path.name} has segments of its own")
+    return _with_length_on_disk(header, warn)
+
+
+def _find(layout: Header, index: int, segment: Header | None, by_name: bool) -> int | None:
+    """Find one of the record's signals in a segment."""
+    wanted = layout.signals[index]
+    for at, signal in enumerate(segment.signals if segment else ()):
+        is_same = signal.name == wanted.name if by_name else at == index
+        if is_same and signal.samples_per_frame != wanted.samples_per_frame:
+            raise StreamEcgError("its segments differ in their samples per frame")
+        if is_same:
+            return at
     return None
 
 
-def parse_header(header: Path) -> Any:
-    lines = (line.strip() for line in header.read_bytes().splitlines())
-    first = next((line for line in lines if line and not line.startswith(b"#")), b"")
-    try:
-        if not _RECORD_LINE.match(first.removeprefix(b"\xef\xbb\xbf")):
-            raise ValueError
-        record = wfdb.rdheader(str(header.absolute().with_suffix("")))
-    except Exception as error:  # its message may quote the header, and so the patient's name
-        raise StreamEcgError(f"{header.name} is not a valid WFDB header") from error
-    if not record.fs > 0 or (record.sig_len or 0) > MAX_SECONDS * record.fs:
-        raise StreamEcgError(f"{header.name} claims an impossible rate or length")
-    return record
-
-
-def _frames_on_disk(header: Path, record: Any) -> int | None:
-    """How many frames the signal files hold, or None if they are compressed."""
-    files = record.file_name or []
-    if not files or len(files) != record.n_sig:
-        raise StreamEcgError(f"{header.name} does not describe its signals")
-    if not all(1 <= count <= _MAX_SAMPLES_PER_FRAME for count in record.samps_per_frame):
-        raise StreamEcgError(f"{header.name} claims an impossible number of samples per frame")
-    frames = []
-    for name in sorted(set(files) - {"~"}):
-        file = header.with_name(name)
-        if not file.is_file():
-            raise StreamEcgError(f"its signal file {name} is missing")
-        first = files.index(name)
-        if record.fmt[first] in _SAMPLE_BYTES:
-            samples = sum(
-                n for n, f in zip(record.samps_per_frame, files, strict=True) if f == name
-            )
-            size = file.stat().st_size - (record.byte_offset[first] or 0)
-            frames.append(max(int(size / _SAMPLE_BYTES[record.fmt[first]] / samples + 1e-9), 0))
-    return min(frames, default=None)
-
-
-def _layout(header: Path, record: Any) -> Any:
-    """The header that names a multi-segment record's signals: its first that is no gap."""
-    segments = [header.with_name(f"{name}.hea") for name in record.seg_name if name != "~"]
-    parsed = []
-    for segment in segments:
-        if not segment.is_file():
-            raise StreamEcgError(f"its segment header {segment.name} is missing")
-        parsed.append(parse_header(segment))
-        if hasattr(parsed[-1], "seg_name"):
-            raise StreamEcgError(f"its segment {segment.name} has segments of its own")
-        _frames_on_disk(segment, parsed[-1])
-    if not parsed:
-        raise StreamEcgError("all of its segments are gaps")
-    return parsed[0]
-
-
 def read(file: File) -> Contents:
-    header = file.path
-    record = layout = parse_header(header)
-    frames = record.sig_len
-    if hasattr(record, "seg_name"):
-        layout, frames = _layout(header, record), sum(record.seg_len)
-    elif (present := _frames_on_disk(header, record)) is not None:
-        if frames and present < frames:
-            file.warn(f"cut short, with {present} of its {frames} frames")
-        frames = min(frames or present, present)
-    channels = [
-        Channel(name or "", unit or "", record.fs * count)
-        for name, unit, count in zip(
-            layout.sig_name, layout.units, layout.samps_per_frame, strict=True
-        )
-    ]
-    # wfdb can read only the whole of a record whose header has no length.
-    step = max(_BLOCK // max(layout.samps_per_frame), 1) if record.sig_len else None
-    blocks = partial(_blocks, header, frames, step)
-    return Contents("WFDB", channels, blocks, start=unix_time(record.base_datetime))
+    record = parse_header(file.path)
+    parts = [(_open_segment(record, name, file.warn), frames) for name, frames in record.segments]
+    if not parts:
+        whole = _with_length_on_disk(record, file.warn)
+        parts = [(whole, whole.frames)]
+    if not (layout := next((header for header, _ in parts if header), None)):
+        raise StreamEcgError("all of its segments are gaps")
+    # A first segment of no length lists the signals, and the others may then have any of them.
+    by_name = not parts[0][1]
 
+    def blocks(chosen: list[int]) -> Iterator[Array]:
+        per_frame = layout.signals[chosen[0]].samples_per_frame
+        for header, frames in parts:
+            if frames:
+                own = [_find(layout, index, header, by_name) for index in chosen]
+                yield from _segment_blocks(header, own, frames * per_frame)
 
-def _blocks(header: Path, frames: int, step: int | None, chosen: list[int]) -> Iterator[Array]:
-    name = str(header.absolute().with_suffix(""))
-    spans = [(at, min(at + step, frames)) for at in range(0, frames, step)] if step else [(0, None)]
-    for start, stop in spans:
-        try:
-            part = wfdb.rdrecord(name, start, stop, channels=chosen, smooth_frames=False)
-            block = np.column_stack(part.e_p_signal)
-        except Exception as error:  # wfdb raises whatever its decoders run into
-            raise StreamEcgError(f"its signal cannot be read from frame {start}") from error
-        yield block
+    channels = [Channel(s.name, s.unit, record.fs * s.samples_per_frame) for s in layout.signals]
+    return Contents("WFDB", channels, blocks, start=record.start)

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamecg.errors import StreamEcgError
-from streamecg.io.contents import BLOCK, MAX_SECONDS
+from streamecg.io.contents import blank
 from streamecg.io.file import Warner
 from streamecg.utils.types import Array
 
@@ -87,16 +86,9 @@ class Clock:
             late = lateness > self.tolerance
             for row, missing in zip(rows[late], lateness[late] / self.period, strict=True):
                 yield values[start:row]
-                yield from _blank(missing, values.shape[1])
+                yield from blank(missing, values.shape[1])
                 start = row
             yield values[start:]
             if len(rows):
                 last_row, last_time = int(rows[-1]), times[-1]
             last_row -= len(values)
-
-
-def _blank(samples: float, channels: int) -> Iterator[Array]:
-    if samples > 100 * MAX_SECONDS:
-        raise StreamEcgError("its time jumps ahead by weeks; split the file there")
-    for start in range(0, round(samples), BLOCK):
-        yield np.full((min(BLOCK, round(samples) - start), channels), np.nan)

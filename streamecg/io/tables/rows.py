@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from streamecg.io.contents import BLOCK
+from streamecg.io.contents import blank
 from streamecg.io.file import Warner
 from streamecg.io.tables import cells
 from streamecg.io.tables.columns import DATE
@@ -86,8 +86,7 @@ class RowParser:
         filled = np.flatnonzero(~np.isnan(table).all(axis=1))
         end = filled[-1] + 1 if len(filled) else 0
         if end:
-            for start in range(0, self._held_blanks, BLOCK):
-                yield np.full((min(BLOCK, self._held_blanks - start), table.shape[1]), np.nan)
+            yield from blank(self._held_blanks, table.shape[1])
             yield table[:end]
             self._held_blanks = 0
         self._held_blanks += len(table) - end
