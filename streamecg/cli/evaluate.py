@@ -37,12 +37,11 @@ def _score_beat_times(
 ) -> JsonObject:
     scores = []
     for source in track(sources, "scoring"):
-        beats, truth = (read_reference(source, e) for e in (annotator, reference))
+        fs = annotated_rate(source)
+        beats, truth = (read_reference(source, e).at_rate(fs) for e in (annotator, reference))
         if not truth.rhythms:
             raise StreamEcgError(f"{source}: its reference annotations name no rhythm")
-        scores.append(
-            score_beat_times(load_model(model), beats, truth, annotated_rate(source), start)
-        )
+        scores.append(score_beat_times(load_model(model), beats, truth, fs, start))
     return {"from": start, **summarise_rhythm(scores)}
 
 

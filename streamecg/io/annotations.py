@@ -1,9 +1,13 @@
 """Beat annotations, in the five classes of ANSI/AAMI EC57."""
 
+import math
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,6 +15,8 @@ import numpy as np
 from streamecg.errors import StreamEcgError
 from streamecg.events import Beat
 from streamecg.io import lazy_wfdb as wfdb
+from streamecg.io.recording import Recording
+from streamecg.io.wfdb_header import parse_header
 from streamecg.utils.types import Array
 
 CLASSES = "NSVFQ"
@@ -20,6 +26,9 @@ CLASS_OF = {symbol: CLASSES.index(name) for name, group in _SYMBOLS.items() for 
 _FLUTTER_START, _FLUTTER_END, _FLUTTER_WAVE = "[", "]", "!"
 _RHYTHM_CHANGE = "+"
 _ENDLESS = np.iinfo(np.int64).max
+_TIME_RESOLUTION = re.compile(rb"\xfc## time resolution: *(\d+\.?\d*(?:[eE][-+]?\d\d?)?)")
+#: wfdb loops for ever on a first note that starts like a definition and is not one that it knows.
+_UNKNOWN_DEFINITION = re.compile(rb"\xfc## (?!annotation type definitions|end of definitions)")
 
 #: EC57 takes two annotations this close for the same beat.
 MATCH_SECONDS = 0.15
@@ -50,6 +59,32 @@ class Annotations:
     rhythms: tuple[Span, ...] = ()
     #: Each beat's own symbol, which tells more than its class.
     symbols: tuple[str, ...] = ()
+    #: The rate at which the samples count, if it is known. It need not be the signal's.
+    fs: float | None = None
+
+    def at_rate(self, fs: float) -> Self:
+        """Count the samples at another rate."""
+        if self.fs is None or math.isclose(self.fs, fs, rel_tol=1e-6):
+            return self
+        ratio = fs / self.fs
+
+        def moved(sample: int) -> int:
+            return sample if sample >= _ENDLESS - 1 else round(sample * ratio)
+
+        return replace(
+            self,
+            samples=np.round(self.samples * ratio).astype(np.int64),
+            flutter=tuple((moved(first), moved(last)) for first, last in self.flutter),
+            flutter_waves=tuple(map(moved, self.flutter_waves)),
+            rhythms=tuple(Span(s.name, moved(s.first), moved(s.last)) for s in self.rhythms),
+            fs=fs,
+        )
+
+    def for_recording(self, recording: Recording) -> Self:
+        """Count the samples as the recording does. `--fs` renames its rate, and moves no sample."""
+        if self.fs and math.isclose(self.fs, recording.fs, rel_tol=1e-6):
+            return self
+        return self.at_rate(recording.leads[0].fs or recording.fs)
 
     def episodes(self, *names: str) -> Episodes:
         """Return the first and last sample of each episode of these rhythms, or of any."""
@@ -77,14 +112,30 @@ def _rhythms(content: Any) -> tuple[Span, ...]:
     return tuple(Span(name, start, end - 1) for (start, name), (end, _) in spans)
 
 
+def _time_base(path: Path, content: bytes) -> float | None:
+    """A file that states no time resolution counts its record's frames."""
+    if (stated := _TIME_RESOLUTION.search(content[:1024])) and 1 <= float(stated[1]) <= 1e9:
+        return float(stated[1])
+    with suppress(StreamEcgError, OSError):
+        return parse_header(path.with_suffix(".hea")).fs
+    return None
+
+
+def _decode(path: Path, content: bytes) -> Any:
+    with TemporaryDirectory() as folder:
+        Path(folder, "plain.ann").write_bytes(_UNKNOWN_DEFINITION.sub(b"\xfc#- ", content))
+        try:
+            return wfdb.rdann(str(Path(folder, "plain")), "ann")
+        except Exception as error:  # wfdb raises whatever its parser runs into
+            raise StreamEcgError(f"{path}: not a WFDB annotation file ({error})") from error
+
+
 def read_annotations(path: Path) -> Annotations:
     """Read a WFDB annotation file such as `100.atr`."""
     if not path.is_file():
         raise StreamEcgError(f"{path}: no such annotation file")
-    try:
-        content = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
-    except Exception as error:  # wfdb raises whatever its parser runs into
-        raise StreamEcgError(f"{path}: not a WFDB annotation file ({error})") from error
+    encoded = path.read_bytes()
+    content = _decode(path, encoded)
 
     beats, flutter, waves = [], [], []
     start = None
@@ -108,4 +159,5 @@ def read_annotations(path: Path) -> Annotations:
         tuple(waves),
         _rhythms(content),
         symbols,
+        _time_base(path, encoded),
     )

@@ -41,7 +41,7 @@ def beat_features(
     if reference is None and recording.contents.format == "WFDB":
         reference = path if (path := annotation_path(recording.source)).is_file() else None
     if reference is not None:
-        truth, labels = annotations_of(reference), np.full(len(table), "Q")
+        truth, labels = annotations_of(reference, recording.fs), np.full(len(table), "Q")
         pairs = pair_beats(truth, table["sample"].to_numpy(), recording.fs)
         pairs = pairs[(pairs != UNMATCHED).all(axis=1)]
         labels[pairs[:, 1]] = np.array(list(CLASSES))[truth.classes[pairs[:, 0]]]

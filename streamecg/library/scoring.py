@@ -24,10 +24,11 @@ from streamecg.utils.progress import track
 from streamecg.utils.types import JsonObject
 
 
-def annotations_of(beats: Any) -> Annotations:
+def annotations_of(beats: Any, fs: float) -> Annotations:
     if isinstance(beats, str | os.PathLike):
         is_file = Path(beats).is_file() and Path(beats).suffix not in (".hea", ".dat")
-        return read_annotations(Path(beats) if is_file else annotation_path(os.fspath(beats)))
+        path = Path(beats) if is_file else annotation_path(os.fspath(beats))
+        return read_annotations(path).at_rate(fs)
     try:
         table = beats.beats if isinstance(beats, Analysis) else pandas.DataFrame(beats)
         samples, labels = table["sample"].to_numpy(np.int64), table["label"].tolist()
@@ -54,7 +55,7 @@ def score(beats: Any, reference: Any, fs: float | None = None, *, start: float =
     fs = next((side.fs for side in (beats, reference) if isinstance(side, Analysis)), fs)
     if not (fs and fs > 0):
         raise StreamEcgError("give the sampling rate as `fs`")
-    truth, found = annotations_of(reference), annotations_of(beats)
+    truth, found = annotations_of(reference, fs), annotations_of(beats, fs)
     if not np.any(truth.samples >= start * fs):
         raise StreamEcgError(
             f"the reference has no beats after {start:g} s; give an earlier `start`"

@@ -28,7 +28,7 @@ class Intervals(NamedTuple):
 
 def read_annotated(source: str, leads: str | None = None) -> Annotated:
     recording = open_recording(source, leads)
-    beats = read_reference(source)
+    beats = read_reference(source).for_recording(recording)
     return Annotated(np.nan_to_num(recording.read()), recording.fs, beats)
 
 

@@ -72,6 +72,7 @@ def score_model(
     alarms: AlarmLimits | None = None,
 ) -> Score:
     fs, batch = recording.fs, project_recording(model, recording)
+    reference = reference.for_recording(recording)
     output = Classifier(model).open(fs, alarms).classify(batch, new_beat)
     events, database = output.events, Path(recording.source).parent.name
     timed = list(zip(output.per_event(batch.marks["known_at"]), events, strict=True))
@@ -101,5 +102,6 @@ def score_model(
 
 
 def score_file(path: Path, recording: Recording, reference: Annotations, start: float) -> Score:
-    confusion = compare(reference, read_annotations(path), recording.fs, start)
+    reference, found = (one.for_recording(recording) for one in (reference, read_annotations(path)))
+    confusion = compare(reference, found, recording.fs, start)
     return Score(recording.name, _hours(reference, recording.fs, start), confusion)

@@ -88,7 +88,7 @@ class Corpus:
 
 def _read_example(source: str, reference: Annotations) -> Example:
     recording = open_recording(source)
-    example = Example.annotated(recording.read(), recording.fs, reference)
+    example = Example.annotated(recording.read(), recording.fs, reference.for_recording(recording))
     if len(example.samples) < MIN_BEATS:
         raise StreamEcgError(f"{source}: training needs at least {MIN_BEATS} annotated beats")
     return example
@@ -97,7 +97,7 @@ def _read_example(source: str, reference: Annotations) -> Example:
 def _rhythm_of(source: str, beats: Annotations, fs: float) -> RrSeries:
     if len(beats.samples) < MIN_BEATS:
         raise StreamEcgError(f"{source}: a rhythm needs at least {MIN_BEATS} annotated beats")
-    intervals = np.diff(beats.samples, prepend=0) / fs
+    intervals = np.diff(beats.at_rate(fs).samples, prepend=0) / fs
     return RrSeries(intervals, beats.classes, within(beats.episodes("AFIB"), beats.samples))
 
 
