@@ -23,6 +23,7 @@ def _facts(recording: Recording) -> JsonObject:
             {"name": channel.name, "unit": channel.unit, "used": index in recording.chosen}
             for index, channel in enumerate(recording.contents.channels)
         ],
+        "why_used": recording.why_chosen,
         "samples": found.samples,
         "seconds": found.samples / fs,
         "gaps": found.gaps,
@@ -46,6 +47,7 @@ def _lines(facts: JsonObject) -> list[str]:
         f"  format    {facts['format']}",
         f"  rate      {facts['fs']:g} Hz",
         f"  leads     {channels(used=True)}",
+        f"  why       {facts['why_used']}",
         f"  not used  {channels(used=False) or 'none'}",
         *([] if facts["start"] is None else [f"  start     {time_of_day(facts['start'])}"]),
         f"  length    {clock(facts['seconds'])} ({facts['samples']} samples)",

@@ -28,7 +28,7 @@ class Contents:
     """`blocks(indices)` yields those channels, which share a rate, as floats of (n, channels).
 
     Gaps are filled with NaN. `why_no_rate` explains channels whose `fs` is None. `start` is the
-    Unix time of the first sample.
+    Unix time of the first sample. The blocks of a live source can be read only once.
     """
 
     format: str
@@ -36,6 +36,7 @@ class Contents:
     blocks: Callable[[list[int]], Iterator[Array]]
     why_no_rate: str = "it does not state its sampling rate"
     start: float | None = None
+    is_live: bool = False
 
 
 def blank(samples: float, channels: int) -> Iterator[Array]:

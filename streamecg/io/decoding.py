@@ -15,6 +15,14 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+#: A legacy code page shows in how it writes a heading that we know.
+_WORDS_FOR_ECG = (
+    ("gb18030", "心电"),
+    ("big5", "心電"),
+    ("cp932", "心電"),
+    ("cp949", "심전도"),
+    ("cp1251", "ЭКГ"),
+)
 
 
 def detect_encoding(head: bytes) -> str:
@@ -28,7 +36,7 @@ def detect_encoding(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return "cp1252"
+        return next((page for page, word in _WORDS_FOR_ECG if word.encode(page) in head), "cp1252")
     return "utf-8"
 
 

@@ -1,45 +1,10 @@
-"""Picks a recording's ECG leads from among its channels."""
+"""Finds the channels that a user names."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from streamecg.errors import StreamEcgError
-from streamecg.inputs import MAX_LEADS
 from streamecg.io.contents import Channel
-
-_ECG = re.compile(
-    r"e[ck]g|экг|心电|心電|\b(lead|(ml|d)?i{1,3}|av[rlf]|m?v\d?r?|mcl\d?|c[cms]\d+|v[xyz])\b"
-)
-_OTHER = re.compile(
-    r"e[emo]g|ppg|pleth|resp|spo2|sao2|pressure|accel|gyro|temp|flow|mark|event|annot|status"
-    r"|quality|trigger|battery|rate|pulse|label"
-    r"|\b(a?bp|art|pap|cvp|icp|hr|rr|ibi|acc|eda|gsr|co2|index|idx|n?seq|counter|packet|frame)\b"
-    r"|\b(fp[12z]|[fcpo]z|[fcpo][34]|o[12])\b"
-)
-_VOLTAGE_OR_COUNTS = re.compile(r"|[munµμ]?v|(milli|micro)?volts?|adu|adc|counts?|lsb|a\.?u\.?")
-
-
-def _words(channel: Channel) -> str:
-    """The name without a trailing unit, which could pass for lead V."""
-    name = channel.name.lower().replace("_", " ")
-    return re.sub(r"[\s(\[]+[muµμ]v[)\]]?$|\s*[(\[]v[)\]]$|^mv$", "", name)
-
-
-def find_ecg(channels: Sequence[Channel]) -> list[int]:
-    """Return the channels named as ECG or, if there are none, those that may be ECG."""
-    possible = [
-        index
-        for index, channel in enumerate(channels)
-        if not _OTHER.search(_words(channel))
-        and (_VOLTAGE_OR_COUNTS.fullmatch(channel.unit.lower()) or "ecg" in _words(channel))
-    ]
-    found = [index for index in possible if _ECG.search(_words(channels[index]))] or possible
-    if not found:
-        raise StreamEcgError(
-            f"no channel looks like an ECG; choose with --leads from: {describe(channels)}"
-        )
-    fastest = max(channels[index].fs or 0 for index in found)
-    return [index for index in found if (channels[index].fs or 0) == fastest][:MAX_LEADS]
 
 
 def choose(channels: Sequence[Channel], wanted: str) -> list[int]:
@@ -64,5 +29,6 @@ def _index(channels: Sequence[Channel], wanted: str) -> int:
     raise StreamEcgError(f"it has no lead {wanted!r}; its channels are: {describe(channels)}")
 
 
-def describe(channels: Sequence[Channel]) -> str:
-    return ", ".join(f"{index} {channel.name}".strip() for index, channel in enumerate(channels))
+def describe(channels: Sequence[Channel], indices: Iterable[int] | None = None) -> str:
+    shown = range(len(channels)) if indices is None else indices
+    return ", ".join(f"{index} {channels[index].name}".strip() for index in shown)

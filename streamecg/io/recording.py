@@ -4,7 +4,8 @@ import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +14,15 @@ from streamecg.errors import StreamEcgError
 from streamecg.inputs import check_stream
 from streamecg.io.contents import Channel, Contents
 from streamecg.io.file import File, Warner
-from streamecg.io.leads import choose, find_ecg
+from streamecg.io.lead_choice import Choice, LeadChooser
+from streamecg.io.leads import choose, describe
 from streamecg.io.recognition import read_contents
 from streamecg.io.tables import text
 from streamecg.utils.types import Array
 
 STANDARD_INPUT = "-"
+#: A live source is held back this long if its leads must be told by their content.
+_LIVE_EXCERPT_SECONDS = 10
 _log = logging.getLogger(__name__)
 
 
@@ -31,6 +35,7 @@ class Recording:
     fs: float
     contents: Contents
     chosen: list[int]
+    why_chosen: str = ""
 
     @property
     def leads(self) -> list[Channel]:
@@ -71,21 +76,54 @@ def _naming_source(source: str) -> Iterator[None]:
         raise StreamEcgError(f"{shown}: {error.strerror or error}") from error
 
 
-def with_leads(
-    source: str, name: str, contents: Contents, leads: str | None, fs: float | None
-) -> Recording:
-    channels = contents.channels
-    if not channels:
-        raise StreamEcgError("it has no signal, only times, counters or constants")
-    chosen = find_ecg(channels) if leads is None else choose(channels, leads)
-    stated = channels[chosen[0]].fs
-    if fs is not None and stated and not math.isclose(fs, stated, rel_tol=0.01):
-        _log.warning("%s: --fs %g overrides the file's own %g Hz", source, fs, stated)
-    rate = stated if fs is None else fs
+def _hold_start(contents: Contents, samples: float) -> tuple[Contents, Contents]:
+    """Return the start of a live source, which can be read again, and the whole of it."""
+    source, held = contents.blocks(list(range(len(contents.channels)))), []
+    while samples > 0 and (block := next(source, None)) is not None:
+        held.append(block)
+        samples -= len(block)
+    return (
+        replace(contents, blocks=lambda chosen: (part[:, chosen] for part in held)),
+        replace(contents, blocks=lambda chosen: (part[:, chosen] for part in chain(held, source))),
+    )
+
+
+def _find_leads(contents: Contents, fs: float | None, warn: Warner) -> tuple[Contents, Choice]:
+    chooser = LeadChooser(contents, fs, warn)
+    if chooser.by_name:
+        _rate(contents, chooser.by_name, fs)  # nothing can be examined without a good rate
+    if contents.is_live and chooser.is_in_doubt:
+        if len(contents.channels) == 1 and chooser.by_name:
+            return contents, Choice([0], "it is the only channel")
+        samples = _LIVE_EXCERPT_SECONDS * _rate(contents, [0], fs)
+        chooser.contents, contents = _hold_start(contents, samples)
+    return contents, chooser.choose()
+
+
+def _rate(contents: Contents, chosen: list[int], fs: float | None) -> float:
+    rate = contents.channels[chosen[0]].fs if fs is None else fs
     if rate is None:
         raise StreamEcgError(f"{contents.why_no_rate}; give the rate with --fs")
     check_stream(rate, len(chosen))
-    return Recording(source, name, float(rate), contents, chosen)
+    return float(rate)
+
+
+def with_leads(
+    source: str, name: str, contents: Contents, leads: str | None, fs: float | None
+) -> Recording:
+    channels, warn = contents.channels, Warner(_shown(source))
+    if not channels:
+        raise StreamEcgError("it has no signal, only times, counters or constants")
+    if leads is None:
+        contents, (chosen, reason) = _find_leads(contents, fs, warn)
+    else:
+        chosen, reason = choose(channels, leads), "given by --leads"
+    rate, stated = _rate(contents, chosen, fs), channels[chosen[0]].fs
+    if stated and not math.isclose(rate, stated, rel_tol=0.01):
+        warn(f"--fs {rate:g} overrides the file's own {stated:g} Hz")
+    if leads is None and len(chosen) < len(channels):
+        _log.info("%s: using channel %s (%s)", warn.source, describe(channels, chosen), reason)
+    return Recording(source, name, rate, contents, chosen, reason)
 
 
 def read_recording(

@@ -35,7 +35,8 @@ def _of_array(samples: Any) -> Contents:
             block = np.where(pandas.isna(block), np.nan, block) if block.dtype == object else block
             yield as_frames(block, len(chosen))
 
-    return Contents("array", [Channel("", "", None)] * array.shape[1], blocks, _NO_RATE)
+    channels = [Channel(f"ECG {number + 1}", "", None) for number in range(array.shape[1])]
+    return Contents("array", channels, blocks, _NO_RATE)
 
 
 def _numbers(column: Any) -> Array:

@@ -103,7 +103,9 @@ def _rhythm_of(source: str, beats: Annotations, fs: float) -> RrSeries:
 
 def read_noise(source: str, half: int = 0) -> list[Noise]:
     """Read one half of a noise record. Training uses the first, and tests the second."""
-    recording = open_recording(source)
+    recording = open_recording(source, "0")  # it has no ECG to search for
+    rates = [channel.fs for channel in recording.contents.channels]
+    recording = replace(recording, chosen=[k for k, fs in enumerate(rates) if fs == rates[0]])
     signal = np.array_split(np.nan_to_num(recording.read()), 2)[half]
     return [(channel.copy(), recording.fs) for channel in signal.T]
 

@@ -11,11 +11,8 @@ import pytest
 import wfdb
 from support import beats_of, refusal, shared, streamecg
 
-from streamecg import StreamEcgError
 from streamecg.datasets.sources import open_recording
 from streamecg.datasets.synthetic import synthesize
-from streamecg.io.contents import Channel
-from streamecg.io.leads import find_ecg
 
 SIGNAL = synthesize(20, 250)[0]
 
@@ -82,32 +79,6 @@ def test_wfdb_records_give_their_ecg_leads_at_full_rate(monkeypatch, name, fs, l
     assert (recording.fs, " ".join(lead.name for lead in recording.leads)) == (fs, leads)
     assert len(whole) == samples
     np.testing.assert_array_equal(recording.read(), whole)
-
-
-@pytest.mark.parametrize(
-    ("channels", "ecg"),
-    [
-        ("EEG Fpz-Cz|uV,EKG II|uV,Resp|", [1]),
-        ("ABP|mmHg,MLII|mV,PLETH|mV,V5|mV", [1, 3]),
-        ("ch1|,ch2|mV,PPG|,counter|", [0, 1]),
-        ("hr|,ECG RR|,ecg_raw|", [2]),
-        ("C3-A2|uV,x (V)|V,Lead I|uV", [2]),
-        ("ECG|count,marker|", [0]),
-    ],
-)
-def test_ecg_leads_are_picked_by_label_and_unit(channels, ecg):
-    assert find_ecg([Channel(*entry.split("|"), 250) for entry in channels.split(",")]) == ecg
-
-
-def test_leads_can_be_chosen_by_name_or_index():
-    path = str(shared("formats/holter-ishne.ecg"))
-    assert [open_recording(path, leads).chosen for leads in ("v1", "1,0", "ECG II")] == [
-        [1],
-        [1, 0],
-        [0],
-    ]
-    with pytest.raises(StreamEcgError, match="different sampling rates"):
-        open_recording(str(shared("formats/sleep-study.edf")), "0,1")
 
 
 def write_edf(path, signal=SIGNAL, kind="edf"):

@@ -45,6 +45,15 @@ def _only_rises(values: Array) -> bool:
     return bool(np.sum(steps > 0) > 2 and np.sum(steps < 0) <= 0.01 * np.sum(steps > 0))
 
 
+def _keeps_its_pace(values: Array) -> bool:
+    """Tell a clock from a slow signal, which may also rise through all the first rows."""
+    early, late = map(Clock.fit, np.array_split(values, 2))
+    if not (early and late):
+        return True  # too few stamps to tell
+    slack = 0.02 * early.period + 3 * (early.uncertainty + late.uncertainty)
+    return abs(early.period - late.period) <= slack
+
+
 def _is_wrapping_counter(values: Array) -> bool:
     return len(values) > 10 and bool(np.mean(np.diff(values) == 1) > 0.85)
 
@@ -62,7 +71,8 @@ def _rate(column: Column, clock: Clock) -> float | None:
 def _best_timing(columns: Sequence[Column], head: Array, candidates: list[int]) -> _Timing | None:
     timings = []
     for index in candidates:
-        if clock := Clock.fit(head[:, index]):
+        is_clock = _is_named_time(columns[index]) or _keeps_its_pace(head[:, index])
+        if is_clock and (clock := Clock.fit(head[:, index])):
             is_counter = _COUNTER_NAME.search(columns[index].name)
             timings.append(
                 _Timing(index, clock, None if is_counter else _rate(columns[index], clock))

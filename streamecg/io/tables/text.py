@@ -3,6 +3,7 @@
 import io
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import cast
 
@@ -74,4 +75,5 @@ def read_standard_input(warn: Warner) -> Contents:
     # A reader of its own: a thread that is blocked in `sys.stdin` would hold up the exit.
     stream = cast(io.BufferedIOBase, open(sys.stdin.fileno(), "rb", closefd=False))  # noqa: SIM115
     batches = line_batches(stream)
-    return _contents(_take(batches, _LIVE_HEAD), _LIVE_HEAD, lambda: batches, warn)
+    contents = _contents(_take(batches, _LIVE_HEAD), _LIVE_HEAD, lambda: batches, warn)
+    return replace(contents, is_live=True)

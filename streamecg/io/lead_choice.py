@@ -1,0 +1,121 @@
+"""Picks a recording's ECG leads, by their names where those suffice and else by their content."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.errors import StreamEcgError
+from streamecg.inputs import MAX_FS, MAX_LEADS, MIN_FS
+from streamecg.io.channel_names import Role, role_of
+from streamecg.io.contents import Contents
+from streamecg.io.file import Warner
+from streamecg.io.leads import describe
+from streamecg.utils.types import Array
+
+#: Electrodes may go on late, so excerpts are examined until one shows an ECG.
+_EXCERPT_SECONDS, _EXCERPTS = 30, 20
+#: However many channels there are, no more than this is examined, in channels times excerpts.
+_MAX_EXAMINED = 200
+
+
+class Choice(NamedTuple):
+    leads: list[int]
+    reason: str
+
+
+@dataclass
+class LeadChooser:
+    """`fs` overrides the channels' own rates."""
+
+    contents: Contents
+    fs: float | None
+    warn: Warner
+
+    def __post_init__(self) -> None:
+        roles = list(enumerate(map(role_of, self.contents.channels)))
+        self._named, self._unknown, self._unlikely = (
+            [index for index, own in roles if own is role]
+            for role in (Role.ECG, Role.UNKNOWN, Role.UNLIKELY)
+        )
+
+    @property
+    def by_name(self) -> list[int]:
+        """The leads, as far as names can tell."""
+        return self._fastest(self._named or self._unknown)
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return bool(self._unknown or not self._named)
+
+    def choose(self) -> Choice:
+        if self._named and (not self._unknown or self._search(self._named)):
+            return Choice(self.by_name, "named as ECG")
+        if found := self._search(self._unknown):
+            if self._named:
+                self.warn(f"{self._describe(self._named)} is named as ECG, but shows no beats")
+            return Choice(found, "QRS complexes were found there")
+        if self._named:
+            return Choice(self.by_name, "named as ECG")
+        if found := self._search(self._unlikely):
+            self.warn(f"only {self._describe(found)} shows beats, and it is not named as ECG")
+            return Choice(found, "QRS complexes were found there")
+        if not self._unknown:
+            channels = describe(self.contents.channels)
+            raise StreamEcgError(
+                f"no channel looks like an ECG; choose with --leads from: {channels}"
+            )
+        self.warn("no channel shows clear QRS complexes at the start; check --leads and --fs")
+        return Choice(self.by_name, "not named as anything else")
+
+    def _rate(self, index: int) -> float:
+        return self.fs or self.contents.channels[index].fs or 0.0
+
+    def _describe(self, indices: list[int]) -> str:
+        return f"channel {describe(self.contents.channels, indices)}"
+
+    def _by_own_rate(self, indices: list[int]) -> list[list[int]]:
+        """Group the channels that can be read together, the fastest first."""
+        rates = {index: self.contents.channels[index].fs or 0 for index in indices}
+        ordered = sorted(set(rates.values()), reverse=True)
+        return [[index for index in indices if rates[index] == rate] for rate in ordered]
+
+    def _fastest(self, indices: list[int]) -> list[int]:
+        return next(iter(self._by_own_rate(indices)), [])[:MAX_LEADS]
+
+    def _excerpts(self, group: list[int]) -> Iterator[dict[int, Array]]:
+        length, held = round(_EXCERPT_SECONDS * self._rate(group[0])), np.zeros((0, len(group)))
+        for block in self.contents.blocks(group):
+            held = np.concatenate([held, block])
+            while len(held) >= length:
+                yield dict(zip(group, held[:length].T, strict=True))
+                held = held[length:]
+        yield dict(zip(group, held.T, strict=True))
+
+    def _search(self, candidates: list[int]) -> list[int]:
+        """Return the candidate with the clearest beats, and those that show the same beats."""
+        groups = self._by_own_rate([k for k in candidates if MIN_FS <= self._rate(k) <= MAX_FS])
+        if not groups:
+            return []
+        from streamecg.io import qrs_search  # slow to import, and most files name their leads
+
+        count = min(_EXCERPTS, _MAX_EXAMINED // len(candidates) + 1)
+        for parts in islice(zip_longest(*map(self._excerpts, groups), fillvalue={}), count):
+            found = {
+                index: complexes
+                for part in parts
+                for index, signal in part.items()
+                if (complexes := qrs_search.find_complexes(signal, self._rate(index)))
+            }
+            if not found:
+                continue
+            ranked = sorted(found, key=lambda index: -found[index].merit)
+            best = found[ranked[0]]
+            ranked = [index for index in ranked if not qrs_search.is_crosstalk(found[index], best)]
+            same = [index for index in ranked if qrs_search.beat_together(found[index], best)]
+            if rivals := sorted(set(ranked) - set(same)):
+                self.warn(f"{self._describe(rivals)} shows beats at other times; check --leads")
+            return sorted(self._fastest(same))
+        return []
