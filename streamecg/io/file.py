@@ -1,6 +1,9 @@
 """A file that is being read."""
 
 import logging
+import shutil
+import tempfile
+import weakref
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +25,14 @@ class Warner:
         if (topic or message) not in self._topics:
             self._topics.add(topic or message)
             _log.warning("%s: %s", self.source, message)
+
+
+class Scratch:
+    """A private temporary folder, which lasts as long as this object does."""
+
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="streamecg-"))
+        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
 
 
 @dataclass

@@ -10,8 +10,8 @@ from streamecg.errors import StreamEcgError
 from streamecg.inputs import MAX_LEADS, as_frames
 from streamecg.io.contents import BLOCK, Channel, Contents
 from streamecg.io.file import Warner
-from streamecg.io.tables.columns import DATE, Column, tabulate
-from streamecg.io.tables.dialect import unit_in
+from streamecg.io.tables.columns import tabulate
+from streamecg.io.tables.dialect import DATE, Column, unit_in
 from streamecg.utils.types import Array
 
 _HEAD_ROWS = 20_000

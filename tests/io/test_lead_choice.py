@@ -88,11 +88,13 @@ def test_two_hearts_are_not_mixed(open_table, caplog):
 
 
 def test_standard_input_loses_nothing_while_it_is_examined():
-    lines = [f"{a:.3f},{b:.3f}" for a, b in zip(OTHERS["breathing"], ECG[:, 0], strict=True)]
+    rows = np.column_stack([OTHERS["breathing"], OTHERS["hum"], ECG[:, 0]])
+    lines = ["{:.3f},{:.3f},{:.3f}".format(*row) for row in rows]
     result = streamecg("classify", "-", "--fs", 250, "--jsonl", input="\n".join(lines))
     found = [one["sample"] for one in by_stream(result.stdout)["stdin"] if one["type"] == "beat"]
     np.testing.assert_allclose(found, TRUTH.samples, atol=3)
-    assert "using channel 1" in result.stderr
+    assert "QRS complexes were found" in result.stderr
+    assert "warning" not in result.stderr
 
 
 def test_leads_can_be_chosen_by_name_or_index():

@@ -11,7 +11,8 @@ from streamecg.errors import StreamEcgError
 from streamecg.io.contents import BLOCK, Contents
 from streamecg.io.decoding import decode
 from streamecg.io.file import File
-from streamecg.io.tables.columns import Column, tabulate
+from streamecg.io.tables.columns import tabulate
+from streamecg.io.tables.dialect import Column
 from streamecg.utils.types import Array
 
 SUFFIXES = (".json",)

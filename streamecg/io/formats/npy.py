@@ -8,7 +8,8 @@ import numpy as np
 from streamecg.errors import StreamEcgError
 from streamecg.io.contents import BLOCK, Contents
 from streamecg.io.file import File
-from streamecg.io.tables.columns import MAX_COLUMNS, Column, tabulate
+from streamecg.io.tables.columns import MAX_COLUMNS, tabulate
+from streamecg.io.tables.dialect import Column
 from streamecg.utils.types import Array
 
 SUFFIXES = (".npy",)

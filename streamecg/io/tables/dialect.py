@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 from streamecg.io.contents import unix_time
-from streamecg.io.tables.columns import Column
 
+#: The unit of a column of dates or times of day, once they are turned into seconds.
+DATE = "date"
 _DATE_AND_TIME = re.compile(
     r"(\d{4}-\d\d?-\d\d?)[T ](\d\d?:\d\d?:\d\d?)(\.\d+)? ?([-+]\d\d:?\d\d|Z)?"
 )
@@ -24,6 +26,11 @@ _UNITS = {
     "mmHg": r"mmhg",
     "bpm": r"bpm",
 }
+
+
+class Column(NamedTuple):
+    name: str = ""
+    unit: str = ""
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from streamecg.errors import StreamEcgError
 from streamecg.io.tables import cells
-from streamecg.io.tables.columns import DATE, MAX_COLUMNS, Column
-from streamecg.io.tables.dialect import Dialect, stated_rate, unit_in
+from streamecg.io.tables.columns import MAX_COLUMNS
+from streamecg.io.tables.dialect import DATE, Column, Dialect, stated_rate, unit_in
 
 _EXAMINED_LINES, _MIN_ROWS = 600, 10
 #: Applications whose exports are plain tables, by their first headings.

@@ -8,8 +8,7 @@ import numpy as np
 from streamecg.io.contents import blank
 from streamecg.io.file import Warner
 from streamecg.io.tables import cells
-from streamecg.io.tables.columns import DATE
-from streamecg.io.tables.dialect import Dialect
+from streamecg.io.tables.dialect import DATE, Dialect
 from streamecg.utils.types import Array
 
 _DAY = 24 * 3600

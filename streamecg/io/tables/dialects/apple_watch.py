@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 from streamecg.errors import StreamEcgError
 from streamecg.io.tables import cells
-from streamecg.io.tables.columns import Column
-from streamecg.io.tables.dialect import Dialect, stated_time
+from streamecg.io.tables.dialect import Column, Dialect, stated_time
 
 _HEADER_LINES = 40
 _SAMPLE = re.compile(r'[\s"]*[-+\u2212]?\d+([.,]\d+)?([eE][-+]?\d+)?[\s",;]*')

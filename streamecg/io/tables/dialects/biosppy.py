@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from streamecg.io.tables import plain
-from streamecg.io.tables.columns import Column
-from streamecg.io.tables.dialect import Dialect, stated_time
+from streamecg.io.tables.dialect import Column, Dialect, stated_time
 
 
 def detect(head: Sequence[str]) -> Dialect | None:

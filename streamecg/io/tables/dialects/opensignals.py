@@ -6,8 +6,7 @@ from dataclasses import replace
 
 from streamecg.errors import StreamEcgError
 from streamecg.io.tables import plain
-from streamecg.io.tables.columns import Column
-from streamecg.io.tables.dialect import Dialect, stated_time
+from streamecg.io.tables.dialect import Column, Dialect, stated_time
 
 _HEADER_LINES = 10
 
