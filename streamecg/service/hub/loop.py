@@ -160,6 +160,10 @@ class Hub:
         self._intake.sweep(now, self._config.idle_seconds)
         self._store.prune(time.time())
         self._note_lag(now)
+        if self._intake.streams:
+            self._store.set_hub_health(int(time.time()), self.statistics.problem())
+        else:  # a hub with nothing to do leaves the disk alone
+            self._store.set_hub_health(None, None)
         self.statistics.webhook_waiting = self._store.deliveries.waiting
 
     def _note_lag(self, now: float) -> None:

@@ -69,6 +69,11 @@ class AlarmReader:
         query = "SELECT count(*) FROM alarms WHERE stream = ? AND name = ? AND is_latched = 1"
         return int(self._database.execute(query, (recording, name)).fetchone()[0])
 
+    def late_since(self, recording: int, since: float) -> list[str]:
+        """The kinds of alarm that have been found in late data since a Unix time."""
+        query = "SELECT DISTINCT +name FROM alarms WHERE stream = ? AND is_late AND raised > ?"
+        return [name for (name,) in self._database.execute(query, (recording, since))]
+
     def history(
         self, stream: str | None, names: Collection[str], before: int, most: int
     ) -> list[Entry]:

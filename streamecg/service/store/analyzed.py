@@ -1,6 +1,8 @@
 """A stored stream as an `AnalyzedRecording`."""
 
 import logging
+import math
+from bisect import bisect_right, insort
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -11,12 +13,13 @@ import numpy as np
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.timeline import Timeline
 from streamecg.errors import StreamEcgError
-from streamecg.events import from_dict
+from streamecg.events import Event, EventDict, from_dict
 from streamecg.io.writers import UtcClock
 from streamecg.service.store.reader import StoreReader, open_for_reading
 from streamecg.service.store.rows import StreamRow
 from streamecg.utils.types import Array
 
+_CLOCK_STEP_SECONDS = 0.2
 _log = logging.getLogger(__name__)
 
 
@@ -25,18 +28,32 @@ class TimelineReader:
 
     def __init__(self, stream: int, fs: float) -> None:
         self._stream, self._timeline, self._after = stream, Timeline(fs), 0
+        #: Samples from which the sender's clock is this many seconds ahead of the nominal rate.
+        self._offsets: list[tuple[int, float]] = []
 
     def catch_up(self, store: StoreReader) -> Timeline:
         stream, timeline = self._stream, self._timeline
-        timeline.extend(map(from_dict, store.events_of(stream, self._after, embedding=True)))
+        timeline.extend(map(self._take, store.events_of(stream, self._after, embedding=True)))
         for stretch in store.late.stretches(stream, self._after):
-            late = Timeline.of(map(from_dict, store.late_events(stream, stretch)), timeline.fs)
+            late = Timeline.of(map(self._take, store.late_events(stream, stretch)), timeline.fs)
             timeline.add_late(late, (stretch.start, stretch.stop))
         # A label's own event may be a late one, or still be on its way through the stages.
         for given in store.labels(stream):
             timeline.set_manual(given.beat["number"], given.label)
         self._after = store.event_ids()[1]
         return timeline
+
+    def clock_offset(self, sample: int) -> float:
+        """The seconds by which the beats near a sample were dated later than its number implies."""
+        at = bisect_right(self._offsets, (sample, math.inf))
+        return self._offsets[at - 1][1] if at else 0.0
+
+    def _take(self, event: EventDict) -> Event:
+        if event["type"] == "beat":
+            offset = event["time"] - event["sample"] / self._timeline.fs
+            if abs(offset - self.clock_offset(event["sample"])) > _CLOCK_STEP_SECONDS:
+                insort(self._offsets, (event["sample"], offset))
+        return from_dict(event)
 
 
 def analyzed_stream(store: StoreReader, row: StreamRow, timeline: Timeline) -> AnalyzedRecording:

@@ -3,8 +3,9 @@
 import math
 import sqlite3
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import compress, islice
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -37,6 +38,40 @@ def chunks_of(database: sqlite3.Connection, stream: int) -> Iterator[Chunk]:
         chunks = _split_chunks(packed)
         for at in np.flatnonzero(np.frombuffer(streams, _ID) == stream):
             yield _decode_chunk(chunks[at])
+
+
+class Tail(NamedTuple):
+    """A stream's samples from `start` on, but at most its last `most`."""
+
+    start: int
+    most: int
+
+    def start_before(self, end: int) -> int:
+        return max(self.start, end - self.most)
+
+
+def tails(database: sqlite3.Connection, wanted: Mapping[int, Tail]) -> dict[int, list[Chunk]]:
+    """Each stream's last chunks, back to the start of its tail or else to that of the journal.
+
+    A fleet's rows are large, so each is read once for all streams, and the old ones not at all.
+    """
+    found: dict[int, list[Chunk]] = {stream: [] for stream in wanted}
+    is_wanted, left = np.zeros(max(wanted, default=0) + 2, bool), len(wanted)
+    is_wanted[list(wanted)] = True
+    for number, streams in database.execute("SELECT id, streams FROM journal ORDER BY id DESC"):
+        if not left:
+            break
+        ids = np.frombuffer(streams, _ID)
+        if not (places := np.flatnonzero(is_wanted.take(ids, mode="clip")).tolist()):
+            continue
+        query = "SELECT chunks FROM journal WHERE id = ?"
+        chunks = _split_chunks(database.execute(query, (number,)).fetchone()[0])
+        for at in reversed(places):
+            if is_wanted[stream := int(ids[at])]:
+                (own := found[stream]).append(_decode_chunk(chunks[at]))
+                if own[-1].start <= wanted[stream].start_before(own[0].end):
+                    is_wanted[stream], left = False, left - 1
+    return {stream: own[::-1] for stream, own in found.items()}
 
 
 def remove(database: sqlite3.Connection, stream: int) -> None:

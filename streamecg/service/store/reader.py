@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from functools import cached_property
 from itertools import chain, takewhile
@@ -24,7 +24,7 @@ from streamecg.service.engine.state import OwnLimits, StreamSnapshot, UserLabel
 from streamecg.service.store import blocks, event_rows, journal, migration, schema
 from streamecg.service.store.alarm_log import AlarmReader
 from streamecg.service.store.late import FIRST_LATE_NUMBER, LateData, Stretch
-from streamecg.service.store.rows import UNFINISHED, Lags, StreamRow, StreamState
+from streamecg.service.store.rows import UNFINISHED, Condition, Lags, StreamRow, StreamState
 from streamecg.service.store.schema import SPAN_BITS
 from streamecg.utils.spans import Span, without
 from streamecg.utils.types import Array
@@ -36,6 +36,15 @@ _LAST_BLOCK = """SELECT start, start + length FROM samples WHERE stream = ? AND 
 #: One page looks at no more ids than this, so a quiet stream's subscriber cannot stall the hub.
 _MAX_SCAN = 10_000
 ENDLESS = 2**62
+
+
+class _Rhythm(msgspec.Struct, gc=False):
+    """The one field of a `StreamSummary` that a `Condition` needs."""
+
+    rhythm: str = "N"
+
+
+_decode_rhythm = msgspec.msgpack.Decoder(_Rhythm).decode
 
 
 def _stream(row: tuple[Any, ...]) -> StreamRow:
@@ -72,6 +81,17 @@ class StoreReader:
         latest = "WHERE id IN (SELECT max(id) FROM streams GROUP BY name) ORDER BY id"
         return self._select_streams(latest)
 
+    def conditions(self) -> list[Condition]:
+        rows = self._database.execute(
+            "SELECT id, name, state, stalled, tally FROM streams ORDER BY id"
+        )
+        return [
+            Condition(
+                identity, name, state, stalled, _decode_rhythm(tally).rhythm if tally else "N"
+            )
+            for identity, name, state, stalled, tally in rows
+        ]
+
     def find(self, name: str, session: str | None = None) -> StreamRow | None:
         """The latest stream of this name, or the latest that this session opened under it."""
         clauses = "WHERE name = ? AND session = coalesce(?, session) ORDER BY id DESC LIMIT 1"
@@ -83,6 +103,13 @@ class StoreReader:
     def lags(self) -> Lags:
         (packed,) = self._database.execute("SELECT lags FROM status").fetchone()
         return Lags(*msgpack.unpackb(packed, strict_map_key=False)) if packed else Lags(0, {})
+
+    def hub_health(self) -> tuple[int | None, str | None]:
+        """When the hub last ran, and what kept it from its work, if it had streams then."""
+        heartbeat, problem = self._database.execute(
+            "SELECT heartbeat, problem FROM status"
+        ).fetchone()
+        return heartbeat, problem
 
     def snapshot(self, stream: int) -> StreamSnapshot:
         query = f"SELECT {schema.SNAPSHOT_COLUMNS} FROM snapshots WHERE stream = ?"
@@ -116,6 +143,19 @@ class StoreReader:
             rows = self._database.execute(query, (stream, self._block_at(stream, position)[0]))
             found = chain((c for row in rows for c in blocks.unpack(blocks.Block(*row))), found)
         return (chunk.starting_at(position) for chunk in found if chunk.end > position)
+
+    def tails(self, wanted: Mapping[int, journal.Tail]) -> dict[int, list[Chunk]]:
+        """The last chunks of several streams, for far less than asking for each would cost."""
+        found = {}
+        for stream, chunks in journal.tails(self._database, wanted).items():
+            _, packed = self._block_at(stream, ENDLESS)
+            start = wanted[stream].start_before(chunks[-1].end if chunks else packed)
+            if not chunks or chunks[0].start > start:  # so these are all that the journal has
+                self._journals[stream] = [chunk for chunk in chunks if chunk.start >= packed]
+                found[stream] = list(self.chunks(stream, start))
+            else:
+                found[stream] = [chunk.starting_at(start) for chunk in chunks if chunk.end > start]
+        return found
 
     def _block_at(self, stream: int, position: int) -> tuple[int, int]:
         """The start and end of the last block that starts at or before `position`, or zeros."""

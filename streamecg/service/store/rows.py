@@ -58,6 +58,16 @@ class StreamRow(Progress):
         return self.request.lead_names or [f"ECG {lead + 1}" for lead in range(self.request.leads)]
 
 
+class Condition(NamedTuple):
+    """The little of a stream's row that is needed to put many streams in order."""
+
+    id: int
+    name: str
+    state: str
+    stalled: bool
+    rhythm: str
+
+
 class Lags(NamedTuple):
     """Whole seconds by which a hub is behind: in reading its messages, and for streams by id."""
 

@@ -241,6 +241,11 @@ class Store(StoreReader):
     def set_lags(self, lags: Lags) -> None:
         self._database.execute("UPDATE status SET lags = ?1 WHERE lags IS NOT ?1", (_encode(lags),))
 
+    def set_hub_health(self, heartbeat: int | None, problem: str | None) -> None:
+        query = """UPDATE status SET heartbeat = ?1, problem = ?2
+                   WHERE heartbeat IS NOT ?1 OR problem IS NOT ?2"""
+        self._database.execute(query, (heartbeat, problem))
+
     def prune(self, now: float) -> None:
         """Delete what has become blocks, and some of the expired data that no recovery needs."""
         self._journal.prune()
