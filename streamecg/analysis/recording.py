@@ -17,6 +17,11 @@ DISPLAY_HZ, _SETTLING_SECONDS = 0.25, 5
 _MILLIVOLTS = {"v|volts?": 1e3, "mv|millivolts?": 1.0, "[uµμ]v|microvolts?": 1e-3, "nv": 1e-6}
 
 
+def millivolts_in(unit: str | None) -> float | None:
+    given = (unit or "").lower()
+    return next((size for name, size in _MILLIVOLTS.items() if re.fullmatch(name, given)), None)
+
+
 @dataclass
 class AnalyzedRecording:
     """Holds samples `first` to `end`. `read` returns any range, with NaN outside those."""
@@ -39,8 +44,7 @@ class AnalyzedRecording:
     @property
     def millivolts(self) -> float | None:
         """The size of the samples' unit in millivolts, if it is known."""
-        unit = (self.unit or "").lower()
-        return next((size for name, size in _MILLIVOLTS.items() if re.fullmatch(name, unit)), None)
+        return millivolts_in(self.unit)
 
     def trace(self, start: int, stop: int) -> Array:
         """Return samples for display: high-passed, and in millivolts if the unit is known."""

@@ -17,6 +17,7 @@ from streamecg.service.web.app import make_routes, serve_routes
 from streamecg.service.web.listener import DEFAULT_PORT, listen, listener_of
 from streamecg.service.web.public_routes import public_routes
 from streamecg.service.web.sources import StoreSource
+from streamecg.service.web.station import Station, station_routes
 from streamecg.service.web.websocket import WebSocketGateway
 
 _STORE = Path("streamecg.db")
@@ -48,6 +49,7 @@ def monitor(
     allow_many_connections()
     routes = [
         *public_routes(store, WebSocketGateway(address, security).serve),
+        *station_routes(Station(store, address, security)),
         *make_routes(source),
     ]
     serve_routes(routes, listener, Access(listener.token, *allowed))

@@ -149,6 +149,9 @@ def test_a_token_that_may_only_send_reads_nothing_and_is_revoked_while_connected
     for place in ("/v1/events?after=0&", "/api/streams?", "/?"):
         assert fetch(f"{guarded.monitor}{place}token={token}")[0] == 403
         assert fetch(guarded.monitor + place)[0] == 401
+    for change in ("acknowledge", "limits"):
+        url, body = f"{guarded.monitor}/api/{change}?token={token}", b'{"recording": 1, "until": 9}'
+        assert fetch(url, body, Content_Type="application/json")[0] == 403
     with pytest.raises(InvalidStatus, match="401"), WebSocketClient(guarded.websocket, "phone"):
         pass
     for binary in (False, True):

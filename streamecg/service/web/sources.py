@@ -1,11 +1,10 @@
 """What the web monitor shows: the streams of a store, or one recording under review."""
 
-from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal, NotRequired, Protocol, TypedDict
+from typing import Protocol
 
 from streamecg.analysis.active_learning import ActiveLearner
 from streamecg.analysis.recording import AnalyzedRecording
@@ -17,32 +16,12 @@ from streamecg.protocol.requests import Requester
 from streamecg.protocol.sockets import Security
 from streamecg.service.store.analyzed import TimelineReader, analyzed_stream
 from streamecg.service.store.reader import open_for_reading
-from streamecg.service.store.rows import Lags, StreamRow, StreamState
+from streamecg.service.web.endpoints import NoSuchStreamError
+from streamecg.service.web.status import Status, brief_status, full_status
 from streamecg.utils.types import Array
 
 _TIMELINES_KEPT = 16
-_LABEL_TIMEOUT_SECONDS = 3.0
-
-
-class Status(TypedDict):
-    """A stream's row in the overview."""
-
-    id: int
-    name: str
-    state: Literal["live", "stalled", "ended", "recording"]
-    counts: dict[str, int]
-    alarms: list[str]
-    rate: int | None
-    rhythm: str | None
-    fault: str | None
-    latency: float | None
-    #: Seconds that the hub is behind with this stream.
-    lag: NotRequired[int]
-    relabelled: NotRequired[int]
-
-
-class NoSuchStreamError(LookupError):
-    pass
+HUB_TIMEOUT_SECONDS = 3.0
 
 
 class StreamSource(Protocol):
@@ -56,23 +35,6 @@ class StreamSource(Protocol):
     def label(self, stream: int, beat: Beat, label: str | None) -> None: ...
 
 
-def _status(row: StreamRow, lags: Lags, late_counts: dict[int, Counter[str]]) -> Status:
-    summary = row.summary
-    is_live = row.state in (StreamState.OPEN, StreamState.CLOSING) and not row.stalled
-    return {
-        "id": row.id,
-        "name": row.request.stream,
-        "state": "ended" if row.state == StreamState.CLOSED else "live" if is_live else "stalled",
-        "rate": round(summary.rate) if summary.rate else None,
-        "rhythm": summary.rhythm,
-        "fault": summary.fault,
-        "alarms": summary.alarms,
-        "counts": row.counts_with(late_counts),
-        "latency": row.latency,
-        "lag": lags.of(row.id),
-    }
-
-
 class StoreSource:
     """Each request reads the store afresh and briefly, so the hub's log can always be cut back."""
 
@@ -84,18 +46,18 @@ class StoreSource:
     def overview(self) -> list[Status]:
         with open_for_reading(self._path) as store:
             lags, late_counts = store.lags(), store.late.counts()
-            return [_status(row, lags, late_counts) for row in store.latest_streams()]
+            return [brief_status(row, lags, late_counts) for row in store.latest_streams()]
 
     @contextmanager
     def open_stream(self, stream: int) -> Iterator[tuple[Status, AnalyzedRecording]]:
         with open_for_reading(self._path) as store:
             if not (row := store.stream(stream)):
                 raise NoSuchStreamError
-            timeline = self._reader(stream, row.request.fs).catch_up(store)
-            yield (
-                _status(row, store.lags(), store.late.counts(stream)),
-                analyzed_stream(store, row, timeline),
-            )
+            reader, start = self._reader(stream, row.request.fs), row.request.start
+            recording = analyzed_stream(store, row, reader.catch_up(store))
+            if start is not None:
+                recording.utc = lambda at: start + at / row.request.fs + reader.clock_offset(at)
+            yield full_status(store, row, store.lags()), recording
 
     def most_informative(self, stream: int, skipped: Collection[int]) -> int | None:
         with self.open_stream(stream) as (_, recording):
@@ -106,7 +68,7 @@ class StoreSource:
         with self.open_stream(stream) as (_, recording):
             request = Label(recording.name, beat.number, label, stream)
         with closing(Requester(self._address, self._security)) as requester:
-            requester.label(request, _LABEL_TIMEOUT_SECONDS)
+            requester.label(request, HUB_TIMEOUT_SECONDS)
 
 
 class ReviewSource:

@@ -6,6 +6,8 @@ import numpy as np
 
 from streamecg.analysis import beat_families
 from streamecg.analysis.recording import AnalyzedRecording
+from streamecg.service.web.priorities import PRIORITY_OF
+from streamecg.utils.spans import union
 from streamecg.utils.types import Array, JsonObject
 
 MAX_TRACE_SECONDS = 40
@@ -14,14 +16,15 @@ _TACHOGRAM_SECONDS = 180
 _SEARCHED_RHYTHMS = ("AF", "SVT", "VT", "VF")
 
 
-def _leads(frames: Array | None, fs: float) -> list[list[float | None]] | None:
+def rounded_leads(frames: Array) -> list[list[float | None]]:
     """Return one list for each lead, rounded to four digits, with None for a missing sample."""
-    if frames is None:
-        return None
-    frames = frames[:: _step(fs)]
     size = float(np.nanmax(np.abs(frames), initial=0)) or 1
     rounded = np.round(frames, 3 - min(math.floor(math.log10(size)), 0))
     return [[None if math.isnan(value) else value for value in lead] for lead in rounded.T.tolist()]
+
+
+def _leads(frames: Array | None, fs: float) -> list[list[float | None]] | None:
+    return None if frames is None else rounded_leads(frames[:: _step(fs)])
 
 
 def _step(fs: float) -> int:
@@ -35,8 +38,13 @@ def trace(recording: AnalyzedRecording, stop: int | None, seconds: float) -> Jso
     start = (stop - length) // step * step  # the same samples each time, or the line would shimmer
     timeline = recording.timeline
     beats = ((timeline.beat(i), i in timeline.manual) for i in timeline.between(start, stop))
+    middle = (start + stop) // 2
     return {
         "fs": recording.fs,
+        # The time of day of sample 0, as the sender's clock around this stretch implies it.
+        "utc": recording.utc and float(recording.utc(middle)) - middle / recording.fs,
+        "late": [span for span in timeline.late_spans if span[0] < stop and span[1] > start],
+        "lateSeconds": sum(last - first for first, last in timeline.late_spans) / recording.fs,
         "first": recording.first,
         "end": recording.end,
         "calibrated": recording.millivolts is not None,
@@ -50,6 +58,7 @@ def trace(recording: AnalyzedRecording, stop: int | None, seconds: float) -> Jso
         ],
         "episodes": [
             {"type": e.type, "name": e.name, "start": e.start, "end": e.end}
+            | {"priority": PRIORITY_OF.get(e.name)}
             for e in timeline.episodes
             if e.start < stop and (e.end is None or e.end > start)
         ],
@@ -80,13 +89,15 @@ def explanation(recording: AnalyzedRecording, index: int) -> JsonObject:
 def find(
     recording: AnalyzedRecording, what: str, sample: int, backwards: bool
 ) -> dict[str, int] | None:
-    """The next beat with the label `what` or, for "alarm", the next alarm, AF or SVT."""
+    """The next beat with the label `what`, the next "alarm", AF or SVT, or "late" stretch."""
     timeline = recording.timeline
     if what == "alarm":
         starts = (
             e.start for e in timeline.episodes if e.type == "alarm" or e.name in _SEARCHED_RHYTHMS
         )
         places = [{"sample": start} for start in sorted(starts)]
+    elif what == "late":
+        places = [{"sample": start} for start, _ in union(timeline.late_spans)]
     else:
         indices = np.flatnonzero(timeline.labels == what)
         pairs = zip(timeline.samples[indices].tolist(), indices.tolist(), strict=True)

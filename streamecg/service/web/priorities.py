@@ -1,0 +1,27 @@
+"""How grave each alarm is."""
+
+from typing import Literal, TypeAlias
+
+from streamecg.alarm_limits import BY_PRIORITY
+from streamecg.service.store.alarm_log import FAULTS, STALLED
+
+Priority: TypeAlias = Literal["lethal", "warning", "technical"]
+#: `pause` is the alarm for asystole.
+_LETHAL = ("ventricular_fibrillation", "ventricular_tachycardia", "pause")
+#: The priorities and their alarms, gravest first.
+KINDS: dict[Priority, tuple[str, ...]] = {
+    "lethal": _LETHAL,
+    "warning": tuple(name for name in BY_PRIORITY if name not in _LETHAL),
+    "technical": (STALLED, *FAULTS),
+}
+PRIORITY_OF = {name: priority for priority, names in KINDS.items() for name in names}
+_PLACES = {
+    name: (list(KINDS).index(priority), at)
+    for at, (name, priority) in enumerate(PRIORITY_OF.items())
+}
+
+
+def rank(name: str, is_active: bool, is_latched: bool) -> tuple[int, bool, bool, int]:
+    """Lower is graver. Within a priority, what is going on comes before what has ended."""
+    priority, kind = _PLACES[name]
+    return priority, not is_active, not is_latched, kind

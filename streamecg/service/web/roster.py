@@ -1,0 +1,114 @@
+"""Puts all of a store's patients in order, gravest first, from a few columns of each."""
+
+import re
+import time
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import TypeAlias
+
+from streamecg.service.store.alarm_log import STALLED, Shown
+from streamecg.service.store.reader import StoreReader
+from streamecg.service.store.rows import UNFINISHED, Condition, Lags, StreamState
+from streamecg.service.web.priorities import KINDS, PRIORITY_OF, rank
+from streamecg.service.web.status import state_of
+from streamecg.utils.types import JsonObject
+
+#: For each word, the kinds of alarm, rhythm and state whose titles have it.
+Search: TypeAlias = Mapping[str, Sequence[str]]
+_BEHIND_SECONDS, _SILENT_HUB_SECONDS = 2, 5
+#: The bar of alarms names this many patients.
+_NAMED = 3
+#: These follow the priorities of `rank`. A lethal rhythm whose alarm is off counts as a warning.
+_UNWATCHED, _PATTERN, _CALM, _ENDED = (3,), (5,), (6,), (7,)
+_RHYTHM_RANKS = {"VF": (1,), "VT": (1,), "SVT": (4,), "AF": (4,), "N": _CALM}
+
+
+@lru_cache(2**17)
+def _natural(name: str) -> str:
+    """Sorts bed 9 before bed 10."""
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name.casefold())
+
+
+def _rank_without_alarms(stream: Condition, lags: Lags) -> tuple[int, ...]:
+    if stream.state == StreamState.CLOSED:
+        return _ENDED
+    own = _RHYTHM_RANKS.get(stream.rhythm, _PATTERN)
+    is_unwatched = stream.stalled or stream.state == StreamState.IDLE
+    if is_unwatched or lags.by_stream.get(stream.id, 0) >= _BEHIND_SECONDS:
+        return min(own, _UNWATCHED)
+    return own
+
+
+def _rank_of(alarm: Shown) -> tuple[int, ...]:
+    return rank(alarm.name, alarm.is_active, alarm.is_latched)
+
+
+class Roster:
+    """A patient is a name, and is represented by its latest recording."""
+
+    def __init__(self, store: StoreReader) -> None:
+        recordings, lags = store.conditions(), store.lags()
+        self._name_of = {stream.id: stream.name for stream in recordings}
+        latest = {stream.name: stream for stream in recordings}
+        ranks = {name: _rank_without_alarms(stream, lags) for name, stream in latest.items()}
+        self._alarms = defaultdict[str, list[Shown]](list)
+        shown = sorted(store.alarms.shown(), key=_rank_of)
+        for alarm in shown:
+            if (name := self._name_of[alarm.recording]) not in self._alarms:
+                ranks[name] = min(ranks[name], _rank_of(alarm))
+            self._alarms[name].append(alarm)
+        names = sorted(sorted(latest, key=_natural), key=ranks.__getitem__)
+        self.patients = [latest[name] for name in names]
+        self.alarming = len(self._alarms)
+        self.summary = self._summarise(shown) | self._hub_trouble(store)
+
+    def matching(self, search: Search) -> list[Condition]:
+        found = self.patients
+        for word, kinds in search.items():
+            part, wanted = word.casefold(), set(kinds)
+            found = [
+                stream
+                for stream in found
+                if part in stream.name.casefold() or (wanted and wanted & self._kinds_of(stream))
+            ]
+        return found
+
+    def _kinds_of(self, stream: Condition) -> set[str]:
+        kinds = {alarm.name for alarm in self._alarms.get(stream.name, ())}
+        state = state_of(stream.state, stream.stalled)
+        return kinds | {state} | ({stream.rhythm} if state in ("live", STALLED) else set())
+
+    def _summarise(self, shown: list[Shown]) -> JsonObject:
+        """Each patient who has a latched alarm counts once for each of its priorities."""
+        latched = [alarm for alarm in shown if alarm.is_latched]
+        gravest: dict[str, Shown] = {}
+        for alarm in latched:
+            if len(gravest) == _NAMED:
+                break
+            gravest.setdefault(self._name_of[alarm.recording], alarm)
+        pairs = {(self._name_of[alarm.recording], PRIORITY_OF[alarm.name]) for alarm in latched}
+        silenced = {self._name_of[alarm.recording] for alarm in shown if not alarm.is_latched}
+        counts = Counter(priority for _, priority in pairs)
+        newest = {
+            priority: max((alarm.id for alarm in latched if alarm.name in names), default=0)
+            for priority, names in KINDS.items()
+        }
+        return {
+            "latched": {priority: counts[priority] for priority in KINDS},
+            "newest": newest,
+            "acknowledged": len(silenced),
+            "gravest": [
+                {"stream": stream, "recording": alarm.recording, "name": alarm.name}
+                | {"priority": PRIORITY_OF[alarm.name]}
+                for stream, alarm in gravest.items()
+            ],
+        }
+
+    def _hub_trouble(self, store: StoreReader) -> JsonObject:
+        """A store looks the same whether its hub has died or not, except for the heartbeat."""
+        heartbeat, problem = store.hub_health()
+        if not (heartbeat and any(stream.state in UNFINISHED for stream in self.patients)):
+            return {"silence": None, "problem": None}
+        silence = round(time.time() - heartbeat)
+        return {"silence": silence if silence > _SILENT_HUB_SECONDS else None, "problem": problem}

@@ -1,0 +1,101 @@
+"""A stream's present state, as its tile and the head of its page show it."""
+
+import time
+from collections import Counter, defaultdict
+from typing import Literal, NotRequired, TypeAlias, TypedDict
+
+from streamecg.service.store.alarm_log import Entry
+from streamecg.service.store.reader import StoreReader
+from streamecg.service.store.rows import UNFINISHED, Lags, StreamRow, StreamState
+from streamecg.service.web.priorities import PRIORITY_OF, Priority, rank
+
+State: TypeAlias = Literal["live", "stalled", "ended", "recording"]
+_LATE_NOTICE_SECONDS = 3600
+
+
+class AlarmState(TypedDict):
+    """One kind of alarm that is active or latched. The place and `id` are those of its latest."""
+
+    name: str
+    priority: Priority
+    active: bool
+    #: How many wait for an acknowledgement.
+    latched: int
+    id: int
+    recording: int
+    sample: int
+    endedAgo: int | None
+
+
+class Status(TypedDict):
+    id: int
+    name: str
+    state: State
+    counts: dict[str, int]
+    alarms: list[str]
+    rate: int | None
+    rhythm: str | None
+    fault: str | None
+    latency: float | None
+    #: Seconds that the hub is behind with this stream.
+    lag: NotRequired[int]
+    relabelled: NotRequired[int]
+    #: Gravest first, from all recordings under the name.
+    shown: NotRequired[list[AlarmState]]
+    #: The alarms that its own limits turn off.
+    off: NotRequired[list[str]]
+    #: The alarms that late data has recently brought to light. They never latch.
+    late: NotRequired[list[str]]
+
+
+def state_of(stored: str, is_stalled: bool) -> State:
+    if stored == StreamState.CLOSED:
+        return "ended"
+    return "live" if stored in UNFINISHED and not is_stalled else "stalled"
+
+
+def brief_status(row: StreamRow, lags: Lags, late_counts: dict[int, Counter[str]]) -> Status:
+    summary = row.summary
+    return {
+        "id": row.id,
+        "name": row.request.stream,
+        "state": state_of(row.state, row.stalled),
+        "rate": round(summary.rate) if summary.rate else None,
+        "rhythm": summary.rhythm,
+        "fault": summary.fault,
+        "alarms": summary.alarms,
+        "counts": row.counts_with(late_counts),
+        "latency": row.latency,
+        "lag": lags.of(row.id),
+    }
+
+
+def full_status(store: StoreReader, row: StreamRow, lags: Lags) -> Status:
+    limits = vars(row.limits.alarms) if row.limits else {}
+    status = brief_status(row, lags, store.late.counts(row.id))
+    status["shown"] = _alarm_states(store, row.request.stream)
+    status["off"] = [name for name, limit in limits.items() if limit is None]
+    status["late"] = store.alarms.late_since(row.id, time.time() - _LATE_NOTICE_SECONDS)
+    return status
+
+
+def _alarm_states(store: StoreReader, stream: str) -> list[AlarmState]:
+    kinds = defaultdict[str, list[Entry]](list)
+    for entry in store.alarms.shown_under(stream):
+        kinds[entry.name].append(entry)
+    states = [_alarm_state(store, entries) for entries in kinds.values()]
+    return sorted(states, key=lambda s: rank(s["name"], s["active"], bool(s["latched"])))
+
+
+def _alarm_state(store: StoreReader, entries: list[Entry]) -> AlarmState:
+    last = entries[-1]
+    return AlarmState(
+        name=last.name,
+        priority=PRIORITY_OF[last.name],
+        active=any(entry.stop is None for entry in entries),
+        latched=sum(store.alarms.count_latched(entry.recording, last.name) for entry in entries),
+        id=last.id,
+        recording=last.recording,
+        sample=last.start,
+        endedAgo=None if last.ended is None else max(round(time.time() - last.ended), 0),
+    )

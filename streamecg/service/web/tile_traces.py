@@ -1,0 +1,41 @@
+"""The newest samples of the tiles that a browser has on its screen."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from streamecg.analysis.recording import millivolts_in
+from streamecg.inputs import MAX_SAMPLE
+from streamecg.service.engine.chunks import frames_of
+from streamecg.service.store.journal import Tail
+from streamecg.service.store.reader import StoreReader
+from streamecg.service.store.rows import StreamRow
+from streamecg.service.web.views import rounded_leads
+from streamecg.utils.types import JsonObject
+
+#: Coarser samples than these would make the height of each QRS flicker.
+_SECONDS, _FASTEST_HZ = 8, 260
+
+
+def tile_traces(
+    store: StoreReader, rows: Sequence[StreamRow], wanted: Mapping[int, int]
+) -> dict[int, JsonObject]:
+    """Each stream's first lead, unfiltered, from the sample in `wanted` or for the last seconds."""
+    tails = store.tails({r.id: Tail(wanted[r.id], round(_SECONDS * r.request.fs)) for r in rows})
+    traces = {}
+    for row in rows:
+        if not (chunks := tails[row.id]):
+            continue
+        step, scale = math.ceil(row.request.fs / _FASTEST_HZ), millivolts_in(row.request.unit)
+        skipped = -chunks[0].start % step  # so that each answer continues the last
+        lead = frames_of(chunks, row.request.leads)[skipped::step, :1]
+        (values,) = rounded_leads(np.where(abs(lead) < MAX_SAMPLE, lead, np.nan) * (scale or 1))
+        traces[row.id] = {
+            "fs": row.request.fs,
+            "start": chunks[0].start + skipped,
+            "step": step,
+            "calibrated": scale is not None,
+            "values": values,
+        }
+    return traces
