@@ -19,9 +19,9 @@ def chromium():
 
 
 @contextmanager
-def page_at(browser, url, width=1280):
+def page_at(browser, url, width=1280, **options):
     """On leaving, no script may have failed and nothing may have been loaded from elsewhere."""
-    page, faults = browser.new_page(viewport={"width": width, "height": 900}), []
+    page, faults = browser.new_page(viewport={"width": width, "height": 900}, **options), []
     page.set_default_timeout(1000 * PATIENCE)
     home = url.partition("#")[0]
     page.on("pageerror", faults.append)

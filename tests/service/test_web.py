@@ -4,9 +4,7 @@ import json
 import os
 import re
 import socket
-import subprocess
-import threading
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -14,8 +12,6 @@ from browser import chromium, page_at
 from playwright.sync_api import expect
 from rhythms import EVERY_RHYTHM, ecg, fibrillation, sinus
 from support import (
-    COMMAND,
-    PATIENCE,
     Server,
     child_named,
     event_dicts_of,
@@ -25,15 +21,11 @@ from support import (
     wait_for,
     write_record,
 )
+from ward import FS, device, serving
 
 from streamecg import Sender
-from streamecg.protocol.messages import Open
-from streamecg.service.processes import free_port
-from streamecg.service.store.rows import Lags
-from streamecg.service.store.writer import Store
 from streamecg.service.web.listener import TOKEN_VARIABLE, listener_of
 
-FS = 250
 MARKUP = "<img src=x onerror=alert(1)>"
 SIGNAL, TRUTH = ecg(EVERY_RHYTHM, FS)
 #: How many columns of the paper have ink in them, and a digest of the picture.
@@ -42,6 +34,12 @@ INK = """() => {
   const { data, width } = paper.getContext("2d").getImageData(0, 60, paper.width, 130);
   const dark = [...data.keys()].filter((at) => at % 4 === 0 && data[at] < 140 && data[at + 3]);
   return [new Set(dark.map((at) => (at / 4) % width)).size, dark.reduce((a, b) => a + b, 0)];
+}"""
+TILE_INK = """() => {
+  const screen = document.querySelector(".tile canvas");
+  const { data, width } = screen.getContext("2d").getImageData(0, 0, screen.width, screen.height);
+  const lit = [...data.keys()].filter((at) => at % 4 === 0 && data[at + 3]);
+  return [new Set(lit.map((at) => (at / 4) % width)).size, lit.reduce((a, b) => a + b, 0)];
 }"""
 
 
@@ -57,28 +55,6 @@ def server(tmp_path_factory):
         with Sender(MARKUP, FS, 2, address=running.address, unit="mV") as sender:
             sender.send(SIGNAL)
         yield running
-
-
-@contextmanager
-def device(server, name, past, present):
-    """It sends `past` at once, and then `present` in real time until the event is set."""
-    stop = threading.Event()
-
-    def play():
-        for packet in np.array_split(present, len(present) // 25):
-            if stop.wait(0.1):
-                return
-            sender.send(packet)
-
-    with Sender(name, FS, 2, address=server.address, unit="mV") as sender:
-        sender.send(past)
-        thread = threading.Thread(target=play)
-        thread.start()
-        try:
-            yield stop
-        finally:
-            stop.set()
-            thread.join()
 
 
 def api(server, path, **headers):
@@ -103,9 +79,16 @@ def test_the_overview_puts_the_urgent_first_and_searches(server, browser):
         with_ending("c slow", sinus(110, 1.8)),
         page_at(browser, f"{server.monitor}/#/") as page,
     ):
-        names = page.locator("tbody a")
+        names = page.locator(".tile h2")
+        expect(names).to_have_text([MARKUP, "c slow", "b af", "a calm"])
+        tiles = page.locator(".tile")
+        expect(tiles.first).to_contain_text(re.compile("!!! Pause .* ago.*Ended", re.DOTALL))
+        expect(tiles.nth(1)).to_contain_text(re.compile(r"3[34] bpm\s*!! Slow rate now"))
+        tiles.first.get_by_role("button").click()
         expect(names).to_have_text(["c slow", "b af", "a calm", MARKUP])
-        expect(page.locator("tbody tr").first).to_contain_text(re.compile("Slow rate3[34]"))
+        wait_for(lambda: page.evaluate(TILE_INK)[0] > 250)
+        picture = page.evaluate(TILE_INK)
+        wait_for(lambda: page.evaluate(TILE_INK) != picture)
         expect(page.locator("img")).to_have_count(0)
         page.keyboard.type("/fibril")
         expect(names).to_have_text(["b af"])
@@ -176,50 +159,6 @@ def test_review_labels_a_live_stream_with_one_key_and_undoes(server, browser):
         wait_for(lambda: manual() == ["S", None])
 
 
-def test_the_page_says_when_it_is_cut_off_and_comes_back(tmp_path, browser):
-    server = Server(tmp_path, f"--web={free_port()}")
-    with server, page_at(browser, f"{server.monitor}/#/") as page:
-        expect(page.locator("#totals")).to_have_text("None yet")
-        server.kill()
-        expect(page.locator("#connection")).to_contain_text("Connection lost")
-        server.start()
-        expect(page.locator("#connection")).to_be_hidden()
-        child_named(server.process, "monitor").kill()
-        server.logged("the monitor ended")
-        assert api(server, "") == []
-
-
-@contextmanager
-def serving(*arguments, **environment):
-    """A command that prints the page's address. Yields that and the process."""
-    command = [*COMMAND, *map(str, arguments), "--web=0"]
-    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command, text=True, env=os.environ | environment, **streams) as process:
-        try:
-            found = (re.search(r"http://[^/]+", line) for line in process.stderr)
-            yield next(filter(None, found))[0], process
-        finally:
-            process.terminate()
-            process.wait(PATIENCE)
-
-
-def test_2000_streams_in_a_monitor_of_its_own(tmp_path, browser):
-    with closing(Store(tmp_path / "big.db", None)) as store:
-        for number in range(2000):
-            row = store.add_stream(Open(f"bed {number}", "s", FS, 1), "")
-            row.state, row.summary.alarms = "open", ["pause"] * (number == 1234)
-            store.update(row)
-        store.set_lags(Lags(0, {row.id: 12}))
-        store.commit()
-    with serving("monitor", tmp_path / "big.db") as (url, _), page_at(browser, f"{url}/") as page:
-        expect(page.locator("#totals")).to_have_text("2000 in all, 1 with an alarm")
-        expect(page.locator("tbody a")).to_have_count(100)
-        expect(page.locator("tbody a").first).to_have_text("bed 1234")
-        page.fill("#search", "1999")
-        expect(page.locator("tbody a")).to_have_text(["bed 1999"])
-        expect(page.locator("tbody .badge")).to_have_text(["12 s behind"])
-
-
 def test_review_of_a_file(tmp_path, browser):
     record = write_record(tmp_path, "holter", SIGNAL, FS)
     with (
@@ -227,6 +166,7 @@ def test_review_of_a_file(tmp_path, browser):
         page_at(browser, f"{url}/") as page,
     ):
         expect(page.locator("#progress")).to_have_text("0 labelled")
+        expect(page.locator(":is(#alarm-bar, #set-limits, #history):visible")).to_have_count(0)
         press(page, "q")
         expect(page.locator("#facts")).to_contain_text("1 Q")
         assert (tmp_path / "holter.labels.csv").read_text().endswith(",Q\n")

@@ -3,39 +3,48 @@ import { find, write } from "./dom.js";
 const PATIENCE_MS = 8000;
 const RETRY_MS = 1000;
 
+// The error for a refusal has its `status`.
 export async function ask(path, query = {}, body = undefined) {
   const posted = body && {
     method: "POST",
     headers: { "Content-Type": "application/json" },
     body: JSON.stringify(body),
   };
-  const response = await fetch(`api/streams${path}?${new URLSearchParams(query)}`, {
+  const response = await fetch(`api/${path}?${new URLSearchParams(query)}`, {
     ...posted,
     signal: AbortSignal.timeout(PATIENCE_MS),
+  }).catch(() => {
+    throw new Error("Connection lost.");
   });
-  if (!response.ok) throw Object.assign(new Error(await response.text()), { refused: true });
+  if (!response.ok) throw Object.assign(new Error(await response.text()), { status: response.status });
   return response.json();
 }
 
-function showConnection(error) {
+// The notice stays for as long as any poll is failing.
+const failures = new Map();
+
+function showConnection(work, error) {
+  if (error) failures.set(work, error);
+  else failures.delete(work);
+  const [first] = failures.values();
   const banner = find("#connection");
-  const cause = error?.refused ? error.message : "Connection lost.";
-  banner.hidden = !error;
-  write(banner, error ? `${cause} Nothing here is live. Trying again…` : "");
-  document.body.classList.toggle("offline", Boolean(error));
+  banner.hidden = !first;
+  write(banner, first ? `${first.message} Nothing here is live, and new alarms cannot be shown. Trying again…` : "");
+  document.body.classList.toggle("offline", Boolean(first));
 }
 
 // Runs `work` until `signal` aborts, never twice at once. Returns a function that runs it soon.
-export function poll(work, milliseconds, signal) {
+export function poll(work, milliseconds, signal, { whenHidden = false } = {}) {
   let wake = () => {};
   let hurried = false;
+  signal.addEventListener("abort", () => showConnection(work, null));
   (async () => {
     while (!signal.aborted) {
       let failure = null;
       hurried = false;
-      if (!document.hidden) {
+      if (whenHidden || !document.hidden) {
         await work().catch((error) => (failure = error));
-        if (!signal.aborted) showConnection(failure);
+        if (!signal.aborted) showConnection(work, failure);
       }
       if (hurried && !failure) continue;
       await new Promise((resolve) => {

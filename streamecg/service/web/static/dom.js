@@ -6,19 +6,21 @@ export function element(tag, properties = {}, ...children) {
 }
 
 export const find = (selector) => document.querySelector(selector);
+export const copyOf = (template) => find(template).content.cloneNode(true);
 
 // Leaves unchanged text alone, so that screen readers and selections are not disturbed.
 export function write(node, text) {
   if (node.textContent !== String(text)) node.textContent = text;
 }
 
+// Changes only what differs, so that a link whose text is counting keeps the focus and its click.
 export function fill(node, children) {
-  const text = children.map((child) => child.textContent).join("");
-  if (node.textContent !== text) node.replaceChildren(...children);
-}
-
-export function clock(seconds) {
-  const whole = Math.floor(Math.abs(seconds));
-  const two = (value) => String(value).padStart(2, "0");
-  return `${seconds <= -1 ? "-" : ""}${Math.floor(whole / 3600)}:${two(Math.floor(whole / 60) % 60)}:${two(whole % 60)}`;
+  children.forEach((child, at) => {
+    const old = node.childNodes[at];
+    if (!old) node.append(child);
+    else if (old.isEqualNode(child)) return;
+    else if (old.cloneNode().isEqualNode(child.cloneNode())) fill(old, [...child.childNodes]);
+    else old.replaceWith(child);
+  });
+  while (node.childNodes.length > children.length) node.lastChild.remove();
 }

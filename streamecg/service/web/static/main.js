@@ -1,18 +1,41 @@
-import { find } from "./dom.js";
-import { showOverview } from "./overview.js";
+import { watchAlarms } from "./alarm-bar.js";
+import { copyOf, find, write } from "./dom.js";
+import { showHistory } from "./history.js";
+import { showStation } from "./station.js";
 import { showStream } from "./stream.js";
 
+const isStation = await watchAlarms();
 let page = new AbortController();
+
+function open(template) {
+  find("main").className = "";
+  find("main").replaceChildren(copyOf(template));
+  write(find("#failure"), "");
+  scrollTo(0, 0);
+}
 
 function route() {
   page.abort();
   page = new AbortController();
-  const [, id, review] = location.hash.match(/^#\/stream\/(\d+)(\/review)?$/) ?? [];
-  find("main").className = "";
-  find("main").replaceChildren(find(id ? "#stream" : "#overview").content.cloneNode(true));
-  if (id) showStream(id, Boolean(review), page.signal);
-  else showOverview(page.signal);
+  const { hash } = location;
+  const [, id, review, at] = hash.match(/^#\/stream\/(\d+)(?:(\/review)|\/at\/(-?\d+))?$/) ?? [];
+  if (id) {
+    open("#stream");
+    showStream(Number(id), { isStation, startReview: Boolean(review), onset: at ? Number(at) : null }, page.signal);
+  } else if (!isStation) {
+    location.replace(hash ? "#/stream/1" : "#/stream/1/review");
+  } else if (hash === "#/history") {
+    open("#all-history");
+    document.title = "Alarm history – streamecg";
+    showHistory(null, page.signal);
+  } else {
+    open("#station");
+    document.title = "streamecg";
+    showStation(page.signal);
+  }
 }
 
 addEventListener("hashchange", route);
+// A link to the strip that is open brings it back, after scrolling has left it.
+addEventListener("click", ({ target }) => target.closest("a")?.href === location.href && route());
 route();

@@ -1,13 +1,14 @@
 // The three panels under the trace.
-import { clock, element, find, write } from "./dom.js";
+import { element, find, write } from "./dom.js";
 import { LABEL_COLOURS, QUIET, extent, line, prepare, text } from "./drawing.js";
+import { timeOf } from "./times.js";
 import { named } from "./words.js";
 
 const AXIS = 40;
 const percent = (share) => `${Math.round(100 * share)}%`;
 
 // Returns the sample at an x of the canvas.
-export function drawTachogram({ start, stop, intervals }, [left, right], fs) {
+export function drawTachogram({ start, stop, intervals }, [left, right], trace) {
   const { pen, width, height } = prepare(find("#tachogram"));
   // A few pauses must not flatten the rest, so they are drawn at the top edge.
   const sorted = intervals.map(([, rr]) => rr).sort((a, b) => a - b);
@@ -21,8 +22,8 @@ export function drawTachogram({ start, stop, intervals }, [left, right], fs) {
     pen.fillRect(AXIS, y(rr), width, 1);
     text(pen, `${rr.toFixed(1)} s`, AXIS - 5, y(rr) + 4, { align: "right", size: 11 });
   }
-  text(pen, clock(start / fs), AXIS, height - 3, { size: 11 });
-  text(pen, clock(stop / fs), width, height - 3, { align: "right", size: 11 });
+  text(pen, timeOf(start, trace), AXIS, height - 3, { size: 11 });
+  text(pen, timeOf(stop, trace), width, height - 3, { align: "right", size: 11 });
   for (const [sample, rr, label] of intervals) {
     pen.fillStyle = QUIET;
     if (rr > longest) text(pen, `▲${rr.toFixed(1)}`, x(sample), 10, { align: "center", size: 10 });
@@ -55,7 +56,7 @@ function timing({ rr, prematurity }) {
   return `${interval}, ${off < 0.05 ? "on time" : `${percent(off)} ${prematurity < 1 ? "early" : "late"}`}`;
 }
 
-export function showExplanation(beat, lead, fs) {
+export function showExplanation(beat, lead, trace) {
   find("#hint").hidden = Boolean(beat);
   find("#explanation").hidden = find("#answers").hidden = !beat;
   if (!beat) return;
@@ -66,7 +67,7 @@ export function showExplanation(beat, lead, fs) {
   ]);
   write(find("#verdict"), `${beat.label}: ${named(beat.label)}${beat.manual ? ", by your label" : ""}`);
   const facts = [
-    ["Beat", [`${beat.number}, at ${clock(beat.sample / fs)}`]],
+    ["Beat", [`${beat.number}, at ${timeOf(beat.sample, trace)}`]],
     ["RR", [timing(beat)]],
     ["QRS", [beat.dominant ? `r = ${beat.similarity.toFixed(2)} with dominant` : "no dominant beat here"]],
     ...Object.entries(beat.probabilities ?? {}).map(([label, value]) => [

@@ -1,54 +1,73 @@
 // The trace on ECG paper: 25 mm/s, and 10 mm/mV when the unit is known.
-import { clock } from "./dom.js";
 import { INK, LABEL_COLOURS, extent, line, prepare, text } from "./drawing.js";
-import { named, rankOf } from "./words.js";
+import { dateInZone, timeOf } from "./times.js";
+import { alarmTitle, named } from "./words.js";
 
 const MM = 96 / 25.4;
 export const PIXELS_A_SECOND = 25 * MM;
 const LANE = 40 * MM;
 const TOP = 10 * MM;
-const BAND = 17;
-const BOTTOM = 3 * BAND + 2;
-// Under the paper come the times, then the rhythm, then the alarms.
-const EPISODE_ROWS = { rhythm: 1, alarm: 2 };
-const EPISODE_COLOURS = { rhythm: "#8a5200", alarm: "#b3261e" };
+// Under the paper comes a row of times, and then rows of bands. These sizes are in pixels.
+const [BAND, LETTER] = [18, 8];
+const BAND_COLOURS = { rhythm: ["#5a6170", "#e3e5ea"], lethal: ["#b3261e", "#f7b9b4"], warning: ["#8a5200", "#ffe08a"] };
 
-function drawGrid({ pen, width, height }, origin) {
+// `bottom` is where the grid ends.
+function drawGrid({ pen, width, height, bottom }, origin) {
   pen.fillStyle = "#fffaf9";
   pen.fillRect(0, 0, width, height);
   for (const [step, colour] of [[MM, "#fbe4e1"], [5 * MM, "#f0b4ae"]]) {
     pen.fillStyle = colour;
-    for (let x = origin % step; x < width; x += step) pen.fillRect(x - 0.4, TOP, 0.8, height - TOP - BOTTOM);
-    for (let y = TOP; y < height - BOTTOM + 1; y += step) pen.fillRect(0, y - 0.4, width, 0.8);
+    for (let x = origin % step; x < width; x += step) pen.fillRect(x - 0.4, TOP, 0.8, bottom - TOP);
+    for (let y = TOP; y < bottom + 1; y += step) pen.fillRect(0, y - 0.4, width, 0.8);
   }
 }
 
-function drawEpisode({ pen, width, height }, { type, name, start, end }, x, latest) {
-  const [left, right] = [Math.max(x(start), 0), Math.min(x(end ?? latest), width)];
+function shade({ pen, width, bottom }, [from, to], colour, words, y) {
+  const [left, right] = [Math.max(from, 0), Math.min(to, width)];
   if (right <= left) return;
-  if (type === "quality") {
-    pen.fillStyle = "rgb(70 76 90 / 22%)";
-    pen.fillRect(left, TOP, right - left, height - TOP - BOTTOM);
-    text(pen, `Unusable: ${named(name).toLowerCase()}`, left + 6, height - BOTTOM - 8, { colour: INK, bold: true });
-    return;
-  }
-  const top = height - BOTTOM + EPISODE_ROWS[type] * BAND + 1;
-  pen.fillStyle = EPISODE_COLOURS[type];
-  pen.fillRect(left, top, right - left, BAND - 1);
-  pen.save();
-  pen.beginPath();
-  pen.rect(left, top, right - left, BAND - 1);
-  pen.clip();
-  text(pen, named(name), left + 5, top + 13, { colour: "#fff", bold: true });
-  pen.restore();
+  pen.fillStyle = colour;
+  pen.fillRect(left, TOP, right - left, bottom - TOP);
+  text(pen, words, left + 6, y, { colour: INK, bold: true });
 }
 
-function drawBeat({ pen, height }, beat, x, fs, picked) {
+// The words may run on beyond a brief episode's band.
+function drawBand({ pen, width, bottom }, { episode, row, words }, [from, to]) {
+  const [left, right] = [Math.max(from, 0), Math.min(to, width)];
+  if (right <= left) return;
+  const top = bottom + (row + 1) * BAND + 1;
+  const [edge, tint] = BAND_COLOURS[episode.priority ?? "rhythm"];
+  pen.fillStyle = tint;
+  pen.fillRect(left, top, right - left, BAND - 1);
+  pen.fillStyle = edge;
+  pen.fillRect(left, top + BAND - 3, right - left, 2);
+  text(pen, words, left + 4, top + 12, { colour: INK, bold: true });
+}
+
+// Rhythms have the first row. Each alarm takes the first row below in which it covers no other.
+function bandsOf({ episodes, fs }) {
+  const takenUntil = [];
+  return episodes.filter(({ type }) => type !== "quality").sort((a, b) => a.start - b.start).map((episode) => {
+    if (episode.type === "rhythm") return { episode, row: 0, words: named(episode.name) };
+    const words = alarmTitle(episode);
+    const free = [...takenUntil, -Infinity].findIndex((until) => until <= episode.start);
+    const wordsEnd = episode.start + ((words.length * LETTER) / PIXELS_A_SECOND) * fs;
+    takenUntil[free] = Math.max(episode.end ?? Infinity, wordsEnd);
+    return { episode, row: free + 1, words };
+  });
+}
+
+function drawOnset({ pen, bottom }, at) {
+  pen.fillStyle = INK;
+  for (let y = TOP; y < bottom; y += 8) pen.fillRect(at - 0.75, y, 1.5, 4);
+  text(pen, "Onset", at - 5, bottom - 6, { colour: INK, align: "right", bold: true });
+}
+
+function drawBeat({ pen, bottom }, beat, x, fs, picked) {
   const at = x(beat.sample);
   const colour = LABEL_COLOURS[beat.label];
   if (picked) {
     pen.fillStyle = "rgb(26 86 168 / 13%)";
-    pen.fillRect(at - 5 * MM, 0, 11 * MM, height - BOTTOM);
+    pen.fillRect(at - 5 * MM, 0, 11 * MM, bottom);
   }
   const ectopic = "SV".includes(beat.label);
   if (ectopic) {
@@ -67,6 +86,9 @@ function drawBeat({ pen, height }, beat, x, fs, picked) {
 export class Paper {
   #lanes = [];
   #measured = null;
+  #bands = [];
+  // It only grows, so that the page below does not keep moving.
+  #rows = 2;
 
   constructor(canvas) {
     this.canvas = canvas;
@@ -91,23 +113,34 @@ export class Paper {
     }
   }
 
-  // `right` is the sample at the right edge.
-  draw(trace, right, leads, picked) {
-    this.canvas.style.height = `${Math.round(TOP + leads.length * LANE + BOTTOM)}px`;
-    if (trace !== this.#measured) trace.leads.forEach((_, lead) => this.#fit(trace, lead));
+  #measure(trace) {
+    trace.leads.forEach((_, lead) => this.#fit(trace, lead));
+    this.#bands = bandsOf(trace);
+    this.#rows = Math.max(this.#rows, ...this.#bands.map(({ row }) => row + 1));
     this.#measured = trace;
-    const sheet = prepare(this.canvas);
-    const { pen, width, height } = sheet;
+  }
+
+  // `right` is the sample at the right edge, and `onset` that of an alarm whose strip this is.
+  draw(trace, right, leads, picked, onset) {
+    if (trace !== this.#measured) this.#measure(trace);
+    const bottom = Math.round(TOP + leads.length * LANE);
+    this.canvas.style.height = `${bottom + (this.#rows + 1) * BAND + 4}px`;
+    const sheet = { ...prepare(this.canvas), bottom };
+    const { pen, width } = sheet;
     const x = (sample) => width + ((sample - right) / trace.fs) * PIXELS_A_SECOND;
     drawGrid(sheet, x(0));
-    // Alarms share a row, so the gravest is drawn last.
-    const episodes = [...trace.episodes].sort((a, b) => rankOf(a.name) - rankOf(b.name));
-    for (const episode of episodes) drawEpisode(sheet, episode, x, trace.end);
+    const edges = ({ start, end }) => [x(start), x(end ?? trace.end)];
+    for (const span of trace.late) shade(sheet, span.map(x), "rgb(26 86 168 / 10%)", "Late data", bottom - 24);
+    for (const fault of trace.episodes.filter(({ type }) => type === "quality")) {
+      shade(sheet, edges(fault), "rgb(70 76 90 / 22%)", `Unusable: ${named(fault.name).toLowerCase()}`, bottom - 8);
+    }
+    for (const band of this.#bands) drawBand(sheet, band, edges(band.episode));
+    if (onset !== null) drawOnset(sheet, x(onset));
     for (const beat of trace.beats) drawBeat(sheet, beat, x, trace.fs, beat.number === picked);
 
     pen.save();
     pen.beginPath();
-    pen.rect(0, TOP, width, height - TOP - BOTTOM);
+    pen.rect(0, TOP, width, bottom - TOP);
     pen.clip();
     leads.forEach((lead, lane) => {
       const { gain, centre } = this.#lanes[lead];
@@ -119,9 +152,13 @@ export class Paper {
 
     const scale = trace.calibrated ? "25 mm/s, 10 mm/mV" : "25 mm/s, gain unknown";
     text(pen, scale, width - 6, TOP + 15, { align: "right" });
-    const last = Math.ceil(right / trace.fs / 2) * 2;
-    for (let second = last; second >= 0 && second > last - this.seconds - 3; second -= 2) {
-      text(pen, clock(second), x(second * trace.fs), height - BOTTOM + 13, { align: "center", size: 11 });
+    const { fs, first, utc } = trace;
+    if (utc !== null) text(pen, dateInZone(utc + right / fs), width - 6, bottom - 6, { align: "right" });
+    // The times stand at whole seconds of the clock that they are read from.
+    const zero = utc ?? 0;
+    const last = Math.ceil((zero + right / fs) / 2) * 2 - zero;
+    for (let second = last; second >= Math.min(first / fs, 0) && second > last - this.seconds - 3; second -= 2) {
+      text(pen, timeOf(second * fs + Math.sign(second) / 2, trace), x(second * fs), bottom + 13, { align: "center", size: 11 });
     }
   }
 }

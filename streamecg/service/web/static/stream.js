@@ -1,7 +1,10 @@
 // The buttons, keys and gestures of one stream's page.
 import { ask } from "./api.js";
-import { element, find, write } from "./dom.js";
+import { copyOf, element, find, write } from "./dom.js";
+import { showHistory } from "./history.js";
+import { editLimits } from "./limits.js";
 import { PIXELS_A_SECOND } from "./paper.js";
+import { showRecordings } from "./recordings.js";
 import { Reviewer } from "./review.js";
 import { LEADS_AT_ONCE, Viewer } from "./viewer.js";
 import { isOver } from "./words.js";
@@ -37,7 +40,7 @@ function movements(viewer) {
       // From the live edge there is only the past to go to.
       const backwards = back || viewer.following;
       const found = await ask(`${viewer.path}/find`, { what, sample, ...(backwards && { back: "" }) });
-      if (!found) throw new Error(`There is no ${backwards ? "earlier" : "later"} ${what}.`);
+      if (!found) throw new Error(`There is no ${backwards ? "earlier" : "later"} ${what === "late" ? "stretch of late data" : what}.`);
       viewer.centre((lastFound = found.sample));
       await viewer.pick(found.number ?? null);
     },
@@ -104,6 +107,7 @@ function wire(viewer, startReview, signal) {
     "#earlier": () => moves.scroll(-0.8),
     "#later": () => moves.scroll(0.8),
     "#review": () => toggle(),
+    "#set-limits": guarded(() => editLimits(viewer.id)),
     "#skip": skip,
     "#undo": undo,
     "#tachogram": (event) => viewer.centre(viewer.sampleAtTachogram(event.offsetX)),
@@ -121,6 +125,7 @@ function wire(viewer, startReview, signal) {
     arrowleft: () => (shift ? moves.scroll(-0.8) : step(-1)),
     arrowright: () => (shift ? moves.scroll(0.8) : step(1)),
     a: () => jump("alarm", shift),
+    l: () => jump("late", shift),
     r: () => toggle(),
     escape: () => (reviewer.active ? toggle() : (location.hash = "#/")),
     ...(reviewer.active
@@ -128,6 +133,7 @@ function wire(viewer, startReview, signal) {
       : { v: () => jump("V", shift), s: () => jump("S", shift) }),
   });
   const onKey = (event) => {
+    if (find("#limits").open) return;
     const key = event.key.toLowerCase();
     const action = keys(event.shiftKey)[key];
     const isOwn = event.target.matches(key === " " ? "button, select" : key.startsWith("arrow") ? "input, select" : "select");
@@ -140,9 +146,23 @@ function wire(viewer, startReview, signal) {
   if (startReview) toggle();
 }
 
-export function showStream(id, startReview, signal) {
-  const viewer = new Viewer(id, signal, (trace) => {
+export function showStream(id, { isStation, startReview, onset }, leaving) {
+  const page = new AbortController();
+  const { signal } = page;
+  leaving.addEventListener("abort", () => page.abort());
+  const begin = (trace) => {
     wireLeads(viewer, trace);
     wire(viewer, startReview, signal);
-  });
+    if (!isStation) return;
+    find("#set-limits").hidden = false;
+    showRecordings(viewer, signal);
+    showHistory(id, signal);
+  };
+  // Nothing of a deleted patient stays on the screen.
+  const end = () => {
+    page.abort();
+    document.title = "streamecg";
+    find("main").replaceChildren(copyOf("#gone"));
+  };
+  const viewer = new Viewer(id, onset, signal, begin, end);
 }

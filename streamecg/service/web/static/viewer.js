@@ -1,13 +1,16 @@
 // One stream's trace and panels: what is shown, and keeping it fresh.
+import { showAlarms } from "./alarms.js";
 import { ask, poll } from "./api.js";
 import { fill, find, write } from "./dom.js";
 import { drawTachogram, drawTemplates, showExplanation } from "./panels.js";
 import { Paper } from "./paper.js";
 import { Playhead } from "./playhead.js";
+import { duration } from "./times.js";
 import { badges, isOver, rateOf } from "./words.js";
 
 // More is fetched than fits, so that scrolling shows no blank paper before the next answer.
 const MARGIN_SECONDS = 4;
+const BEHIND_SECONDS = 0.6;
 export const LEADS_AT_ONCE = 3;
 
 export class Viewer {
@@ -18,12 +21,14 @@ export class Viewer {
   firstLead = 0;
   sampleAtTachogram = () => this.right;
   paper = new Paper(find("#paper"));
-  #playhead = new Playhead();
+  #playhead = new Playhead(BEHIND_SECONDS);
   #surroundings = null;
   #refreshers = [];
 
-  constructor(id, signal, onFirstTrace) {
-    Object.assign(this, { path: `/${id}`, signal });
+  // With an `onset` it opens at that sample, and not at the live edge.
+  constructor(id, onset, signal, onFirstTrace, onGone) {
+    Object.assign(this, { id, path: `streams/${id}`, onset, signal, onGone });
+    addEventListener("acknowledged", () => this.refresh(), { signal });
     this.#refreshers.push(poll(() => this.#fetchTrace(onFirstTrace), 250, signal));
     let last = performance.now();
     const frame = (now) => {
@@ -64,24 +69,34 @@ export class Viewer {
     this.picked = number;
     if (number !== null) this.following = false;
     const beat = number === null ? null : await ask(`${this.path}/beat`, { number });
-    if (this.picked === number && !this.signal.aborted) showExplanation(beat, this.firstLead, this.trace.fs);
+    if (this.picked === number && !this.signal.aborted) showExplanation(beat, this.firstLead, this.trace);
     return beat;
   }
 
   async #fetchTrace(onFirstTrace) {
     const query = { seconds: Math.ceil(this.paper.seconds + 2 * MARGIN_SECONDS) };
     if (!this.following) query.stop = Math.round(this.right + MARGIN_SECONDS * this.trace.fs);
-    const trace = await ask(`${this.path}/trace`, query);
+    const trace = await ask(`${this.path}/trace`, query).catch((error) => {
+      if (error.status !== 404) throw error;
+    });
     if (this.signal.aborted) return;
+    if (!trace) return this.onGone();
     const isFirst = !this.trace;
     this.trace = trace;
     this.#playhead.note(trace.end);
-    this.#showStatus(trace.status);
+    this.#showStatus(trace);
     if (!isFirst) return;
     this.middle = trace.end - this.width / 2;
-    if (isOver(trace.status)) this.centre(trace.first + this.width / 2);
+    if (this.onset !== null) this.#openStrip();
+    else if (isOver(trace.status)) this.centre(trace.first + this.width / 2);
     this.#refreshers.push(poll(() => this.#fetchSurroundings(), 2000, this.signal));
+    document.title = `${trace.status.name} – streamecg`;
     onFirstTrace(trace);
+  }
+
+  #openStrip() {
+    this.centre(this.onset + 0.2 * this.width);
+    if (this.onset < this.trace.first) write(find("#message"), "The signal of this alarm is no longer stored. This is the oldest that is.");
   }
 
   async #fetchSurroundings() {
@@ -91,17 +106,19 @@ export class Viewer {
     drawTemplates(found.templates, this.firstLead);
   }
 
-  #showStatus(status) {
+  #showStatus({ status, lateSeconds }) {
     const { name, counts, latency, state } = status;
-    document.title = `${name} – streamecg`;
     write(find("#name"), name);
     write(find("#rate strong"), rateOf(status));
     find("#rate").hidden = isOver(status);
     fill(find("#badges"), badges(status));
+    showAlarms(find("#own-alarms"), status);
     const totals = Object.entries(counts).map(([label, count]) => `${count} ${label}`);
     const delay = latency && state === "live" ? [`latency ${(1000 * latency).toFixed(1)} ms`] : [];
     const others = status.relabelled ? [`${status.relabelled} relabelled after yours`] : [];
-    write(find("#facts"), [...totals, ...delay, ...others].join(" · "));
+    const late = lateSeconds ? [`${duration(lateSeconds)} came late`] : [];
+    write(find("#facts"), [...totals, ...late, ...delay, ...others].join(" · "));
+    find("#late").hidden = !lateSeconds;
     find("#stalled").hidden = state !== "stalled";
     find("main").classList.toggle("stalled", state === "stalled" && this.following);
     find("#pause").hidden = isOver(status);
@@ -112,10 +129,11 @@ export class Viewer {
     const live = this.#playhead.advance(seconds, trace.fs);
     if (this.following) this.middle = live - this.width / 2;
     const leads = [...trace.leads.keys()].slice(firstLead, firstLead + LEADS_AT_ONCE);
-    this.paper.draw(trace, this.right, leads, this.picked);
+    this.paper.draw(trace, this.right, leads, this.picked, this.onset);
     if (this.#surroundings) {
-      this.sampleAtTachogram = drawTachogram(this.#surroundings, [this.right - this.width, this.right], trace.fs);
+      this.sampleAtTachogram = drawTachogram(this.#surroundings, [this.right - this.width, this.right], trace);
     }
+    find("#past").hidden = this.following || isOver(trace.status);
     write(find("#pause"), this.following ? "Pause" : "Back to live");
     Object.assign(find("#place"), { min: trace.first, max: trace.end });
     find("#place").value = this.following ? trace.end : this.middle;

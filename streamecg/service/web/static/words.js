@@ -21,35 +21,35 @@ export const NAMES = {
   flat: "Lead off",
   clipped: "Clipped",
   noise: "Noise",
+  stalled: "Stalled",
 };
 export const named = (key) => NAMES[key] ?? key;
 export const isOver = (status) => ["ended", "recording"].includes(status.state);
 
-const ALARM_RANKS = {
-  ventricular_fibrillation: 11,
-  ventricular_tachycardia: 10,
-  pause: 9,
-  ventricular_run: 8,
-  fast: 7,
-  slow: 6,
-};
-export const rankOf = (alarm) => ALARM_RANKS[alarm] ?? 6;
+// Gravest first. The marks tell them apart without colour.
+export const PRIORITIES = { lethal: "!!!", warning: "!!", technical: "!" };
+export const alarmTitle = ({ name, priority }) => `${PRIORITIES[priority]} ${named(name)}`;
 
-// Most urgent first, as [kind, text].
-export function conditions(status) {
-  if (isOver(status)) return [["calm", status.state === "ended" ? "Ended" : "Recording"]];
-  const found = [...status.alarms].sort((a, b) => rankOf(b) - rankOf(a)).map((alarm) => ["alarm", `! ${named(alarm)}`]);
-  if (status.state === "stalled") found.push(["warning", "Stalled"]);
-  if (status.lag >= 2) found.push(["warning", `${status.lag} s behind`]);
-  if (status.fault) found.push(["warning", named(status.fault)]);
-  const isSaid = status.alarms.some((alarm) => named(alarm) === named(status.rhythm));
-  if (status.rhythm !== "N" && !isSaid) found.push(["warning", named(status.rhythm)]);
-  return found.length ? found : [["calm", "Live"]];
+// What there is to say beside the alarms, as [kind, text].
+function conditions(status) {
+  const { state, rhythm, lag, shown = [], off = [], late = [] } = status;
+  const isAlarm = (name) => shown.some((alarm) => alarm.active && named(alarm.name) === named(name));
+  const found = [];
+  if (isOver(status)) found.push(["calm", state === "ended" ? "Ended" : "Recording"]);
+  else {
+    if (state === "stalled" && !isAlarm(state)) found.push(["notice", named(state)]);
+    if (lag >= 2) found.push(["notice", `${lag} s behind`]);
+    if (rhythm !== "N" && !isAlarm(rhythm)) found.push(["notice", named(rhythm)]);
+    if (state === "live" && !found.length) found.push(["calm", "Live"]);
+  }
+  if (late.length) found.push(["notice", `In late data: ${late.map(named).join(", ")}`]);
+  if (off.length) found.push(["notice", `Alarm off: ${off.map(named).join(", ")}`]);
+  return found;
 }
 
 export const badges = (status) =>
   conditions(status).map(([kind, text]) => element("span", { className: `badge ${kind}` }, text));
 
-// A rate from before a stall or a fault would pass for the present one, and VF has none.
-export const rateOf = (status) =>
-  (status.state === "live" && !status.fault && status.rhythm !== "VF" && status.rate) || "–";
+// A rate from before a stall, a fault or a pause would pass for the present one, and VF has none.
+export const rateOf = ({ state, fault, rhythm, alarms, rate }) =>
+  (state === "live" && !fault && rhythm !== "VF" && !alarms.includes("pause") && rate) || "–";

@@ -1,0 +1,66 @@
+// The last seconds of one lead, in a tile.
+import { extent, line, prepare } from "./drawing.js";
+import { Playhead } from "./playhead.js";
+
+const [SHOWN_SECONDS, KEPT_SECONDS, BEHIND_SECONDS] = [5, 9, 1.2];
+const HIGH_PASS_HZ = 0.5;
+// The gain is limited, and rises slowly, or the noise of an asystole would look like a rhythm.
+const [SMALLEST_MILLIVOLTS, ZOOM_SECONDS] = [1.5, 20];
+
+export class TileTrace {
+  // The first sample that it lacks.
+  next = 0;
+  #values = [];
+  #baseline = null;
+  #range = [0, 0];
+  #playhead = new Playhead(BEHIND_SECONDS);
+  #format = null;
+  #isLive = false;
+  #drawn = "";
+
+  constructor(canvas) {
+    this.canvas = canvas;
+  }
+
+  add(samples, isLive) {
+    this.#isLive = isLive;
+    if (samples) this.#append(samples);
+    if (this.#format) this.#playhead.note(this.next);
+  }
+
+  #append({ fs, start, step, calibrated, values }) {
+    if (start !== this.next) [this.#values, this.#baseline] = [[], null];
+    const seconds = step / fs;
+    for (const value of values) {
+      this.#baseline = value === null ? null : (this.#baseline ?? value);
+      if (value !== null) this.#baseline += (value - this.#baseline) * 2 * Math.PI * HIGH_PASS_HZ * seconds;
+      this.#values.push(value === null ? null : value - this.#baseline);
+    }
+    this.#values = this.#values.slice(-Math.round(KEPT_SECONDS / seconds));
+    this.next = start + values.length * step;
+    this.#format = { fs, step, calibrated };
+    const [low, high] = extent(this.#values);
+    const kept = Math.exp((-values.length * seconds) / ZOOM_SECONDS);
+    // Millivolts have a known floor, so they need no memory of an artefact's size.
+    const [lowest, highest] = this.#range.map((limit) => limit * (calibrated ? kept ** 10 : kept));
+    this.#range = [Math.min(low, lowest), Math.max(high, highest)];
+  }
+
+  draw(seconds) {
+    if (!this.#format) return;
+    const { fs, step, calibrated } = this.#format;
+    const moving = this.#playhead.advance(seconds, fs);
+    const right = this.#isLive ? moving : this.next;
+    const state = `${right} ${this.next} ${this.canvas.clientWidth} ${this.canvas.clientHeight}`;
+    if (state === this.#drawn) return;
+    this.#drawn = state;
+    const { pen, width, height } = prepare(this.canvas);
+    const [low, high] = this.#range;
+    const span = Math.max(high - low, calibrated ? SMALLEST_MILLIVOLTS : 0) || 1;
+    const first = this.next - this.#values.length * step;
+    const [from, to] = [right - SHOWN_SECONDS * fs, right].map((sample) => Math.max(Math.floor((sample - first) / step), 0));
+    const x = (at) => width * (1 + (first + (from + at) * step - right) / (SHOWN_SECONDS * fs));
+    const y = (value) => height / 2 - ((value - (low + high) / 2) / span) * (height - 8);
+    line(pen, this.#values.slice(from, to + 2), x, y, { colour: "#5ee88a" });
+  }
+}
