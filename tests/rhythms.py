@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from streamecg import Monitor
+from streamecg.analysis.recording import AnalyzedRecording
+from streamecg.analysis.timeline import Timeline
 from streamecg.datasets.synthetic import WAVES, add_beat
 from streamecg.io.annotations import CLASSES, Annotations
 
@@ -36,6 +39,19 @@ def ecg(passages, fs=250, leads=2):
     signal += (in_af * 0.04 * np.sin(38 * times + 3 * np.sin(2 * times)))[:, None]
     classes = [CLASSES.index(kind) if kind in "SV" else 0 for kind in kinds]
     return signal, Annotations(np.round(peaks * fs).astype(int), np.array(classes))
+
+
+def analyzed(signal, fs=250):
+    monitor = Monitor(fs, signal.shape[1])
+    timeline = Timeline.of([*monitor.push(signal), *monitor.flush()], fs)
+
+    def read(start, stop):
+        places = np.arange(start, stop)
+        is_within = (places >= 0) & (places < len(signal))
+        return np.where(is_within[:, None], signal[places % len(signal)], np.nan)
+
+    names = ["II", "V1"][: signal.shape[1]]
+    return AnalyzedRecording("made", "made", timeline, names, "mV", 0, len(signal), read)
 
 
 def ventricular_fibrillation(seconds, fs=250, leads=2):

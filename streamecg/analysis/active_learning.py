@@ -36,11 +36,13 @@ class ActiveLearner:
         self._log_proba = embedding.log_proba_of(self._embedding)
 
     def most_informative(
-        self, given: Mapping[int, str], skipped: Collection[int] = ()
+        self, given: Mapping[int, str], skipped: Collection[int] = (), removed: Array | None = None
     ) -> int | None:
         """Return the beat whose label would most reduce the uncertainty of the others, if any."""
         rng, unasked = np.random.default_rng(0), self._eligible.copy()
         unasked[[*given, *skipped]] = False
+        if removed is not None:
+            unasked &= ~removed
         if not unasked.any():
             return None
         # Drawn by the model's own uncertainty, so that they do not depend on the answers.

@@ -1,66 +1,119 @@
-"""A user's review of one recording, which is saved after each answer."""
+"""A user's review of one recording, which is saved after each edit."""
 
-import copy
 import logging
-from collections.abc import Collection
+import threading
+from collections.abc import Collection, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from streamecg.analysis.active_learning import ActiveLearner
+from streamecg.analysis.corrections import Corrections
+from streamecg.analysis.edited_beats import edited_beats
+from streamecg.analysis.edited_episodes import EpisodeEditor
 from streamecg.analysis.recording import AnalyzedRecording
-from streamecg.events import Relabel
-from streamecg.io.annotations import MATCH_SECONDS
-from streamecg.io.label_file import Answer, LabelFile
+from streamecg.io.edits import Answer, Edit, Step
+from streamecg.io.label_file import LabelFile
+from streamecg.models import Model
 from streamecg.utils.types import Array
 
 _log = logging.getLogger(__name__)
 
 
 class Review:
-    """Keeps the recording's timeline relabelled. `given` maps beat indices to the user's labels."""
+    """After each change, `recording.timeline` is a new one that follows from the `steps`.
+
+    `detected` is the timeline before any edit. `corrections` and `labels` are by its indices, and
+    all other indices are those of the recording's present timeline.
+    """
 
     def __init__(
-        self, recording: AnalyzedRecording, preference: Array, file: LabelFile | None = None
+        self, recording: AnalyzedRecording, model: Model, file: LabelFile | None = None
     ) -> None:
-        self.recording, self._file = recording, file
-        self.given = dict(recording.timeline.manual)
-        self._original = copy.deepcopy(recording.timeline)
-        self._learner = ActiveLearner(recording.timeline, preference)
-        self.apply(file.answers if file else [])
+        self.recording, self.detected = recording, recording.timeline
+        self.model, self._file = model, file
+        self._learner = ActiveLearner(self.detected, model.preference)
+        self._taught: tuple[list[tuple[int, str]], Array, Array] | None = None
+        self.steps = list(file.steps) if file else []
+        #: Counts the changes, so that a page can tell that it is out of date.
+        self.revision = 0
+        #: Each change holds it, and so does a thread that must not see one happen.
+        self.lock = threading.RLock()
+        self._update(unmatched=0)
+
+    @property
+    def given(self) -> dict[int, str]:
+        """The labels that were given to single detected beats, in the order given."""
+        return {int(self._places[i]): label for i, label in self.corrections.answers.items()}
 
     @property
     def changed(self) -> int:
         """How many beats differ from the model's label without having been labelled themselves."""
-        differing = np.flatnonzero(self.recording.timeline.labels != self._original.model_labels)
-        return len(set(differing.tolist()) - self.given.keys())
+        differing = (self.labels != self.detected.model_labels) & (self.corrections.labels == "")
+        return int(np.sum(differing & ~self.corrections.removed))
 
     def most_informative(self, skipped: Collection[int] = ()) -> int | None:
-        return self._learner.most_informative(self.given, skipped)
+        origins = [origin for origin in self._origins[list(skipped)].tolist() if origin >= 0]
+        answers, removed = self.corrections.answers, self.corrections.removed
+        index = self._learner.most_informative(answers, origins, removed)
+        return None if index is None else int(self._places[index])
 
     def answer(self, index: int, label: str | None) -> None:
         self.add([Answer(self.recording.timeline.beat(index).sample, label)])
 
-    def add(self, answers: list[Answer]) -> None:
-        if self._file:
-            self._file.add(answers)
-        self.apply(answers)
+    def add(self, edits: Sequence[Edit]) -> None:
+        with self.lock:
+            self._commit([*self.steps, *map(Step, edits)])
 
-    def apply(self, answers: list[Answer]) -> None:
-        """Apply answers to the timeline without saving them."""
-        timeline, unmatched = self.recording.timeline, 0
-        for sample, label in answers:
-            if (index := timeline.nearest(sample, MATCH_SECONDS)) is None:
-                unmatched += 1
-                continue
-            self.given.pop(index, None)
-            self.given |= {index: label} if label else {}
-        if unmatched:
-            _log.warning("%d labels match no detected beat, so they have no effect", unmatched)
-        labels, probabilities = self._learner.relabelled(self.given)
-        differing = np.flatnonzero(labels != timeline.labels).tolist()
-        for index in dict.fromkeys([*differing, *timeline.manual, *self.given]):
-            beat, label = self._original.model_beat(index), str(labels[index])
-            probability = (
-                beat.probability if label == beat.label else round(float(probabilities[index]), 4)
-            )
-            timeline.add(Relabel(beat.sample, beat.number, label, probability, index in self.given))
+    def set_undone(self, step: int, is_undone: bool) -> None:
+        """Undo any one step, or do it again. The later steps stay."""
+        with self.lock:
+            steps = self.steps.copy()
+            steps[step] = Step(steps[step].edit, is_undone)
+            self._commit(steps)
+
+    def _commit(self, steps: list[Step]) -> None:
+        if self._file:
+            self._file.save(steps)
+        self.steps = steps
+        self.revision += 1
+        self._update(self.corrections.unmatched)
+
+    @cached_property
+    def _episode_editor(self) -> EpisodeEditor:
+        return EpisodeEditor(self.detected, self.model.irregularity, self.recording.end)
+
+    def _relabelled(self) -> tuple[Array, Array]:
+        """The model's labels and probabilities, once it has learned from the answers."""
+        answers = self.corrections.answers
+        if not self._taught or self._taught[0] != list(answers.items()):
+            labels, learned = self._learner.relabelled(answers)
+            is_same = labels == self.detected.model_labels
+            probabilities = np.where(is_same, self.detected.probabilities, learned.round(4))
+            self._taught = list(answers.items()), labels, probabilities
+        return self._taught[1:]
+
+    def _update(self, unmatched: int) -> None:
+        detected, edits = self.detected, [edit for edit, is_undone in self.steps if not is_undone]
+        self.corrections = corrections = Corrections(detected, edits)
+        if (more := corrections.unmatched - unmatched) > 0:
+            _log.warning("%d labels match no detected beat, so they have no effect", more)
+        labels, probabilities = self._relabelled()
+        is_manual = corrections.labels != ""
+        #: Each detected beat's label now, which may be `ARTEFACT`.
+        self.labels: Array = np.where(is_manual, corrections.labels, labels)
+        if not (edits or detected.manual):
+            self.recording.timeline = detected
+            self._origins = self._places = np.arange(len(detected))
+            return
+        probabilities = np.where(is_manual, 1.0, probabilities)
+        beats, heartbeats = edited_beats(detected, corrections, self.labels, probabilities)
+        timeline = detected.edited(
+            beats, self._episode_editor.episodes(heartbeats, corrections.noise)
+        )
+        self._origins, self._places = beats.origins, np.full(len(detected), -1)
+        self._places[beats.origins[beats.origins >= 0]] = np.flatnonzero(beats.origins >= 0)
+        manual = np.flatnonzero(np.append(is_manual, True)[beats.origins])
+        others, given = zip(manual.tolist(), beats.labels[manual].tolist(), strict=True), self.given
+        timeline.manual = {index: label for index, label in others if index not in given} | given
+        self.recording.timeline = timeline

@@ -4,7 +4,8 @@ import math
 from array import array
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
-from typing import Self
+from itertools import count
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -28,6 +29,15 @@ from streamecg.utils.types import Array
 _SAME_BEAT_SECONDS = 0.15
 
 
+class BeatColumns(NamedTuple):
+    #: Each beat's index in the timeline that it came from, or -1 for a new one.
+    origins: Array
+    samples: Array
+    labels: Array
+    probabilities: Array
+    intervals: Array
+
+
 class Timeline:
     """Beats are in the order of time. Retention and late beats make indices differ from numbers."""
 
@@ -39,6 +49,7 @@ class Timeline:
         self.late_spans: list[Span] = []
         self._episodes: list[Episode] = []
         self._late_episodes: list[Episode] = []
+        self._edited_episodes: list[Episode] | None = None
         self._numbers, self._indices = array("q"), dict[int, int]()
         self._next_number: int | None = None
         #: Each beat's embedding, with the model's final log-probabilities.
@@ -72,6 +83,19 @@ class Timeline:
         self._late_episodes += late.episodes
         self.late_spans = sorted([*self.late_spans, span])
 
+    def edited(self, beats: "BeatColumns", episodes: list[Episode]) -> "Timeline":
+        """Return a timeline with other beats and episodes. New beats get the next free numbers."""
+        timeline, origins = Timeline(self.fs), beats.origins.tolist()
+        unused = count(max(self._numbers, default=-1) + 1)
+        timeline._numbers.extend(self._numbers[i] if i >= 0 else next(unused) for i in origins)
+        timeline.embedding = [self.embedding[i] if i >= 0 else None for i in origins]
+        timeline._samples.extend(beats.samples.tolist())
+        timeline._intervals.extend(beats.intervals.tolist())
+        timeline._probabilities.extend(beats.probabilities.tolist())
+        timeline._labels.extend(beats.labels.astype("S1").tobytes())
+        timeline.late_spans, timeline._edited_episodes = self.late_spans, episodes
+        return timeline
+
     def number(self, index: int) -> int:
         return self._numbers[index]
 
@@ -79,7 +103,7 @@ class Timeline:
         usual = number - self._numbers[0] if self._numbers else -1
         if 0 <= usual < len(self) and self._numbers[usual] == number:
             return usual
-        if self.late_spans:
+        if self.late_spans or self._edited_episodes is not None:
             known = len(self._indices)
             self._indices.update(zip(self._numbers[known:], range(known, len(self)), strict=True))
         return self._indices.get(number)
@@ -106,6 +130,8 @@ class Timeline:
 
     @property
     def episodes(self) -> list[Episode]:
+        if self._edited_episodes is not None:
+            return self._edited_episodes
         if not self.late_spans:
             return self._episodes
         slack = round(_SAME_BEAT_SECONDS * self.fs)
@@ -200,8 +226,8 @@ class Timeline:
             "embedding",
         ):
             getattr(self, name)[index:index] = getattr(other, name)[part]
-        count = len(other._numbers[part])
-        self.manual = {at + count * (at >= index): label for at, label in self.manual.items()}
+        added = len(other._numbers[part])
+        self.manual = {at + added * (at >= index): label for at, label in self.manual.items()}
         self._indices.clear()
 
     def _relabel(self, relabel: Relabel) -> None:

@@ -30,7 +30,7 @@ RecordingNumber = Annotated[
     ),
 ]
 Labels = Annotated[
-    Path | None, option("--labels FILE", "Apply the labels that `review` has saved.")
+    Path | None, option("--labels FILE", "Apply the labels and edits that `review` has saved.")
 ]
 
 
@@ -61,5 +61,5 @@ def open_analyzed(
             recording = analyze_recording(open_recording(source, leads, fs), model, spill)
         if labels:
             given = read_labels(labels, recording.fs, recording.identity)
-            Review(recording, load_model(model).preference).apply(given)
+            Review(recording, load_model(model)).add(given)
         yield recording

@@ -11,6 +11,7 @@ from streamecg.cli.options import option
 from streamecg.cli.review_prompt import ask_in_terminal
 from streamecg.errors import StreamEcgError
 from streamecg.io.annotations import read_annotations
+from streamecg.io.edits import Answer
 from streamecg.io.episode_files import write_episodes
 from streamecg.io.label_file import LabelFile, read_labels
 from streamecg.io.writers import OutputFolder, record_name, write_beats
@@ -41,7 +42,7 @@ def _answer_from(path: Path, session: Review, count: int) -> None:
             raise StreamEcgError(f"{path}: it has no labels filled in")
         session.add(answers)
         return
-    reference = read_annotations(path)
+    reference = read_annotations(path).at_rate(recording.fs)
     for _ in range(count):
         if (index := session.most_informative()) is not None:
             session.answer(
@@ -54,9 +55,10 @@ def _write(session: Review, stem: Path, labels: Path) -> None:
     write_beats(stem, recording.timeline.beats(), recording.fs, recording.utc)
     write_episodes(stem, recording.timeline.episodes, recording.fs, recording.end, recording.utc)
     kept = f" (kept in {labels})" if labels.exists() else ""
-    given, changed = len(session.given), session.changed
+    edits = sum(not (isinstance(edit, Answer) or is_undone) for edit, is_undone in session.steps)
+    done = f"{len(session.given)} labels" + (f" and {edits} other edits" if edits else "")
     _log.info(
-        "%d labels%s changed %d other beats; wrote %s.csv and .secg", given, kept, changed, stem
+        "%s%s changed %d other beats; wrote %s.csv and .secg", done, kept, session.changed, stem
     )
 
 
@@ -96,7 +98,7 @@ def review(
         stem = OutputFolder(out, [source]).claim(recording.name)
         labels = labels or out / f"{record_name(recording.name)}.labels.csv"
         file = LabelFile(labels, recording.fs, recording.identity)
-        session = Review(recording, load_model(model).preference, file)
+        session = Review(recording, load_model(model), file)
         if pick:
             _print_questions(session, count)
             return

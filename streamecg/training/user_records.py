@@ -45,14 +45,17 @@ def _as_record(source: str, labels: Path, fs: float | None, folder: Path) -> str
     recording = open_recording(source, fs=fs)
     with TemporaryFile() as spill:
         analyzed = analyze_recording(recording, "default", spill)
-        review = Review(analyzed, load_model("default").preference)
-        review.apply(read_labels(labels, recording.fs, analyzed.identity))
+        review = Review(analyzed, load_model("default"))
+        review.add(read_labels(labels, recording.fs, analyzed.identity))
         signal, timeline = analyzed.read(0, analyzed.end), analyzed.timeline
-    if not review.given:
+    corrections = review.corrections
+    if not (timeline.manual or corrections.removed.any()):
         raise StreamEcgError(f"{labels}: none of its labels is of a beat in {source}")
-    others = len(timeline) - len(review.given)
+    for start, end in corrections.noise:  # or its beats would be taught as no beats
+        signal[max(start, 0) : max(end, 0)] = np.nan
+    given = len(timeline.manual)
     _log.info(
-        "%s: %d beats have your labels, and %d the model's", source, len(review.given), others
+        "%s: %d beats have your labels, and %d the model's", source, given, len(timeline) - given
     )
     # The model notes a record's folder and name, so that `evaluate` can tell that it has seen it.
     (folder := folder / locate(source).absolute().parent.name).mkdir(parents=True)

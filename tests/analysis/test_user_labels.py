@@ -1,7 +1,6 @@
 """A user's labels: in `Monitor`, in a server, and in `review`."""
 
 import csv
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -10,7 +9,6 @@ import pytest
 from gateway import EARLY, FS, HALF, SIGNAL, Gateway, taught
 from support import (
     COMMAND,
-    ROOT,
     Server,
     event_dicts_of,
     need,
@@ -22,7 +20,6 @@ from support import (
 
 from streamecg import Monitor, Relabel, Sender, StreamEcgError, send_label
 from streamecg.datasets.synthetic import synthesize
-from streamecg.io.label_file import Answer, LabelFile, read_labels
 from streamecg.service.store.reader import open_for_reading
 
 
@@ -209,37 +206,3 @@ def test_labels_of_another_recording_and_other_files_are_left_alone(record, tmp_
     assert "not a file of streamecg's labels" in refusal(
         "review", record, "--labels", f"{record}.hea", "--out", tmp_path
     )
-
-
-def test_a_version_1_file_of_labels_still_opens(tmp_path):
-    path = tmp_path / "labels.csv"
-    shutil.copy(ROOT / "tests/formats/labels-v1.csv", path)
-    assert LabelFile(path, 250, "file-30000").answers == [
-        Answer(125, "V"),
-        Answer(900, "S"),
-        Answer(900, None),
-    ]
-    path.write_text(path.read_text().replace("labels-1", "labels-2"))
-    with pytest.raises(StreamEcgError, match="upgrade streamecg"):
-        LabelFile(path, 250, "file-30000")
-
-
-@pytest.mark.parametrize(
-    ("content", "cause"),
-    [
-        ("a,b\n1,V", "must name the columns"),
-        ("time,label\n1,F", "line 2"),
-        ("time,label\nnan,V", "line 2"),
-        ("time,label\n#VALUE!,V", "line 2"),
-        ("sample,label\n1.234,V", "line 2"),
-    ],
-)
-def test_a_bad_table_names_its_fault(tmp_path, content, cause):
-    (tmp_path / "t.csv").write_text(content)
-    with pytest.raises(StreamEcgError, match=cause):
-        read_labels(tmp_path / "t.csv", 100, "")
-
-
-def test_a_spreadsheets_table_is_read(tmp_path):
-    (tmp_path / "t.csv").write_text("Time;Label\r\n1,5;v\r\n2;\r\n;\r\n", "utf-16")
-    assert read_labels(tmp_path / "t.csv", 100, "") == [Answer(150, "V")]

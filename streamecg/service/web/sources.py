@@ -10,7 +10,7 @@ from streamecg.analysis.active_learning import ActiveLearner
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.review import Review
 from streamecg.events import LABELS, Beat
-from streamecg.io.label_file import Answer
+from streamecg.io.edits import Answer
 from streamecg.protocol.messages import Label
 from streamecg.protocol.requests import Requester
 from streamecg.protocol.sockets import Security
