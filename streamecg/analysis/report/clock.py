@@ -62,7 +62,7 @@ class Clock:
             shown = self._shown(samples[index])
             if index and shown % step < unit:
                 marks.append(samples[index])
-            due = math.floor(self._seconds(samples[index])) + unit - shown % unit
+            due = self._seconds(samples[index]) // 1 + unit - shown % unit
             index = bisect_left(samples, due, index + 1, key=self._seconds)
         return marks
 

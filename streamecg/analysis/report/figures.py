@@ -1,4 +1,4 @@
-"""The geometry of the report's pictures, in millimetres. The template draws it as SVG."""
+"""The geometry of the report's trend and Poincaré plot, in millimetres."""
 
 import math
 from collections.abc import Iterator
@@ -10,21 +10,17 @@ from streamecg.analysis.report.clock import DAY, Clock
 from streamecg.analysis.report.findings import Findings
 from streamecg.utils.types import Array, JsonObject
 
-MM_PER_SECOND, MM_PER_MILLIVOLT = 25, 10
 WIDTH = 180
-STRIP_SECONDS = WIDTH / MM_PER_SECOND
-_STRIP_LEADS, _LABEL_ROW = 2, 5
-_MIN_LANE, _MAX_LANE = 15, 40
-
-AXIS = 12
+AXIS = 14
 _TREND_BINS, _RATE_HEIGHT = 240, 36
 _ECTOPY_BINS, _ECTOPY_HEIGHT = 72, 9
+_LANES = ("VF", "VT", "pause", "SVT", "AF")
 _MAX_TICKS = 8
 _TICK_SECONDS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200, DAY)
 POINCARE_SIZE = 56
 
 
-def _path(x: Array, y: Array) -> str:
+def svg_path(x: Array, y: Array) -> str:
     """Make an SVG path that breaks where `y` is NaN. A lone point becomes a dot."""
     known = ~np.isnan(y)
     starts = known & ~np.append(False, known)[:-1]
@@ -32,43 +28,6 @@ def _path(x: Array, y: Array) -> str:
     return "".join(
         f"M{a:.2f} {b:.2f}h0" if start else f"L{a:.2f} {b:.2f}" for a, b, start in points
     )
-
-
-def strip(findings: Findings, centre: int) -> JsonObject:
-    """Lay out an ECG strip. Its gain is halved only if the beats would be too tall."""
-    recording, length = findings.recording, round(STRIP_SECONDS * findings.recording.fs)
-    start = max(min(centre - length // 2, recording.end - length), recording.first)
-    frames = recording.trace(start, start + length)[:, :_STRIP_LEADS]
-    lows, highs = np.nanmin(frames, axis=0, initial=0), np.nanmax(frames, axis=0, initial=0)
-    tallest = float((highs - lows).max()) or 1.0
-    gain = 20 / tallest
-    if recording.millivolts:
-        gain = MM_PER_MILLIVOLT / 2 ** max(
-            math.ceil(math.log2(MM_PER_MILLIVOLT * tallest / _MAX_LANE)), 0
-        )
-
-    def x(samples: Array) -> Array:
-        return np.asarray((samples - start) * MM_PER_SECOND / recording.fs)
-
-    top, leads = _LABEL_ROW, []
-    for name, values, low, high in zip(recording.lead_names, frames.T, lows, highs, strict=False):
-        lane = max(5 * math.ceil((gain * (high - low) + 2) / 5), _MIN_LANE)
-        y = top + lane / 2 - gain * (values - (low + high) / 2)
-        leads.append({"name": name, "top": top, "path": _path(x(start + np.arange(length)), y)})
-        top += lane
-    shown = slice(*np.searchsorted(findings.samples, [start, start + length]))
-    unusable = np.clip(x(findings.unusable), 0, WIDTH)
-    return {
-        "start": start,
-        "height": top,
-        "leads": leads,
-        "beats": list(
-            zip(x(findings.samples[shown]).round(2), findings.labels[shown], strict=True)
-        ),
-        "unusable": unusable[unusable[:, 1] > unusable[:, 0]].round(2),
-        "scale": f"{MM_PER_SECOND} mm/s, "
-        + (f"{gain:g} mm/mV" if recording.millivolts else "gain unknown"),
-    }
 
 
 def _ticks(findings: Findings, clock: Clock) -> Iterator[tuple[int, str, str]]:
@@ -111,7 +70,7 @@ def trend(findings: Findings, clock: Clock) -> JsonObject:
     edges = x(recording.first + np.arange(bins + 1) * length / bins)
     seconds = length / recording.fs
     ectopy = {}
-    for label in "SV":
+    for label in "VS":
         counts = np.bincount(
             binned(findings.samples[findings.labels == label], _ECTOPY_BINS), minlength=1
         )
@@ -136,8 +95,12 @@ def trend(findings: Findings, clock: Clock) -> JsonObject:
             )
             for k in np.flatnonzero(~np.isnan(mean))
         ],
-        "mean": _path((edges[1:] + edges[:-1]) / 2, y(mean)),
-        "af": x(findings.spans("AF")),
+        "mean": svg_path((edges[1:] + edges[:-1]) / 2, y(mean)),
+        "lanes": [
+            (name, x(np.array([episode[:2] for episode in episodes])))
+            for name in _LANES
+            if (episodes := findings.pauses if name == "pause" else findings.episodes(name))
+        ],
         "unusable": x(findings.unusable),
         "ectopy": ectopy,
         "bar_width": (WIDTH - AXIS) / _ECTOPY_BINS,

@@ -1,5 +1,6 @@
 """Computes the numbers in the report. Positions are sample numbers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import median
@@ -10,7 +11,7 @@ import numpy as np
 from streamecg.analysis.hrv import Hrv, by_window, measure, nn_series
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.timeline import inside
-from streamecg.stages.rhythm.alarms import RATE_INTERVALS
+from streamecg.stages.rhythm.alarms import RATE_INTERVALS, SLOW_INTERVALS
 from streamecg.utils.types import Array
 
 #: A Holter report lists shorter pauses than would sound an alarm.
@@ -42,7 +43,7 @@ class Findings:
         self.first, self.end = self.recording.first, self.recording.end
         self.seconds = (self.end - self.first) / self.fs
         self._spans: dict[str, Array] = {}
-        kept = timeline.samples >= self.first
+        self.kept = kept = timeline.samples >= self.first
         self.samples = timeline.samples[kept]
         # The waves of ventricular fibrillation are no ectopic beats, and have no rate.
         self.labels = np.where(inside(self.spans("VF"), self.samples), "Q", timeline.labels[kept])
@@ -64,13 +65,46 @@ class Findings:
     def count(self, label: str, start: int, end: int) -> int:
         return int(np.sum(self.labels[self.between(start, end)] == label))
 
-    def stretch(self, start: int, end: int) -> Stretch:
-        first, last = np.searchsorted(self.samples, [start, end])
-        known = self.intervals[first:last][~np.isnan(self.intervals[first:last])]
-        return Stretch(start, end, int(last - first), 60 / known.mean() if len(known) else None)
+    def mean_rate(self, start: int, end: int) -> float | None:
+        intervals = self.intervals[self.between(start, end)]
+        known = intervals[~np.isnan(intervals)]
+        return 60 / known.mean() if len(known) else None
 
     def episodes(self, name: str) -> list[Stretch]:
-        return [self.stretch(start, end) for start, end in self.spans(name).tolist()]
+        """The interval that leads up to an episode's first beat is no part of its rate."""
+        episodes = []
+        for start, end in self.spans(name).tolist():
+            own = self.samples[self.between(start, end)]
+            rate = self.mean_rate(own[0] + 1, end) if len(own) else None
+            episodes.append(Stretch(start, end, len(own), rate))
+        return episodes
+
+    def rate_alarms(self, name: str) -> list[Stretch]:
+        """The alarms `slow` or `fast` with their extreme rates, but none that only VF raised."""
+        rates, pick = (
+            (self.rates, np.fmax) if name == "fast" else (self._rates(SLOW_INTERVALS), np.fmin)
+        )
+        alarms = []
+        for start, end in self.spans(name).tolist():
+            own = rates[self.between(start, end)]
+            rate = float(pick.reduce(own, initial=np.nan))
+            if not np.isnan(rate):
+                alarms.append(Stretch(start, end, len(own), rate))
+            elif not inside(self.spans("VF"), np.array((start + end) // 2)):
+                alarms.append(Stretch(start, end, len(own), None))
+        return alarms
+
+    def faults(self) -> list[tuple[Stretch, str]]:
+        """The unusable stretches, each with its reason."""
+        faults = [
+            (
+                Stretch(max(e.start, self.first), self.end if e.end is None else e.end, 0, None),
+                e.name,
+            )
+            for e in self.recording.timeline.episodes
+            if e.type == "quality"
+        ]
+        return [(stretch, reason) for stretch, reason in faults if stretch.start < stretch.end]
 
     def seconds_in(self, name: str, start: int, end: int) -> float:
         """Sum the usable time in a rhythm."""
@@ -84,30 +118,29 @@ class Findings:
     @cached_property
     def rates(self) -> Array:
         """The rate at each beat over the eight intervals around it, or NaN if one is unknown."""
-        padded = np.pad(
-            self.intervals,
-            (RATE_INTERVALS // 2 - 1, RATE_INTERVALS // 2 + 1),
-            constant_values=np.nan,
-        )
-        return 60 * RATE_INTERVALS / np.convolve(padded, np.ones(RATE_INTERVALS), "valid")[:-1]
+        return self._rates(RATE_INTERVALS)
 
-    def extreme(self, fastest: bool) -> Stretch | None:
-        if np.isnan(self.rates).all():
-            return None
-        at = int(np.nanargmax(self.rates) if fastest else np.nanargmin(self.rates))
-        return Stretch(int(self.samples[at]), int(self.samples[at]), 1, float(self.rates[at]))
+    def _rates(self, count: int) -> Array:
+        padded = np.pad(self.intervals, (count // 2 - 1, count // 2 + 1), constant_values=np.nan)
+        return 60 * count / np.convolve(padded, np.ones(count), "valid")[:-1]
+
+    def by_rate(self, fastest: bool) -> Iterator[Stretch]:
+        """Yield the stretches of eight intervals, from the fastest or from the slowest."""
+        known, half = np.flatnonzero(~np.isnan(self.rates)), RATE_INTERVALS // 2
+        for at in known[np.argsort(self.rates[known] * (-1 if fastest else 1), kind="stable")]:
+            start, end = self.samples[[max(at - half, 0), at + half]].tolist()
+            yield Stretch(start, end, RATE_INTERVALS + 1, float(self.rates[at]))
 
     @cached_property
     def pauses(self) -> list[Stretch]:
-        """The pauses, longest first. One with no beat at either end is known by its alarm."""
+        """The pauses in order. One with no beat at either end is known by its alarm."""
         long = self.intervals >= PAUSE_SECONDS
         ends = self.samples[long]
         starts = ends - np.round(self.intervals[long] * self.fs).astype(int)
         alarmed = self.spans("pause")
         others = ~inside(alarmed, (starts + ends) // 2)
         spans = [*alarmed.tolist(), *np.column_stack([starts, ends])[others].tolist()]
-        spans.sort(key=lambda span: (span[0] - span[1], span[0]))
-        return [Stretch(start, end, 0, None) for start, end in spans]
+        return [Stretch(start, end, 0, None) for start, end in sorted(spans)]
 
     @cached_property
     def ectopy(self) -> dict[str, Ectopy]:
@@ -130,21 +163,7 @@ class Findings:
         ]
         pairs = [group for group in groups if group.beats < MIN_RUN]
         runs = [group for group in groups if group.beats >= MIN_RUN]
-        runs.sort(key=lambda run: -run.beats)
         return Ectopy(int(own.sum()), int(np.sum(~repeated)), pairs, runs)
-
-    def typical(self, label: str) -> int | None:
-        """Find the middle beat of those with this label and normal neighbours, outside AF."""
-        normal = np.pad(self.labels == "N", 3)
-        calm = np.all(
-            [normal[3 + by :][: len(self.labels)] for by in (-3, -2, -1, 1, 2, 3)], axis=0
-        )
-        calm &= ~inside(self.spans("AF"), self.samples)
-        own = self.labels == label
-        places = (
-            self.samples[own & calm] if (own & calm).any() or label == "N" else self.samples[own]
-        )
-        return int(places[len(places) // 2]) if len(places) else None
 
     @cached_property
     def variability(self) -> tuple[Hrv, dict[str, float | None]]:

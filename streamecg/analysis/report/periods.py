@@ -28,14 +28,14 @@ class Period(NamedTuple):
 
 def period(findings: Findings, start: int, end: int) -> Period:
     """Sum up a period. A pair, a run or a pause counts where it begins."""
-    stretch, usable = findings.stretch(start, end), findings.usable_seconds(start, end)
-    rates = findings.rates[findings.between(start, end)]
+    beats, usable = findings.between(start, end), findings.usable_seconds(start, end)
+    rates = findings.rates[beats]
     rates = rates[~np.isnan(rates)].tolist()
     return Period(
         start,
         usable,
-        stretch.beats,
-        (min(rates, default=None), stretch.rate, max(rates, default=None)),
+        beats.stop - beats.start,
+        (min(rates, default=None), findings.mean_rate(start, end), max(rates, default=None)),
         {
             label: (
                 findings.count(label, start, end),

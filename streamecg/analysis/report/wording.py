@@ -32,3 +32,7 @@ def share(part: float, whole: float) -> str:
         return NO_VALUE
     percent = 100 * part / whole
     return "<0.1%" if 0 < percent < 0.1 else f"{percent:.1f}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,101 @@
+import re
+
+import numpy as np
+from reports import FS, beats, captions, crowded_night, recording_of, table
+
+from streamecg.analysis.report.page import render
+from streamecg.stages.classifier.embedding import EMBEDDING
+
+CALM = beats("N" * 40)
+
+
+def findings(page):
+    return dict(table(page, "Findings"))
+
+
+def test_the_gravest_findings_come_first_and_each_links_to_its_strip():
+    page = render(crowded_night())
+    assert list(findings(page)) == [
+        *("Ventricular fibrillation or flutter", "Ventricular tachycardia", "Pauses"),
+        *("Ventricular runs", "Supraventricular tachycardia", "Atrial fibrillation"),
+        *("Fast rate alarms", "Supraventricular runs", "Ventricular bigeminy", "PVCs"),
+        *("Supraventricular beats", "Unusable signal"),
+    ]
+    assert captions(page)[0] == "The only episode of VF: 41 s"
+    assert page.index("<figure") < page.index("Recording and rate")
+    assert set(re.findall(r'href="#(.*?)"', page)) <= set(re.findall(r' id="(.*?)"', page))
+
+
+def test_a_tachycardia_and_its_run_share_a_strip():
+    [shared] = [caption for caption in captions(render(crowded_night())) if "SVT" in caption]
+    assert "The only supraventricular run: 10 beats at 150 bpm" in shared
+
+
+def test_every_episode_and_every_unusable_stretch_is_listed():
+    page = render(crowded_night())
+    assert table(page, "Unusable stretches") == [
+        ["26 Oct 00:08:50", "10 s", "Noise"],
+        ["26 Oct 00:09:00", "5.0 s", "Flat"],
+        ["26 Oct 00:09:30", "11 s", "No samples"],
+    ]
+    assert [row[1:] for row in table(page, "Fast rate alarms")] == [["1 min 15 s", "200"]] * 4
+    many = render(recording_of([CALM, beats("VVVNN" * 100)]))
+    starts = [f"0:{second // 60:02}:{second % 60:02}" for second in range(41, 541, 5)]
+    assert [row[0] for row in table(many, "Ventricular runs")] == starts
+
+
+def test_the_fastest_run_is_shown_as_well_as_the_longest():
+    page = render(recording_of([CALM, beats("V" * 6, 0.75), CALM, beats("VVV", 0.3), CALM]))
+    assert captions(page)[:3] == [
+        "The longest ventricular run: 6 beats at 80 bpm",
+        "The fastest ventricular run: 3 beats at 200 bpm",
+        "Every PVC is part of a run.",
+    ]
+    assert findings(page)["Ventricular runs"].startswith("2 runs, 1 of them VT")
+    assert "ventricular tachycardia" not in findings(page)["Not found"].split("; ")
+
+
+def test_an_uncertain_finding_is_no_example_but_is_not_hidden():
+    passages = [CALM, beats("SSSS", 0.5, 0.6), CALM, beats("VVVV", 0.5, 0.6), CALM]
+    page = render(recording_of([*passages, beats("VVV", 0.6), CALM, beats("V", 1, 0.22), CALM]))
+    assert captions(page)[:4] == [
+        "Uncertain The longest and fastest ventricular run: 4 beats at 120 bpm",
+        "The longest and fastest confident ventricular run: 3 beats at 100 bpm",
+        "The only supraventricular run (4 beats at 120 bpm, from 0:00:40) is uncertain, so it has "
+        "no strip.",
+        "No PVC outside a run is confident enough to be an example. The only one is at 0:02:46.",
+    ]
+    assert table(page, "Supraventricular runs") == [["0:00:40 ?", "4", "120"]]
+
+
+def test_the_typical_beat_is_a_confident_one_or_the_users():
+    recording = recording_of([CALM, beats("V", 1, 0.5), CALM, beats("V"), CALM, beats("S", 1, 0.4)])
+    assert re.search(r"Typical PVC</b>.*?from (\S+);", render(recording), re.S)[1] == "0:01:18"
+    assert "Typical supraventricular beat" not in captions(render(recording))
+    recording.timeline.set_manual(122, "S")
+    assert "Typical supraventricular beat" in captions(render(recording))
+
+
+def test_an_s_beat_is_confident_only_if_the_beats_most_like_it_are_s_too():
+    recording = recording_of([CALM, beats("SNNNN" * 3), CALM])
+    rows = np.zeros(len(recording.timeline), EMBEDDING)
+    rows["basis_id"] = 1
+    for features, confident in (((9, 9, 9), True), ((9, -9, 1), False)):
+        rows["features"][recording.timeline.labels == "S", 0] = features
+        recording.timeline.embedding = [row.tobytes() for row in rows]
+        assert ("Typical supraventricular beat" in captions(render(recording))) == confident
+
+
+def test_a_pause_or_a_slow_rate_that_may_hide_a_beat_is_uncertain():
+    passages = [CALM, beats("N", 2), CALM]
+    assert "The only pause: 2.0 s" in captions(render(recording_of(passages)))
+    shown = captions(render(recording_of(passages, spikes=[41 * FS])))
+    assert "The only pause (2.0 s, from 0:00:40) is uncertain, so it has no strip." in shown
+    assert "The slowest confident rate: 60 bpm" in " ".join(shown)
+
+
+def test_a_short_recording_is_shown_whole():
+    page = render(recording_of([beats("N" * 20 + "V" + "N" * 8)]))
+    assert "".join(re.findall(r'y="3.9">(\w)', page)) == "N" * 20 + "V" + "N" * 8
+    assert "Example strips" not in page
+    assert findings(page)["Not found"].endswith("cannot rule them out.")
