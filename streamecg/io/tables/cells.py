@@ -10,7 +10,8 @@ WHITESPACE = " "
 #: The delimiter of a file whose lines are one number each, perhaps with a decimal comma.
 WHOLE_LINE = ""
 _PADDING = " \t\xa0\u202f\"'\ufeff"
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "."}
+#: Sketches for the AD8232 board print `!` while an electrode is off.
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", ".", "!"}
 _IN_NUMBERS = str.maketrans(
     {
         "\uff0e": ".",

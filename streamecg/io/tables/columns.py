@@ -8,10 +8,9 @@ import numpy as np
 from streamecg.io.contents import Channel, Contents
 from streamecg.io.file import Warner
 from streamecg.io.tables import row_order
-from streamecg.io.tables.dialect import Column
+from streamecg.io.tables.dialect import SECONDS, Column
 from streamecg.io.tables.gap_filling import GapFiller
 from streamecg.io.tables.time_columns import (
-    SECONDS,
     best_timing,
     is_named_time,
     only_rises,

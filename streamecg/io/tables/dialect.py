@@ -1,7 +1,7 @@
 """How a text file is laid out."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -14,6 +14,14 @@ DATE = "date"
 _DATE_AND_TIME = re.compile(
     r"(\d{4}-\d\d?-\d\d?)[T ](\d\d?:\d\d?:\d\d?)(\.\d+)? ?([-+]\d\d:?\d\d|Z)?"
 )
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, DATE: 1.0}
+_NUMBER = r"(\d+(?:[.,]\d+)?)\s*"
+_RATE = re.compile(
+    rf"(?:sampl\w*[\s_]*(?:rate|freq\w*)|\bfs\b|abtastrate|采样频?率)\D{{0,12}}?{_NUMBER}(k?)", re.I
+)
+_BARE_RATE = re.compile(rf"\W*(?:rate\W*)?{_NUMBER}(k?)(?:hz|sps|samples? ?/ ?s\w*)\W*", re.I)
+_PERIOD = re.compile(rf"sampl\w*[\s_]*(?:interval|period)\W{{0,5}}{_NUMBER}(\w+)", re.I)
+_BARE_PERIOD = re.compile(rf"(?<![\d.,]){_NUMBER}([^\W\d]+) ?/ ?sample", re.I)
 _UNITS = {
     "s": r"s|sec|secs|seconds?|sek|sekunden",
     "ms": r"ms|msec|millis|milliseconds?",
@@ -45,6 +53,8 @@ class Dialect:
     fs: float | None = None
     #: The Unix time of the first sample, if the header has it.
     recorded: float | None = None
+    #: Turns a line into a plain row, or into an empty line if it holds no sample.
+    rewrite: Callable[[str], str] | None = None
 
 
 def stated_time(lines: Sequence[str]) -> float | None:
@@ -60,6 +70,12 @@ def stated_time(lines: Sequence[str]) -> float | None:
     return None
 
 
+def compact_time(text: str) -> float | None:
+    """Parse a time as DICOM and HL7 write it, such as `20240305090000.000+0100`."""
+    found = re.match(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(.*)", text.strip())
+    return stated_time(["{}-{}-{} {}:{}:{}{}".format(*found.groups())]) if found else None
+
+
 def unit_in(text: str) -> str:
     """The unit that a heading such as `time_s` or `ECG [µV]` ends with, if any."""
     if re.search(r"[(\[]V[)\]]", text, re.I):
@@ -69,10 +85,12 @@ def unit_in(text: str) -> str:
 
 
 def stated_rate(lines: Sequence[str]) -> float | None:
-    """Find the rate in a line above the table, such as `Sampling rate: 250 Hz` or `fs=250`."""
-    named = r"(?:sampl\w*[\s_]*(?:rate|freq\w*)|\bfs\b|abtastrate)\D{0,12}?"
+    """Find the rate above a table, as in `Sampling rate: 250 Hz`, `fs=250` or `4 msec/sample`."""
     for line in lines:
-        if found := re.search(named + r"(\d+(?:[.,]\d+)?)\s*(k?)", line[:500], re.I):
-            digits = re.sub(r"^(\d),(\d{3})$", r"\1\2", found[1])
+        if found := _RATE.search(line[:500]) or _BARE_RATE.fullmatch(line[:500]):
+            digits = re.sub(r"^(\d\d?),(\d{3})$", r"\1\2", found[1])
             return float(digits.replace(",", ".")) * (1000 if found[2] else 1)
+        if found := _PERIOD.search(line[:500]) or _BARE_PERIOD.search(line[:500]):
+            period = float(found[1].replace(",", ".")) * SECONDS.get(unit_in(found[2]), 0)
+            return round(1 / period, 4) if period else None
     return None

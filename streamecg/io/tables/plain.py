@@ -14,6 +14,8 @@ _EXAMINED_LINES, _MIN_ROWS = 600, 10
 #: Applications whose exports are plain tables, by their first headings.
 _APPLICATIONS = {"phone timestamp": "Polar Sensor Logger", "time ecg hr rr": "ECGLogger"}
 _HEADING = re.compile(r"ecg|ekg|time|_", re.I)
+#: Shimmer puts a row of these between the names and the units.
+_SHIMMER_KINDS = {"CAL", "UNCAL", "RAW"}
 _PERSONAL = re.compile(r"name|patient|birth|\bdob\b|subject", re.I)
 _NOT_PER_TABLE = "it has no table of numbers, and is in no ECG format that streamecg reads"
 
@@ -83,12 +85,13 @@ def _is_flawed_data(row: list[str], full: list[str], usual: set[int]) -> bool:
 
 def _headings(above: Sequence[list[str]], width: int) -> tuple[list[str], list[str]]:
     """The names, and the row of units under them if there is one."""
-    rows = [row for row in above if any(row)][-2:]
+    rows = [row for row in above if set(row) - _SHIMMER_KINDS - {""}][-2:]
     rows = [[row[0].lstrip("#% "), *row[1:]] if row[0] != "#" else row[1:] for row in rows]
     units: list[str] = []
     if len(rows) == 2 and len(rows[0]) >= width:
         upper, lower = (any(map(_HEADING.search, row)) for row in rows)
         has_units = any(re.fullmatch(r"\W*\w+\W*", cell) and unit_in(cell) for cell in rows[1])
+        lower &= not any(cell.isalpha() and unit_in(cell) for cell in rows[1]) or not upper
         if not lower and (has_units or (upper and width > 1)):
             units = rows.pop()
     names = rows[-1] if rows else []

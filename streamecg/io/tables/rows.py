@@ -26,13 +26,15 @@ class RowParser:
         double_spaced = len(body) > 4 and not any(line.strip() for line in body[1:40:2])
         # With one cell a line, an empty line is how a spreadsheet saves an empty cell.
         self._blank_is_missing = dialect.delimiter == cells.WHOLE_LINE and not double_spaced
+        self._blank_is_missing &= not dialect.rewrite
         # A serial port is usually opened in the middle of a line.
         self._first_is_cut = not dialect.start and _is_cut(body)
 
     def chunks(self, batches: Iterable[list[str]]) -> Iterator[Array]:
         """Parse batches of lines, which begin at the first row of samples."""
         for lines in batches:
-            table = self._parse(lines)
+            rewrite = self._dialect.rewrite
+            table = self._parse(list(map(rewrite, lines)) if rewrite else lines)
             if self._first_is_cut and len(table):
                 table[0], self._first_is_cut = np.nan, False
             yield from self._without_trailing_blanks(table)

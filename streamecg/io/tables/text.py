@@ -2,7 +2,7 @@
 
 import io
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import cast
@@ -15,6 +15,7 @@ from streamecg.io.decoding import line_batches
 from streamecg.io.file import File, Warner
 from streamecg.io.tables import dialects, plain
 from streamecg.io.tables.columns import tabulate
+from streamecg.io.tables.dialect import Dialect
 from streamecg.io.tables.rows import RowParser
 from streamecg.utils.modules import modules_in
 from streamecg.utils.types import Array
@@ -24,6 +25,7 @@ SUFFIXES = (".csv", ".tsv", ".txt")
 _FILE_HEAD, _LIVE_HEAD = 20_000, 200
 
 _Batches = Iterator[list[str]]
+_Detector = Callable[[Sequence[str]], Dialect]
 
 
 def recognises(file: File) -> bool:
@@ -40,13 +42,19 @@ def _take(batches: _Batches, count: int) -> list[str]:
     return head
 
 
-def _contents(head: list[str], count: int, rest: Callable[[], _Batches], warn: Warner) -> Contents:
+def _detect(lines: Sequence[str]) -> Dialect:
+    detected = (module.detect(lines) for module in modules_in(dialects.__name__))
+    return next(filter(None, detected), None) or plain.detect(lines)
+
+
+def _contents(
+    head: list[str], count: int, rest: Callable[[], _Batches], warn: Warner, detect: _Detector
+) -> Contents:
     """Detect the dialect from exactly `count` lines, however many have arrived."""
     if not any(line.strip() for line in head):
         raise StreamEcgError("it is empty")
     examined = head[:count]
-    detected = (module.detect(examined) for module in modules_in(dialects.__name__))
-    dialect = next(filter(None, detected), None) or plain.detect(examined)
+    dialect = detect(examined)
     first_rows = list(RowParser(dialect, examined, warn).chunks([examined[dialect.start :]]))
     if not first_rows:
         raise StreamEcgError("it has no samples")
@@ -59,7 +67,7 @@ def _contents(head: list[str], count: int, rest: Callable[[], _Batches], warn: W
     return tabulate(dialect.format, columns, rows, chunks, warn, dialect.fs, dialect.recorded)
 
 
-def read(file: File) -> Contents:
+def read(file: File, detect: _Detector = _detect) -> Contents:
     def rest() -> _Batches:
         with file.path.open("rb") as content:
             batches = line_batches(content)
@@ -67,7 +75,8 @@ def read(file: File) -> Contents:
             yield from batches
 
     with file.path.open("rb") as content:
-        return _contents(_take(line_batches(content), _FILE_HEAD), _FILE_HEAD, rest, file.warn)
+        head = _take(line_batches(content), _FILE_HEAD)
+    return _contents(head, _FILE_HEAD, rest, file.warn, detect)
 
 
 def read_standard_input(warn: Warner) -> Contents:
@@ -75,5 +84,5 @@ def read_standard_input(warn: Warner) -> Contents:
     # A reader of its own: a thread that is blocked in `sys.stdin` would hold up the exit.
     stream = cast(io.BufferedIOBase, open(sys.stdin.fileno(), "rb", closefd=False))  # noqa: SIM115
     batches = line_batches(stream)
-    contents = _contents(_take(batches, _LIVE_HEAD), _LIVE_HEAD, lambda: batches, warn)
+    contents = _contents(_take(batches, _LIVE_HEAD), _LIVE_HEAD, lambda: batches, warn, _detect)
     return replace(contents, is_live=True)

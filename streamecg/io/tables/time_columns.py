@@ -11,10 +11,9 @@ from streamecg.inputs import MAX_FS, MIN_FS
 from streamecg.io.file import Warner
 from streamecg.io.tables import row_order
 from streamecg.io.tables.clock import Clock
-from streamecg.io.tables.dialect import DATE, Column
+from streamecg.io.tables.dialect import SECONDS, Column
 from streamecg.utils.types import Array
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, DATE: 1.0}
 _TIME_NAME = re.compile(r"time|zeit|temps|tiempo|tempo|tijd|czas|elapsed|date|^utc$|^t$|^ts$", re.I)
 _COUNTER_NAME = re.compile(r"#|\b(index|idx|n?seq|count(er)?|nr|no|n|row|frame|packet)\b", re.I)
 #: The years 2001 to 2100. A smaller number more likely counts from when a device was started.

@@ -1,0 +1,58 @@
+"""LabChart's text export: `Key=` lines above each block of samples."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from streamecg.errors import StreamEcgError
+from streamecg.io.contents import unix_time
+from streamecg.io.tables import cells, plain
+from streamecg.io.tables.dialect import SECONDS, Column, Dialect, unit_in
+
+_KEY = re.compile(r'[\s"\ufeff]*(\w+)=[\s"]*[\t;,]?')
+_EXCEL_EPOCH, _LAST_DAY = datetime(1899, 12, 30), 100_000
+
+
+def _number(text: str) -> float:
+    found = re.search(r"\d+([.,]\d+)?([eE][-+]?\d{1,3})?", text)
+    return float(found[0].replace(",", ".")) if found else 0.0
+
+
+def detect(head: Sequence[str]) -> Dialect | None:
+    keyed = [(found, line) for line in head[:20] if (found := _KEY.match(line))]
+    fields = {found[1].lower(): line[found.end() :] for found, line in reversed(keyed)}
+    if not {"interval", "channeltitle"} <= set(fields):
+        return None
+    interval = fields["interval"]
+
+    def without_header(line: str) -> str:
+        if not (found := _KEY.match(line)):
+            return line.partition("#")[0]  # a comment follows its sample
+        if found[1].lower() != "interval":
+            return ""
+        if _number(line[found.end() :]) != _number(interval):
+            raise StreamEcgError("its LabChart blocks differ in rate; export each as a file")
+        return "another block"  # reported as text, which shows the user where time jumps
+
+    start = 1 + max(at for at, line in enumerate(head[:20]) if _KEY.match(line))
+    table = plain.detect(list(map(without_header, head[start:])))
+    delimiter = table.delimiter.strip() or "\t"
+    titles = cells.split(fields["channeltitle"].rstrip(f"{delimiter} "), delimiter)
+    units = cells.split(fields.get("unitname") or fields.get("range", ""), delimiter)
+    first = max(max(table.columns) + 1 - len(titles), 0)  # after the date and the time, if any
+    columns = {
+        first + k: Column(title, unit_in(units[k]) if k < len(units) else "")
+        for k, title in enumerate(titles)
+    }
+    period = _number(interval) * SECONDS.get(unit_in(interval), 1.0)
+    day = _number(fields.get("exceldatetime", ""))
+    return replace(
+        table,
+        format="LabChart",
+        start=start + table.start,
+        columns=columns,
+        fs=round(1 / period, 4) if period else None,
+        recorded=unix_time(_EXCEL_EPOCH + timedelta(day)) if 0 < day < _LAST_DAY else None,
+        rewrite=without_header,
+    )
