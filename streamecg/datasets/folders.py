@@ -5,12 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.recognition import recording_suffixes
+from streamecg.io.recognition import may_be_recording, recording_suffixes
 from streamecg.io.wfdb_header import header_of, parse_header
 from streamecg.io.writers import is_our_table
-
-#: What PhysioNet's folders have beside their records.
-_LISTS = {"records", "annotators", "sha256sums", "md5sums", "readme", "license", "reference"}
 
 
 def _header_for(path: Path) -> Path | None:
@@ -30,8 +27,7 @@ def _recordings_in(folder: Path) -> list[str]:
     found = [
         str(path)
         for path in sorted(folder.iterdir())
-        if path.suffix.lower() in recording_suffixes() and path.is_file()
-        if not (path.name.startswith(".") or path.stem.lower() in _LISTS or is_our_table(path))
+        if path.is_file() and may_be_recording(path) and not is_our_table(path)
     ]
     if not found:
         raise StreamEcgError(f"{folder}: the folder has no recordings; subfolders are not searched")

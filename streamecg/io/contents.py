@@ -47,6 +47,20 @@ def blank(samples: float, channels: int) -> Iterator[Array]:
         yield np.full((min(BLOCK, round(samples) - start), channels), np.nan)
 
 
+def blocks_of(leads: Sequence[Array] | Array) -> Callable[[list[int]], Iterator[Array]]:
+    """Return `blocks` for leads that are in memory. A shorter one ends in missing samples."""
+
+    def blocks(chosen: list[int]) -> Iterator[Array]:
+        for start in range(0, max(len(leads[index]) for index in chosen), BLOCK):
+            parts = [leads[index][start : start + BLOCK] for index in chosen]
+            block = np.full((max(map(len, parts)), len(parts)), np.nan)
+            for column, part in enumerate(parts):
+                block[: len(part), column] = part
+            yield block
+
+    return blocks
+
+
 def unix_time(moment: datetime | None) -> float | None:
     """Few formats state a time zone. UTC gives the same result on every machine."""
     seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if moment else None

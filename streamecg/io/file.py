@@ -7,10 +7,14 @@ import weakref
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
+from streamecg.errors import StreamEcgError
 from streamecg.io.decoding import detect_encoding
 
 _HEAD_BYTES = 2**15
+#: Packed ECG grows about tenfold. A file that grows far more would only fill the disk.
+_MAX_EXPANSION, _MIN_ROOM, _MAX_ROOM = 100, 2**28, 2**34
 _log = logging.getLogger(__name__)
 
 
@@ -42,6 +46,21 @@ class File:
     path: Path
     origin: Path
     warn: Warner
+    #: The bytes that it may unpack to.
+    room: int
+    #: The folder that an unpacked file lies in.
+    scratch: Scratch | None = None
+
+    @classmethod
+    def at(cls, path: Path, warn: Warner) -> Self:
+        room = min(max(_MAX_EXPANSION * path.stat().st_size, _MIN_ROOM), _MAX_ROOM)
+        return cls(path, path, warn, room)
+
+    def require_room(self, size: int) -> None:
+        if size > self.room:
+            raise StreamEcgError(
+                f"it unpacks to more than {self.room >> 20} MB, the limit for a file of its size"
+            )
 
     @cached_property
     def head(self) -> bytes:

@@ -12,11 +12,13 @@ import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.inputs import check_stream
+from streamecg.io import archives
 from streamecg.io.contents import Channel, Contents
+from streamecg.io.fast_heart import warning_of_fast_heart
 from streamecg.io.file import File, Warner
 from streamecg.io.lead_choice import Choice, LeadChooser
 from streamecg.io.leads import choose, describe
-from streamecg.io.recognition import read_contents
+from streamecg.io.recognition import read_contents, recording_suffixes
 from streamecg.io.tables import text
 from streamecg.utils.types import Array
 
@@ -35,7 +37,8 @@ class Recording:
     fs: float
     contents: Contents
     chosen: list[int]
-    why_chosen: str = ""
+    why_chosen: str
+    warn: Warner
 
     @property
     def leads(self) -> list[Channel]:
@@ -50,7 +53,8 @@ class Recording:
         """Float arrays of (n, leads), in which NaN is a missing sample."""
         with _naming_source(self.source):
             empty = True
-            for block in self.contents.blocks(self.chosen):
+            blocks = self.contents.blocks(self.chosen)
+            for block in warning_of_fast_heart(blocks, self.fs, self.warn):
                 if len(block):
                     empty = False
                     yield block
@@ -123,7 +127,14 @@ def with_leads(
         warn(f"--fs {rate:g} overrides the file's own {stated:g} Hz")
     if leads is None and len(chosen) < len(channels):
         _log.info("%s: using channel %s (%s)", warn.source, describe(channels, chosen), reason)
-    return Recording(source, name, rate, contents, chosen, reason)
+    return Recording(source, name, rate, contents, chosen, reason, warn)
+
+
+def _stem(path: Path) -> str:
+    """`holter.csv.gz` is named as `holter.csv` is."""
+    inner = Path(path.stem)
+    is_packed = path.suffix.lower() in archives.SUFFIXES
+    return inner.stem if is_packed and inner.suffix.lower() in recording_suffixes() else path.stem
 
 
 def read_recording(
@@ -132,5 +143,5 @@ def read_recording(
     """Open the file at `path`, or with None, standard input. Errors begin with `source`."""
     with _naming_source(source):
         warn = Warner(_shown(source))
-        contents = read_contents(File(path, path, warn)) if path else text.read_standard_input(warn)
-        return with_leads(source, path.stem if path else "stdin", contents, leads, fs)
+        contents = read_contents(File.at(path, warn)) if path else text.read_standard_input(warn)
+        return with_leads(source, _stem(path) if path else "stdin", contents, leads, fs)
