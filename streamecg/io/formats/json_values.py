@@ -1,0 +1,82 @@
+"""JSON with lists of numbers anywhere in it, or with an object for each sample."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from streamecg.errors import StreamEcgError
+from streamecg.io.contents import Contents
+from streamecg.io.decoding import decode
+from streamecg.io.file import File
+from streamecg.io.tables import cells
+from streamecg.io.tables.variables import Key, of_variables
+from streamecg.utils.types import Array
+
+SUFFIXES = (".json", ".jsonl")
+IS_GENERIC = True
+_START = re.compile(r'[\s\ufeff]*(\{\s*"|\[\s*[-\d\[{])')
+_DEEPEST, _MOST_ITEMS = 8, 64
+#: It is parsed whole, which takes ten times its size.
+_MAX_BYTES = 2**28
+
+
+def recognises(file: File) -> bool:
+    return bool(_START.match(file.head_text))
+
+
+def _parse(file: File) -> Any:
+    if file.path.stat().st_size > _MAX_BYTES:
+        raise StreamEcgError(f"JSON of over {_MAX_BYTES >> 20} MB is not read; save it as CSV")
+    with file.path.open("rb") as content:
+        text = "".join(decode(content))
+    with suppress(ValueError, RecursionError):
+        return json.loads(text)
+    with suppress(ValueError, RecursionError):
+        return [json.loads(line) for line in text.splitlines() if line.strip()]
+    raise StreamEcgError("it is not valid JSON")
+
+
+def _numbers(values: list[Any]) -> Array | None:
+    if isinstance(values[0], str) and cells.timestamp(values[0]) is not None:
+        values = [cells.timestamp(str(value)) for value in values]
+    with suppress(TypeError, ValueError, OverflowError):
+        return np.array(values, float)
+    return None
+
+
+def _by_field(items: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """Gather the fields of objects that each hold one sample, or one packet of them."""
+    fields = {}
+    for name, first in list(items[0].items())[:_MOST_ITEMS]:
+        values = [item.get(name) for item in items]
+        packets = (one for packet in values if isinstance(packet, list) for one in packet)
+        fields[name] = list(packets) if isinstance(first, list) else values
+    return fields
+
+
+def _flatten(key: Key, value: Any) -> Iterator[tuple[Key, Array]]:
+    if len(key) > _DEEPEST or value in (None, [], {}):
+        return
+    if isinstance(value, dict):
+        for name, field in value.items():
+            yield from _flatten((*key, name), field)
+    elif not isinstance(value, list):
+        yield key, np.array(value) if (number := _numbers([value])) is None else number
+    elif not all(isinstance(item, dict) for item in value):
+        if (numbers := _numbers(value)) is not None:
+            yield key, numbers
+        elif len(value) <= _MOST_ITEMS and all(isinstance(item, str) for item in value):
+            yield key, np.array(value)
+    elif len(value) <= _MOST_ITEMS:  # an object for each lead
+        for place, item in enumerate(value, 1):
+            yield from _flatten((*key, f"item {place}"), item)
+    else:
+        yield from _flatten(key, _by_field(value))
+
+
+def read(file: File) -> Contents:
+    return of_variables("JSON", dict(_flatten(("values",), _parse(file))), file.warn)
