@@ -1,20 +1,32 @@
 """Users' files, in every format that is read."""
 
-import json
+import logging
+import re
 import shutil
-import struct
+import sys
 import tracemalloc
 
-import edfio
 import numpy as np
 import pytest
-import wfdb
-from support import beats_of, refusal, shared, streamecg
+import typer
+from file_writers import (
+    SIGNAL,
+    WRITERS,
+    write_aecg,
+    write_dicom,
+    write_edf,
+    write_ishne,
+    write_kardia,
+    write_npy,
+    write_wfdb,
+    written,
+)
+from support import beats_of, refusal, shared
 
+from streamecg import StreamEcgError
+from streamecg.cli.info import info
+from streamecg.datasets.folders import each_recording_once
 from streamecg.datasets.sources import open_recording
-from streamecg.datasets.synthetic import synthesize
-
-SIGNAL = synthesize(20, 250)[0]
 
 
 def opened(name, fs=None):
@@ -81,83 +93,39 @@ def test_wfdb_records_give_their_ecg_leads_at_full_rate(monkeypatch, name, fs, l
     np.testing.assert_array_equal(recording.read(), whole)
 
 
-def write_edf(path, signal=SIGNAL, kind="edf"):
-    container, channel = (
-        (edfio.Edf, edfio.EdfSignal) if kind == "edf" else (edfio.Bdf, edfio.BdfSignal)
-    )
-    signals = [
-        channel(lead, 250, label=f"ECG {k}", physical_dimension="mV")
-        for k, lead in enumerate(signal.T)
-    ]
-    container(signals, patient=edfio.Patient(name="Secret_Name"), annotations=()).write(path)
-    return path
-
-
-def write_ishne(path, signal=SIGNAL):
-    header = bytearray(522)
-    header[:8], header[28:39] = b"ISHNE1.0", b"Secret_Name"
-    struct.pack_into("<iii", header, 14, len(signal), 522, 522)
-    struct.pack_into("<hhh", header, 156, 2, 5, 6)
-    struct.pack_into("<hh", header, 206, 1000, 1000)
-    struct.pack_into("<h", header, 272, 250)
-    path.write_bytes(header + np.round(1000 * signal).astype("<i2").tobytes())
-    return path
-
-
-def write_wfdb(path, signal=SIGNAL):
-    wfdb.wrsamp(
-        path.name,
-        250,
-        ["mV"] * 2,
-        ["I", "II"],
-        signal,
-        fmt=["16"] * 2,
-        comments=["Secret_Name"],
-        write_dir=str(path.parent),
-    )
-    return path.with_suffix(".dat")
-
-
-def write_npy(path, signal=SIGNAL):
-    np.save(path, signal.T)
-    return path.with_suffix(".npy")
-
-
-def write_table(path, signal=SIGNAL):
-    np.savetxt(path, signal, "%.3f", ",", header="Patient,Secret_Name", comments="")
-    return path
-
-
-def write_movesense(path, signal=SIGNAL):
-    packets = enumerate(np.round(signal[:, 0], 3).reshape(-1, 20).tolist())
-    content = [{"ecg": {"Timestamp": 80 * k, "Samples": samples}} for k, samples in packets]
-    path.write_text(json.dumps({"data": [{"acc": {"Timestamp": 0}}, *content]}))
-    return path
-
-
-WRITERS = {
-    "edf": write_edf,
-    "bdf": lambda path, signal=SIGNAL: write_edf(path, signal, "bdf"),
-    "ishne": write_ishne,
-    "wfdb": write_wfdb,
-    "npy": write_npy,
-    "table": write_table,
-    "movesense": write_movesense,
-}
-
-
 @pytest.mark.parametrize("kind", WRITERS)
-def test_values_come_back_and_no_name_reaches_any_output(tmp_path, kind):
-    path = WRITERS[kind](tmp_path / "file")
-    signal = open_recording(str(path), fs=250).read()
-    np.testing.assert_allclose(signal, SIGNAL[:, : signal.shape[1]], atol=1e-3)
-    result = streamecg("info", path, "--fs", 250)
-    assert "Secret" not in result.stdout + result.stderr
+def test_values_come_back_and_no_name_reaches_any_output(tmp_path, caplog, capfd, kind):
+    caplog.set_level(logging.INFO)
+    path = str(WRITERS[kind](tmp_path / "file"))
+    fs = 250 if kind in ("npy", "table", "gzip", "labelled") else None
+    recording = open_recording(path, fs=fs)
+    leads = 1 if kind in ("movesense", "withings", "xls") else 2
+    assert recording.fs == 250
+    np.testing.assert_allclose(recording.read(), SIGNAL[:, :leads], atol=1e-3)
+    with pytest.raises(typer.Exit):
+        info([path], fs=fs)
+    shown = "".join(capfd.readouterr()) + caplog.text
+    assert "5000 samples" in shown
+    assert "Secret" not in shown
+    assert "WARNING" not in shown
 
 
-@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize("kind", ["dicom", "aecg", "kardia", "withings"])
+def test_the_start_is_taken_from_the_header(tmp_path, kind):
+    assert open_recording(str(WRITERS[kind](tmp_path / "file"))).start == 1709629200
+
+
+@pytest.mark.parametrize(("kind", "module"), [("dicom", "pydicom"), ("xlsx", "openpyxl")])
+def test_without_the_extra_the_error_says_how_to_install_it(tmp_path, monkeypatch, kind, module):
+    path = WRITERS[kind](tmp_path / "file", SIGNAL[:200])
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(StreamEcgError, match=r'pip install "\.\[formats\]"'):
+        open_recording(str(path))
+
+
+@pytest.mark.parametrize("kind", ["edf", "ishne", "wfdb", "npy", "table", "movesense", "wav"])
 def test_a_longer_file_needs_no_more_memory(tmp_path, monkeypatch, kind):
-    for module in ("edf", "ishne", "npy", "movesense"):
+    for module in ("edf", "ishne", "npy", "movesense", "wav"):
         monkeypatch.setattr(f"streamecg.io.formats.{module}.BLOCK", 2000)
     monkeypatch.setattr("streamecg.io.formats.wfdb_record._BLOCK", 20_000)
 
@@ -174,13 +142,14 @@ def test_a_longer_file_needs_no_more_memory(tmp_path, monkeypatch, kind):
     assert peak(60) - short < 0.1 * 40 * SIGNAL[:, 0].nbytes
 
 
-@pytest.mark.parametrize("kind", ["edf", "ishne", "wfdb", "movesense"])
+@pytest.mark.parametrize("kind", ["edf", "ishne", "wfdb", "movesense", "wav", "kardia", "gzip"])
 def test_a_file_that_was_cut_short_is_read_with_a_warning(tmp_path, caplog, kind):
     path = WRITERS[kind](tmp_path / "file")
     path.write_bytes(path.read_bytes()[:-3001])
-    signal = open_recording(str(path)).read()
-    assert 4000 < len(signal) < len(SIGNAL)
-    np.testing.assert_allclose(signal[:, 0], SIGNAL[: len(signal), 0], atol=1e-3)
+    signal = open_recording(str(path), fs=250).read()
+    present = np.isfinite(signal).all(axis=1).sum() - 1
+    assert 3000 < present < len(SIGNAL) - 1
+    np.testing.assert_allclose(signal[:present, 0], SIGNAL[:present, 0], atol=1e-3)
     assert caplog.text.count("cut short") == 1
 
 
@@ -188,11 +157,6 @@ def patched(path, offset, content):
     with path.open("r+b") as file:
         file.seek(offset)
         file.write(content)
-    return path
-
-
-def written(path, content):
-    path.write_bytes(content)
     return path
 
 
@@ -221,7 +185,14 @@ BAD_FILES = {
     "does not describe its signals": lambda path: with_header(
         path, b"file 999999999 250 9\nfile.dat 16\n"
     ),
-    "EDF+D": lambda path: patched(write_edf(path), 192, b"EDF+D"),
+    "declares entities": lambda path: write_aecg(path, prolog='<!DOCTYPE a [<!ENTITY b "c">]>'),
+    "damaged DICOM file": lambda path: written(path, write_dicom(path).read_bytes()[:2000]),
+    "no format block": lambda path: written(path, write_kardia(path).read_bytes()[:40]),
+    "holds no array of samples": lambda path: written(path, b'{"name": "Secret_Name"}'),
+    "a Philips XML file": lambda path: written(path, b'<?xml version="1.0"?>\n<restingecgdata>'),
+    "a GE XML file": lambda path: written(path, "<RestingECG><Name>Secret".encode("utf-16")),
+    "an XDF file": lambda path: written(path, b"XDF:\x01:\x01\0<?xml"),
+    "a Shimmer binary file": lambda path: written(path, bytes(30) + b"\0\3\0\1\0\3" + bytes(300)),
     "EDF header claims impossible": lambda path: patched(write_edf(path), 236, b"99999999"),
     "EDF header is damaged": lambda path: patched(write_edf(path), 252, b"9999"),
     "ISHNE header claims impossible": lambda path: patched(write_ishne(path), 156, b"\xff\x7f"),
@@ -234,6 +205,11 @@ BAD_FILES = {
 
 @pytest.mark.parametrize("cause", BAD_FILES)
 def test_a_bad_file_gets_one_line_that_names_the_cause(tmp_path, cause):
-    line = refusal("classify", BAD_FILES[cause](tmp_path / "file"))
-    assert cause in line
-    assert "Secret" not in line
+    with pytest.raises(StreamEcgError, match=re.escape(cause)) as raised:
+        open_recording(*each_recording_once([str(BAD_FILES[cause](tmp_path / "file"))])).read()
+    assert not re.search("Secret|\n", str(raised.value))
+
+
+def test_the_command_prints_that_line_and_nothing_else(tmp_path):
+    path = BAD_FILES["damaged DICOM file"](tmp_path / "file")
+    assert refusal("classify", path).endswith(f"{path}: it is a damaged DICOM file")

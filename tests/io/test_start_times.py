@@ -8,8 +8,8 @@ from datetime import UTC, date, datetime, time
 import edfio
 import numpy as np
 import pytest
+from file_writers import SIGNAL, write_edf, write_ishne
 from support import shared, streamecg
-from test_formats import SIGNAL, write_edf, write_ishne
 
 from streamecg.datasets.sources import open_recording
 
