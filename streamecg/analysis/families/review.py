@@ -1,0 +1,115 @@
+"""A review by families: which there are now, what to show of each, and the actions on them."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamecg.analysis.families.features import describe
+from streamecg.analysis.families.grouping import TIMINGS, shapes_of, timings_of
+from streamecg.analysis.families.learner import FamilyLearner
+from streamecg.analysis.review import Review
+from streamecg.io.edits import LabelFamily, SplitFamily
+from streamecg.utils.types import Array
+
+#: A family is shown with this many of its beats.
+EXAMPLES = 12
+#: A label's beats are put together as mixed if their own family would have fewer than this.
+_MIN_BEATS = 12
+#: Beside its doubtful examples, a family is worth a look for the beats that nobody has seen.
+_UNSEEN_WEIGHT = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    label: str
+    #: Indices into the detected beats.
+    beats: Array
+    #: Both are None for mixed beats, and for those that a split has put together.
+    shape: int | None
+    timing: str | None
+    #: The number of the split that made it, or 0.
+    split: int
+    #: How likely each beat's label is wrong, in a row for each way to be wrong.
+    doubts: Array
+
+
+class FamilyReview:
+    def __init__(self, review: Review) -> None:
+        self.review, detected = review, review.detected
+        self._samples, self._revision, self._families = detected.samples, -1, list[Family]()
+        if not len(detected):
+            return
+        labels = detected.model_labels
+        self.features = describe(review.recording, self._samples, labels == "N")
+        self._learner = FamilyLearner(detected, self.features, review.model.preference)
+        self._shapes = shapes_of(self.features.qrs, labels)
+        self._timings = timings_of(self.features.prematurity)
+
+    @property
+    def families(self) -> list[Family]:
+        """The one that is most worth a look comes first."""
+        if self._revision != self.review.revision and len(self._samples):
+            self._beliefs = self._learner.beliefs(self._seen())
+            self._families = sorted(self._group(), key=self._worth, reverse=True)
+            self._revision = self.review.revision
+        return self._families
+
+    @property
+    def rest(self) -> tuple[Family, Array] | None:
+        """If the last step was a split: the family that it left, with its unticked examples."""
+        steps = self.review.steps
+        if not (steps and isinstance(edit := steps[-1].edit, SplitFamily)) or steps[-1].is_undone:
+            return None
+        unticked = np.flatnonzero(np.isin(self._samples, np.setdiff1d(edit.examples, edit.beats)))
+        for family in self.families:
+            if len(again := np.intersect1d(unticked, family.beats)):
+                return family, self.examples(family, again.tolist())
+        return None
+
+    def examples(self, family: Family, again: Sequence[int] = ()) -> Array:
+        """The most typical beat, and then those that say most about whether the label is right."""
+        waves = np.hstack([self.features.qrs[family.beats], self.features.timing[family.beats]])
+        order = np.argsort(np.linalg.norm(waves - np.median(waves, axis=0), axis=1))
+        beats, doubts = family.beats[order], family.doubts[:, order]
+        doubtful = self._beliefs.most_informative(beats[1:], doubts[:, 1:], EXAMPLES - 1)
+        ranked = dict.fromkeys([beats[0], *again, *doubtful, *beats[:EXAMPLES]])
+        return np.array(list(ranked)[:EXAMPLES])
+
+    def label(self, family: Family, label: str, examples: Array) -> None:
+        self.review.add([LabelFamily(label, self._at(family.beats), self._at(examples))])
+
+    def split(self, family: Family, label: str, examples: Array, ticked: Collection[int]) -> None:
+        """Give `label` to the ticked examples and the beats like them, as a new family."""
+        read = {i: label if i in ticked else family.label for i in examples.tolist()}
+        earlier = {i: known for i, known in self._seen().items() if i not in read}
+        is_alike = self._learner.beliefs(earlier | read).prefers(family.beats, label, family.label)
+        moved = np.union1d(list(ticked), family.beats[is_alike])
+        self.review.add([SplitFamily(label, self._at(moved), self._at(examples))])
+
+    def _seen(self) -> dict[int, str]:
+        corrections, labels = self.review.corrections, self.review.labels
+        return {i: str(labels[i]) for i in corrections.seen if not corrections.in_noise[i]}
+
+    def _at(self, indices: Array) -> tuple[int, ...]:
+        return tuple(np.sort(self._samples[indices]).tolist())
+
+    def _group(self) -> Iterator[Family]:
+        corrections, labels = self.review.corrections, self.review.labels
+        # A key is a split's number made negative, or a shape with a timing, or 0 for mixed.
+        kinds = self._shapes * len(TIMINGS) + self._timings
+        all_keys = np.where(corrections.splits, -corrections.splits, kinds)
+        for label in np.unique(labels[~corrections.in_noise]).tolist():
+            beats = np.flatnonzero((labels == label) & ~corrections.in_noise)
+            doubts, keys = self._beliefs.doubts(beats, label), all_keys[beats]
+            _, places, counts = np.unique(keys, return_inverse=True, return_counts=True)
+            keys[counts[places] < _MIN_BEATS] = 0
+            for key in np.unique(keys).tolist():
+                own, (shape, timing) = keys == key, divmod(max(key, 0), len(TIMINGS))
+                name = TIMINGS[timing] if shape else None
+                yield Family(label, beats[own], shape or None, name, max(-key, 0), doubts[:, own])
+
+    def _worth(self, family: Family) -> float:
+        seen = int(self._beliefs.is_seen(family.beats).sum())
+        unseen = _UNSEEN_WEIGHT * np.sqrt(len(family.beats) - seen) / (1 + seen)
+        return float(np.sort(family.doubts.sum(axis=0))[-EXAMPLES:].sum() + unseen)

@@ -1,0 +1,63 @@
+"""Measures a review by families, with the reference annotations in place of the person."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.analysis.families.review import FamilyReview
+from streamecg.io.annotations import CLASSES, Annotations, within
+from streamecg.io.edits import ARTEFACT
+from streamecg.scoring.matching import UNMATCHED, pair_beats
+from streamecg.utils.types import Array
+
+#: The person leaves such a beat in whichever family it is. A fusion beat is both N and V.
+_ALSO_RIGHT = {"F": "NV", "Q": f"NSV{ARTEFACT}", ARTEFACT: "Q"}
+
+
+class Effort(NamedTuple):
+    examples: int
+    ticks: int
+
+
+def true_labels(reference: Annotations, samples: Array, fs: float) -> Array:
+    """What the person makes of each detection. The waves of ventricular flutter are Q."""
+    labels = np.where(within(reference.flutter, samples), "Q", ARTEFACT)
+    pairs = pair_beats(reference, samples, fs)
+    known, detected = pairs[(pairs != UNMATCHED).all(axis=1)].T
+    labels[detected] = np.array(list(CLASSES))[reference.classes[known]]
+    return labels
+
+
+def _fits(truth: str, label: str) -> bool:
+    return label == truth or label in _ALSO_RIGHT.get(truth, "")
+
+
+def act(session: FamilyReview, truths: Array, slips: float = 0) -> Iterator[Effort]:
+    """Open the first family, read its examples and no other beat, act once, and so on.
+
+    If a split leaves examples that need yet another label, the next action is on the rest.
+    With the probability `slips`, the person overlooks that an example is wrong.
+    """
+    rng = np.random.default_rng(len(session.review.detected))
+    has_more = False
+    while session.families:
+        rest = session.rest if has_more else None
+        family, examples = rest or (session.families[0], session.examples(session.families[0]))
+        read = [str(truth) for truth in truths[examples]]
+        read = [family.label if rng.random() < slips else truth for truth in read]
+        wrong = {
+            index: truth.replace("F", "V")
+            for index, truth in zip(examples.tolist(), read, strict=True)
+            if not _fits(truth, family.label)
+        }
+        label = Counter(wrong.values()).most_common(1)[0][0] if wrong else family.label
+        ticked = [index for index, truth in wrong.items() if truth == label]
+        has_more = len(ticked) < len(wrong)
+        if len(ticked) in (0, len(examples)):
+            session.label(family, label, examples)
+            yield Effort(len(examples), 0)
+        else:
+            session.split(family, label, examples, ticked)
+            yield Effort(len(examples), len(ticked))
