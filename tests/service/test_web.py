@@ -163,7 +163,7 @@ def test_review_of_a_file(tmp_path, browser):
     record = write_record(tmp_path, "holter", SIGNAL, FS)
     with (
         serving("review", record, "--out", tmp_path) as (url, _),
-        page_at(browser, f"{url}/") as page,
+        page_at(browser, f"{url}/beats/") as page,
     ):
         expect(page.locator("#progress")).to_have_text("0 labelled")
         expect(page.locator(":is(#alarm-bar, #set-limits, #history):visible")).to_have_count(0)

@@ -1,0 +1,65 @@
+"""The routes of the review's page."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, Response
+from starlette.routing import BaseRoute, Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from streamecg.analysis.families.review import FamilyReview
+from streamecg.analysis.report.page import render
+from streamecg.analysis.review import Review
+from streamecg.io.writers import record_name
+from streamecg.service.web.app import make_routes
+from streamecg.service.web.endpoints import Arguments, Endpoint, json_endpoint, whole
+from streamecg.service.web.holter import actions, signal_views
+from streamecg.service.web.holter.family_views import FamilyViews
+from streamecg.service.web.holter.overview import overview
+from streamecg.service.web.sources import ReviewSource
+
+
+def holter_routes(review: Review) -> list[BaseRoute]:
+    session = FamilyReview(review)
+    families, recording = FamilyViews(session), review.recording
+
+    def in_turn(answer: Callable[[Arguments], object]) -> Endpoint:
+        def locked(given: Arguments) -> object:
+            with review.lock:
+                return answer(given)
+
+        return json_endpoint(locked)
+
+    def family(given: Arguments) -> object:
+        actions.check_revision(review, whole(given.get("revision")))
+        if given.get("family") == "rest":
+            return families.rest()
+        return families.opened(whole(given.get("family")), whole(given.get("page", 0)))
+
+    def numbers(given: Arguments, *names: str) -> list[int]:
+        return [whole(given.get(name)) for name in names]
+
+    def report(_: Request) -> Response:
+        """It is a download, since the guard's policy would take its inline style away."""
+        saved_as = f'attachment; filename="{record_name(recording.name)}-report.html"'
+        with review.lock:
+            page = render(recording).encode(errors="replace")
+        return HTMLResponse(page, headers={"Content-Disposition": saved_as})
+
+    readers: dict[str, Callable[[Arguments], object]] = {
+        "overview": lambda _: overview(review),
+        "families": lambda _: families.listed(),
+        "family": family,
+        "strip": lambda given: signal_views.strip(review, *numbers(given, "sample", "seconds")),
+        "disclosure": lambda given: signal_views.disclosure(
+            recording, *numbers(given, "sample", "minutes", "row", "lead")
+        ),
+    }
+    return [
+        *(Route(f"/api/{name}", in_turn(read)) for name, read in readers.items()),
+        Route("/api/act", in_turn(lambda given: actions.act(session, given)), methods=["POST"]),
+        Route("/report", report),
+        Mount("/beats", routes=make_routes(ReviewSource(review))),
+        Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True)),
+    ]

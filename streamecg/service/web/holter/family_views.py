@@ -1,0 +1,90 @@
+"""Turns families into the JSON that the page draws."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from starlette.exceptions import HTTPException
+
+from streamecg.analysis.families.review import EXAMPLES, Family, FamilyReview
+from streamecg.analysis.report.clock import Clock
+from streamecg.service.web.holter.actions import family_at
+from streamecg.service.web.holter.signal_views import excerpt
+from streamecg.service.web.views import rounded_leads
+from streamecg.utils.types import Array, JsonObject
+
+_BEFORE_SECONDS, _AFTER_SECONDS, _OVERLAY_HZ = 0.3, 0.45, 180
+#: How many beats are overlaid in the list, and for the family that is open.
+_FEW, _MANY = 24, 100
+_LEADS, _EXAMPLE_SECONDS = 3, 5
+
+
+def _spread(beats: Array, count: int) -> Array:
+    return np.asarray(beats[np.linspace(0, len(beats) - 1, min(count, len(beats))).astype(int)])
+
+
+class FamilyViews:
+    def __init__(self, session: FamilyReview) -> None:
+        self._session, self._recording = session, session.review.recording
+        self._waveform = lru_cache(4096)(self._read_waveform)
+
+    def listed(self) -> JsonObject:
+        places = range(len(self._session.families))
+        return {
+            "revision": self._session.review.revision,
+            "families": [self._summary(place, _FEW) for place in places],
+            "hasRest": self._session.rest is not None,
+        }
+
+    def opened(self, place: int, page: int) -> JsonObject:
+        """Page 0 has the chosen examples, and the pages after it have every beat in turn."""
+        family = family_at(self._session, place)
+        if not 0 <= page <= self._pages(family):
+            raise HTTPException(404, "There is no such page.")
+        in_turn = family.beats[(page - 1) * EXAMPLES : page * EXAMPLES]
+        return self._whole(place, in_turn if page else self._session.examples(family), page)
+
+    def rest(self) -> JsonObject:
+        if not (rest := self._session.rest):
+            raise HTTPException(404, "The last step was not a split.")
+        return self._whole(self._session.families.index(rest[0]), rest[1], 0)
+
+    def _pages(self, family: Family) -> int:
+        return math.ceil(len(family.beats) / EXAMPLES) if len(family.beats) > EXAMPLES else 0
+
+    def _whole(self, place: int, examples: Array, page: int) -> JsonObject:
+        return self._summary(place, _MANY) | {
+            "page": page,
+            "pages": self._pages(self._session.families[place]),
+            "examples": [self._example(index) for index in examples.tolist()],
+        }
+
+    def _example(self, index: int) -> JsonObject:
+        sample = self._session.review.detected.beat(index).sample
+        return {
+            "index": index,
+            "sample": sample,
+            "time": Clock(self._recording).at(sample),
+            "prematurity": float(self._session.features.prematurity[index]),
+            "trace": excerpt(self._session.review, sample, _EXAMPLE_SECONDS),
+        }
+
+    def _summary(self, place: int, overlaid: int) -> JsonObject:
+        family, corrections = self._session.families[place], self._session.review.corrections
+        return {
+            "place": place,
+            "label": family.label,
+            "beats": len(family.beats),
+            "shape": family.shape,
+            "timing": family.timing,
+            "split": family.split,
+            "prematurity": float(np.median(self._session.features.prematurity[family.beats])),
+            "reviewed": bool((corrections.labels[family.beats] != "").all()),
+            "overlay": list(map(self._waveform, _spread(family.beats, overlaid).tolist())),
+        }
+
+    def _read_waveform(self, index: int) -> list[list[float | None]]:
+        fs, centre = self._recording.fs, int(self._session.features.centres[index])
+        start, stop = centre - round(_BEFORE_SECONDS * fs), centre + round(_AFTER_SECONDS * fs)
+        frames = self._recording.trace(start, stop)[:: math.ceil(fs / _OVERLAY_HZ), :_LEADS]
+        return rounded_leads(frames - np.median(np.nan_to_num(frames), axis=0))

@@ -1,0 +1,83 @@
+"""Turns stretches of the signal into the JSON that the page draws."""
+
+import math
+
+import numpy as np
+from starlette.exceptions import HTTPException
+
+from streamecg.analysis.recording import AnalyzedRecording
+from streamecg.analysis.report.clock import Clock
+from streamecg.analysis.review import Review
+from streamecg.io.edits import ARTEFACT
+from streamecg.service.web import views
+from streamecg.utils.types import JsonObject
+
+_MAX_MINUTES, _MIN_ROW_SECONDS, _MAX_ROW_SECONDS = 30, 10, 60
+#: A row of the full disclosure has the lowest and the highest value of each of this many columns.
+_COLUMNS = 1200
+
+
+def excerpt(review: Review, sample: int, seconds: int) -> JsonObject:
+    """The trace around a sample, with the deleted beats among the others."""
+    recording, detected = review.recording, review.detected
+    stop = sample + round(seconds * recording.fs / 2)
+    trace = views.trace(recording, stop, seconds)
+    deleted = [
+        {"sample": detected.beat(index).sample, "label": ARTEFACT, "rr": None, "manual": True}
+        for index in detected.between(trace["start"], stop)
+        if review.labels[index] == ARTEFACT and not review.corrections.in_noise[index]
+    ]
+    return trace | {"beats": sorted(trace["beats"] + deleted, key=lambda beat: beat["sample"])}
+
+
+def strip(review: Review, sample: int, seconds: int) -> JsonObject:
+    recording, clock = review.recording, Clock(review.recording)
+    sample = min(max(sample, recording.first), recording.end)
+    seconds = min(max(seconds, 1), views.MAX_TRACE_SECONDS)
+    return excerpt(review, sample, seconds) | {"time": clock.at(sample)}
+
+
+def _row(recording: AnalyzedRecording, start: int, length: int, lead: int) -> list[float | None]:
+    """Return each column's two extremes, in the order that keeps the line's slope."""
+    values = recording.trace(start, start + length)[:, lead]
+    if length > 2 * _COLUMNS:
+        edges = np.linspace(0, length, _COLUMNS + 1).astype(int)
+        low, high = (extreme.reduceat(values, edges[:-1]) for extreme in (np.fmin, np.fmax))
+        is_rising = values[edges[:-1]] <= values[edges[1:] - 1]
+        values = np.where(is_rising, [low, high], [high, low]).T.ravel()
+    return views.rounded_leads(values[:, None])[0]
+
+
+def disclosure(
+    recording: AnalyzedRecording, sample: int, minutes: int, row_seconds: int, lead: int
+) -> JsonObject:
+    """The page of so many minutes that has `sample` in it."""
+    if not (0 < minutes <= _MAX_MINUTES and _MIN_ROW_SECONDS <= row_seconds <= _MAX_ROW_SECONDS):
+        raise HTTPException(400, "A page or a row cannot be of that length.")
+    if not 0 <= lead < len(recording.lead_names):
+        raise HTTPException(404, "There is no such lead.")
+    timeline, clock, first = recording.timeline, Clock(recording), recording.first
+    row = round(row_seconds * recording.fs)
+    length = row * math.ceil(60 * minutes / row_seconds)
+    pages = max(math.ceil((recording.end - first) / length), 1)
+    page = min(max((sample - first) // length, 0), pages - 1)
+    start = first + page * length
+    stop = min(start + length, recording.end)
+    beats = map(timeline.beat, timeline.between(start, stop))
+    return {
+        "page": page,
+        "pages": pages,
+        "start": start,
+        "length": length,
+        "rowLength": row,
+        "rows": [
+            {"start": at, "time": clock.at(at), "values": _row(recording, at, row, lead)}
+            for at in range(start, stop, row)
+        ],
+        "beats": [[beat.sample, beat.label] for beat in beats if beat.label != "N"],
+        "episodes": [
+            {"type": e.type, "name": e.name, "start": e.start, "end": end}
+            for e in timeline.episodes
+            if e.start < stop and (end := recording.end if e.end is None else e.end) > start
+        ],
+    }

@@ -1,0 +1,42 @@
+// The controls that the strip and the full disclosure both have.
+import { element, find } from "./beats/dom.js";
+import { guarded, session } from "./session.js";
+
+// The choices in each view's menus, which last while other views are shown.
+const chosen = new Map();
+
+export const choice = (id) => Number(find(`#${id}`).value);
+
+export function pointOf({ clientX, clientY, currentTarget }) {
+  const { left, top } = currentTarget.getBoundingClientRect();
+  return { x: clientX - left, y: clientY - top };
+}
+
+// Keeps the place in the address, so that a reload or the Back button returns to it.
+export function goTo(name, sample) {
+  const { first, end } = session.overview;
+  session.sample = Math.round(Math.min(Math.max(sample, first), end));
+  history.replaceState(null, "", `#/${name}/${session.sample}`);
+  find("#position").value = session.sample;
+}
+
+export function setUp(name, leadsAtOnce, refresh) {
+  const { first, end, leadNames } = session.overview;
+  for (let value = 0; value < leadNames.length; value += leadsAtOnce) {
+    find("#lead").append(element("option", { value }, leadNames.slice(value, value + leadsAtOnce).join(", ")));
+  }
+  find("#lead").hidden = leadNames.length <= leadsAtOnce;
+  for (const menu of document.querySelectorAll("main select")) {
+    menu.value = chosen.get(name + menu.id) ?? menu.value;
+    menu.onchange = guarded(() => {
+      chosen.set(name + menu.id, menu.value);
+      return refresh();
+    });
+  }
+  const onchange = guarded(() => {
+    goTo(name, choice("position"));
+    return refresh();
+  });
+  Object.assign(find("#position"), { min: first, max: end, onchange });
+  goTo(name, session.sample);
+}

@@ -1,0 +1,56 @@
+import { element } from "./beats/dom.js";
+import { LABEL_COLOURS } from "./beats/drawing.js";
+
+export const COLOURS = { ...LABEL_COLOURS, X: "#7a5c00" };
+export const LABEL_NAMES = { N: "Normal", S: "Supraventricular", V: "Ventricular", Q: "Cannot tell", X: "Artefact" };
+const COUNTED = {
+  VF: ["VF episode"],
+  VT: ["VT episode"],
+  SVT: ["SVT episode"],
+  ventricular_run: ["ventricular run"],
+  pause: ["pause"],
+  bigeminy: ["spell of bigeminy", "spells of bigeminy"],
+  trigeminy: ["spell of trigeminy", "spells of trigeminy"],
+};
+
+export const counted = (count, one, many = `${one}s`) => `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
+export const percent = (share) => `${Math.round(100 * share)}%`;
+
+export function letter(label) {
+  const made = element("span", { className: "letter" }, label);
+  made.style.background = COLOURS[label];
+  return made;
+}
+
+export function findings({ counts, episodes, afShare, sdnn, isUtc }) {
+  return [
+    ...Object.entries(counts).map(([label, count]) => counted(count, label, label)),
+    ...Object.entries(COUNTED).map(([name, words]) => episodes[name] && counted(episodes[name], ...words)),
+    afShare && `AF ${(100 * afShare).toFixed(1)}%`,
+    sdnn !== null && `SDNN ${sdnn.toFixed(0)} ms`,
+    isUtc && "times in UTC",
+  ].filter(Boolean).join(" · ");
+}
+
+export function kindOf({ shape, timing, split }) {
+  if (split) return `split ${split}`;
+  return shape ? `shape ${shape}, ${timing}` : "mixed";
+}
+
+export function described({ action, label, beats, time, seconds }) {
+  const name = label === "X" ? "artefact" : label;
+  switch (action) {
+    case "family":
+      return `Labelled a family of ${counted(beats, "beat")} as ${name}`;
+    case "split":
+      return `Split off ${counted(beats, "beat")} as ${name}`;
+    case "add":
+      return `Added a beat at ${time} as ${name}`;
+    case "delete":
+      return `Deleted the beat at ${time}`;
+    case "noise":
+      return `Marked ${seconds.toFixed(1)} s from ${time} as noise`;
+    default:
+      return label ? `Labelled the beat at ${time} as ${name}` : `Took back the label at ${time}`;
+  }
+}
