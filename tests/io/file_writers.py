@@ -121,6 +121,11 @@ def write_withings(path, signal=SIGNAL):
     return written(path, f'date,frequency,signal\n"2024-03-05 09:00:00",250,"{samples}"\n')
 
 
+def write_packets(path, signal=SIGNAL):
+    packets = enumerate(signal[:, 0].round(3).reshape(-1, 20).tolist())
+    return written(path, "time_ms;ecg\n" + "".join(f"{80 * k};{one}\n" for k, one in packets))
+
+
 def write_json(path, signal=SIGNAL):
     content = {"name": NAME, "samplingRate": 250, "ecg": signal.round(3).tolist()}
     return written(path, json.dumps(content))

@@ -99,7 +99,7 @@ def test_values_come_back_and_no_name_reaches_any_output(tmp_path, caplog, capfd
     path = str(WRITERS[kind](tmp_path / "file"))
     fs = 250 if kind in ("npy", "table", "gzip", "labelled") else None
     recording = open_recording(path, fs=fs)
-    leads = 1 if kind in ("movesense", "withings", "xls") else 2
+    leads = 1 if kind in ("movesense", "withings", "packets", "xls") else 2
     assert recording.fs == 250
     np.testing.assert_allclose(recording.read(), SIGNAL[:, :leads], atol=1e-3)
     with pytest.raises(typer.Exit):

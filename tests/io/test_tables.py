@@ -158,6 +158,18 @@ def test_a_column_that_counts_in_ones_gives_no_rate_but_shows_gaps(read, heading
     assert np.flatnonzero(np.isnan(read(content, fs=250)[0])).tolist() == [50]
 
 
+@pytest.mark.parametrize(
+    "line", ["# fs = 2.5e2", "4 msec/sample", "Sample interval: 0,004 s", "250 Hz", "fs 0.25 kHz"]
+)
+def test_the_rate_may_stand_above_the_table(read, line):
+    assert read(f"{line}\n" + table(["ecg"], [row[1:] for row in ROWS]))[1] == 250
+
+
+def test_the_rate_may_stand_in_a_column(read):
+    values, fs = read(table(("ecg", "sampling_rate"), [(value, "250") for _, value in ROWS]))
+    assert (values.tolist(), fs) == (VALUES.tolist(), 250)
+
+
 def test_a_clock_that_is_set_back_loses_no_sample(read, caplog):
     np.testing.assert_array_equal(read(table(rows=ROWS + ROWS))[0], np.tile(VALUES, 2))
     assert "time goes backwards" in caplog.text
@@ -193,3 +205,13 @@ def test_dialects_in_other_languages_and_with_other_sensors(read, dialect):
     values, found = read(content)
     assert found == fs
     np.testing.assert_array_equal(values, VALUES)
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_rows_that_are_whole_recordings_are_read_in_turn(read, caplog, delimiter):
+    for shift in range(7):  # so that the part that is examined ends at each place in a number
+        samples = ",".join(["-0.125"] * 6000)
+        row = ["x" * shift, "300", f'"{samples}"' if delimiter == "," else samples]
+        values, fs = read(table(("id", "frequency", "signal"), [row, row], delimiter))
+        assert (fs, np.sum(values == -0.125), np.isnan(values[6000])) == (300, 12_000, True)
+    assert "its 2 recordings are read in turn" in caplog.text

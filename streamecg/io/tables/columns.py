@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from streamecg.inputs import MIN_FS
 from streamecg.io.contents import Channel, Contents
 from streamecg.io.file import Warner
 from streamecg.io.tables import row_order
@@ -12,6 +13,7 @@ from streamecg.io.tables.dialect import SECONDS, Column
 from streamecg.io.tables.gap_filling import GapFiller
 from streamecg.io.tables.time_columns import (
     best_timing,
+    is_named_rate,
     is_named_time,
     only_rises,
     runs_newest_first,
@@ -32,6 +34,16 @@ def _looks_like_signal(values: Array) -> bool:
     return len(np.unique(values[np.isfinite(values)])) > 3
 
 
+def _rate_in_a_column(columns: Sequence[Column], head: Array) -> float | None:
+    for column, values in zip(columns, head.T, strict=True):
+        # A column called `rate` may be the heart's.
+        if is_named_rate(column.name) and column.name.lower() != "rate":
+            stated = np.unique(values[np.isfinite(values)])
+            if len(stated) == 1 and stated[0] >= MIN_FS:
+                return float(stated[0])
+    return None
+
+
 def tabulate(
     format_name: str,
     columns: Sequence[Column],
@@ -47,6 +59,7 @@ def tabulate(
             warn("its rows run from the newest to the oldest; they are read in reverse")
             chunks = row_order.reverse(chunks(), len(columns))
             head = next(chunks())
+        fs = fs or _rate_in_a_column(columns, head)
         clocks = [
             index
             for index, column in enumerate(columns)

@@ -15,7 +15,7 @@ _DATE_AND_TIME = re.compile(
     r"(\d{4}-\d\d?-\d\d?)[T ](\d\d?:\d\d?:\d\d?)(\.\d+)? ?([-+]\d\d:?\d\d|Z)?"
 )
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, DATE: 1.0}
-_NUMBER = r"(\d+(?:[.,]\d+)?)\s*"
+_NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?)\s*"
 _RATE = re.compile(
     rf"(?:sampl\w*[\s_]*(?:rate|freq\w*)|\bfs\b|abtastrate|采样频?率)\D{{0,12}}?{_NUMBER}(k?)", re.I
 )
@@ -29,7 +29,7 @@ _UNITS = {
     "ns": r"ns|nsec|nanos|nanoseconds?",
     "min": r"min|minutes?",
     "V": r"volts?",
-    "mV": r"mv|millivolts?",
+    "mV": r"mv|m(illi)?volts?",
     "uV": r"[uµμ]v|microvolts?",
     "mmHg": r"mmhg",
     "bpm": r"bpm",
@@ -92,5 +92,6 @@ def stated_rate(lines: Sequence[str]) -> float | None:
             return float(digits.replace(",", ".")) * (1000 if found[2] else 1)
         if found := _PERIOD.search(line[:500]) or _BARE_PERIOD.search(line[:500]):
             period = float(found[1].replace(",", ".")) * SECONDS.get(unit_in(found[2]), 0)
-            return round(1 / period, 4) if period else None
+            if period:
+                return round(1 / period, 4)
     return None

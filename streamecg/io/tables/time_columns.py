@@ -15,6 +15,9 @@ from streamecg.io.tables.dialect import SECONDS, Column
 from streamecg.utils.types import Array
 
 _TIME_NAME = re.compile(r"time|zeit|temps|tiempo|tempo|tijd|czas|elapsed|date|^utc$|^t$|^ts$", re.I)
+_RATE_NAME = re.compile(
+    r"(e[ck]g)?(fs|sr|s?freq(uency)?|s?rate|sampl(e|ing)(rate|freq(uency)?)|hz)(hz|e[ck]g)?", re.I
+)
 _COUNTER_NAME = re.compile(r"#|\b(index|idx|n?seq|count(er)?|nr|no|n|row|frame|packet)\b", re.I)
 #: The years 2001 to 2100. A smaller number more likely counts from when a device was started.
 _EARLIEST_DATE, _LATEST_DATE = 1e9, 4.1e9
@@ -32,6 +35,10 @@ class Timing(NamedTuple):
 def is_named_time(column: Column) -> bool:
     is_interval = re.search(r"\b(rr|ibi|interval)\b", column.name, re.I)
     return bool(column.unit in SECONDS or _TIME_NAME.search(column.name)) and not is_interval
+
+
+def is_named_rate(name: str) -> bool:
+    return bool(_RATE_NAME.fullmatch(re.sub(r"[\W_]", "", name)))
 
 
 def only_rises(values: Array) -> bool:

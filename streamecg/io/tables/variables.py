@@ -13,6 +13,7 @@ from streamecg.io.contents import BLOCK, Channel, Contents
 from streamecg.io.file import Warner
 from streamecg.io.tables.columns import MAX_COLUMNS, tabulate
 from streamecg.io.tables.dialect import SECONDS, Column, unit_in
+from streamecg.io.tables.time_columns import is_named_rate
 from streamecg.utils.types import Array
 
 #: The names that lead to a variable, from the outermost structure inwards.
@@ -21,9 +22,6 @@ Key: TypeAlias = tuple[str, ...]
 Variables: TypeAlias = Mapping[Key, Any]
 
 _MIN_SAMPLES = 20
-_RATE = re.compile(
-    r"(e[ck]g)?(fs|sr|s?freq(uency)?|s?rate|sampl(e|ing)(rate|freq(uency)?)|hz)(hz|e[ck]g)?"
-)
 _PERIOD = re.compile(r"isi|dt|(sampl(e|ing))(interval|period)")
 _LABELS = re.compile(r"(ch|chan|channel|lead|sig|signal)(labels?|names?)|labels|leads|channels")
 
@@ -53,7 +51,7 @@ def _rate(variables: Variables, signal: Key) -> float | None:
     period_unit = unit_in("".join(_texts(variables, "isiunits", 1)))
     rates: dict[tuple[bool, bool], set[float]] = {}
     for key, value in variables.items():
-        is_rate, is_period = (bool(name.fullmatch(_letters(key))) for name in (_RATE, _PERIOD))
+        is_rate, is_period = is_named_rate(key[-1]), _PERIOD.fullmatch(_letters(key))
         if (is_rate or is_period) and value.dtype.kind in "fiu" and 0 < value.size < _MIN_SAMPLES:
             stated = np.asarray(value, float).ravel()
             stated = stated[(stated > 0) & np.isfinite(stated)]

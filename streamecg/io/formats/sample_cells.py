@@ -1,0 +1,123 @@
+"""Tables with a list of samples in one cell of each row.
+
+A row is a whole recording in the exports of Withings and Fitbit, and a packet in loggers' files.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.errors import StreamEcgError
+from streamecg.io.contents import BLOCK, Channel, Contents, blocks_of
+from streamecg.io.decoding import line_batches
+from streamecg.io.file import File
+from streamecg.io.tables import cells
+from streamecg.io.tables.columns import tabulate
+from streamecg.io.tables.dialect import DATE, Column, stated_time, unit_in
+from streamecg.io.tables.time_columns import is_named_rate, is_named_time
+from streamecg.utils.types import Array
+
+SUFFIXES = ()
+_SAMPLES_HEADING = re.compile(r"signal|samples|waveform|e[ck]g|data|values|voltage", re.I)
+#: At least eight numbers, in quotes, in brackets, or between delimiters of another kind.
+_NUMBER = r"(?:-?+[\d.]++(?:e[-+]?\d++)?+|nan|null)"
+_OPENING = r'(?:(?<=[;\t])|["\[]++ *+)'
+_LIST = re.compile(rf'{_OPENING}((?:{_NUMBER}(?:, *+| ++)){{7,}}+{_NUMBER}?+)[ \]"]*')
+_EXAMINED_LINES = 20
+#: A longer list is a recording of its own.
+_MAX_PACKET = 1500
+_SAMPLES_BETWEEN = 1500
+
+
+class _Layout(NamedTuple):
+    delimiter: str
+    headings: list[str]
+    samples_at: int
+
+
+class _Row(NamedTuple):
+    fields: list[str]
+    samples: Array
+
+
+def _cut(line: str, delimiter: str) -> tuple[list[str], str] | None:
+    """Take the list out before the line is split, as its commas may not be quoted."""
+    if not (found := _LIST.search(line)):
+        return None
+    return cells.split(f"{line[: found.start()]}*{line[found.end() :]}", delimiter), found[1]
+
+
+def _layout(file: File) -> _Layout | None:
+    # The head may end within a number.
+    lines = file.head_text.rstrip("-+enaul").splitlines()[:_EXAMINED_LINES]
+    first = next((at for at, line in enumerate(lines) if _LIST.search(line)), 0)
+    for heading in lines[:first]:
+        delimiter = max(",;\t", key=heading.count)
+        fields, _ = _cut(lines[first], delimiter) or ([], "")
+        headings, at = cells.split(heading, delimiter), fields.index("*") if "*" in fields else -1
+        if len(fields) <= len(headings) > at >= 0 and _SAMPLES_HEADING.search(headings[at]):
+            return _Layout(delimiter, headings, at)
+    return None
+
+
+def recognises(file: File) -> bool:
+    return _layout(file) is not None
+
+
+def _rows(file: File, layout: _Layout) -> Iterator[_Row]:
+    with file.path.open("rb") as content:
+        lines = (line for batch in line_batches(content) for line in batch)
+        for fields, listed in filter(None, (_cut(line, layout.delimiter) for line in lines)):
+            if fields[layout.samples_at : layout.samples_at + 1] != ["*"]:
+                file.warn("a row's list of samples is damaged, and is read up to there")
+            values = [cells.number(text, ".") for text in listed.replace(",", " ").split()]
+            yield _Row(fields + [""] * len(layout.headings), np.array(values, float))
+
+
+def _rate(row: _Row, layout: _Layout) -> float | None:
+    stated = (row.fields[at] for at, name in enumerate(layout.headings) if is_named_rate(name))
+    return next((fs for text in stated if (fs := cells.number(text, ".")) and fs > 0), None)
+
+
+def _of_recordings(file: File, layout: _Layout) -> Contents:
+    rows = list(_rows(file, layout))
+    signal, fs, start = rows[0].samples, _rate(rows[0], layout), stated_time(rows[0].fields)
+    if len(rows) > 1:
+        if any(_rate(row, layout) != fs for row in rows):
+            raise StreamEcgError("its recordings differ in rate; save each row as a file")
+        file.warn(f"its {len(rows)} recordings are read in turn, with a gap after each")
+        gap = np.full(_SAMPLES_BETWEEN, np.nan)
+        signal, start = np.concatenate([a for row in rows for a in (gap, row.samples)][1:]), None
+    name, unit = ("Withings", "uV") if "wearposition" in layout.headings else ("table", "")
+    return Contents(name, [Channel("ECG", unit, fs)], blocks_of([signal]), start=start)
+
+
+def _of_packets(file: File, layout: _Layout, first: _Row) -> Contents:
+    named = [Column(name, unit_in(name)) for name in layout.headings]
+    at = next((at for at, column in enumerate(named) if is_named_time(column)), layout.samples_at)
+    is_date = ":" in first.fields[at]
+    parse = cells.timestamp if is_date else partial(cells.number, decimal=".")
+
+    def chunks() -> Iterator[Array]:
+        rows = _rows(file, layout)
+        while packets := list(islice(rows, BLOCK // len(first.samples))):
+            texts = (row.fields[at] for row in packets)
+            stamps = [parse(text) for text in texts]
+            repeated = np.repeat(np.array(stamps, float), [len(row.samples) for row in packets])
+            yield np.column_stack([repeated, np.concatenate([row.samples for row in packets])])
+
+    columns = [Column("time", DATE if is_date else named[at].unit), named[layout.samples_at]]
+    return tabulate("table", columns, next(chunks()), chunks, file.warn, _rate(first, layout))
+
+
+def read(file: File) -> Contents:
+    layout = _layout(file)
+    if not (layout and (first := next(_rows(file, layout), None))):
+        raise StreamEcgError("it has no samples")
+    if len(first.samples) > _MAX_PACKET:
+        return _of_recordings(file, layout)
+    return _of_packets(file, layout, first)
