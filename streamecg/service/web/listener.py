@@ -55,7 +55,10 @@ def listen(where: str, needs_token: bool = False) -> Listener:
     host = host.strip("[]") or "127.0.0.1"
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return listener_of(socket.create_server((host, int(port)), family=family), needs_token)
+        bound = socket.create_server((host, int(port)), family=family)
+        # Connections inherit it. Otherwise each answer's body waits 40 ms behind its headers.
+        bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return listener_of(bound, needs_token)
     except (OSError, UnicodeError) as error:
         code = getattr(error, "errno", None) or 0
         cause = os.strerror(code) if code > 0 else "no such host"
