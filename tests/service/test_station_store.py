@@ -1,5 +1,6 @@
 """What the central station makes of a store, with no hub."""
 
+import math
 import shutil
 import time
 from contextlib import closing
@@ -43,6 +44,7 @@ def test_patients_are_in_order_of_gravity():
         patient(store, "af", rhythm="AF")
         store.alarms.begin_stall(patient(store, "technical").id, 0)
         patient(store, "warning", "slow")
+        patient(store, "with its alarm off", rhythm="VF")
         patient(store, "lethal earlier", "pause", "-pause", state="closed")
         patient(store, "lethal earlier")
         patient(store, "lethal, seen", "ventricular_fibrillation")
@@ -50,11 +52,23 @@ def test_patients_are_in_order_of_gravity():
         patient(store, "lethal", "fast", "pause")
         roster = Roster(store)
     assert [stream.name for stream in roster.patients] == [
-        *("lethal", "lethal, seen", "lethal earlier", "warning", "technical"),
-        *("af", "pattern", "Bed 9", "bed 10", "ended"),
+        *("lethal", "lethal, seen", "lethal earlier", "with its alarm off", "warning"),
+        *("technical", "af", "pattern", "Bed 9", "bed 10", "ended"),
     ]
     assert roster.summary["latched"] == {"lethal": 2, "warning": 2, "technical": 1}
     assert [stream.name for stream in roster.matching({"LETH": [], "x": ["fast"]})] == ["lethal"]
+
+
+def test_a_shared_census_delays_no_alarm():
+    with closing(Store(None, None)) as store:
+        patient(store, "a")
+        known, census = patient(store, "b"), Roster(store).census
+        census.fresh_until = math.inf
+        store.alarms.begin_stall(known.id, 0)
+        roster = Roster(store, census)
+        assert (roster.census, roster.patients[0].name) == (census, "b")
+        patient(store, "new", "pause")
+        assert [stream.name for stream in Roster(store, census).patients] == ["new", "b", "a"]
 
 
 @pytest.mark.parametrize("fs", [130, 360])

@@ -17,11 +17,19 @@ from streamecg.utils.types import JsonObject
 #: For each word, the kinds of alarm, rhythm and state whose titles have it.
 Search: TypeAlias = Mapping[str, Sequence[str]]
 _BEHIND_SECONDS, _SILENT_HUB_SECONDS = 2, 5
+#: Browsers share each for so many times as long as it took to make, up to so many seconds.
+_ROSTER_FACTOR, _ROSTER_SECONDS = 30, 1.0
+_CENSUS_FACTOR, _CENSUS_SECONDS = 100, 5.0
 #: The bar of alarms names this many patients.
 _NAMED = 3
 #: These follow the priorities of `rank`. A lethal rhythm whose alarm is off counts as a warning.
 _UNWATCHED, _PATTERN, _CALM, _ENDED = (3,), (5,), (6,), (7,)
 _RHYTHM_RANKS = {"VF": (1,), "VT": (1,), "SVT": (4,), "AF": (4,), "N": _CALM}
+
+
+def _shared_until(began: float, factor: float, longest: float) -> float:
+    now = time.monotonic()
+    return now + min(factor * (now - began), longest)
 
 
 @lru_cache(2**17)
@@ -44,24 +52,44 @@ def _rank_of(alarm: Shown) -> tuple[int, ...]:
     return rank(alarm.name, alarm.is_active, alarm.is_latched)
 
 
-class Roster:
-    """A patient is a name, and is represented by its latest recording."""
+class Census:
+    """The patients in order, without their alarms. Each is a name, and its latest recording."""
 
     def __init__(self, store: StoreReader) -> None:
-        recordings, lags = store.conditions(), store.lags()
-        self._name_of = {stream.id: stream.name for stream in recordings}
-        latest = {stream.name: stream for stream in recordings}
-        ranks = {name: _rank_without_alarms(stream, lags) for name, stream in latest.items()}
+        began, recordings, lags = time.monotonic(), store.conditions(), store.lags()
+        self.name_of = {stream.id: stream.name for stream in recordings}
+        self.latest = {stream.name: stream for stream in recordings}
+        ranks = {name: _rank_without_alarms(stream, lags) for name, stream in self.latest.items()}
+        names = sorted(sorted(ranks, key=_natural), key=ranks.__getitem__)
+        self.patients = [self.latest[name] for name in names]
+        self.lethal_rhythms = {name: own for name, own in ranks.items() if own < _UNWATCHED}
+        self.fresh_until = _shared_until(began, _CENSUS_FACTOR, _CENSUS_SECONDS)
+
+
+class Roster:
+    """Alarms are always read afresh. A census takes far longer, so an `earlier` one may serve."""
+
+    def __init__(self, store: StoreReader, earlier: Census | None = None) -> None:
+        began, shown = time.monotonic(), sorted(store.alarms.shown(), key=_rank_of)
+        if not (
+            earlier
+            and began < earlier.fresh_until
+            and all(alarm.recording in earlier.name_of for alarm in shown)
+        ):
+            earlier = Census(store)
+        self.census, self._name_of = earlier, earlier.name_of
+        ranks = dict(earlier.lethal_rhythms)
         self._alarms = defaultdict[str, list[Shown]](list)
-        shown = sorted(store.alarms.shown(), key=_rank_of)
         for alarm in shown:
             if (name := self._name_of[alarm.recording]) not in self._alarms:
-                ranks[name] = min(ranks[name], _rank_of(alarm))
+                ranks[name] = min(ranks.get(name, _ENDED), _rank_of(alarm))
             self._alarms[name].append(alarm)
-        names = sorted(sorted(latest, key=_natural), key=ranks.__getitem__)
-        self.patients = [latest[name] for name in names]
+        urgent = sorted(sorted(ranks, key=_natural), key=ranks.__getitem__)
+        self.patients = [earlier.latest[name] for name in urgent]
+        self.patients += [stream for stream in earlier.patients if stream.name not in ranks]
         self.alarming = len(self._alarms)
         self.summary = self._summarise(shown) | self._hub_trouble(store)
+        self.fresh_until = _shared_until(began, _ROSTER_FACTOR, _ROSTER_SECONDS)
 
     def matching(self, search: Search) -> list[Condition]:
         found = self.patients

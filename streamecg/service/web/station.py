@@ -26,8 +26,6 @@ from streamecg.service.web.tile_traces import tile_traces
 from streamecg.utils.types import JsonObject
 
 TILES_PER_PAGE, _HISTORY_PER_PAGE = 48, 50
-#: Browsers share a roster for this many times as long as it took to make, but not for long.
-_SHARING_FACTOR, _MAX_SHARING_SECONDS = 30, 1.0
 _MAX_BODY = 8192
 _Whole: TypeAlias = Annotated[int, Meta(ge=0, le=MAX_WHOLE)]
 
@@ -68,7 +66,8 @@ class Station:
 
     def __init__(self, path: Path, address: str, security: Security) -> None:
         self._path, self._address, self._security = path, address, security
-        self._lock, self._fresh_until = threading.Lock(), 0.0
+        self._lock = threading.Lock()
+        self._roster: Roster | None = None
 
     def alarms(self) -> JsonObject:
         return self._current_roster().summary
@@ -120,7 +119,8 @@ class Station:
         with closing(Requester(self._address, self._security)) as hub:
             hub.acknowledge(message, HUB_TIMEOUT_SECONDS)
         with self._lock:
-            self._fresh_until = 0
+            if self._roster:
+                self._roster.fresh_until = 0
         return {}
 
     def limits(self, request: PatientRequest) -> JsonObject:
@@ -136,11 +136,9 @@ class Station:
 
     def _current_roster(self) -> Roster:
         with self._lock:
-            if (began := time.monotonic()) >= self._fresh_until:
+            if not self._roster or time.monotonic() >= self._roster.fresh_until:
                 with open_for_reading(self._path) as store:
-                    self._roster = Roster(store)
-                cost = (now := time.monotonic()) - began
-                self._fresh_until = now + min(_SHARING_FACTOR * cost, _MAX_SHARING_SECONDS)
+                    self._roster = Roster(store, self._roster.census if self._roster else None)
             return self._roster
 
 
