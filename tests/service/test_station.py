@@ -3,6 +3,7 @@
 import re
 from contextlib import closing
 
+import numpy as np
 import pytest
 from browser import chromium, page_at
 from playwright.sync_api import expect
@@ -27,7 +28,13 @@ LISTEN = """() => {
     start.call(this);
   };
 }"""
+#: As in a tab that has long been in the background, whose timers hardly run.
+HIDE = """() => {
+  Object.defineProperty(document, "hidden", { value: true });
+  window.setTimeout = () => {};
+}"""
 LETHAL_HZ, WARNING_HZ, TECHNICAL_HZ = 880, 660, 440
+EVERYTHING = Acknowledge(None, 10**6)
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +53,7 @@ def server(tmp_path_factory):
 def hub(server):
     """Each test begins with no latched alarm."""
     with closing(Requester(server.address, Security())) as requester:
-        requester.acknowledge(Acknowledge(None, 10**6), PATIENCE)
+        requester.acknowledge(EVERYTHING, PATIENCE)
         yield requester
 
 
@@ -100,9 +107,11 @@ def test_207s_flutter_and_203s_runs_wait_for_whoever_looked_away(server, browser
         rows.last.click()
         expect(desk.locator("#name")).to_have_text("203")
         wait_for(lambda: 0 < float(desk.locator("#place").input_value()) - runs[0] < 4 * fs)
+        desk.goto(re.sub(r"\d+$", "-1", desk.url))  # before the first sample that is kept
+        expect(desk.locator("#message")).to_contain_text("no longer stored")
 
 
-def test_the_sound_follows_the_priority_and_a_lethal_alarm_ends_its_pause(server, browser):
+def test_the_sound_follows_the_priority_and_a_lethal_alarm_ends_its_pause(server, hub, browser):
     with page_at(browser, f"{server.monitor}/#/") as page:
         page.evaluate(LISTEN)
         page.locator("h1").click()
@@ -115,12 +124,11 @@ def test_the_sound_follows_the_priority_and_a_lethal_alarm_ends_its_pause(server
         button.click()
         wait_for(lambda: page.evaluate("heard")[-1:] == [WARNING_HZ])
         button.click()
+        page.evaluate(HIDE)
         record(server, "loud", PAUSE)
         wait_for(lambda: page.evaluate("heard")[-1] == LETHAL_HZ)
-        expect(page.locator(".tile").first.locator(".alarm b")).to_have_text(
-            ["!!! Pause", "!! Ventricular run", "!! Slow rate"]
-        )
-        acknowledge(page, "loud")
+        hub.acknowledge(EVERYTHING, PATIENCE)
+        expect(page.locator("#waiting")).to_have_text("No alarms")
         page.route("**/api/**", lambda route: route.abort())
         wait_for(lambda: page.evaluate("heard")[-1] == TECHNICAL_HZ)
 
@@ -174,6 +182,15 @@ def test_a_live_page_follows_its_patient_into_a_new_recording(server, browser):
             expect(page.locator("#no-history")).to_be_visible()
             sender.close()
             page.wait_for_url(f"**/{record(server, 'restless', CALM)}")
+
+
+def test_one_button_acknowledges_technical_alarms_and_no_others(server, browser):
+    for name in ("loose 1", "loose 2"):
+        record(server, name, np.concatenate([RUN, np.full((15 * FS, 2), np.nan)]))
+    with page_at(browser, f"{server.monitor}/#/") as page:
+        expect(page.locator("#waiting")).to_have_text("2 warning, 2 technical")
+        page.get_by_role("button", name="Acknowledge all technical").click()
+        expect(page.locator("#waiting")).to_have_text("2 warning")
 
 
 @pytest.mark.parametrize(

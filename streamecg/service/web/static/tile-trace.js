@@ -3,7 +3,7 @@ import { extent, line, prepare } from "./drawing.js";
 import { Playhead } from "./playhead.js";
 
 const [SHOWN_SECONDS, KEPT_SECONDS, BEHIND_SECONDS] = [5, 9, 1.2];
-const HIGH_PASS_HZ = 0.5;
+const [HIGH_PASS_HZ, TALLEST_PIXELS] = [0.5, 96];
 // The gain is limited, and rises slowly, or the noise of an asystole would look like a rhythm.
 const [SMALLEST_MILLIVOLTS, ZOOM_SECONDS] = [1.5, 20];
 
@@ -60,7 +60,7 @@ export class TileTrace {
     const first = this.next - this.#values.length * step;
     const [from, to] = [right - SHOWN_SECONDS * fs, right].map((sample) => Math.max(Math.floor((sample - first) / step), 0));
     const x = (at) => width * (1 + (first + (from + at) * step - right) / (SHOWN_SECONDS * fs));
-    const y = (value) => height / 2 - ((value - (low + high) / 2) / span) * (height - 8);
+    const y = (value) => height / 2 - ((value - (low + high) / 2) / span) * Math.min(height - 8, TALLEST_PIXELS);
     line(pen, this.#values.slice(from, to + 2), x, y, { colour: "#5ee88a" });
   }
 }

@@ -40,11 +40,10 @@ function conditions(status) {
     if (state === "stalled" && !isAlarm(state)) found.push(["notice", named(state)]);
     if (lag >= 2) found.push(["notice", `${lag} s behind`]);
     if (rhythm !== "N" && !isAlarm(rhythm)) found.push(["notice", named(rhythm)]);
-    if (state === "live" && !found.length) found.push(["calm", "Live"]);
   }
   if (late.length) found.push(["notice", `In late data: ${late.map(named).join(", ")}`]);
   if (off.length) found.push(["notice", `Alarm off: ${off.map(named).join(", ")}`]);
-  return found;
+  return state === "live" && !found.length ? [["calm", "Live"]] : found;
 }
 
 export const badges = (status) =>
