@@ -146,7 +146,7 @@ def test_review_labels_a_live_stream_with_one_key_and_undoes(server, browser):
         device(server, "taught", *np.split(SIGNAL, [60 * FS])),
         page_at(browser, f"{server.monitor}/#/") as page,
     ):
-        page.get_by_role("link", name="taught").click()
+        page.get_by_role("link", name="taught", exact=True).click()
         expect(page.locator("#facts")).to_contain_text(re.compile(r"[1-9]\d V"))
         press(page, "r")
         asked = page.locator("dd").first.inner_text()
