@@ -80,7 +80,8 @@ class Review:
         self._update(self.corrections.unmatched)
 
     @cached_property
-    def _episode_editor(self) -> EpisodeEditor:
+    def episode_editor(self) -> EpisodeEditor:
+        """Making it may have to compile a kernel, which a review without edits never needs."""
         return EpisodeEditor(self.detected, self.model.irregularity, self.recording.end)
 
     def _relabelled(self) -> tuple[Array, Array]:
@@ -109,7 +110,7 @@ class Review:
         probabilities = np.where(is_manual, 1.0, probabilities)
         beats, heartbeats = edited_beats(detected, corrections, self.labels, probabilities)
         timeline = detected.edited(
-            beats, self._episode_editor.episodes(heartbeats, corrections.noise)
+            beats, self.episode_editor.episodes(heartbeats, corrections.noise)
         )
         self._origins, self._places = beats.origins, np.full(len(detected), -1)
         self._places[beats.origins[beats.origins >= 0]] = np.flatnonzero(beats.origins >= 0)

@@ -20,7 +20,7 @@ COMMANDS = {
     "classify": "Label the beats of recordings, as fast as possible.",
     "rhythm": "Classify short recordings as normal, AF or other.",
     "hrv": "Measure heart rate variability.",
-    "review": "Label a few informative beats to correct the rest.",
+    "review": "Correct a recording's beats, singly or by family.",
     "report": "Write a Holter-style report as an HTML page.",
     "info": "Show a file's format, sampling rate, leads and gaps.",
     "serve": "Run a server that gateways can send ECG to.",

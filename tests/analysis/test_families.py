@@ -15,7 +15,7 @@ from streamecg.analysis.families.gaussian_process import Kernel, Posterior
 from streamecg.analysis.families.review import EXAMPLES, FamilyReview
 from streamecg.analysis.review import Review
 from streamecg.io.annotations import Annotations
-from streamecg.io.edits import MarkNoise
+from streamecg.io.edits import LabelFamily, MarkNoise
 from streamecg.models import load_model
 from streamecg.scoring.family_actions import act, true_labels
 
@@ -71,6 +71,14 @@ def test_a_split_takes_the_beats_like_the_ticked_ones_and_leaves_the_rest_open(r
     session.review.set_undone(0, True)
     assert session.rest is None
     assert len(family_of(session, "N").beats) == len(family.beats)
+
+
+def test_small_families_of_a_label_are_put_together_as_mixed(recording):
+    session, samples = opened(recording), recording.timeline.samples
+    session.review.add([LabelFamily("Q", tuple(samples[KINDS == "V"][:3].tolist()), ())])
+    assert family_of(session, "Q").shape == 2
+    session.review.add([LabelFamily("Q", (int(samples[2]),), ())])
+    assert (family_of(session, "Q").shape, len(family_of(session, "Q").beats)) == (None, 4)
 
 
 def test_beats_in_noise_are_in_no_family(recording):

@@ -156,7 +156,7 @@ def test_the_full_disclosure_pages_marks_noise_and_opens_a_strip(url, browser):
             page.click("text=Save the report")
         assert "<td>Noise</td>" in saved.value.path().read_text(encoding="utf-8")
         page.click("#disclosure", position={"x": 200, "y": 90})
-        expect(page.locator("#strip-time")).to_have_text("0:01:15")
+        expect(page.locator("#strip-time")).to_have_text("Around 0:01:15")
 
 
 def test_a_long_row_keeps_every_peak(url):

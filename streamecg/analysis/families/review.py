@@ -103,7 +103,8 @@ class FamilyReview:
             beats = np.flatnonzero((labels == label) & ~corrections.in_noise)
             doubts, keys = self._beliefs.doubts(beats, label), all_keys[beats]
             _, places, counts = np.unique(keys, return_inverse=True, return_counts=True)
-            keys[counts[places] < _MIN_BEATS] = 0
+            if (counts < _MIN_BEATS).sum() > 1:
+                keys[counts[places] < _MIN_BEATS] = 0
             for key in np.unique(keys).tolist():
                 own, (shape, timing) = keys == key, divmod(max(key, 0), len(TIMINGS))
                 name = TIMINGS[timing] if shape else None

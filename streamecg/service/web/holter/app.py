@@ -22,6 +22,7 @@ from streamecg.service.web.sources import ReviewSource
 
 def holter_routes(review: Review) -> list[BaseRoute]:
     session = FamilyReview(review)
+    _ = review.episode_editor  # or the first edit would wait for it
     families, recording = FamilyViews(session), review.recording
 
     def in_turn(answer: Callable[[Arguments], object]) -> Endpoint:

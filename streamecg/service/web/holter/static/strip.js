@@ -16,7 +16,7 @@ const DRAG_PIXELS = 5;
 export class StripView {
   #trace = null;
   #sheet = null;
-  #cursor = session.sample;
+  #cursor = session.sample > session.overview.first ? session.sample : null;
   #calipers = new Calipers();
   #press = null;
   #isNew = true;
@@ -121,7 +121,7 @@ export class StripView {
     const [picked, { span }] = [this.#picked, this.#calipers];
     const onBeat = picked?.label === "X" ? "This beat is deleted. A label brings it back." : `This beat is ${picked?.label}. Label it as:`;
     const elsewhere = this.#isCursorShown ? "Add a beat here as:" : "Click a beat to label or delete it, or a place to add one.";
-    write(find("#strip-time"), this.#trace.time);
+    write(find("#strip-time"), `Around ${this.#trace.time}`);
     write(find("#instruction"), picked ? onBeat : elsewhere);
     for (const button of document.querySelectorAll("[data-label]")) {
       button.disabled = button.dataset.label === "X" ? !picked || picked.label === "X" : !this.#isCursorShown;
