@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamecg.analysis import beat_families
+from streamecg.analysis import beat_templates
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.service.web.priorities import PRIORITY_OF
 from streamecg.utils.spans import union
@@ -76,13 +76,13 @@ def surroundings(recording: AnalyzedRecording, sample: int) -> JsonObject:
         "intervals": [[beat.sample, beat.rr, beat.label] for beat in beats if beat.rr],
         "templates": [
             {"label": label, "beats": count, "leads": _leads(waveform, recording.fs)}
-            for label, count, waveform in beat_families.templates_near(recording, sample)
+            for label, count, waveform in beat_templates.templates_near(recording, sample)
         ],
     }
 
 
 def explanation(recording: AnalyzedRecording, index: int) -> JsonObject:
-    facts = beat_families.explain(recording, index)
+    facts = beat_templates.explain(recording, index)
     return facts | {name: _leads(facts[name], recording.fs) for name in ("waveform", "dominant")}
 
 

@@ -1,4 +1,4 @@
-"""Groups a patient's beats by shape, and explains why one beat got its label."""
+"""Finds the templates of the beats around a place, and explains why one beat got its label."""
 
 from typing import NamedTuple
 
