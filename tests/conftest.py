@@ -3,6 +3,7 @@ import signal
 from collections import Counter
 
 import pytest
+from browser import chromium
 from hypothesis import HealthCheck, settings
 from support import Server
 
@@ -46,6 +47,12 @@ def pytest_terminal_summary(terminalreporter):
 def _compiled_kernels():
     """So that no test's subprocess waits for the compiler."""
     Monitor(250).push(synthesize(5, 250, leads=1)[0])
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from browser import chromium, page_at
+from browser import page_at
 from playwright.sync_api import expect
 from rhythms import ecg, run, sinus
 from support import PATIENCE, Server, child_named, fetch, signal_of, wait_for
@@ -35,12 +35,6 @@ HIDE = """() => {
 }"""
 LETHAL_HZ, WARNING_HZ, TECHNICAL_HZ = 880, 660, 440
 EVERYTHING = Acknowledge(None, 10**6)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from browser import chromium, page_at
+from browser import page_at
 from playwright.sync_api import expect
 from support import ROOT
 from ward import FS, serving
@@ -114,7 +114,7 @@ def test_an_older_store_is_shown_and_left_as_it_is(tmp_path, name):
     assert path.read_bytes() == (ROOT / "tests/formats" / name).read_bytes()
 
 
-def test_10000_patients_and_a_hub_that_has_stopped(tmp_path):
+def test_10000_patients_and_a_hub_that_has_stopped(tmp_path, browser):
     with closing(Store(tmp_path / "big.db", None)) as store:
         for number in range(10_000):
             row = patient(store, f"bed {number}", *["pause"] * (number == 7654))
@@ -124,7 +124,6 @@ def test_10000_patients_and_a_hub_that_has_stopped(tmp_path):
         nobody = f"--address=tcp://127.0.0.1:{free_port()}"
         with (
             serving("monitor", tmp_path / "big.db", nobody) as (url, _),
-            chromium() as browser,
             page_at(browser, f"{url}/") as page,
         ):
             expect(page.locator("#totals")).to_have_text("10000 in all, 1 with an alarm")

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from browser import chromium, page_at
+from browser import page_at
 from playwright.sync_api import expect
 from rhythms import EVERY_RHYTHM, ecg, fibrillation, sinus
 from support import (
@@ -41,12 +41,6 @@ TILE_INK = """() => {
   const lit = [...data.keys()].filter((at) => at % 4 === 0 && data[at + 3]);
   return [new Set(lit.map((at) => (at / 4) % width)).size, lit.reduce((a, b) => a + b, 0)];
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
 
 
 @pytest.fixture(scope="module")
