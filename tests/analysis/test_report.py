@@ -10,6 +10,7 @@ from support import refusal, streamecg, write_record
 from streamecg import Sender
 from streamecg.analysis.report.page import render
 from streamecg.cli.analyzed_source import open_analyzed
+from streamecg.datasets.synthetic import synthesize
 
 FS = 250
 SIGNAL, TRUTH = ecg(EVERY_RHYTHM, FS)
@@ -109,3 +110,11 @@ def test_next_to_nothing_still_gives_a_page(signal, tmp_path):
     page = page_of(tmp_path / "little.npy", fs=FS)
     assert "The whole recording" in page
     assert not re.search(r"\bnan\b|\binf\b", page)
+
+
+def test_a_high_sampling_rate_does_not_swell_the_page(tmp_path):
+    pages = [
+        page_of(write_record(tmp_path, f"r{fs}", synthesize(12, fs, leads=1)[0], fs))
+        for fs in (500, 20_000)
+    ]
+    assert len(pages[1]) < 1.5 * len(pages[0])

@@ -20,6 +20,8 @@ _OVERHANG = 2.5
 _DOUBTFUL = 0.5
 #: An interval is written only between labels that are this far apart.
 _INTERVAL_ROOM = 8.5
+#: On paper these samples are 0.04 mm apart.
+_FINEST_HZ = 600
 
 
 def _row_starts(findings: Findings, start: int, end: int, with_edges: bool) -> list[int]:
@@ -42,6 +44,13 @@ def _gain(findings: Findings, tallest: float) -> float:
         return 20 / tallest
     halvings = max(math.ceil(math.log2(MM_PER_MILLIVOLT * tallest / _MAX_LANE)), 0)
     return float(MM_PER_MILLIVOLT / 2**halvings)
+
+
+def _worth_drawing(values: Array, fs: float) -> Array:
+    """Of samples that are too close to tell apart, keep the one furthest from the baseline."""
+    step = math.ceil(fs / _FINEST_HZ)
+    groups = np.nan_to_num(np.abs(values[: len(values) // step * step])).reshape(-1, step)
+    return np.asarray(step * np.arange(len(groups)) + groups.argmax(axis=1))
 
 
 def _beats(findings: Findings, confidence: Array, shown: slice, x: Array) -> JsonObject:
@@ -86,7 +95,8 @@ def _strip(findings: Findings, confidence: Array, starts: list[int], subjects: A
         for name, values, low, high in zip(recording.lead_names, frames.T, *limits, strict=False):
             lane = max(5 * math.ceil((gain * (high - low) + 2) / 5), _MIN_LANE)
             y = top + lane / 2 - gain * (values - (low + high) / 2)
-            leads.append({"name": name, "top": top, "path": svg_path(x(np.arange(length)), y)})
+            drawn = _worth_drawing(values, findings.fs)
+            leads.append({"name": name, "top": top, "path": svg_path(x(drawn), y[drawn])})
             top += lane
         shown = findings.between(start, start + length)
         unusable = np.clip(x(findings.unusable - start), 0, WIDTH)
