@@ -47,12 +47,12 @@ def _lines(facts: JsonObject) -> list[str]:
         f"  format    {facts['format']}",
         f"  rate      {facts['fs']:g} Hz",
         f"  leads     {channels(used=True)}",
-        f"  why       {facts['why_used']}",
         f"  not used  {channels(used=False) or 'none'}",
         *([] if facts["start"] is None else [f"  start     {time_of_day(facts['start'])}"]),
         f"  length    {clock(facts['seconds'])} ({facts['samples']} samples)",
         f"  gaps      {gaps}",
         *(f"            {clock(start)} to {clock(end)}" for start, end in facts["first_gaps"]),
+        *([f"  chosen    {facts['why_used']}"] if channels(used=False) else []),
     ]
 
 
