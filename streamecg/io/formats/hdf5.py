@@ -34,8 +34,18 @@ def recognises(file: File) -> bool:
     return file.head.startswith(_MARK) or file.head.startswith(_MARK, _MATLAB_HEADER_BYTES)
 
 
+def _is_numeric(stored: Any) -> bool:
+    """Text is never read. The library allocates whatever length a damaged string claims."""
+    return stored.dtype.kind in "fiu"
+
+
+def _attributes(node: Any, key: Key) -> dict[Key, Array]:
+    names = (name for name in node.attrs if _is_numeric(node.attrs.get_id(name)))
+    return {(*key, name): np.asarray(node.attrs[name]) for name in names}
+
+
 def _value(dataset: Any) -> Any:
-    if dataset.size > _SMALL:
+    if (dataset.size or 0) > _SMALL:
         return _Dataset(dataset, dataset.shape, dataset.dtype, dataset.size)
     values = np.asarray(dataset[()])
     if dataset.attrs.get("MATLAB_class") == b"char" and values.ndim == 2:
@@ -50,15 +60,14 @@ def read(file: File) -> Contents:
     def visit(name: str, node: Any) -> None:
         key = tuple(name.split("/"))
         is_dataset = isinstance(node, h5py.Dataset)
-        for attribute, value in node.attrs.items():
-            variables[*key[: len(key) - is_dataset], attribute] = np.asarray(value)
+        variables.update(_attributes(node, key[: len(key) - is_dataset]))
         # A dataset may take its values from any other file.
-        if is_dataset and node.size and not (node.external or node.is_virtual):
+        if is_dataset and _is_numeric(node) and not (node.external or node.is_virtual):
             file.require_room(node.nbytes)
             variables[key] = _value(node)
 
     with decoding("HDF5", "h5py"):
         root = h5py.File(file.path, "r")
-        variables |= {(name,): np.asarray(value) for name, value in root.attrs.items()}
+        variables.update(_attributes(root, ()))
         root.visititems(visit)
     return of_variables("HDF5" if file.head.startswith(_MARK) else "MATLAB", variables, file.warn)
