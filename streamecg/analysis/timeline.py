@@ -96,6 +96,10 @@ class Timeline:
         timeline.late_spans, timeline._edited_episodes = self.late_spans, episodes
         return timeline
 
+    @property
+    def is_edited(self) -> bool:
+        return self._edited_episodes is not None
+
     def number(self, index: int) -> int:
         return self._numbers[index]
 

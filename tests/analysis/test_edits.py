@@ -10,6 +10,7 @@ from reports import FS, beats, recording_of
 from rhythms import EVERY_RHYTHM, analyzed, ecg, fibrillation, sinus
 
 from streamecg.analysis.hrv import nn_series
+from streamecg.analysis.report.page import render
 from streamecg.analysis.review import Review
 from streamecg.events import Alarm, Rhythm
 from streamecg.io.edits import AddBeat, Answer, DeleteBeat, LabelFamily, MarkNoise
@@ -45,6 +46,13 @@ def test_an_added_beat_ends_a_pause_and_mends_the_intervals():
     assert not episodes(review, "pause")
     assert nn_series(review.recording.timeline).milliseconds.tolist() == [2000] * 21
     assert len({beat.number for beat in review.recording.timeline.beats()}) == 22
+
+
+def test_the_report_says_that_beats_were_deleted_in_a_review(every_rhythm):
+    review = reviewing(every_rhythm)
+    assert "in a review" not in render(review.recording)
+    review.add([DeleteBeat(int(review.detected.samples[5]))])
+    assert "were edited in a review" in render(review.recording)
 
 
 def test_a_deleted_beat_joins_its_intervals_and_can_reveal_a_pause():
