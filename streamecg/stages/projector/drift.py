@@ -1,10 +1,13 @@
 """Notices a moved electrode: for a while, no beat fits the dominant template any more."""
 
 import numpy as np
-from river.drift import PageHinkley
 
 from streamecg.numerics.jit import Struct, helper
+from streamecg.utils.modules import class_without_its_package
 from streamecg.utils.types import Array
+
+# Importing all of `river.drift` would be half of each stage's start-up.
+PageHinkley = class_without_its_package("river.drift", "page_hinkley", "PageHinkley")
 
 #: The drift test sees the best fit of every few beats, so that bigeminy does not look like drift.
 BEATS_PER_BLOCK = 4
