@@ -30,6 +30,7 @@ SPANS = 16
 LOG_LIMIT = 4.0
 MAX_WAIT = 5 * GRID_HZ
 
+_OVERFLOW = 1e15
 _FIRST_RELEASE = (
     ("middle", MIDDLE),
     ("left_flank", FLANK),
@@ -85,7 +86,7 @@ def describe_waveform(lead: Struct, window: Array, features: Struct) -> None:
     for i in range(MIDDLE):
         if abs(window[start + i] - baseline) > abs(extreme):
             extreme = window[start + i] - baseline
-    scale = 1 / extreme if extreme else 0.0
+    scale = 1 / extreme if abs(extreme) > TINY else 0.0
     for i in range(MIDDLE):
         features.middle[i] = (window[start + i] - baseline) * scale
     for i in range(FLANK):
@@ -105,7 +106,8 @@ def describe_shape(lead: Struct, window: Array, scale: float) -> None:
         lead.shape[i] = (window[start + i + 1] - window[start + i - 1]) * scale
     length = math.sqrt(dot(lead.shape, lead.shape)) + TINY
     for i in range(SHAPE):
-        lead.shape[i] /= length
+        # A vast jump in scale overflows, and must not stay in the usual shape for ever.
+        lead.shape[i] = lead.shape[i] / length if length < _OVERFLOW else 0.0
 
 
 @helper

@@ -32,7 +32,7 @@ def _slide(signal: Struct, template: Struct, scores: Struct) -> None:
 def _differentiate(lead: Struct, position: int, work: Struct) -> None:
     """Take first differences, which resist muscle noise, and second ones, which resist motion."""
     signal = lead.signal[(position + EARLIEST_SHIFT - TAPS // 2 - 2) & WRAP :]
-    scale = np.float32(1 / (lead.qrs_height or lead.height))
+    scale = np.float32(1 / max(lead.qrs_height or lead.height, TINY))
     for i in range(SHIFTS + TAPS):
         work.signals[_SLOPES, i] = (signal[i + 3] - signal[i + 1]) * scale
         work.signals[_BENDS, i] = (signal[i + 4] - 2 * signal[i + 2] + signal[i]) * scale
@@ -81,7 +81,9 @@ def remember_match(lead: Struct, features: Struct, is_beat: bool) -> None:
     """Update the running match of the beats, or of the rejected candidates."""
     usual = lead.usual_match if is_beat else lead.noise_match
     for view in range(2):
-        usual[view] += max(1 / max(lead.beats, 1), 0.15) * (features.best_match[view] - usual[view])
+        change = features.best_match[view] - usual[view]
+        if math.isfinite(change):  # a vast jump in scale overflows, and must not stay for ever
+            usual[view] += max(1 / max(lead.beats, 1), 0.15) * change
 
 
 @helper

@@ -20,6 +20,8 @@ _STABLE_SIMILARITY, _STABLE_LOGIT, _STABLE_WAIT = 0.8, 3.0, 8 * GRID_HZ // 5
 _STABLE_ECG, _MAX_SKIPPED_PERIODS = 0.8, 16
 #: While one lead shows a heart, another is set aside if it is this likely not to, or unjudged.
 _JUNK, _STILL_JUNK, _CLEAR = 0.93, 0.6, 0.8
+#: Beats this many times larger or smaller show that the QRS height came from an artefact.
+_OTHER_SCALE = 1000.0
 _ECG, _ARTEFACT, _ASYSTOLE = (
     SignalState.ECG.value,
     SignalState.ARTEFACT.value,
@@ -48,7 +50,7 @@ def note_beat(lead: Struct, logit: float, position: int) -> None:
 @helper
 def _track_qrs_height(lead: Struct) -> None:
     """Follow the median QRS height by bounded steps, so an arrest's last waves hardly count."""
-    if not lead.qrs_height:
+    if not lead.height / _OTHER_SCALE < lead.qrs_height < lead.height * _OTHER_SCALE:
         lead.qrs_height = lead.height
     pace = max(1 / lead.beats, 0.1 * lead.states[_ECG])
     lead.qrs_height *= math.exp(pace * min(max(math.log(lead.height / lead.qrs_height), -1.0), 1.0))
