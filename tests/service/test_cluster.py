@@ -251,10 +251,15 @@ def test_late_data_limits_a_start_and_the_websocket_work_through_the_bridge(box,
         assert abs(len(timeline) - len(beats_of(SIGNAL, FS))) <= 1
         first = next(event for event in published(box.urls, "offline") if event["type"] == "alarm")
         assert (first["alarm"], round(first["utc"] - first["time"])) == ("fast", 1e9)
-        assert json.loads(fetch(f"{bridge.monitor}/api/alarms")[1])["latched"]["warning"] == 1
-        body = b'{"recording": 1, "until": 99}'
+
+        def latched():  # the log also has the streams of this module's other tests
+            gravest = json.loads(fetch(f"{bridge.monitor}/api/alarms")[1])["gravest"]
+            return [alarm for alarm in gravest if alarm["stream"] == "offline"]
+
+        (alarm,) = wait_for(latched)
+        body = json.dumps({"recording": alarm["recording"], "until": 10**6}).encode()
         fetch(f"{bridge.monitor}/api/acknowledge", body, Content_Type="application/json")
-        assert json.loads(fetch(f"{bridge.monitor}/api/alarms")[1])["gravest"] == []
+        assert latched() == []
         delete = ["delete", "offline", "--yes", f"--address={bridge.address}"]
         assert "a bridge cannot delete" in refusal(*delete)
         with WebSocketClient(bridge.websocket, "browser") as client:
