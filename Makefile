@@ -11,8 +11,9 @@ demo: $(VENV)/demo-installed
 data: $(VENV)/demo-installed
 	$(BIN)/python tests/fetch_data.py
 
+# The workers already use every core, and the libraries' own threads would only spin against them.
 test: $(VENV)/installed $(if $(shell command -v npm),$(GATEWAY)/node_modules)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
