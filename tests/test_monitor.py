@@ -83,11 +83,13 @@ def test_samples_may_be_of_any_real_type_or_layout():
         assert monitor.push([]) + monitor.push(form) + monitor.flush() == expected
 
 
-DENORMAL_BEAT = np.zeros((195, 2))
+DENORMAL_BEAT, VAST_BEAT = np.zeros((195, 2)), np.zeros((306, 2))
 DENORMAL_BEAT[[0, 180, 183], [0, 1, 0]] = 1, 1, 1.17549435e-38
+VAST_BEAT[[66, 72], [0, 1]] = 1e10, 6e-8
 
 
 @example(DENORMAL_BEAT)
+@example(VAST_BEAT)
 @given(arrays(float, st.tuples(st.integers(0, 900), st.just(2)), elements=st.floats()))
 def test_no_numbers_at_all_can_spoil_what_follows(rubbish):
     signal, truth = synthesize(20, 100)
@@ -160,14 +162,6 @@ def test_a_process_imports_only_what_it_runs(module, unwanted):
     program = f"import sys, {module}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not unwanted.intersection(loaded)
-
-
-@pytest.mark.parametrize("size", [1e-35, 1e-20, 1e9])
-def test_an_artefact_of_another_scale_is_not_kept_as_the_beats_height(size):
-    signal, truth = synthesize(20, 100)
-    beats = beats_of(np.concatenate([size * signal[:300], signal]), 100)
-    found = [beat.sample - 300 for beat in beats if beat.sample > 810]
-    np.testing.assert_allclose(found, truth.samples[truth.samples > 510], atol=2)
 
 
 def test_starting_does_not_import_scipys_statistics():
