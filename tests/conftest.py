@@ -11,7 +11,7 @@ from streamecg import Monitor
 from streamecg.datasets.synthetic import synthesize
 
 # Collecting its doctests would import it, which takes Unix away from this process.
-collect_ignore = ["without_unix"]
+collect_ignore = ["without_unix", "preloaded.py"]
 
 settings.register_profile(
     "seeded",

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+import warm_command
 import wfdb
 from fetch_data import DATABASES
 
@@ -88,9 +89,12 @@ def by_stream(text):
 
 
 def streamecg(*arguments, expect=0, **options):
-    result = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
-    )
+    arguments = list(map(str, arguments))
+    if options.keys() <= {"input", "cwd"}:
+        result = warm_command.run(arguments, timeout=600, **options)
+    else:
+        command = [*COMMAND, *arguments]
+        result = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
     assert result.returncode == expect, result.stderr
     assert "Traceback" not in result.stderr
     return result
