@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 GATEWAY := services/gateway-js
 
-.PHONY: demo data test lint wheel-check
+.PHONY: demo data test test-slow lint wheel-check
 
 demo: $(VENV)/demo-installed
 	$(BIN)/streamecg demo
@@ -13,7 +13,10 @@ data: $(VENV)/demo-installed
 
 # The workers already use every core, and the libraries' own threads would only spin against them.
 test: $(VENV)/installed $(if $(shell command -v npm),$(GATEWAY)/node_modules)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/installed
+	$(BIN)/pytest -m slow
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

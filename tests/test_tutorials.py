@@ -52,7 +52,11 @@ def follow(page, folder):
     return output
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.slow] * ("replay" in page.stem)) for page in PAGES],
+    ids=lambda page: page.stem,
+)
 def test_a_tutorials_commands_work(page, tmp_path):
     need(*re.findall(r"mitdb/\d+", page.read_text()))
     (tmp_path / "replay").symlink_to(ROOT / "replay")

@@ -37,6 +37,7 @@ def reproduced(*arguments):
     return json.loads(streamecg("reproduce", *arguments, "--json").stdout)
 
 
+@pytest.mark.slow
 def test_mlsvd_lssvm_reaches_the_published_figures():
     need(*SETS["mitdb"])
     found = reproduced("mlsvd-lssvm")
@@ -100,6 +101,7 @@ def test_the_split_has_the_papers_sizes_and_shares_nothing(split):
     assert len(split.model | split.training | split.test) == 8528
 
 
+@pytest.mark.slow
 def test_tensor_af_on_a_sixth_of_the_challenge(split):
     part = cinc2017.Split(some(split.model, 12), some(split.training, 5), some(split.test, 5))
     rows, _ = one_lead.experiment(load_model("default"), part, 0)

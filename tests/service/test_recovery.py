@@ -27,6 +27,7 @@ from streamecg.service.store.reader import open_for_reading
 HALF = 10_000
 
 
+@pytest.mark.slow
 def test_the_fault_benchmark_loses_and_repeats_nothing():
     command = [sys.executable, ROOT / "replay/faults.py", "--faults=15", "--streams=10"]
     report = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)

@@ -42,6 +42,7 @@ def test_training_is_seeded_and_its_model_labels_a_new_patient(tmp_path):
     assert min(gross[name][field] for name in ("qrs", "v", "s") for field in ("se", "ppv")) > 90
 
 
+@pytest.mark.slow
 def test_cross_validation_scores_every_record_once(tmp_path):
     records = [write_record(tmp_path, f"r{k}", 340, seed=k) for k in range(2)]
     (summary,) = json.loads(streamecg("train", *records, "--folds", 2, "--json").stdout).values()
