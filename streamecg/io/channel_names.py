@@ -51,3 +51,8 @@ def role_of(channel: Channel) -> Role:
     if _OTHER_ELECTRODE.search(words) or not _VOLTAGE_OR_COUNTS.fullmatch(channel.unit.lower()):
         return Role.UNLIKELY
     return Role.ECG if _LEAD.search(words) else Role.UNKNOWN
+
+
+def role_of_name(name: str) -> Role:
+    """For a label, a variable or a file, which has no unit."""
+    return role_of(Channel(name, "", None))

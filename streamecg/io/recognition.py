@@ -8,8 +8,8 @@ from types import ModuleType
 
 from streamecg.errors import StreamEcgError
 from streamecg.io import archives, formats
-from streamecg.io.channel_names import Role, role_of
-from streamecg.io.contents import Channel, Contents
+from streamecg.io.channel_names import Role, role_of_name
+from streamecg.io.contents import Contents
 from streamecg.io.file import File
 from streamecg.io.formats import bids, wfdb_record
 from streamecg.io.tables import text
@@ -46,7 +46,7 @@ def _only_recording(members: list[File]) -> File:
         found = [file for file in found if may_be_recording(file.path)]
         found = [file for file in found if header_of(file.path) in (None, file.path)]
     if len(found) > 1:
-        named = (file for file in found if role_of(Channel(file.path.stem, "", None)) is Role.ECG)
+        named = (file for file in found if role_of_name(file.path.stem) is Role.ECG)
         found = list(named) or found
     if len(found) != 1:
         advice = "; unpack it, and name the one that you want" if found else ""

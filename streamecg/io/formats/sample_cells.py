@@ -23,9 +23,9 @@ from streamecg.utils.types import Array
 
 SUFFIXES = ()
 _SAMPLES_HEADING = re.compile(r"signal|samples|waveform|e[ck]g|data|values|voltage", re.I)
-#: At least eight numbers, in quotes, in brackets, or between delimiters of another kind.
 _NUMBER = r"(?:-?+[\d.]++(?:e[-+]?\d++)?+|nan|null)"
 _OPENING = r'(?:(?<=[;\t])|["\[]++ *+)'
+#: At least eight numbers, in quotes, in brackets, or between delimiters of another kind.
 _LIST = re.compile(rf'{_OPENING}((?:{_NUMBER}(?:, *+| ++)){{7,}}+{_NUMBER}?+)[ \]"]*')
 _EXAMINED_LINES = 20
 #: A longer list is a recording of its own.

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.channel_names import Role, role_of
-from streamecg.io.contents import BLOCK, Channel, Contents
+from streamecg.io.channel_names import Role, role_of_name
+from streamecg.io.contents import BLOCK, Contents
 from streamecg.io.decoding import decode
 from streamecg.io.file import File, Scratch
 from streamecg.io.tables import cells
@@ -100,7 +100,7 @@ def _spool(file: File, scratch: Scratch) -> tuple[list[_Line], list[str]]:
 def _column(label: str) -> Column:
     """Keep only a label that we understand, as any other may be a patient's name."""
     column = Column(label, unit_in(label))
-    is_known = is_named_time(column) or role_of(Channel(label, "", None)) is not Role.UNKNOWN
+    is_known = is_named_time(column) or role_of_name(label) is not Role.UNKNOWN
     return column if is_known and len(label.split()) <= 2 else Column()
 
 

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.channel_names import Role, role_of
-from streamecg.io.contents import BLOCK, Channel, Contents
+from streamecg.io.channel_names import Role, role_of_name
+from streamecg.io.contents import BLOCK, Contents
 from streamecg.io.file import Warner
 from streamecg.io.tables.columns import MAX_COLUMNS, tabulate
 from streamecg.io.tables.dialect import SECONDS, Column, unit_in
@@ -30,13 +30,11 @@ def _letters(key: Key) -> str:
     return re.sub(r"[\W_]", "", key[-1].lower())
 
 
-def _role(name: str) -> Role:
-    return role_of(Channel(name, "", None))
-
-
 def _name(key: Key) -> str:
     """`ecg.data` is named by its structure, and `patient.lead` by its field."""
-    return next((name for name in key[::-1] if _role(name) in (Role.ECG, Role.OTHER)), key[-1])
+    return next(
+        (name for name in key[::-1] if role_of_name(name) in (Role.ECG, Role.OTHER)), key[-1]
+    )
 
 
 def _texts(variables: Variables, pattern: re.Pattern[str] | str, count: int) -> list[str]:
@@ -56,7 +54,7 @@ def _rate(variables: Variables, signal: Key) -> float | None:
             stated = np.asarray(value, float).ravel()
             stated = stated[(stated > 0) & np.isfinite(stated)]
             in_hz = stated if is_rate else 1 / (stated * SECONDS.get(period_unit, 1.0))
-            nearness = (key[:-1] == signal[:-1], _role(key[-1]) is Role.ECG)
+            nearness = (key[:-1] == signal[:-1], role_of_name(key[-1]) is Role.ECG)
             rates.setdefault(nearness, set()).update(in_hz.round(6).tolist())
     nearest = rates[max(rates)] if rates else set()
     return nearest.pop() if len(nearest) == 1 else None
@@ -88,7 +86,7 @@ def _signals(variables: Variables, warn: Warner) -> dict[Key, Any]:
     if not arrays:
         raise StreamEcgError("it holds no array of samples")
     longest = max(map(_length, arrays.values()))
-    roles = {key: _role(_name(key)) for key in arrays}
+    roles = {key: role_of_name(_name(key)) for key in arrays}
     # A list of R peaks may be named for the ECG too, but is far shorter.
     named = [k for k in arrays if roles[k] is Role.ECG and _length(arrays[k]) > longest / 30]
     possible = named or [key for key in arrays if roles[key] is not Role.OTHER] or list(arrays)
@@ -120,7 +118,7 @@ def of_variables(format_name: str, variables: Variables, warn: Warner) -> Conten
         for key, value in signals.items()
         for column in _columns(variables, key, _width(value), len(signals) == 1)
     ]
-    main = max(signals, key=lambda key: _role(_name(key)) is Role.ECG)
+    main = max(signals, key=lambda key: role_of_name(_name(key)) is Role.ECG)
 
     def chunks() -> Iterator[Array]:
         for start in range(0, _length(signals[main]), BLOCK):

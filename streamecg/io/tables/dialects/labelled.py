@@ -4,8 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from streamecg.io.channel_names import Role, role_of
-from streamecg.io.contents import Channel
+from streamecg.io.channel_names import Role, role_of_name
 from streamecg.io.tables.dialect import DATE, Column, Dialect, stated_rate, unit_in
 
 _EXAMINED_LINES, _MAX_LINE = 600, 1000
@@ -25,7 +24,7 @@ def detect(head: Sequence[str]) -> Dialect | None:
     usual = [label for label, count in uses.most_common() if count >= max(10, len(lines) / 20)]
     if not usual or sum(map(bool, found)) < sum(any(map(str.isdigit, line)) for line in lines) / 2:
         return None
-    main = max(usual, key=lambda label: role_of(Channel(label, "", None)) is Role.ECG)
+    main = max(usual, key=lambda label: role_of_name(label) is Role.ECG)
     rows = [pairs for pairs in found if main in pairs]
     beside = Counter(label for pairs in rows for label in pairs)
     labels = [label for label, count in beside.items() if count > len(rows) / 2]
