@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from browser import chromium, page_at
+from browser import page_at
 from playwright.sync_api import expect
 from rhythms import ecg, pattern, run, sinus
 from support import fetch, streamecg, write_record
@@ -19,12 +19,6 @@ SIGNAL[MISSED - 70 : MISSED + 110] *= 0.02
 PIXELS_A_SECOND = 25 * 96 / 25.4
 INKED = """(canvas) => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height)
   .data.filter((value, at, all) => at % 4 === 1 && value < 120 && all[at + 2] > 60).length"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
 
 
 @pytest.fixture(scope="module")
