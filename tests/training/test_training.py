@@ -10,10 +10,12 @@ from support import beats_of, refusal, streamecg
 from streamecg.datasets.synthetic import synthesize
 from streamecg.models import load_model
 from streamecg.stages.chain import Stages
+from streamecg.stages.features import TIMING
 from streamecg.training.data.corpus import load_corpus
-from streamecg.training.data.example import Example, N, RrSeries, S, V
+from streamecg.training.data.example import ALLOWED, Example, F, N, RrSeries, S, V
 from streamecg.training.networks.af import with_af
 from streamecg.training.networks.classifier.basis import Basis, with_basis
+from streamecg.training.networks.classifier.sequences import with_dominant_v_open
 from streamecg.training.synthesis import distortions, rhythm_transfer, spliced_rhythms
 
 
@@ -121,3 +123,14 @@ def test_a_basis_has_as_many_orthonormal_vectors_as_its_rank(tmp_path, basis):
     vectors = with_basis(load_model("default"), corpus, basis, np.random.default_rng(0)).time_basis
     expected = np.diag(np.arange(len(vectors)) < basis.rank)
     np.testing.assert_allclose(vectors @ vectors.T, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("novelty", "seconds", "open_beats"), [(0.1, 0.8, 4), (0.9, 0.8, 0), (0.1, 0.4, 0)]
+)
+def test_only_a_long_slow_run_in_the_dominant_shape_may_be_n(novelty, seconds, open_beats):
+    allowed = ALLOWED[[N, V, N, *[V] * 12, N]]
+    timing = np.zeros(len(allowed), TIMING)
+    timing["novelty"], timing["interval"] = novelty, np.log(seconds)
+    expected = [N, V, N, *[V] * (12 - open_beats), *[F] * open_beats, N]
+    assert with_dominant_v_open(allowed, timing).tolist() == ALLOWED[expected].tolist()

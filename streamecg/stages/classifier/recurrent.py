@@ -29,8 +29,8 @@ CODE, MEMORY, SUMMARY = 64, 64, 32
 #: N, S, V and artefact.
 OUTPUTS = CLASSES + 1
 #: The memory starts afresh after this many V labels in a row for the dominant shape at under
-#: 100 bpm. Such a run is a new normal beat, which no training example was long enough to show.
-_MAX_DOMINANT_V, _SLOW_INTERVAL = 8, math.log(0.6)
+#: 100 bpm. Such a run is taken for a new normal beat.
+MAX_DOMINANT_V, SLOW_INTERVAL = 8, math.log(0.6)
 _V, _EVEN = LABELS.index("V"), math.log(0.5)
 SHAPES = {
     "encoder": (RECURRENT_FEATURES, CODE + 1),  # the last output scales the lead's weight
@@ -84,10 +84,10 @@ def _split(logits: Array, classes: Array) -> float:
 @helper
 def _reset_if_stuck(state: Array, timing: Struct, prediction: Struct) -> None:
     stuck = (
-        prediction.first[_V] > _EVEN and timing.novelty < NOVEL and timing.interval > _SLOW_INTERVAL
+        prediction.first[_V] > _EVEN and timing.novelty < NOVEL and timing.interval > SLOW_INTERVAL
     )
     state[-1] = state[-1] + 1 if stuck else 0
-    if state[-1] >= _MAX_DOMINANT_V:
+    if state[-1] >= MAX_DOMINANT_V:
         for i in range(SUMMARY, len(state)):
             state[i] = 0.0
 

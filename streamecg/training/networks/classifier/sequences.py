@@ -6,10 +6,12 @@ import numpy as np
 
 from streamecg.models import Model
 from streamecg.stages.batches import Batch, MarkKind, as_vectors
-from streamecg.stages.features import RECURRENT_FEATURES
+from streamecg.stages.classifier.recurrent import MAX_DOMINANT_V, SLOW_INTERVAL
+from streamecg.stages.features import NOVEL, RECURRENT_FEATURES
 from streamecg.stages.projector import Projector
 from streamecg.stages.segmenter import segment_whole
-from streamecg.training.data.example import ALLOWED, Example, N, Q, S, V
+from streamecg.training.data.example import ALLOWED, Example, F, N, Q, S, V
+from streamecg.utils.spans import runs
 from streamecg.utils.types import Array
 
 ARTEFACT, UNKNOWN = 0b1000, 0b1111
@@ -53,7 +55,20 @@ def project(model: Model, example: Example) -> tuple[Batch, Array, Array]:
     return batch, views, allowed_for(batch.marks["sample"], example)
 
 
+def with_dominant_v_open(allowed: Array, timing: Array) -> Array:
+    """Allow N too for the beats of a slow V run whose shape has become the dominant one.
+
+    They look like bundle branch block. A network that must call them V learns to count wide beats
+    in its memory, and then turns to V after some hundred beats of real block.
+    """
+    is_open = np.zeros(len(allowed), bool)
+    for first, stop in runs(allowed == ALLOWED[V]):
+        is_open[first + MAX_DOMINANT_V : stop] = True
+    is_open &= (timing["novelty"] < NOVEL) & (timing["interval"] > SLOW_INTERVAL)
+    return np.where(is_open, ALLOWED[F], allowed)
+
+
 def sequence_of(model: Model, example: Example) -> BeatSequence:
     (_, projections), _, allowed = project(model, example)
-    inputs = as_vectors(projections)[..., :RECURRENT_FEATURES]
-    return BeatSequence(inputs.astype(np.float16), allowed)
+    inputs = as_vectors(projections)[..., :RECURRENT_FEATURES].astype(np.float16)
+    return BeatSequence(inputs, with_dominant_v_open(allowed, projections["timing"][:, 0]))
