@@ -11,7 +11,7 @@ from websockets.sync.client import connect
 
 from streamecg import Monitor
 from streamecg.datasets.synthetic import synthesize
-from streamecg.events import to_dict
+from streamecg.event_dicts import to_dict
 
 FS = 130
 SIGNAL = np.round(1000 * synthesize(90, FS, leads=1)[0][:, 0]).astype("<i2")

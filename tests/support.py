@@ -19,7 +19,8 @@ from fetch_data import DATABASES
 from streamecg import Monitor
 from streamecg.datasets.physionet import data_folder
 from streamecg.datasets.sources import open_recording
-from streamecg.events import final_beats, to_dict
+from streamecg.event_dicts import to_dict
+from streamecg.events import final_beats
 from streamecg.io.annotations import CLASSES, read_annotations
 from streamecg.service.processes import free_port
 from streamecg.service.store.reader import open_for_reading

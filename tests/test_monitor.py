@@ -14,7 +14,8 @@ from support import ROOT, beats_of, events_of
 
 from streamecg import Alarm, Monitor, Relabel, Revision, Rhythm, StreamEcgError
 from streamecg.datasets.synthetic import synthesize
-from streamecg.events import EVENT_TYPES, BlockedP, LiveHrv, Reference, Waves, from_dict, to_dict
+from streamecg.event_dicts import EVENT_TYPES, from_dict, to_dict
+from streamecg.events import BlockedP, LiveHrv, Reference, Waves
 from streamecg.io.annotations import Annotations
 
 

@@ -24,7 +24,7 @@ from support import streamecg as run
 import streamecg
 from streamecg.cli.app import COMMANDS, build_app
 from streamecg.datasets.synthetic import synthesize
-from streamecg.events import to_dict
+from streamecg.event_dicts import to_dict
 from streamecg.protocol import messages, parsing
 from streamecg.service.cluster import subjects
 from streamecg.service.web.api.routes import public_routes

@@ -5,7 +5,8 @@ from typing import Any, cast
 
 from streamecg.analysis.timeline import Timeline, inside
 from streamecg.errors import StreamEcgError
-from streamecg.events import EVENT_TYPES, NOT_SINUS, EventDict, from_dict
+from streamecg.event_dicts import EVENT_TYPES, EventDict, from_dict
+from streamecg.events import NOT_SINUS
 from streamecg.variability.series import NnSeries, series_of
 
 #: A subscriber's events are placed by their times, on a grid of this rate.

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from streamecg.events import LABELS, Alarm, Event, EventDict, Quality, Rhythm
+from streamecg.event_dicts import EventDict
+from streamecg.events import LABELS, Alarm, Event, Quality, Rhythm
 
 RECENT_BEATS, _RECENT_INTERVALS = 60, 8
 #: A mean heart rate outside this range more often means a wrong sampling rate than a sick heart.

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from streamecg.bench.live_device import FS, LEADS
-from streamecg.events import to_dict
+from streamecg.event_dicts import to_dict
 from streamecg.monitor import Monitor
 from streamecg.utils.types import Array
 

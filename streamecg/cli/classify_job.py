@@ -26,7 +26,8 @@ from streamecg.analysis.timeline import Timeline
 from streamecg.analysis.waves import Delineation
 from streamecg.cli.event_text import print_events, summarise
 from streamecg.errors import StreamEcgError
-from streamecg.events import RELABEL_WINDOW, BlockedP, Event, Waves, add_utc, final_beats, to_dict
+from streamecg.event_dicts import add_utc, to_dict
+from streamecg.events import RELABEL_WINDOW, BlockedP, Event, Waves, final_beats
 from streamecg.io.episode_files import write_episodes
 from streamecg.io.recording import Recording
 from streamecg.io.wave_files import write_intervals, write_waves

@@ -8,7 +8,8 @@ from typing import IO, Any
 
 from streamecg.analysis.summary import StreamSummary, doubt_of_signal
 from streamecg.cli.console import printable
-from streamecg.events import NEW_LABELS, EventDict
+from streamecg.event_dicts import EventDict
+from streamecg.events import NEW_LABELS
 from streamecg.utils.dates import utc_datetime
 
 _INTERVALS = {

@@ -14,7 +14,7 @@ from streamecg.alarm_limits import BY_PRIORITY
 from streamecg.analysis.summary import StreamSummary
 from streamecg.cli.console import printable
 from streamecg.cli.event_text import as_line, short_clock
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.scoring.running import describe
 from streamecg.service.local_replay import LocalReplay
 

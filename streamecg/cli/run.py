@@ -17,7 +17,7 @@ from streamecg.cli.live_view import LiveView
 from streamecg.cli.options import option
 from streamecg.cli.pause_key import pause_key
 from streamecg.datasets.sources import is_live
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.io.lsl.markers import MarkerOutlet
 from streamecg.models import load_model
 from streamecg.scoring.running import describe

@@ -8,7 +8,7 @@ from typing import Annotated, cast
 from streamecg.cli import options
 from streamecg.cli.event_text import print_events
 from streamecg.cli.options import argument, option
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.io.lsl.markers import MarkerOutlet
 from streamecg.protocol import DEFAULT_ADDRESS
 from streamecg.protocol.client import subscribe

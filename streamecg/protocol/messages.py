@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.errors import StreamEcgError
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.utils.names import MAX_NAME
 
 VERSION = 1

@@ -10,7 +10,7 @@ import zmq.asyncio
 
 from streamecg.alarm_limits import ALARMS, AlarmLimits
 from streamecg.errors import StreamEcgError
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.protocol.messages import (
     MAX_PAGE,
     Acknowledge,

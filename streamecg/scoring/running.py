@@ -6,7 +6,8 @@ from bisect import bisect_left
 import numpy as np
 
 from streamecg.analysis.summary import RECENT_BEATS
-from streamecg.events import NEW_LABELS, RELABEL_WINDOW, EventDict
+from streamecg.event_dicts import EventDict
+from streamecg.events import NEW_LABELS, RELABEL_WINDOW
 from streamecg.io.annotations import CLASSES, MATCH_SECONDS, Annotations
 from streamecg.scoring.confusion import MEASURES, Confusion, compare, paired_classes
 from streamecg.scoring.matching import pair_beats

@@ -11,7 +11,7 @@ from streamecg.alarm_limits import AlarmLimits
 from streamecg.analysis.summary import StreamSummary
 from streamecg.datasets.sources import is_live
 from streamecg.errors import StreamEcgError
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.scoring.running import RunningScore
 from streamecg.service.processes import Child
 from streamecg.service.server import Server, ServerConfig

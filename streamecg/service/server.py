@@ -11,7 +11,7 @@ from typing import NamedTuple, NoReturn
 
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.errors import StreamEcgError
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.models import load_model
 from streamecg.protocol.sockets import Security, Sockets
 from streamecg.service.config import PipelineConfig

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from streamecg.errors import StreamEcgError
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.utils.types import Array
 
 #: Raise this when the stages' state changes its layout or meaning, or the stages give other events

@@ -9,7 +9,7 @@ from rhythms import ecg, fibrillation, sinus
 from support import events_of, need, refusal, signal_of, streamecg
 
 from streamecg import Beat, Relabel, StreamEcgError, hrv
-from streamecg.events import to_dict
+from streamecg.event_dicts import to_dict
 
 FS = 1000
 

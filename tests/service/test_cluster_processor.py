@@ -8,7 +8,7 @@ from natsio import CLOSE, OPEN, plain, samples
 from support import ROOT, event_dicts_of
 
 from streamecg import AlarmLimits, Monitor, StreamEcgError
-from streamecg.events import to_dict
+from streamecg.event_dicts import to_dict
 from streamecg.models import load_model
 from streamecg.protocol.messages import encode
 from streamecg.service.cluster import packets, subjects

@@ -11,7 +11,7 @@ from support import event_dicts_of
 from streamecg import AlarmLimits
 from streamecg.analysis.timeline import Timeline
 from streamecg.datasets.synthetic import synthesize
-from streamecg.events import from_dict
+from streamecg.event_dicts import from_dict
 from streamecg.models import load_model
 from streamecg.protocol.messages import Open
 from streamecg.service.config import PipelineConfig

@@ -10,7 +10,7 @@ from rhythms import ecg, fibrillation, of_kind, pattern, sinus, ventricular_fibr
 from support import events_of
 
 from streamecg.analysis.timeline import Timeline
-from streamecg.events import from_dict
+from streamecg.event_dicts import from_dict
 from streamecg.service.hub import backfill
 
 FS = 250

@@ -6,7 +6,7 @@ from rhythms import ecg, sinus
 from support import Server, by_stream, streamecg, wait_for, without_due, write_record
 
 from streamecg import Monitor, Sender, analyze
-from streamecg.events import to_dict
+from streamecg.event_dicts import to_dict
 
 FS = 250
 SIGNAL, _ = ecg([sinus(90), [(0.5, "V"), (1.1, "N")], sinus(110)], FS)

@@ -15,7 +15,7 @@ from ward import serving
 from websockets.sync.client import connect
 
 from streamecg import Monitor, Sender
-from streamecg.events import to_dict
+from streamecg.event_dicts import to_dict
 from streamecg.io.wave_annotations import read_wave_marks
 from streamecg.service.store.reader import open_for_reading
 from streamecg.service.store.writer import Store

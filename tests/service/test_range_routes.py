@@ -15,7 +15,7 @@ from support import PATIENCE, Server, refusal, signal_in, streamecg, wait_for, w
 
 from streamecg import Sender, analyze
 from streamecg.datasets.synthetic import synthesize
-from streamecg.events import EVENT_TYPES
+from streamecg.event_dicts import EVENT_TYPES
 
 START, NAME = 1772366400, "bed <4>/ü"
 STRAP, PATCH = synthesize(100, 130)[0].round(3), synthesize(800, 250, 2)[0].round(3)

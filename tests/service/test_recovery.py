@@ -16,7 +16,7 @@ from gateway import FS, SIGNAL, Gateway
 from support import ROOT, Server, child_named, event_dicts_of, frozen, refusal, wait_for
 
 from streamecg import Monitor, Sender, StreamEcgError
-from streamecg.events import to_dict
+from streamecg.event_dicts import to_dict
 from streamecg.models import load_model, save_model
 from streamecg.protocol.messages import encode
 from streamecg.service.config import build_of

@@ -8,7 +8,8 @@ from support import beats_of, events_of, reference_of, shared, signal_of
 from streamecg import hrv
 from streamecg.analysis.summary import StreamSummary
 from streamecg.datasets.sources import open_recording
-from streamecg.events import Beat, Relabel, final_beats, to_dict
+from streamecg.event_dicts import to_dict
+from streamecg.events import Beat, Relabel, final_beats
 from streamecg.models import load_model
 from streamecg.stages.batches import MarkKind
 from streamecg.stages.chain import Stages

@@ -10,7 +10,7 @@ import msgpack
 
 from streamecg.bench.audit import damage, undisturbed_events
 from streamecg.bench.live_device import FS, LEADS, LiveDevice
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.protocol.messages import encode
 from streamecg.service.cluster import log, subjects
 from streamecg.service.cluster.resources import Cluster

@@ -5,7 +5,8 @@ import socket
 import time
 from collections.abc import Iterable
 
-from streamecg.events import NEW_LABELS, EventDict
+from streamecg.event_dicts import EventDict
+from streamecg.events import NEW_LABELS
 from streamecg.io.lsl.library import load, unix_offset
 
 NAME = "streamecg"

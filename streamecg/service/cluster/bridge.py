@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import cast
 
 from streamecg.alarm_limits import AlarmLimits
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.models import load_model
 from streamecg.protocol.messages import Close, Open, RequestError, Samples, encode
 from streamecg.protocol.parsing import unpack

@@ -11,7 +11,7 @@ from nats.aio.msg import Msg
 from nats.js import api
 from nats.js.errors import APIError, NotFoundError
 
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.service.cluster import subjects
 from streamecg.service.cluster.connection import TIMEOUT_SECONDS, in_groups, with_retries
 from streamecg.service.cluster.resources import Cluster

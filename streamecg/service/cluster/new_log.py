@@ -2,7 +2,7 @@
 
 import logging
 
-from streamecg.events import add_utc, to_dict
+from streamecg.event_dicts import add_utc, to_dict
 from streamecg.service.engine.stream import REFRACTORY_SECONDS
 from streamecg.service.store.rows import StreamRow, StreamState
 from streamecg.service.store.writer import Store

@@ -3,7 +3,8 @@
 from contextlib import suppress
 from typing import NamedTuple, cast
 
-from streamecg.events import LABELS, EventDict
+from streamecg.event_dicts import EventDict
+from streamecg.events import LABELS
 from streamecg.protocol import messages, parsing
 from streamecg.protocol.messages import Close, Label, Limits, Open, RequestError, Samples
 from streamecg.service.cluster import subjects

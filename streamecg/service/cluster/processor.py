@@ -1,6 +1,6 @@
 """Applies the log's entries for one stream name, without NATS or a clock, so replays agree."""
 
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.protocol.messages import Close, Limits, Open, RequestError, Samples, changed_limits
 from streamecg.service.cluster.log import Entry
 from streamecg.service.cluster.packets import Idle, LabelPacket, Packet

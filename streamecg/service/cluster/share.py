@@ -8,7 +8,7 @@ from contextlib import aclosing, suppress
 
 import nats
 
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.protocol.messages import RequestError, encode
 from streamecg.service.cluster import log, packets, subjects
 from streamecg.service.cluster.connection import in_groups

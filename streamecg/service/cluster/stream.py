@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from streamecg.analysis.summary import StreamSummary
 from streamecg.errors import StreamEcgError
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.protocol.messages import Open
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.memory_stream import MemoryStream

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from operator import itemgetter
 from typing import TypeAlias
 
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.protocol.messages import has_jumped
 
 #: A sample's number, and the sender's time at that sample.

@@ -13,7 +13,7 @@ import numpy as np
 
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.errors import StreamEcgError
-from streamecg.events import EventDict, beat_from_dict, to_stored_dict
+from streamecg.event_dicts import EventDict, beat_from_dict, to_stored_dict
 from streamecg.models import Model
 from streamecg.service.engine.chunks import Chunk, frames_of
 from streamecg.service.engine.work import BeatLabel, BeatRow, Setup, Work

@@ -7,7 +7,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.service.config import PipelineConfig
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.stream import Stream

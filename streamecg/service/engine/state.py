@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from streamecg.alarm_limits import AlarmLimits
 from streamecg.analysis.summary import StreamSummary
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.service.engine.clock import Jump, Stamp
 
 

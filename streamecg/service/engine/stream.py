@@ -13,18 +13,16 @@ from collections.abc import Iterable, Sequence
 import msgpack
 
 from streamecg.alarm_limits import AlarmLimits
-from streamecg.events import (
+from streamecg.event_dicts import (
     EventDict,
-    LiveHrv,
-    Quality,
     add_utc,
     beat_from_dict,
     from_dict,
-    label_event,
     shifted,
     to_dict,
     to_stored_dict,
 )
+from streamecg.events import LiveHrv, Quality, label_event
 from streamecg.inputs import millivolts_in
 from streamecg.protocol.messages import MAX_JUMP_SECONDS, SAMPLE_BYTES, Open, RequestError, Samples
 from streamecg.service.config import PipelineConfig

@@ -3,7 +3,7 @@
 from msgspec import Struct, field
 
 from streamecg.alarm_limits import AlarmLimits
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.service.engine.chunks import Chunk
 
 STAGES = ("segmenter", "projector", "classifier")

@@ -8,7 +8,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from streamecg.analysis.timeline import SAME_BEAT_SECONDS, Timeline
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.service.store.rows import UNFINISHED, StreamRow
 from streamecg.service.store.writer import Store
 from streamecg.utils.spans import Span

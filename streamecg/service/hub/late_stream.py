@@ -12,20 +12,8 @@ from operator import attrgetter
 from streamecg.alarm_limits import LETHAL
 from streamecg.analysis.episodes import cut_to, end_of
 from streamecg.analysis.timeline import Timeline
-from streamecg.events import (
-    Beat,
-    Episode,
-    Event,
-    EventDict,
-    Quality,
-    Relabel,
-    add_utc,
-    embedding_of,
-    from_dict,
-    set_embedding,
-    shifted,
-    to_stored_dict,
-)
+from streamecg.event_dicts import EventDict, add_utc, from_dict, shifted, to_stored_dict
+from streamecg.events import Beat, Episode, Event, Quality, Relabel, embedding_of, set_embedding
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.clock import SenderClock
 from streamecg.service.engine.memory_stream import MemoryStream

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import zmq
 
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.protocol.sockets import Security, Sockets
 from streamecg.service.hub.backend import Backend, ReloadError
 from streamecg.service.hub.deletions import Deletions

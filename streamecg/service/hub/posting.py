@@ -17,7 +17,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from streamecg.errors import StreamEcgError
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 
 SECRET_VARIABLE = "STREAMECG_WEBHOOK_SECRET"
 _SECRET_PREFIX, _MIN_SECRET_BYTES = "whsec_", 24

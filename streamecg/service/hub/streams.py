@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from streamecg.alarm_limits import AlarmLimits
-from streamecg.events import EventDict, Reference, to_dict
+from streamecg.event_dicts import EventDict, to_dict
+from streamecg.events import Reference
 from streamecg.protocol.messages import MAX_JUMP_SECONDS, Annotate, RequestError
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.clock import MEMORY_SECONDS

@@ -1,6 +1,6 @@
 """The hub's side of the protocol for users' labels."""
 
-from streamecg.events import EventDict, add_utc
+from streamecg.event_dicts import EventDict, add_utc
 from streamecg.protocol.messages import Label, RequestError, no_such_stream
 from streamecg.service.engine.stream import event_without_stages
 from streamecg.service.hub.backend import Backend

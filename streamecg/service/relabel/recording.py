@@ -14,7 +14,8 @@ import numpy as np
 from streamecg.analysis.episodes import end_of
 from streamecg.analysis.relabelled import RelabelledTimeline
 from streamecg.analysis.timeline import SAME_BEAT_SECONDS, BeatRows, Timeline
-from streamecg.events import Beat, Episode, EventDict, Relabel, add_utc, to_stored_dict
+from streamecg.event_dicts import EventDict, add_utc, to_stored_dict
+from streamecg.events import Beat, Episode, Relabel
 from streamecg.io.annotations import Annotations
 from streamecg.io.writers import UtcClock
 from streamecg.scoring.matching import UNMATCHED, pair_beats

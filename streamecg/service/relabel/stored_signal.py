@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from streamecg.analysis.timeline import SAME_BEAT_SECONDS, Timeline
 from streamecg.errors import StreamEcgError
-from streamecg.events import EventDict, from_dict, shifted
+from streamecg.event_dicts import EventDict, from_dict, shifted
 from streamecg.io.contents import BLOCK
 from streamecg.service.engine.chunks import Chunk, cut
 from streamecg.service.engine.in_process import Engine

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 import msgspec
 
 from streamecg.analysis.timeline import BeatRows
-from streamecg.events import KINDS, EventDict
+from streamecg.event_dicts import EventDict
+from streamecg.events import KINDS
 from streamecg.service.store.event_rows import KIND_BY_INITIAL, PROBABILITY_STEPS
 
 #: An event's packed body, and its beat's embedding if that was asked for.

@@ -11,7 +11,8 @@ import msgspec
 
 from streamecg.analysis.episodes import ENDLESS
 from streamecg.analysis.timeline import Timeline
-from streamecg.events import Episode, Event, EventDict, from_dict
+from streamecg.event_dicts import EventDict, from_dict
+from streamecg.events import Episode, Event
 from streamecg.service.store.late import Stretch
 from streamecg.service.store.rows import StreamRow
 from streamecg.service.store.schema import IS_CHANGE

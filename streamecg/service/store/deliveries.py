@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.protocol.messages import SetAside
 
 _WITH_NAMES = "deliveries d JOIN streams s ON s.id = d.stream"

@@ -9,7 +9,8 @@ from typing import Any, Literal, TypeAlias
 import msgpack
 
 from streamecg.analysis.episodes import ENDLESS
-from streamecg.events import NEW_LABELS, REVISION_WINDOW, Event, EventDict
+from streamecg.event_dicts import EventDict
+from streamecg.events import NEW_LABELS, REVISION_WINDOW, Event
 from streamecg.protocol.messages import RequestError
 from streamecg.service.store import changes, event_rows
 from streamecg.service.store.beat_rows import DATED_IN_ORDER, PackedEvent

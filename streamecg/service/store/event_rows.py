@@ -2,7 +2,8 @@
 
 import msgspec
 
-from streamecg.events import KINDS, EventDict, add_utc
+from streamecg.event_dicts import EventDict, add_utc
+from streamecg.events import KINDS
 
 #: The classifier rounds a probability to this many steps.
 PROBABILITY_STEPS = 10_000

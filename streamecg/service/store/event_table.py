@@ -5,7 +5,7 @@ import sqlite3
 import time
 from itertools import chain
 
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.protocol.messages import MAX_PAGE
 from streamecg.service.store import event_rows
 

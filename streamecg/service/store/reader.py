@@ -19,7 +19,7 @@ from streamecg.alarm_limits import AlarmLimits
 from streamecg.analysis.episodes import ENDLESS
 from streamecg.analysis.summary import StreamSummary
 from streamecg.errors import StreamEcgError
-from streamecg.events import EventDict
+from streamecg.event_dicts import EventDict
 from streamecg.protocol.messages import Open
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import OwnLimits, StreamSnapshot, UserLabel

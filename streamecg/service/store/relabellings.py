@@ -13,7 +13,8 @@ import msgspec
 
 from streamecg.analysis.episodes import ENDLESS, end_of
 from streamecg.analysis.timeline import BeatRows, Timeline
-from streamecg.events import KINDS, Episode, EventDict, Intervals
+from streamecg.event_dicts import EventDict
+from streamecg.events import KINDS, Episode, Intervals
 from streamecg.utils.spans import Span
 
 #: A relabelling is stored in parts of this length, so that a beat or a range can be read by itself.

@@ -11,7 +11,7 @@ from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.relabelled import RelabelledTimeline
 from streamecg.analysis.time_range import TimeRange
 from streamecg.analysis.timeline import Timeline
-from streamecg.events import from_dict
+from streamecg.event_dicts import from_dict
 from streamecg.service.store.beat_rows import PackedEvent, Unpacked, unpack_all
 from streamecg.service.store.dates import EventDates
 from streamecg.service.store.event_reader import Position

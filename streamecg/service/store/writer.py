@@ -15,7 +15,8 @@ from streamecg.alarm_limits import AlarmLimits
 from streamecg.analysis.episodes import ENDLESS
 from streamecg.analysis.timeline import Timeline
 from streamecg.errors import StreamEcgError
-from streamecg.events import Episode, EventDict
+from streamecg.event_dicts import EventDict
+from streamecg.events import Episode
 from streamecg.protocol.messages import Open
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.state import StreamSnapshot, UserLabel

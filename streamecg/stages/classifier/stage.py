@@ -6,17 +6,8 @@ from typing import Protocol, Self
 import numpy as np
 
 from streamecg.alarm_limits import ALARMS, AlarmLimits, as_numbers
-from streamecg.events import (
-    LABELS,
-    REVISION_WINDOW,
-    Beat,
-    Event,
-    Relabel,
-    from_dict,
-    label_event,
-    new_beat,
-    to_stored_dict,
-)
+from streamecg.event_dicts import from_dict, to_stored_dict
+from streamecg.events import LABELS, REVISION_WINDOW, Beat, Event, Relabel, label_event, new_beat
 from streamecg.models import FeedForward, Model, Recurrent, RhythmNetwork, require_shape
 from streamecg.models.estimator import Estimator
 from streamecg.numerics.jit import DirectCall

@@ -8,7 +8,8 @@ from typing import Any, Literal, NotRequired, TypedDict, get_args, get_type_hint
 
 import msgspec
 
-from streamecg.events import Event, EventDict
+from streamecg.event_dicts import EventDict
+from streamecg.events import Event
 
 #: The keys of an `EventDict` that every event has, and the keys that never leave the server.
 _ALWAYS, _INTERNAL = ("stream", "time", "recording"), ("traits", "session")
