@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from streamecg.bench.live_device import FS, LEADS
+from streamecg.bench.device import FS, LEADS
 from streamecg.event_dicts import to_dict
 from streamecg.monitor import Monitor
 from streamecg.utils.types import Array

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.bench.devices import Device
+from streamecg.bench.script import Script
 from streamecg.bench.usage import UsageMeter
 from streamecg.errors import StreamEcgError
 from streamecg.protocol.connection import Connection
@@ -70,18 +70,18 @@ class _Listener(threading.Thread):
                         self.values.fromlist([stream, event["sample"], *stamps, now])
 
 
-def _schedule(devices: Sequence[Device], starts: Array) -> Iterator[tuple[Array, Array, Array]]:
+def _schedule(scripts: Sequence[Script], starts: Array) -> Iterator[tuple[Array, Array, Array]]:
     """Yield the due times, streams and packet numbers of each short window, in order of time."""
     sharing: dict[int, list[int]] = defaultdict(list)
-    for stream, device in enumerate(devices):
-        sharing[id(device)].append(stream)
+    for stream, script in enumerate(scripts):
+        sharing[id(script)].append(stream)
     # Each distinct device's due times are laid end to end, so that one search serves all streams.
     gap = (
-        max(np.nanmax(devices[members[0]].due) for members in sharing.values()) + np.ptp(starts) + 1
+        max(np.nanmax(scripts[members[0]].due) for members in sharing.values()) + np.ptp(starts) + 1
     )
-    offsets, dues, orders = np.zeros(len(devices)), [], []
+    offsets, dues, orders = np.zeros(len(scripts)), [], []
     for at, members in enumerate(sharing.values()):
-        own = devices[members[0]].due
+        own = scripts[members[0]].due
         orders.append(np.argsort(own)[: np.isfinite(own).sum()])
         dues.append(own[orders[-1]] + 2 * gap * at)
         offsets[members] = 2 * gap * at
@@ -110,28 +110,28 @@ def _await(connection: Connection, outboxes: list[Outbox], done: Callable[[Outbo
 def _send_all(
     connection: Connection,
     outboxes: list[Outbox],
-    devices: Sequence[Device],
+    scripts: Sequence[Script],
     starts: Array,
     meter: UsageMeter,
 ) -> None:
     # Waking for each of a fleet's packets would cost the generator a core. Packets then leave a
     # little late, which counts against the pipeline.
-    shortest_sleep = min(len(devices) * 1e-6, _MAX_NAP_SECONDS)
+    shortest_sleep = min(len(scripts) * 1e-6, _MAX_NAP_SECONDS)
     # The steady state lasts from when every stream is under way until the first one ends.
-    steady_until = starts.min() + np.nanmax(devices[0].due)
+    steady_until = starts.min() + np.nanmax(scripts[0].due)
     readings = [steady_until, min(starts.max() + 1, steady_until - 0.5)]
     names = [outbox.request.stream for outbox in outboxes]
 
     def packet_of(stream: int, number: int) -> tuple[Outbox, Samples, int]:
-        device = devices[stream]
-        first, data = number * device.packet, device.packets[number]
+        script = scripts[stream]
+        first, data = number * script.device.packet, script.packets[number]
         return (
             outboxes[stream],
-            Samples(names[stream], first, device.format, data),
-            first + device.packet,
+            Samples(names[stream], first, script.format, data),
+            first + script.device.packet,
         )
 
-    for dues, streams, numbers in _schedule(devices, starts):
+    for dues, streams, numbers in _schedule(scripts, starts):
         packets, sent = list(map(packet_of, streams.tolist(), numbers.tolist())), 0
         while sent < len(packets):
             if (early := dues[sent] - time.time()) > 0:
@@ -149,15 +149,16 @@ def _send_all(
 
 
 def play(
-    devices: Sequence[Device], address: str, security: Security, per_message: int, meter: UsageMeter
+    scripts: Sequence[Script], address: str, security: Security, per_message: int, meter: UsageMeter
 ) -> Received:
     session = uuid.uuid4().hex
-    names = {f"bench-{session[:6]}-{stream}": stream for stream in range(len(devices))}
+    names = {f"bench-{session[:6]}-{stream}": stream for stream in range(len(scripts))}
     listener = _Listener(address, security, names)
     listener.start()
     try:
         with closing(Connection(address, security, per_message)) as connection:
             meter.read()
+            devices = [script.device for script in scripts]
             outboxes = [
                 connection.open(Open(name, session, device.fs, device.signal.shape[1], stamps=True))
                 for name, device in zip(names, devices, strict=True)
@@ -165,9 +166,9 @@ def play(
             _await(connection, outboxes, lambda outbox: outbox.acknowledged is not None)
             tune_garbage_collector()  # or its pauses would be blamed on the pipeline
             # Real devices do not all start, send or beat at one instant.
-            spread = 2.0 if len(devices) > 1 else 0.0
-            starts = time.time() + 0.1 + np.random.default_rng(0).uniform(0, spread, len(devices))
-            _send_all(connection, outboxes, devices, starts, meter)
+            spread = 2.0 if len(scripts) > 1 else 0.0
+            starts = time.time() + 0.1 + np.random.default_rng(0).uniform(0, spread, len(scripts))
+            _send_all(connection, outboxes, scripts, starts, meter)
             # The last beats get time to arrive, as closing every stream at once would delay them.
             _await(connection, outboxes, lambda outbox: not outbox.bytes)
             time.sleep(0.2)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from streamecg.bench.devices import Device
 from streamecg.bench.load import Received
+from streamecg.bench.script import Script
 from streamecg.utils.types import Array, JsonObject
 
 PERCENTILES = {"p50": 50, "p95": 95, "p99": 99, "worst": 100}
@@ -57,18 +57,18 @@ class Result:
         return within and not self.lost and not self.unexpected
 
 
-def match_beats(devices: Sequence[Device], received: Received) -> Result:
+def match_beats(scripts: Sequence[Script], received: Received) -> Result:
     order = np.argsort(received.streams, kind="stable")
-    own_rows = np.split(order, np.searchsorted(received.streams[order], range(1, len(devices))))
+    own_rows = np.split(order, np.searchsorted(received.streams[order], range(1, len(scripts))))
     found, delays, times = 0, [], []
-    for device, rows in zip(devices, own_rows, strict=True):
-        _, wanted, got = np.intersect1d(device.beats, received.samples[rows], return_indices=True)
+    for script, rows in zip(scripts, own_rows, strict=True):
+        _, wanted, got = np.intersect1d(script.beats, received.samples[rows], return_indices=True)
         found += len(wanted)
-        timed = np.isfinite(device.decided[wanted])
-        delays.append(device.delays[wanted[timed]])
-        times.append(np.column_stack([device.decided[wanted], received.times[rows[got]]])[timed])
-    beats = sum(len(device.beats) for device in devices)
+        timed = np.isfinite(script.decided[wanted])
+        delays.append(script.delays[wanted[timed]])
+        times.append(np.column_stack([script.decided[wanted], received.times[rows[got]]])[timed])
+    beats = sum(len(script.beats) for script in scripts)
     extra = len(received.samples) - found
     return Result(
-        len(devices), beats, beats - found, extra, np.concatenate(delays), np.concatenate(times)
+        len(scripts), beats, beats - found, extra, np.concatenate(delays), np.concatenate(times)
     )

@@ -8,10 +8,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from streamecg.bench.devices import simulate_devices
 from streamecg.bench.load import play
 from streamecg.bench.results import Result, match_beats
 from streamecg.bench.scenario import Scenario
+from streamecg.bench.script import write_scripts
 from streamecg.bench.usage import UsageMeter
 from streamecg.models import load_model
 from streamecg.protocol.sockets import Security
@@ -46,11 +46,11 @@ def own_pipeline(scenario: Scenario, model: str, workers: int, *extra: str) -> I
 
 
 def measure(scenario: Scenario, model: str, target: Target) -> Result:
-    devices = simulate_devices(scenario, load_model(model))
+    scripts = write_scripts(scenario, load_model(model))
     _log.info("playing %d streams for %g s", scenario.streams, scenario.seconds)
     meter = UsageMeter(target.pid)
-    received = play(devices, target.address, target.security, scenario.per_message, meter)
-    return replace(match_beats(devices, received), usage=meter.summary(scenario.streams))
+    received = play(scripts, target.address, target.security, scenario.per_message, meter)
+    return replace(match_beats(scripts, received), usage=meter.summary(scenario.streams))
 
 
 def search(

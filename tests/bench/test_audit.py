@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamecg.bench.audit import damage
-from streamecg.bench.live_device import FS, PACKET, LiveDevice
+from streamecg.bench.device import FS, PACKET, Device
 
 A, B, C = ({"type": "beat", "sample": sample} for sample in (1, 2, 3))
 
@@ -27,7 +27,7 @@ def test_the_audit_counts_each_kind_of_damage(found, counts):
 
 
 def test_a_device_sends_its_backlog_late_and_counts_anew_after_a_reboot():
-    device = LiveDevice(0)
+    device = Device(0)
     device.go_offline(0.5)
     packets = [packet for _ in range(11) for packet in device.make_packet()]
     assert [index // PACKET for index, _ in packets] == [*range(2, 11), 0, 1]

@@ -11,15 +11,15 @@ from support import ROOT, refusal, streamecg
 
 from streamecg import Monitor, Sender, StreamEcgError
 from streamecg.bench import runner
-from streamecg.bench.devices import simulate_devices
 from streamecg.bench.load import Received
 from streamecg.bench.results import PARTS, Result, match_beats
 from streamecg.bench.scenario import Scenario, read_scenario
+from streamecg.bench.script import write_scripts
 from streamecg.models import load_model
 
 
 def script_of(**values):
-    return simulate_devices(Scenario(seconds=20, **values), load_model("default"))[0]
+    return write_scripts(Scenario(seconds=20, **values), load_model("default"))[0]
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "replay").glob("*.toml")), ids=lambda p: p.stem)
@@ -55,8 +55,8 @@ def test_a_bad_scenario_names_the_cause(tmp_path, text, cause):
 
 def test_a_beat_is_timed_from_the_packet_that_makes_the_monitor_give_it():
     script = script_of(packet_ms=100)
-    monitor = Monitor(script.fs, 2)
-    packets = zip(np.split(script.signal, len(script.due)), script.due, strict=True)
+    monitor = Monitor(script.device.fs, 2)
+    packets = zip(np.split(script.device.signal, len(script.due)), script.due, strict=True)
     given = [due for packet, due in packets for e in monitor.push(packet) if e.type == "beat"]
     assert given == script.decided[np.isfinite(script.decided)].tolist()
     assert len(given) > 20
@@ -64,9 +64,9 @@ def test_a_beat_is_timed_from_the_packet_that_makes_the_monitor_give_it():
 
 def test_a_beat_is_never_decided_before_an_earlier_packet_is_due():
     script = script_of(packet_ms=40, jitter_ms=500, loss=0.02)
-    known = np.round(script.beats + script.delays * script.fs).astype(int)
+    known = np.round(script.beats + script.delays * script.device.fs).astype(int)
     for sample, decided in list(zip(known, script.decided, strict=True))[:-1]:
-        assert decided >= np.nanmax(script.due[: (sample - 1) // script.packet + 1])
+        assert decided >= np.nanmax(script.due[: (sample - 1) // script.device.packet + 1])
 
 
 def test_lost_and_repeated_beats_are_counted_and_a_stall_is_not_hidden():

@@ -9,7 +9,7 @@ from contextlib import aclosing
 import msgpack
 
 from streamecg.bench.audit import damage, undisturbed_events
-from streamecg.bench.live_device import FS, LEADS, LiveDevice
+from streamecg.bench.device import FS, LEADS, Device
 from streamecg.event_dicts import EventDict
 from streamecg.protocol.messages import encode
 from streamecg.service.cluster import log, subjects
@@ -19,7 +19,7 @@ from streamecg.service.cluster.resources import Cluster
 class Simulation:
     def __init__(self, cluster: Cluster, streams: int, speed: float) -> None:
         self._cluster, self._speed, self._session = cluster, speed, uuid.uuid4().hex
-        self._devices, self._stopping = list(map(LiveDevice, range(streams))), False
+        self._devices, self._stopping = list(map(Device, range(streams))), False
         #: Each stream's latest packet: when its sending began, and its sequence in the log.
         self._latest: dict[str, tuple[float, int]] = {}
         self._received: dict[str, list[EventDict]] = defaultdict(list)
@@ -78,7 +78,7 @@ class Simulation:
         began, packet = time.monotonic(), encode(kind, stream=name, session=self._session, **fields)
         self._latest[name] = began, await self._cluster.publish(subjects.token_of(name), packet)
 
-    async def _play(self, device: LiveDevice) -> None:
+    async def _play(self, device: Device) -> None:
         name, share = device.name, self._devices.index(device) / len(self._devices)
         await asyncio.sleep(share * device.due / self._speed)
         await self._publish(name, "open", fs=FS, leads=LEADS)

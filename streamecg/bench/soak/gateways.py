@@ -8,13 +8,13 @@ from contextlib import suppress
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
-from streamecg.bench.live_device import FS, LEADS, LiveDevice
+from streamecg.bench.device import FS, LEADS, Device
 from streamecg.protocol.client import Sender
 
 _CLOSING_SECONDS = 90
 
 
-class SenderDevice(LiveDevice):
+class SenderDevice(Device):
     def __init__(self, number: int, address: str) -> None:
         super().__init__(number)
         self._sender = Sender(self.name, FS, LEADS, address=address)
@@ -29,7 +29,7 @@ class SenderDevice(LiveDevice):
         self._sender.close(_CLOSING_SECONDS)
 
 
-class WebSocketDevice(LiveDevice):
+class WebSocketDevice(Device):
     """Sends all that is unacknowledged as JSON, and connects again after any trouble."""
 
     def __init__(self, number: int, url: str) -> None:

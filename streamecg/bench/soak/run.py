@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.bench.audit import EventsByStream, damage, undisturbed_events
-from streamecg.bench.live_device import FS, LEADS, LiveDevice
+from streamecg.bench.device import FS, LEADS, Device
 from streamecg.bench.soak.servers import Cluster, Server
 from streamecg.bench.soak.ward import Ward
 from streamecg.monitor import Monitor
@@ -50,7 +50,7 @@ def growing(peaks: dict[str, list[int]]) -> list[str]:
     return [name for name, parts in peaks.items() if parts[-1] > MAX_GROWTH * max(parts[:-3])]
 
 
-def _sample_damage(store: StoreReader, row: StreamRow, device: LiveDevice) -> dict[str, int]:
+def _sample_damage(store: StoreReader, row: StreamRow, device: Device) -> dict[str, int]:
     frames = store.frames(row, *store.span(row.id))
     kept, made = frames[~np.isnan(frames[:, 0])], device.samples(0, device.made)
     holes = sum(not chunk.data for chunk in store.chunks(row.id))

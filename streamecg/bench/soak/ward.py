@@ -5,7 +5,7 @@ import threading
 import time
 from collections import defaultdict
 
-from streamecg.bench.live_device import FS
+from streamecg.bench.device import FS
 from streamecg.bench.soak.gateways import SenderDevice, WebSocketDevice
 from streamecg.bench.soak.proxy import Proxy
 from streamecg.bench.soak.servers import Fault, Server

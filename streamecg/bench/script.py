@@ -1,12 +1,12 @@
-"""What each simulated device will send, when, and which beats must come of it."""
+"""Plays a scenario's devices beforehand, to learn what they send and which beats must follow."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from streamecg.bench.device import Device, synthetic_signal
 from streamecg.bench.scenario import Scenario
 from streamecg.datasets.sources import open_recording
-from streamecg.datasets.synthetic import synthesize
 from streamecg.models import Model
 from streamecg.protocol.faults import Faults
 from streamecg.protocol.messages import SampleFormat
@@ -22,13 +22,11 @@ _MAX_DISTINCT = 23
 
 
 @dataclass(frozen=True)
-class Device:
+class Script:
     """One device's packets and expected beats. Times are seconds from the stream's start."""
 
-    fs: float
-    signal: Array
-    #: The samples in a packet, and each packet's format and bytes.
-    packet: int
+    device: Device
+    #: Each packet's format and bytes.
     format: SampleFormat
     packets: list[bytes]
     #: For each packet: when it is due to be sent, or NaN if it is lost.
@@ -40,30 +38,29 @@ class Device:
     decided: Array
 
 
-def synthetic_signal(number: int, seconds: float, fs: float, leads: int) -> Array:
-    """The ECG of the simulated device with this number, as int16 microvolts."""
-    millivolts, _ = synthesize(seconds, fs, leads, 60 + (7 * number + 12) % 31, number)
-    return np.round(1000 * millivolts).astype(np.int16)
-
-
-def _signal(scenario: Scenario, index: int) -> tuple[Array, float]:
-    if not scenario.sources:
-        return synthetic_signal(index, scenario.seconds, scenario.fs, scenario.leads), scenario.fs
-    recording = open_recording(scenario.sources[index % len(scenario.sources)])
-    length = round(scenario.seconds * recording.fs)
-    blocks = list(excerpt(recording.blocks(), 0, length))
-    signal = np.concatenate(blocks).take(range(length), axis=0, mode="wrap")
-    return signal.astype(np.float32), recording.fs
-
-
-def _device(scenario: Scenario, model: Model, index: int) -> Device:
-    rng = np.random.default_rng([scenario.seed, index])
-    signal, fs = _signal(scenario, index)
+def _device(scenario: Scenario, number: int) -> Device:
+    if scenario.sources:
+        recording = open_recording(scenario.sources[number % len(scenario.sources)])
+        fs = recording.fs
+        blocks = excerpt(recording.blocks(), 0, round(scenario.seconds * fs))
+        signal = np.concatenate(list(blocks), dtype=np.float32)
+    else:
+        fs = scenario.fs
+        signal = synthetic_signal(number, scenario.seconds, fs, scenario.leads)
     packet = min(max(round(scenario.packet_ms * fs / 1000), 1), PACKET_BYTES // signal[0].nbytes)
-    count = len(signal) // packet
-    signal = signal[: count * packet]
-    jitter, is_lost = Faults(scenario.jitter_ms, scenario.loss).draw(rng, count)
-    due = np.arange(1, count + 1) * packet / fs + jitter
+    return Device(number, signal, fs, packet)
+
+
+def _script(scenario: Scenario, model: Model, number: int) -> Script:
+    device, rng = _device(scenario, number), np.random.default_rng([scenario.seed, number])
+    fs, packet = device.fs, device.packet
+    count = round(scenario.seconds * fs) // packet
+    due, is_lost = Faults(scenario.jitter_ms, scenario.loss).draw(rng, count)
+    packets = []
+    for k in range(count):
+        due[k] += device.due
+        packets += [samples.tobytes() for _, samples in device.make_packet()]
+    signal = device.samples(0, device.made)
     due[:-1][is_lost[:-1]] = np.nan
 
     received = np.where(np.repeat(np.isnan(due), packet)[:, None], np.nan, signal.astype(float))
@@ -81,13 +78,12 @@ def _device(scenario: Scenario, model: Model, index: int) -> Device:
     is_beat = marks["kind"] == MarkKind.BEAT
     delays = (marks["known_at"] - marks["sample"]) / fs
     sample_format: SampleFormat = "int16" if signal.dtype == np.int16 else "float32"
-    packets = [part.tobytes() for part in np.split(signal, count)]
     expected = marks["sample"][is_beat], delays[is_beat], decided[is_beat]
-    return Device(fs, signal, packet, sample_format, packets, due, *expected)
+    return Script(device, sample_format, packets, due, *expected)
 
 
-def simulate_devices(scenario: Scenario, model: Model) -> list[Device]:
-    """Return one device for each stream of the scenario."""
+def write_scripts(scenario: Scenario, model: Model) -> list[Script]:
+    """Return one script for each stream of the scenario."""
     count = min(scenario.streams, len(scenario.sources) or _MAX_DISTINCT)
-    devices = [_device(scenario, model, index) for index in range(count)]
-    return [devices[stream % count] for stream in range(scenario.streams)]
+    scripts = [_script(scenario, model, number) for number in range(count)]
+    return [scripts[stream % count] for stream in range(scenario.streams)]
