@@ -1,6 +1,7 @@
 """The kernels compute what JAX fitted."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import support
@@ -25,7 +26,7 @@ from streamecg.training.networks.classifier import recurrent as beats
 from streamecg.training.networks.layers import Layer, as_network, partial_cross_entropy
 from streamecg.training.networks.rhythm import network as rhythm
 from streamecg.training.networks.rhythm.examples import sequence_of
-from streamecg.training.networks.sequences import LEAD_WEIGHT
+from streamecg.training.networks.sequences import LEAD_WEIGHT, batches
 from streamecg.training.networks.signal_state import network as signal_state
 
 FORMATS = support.ROOT / "tests/formats"
@@ -88,3 +89,16 @@ def test_a_label_that_allows_several_classes_costs_what_they_leave():
     logits = np.log([[0.5, 0.3, 0.2]] * 3)
     losses = partial_cross_entropy(logits, np.array([0b001, 0b110, 0b111]))
     np.testing.assert_allclose(np.exp(-losses), [0.5, 0.5, 1], atol=1e-6)
+
+
+def test_batches_play_each_stream_whole_and_mark_its_start():
+    lengths = [1, 5, 32, 70]
+    streams = [np.full((n, 1 + n % 2, 1), n) for n in lengths]
+    targets = [np.arange(n)[:, None] for n in lengths]
+    made = islice(batches(streams, targets, np.random.default_rng(0)), 6)
+    inputs, starts, wanted = map(np.concatenate, zip(*made, strict=True))
+    length, place = inputs[..., 0, 0], wanted[..., 0]
+    assert set(length.ravel()) == set(lengths)
+    assert np.array_equal(starts, place == 0)
+    assert np.array_equal(place[1:], (place[:-1] + 1) % length[:-1])
+    assert np.array_equal(inputs[..., 1, 0], length * (length % 2))

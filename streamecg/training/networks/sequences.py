@@ -1,6 +1,7 @@
 """What the recurrent beat and rhythm networks share: fitting on many streams, in short steps."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain, count
 from typing import Any, NamedTuple
 
 import jax
@@ -79,16 +80,21 @@ def batches(
     streams: Sequence[Array], targets: Sequence[Array], rng: Generator
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Yield inputs, where streams start, and targets. Each batch goes on where the last ended."""
-    lengths = np.array([len(own) for own in streams])
-    firsts = np.cumsum(lengths) - lengths
-    inputs = np.zeros((lengths.sum(), _LEADS, streams[0].shape[-1]), np.float16)
-    for first, own in zip(firsts, streams, strict=True):
-        inputs[first : first + len(own), : own.shape[1]] = own
-    wanted, starts = np.concatenate(targets), np.isin(np.arange(len(inputs)), firsts)
+    order = chain.from_iterable(rng.permutation(len(streams)) for _ in count())
+    places = [(next(order), 0) for _ in range(STREAMS)]
     while True:
-        order = rng.permutation(len(streams))
-        rows = np.concatenate([np.arange(firsts[k], firsts[k] + lengths[k]) for k in order])
-        lanes = np.resize(rows, (STREAMS, max(len(rows) // STREAMS, _BEATS))).T
-        for beat in range(0, len(lanes) - _BEATS + 1, _BEATS):
-            at = lanes[beat : beat + _BEATS]
-            yield inputs[at], starts[at], wanted[at]
+        inputs = np.zeros((_BEATS, STREAMS, _LEADS, streams[0].shape[-1]), np.float16)
+        wanted = np.zeros((_BEATS, STREAMS, targets[0].shape[-1]), targets[0].dtype)
+        starts = np.zeros((_BEATS, STREAMS), bool)
+        for lane, (stream, first) in enumerate(places):
+            beat = 0
+            while beat < _BEATS:
+                if first == len(streams[stream]):
+                    stream, first = next(order), 0
+                part = streams[stream][first : first + _BEATS - beat]
+                inputs[beat : beat + len(part), lane, : part.shape[1]] = part
+                wanted[beat : beat + len(part), lane] = targets[stream][first : first + len(part)]
+                starts[beat, lane] = not first
+                beat, first = beat + len(part), first + len(part)
+            places[lane] = stream, first
+        yield inputs, starts, wanted
