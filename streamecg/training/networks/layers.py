@@ -19,6 +19,8 @@ from streamecg.utils.types import Array
 Parameters: TypeAlias = Any
 #: Takes the parameters, a batch and the carried state. Returns the loss and the next state.
 Loss: TypeAlias = Callable[[Parameters, Any, Any], tuple[jax.Array, Any]]
+#: Muon's updates get the usual size of AdamW's, so that one learning rate suits both.
+_UPDATE_SIZE = 0.2
 
 
 class Layer(NamedTuple):
@@ -96,10 +98,16 @@ def fit(
     title: str,
     carried: Any = None,
 ) -> Parameters:
-    """Optimise with AdamW, at a learning rate that warms up and then decays to zero."""
+    """Optimise with Muon, at a learning rate that warms up and then decays to zero.
+
+    Muon (Jordan et al., 2024) orthogonalises each matrix's update, and leaves the biases to AdamW.
+    """
     steps, rate, decay = schedule
     rates = optax.warmup_cosine_decay_schedule(0, rate, steps // 30, steps + 1)
-    optimiser = optax.chain(optax.clip_by_global_norm(1.0), optax.adamw(rates, weight_decay=decay))
+    muon = optax.contrib.muon(
+        rates, weight_decay=decay, adam_weight_decay=decay, consistent_rms=_UPDATE_SIZE
+    )
+    optimiser = optax.chain(optax.clip_by_global_norm(1.0), muon)
 
     @jax.jit
     def step(parameters: Parameters, moments: Any, carried: Any, batch: Any) -> tuple[Any, ...]:

@@ -26,15 +26,15 @@ class Settings(NamedTuple):
     """Each step's settings, under the step's name. Most say how much to train."""
 
     #: For each round, the copies of each annotated record and the steps.
-    teacher: tuple[tuple[int, int], ...] = ((2, 8000), (3, 18_000))
+    teacher: tuple[tuple[int, int], ...] = ((2, 4000), (3, 10_000))
     signal_state: int = 20_000
     detector: tuple[Round, ...] = (
-        Round(1, 0.1, 3000),
-        Round(2, 0.7, 10_000),
-        Round(7, 2.5, 65_000),
+        Round(1, 0.1, 2000),
+        Round(2, 0.7, 6000),
+        Round(7, 2.5, 45_000),
     )
     basis: Basis = Basis()
-    classifier: Round = Round(7, 1.5, 50_000, 5000)
+    classifier: Round = Round(7, 1.5, 24_000, 5000)
     af: None = None
     rhythm: RhythmBudget = RhythmBudget()
     delineator: WaveBudget = WaveBudget()

@@ -28,7 +28,7 @@ from streamecg.training.synthesis.mixtures import Round, classifier_examples
 
 HIDDEN = 128
 #: Added to the log-probabilities of N, S and V. Kept low, since false findings do most harm.
-PREFERENCE = (0.0, 0.75, 0.5)
+PREFERENCE = (0.0, 1.0, 0.5)
 #: The spread of the noise on the standardised features, so that patients are not memorised.
 INPUT_NOISE = 0.15
 
@@ -86,7 +86,7 @@ def fit_recurrent(sequences: Sequence[BeatSequence], steps: int, rng: Generator)
         return 3 * partial_cross_entropy(logits, allowed).mean(), (key, state)
 
     state = jnp.zeros((STREAMS, MEMORY)), jnp.zeros((STREAMS, SUMMARY))
-    carried, schedule = (jax.random.key(rng.integers(2**31)), state), Schedule(steps, 4e-3, 0.15)
+    carried, schedule = (jax.random.key(rng.integers(2**31)), state), Schedule(steps, 4e-3, 0.25)
     given = batches(streams, targets, rng)
     layers: Parameters = fit(Parameters.random(rng), loss, given, schedule, "classifier", carried)
     return layers._replace(trunk=scaling.folded_into(layers.trunk)).exported()

@@ -47,8 +47,8 @@ _REGULAR, _USUAL_SHARE = 0.35, 0.4
 
 class WaveBudget(NamedTuple):
     strips: int = 32_000
-    first: Schedule = Schedule(9_000, 6e-3, 0.05)
-    second: Schedule = Schedule(27_000, 5e-3, 0.1)
+    first: Schedule = Schedule(6_000, 6e-3, 0.08)
+    second: Schedule = Schedule(18_000, 5e-3, 0.15)
 
 
 @dataclass(frozen=True)

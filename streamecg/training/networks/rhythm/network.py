@@ -40,11 +40,11 @@ _INPUT_NOISE = np.where(np.arange(INPUTS) < HEAD, 0.3, 0.2).astype("f4")
 class RhythmBudget(NamedTuple):
     """Copies of each long, resting and hand-held record; synthetic examples; training steps."""
 
-    long: float = 12
-    resting: float = 6
-    hand_held: float = 0.8
-    composed: int = 16_000
-    steps: int = 30_000
+    long: float = 18
+    resting: float = 9
+    hand_held: float = 1.2
+    composed: int = 24_000
+    steps: int = 22_000
 
 
 class Parameters(NamedTuple):
@@ -84,7 +84,7 @@ def fit_rhythm(sequences: Sequence[RhythmSequence], steps: int, rng: Generator) 
         return jnp.mean(of_rhythm + of_kind), (key, memory)
 
     carried = jax.random.key(rng.integers(2**31)), jnp.zeros((STREAMS, MEMORY))
-    given, schedule = batches(streams, targets, rng), Schedule(steps, 6e-3, 0.1)
+    given, schedule = batches(streams, targets, rng), Schedule(steps, 6e-3, 0.15)
     layers: Parameters = fit(Parameters.random(rng), loss, given, schedule, "rhythm", carried)
     return layers._replace(trunk=scaling.folded_into(layers.trunk)).exported()
 

@@ -150,6 +150,6 @@ def fit_signal_state(parts: Sequence[Windows], steps: int, rng: Generator) -> Co
         Layer.random(taps * before[2], channels, rng)
         for before, (taps, _, channels) in zip(shapes, LAYERS, strict=False)
     ]
-    schedule = Schedule(steps, rate=3e-3, decay=0.05)
+    schedule = Schedule(steps, rate=3e-3, decay=0.1)
     layers = fit(layers, loss, _batches(parts, rng), schedule, "signal state")
     return ConvNet(shapes, as_network(layers).weights)

@@ -93,7 +93,7 @@ def fit_teacher(teacher: Teacher, parts: Sequence[Frames], steps: int, rng: Gene
         signals, allowed = batch
         return 10 * partial_cross_entropy(_logits(teacher, signals), allowed).mean(), None
 
-    schedule = Schedule(steps, rate=3e-3, decay=0.03)
+    schedule = Schedule(steps, rate=3e-3, decay=0.06)
     fitted: Teacher = fit(teacher, loss, _batches(parts, rng), schedule, "teacher")
     return fitted
 
