@@ -124,3 +124,12 @@ def test_the_pipeline_gives_the_same_alarms(tmp_path):
 def test_evaluate_scores_lethal_rhythms_and_no_rhythm_that_a_database_leaves_unlabelled():
     assert "VF" in streamecg("evaluate", *need("cudb/cu01", "vfdb/424")).stdout
     assert "bigeminy" not in streamecg("evaluate", *need("svdb/800")).stdout
+
+
+def test_a_vt_that_loses_beats_now_and_then_does_not_become_the_normal_beat():
+    onset = 1196 * FS
+    signal = signal_of("vfdb/611")[0][onset - 120 * FS : onset + 360 * FS].copy()
+    for beat in [beat for beat in beats_of(signal, FS) if beat.sample > 125 * FS][::12]:
+        first, last = beat.sample - 40, min(beat.sample + 60, len(signal) - 1)
+        signal[first:last] = np.linspace(signal[first], signal[last], last - first)
+    assert np.diff(spans(events_of(signal, FS), signal, *LETHAL)).sum() > 350

@@ -19,6 +19,8 @@ _MIN_RUN, _MAX_COUNTED, _COST_OF_A_NORMAL_BEAT = 4, 10, 3
 #: A slow, wide rhythm that lasts for more beats than this is taken for pacing or a new block.
 _MAX_SLOW_RUN = 600
 _WIDER = 0.15
+#: In a run of this many beats, an interval this much longer than the last one hides a missed beat.
+_SUSTAINED, _DOUBLED = 30, math.log(1.7)
 #: A wide shape that was the normal one for this many beats is the patient's own pacing or block.
 _FAMILIAR = 12
 
@@ -46,7 +48,9 @@ def track_novel_beats(
     if hold.length <= _MIN_RUN:
         early = timing.over_short_median < -RUN_STEP
         hold.was_sudden = early or (hold.was_sudden and hold.length > 1)
-    is_fast = hold.was_sudden and timing.interval < SLOW + RUN_STEP
+    has_lost_beat = hold.length > _SUSTAINED and timing.over_earlier[0] > _DOUBLED
+    interval = timing.interval - (timing.over_earlier[0] if has_lost_beat else 0.0)
+    is_fast = hold.was_sudden and interval < SLOW + RUN_STEP
     wide = morphology.relative_width > _WIDER and hold.length < _MAX_SLOW_RUN
     wide = wide and templates[history.last_template].slow_beats < _FAMILIAR
     hold.is_held = (
