@@ -47,6 +47,13 @@ def test_each_block_has_its_own_relation_of_p_waves_to_beats(parts, seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
+def test_a_sick_sinus_node_pauses_with_no_blocked_p_wave(parts, seed):
+    beats, p_waves = planned(rhythms.sick_sinus, parts, seed)
+    assert len(p_waves) == len(beats)
+    assert np.diff(beats).max() > 1.4 * np.diff(beats).min()
+
+
+@pytest.mark.parametrize("seed", range(5))
 def test_a_pacemaker_allows_no_long_interval(parts, seed):
     pacing.on_demand(plan := Plan(0.8, 0.16), 60, parts, np.random.default_rng(seed))
     times = [beat.time for beat in plan.beats if beat.origin != Origin.PREMATURE]

@@ -29,7 +29,7 @@ from streamecg.utils.types import Array
 _SAME_RHYTHM_SECONDS = 3.0
 _MIN_BEATS = 3
 #: The shares of synthetic examples: any rhythm, exercise, and rhythms that look like others.
-_SYNTHETIC_SHARES = 0.73, 0.12, 0.15
+_SYNTHETIC_SHARES = 0.7, 0.12, 0.18
 #: One training copy of a long record is excerpts that add up to about this many seconds.
 _SECONDS_OF_A_COPY = 400
 

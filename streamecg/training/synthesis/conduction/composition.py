@@ -32,13 +32,14 @@ _SHARES: _Shares = {
     pacing.on_demand: 0.09,
     pacing.dual_chamber: 0.03,
 }
-#: Without extra examples of these rhythms, slow ones would be taken for third-degree block, VT for
-#: pacing, and sinus tachycardia for flutter.
+#: Without extra examples of these rhythms, slow ones would be taken for block, VT for pacing, and
+#: sinus tachycardia for flutter.
 LOOKALIKES: _Shares = {
-    rhythms.junctional: 0.13,
-    rhythms.idioventricular: 0.2,
-    rhythms.ventricular_runs: 0.32,
-    rhythms.regular_tachycardia: 0.35,
+    rhythms.junctional: 0.11,
+    rhythms.idioventricular: 0.16,
+    rhythms.ventricular_runs: 0.25,
+    rhythms.regular_tachycardia: 0.28,
+    rhythms.sick_sinus: 0.2,
 }
 #: No block shows if the host (the real ECG built on) has a P wave under this share of its QRS.
 _MIN_P_SIZE = 0.03

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from streamecg.training.data import rhythm_labels as labels
-from streamecg.training.data.example import N, Q, RrSeries, S, V
+from streamecg.training.data.example import N, Q, RrSeries, S, V, as_sinus_rhythm
 from streamecg.training.synthesis import rr_series, sinus
 from streamecg.training.synthesis.conduction.parts import Parts
 from streamecg.training.synthesis.conduction.plan import AtrialWaves, Focus, Origin, Plan
@@ -124,6 +124,16 @@ def recorded_sinus(plan: Plan, seconds: float, parts: Parts, rng: Generator) -> 
     if series.fibrillating.any():
         return steady_sinus(plan, seconds, parts, rng)
     series = rr_series.with_tachycardia(series, rng) if rng.random() < 0.15 else series
+    return _conduct_series(plan, series)
+
+
+def sick_sinus(plan: Plan, seconds: float, _: Parts, rng: Generator) -> None:
+    """A slow sinus node with runs of atrial beats. Its pauses, unlike a block's, have no P wave."""
+    slow = as_sinus_rhythm(np.ones(round(seconds) + 8))
+    _conduct_series(plan, rr_series.with_atrial_runs(slow, rng))
+
+
+def _conduct_series(plan: Plan, series: RrSeries) -> None:
     usual = float(np.median(series.intervals))
     for interval, label in zip(series.intervals, series.classes, strict=True):
         time, pr = plan.now + interval, plan.pr * min(interval / 0.8, 1) ** 0.25
@@ -133,7 +143,6 @@ def recorded_sinus(plan: Plan, seconds: float, parts: Parts, rng: Generator) -> 
         else:
             focus, label = (Focus.ECTOPIC, S) if label == S else (Focus.SINUS, N)
             plan.conduct(Beat(time, label=label), focus, pr)
-    return None
 
 
 def af_intervals(seconds: float, parts: Parts, rng: Generator) -> Array:
