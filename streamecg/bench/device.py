@@ -21,7 +21,7 @@ def synthetic_signal(number: int, seconds: float, fs: float, leads: int) -> Arra
 class Device:
     """Plays a signal over and over, by default a synthetic ECG.
 
-    A packet is the device's own count of its first sample, and the samples.
+    A packet is the device's own count of its first sample, and `packet` samples.
     """
 
     def __init__(
