@@ -88,8 +88,11 @@ def with_late_ectopy(rhythm: RrSeries, rng: Generator) -> RrSeries:
 
 
 def with_atrial_runs(rhythm: RrSeries, rng: Generator) -> RrSeries:
+    return atrial_runs(len(rhythm.classes), rng)
+
+
+def atrial_runs(count: int, rng: Generator) -> RrSeries:
     """Make a slow sinus rhythm with runs of S beats, which are often the majority."""
-    count = len(rhythm.classes)
     sinus = rng.uniform(0.9, 2.2)
     mean_lengths = np.resize([rng.uniform(1, 3), rng.uniform(1.5, 6)], count)
     early = np.repeat(np.arange(count) % 2 == 1, rng.geometric(1 / mean_lengths))[:count]

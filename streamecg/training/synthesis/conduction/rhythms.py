@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from streamecg.training.data import rhythm_labels as labels
-from streamecg.training.data.example import N, Q, RrSeries, S, V, as_sinus_rhythm
+from streamecg.training.data.example import N, Q, RrSeries, S, V
 from streamecg.training.synthesis import rr_series, sinus
 from streamecg.training.synthesis.conduction.parts import Parts
 from streamecg.training.synthesis.conduction.plan import AtrialWaves, Focus, Origin, Plan
@@ -129,8 +129,7 @@ def recorded_sinus(plan: Plan, seconds: float, parts: Parts, rng: Generator) -> 
 
 def sick_sinus(plan: Plan, seconds: float, _: Parts, rng: Generator) -> None:
     """A slow sinus node with runs of atrial beats. Its pauses, unlike a block's, have no P wave."""
-    slow = as_sinus_rhythm(np.ones(round(seconds) + 8))
-    _conduct_series(plan, rr_series.with_atrial_runs(slow, rng))
+    _conduct_series(plan, rr_series.atrial_runs(round(seconds) + 8, rng))
 
 
 def _conduct_series(plan: Plan, series: RrSeries) -> None:
