@@ -161,6 +161,7 @@ print(len(n._logits.stats.cache_hits))"""
         ("streamecg.cli.app", {"numpy", "numba", "zmq"}),
         ("streamecg.protocol.client", {"numba", "scipy", "wfdb", "river", "typer"}),
         ("streamecg.protocol.replayer", {"numba", "scipy", "wfdb", "river"}),
+        ("streamecg.cli.serve", {"asyncio", "river", "wfdb"}),
         ("streamecg.stages.segmenter", {"river", "wfdb", "sklearn"}),
         ("streamecg.stages.classifier", {"river", "wfdb", "sklearn"}),
     ],
@@ -171,6 +172,7 @@ def test_a_process_imports_only_what_it_runs(module, unwanted):
     assert not unwanted.intersection(loaded)
 
 
-def test_starting_does_not_import_scipys_statistics():
-    code = "import sys, streamecg; streamecg.Monitor(250); assert 'scipy.stats' not in sys.modules"
+def test_starting_imports_neither_scipys_statistics_nor_its_linear_algebra():
+    code = "import sys, streamecg; streamecg.Monitor(250).push([0.0] * 500); "
+    code += "assert not {'scipy.stats', 'scipy.linalg'} & sys.modules.keys()"
     subprocess.run([sys.executable, "-c", code], check=True)

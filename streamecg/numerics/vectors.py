@@ -42,11 +42,17 @@ def mean(values: Array) -> float:
 
 
 @helper
-def largest(values: Array) -> float:
-    best = values[0]
+def index_of_largest(values: Array) -> int:
+    """A kernel that used `np.argmax` would import `scipy.linalg` each time that it is loaded."""
+    best = 0
     for i in range(1, len(values)):
-        best = max(best, values[i])
-    return float(best)
+        best = i if values[i] > values[best] else best
+    return best
+
+
+@helper
+def largest(values: Array) -> float:
+    return float(values[index_of_largest(values)])
 
 
 @vector_helper

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Self, TypeAlias, cast
 
 import zmq
 from zmq.auth.certs import load_certificate
-from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
 from streamecg.errors import StreamEcgError
@@ -198,6 +197,8 @@ class Sockets:
         return socket
 
     def _authenticate(self, domain: str, security: Security) -> None:
+        from zmq.auth.thread import ThreadAuthenticator  # loads asyncio, which slows every start
+
         if not self._authenticator:
             self._authenticator = ThreadAuthenticator(self._context)
             self._authenticator.start()

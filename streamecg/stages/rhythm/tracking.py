@@ -9,7 +9,7 @@ from streamecg.events import KINDS, LABELS, REVISION_WINDOW
 from streamecg.models import RhythmNetwork
 from streamecg.numerics.jit import Struct, helper
 from streamecg.numerics.network import SCRATCH, Network, forward
-from streamecg.numerics.vectors import clip, copy
+from streamecg.numerics.vectors import clip, copy, index_of_largest
 from streamecg.stages.batches import MAX_INTERVAL_SECONDS, MarkKind, feature_count
 from streamecg.stages.rhythm import (
     af,
@@ -258,7 +258,7 @@ def _settle_short_stream(tracker: Struct, changes: Array) -> None:
     learned = tracker.learned
     if not (tracker.has_network and network.LAG < tracker.recent.count <= _SHORT_STREAM):
         return
-    best = int(np.argmax(learned.scores))
+    best = index_of_largest(learned.scores)
     atrial = np.logaddexp(learned.scores[decoder.AF], learned.scores[decoder.AFL])
     score = atrial if decoder.AF <= best <= decoder.AFL else learned.scores[best]
     # The sum that is needed grows with the stream's length, from `TO_SETTLE` to `TO_START`.
