@@ -137,10 +137,11 @@ def test_a_live_vt_shrinks_with_its_v_beats_and_goes_with_them(arrest):
     review = reviewing(arrest)
     (_, start, _), *_ = episodes(review, "VT")
     others = [e for e in episodes(review, "VT", "VF") if e[1] > start]
-    relabel(review, "N", np.arange(37, 45))
+    in_run = np.flatnonzero(review.detected.labels[:60] == "V")
+    relabel(review, "N", in_run[7:])
     (_, *span), *_ = episodes(review, "VT")
-    assert span == pytest.approx([start, review.detected.samples[37]], abs=0.5 * 250)
-    relabel(review, "N", np.arange(30, 37))
+    assert span == pytest.approx([start, review.detected.samples[in_run[7]]], abs=0.5 * 250)
+    relabel(review, "N", in_run[:7])
     assert episodes(review, "VT", "VF") == others
     assert len(episodes(review, "ventricular_tachycardia")) == len(episodes(review, "VT"))
 
