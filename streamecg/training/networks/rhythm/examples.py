@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from streamecg.training.data.corpus import Corpus
 from streamecg.training.data.example import MAYBE, Example
 from streamecg.training.data.rhythm_labels import RhythmExample
 from streamecg.training.synthesis import augmentation, distortions
-from streamecg.training.synthesis.conduction.composition import LOOKALIKES, compose, exercise
+from streamecg.training.synthesis.conduction.composition import compose_any
 from streamecg.training.synthesis.conduction.parts import Parts
 from streamecg.training.synthesis.distortions import log_uniform
 from streamecg.utils.types import Array
@@ -28,8 +27,6 @@ from streamecg.utils.types import Array
 #: A detection is given the rhythm of the nearest known beat, if that is this close.
 _SAME_RHYTHM_SECONDS = 3.0
 _MIN_BEATS = 3
-#: The shares of synthetic examples: any rhythm, exercise, and rhythms that look like others.
-_SYNTHETIC_SHARES = 0.7, 0.12, 0.18
 #: One training copy of a long record is excerpts that add up to about this many seconds.
 _SECONDS_OF_A_COPY = 400
 
@@ -103,7 +100,6 @@ def real_sequences(
 
 
 def composed_sequences(model: Model, parts: Parts, rng: Generator) -> Iterator[RhythmSequence]:
-    makers = compose, exercise, partial(compose, shares=LOOKALIKES)
-    truth = makers[rng.choice(len(makers), p=_SYNTHETIC_SHARES)](parts, rng)
+    truth = compose_any(parts, rng)
     if recorded := _recorded(truth, parts.corpus, rng):
         yield sequence_of(model, recorded, truth)

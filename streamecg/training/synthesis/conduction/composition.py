@@ -1,6 +1,7 @@
 """Composes whole examples: one rhythm throughout, or its episodes within sinus rhythm."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -34,7 +35,7 @@ _SHARES: _Shares = {
 }
 #: Without extra examples of these rhythms, slow ones would be taken for block, VT for pacing, and
 #: sinus tachycardia for flutter.
-LOOKALIKES: _Shares = {
+_LOOKALIKES: _Shares = {
     rhythms.junctional: 0.11,
     rhythms.idioventricular: 0.16,
     rhythms.ventricular_runs: 0.25,
@@ -88,7 +89,7 @@ def compose(parts: Parts, rng: Generator, shares: _Shares = _SHARES) -> RhythmEx
     return RhythmExample(example, rhythm, kind)
 
 
-def exercise(parts: Parts, rng: Generator) -> RhythmExample:
+def _exercise(parts: Parts, rng: Generator) -> RhythmExample:
     """Splice a host's own beats at the rates of exercise, at which each P wave runs into a T."""
     host = _draw_host(parts, rng)
     recorded = [*parts.corpus.sinus_rhythms.values()]
@@ -103,8 +104,14 @@ def exercise(parts: Parts, rng: Generator) -> RhythmExample:
     return throughout(_with_background(example, parts, rng), SINUS)
 
 
+def compose_any(parts: Parts, rng: Generator) -> RhythmExample:
+    """Make an example of any rhythm, of exercise, or of a rhythm that looks like another."""
+    makers = compose, _exercise, partial(compose, shares=_LOOKALIKES)
+    return makers[rng.choice(len(makers), p=(0.7, 0.12, 0.18))](parts, rng)
+
+
 def compose_recorded(parts: Parts, rng: Generator) -> Example:
     """Make a synthetic example as some device would record it, perhaps on a moving patient."""
-    example = compose(parts, rng).example
+    example = compose_any(parts, rng).example
     example = artefacts.add_sway(example, rng) if rng.random() < 0.1 else example
     return augmentation.as_recorded(example, parts.corpus, rng)
