@@ -63,7 +63,7 @@ def fit_detector(parts: Sequence[Candidates], steps: int, rng: Generator) -> Net
         total = sum(_loss_of(layers, (part.inputs - centre) / spread, part) for part in batch)
         return jnp.asarray(total) / _BATCH, None
 
-    schedule = Schedule(steps, rate=3e-3, decay=0.08)
+    schedule = Schedule(steps, rate=3e-3, decay=0.04)
     layers = random_layers(WIDTHS, rng)
     first, *rest = fit(layers, loss, _batches(groups, rng), schedule, "detector")
     rest[-1] = rest[-1]._replace(bias=rest[-1].bias + np.array([LOGIT_OFFSET, 0]))
