@@ -107,6 +107,21 @@ def test_the_af_networks_learn_to_tell_irregular_from_regular(tmp_path, monkeypa
     np.testing.assert_allclose([c.sample for c in changes], truth.samples[[80, 180]], atol=15 * 128)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_stretched_waves_change_the_rate_and_leave_each_qrs_as_it_was(seed):
+    after = distortions.stretch_waves(before := example(), np.random.default_rng(seed))
+    old, new = (e.signal[e.samples[1:-1, None] + np.arange(-8, 9)] for e in (before, after))
+    np.testing.assert_allclose(new, old, atol=0.3 * before.qrs_sizes().max())
+    assert abs(after.seconds / before.seconds - 1) > 0.02
+    assert np.diff(after.samples).min() > 0.2 * after.fs
+
+
+def test_a_signal_is_ended_within_a_v_beat_that_keeps_its_label():
+    after = distortions.end_within_qrs(example(), np.random.default_rng(0))
+    assert after.classes[-1] == V
+    assert 0 < len(after.signal) - after.samples[-1] <= 0.2 * after.fs
+
+
 def test_spike_like_beats_keep_their_place_and_height_but_lose_their_t_waves():
     signal = (before := example()).signal
     after = distortions.spike_like_beats(before, np.random.default_rng(0))

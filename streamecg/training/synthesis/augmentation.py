@@ -112,6 +112,7 @@ def for_detector(example: Example, corpus: Corpus, rng: Generator) -> Iterator[E
         (0.05, distortions.tall_p_waves),
         (0.03, distortions.pacing_spikes),
         (1.0, partial(_one_of, planners)),
+        (0.04, distortions.stretch_waves),
         (0.06, lambda e, rng: distortions.add_hiss(with_asystole(e, rng), rng)),
         (0.15, distortions.breathe),
         (0.7, distortions.change_speed),
@@ -170,6 +171,7 @@ def in_own_rhythm(example: Example, corpus: Corpus, rng: Generator) -> Iterator[
         (1.0, partial(_one_of, planners)),
         (0.1 if example.is_fully_labelled else 0.5, partial(_with_real_ectopy, corpus)),
         (0.04, partial(_with_real_tachycardia, corpus)),
+        (0.15, distortions.end_within_qrs),
     ]
     for piece in _pieces(example, 400.0, rng):
         yield as_recorded(_apply(changes, piece, rng), corpus, rng)
@@ -223,6 +225,7 @@ def for_signal_state(example: Example, corpus: Corpus, rng: Generator) -> Iterat
         (0.1, distortions.tall_p_waves),
         (0.05, distortions.pacing_spikes),
         (1.0, partial(_one_of, planners)),
+        (0.08, distortions.stretch_waves),
         (0.2, distortions.narrow_band),
         (0.05, distortions.clip_peaks),
     ]

@@ -60,6 +60,18 @@ def change_speed(example: Example, rng: Generator) -> Example:
     return replace(example, fs=max(example.fs * log_uniform(rng, 0.82, 1.25), 100.0))
 
 
+def stretch_waves(example: Example, rng: Generator) -> Example:
+    """Change the rate by stretching or squeezing the P and T waves. The QRS keeps its width."""
+    reach, peaks = round(0.055 * example.fs), example.samples
+    steps = np.full(len(example.signal), log_uniform(rng, 0.3, 2.6))
+    shortest = np.percentile(np.diff(peaks), 10) - 2 * reach
+    steps = np.maximum(steps, min(0.12 * example.fs / max(shortest, 1), 1))
+    np.put(steps, peaks[:, None] + np.arange(-reach, reach), 1, mode="clip")
+    places = np.cumsum(steps) - steps[0]
+    leads = [np.interp(np.arange(places[-1] + 1), places, lead) for lead in example.signal.T]
+    return Example(np.column_stack(leads), example.fs, places[peaks].astype(int), example.classes)
+
+
 def narrow_band(example: Example, rng: Generator) -> Example:
     """Apply the narrower filters of a wearable."""
     band = [log_uniform(rng, 0.3, 3.0), rng.uniform(20, 45)]
@@ -135,6 +147,14 @@ def block_beats(example: Example, rng: Generator) -> Example:
         stop = max(following - round(0.26 * example.fs), (peak + following) // 2)
         signal[start:stop] = np.linspace(signal[start], signal[stop], stop - start)
     return Example(signal, example.fs, example.samples[~blocked], example.classes[~blocked])
+
+
+def end_within_qrs(example: Example, rng: Generator) -> Example:
+    """End the signal just after one of its later R peaks, a V beat's if there is one."""
+    later = np.arange(len(example.samples))[len(example.samples) // 2 :]
+    ventricular = later[example.classes[later] == V]
+    peak = example.samples[rng.choice(ventricular if len(ventricular) else later)]
+    return example.between(0, peak + round(rng.uniform(0.02, 0.2) * example.fs))
 
 
 def add_hiss(example: Example, rng: Generator) -> Example:
