@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 GATEWAY := services/gateway-js
+# One more than the cores, since many tests wait on sockets and clocks.
+WORKERS ?= $(shell $(PYTHON) -c "import os; print(os.cpu_count() + 1)")
 
 .PHONY: demo data models results test test-slow lint wheel-check
 
@@ -19,8 +21,10 @@ results: $(VENV)/installed
 	$(BIN)/python replay/results.py docs/results.md
 
 # The workers already use every core, and the libraries' own threads would only spin against them.
+# Where PYTHONDONTWRITEBYTECODE is set, each of the tests' many processes would compile the source.
 test: $(VENV)/installed $(if $(shell command -v npm),$(GATEWAY)/node_modules)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not slow"
+	$(BIN)/python -m compileall -q streamecg
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n $(WORKERS) --maxprocesses 4 --dist loadfile -m "not slow"
 
 test-slow: $(VENV)/installed
 	$(BIN)/pytest -m slow
