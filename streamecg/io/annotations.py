@@ -100,6 +100,21 @@ class Annotations:
         classes = [CLASSES.index(of_kind.get(beat.kind, beat.label)) for beat in beats]
         return cls(samples, np.array(classes, np.int64))
 
+    @classmethod
+    def from_table(cls, samples: Array, labels: Sequence[str], fs: float | None = None) -> Self:
+        """Check a user's columns of samples and labels, whose rows may be in any order."""
+        if not np.all((np.abs(samples) < 2**53) & (samples == samples.round())):
+            raise StreamEcgError("each beat's `sample` must be a whole number")
+        order = np.argsort(samples, kind="stable")
+        return cls(samples.astype(np.int64)[order], classes_of(labels)[order], fs=fs)
+
+
+def classes_of(labels: Sequence[str]) -> Array:
+    """Convert beats' labels or WFDB symbols to indices of `CLASSES`."""
+    if unknown := [label for label in labels if label not in CLASS_OF]:
+        raise StreamEcgError(f"{unknown[0]!r:.40} is no beat's label; use N, S, V, F, Q or WFDB's")
+    return np.array([CLASS_OF[label] for label in labels], np.int64)
+
 
 def within(episodes: Episodes, samples: Array) -> Array:
     """Mark the samples that lie in an episode. The episodes are in order and do not overlap."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.annotations import CLASS_OF, Annotations, read_annotations
+from streamecg.io.annotations import CLASS_OF, Annotations, classes_of, read_annotations
 from streamecg.io.channel_names import Role, role_of_name
 from streamecg.io.decoding import detect_encoding, line_batches
 from streamecg.io.tables import cells
@@ -81,11 +81,7 @@ class BeatTable:
 
     def classes(self) -> Array:
         """The labels as indices of `CLASSES`."""
-        if unknown := [label for label in self.label or () if label not in CLASS_OF]:
-            raise StreamEcgError(
-                f"{unknown[0]!r:.40} is no beat's label; use N, S, V, F, Q or WFDB's"
-            )
-        return np.array([CLASS_OF[label] for label in self.label or ()], np.int64)
+        return classes_of(self.label or ())
 
 
 def in_seconds(intervals: Array, shortest: float = SHORTEST_SECONDS) -> Array | None:
@@ -268,14 +264,10 @@ def read_beats(path: Path) -> Annotations:
                 "a table of beats needs the columns `label`, and `sample` or `time`"
             )
         table = read_beat_table(path, layout)
-        fs = _STEPS_A_SECOND if table.sample is None else None
-        samples = (
-            beat_seconds(table, None) * _STEPS_A_SECOND if table.sample is None else table.sample
-        )
-        if not (np.all(np.abs(samples) < 2**53) and (fs or np.all(samples == samples.round()))):
-            raise StreamEcgError("each beat's `sample` must be a whole number")
-        order = np.argsort(samples, kind="stable")
-        return Annotations(samples.round().astype(np.int64)[order], table.classes()[order], fs=fs)
+        if table.sample is not None:
+            return Annotations.from_table(table.sample, table.label or ())
+        steps = np.round(beat_seconds(table, None) * _STEPS_A_SECOND)
+        return Annotations.from_table(steps, table.label or (), _STEPS_A_SECOND)
     except StreamEcgError as error:
         raise StreamEcgError(f"{path}: {error}") from error
 

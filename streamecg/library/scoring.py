@@ -13,7 +13,7 @@ import pandas
 from streamecg.datasets.record_lists import expand_record_sets
 from streamecg.datasets.sources import annotation_path, open_recording, read_reference
 from streamecg.errors import StreamEcgError
-from streamecg.io.annotations import CLASS_OF, Annotations, read_annotations
+from streamecg.io.annotations import Annotations, read_annotations
 from streamecg.io.beat_tables import is_text_file, read_beats
 from streamecg.io.wfdb_header import parse_header
 from streamecg.library.analysis import Analysis
@@ -47,13 +47,10 @@ def annotations_of(beats: Any, fs: float) -> Annotations:
         return read_beats(_annotation_file(beats)).at_rate(fs)
     try:
         table = beats.beats if isinstance(beats, Analysis) else pandas.DataFrame(beats)
-        samples, labels = table["sample"].to_numpy(np.int64), table["label"].tolist()
+        samples, labels = table["sample"].to_numpy(np.float64), table["label"].tolist()
     except (KeyError, ValueError, TypeError) as error:
         raise StreamEcgError("beats must be a table with the columns sample and label") from error
-    if unknown := [label for label in labels if label not in CLASS_OF]:
-        raise StreamEcgError(f"{unknown[0]!r:.40} is no beat's label; use N, S, V, F, Q or WFDB's")
-    order = np.argsort(samples, kind="stable")
-    return Annotations(samples[order], np.array([CLASS_OF[x] for x in labels], np.int64)[order])
+    return Annotations.from_table(samples, labels)
 
 
 def score(beats: Any, reference: Any, fs: float | None = None, *, start: float = 300) -> JsonObject:

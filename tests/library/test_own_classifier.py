@@ -125,6 +125,14 @@ def test_scores_from_python_equal_the_commands_and_both_warn_of_a_seen_record(re
         streamecg.score(REFERENCE, REFERENCE, FS)
 
 
+@pytest.mark.parametrize("sample", [1.2, np.nan])
+def test_a_table_in_memory_must_have_whole_samples_as_a_file_must(tmp_path, sample):
+    (path := tmp_path / "beats.csv").write_text(f"sample,label\n{sample},N\n")
+    for beats in (path, {"sample": [sample], "label": ["N"]}):
+        with pytest.raises(StreamEcgError, match="`sample` must be a whole number"):
+            streamecg.score(beats, REFERENCE, FS, start=0)
+
+
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_the_examples_run(example, tmp_path):
     need("mitdb/233")
