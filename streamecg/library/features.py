@@ -50,7 +50,8 @@ def beat_features(
     if reference is None and recording.contents.format == "WFDB":
         reference = path if (path := annotation_path(recording.source)).is_file() else None
     if reference is not None:
-        truth, labels = annotations_of(reference, recording.fs), np.full(len(table), "Q")
+        truth = annotations_of(reference).for_recording(recording)
+        labels = np.full(len(table), "Q")
         pairs = matched_beats(truth, table["sample"].to_numpy(), recording.fs)
         labels[pairs[:, 1]] = np.array(list(CLASSES))[truth.classes[pairs[:, 0]]]
         table["label"] = labels

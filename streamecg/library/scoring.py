@@ -42,9 +42,10 @@ def _stated_rate(*sides: Any) -> float | None:
     return next(filter(None, chain(of_records, of_files)), None)
 
 
-def annotations_of(beats: Any, fs: float) -> Annotations:
+def annotations_of(beats: Any) -> Annotations:
+    """Read beats in any form that `score` takes. A file's samples count at the file's own rate."""
     if isinstance(beats, str | os.PathLike):
-        return read_beats(_annotation_file(beats)).at_rate(fs)
+        return read_beats(_annotation_file(beats))
     try:
         table = beats.beats if isinstance(beats, Analysis) else pandas.DataFrame(beats)
         samples, labels = table["sample"].to_numpy(np.float64), table["label"].tolist()
@@ -70,7 +71,7 @@ def score(beats: Any, reference: Any, fs: float | None = None, *, start: float =
     fs = _stated_rate(reference, beats) if fs is None else fs
     if not (fs and fs > 0):
         raise StreamEcgError("give the sampling rate as `fs`")
-    truth, found = annotations_of(reference, fs), annotations_of(beats, fs)
+    truth, found = annotations_of(reference).at_rate(fs), annotations_of(beats).at_rate(fs)
     if not np.any(truth.samples >= start * fs):
         raise StreamEcgError(
             f"the reference has no beats after {start:g} s; give an earlier `start`"

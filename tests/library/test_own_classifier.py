@@ -11,7 +11,7 @@ from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.neighbors import RadiusNeighborsClassifier
 from sklearn.semi_supervised import LabelSpreading
 from sklearn.tree import DecisionTreeClassifier
-from support import ROOT, by_stream, need, refusal
+from support import ROOT, by_stream, need, refusal, write_record
 from support import streamecg as run
 
 import streamecg
@@ -38,6 +38,11 @@ tree = DecisionTreeClassifier().fit(pandas.DataFrame({"window_42": [0.1, 0.9]}),
 @pytest.fixture(scope="module")
 def table():
     return beat_features(SIGNAL, FS, reference=REFERENCE)
+
+
+def test_overriding_a_records_rate_keeps_its_labels_on_their_beats(tmp_path, table):
+    record = write_record(tmp_path, "a", SIGNAL, FS, TRUTH)
+    assert beat_features(record, 0.9 * FS)["label"].tolist() == table["label"].tolist()
 
 
 def test_the_features_mean_what_their_names_say(table):
