@@ -8,14 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.events import Episode
-from streamecg.io.writers import (
-    END_OF_ANNOTATIONS,
-    EPISODES_SUFFIX,
-    RHYTHMS_SUFFIX,
-    UtcClock,
-    encode_annotations,
-)
-from streamecg.utils.atomic import atomic_csv, atomic_write
+from streamecg.io.writers import EPISODES_SUFFIX, RHYTHMS_SUFFIX, UtcClock, annotation_writer
+from streamecg.utils.atomic import atomic_csv
 
 EPISODE_COLUMNS = ("type", "name", "start", "end", "duration", "start_sample", "end_sample")
 #: MIT-BIH's names for our rhythms.
@@ -94,7 +88,5 @@ def write_episodes(
         writer.writerow([*EPISODE_COLUMNS, *["utc"] * bool(utc)])
         writer.writerows([*row, f"{utc(row[-2]):.4f}"] if utc else row for row in rows)
     samples, symbols, subtypes, notes = zip(*_annotations(rows, end - first), strict=True)
-    fields = {"subtype": np.array(subtypes), "aux_note": list(notes)}
-    encoded = encode_annotations(np.array(samples), list(symbols), fs, **fields)
-    with atomic_write(stem.with_suffix(RHYTHMS_SUFFIX)) as path:
-        path.write_bytes(encoded + END_OF_ANNOTATIONS)
+    with annotation_writer(stem.with_suffix(RHYTHMS_SUFFIX), fs) as annotate:
+        annotate(np.array(samples), list(symbols), subtype=np.array(subtypes), aux_note=list(notes))

@@ -1,20 +1,15 @@
 """Writes a stream's intervals as CSV, and its waves as WFDB annotations."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from streamecg.events import INTERVALS, Intervals
 from streamecg.io.wave_annotations import WaveMarks
-from streamecg.io.writers import (
-    END_OF_ANNOTATIONS,
-    INTERVALS_SUFFIX,
-    WAVES_SUFFIX,
-    UtcClock,
-    encode_annotations,
-)
-from streamecg.utils.atomic import atomic_csv, atomic_write
+from streamecg.io.writers import INTERVALS_SUFFIX, WAVES_SUFFIX, UtcClock, annotation_writer
+from streamecg.utils.atomic import atomic_csv
 from streamecg.utils.types import Array
 
 #: Each wave's symbols, in the order that the QT Database numbers the waves in the `num` field.
@@ -51,9 +46,6 @@ def write_waves(stem: Path, marks: WaveMarks, fs: float) -> None:
     # A part starts at a peak, because a reader carries `num` on from the annotation before.
     peaks = np.flatnonzero((numbers == 0) & (np.append(0, numbers[:-1]) == 0))
     starts = [0, *peaks[_PER_WRITE::_PER_WRITE].tolist()] if len(samples) else []
-    with atomic_write(stem.with_suffix(WAVES_SUFFIX)) as path, path.open("wb") as file:
-        for start, stop in zip(starts, [*starts[1:], len(samples)], strict=False):
-            steps = samples[start:stop] - (samples[start - 1] if start else 0)
-            own, num = symbols[start:stop].tolist(), numbers[start:stop]
-            file.write(encode_annotations(steps, own, None if start else fs, num=num))
-        file.write(END_OF_ANNOTATIONS)
+    with annotation_writer(stem.with_suffix(WAVES_SUFFIX), fs) as annotate:
+        for start, stop in pairwise([*starts, len(samples)]):
+            annotate(samples[start:stop], symbols[start:stop].tolist(), num=numbers[start:stop])

@@ -1,12 +1,13 @@
 """Writes a stream's beats, with their final labels, as CSV and as WFDB annotations."""
 
 import re
-import tempfile
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from operator import attrgetter
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,7 +47,7 @@ _FINE_SYMBOLS: dict[tuple[str | None, str], str] = {
     **{("escape", "S"): "j", ("escape", "V"): "E", ("aberrant", "S"): "a"},
 }
 _MAX_NAME = 100
-END_OF_ANNOTATIONS = b"\0\0"
+_END_OF_ANNOTATIONS = b"\0\0"
 _BEATS_PER_WRITE = 4096
 #: Gives the Unix time of a sample, or of an array of them.
 UtcClock: TypeAlias = Callable[[Any], Any]
@@ -117,16 +118,25 @@ class OutputFolder:
         return header == _CSV_HEADER.encode()
 
 
-def encode_annotations(
-    samples: Array, symbols: list[str], fs: float | None, **fields: Any
-) -> bytes:
-    """Encode a part of a file. Samples count from the last part's end; only the first has `fs`.
+@contextmanager
+def annotation_writer(path: Path, fs: float) -> Iterator[Callable[..., None]]:
+    """Yield a function that appends to a WFDB annotation file, which wfdb can only write whole.
 
-    `fields` are further arguments of `wfdb.wrann`. The file must end with `END_OF_ANNOTATIONS`.
+    The function takes samples, their symbols, and any further arguments of `wfdb.wrann`.
     """
-    with tempfile.TemporaryDirectory() as folder:
-        wfdb.wrann("part", ANNOTATOR, samples, symbols, fs=fs, write_dir=folder, **fields)
-        return Path(folder, f"part.{ANNOTATOR}").read_bytes().removesuffix(END_OF_ANNOTATIONS)
+    last_sample = 0
+
+    def append(samples: Array, symbols: list[str], **fields: Any) -> None:
+        nonlocal last_sample
+        # The file stores the steps between samples, and states its rate only at the start.
+        shifted, rate = samples - last_sample, None if file.tell() else fs
+        wfdb.wrann("part", ANNOTATOR, shifted, symbols, fs=rate, write_dir=folder, **fields)
+        file.write(Path(folder, f"part.{ANNOTATOR}").read_bytes().removesuffix(_END_OF_ANNOTATIONS))
+        last_sample = samples[-1]
+
+    with TemporaryDirectory() as folder, atomic_write(path) as partial, partial.open("wb") as file:
+        yield append
+        file.write(_END_OF_ANNOTATIONS)
 
 
 def steady_clock(start: float | None, fs: float) -> UtcClock | None:
@@ -148,11 +158,9 @@ def write_beats(
     remaining, symbol_of = iter(beats), _fine_symbol if fine_symbols else attrgetter("label")
     with (
         atomic_csv(stem.with_suffix(".csv")) as writer,
-        atomic_write(stem.with_suffix(f".{ANNOTATOR}")) as annotations_path,
-        annotations_path.open("wb") as annotations,
+        annotation_writer(stem.with_suffix(f".{ANNOTATOR}"), fs) as annotate,
     ):
         writer.writerow(_CSV_HEADER.split(",") + ["utc"] * bool(utc) + ["kind"])
-        origin = 0
         while part := list(islice(remaining, _BEATS_PER_WRITE)):
             for beat in part:
                 rr = "" if beat.rr is None else f"{beat.rr:.4f}"
@@ -160,7 +168,4 @@ def write_beats(
                 row = [beat.number, beat.sample, time, beat.label, beat.probability, rr]
                 row += [f"{utc(beat.sample):.4f}"] if utc else []
                 writer.writerow([*row, beat.kind])
-            steps, labels = np.array([b.sample - origin for b in part]), [*map(symbol_of, part)]
-            annotations.write(encode_annotations(steps, labels, None if annotations.tell() else fs))
-            origin = part[-1].sample
-        annotations.write(END_OF_ANNOTATIONS)
+            annotate(np.array([beat.sample for beat in part]), list(map(symbol_of, part)))
