@@ -27,7 +27,8 @@ def _reasons_to_check(found: Summary) -> Iterator[str]:
         yield doubt
     elif (unclassified := 100 * counts["Q"] / found["beats"]) > _UNCLASSIFIED:
         yield f"{unclassified:.0f}% of the beats are Q"
-    if (unusable := 100 * (1 - found["usable_s"] / found["duration_s"])) > _UNUSABLE:
+    seconds = found["duration_s"]  # this is rounded, so a few samples may last 0 s
+    if seconds and (unusable := 100 * (1 - found["usable_s"] / seconds)) > _UNUSABLE:
         yield f"{unusable:.0f}% of the time is unusable"
     yield from (name for name in _RHYTHMS if found["rhythms"][name]["count"])
     yield from (words for name, words in _ALARMS.items() if found["alarms"][name]["count"])

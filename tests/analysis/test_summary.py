@@ -8,6 +8,7 @@ import pytest
 from reports import FS, beats, crowded_night, recording_of, table
 
 from streamecg import StreamEcgError
+from streamecg.analysis.cohort import cohort_row
 from streamecg.analysis.joining import joined
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.report.clock import Clock
@@ -32,6 +33,13 @@ def listed(found, kind):
     start = found["start"]
     own = (episode for episode in found["episodes"] if episode["type"] == kind)
     return [(e["name"], round(e["start"] - start, 2), e["duration_s"]) for e in own]
+
+
+def test_a_recording_that_lasts_under_a_millisecond_gets_a_row_in_a_cohort():
+    instant = replace(crowded_night(), timeline=Timeline(20_000), first=0, end=5)
+    row = cohort_row(summary(Findings(instant)))
+    assert (row["duration_s"], row["beats"]) == (0, 0)
+    assert row["check"].startswith("few or no clear beats")
 
 
 def test_the_summary_has_the_figures_that_the_report_prints():
