@@ -53,11 +53,15 @@ def _lost_seconds(clock: Array, intervals: Array) -> Array:
     return np.append(0, np.where((excess > slack) & (excess < _MAX_GAP_SECONDS), excess, 0))
 
 
-def _of_intervals(rr: Array, table: BeatTable) -> tuple[NnSeries, float]:
-    """A logger writes 0 or nothing for an interval that it has missed."""
-    intervals = in_seconds(np.where(rr > 0, rr, np.nan))
-    if intervals is None:
+def _checked_seconds(rr: Array) -> Array:
+    if (intervals := in_seconds(rr)) is None:
         raise StreamEcgError("its intervals are no heart's, in seconds or in milliseconds")
+    return intervals
+
+
+def _of_intervals(rr: Array, table: BeatTable) -> tuple[NnSeries, float]:
+    # A logger writes 0 or nothing for an interval that it has missed.
+    intervals = _checked_seconds(np.where(rr > 0, rr, np.nan))
     lost = np.zeros(len(rr)) if table.time is None else _lost_seconds(table.time, intervals)
     times, intervals = beats_of_intervals(intervals)
     times[1:] += np.cumsum(lost)
@@ -85,9 +89,7 @@ def _of_beats(table: BeatTable, path: Path, fs: float | None) -> tuple[NnSeries,
     times = beat_seconds(table, fs)
     if np.any(np.diff(times) <= 0):
         raise StreamEcgError("its beats are not in order")
-    intervals = np.diff(times, prepend=np.nan) if table.rr is None else in_seconds(table.rr)
-    if intervals is None:
-        raise StreamEcgError("its intervals are no heart's, in seconds or in milliseconds")
+    intervals = np.diff(times, prepend=np.nan) if table.rr is None else _checked_seconds(table.rr)
     normal = np.ones(len(times), bool)
     if table.label:
         normal = (table.classes() == CLASS_OF["N"]) & ~inside(_not_sinus_spans(path), times)
@@ -114,14 +116,15 @@ def _read(path: Path, fs: float | None) -> tuple[NnSeries, float]:
         raise StreamEcgError("it has no RR intervals or beats; for an ECG, use `analyze(path).hrv`")
     table = read_beat_table(path, layout)
     table = table if table.labels_beats else replace(table, label=None)
-    if table.rr is None or (table.label and not (table.time is None and table.sample is None)):
+    has_times = table.time is not None or table.sample is not None
+    if table.rr is None or (table.label and has_times):
         return _of_beats(table, path, fs)
+    series, end = _of_intervals(table.rr, table)
     if table.label:  # each label is that of the beat that ends its row's interval
         normal = table.classes() == CLASS_OF["N"]
-        series, end = _of_intervals(table.rr, table)
         is_nn = normal & np.append(True, normal[:-1])
-        return series.take(is_nn[series.beats - 1]), end
-    return _of_intervals(table.rr, table)
+        series = series.take(is_nn[series.beats - 1])
+    return series, end
 
 
 def read_series(path: Path, fs: float | None = None) -> tuple[NnSeries, float]:

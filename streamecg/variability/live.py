@@ -107,9 +107,8 @@ class HrvTracker:
             return []
         samples, intervals, normal, probabilities = map(np.array, zip(*self._beats, strict=True))
         not_sinus = np.searchsorted(self._sinus_edges, samples, "right") % 2 == 1
-        series = series_of(
-            times := samples / self._fs, intervals, normal & ~not_sinus, probabilities
-        )
+        times = samples / self._fs
+        series = series_of(times, intervals, normal & ~not_sinus, probabilities)
         with_beats, found = {math.floor(time / self._window) for time in times}, []
         for number in sorted(number for number in with_beats if number in numbers):
             start = number * self._window

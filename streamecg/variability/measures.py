@@ -63,13 +63,11 @@ def measure_as_given(
     return Hrv(start=start, end=round(end, 3), count=count, rejected=rejected, **rounded)
 
 
-def measure(
-    series: NnSeries, start: float, end: float, spectral: bool = True, bands: Bands = ADULT_BANDS
-) -> Hrv:
+def measure(series: NnSeries, start: float, end: float, bands: Bands | None) -> Hrv:
     """Measure the plausible intervals between these seconds. No interval outside is consulted."""
     kept = screened(given := series.between(start, end))
     rejected = len(given.times) - len(kept.times)
-    return measure_as_given(kept, start, end, bands if spectral else None, rejected)
+    return measure_as_given(kept, start, end, bands, rejected)
 
 
 def by_window(
@@ -81,8 +79,8 @@ def by_window(
 ) -> list[Hrv]:
     """Measure each window from `first` to `end` seconds, or with None, the whole."""
     if window is None:
-        return [measure(series, first, end, bands=bands)] if end else []
+        return [measure(series, first, end, bands)] if end else []
     check_window(window)
     window = min(window, end - first or 1)
     starts = (first + number * window for number in range(math.ceil((end - first) / window)))
-    return [measure(series, start, min(start + window, end), bands=bands) for start in starts]
+    return [measure(series, start, min(start + window, end), bands) for start in starts]

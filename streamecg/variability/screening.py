@@ -82,7 +82,6 @@ def screened(series: NnSeries) -> NnSeries:
     Doubts are needed because, amid frequent ectopic beats, too few intervals are left to compare.
     """
     if len(series.times):
-        series = series.take(
-            series.doubts <= max(_DOUBTFUL, _USUAL_DOUBTS * np.median(series.doubts))
-        )
+        limit = max(_DOUBTFUL, _USUAL_DOUBTS * np.median(series.doubts))
+        series = series.take(series.doubts <= limit)
     return series.take(~is_implausible(series.milliseconds))

@@ -212,7 +212,7 @@ class Findings:
 
     @cached_property
     def hrv(self) -> Hrv:
-        return measure(self._nn_series, self.first / self.fs, self.end / self.fs, spectral=False)
+        return measure(self._nn_series, self.first / self.fs, self.end / self.fs, bands=None)
 
     @cached_property
     def hrv_medians(self) -> dict[str, float | None]:
