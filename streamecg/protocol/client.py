@@ -109,8 +109,8 @@ class BaseSender:
             link.connection.finish(outbox)
         progress, deadline = None, 0.0
         while not (outbox.closed or outbox.error):
-            if progress != (progress := (outbox.acknowledged, outbox.bytes)):
-                deadline = clock.monotonic() + timeout
+            if (latest := (outbox.acknowledged, outbox.bytes)) != progress:
+                progress, deadline = latest, clock.monotonic() + timeout
             if clock.monotonic() > deadline:
                 cause = outbox.last_error or no_answer_message(self._address, timeout)
                 raise StreamEcgError(f"{outbox.bytes} bytes are not yet stored: {cause}")

@@ -166,7 +166,8 @@ class Connection:
         if not (outbox.bytes or outbox.closing):
             outbox.attempts, outbox.next_open = 0, now + _KEEPALIVE_SECONDS
             return
-        outbox.attempts *= sent is None and bool(outbox.in_flight or outbox.closing)
+        if sent is not None or not (outbox.in_flight or outbox.closing):
+            outbox.attempts = 0
         outbox.next_open = now + self._backed_off(outbox)
         self._advance(outbox, now)
 

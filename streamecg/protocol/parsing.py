@@ -131,8 +131,14 @@ def _field(message: RawMessage, name: str, rule: _Rule, optional: bool = False) 
     return value
 
 
+def _integer(message: RawMessage, name: str, rule: _Rule = _WHOLE, optional: bool = False) -> Any:
+    """Like `_field`, but a whole number that came as a float becomes an int."""
+    value = _field(message, name, rule, optional)
+    return None if value is None else int(value)
+
+
 def _open(message: RawMessage) -> Open:
-    fs, leads = _field(message, "fs", _NUMBER), int(_field(message, "leads", _WHOLE))
+    fs, leads = _field(message, "fs", _NUMBER), _integer(message, "leads")
     check_stream(fs, leads)
     names = _field(message, "lead_names", _NAMES, optional=True)
     if names is not None and len(names) != leads:
@@ -140,17 +146,21 @@ def _open(message: RawMessage) -> Open:
     stream, session = _field(message, "stream", _NAME), _field(message, "session", _NAME)
     if not look_of(stream):
         raise StreamEcgError("`stream` must have more than spaces in it")
-    unit = _field(message, "unit", _NAME, optional=True)
-    start = _field(message, "start", _START, optional=True)
-    stamps, late, waves = (message.get(flag) is True for flag in ("stamps", "late", "waves"))
-    is_local = message.get("start_is_local") is True and start is not None
-    alarms = _field(message, "alarms", _LIMITS, optional=True)
-    request = Open(
-        stream, session, float(fs), leads, unit, names, stamps, start, late, alarms, waves
-    )
-    speed = float(_field(message, "speed", _SPEED, optional=True) or 1)
-    return request._replace(
-        start_is_local=is_local, speed=speed, hrv=live_window(message.get("hrv"))
+    return Open(
+        stream,
+        session,
+        float(fs),
+        leads,
+        unit=_field(message, "unit", _NAME, optional=True),
+        lead_names=names,
+        stamps=message.get("stamps") is True,
+        start=_field(message, "start", _START, optional=True),
+        late=message.get("late") is True,
+        alarms=_field(message, "alarms", _LIMITS, optional=True),
+        waves=message.get("waves") is True,
+        start_is_local=message.get("start_is_local") is True and message.get("start") is not None,
+        speed=float(_field(message, "speed", _SPEED, optional=True) or 1),
+        hrv=live_window(message.get("hrv")),
     )
 
 
@@ -178,33 +188,30 @@ def _annotate(message: RawMessage) -> Annotate:
 def _label(message: RawMessage) -> Label:
     if "label" not in message:
         raise StreamEcgError("`label` is missing; nil takes a label back")
-    recording = _field(message, "recording", _WHOLE, optional=True)
-    return Label(
-        _field(message, "stream", _NAME),
-        int(_field(message, "number", _WHOLE)),
-        _field(message, "label", _LABEL, optional=True),
-        None if recording is None else int(recording),
-    )
+    recording = _integer(message, "recording", optional=True)
+    stream, number = _field(message, "stream", _NAME), _integer(message, "number")
+    return Label(stream, number, _field(message, "label", _LABEL, optional=True), recording)
 
 
 def _acknowledge(message: RawMessage) -> Acknowledge:
     return Acknowledge(
         _field(message, "stream", _NAME, optional=True),
-        int(_field(message, "until", _WHOLE)),
+        _integer(message, "until"),
         _field(message, "alarms", _NAMES, optional=True),
     )
 
 
 def _fetch(message: RawMessage) -> Fetch:
-    after = _field(message, "after", _WHOLE, optional=True)
-    limit = min(int(_field(message, "limit", _WHOLE, optional=True) or PAGE), MAX_PAGE)
+    after = _integer(message, "after", optional=True)
+    limit = min(_integer(message, "limit", optional=True) or PAGE, MAX_PAGE)
     stream, late = _field(message, "stream", _NAME, optional=True), message.get("late") is True
-    return Fetch(None if after is None else int(after), stream, limit, late)
+    return Fetch(after, stream, limit, late)
 
 
 def _read(message: RawMessage) -> Read:
-    given = (_field(message, "sample", _INDEX, True), _field(message, "recording", _WHOLE, True))
-    return Read(_field(message, "stream", _NAME), *(x if x is None else int(x) for x in given))
+    sample = _integer(message, "sample", _INDEX, optional=True)
+    recording = _integer(message, "recording", optional=True)
+    return Read(_field(message, "stream", _NAME), sample, recording)
 
 
 def _bad_packets(_: RawMessage) -> NoReturn:
@@ -323,7 +330,8 @@ def _decode_unusual(frame: bytes) -> Request | Packets:
             refusals.append(refusal)
         else:
             # A stream's later packets would leave a hole where the refused one was.
-            packets += [] if any(packet.stream == r.stream for r in refusals) else [packet]
+            if all(packet.stream != refused.stream for refused in refusals):
+                packets.append(packet)
     return Packets(packets, refusals)
 
 

@@ -171,7 +171,7 @@ def replay(
     session: str,
     plan: ReplayPlan,
     timeout: float,
-    is_paused: Callable[[], bool] = bool,
+    is_paused: Callable[[], bool] = lambda: False,
 ) -> None:
     """Send every recording, and return once the hub has closed all their streams."""
     tracks, numbers, clock = _tracks(batch, plan), count(), _PlayClock()
