@@ -49,11 +49,8 @@ async def measure(box: Sandbox, streams: int) -> None:
         await simulation.finish()
         simulation.stop()
     working, serving, size, messages = (amount / seconds for amount in used)
-    print(
-        "{streams} streams: {beats} beats, {lost} lost".format(
-            streams=streams, **simulation.compare()
-        )
-    )
+    counts = simulation.compare()
+    print(f"{streams} streams: {counts['beats']} beats, {counts['lost']} lost")
     print(f"every stream had a fresh event within {behind:.1f} s at the end")
     print(f"worker: {working:.2f} cores, so {streams / working:.0f} streams a full core")
     print(f"servers: {serving / 3:.2f} cores each")

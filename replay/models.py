@@ -50,10 +50,8 @@ def main() -> None:
             )
             for source in DS2
         ]
-        summary, cost = (
-            summarise(scores, LEARNING_SECONDS),
-            microseconds_a_beat(model_for(name, DS2[0]), DS2[0]),
-        )
+        summary = summarise(scores, LEARNING_SECONDS)
+        cost = microseconds_a_beat(model_for(name, DS2[0]), DS2[0])
         usual = usual or cost
         figures = ("{} {se} / {ppv}".format(m.upper(), **summary["gross"][m]) for m in "vs")
         delay = "delay p50 {p50} ms, p95 {p95} ms".format(**summary["delay_ms"])

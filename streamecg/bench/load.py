@@ -76,9 +76,8 @@ def _schedule(scripts: Sequence[Script], starts: Array) -> Iterator[tuple[Array,
     for stream, script in enumerate(scripts):
         sharing[id(script)].append(stream)
     # Each distinct device's due times are laid end to end, so that one search serves all streams.
-    gap = (
-        max(np.nanmax(scripts[members[0]].due) for members in sharing.values()) + np.ptp(starts) + 1
-    )
+    longest = max(np.nanmax(scripts[members[0]].due) for members in sharing.values())
+    gap = longest + np.ptp(starts) + 1
     offsets, dues, orders = np.zeros(len(scripts)), [], []
     for at, members in enumerate(sharing.values()):
         own = scripts[members[0]].due
@@ -125,11 +124,8 @@ def _send_all(
     def packet_of(stream: int, number: int) -> tuple[Outbox, Samples, int]:
         script = scripts[stream]
         first, data = number * script.device.packet, script.packets[number]
-        return (
-            outboxes[stream],
-            Samples(names[stream], first, script.format, data),
-            first + script.device.packet,
-        )
+        packet = Samples(names[stream], first, script.format, data)
+        return outboxes[stream], packet, first + script.device.packet
 
     for dues, streams, numbers in _schedule(scripts, starts):
         packets, sent = list(map(packet_of, streams.tolist(), numbers.tolist())), 0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from streamecg.bench.load import play
 from streamecg.bench.results import Result, match_beats
-from streamecg.bench.scenario import Scenario
+from streamecg.bench.scenario import MAX_STREAMS, Scenario
 from streamecg.bench.script import write_scripts
 from streamecg.bench.usage import UsageMeter
 from streamecg.models import load_model
@@ -19,7 +19,6 @@ from streamecg.service.processes import Child, free_port
 
 #: The search ends when the most streams that held and the fewest that did not are this close.
 _PRECISION = 0.1
-_MAX_STREAMS = 100_000
 _log = logging.getLogger(__name__)
 
 
@@ -37,7 +36,7 @@ def own_pipeline(scenario: Scenario, model: str, workers: int, *extra: str) -> I
     address = f"tcp://127.0.0.1:{free_port()}"
     with TemporaryDirectory(prefix="streamecg-") as folder:
         store = f"--store={Path(folder, 'bench.db')}" if scenario.store else "--no-store"
-        flags = [f"--model={model}", f"--workers={workers}", f"--max-streams={_MAX_STREAMS}"]
+        flags = [f"--model={model}", f"--workers={workers}", f"--max-streams={MAX_STREAMS}"]
         server = Child("hub", ["serve", f"--listen={address}", store, *flags, *extra], quiet=True)
         try:
             yield Target(address, Security(), server.pid)
@@ -58,15 +57,12 @@ def search(
 ) -> Result:
     """Double the streams, then bisect. Return the largest run within budget, or else the last."""
     best: Result | None = None
-    held, failed, streams = 0, _MAX_STREAMS + 1, scenario.streams
+    held, failed, streams = 0, MAX_STREAMS + 1, scenario.streams
     while True:
         result = run(replace(scenario, streams=streams))
-        _log.info(
-            "%d streams: %s",
-            streams,
-            "met the budget" if result.holds(budget) else "missed the budget",
-        )
-        if result.holds(budget):
+        is_met = result.holds(budget)
+        _log.info("%d streams: %s the budget", streams, "met" if is_met else "missed")
+        if is_met:
             best, held = result, streams
         else:
             failed = streams

@@ -12,8 +12,9 @@ from streamecg.protocol.faults import MAX_JITTER_MS, MAX_LOSS
 from streamecg.protocol.messages import MAX_PACKETS
 
 VERSION = 1
+MAX_STREAMS = 100_000
 _RANGES = {
-    "streams": (1, 100_000),
+    "streams": (1, MAX_STREAMS),
     "seconds": (2, 3600),
     "fs": (MIN_FS, MAX_FS),
     "leads": (1, MAX_LEADS),

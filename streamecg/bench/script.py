@@ -70,9 +70,8 @@ def _script(scenario: Scenario, model: Model, number: int) -> Script:
     live = projector.push(segmenter.push(received))
     marks = concatenate([live, projector.push(segmenter.flush())]).marks
     # A packet is usable once it and all before it have come. A lost one waits for the next to come.
-    usable = np.fmin.accumulate(np.where(np.isnan(due), np.nan, np.fmax.accumulate(due))[::-1])[
-        ::-1
-    ]
+    in_order = np.where(np.isnan(due), np.nan, np.fmax.accumulate(due))
+    usable = np.fmin.accumulate(in_order[::-1])[::-1]
     decided = usable[(marks["known_at"] - 1) // packet]
     decided[len(live.marks) :] = np.nan
     is_beat = marks["kind"] == MarkKind.BEAT

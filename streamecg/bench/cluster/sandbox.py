@@ -15,9 +15,8 @@ from streamecg.service.processes import Child, free_ports
 
 
 def find_server() -> str:
-    found = shutil.which("nats-server", path=Path(sys.executable).parent) or shutil.which(
-        "nats-server"
-    )
+    beside_python = shutil.which("nats-server", path=Path(sys.executable).parent)
+    found = beside_python or shutil.which("nats-server")
     if not found:
         raise StreamEcgError("there is no nats-server; install the extra `selftest`")
     return found
@@ -58,15 +57,13 @@ class Sandbox:
 def sandbox(servers: int) -> Iterator[Sandbox]:
     """Start NATS servers. On leaving, every process is killed and every file deleted."""
     with ExitStack() as stack:
-        box = Sandbox(
-            stack, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="streamecg-")))
-        )
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="streamecg-"))
+        box = Sandbox(stack, Path(folder))
         addresses = [f"127.0.0.1:{port}" for port in free_ports(2 * servers)]
         clients, routes = addresses[:servers], addresses[servers:]
         for number, (client, route) in enumerate(zip(clients, routes, strict=True), 1):
             peers = {"name": "sandbox", "listen": route, "routes": [f"nats://{r}" for r in routes]}
-            box.start_server(
-                f"n{number}", {"listen": client} | ({"cluster": peers} if servers > 1 else {})
-            )
+            clustered = {"cluster": peers} if servers > 1 else {}
+            box.start_server(f"n{number}", {"listen": client, **clustered})
         box.urls = ",".join(f"nats://{client}" for client in clients)
         yield box

@@ -34,9 +34,9 @@ class Simulation:
             for task in (*self._tasks, self._listening):
                 if task.done():
                     task.result()
-            firsts = {
-                name: at for name, (sent, at) in self._latest.items() if sent >= began
-            } | firsts
+            for name, (sent, at) in self._latest.items():
+                if sent >= began:
+                    firsts.setdefault(name, at)
             answers = (
                 self._received[name][-1]["id"][0] >= at
                 for name, at in firsts.items()
