@@ -51,11 +51,15 @@ def intervals_of(peaks: Array, fs: float) -> Intervals:
     )
 
 
+def accuracy(truth: Array, predicted: Array) -> float | None:
+    return percent(np.sum(truth == predicted), len(truth))
+
+
 def binary_figures(truth: Array, predicted: Array) -> dict[str, float | None]:
     found, cleared = int(np.sum(truth & predicted)), int(np.sum(~truth & ~predicted))
     return {
         "se": percent(found, truth.sum()),
         "sp": percent(cleared, np.sum(~truth)),
         "ppv": percent(found, predicted.sum()),
-        "acc": percent(found + cleared, len(truth)),
+        "acc": accuracy(truth, predicted),
     }

@@ -83,18 +83,15 @@ def _trial(name: str, beats: _Beats, rows: Array, is_seen: Array, chosen: Array)
     trained = time.perf_counter()
     for beat in range(_TIMED_BEATS):
         process.odds(beats.at(slice(beat, beat + 1)).described(name))
-    figures: dict[str, float | None] = {}
     times = {
         "train_s": trained - began,
         "beat_ms": 1000 * (time.perf_counter() - trained) / _TIMED_BEATS,
     }
     # The variance never changes the sign of the odds, so the label needs only the mean.
     predicted = process.mean.outputs(rows)[:, 0] > 0
-    for prefix, tested in (
-        ("seen_", np.setdiff1d(np.flatnonzero(is_seen), chosen)),
-        ("", ~is_seen),
-    ):
-        figures |= _figures(beats.is_pvc[tested], predicted[tested], prefix)
+    seen = np.setdiff1d(np.flatnonzero(is_seen), chosen)
+    figures = _figures(beats.is_pvc[seen], predicted[seen], "seen_")
+    figures |= _figures(beats.is_pvc[~is_seen], predicted[~is_seen], "")
     return Row(name.lower().rstrip(".").replace("-", "_"), name, figures | times, _PUBLISHED[name])
 
 

@@ -1,5 +1,6 @@
 """Describes a short recording: by the paper's features, and by what our own stages find in it."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -31,6 +32,11 @@ class RecordingFeatures(NamedTuple):
     hrv: Array
     #: Features of the beat labels, signal quality and AF evidence. NaN means too few beats.
     stage_features: Array
+
+
+def stacked(recordings: Iterable[RecordingFeatures]) -> RecordingFeatures:
+    """Give each field a first axis, along which the recordings lie."""
+    return RecordingFeatures(*map(np.stack, zip(*recordings, strict=True)))
 
 
 def _spread(values: Array) -> Array:

@@ -13,7 +13,7 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from streamecg.models import Model, beat_model
 from streamecg.models.archive import Format, Header, read_archive, require_known, write_archive
 from streamecg.numerics.forest import Forest
-from streamecg.papers.tensor_af.features import RecordingFeatures, describe
+from streamecg.papers.tensor_af.features import RecordingFeatures, describe, stacked
 from streamecg.papers.tensor_af.hrv import without_tails
 from streamecg.papers.tensor_af.similarity import SimilarityModel
 from streamecg.utils.types import Array, JsonObject
@@ -95,7 +95,7 @@ class RhythmModel:
             certain = _named(CLASS_NAMES, np.eye(len(CLASS_NAMES))[-1])
             reason = None if known else TOO_SHORT if is_short else "too few beats"
             return Prediction(known or "noisy", certain, None, None, reason)
-        described = RecordingFeatures(*(part[None] for part in one))
+        described = stacked([one])
         (probabilities,) = self.probabilities(described)
         (scores,) = self.similarity.scores(described.beat)
         rate = round(60 / float(one.hrv[0]), 1)
@@ -135,7 +135,7 @@ def _build(header: Header, arrays: dict[str, Array]) -> RhythmModel:
     )
     nothing = describe(model.stages, np.zeros((1, 1)), BEAT_HZ, BEAT_HZ)
     # Arrays that do not fit together fail here, and not on a patient's recording.
-    model.probabilities(RecordingFeatures(*(part[None] for part in nothing)))
+    model.probabilities(stacked([nothing]))
     return model
 
 

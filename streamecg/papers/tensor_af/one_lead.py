@@ -1,7 +1,7 @@
 """The paper's experiment on the 2017 challenge, and the model that `streamecg rhythm` runs."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,12 +11,12 @@ from sklearn.metrics import f1_score
 from streamecg.datasets.cinc2017 import CLASSES, Split
 from streamecg.datasets.sources import open_recording
 from streamecg.models import Model
+from streamecg.papers.beats import accuracy
 from streamecg.papers.comparison import Figures, Row
-from streamecg.papers.tensor_af.features import RecordingFeatures, describe
+from streamecg.papers.tensor_af.features import RecordingFeatures, describe, stacked
 from streamecg.papers.tensor_af.model import BEAT_HZ, RhythmModel
 from streamecg.papers.tensor_af.similarity import SINGLE_LEAD_WEIGHTS, SimilarityModel, choose_ranks
 from streamecg.papers.tensor_af.svm import fitted_machines
-from streamecg.scoring.confusion import percent
 from streamecg.training.data.record_sets import RecordSets
 from streamecg.training.provenance import provenance
 from streamecg.utils.parallel import parallel_map
@@ -58,8 +58,7 @@ def _read(stages: Model, sources: Mapping[str, int], title: str, seconds: float 
         return describe(stages, signal[margin : len(signal) - margin], recording.fs, BEAT_HZ)
 
     each = track(parallel_map(described, sources), title, len(sources))
-    stacked = RecordingFeatures(*map(np.stack, zip(*each, strict=True)))
-    return Part(stacked, np.array(list(sources.values())))
+    return Part(stacked(each), np.array(list(sources.values())))
 
 
 def _fit(stages: Model, split: Split, seed: int) -> tuple[RhythmModel, Part]:
@@ -87,8 +86,7 @@ def train(stages: Model, split: Split, seed: int) -> RhythmModel:
 def _figures(truth: Array, predicted: Array) -> Figures:
     scores = f1_score(truth, predicted, labels=range(_NOISY), average=None).round(3).tolist()
     by_class = dict(zip(("f1_normal", "f1_af", "f1_other"), scores, strict=True))
-    accuracy = percent(np.sum(truth == predicted), len(truth))
-    return {"acc": accuracy, **by_class, "f1": round(float(np.mean(scores)), 3)}
+    return {"acc": accuracy(truth, predicted), **by_class, "f1": round(float(np.mean(scores)), 3)}
 
 
 def experiment(stages: Model, split: Split, seed: int) -> tuple[list[Row], str]:
@@ -97,18 +95,14 @@ def experiment(stages: Model, split: Split, seed: int) -> tuple[list[Row], str]:
     everything = _read(stages, split.test, "test set")
     test, truth = everything.clear
 
-    def rows() -> Iterator[Row]:
-        machines = fitted_machines(model.similarity, *training.clear, test)
-        for name, machine, features in track(machines, "support vector machines", len(_TITLES)):
-            yield Row(
-                name, _TITLES[name], _figures(truth, machine.predict(features)), _PUBLISHED[name]
-            )
-        predicted = model.probabilities(test)[:, :_NOISY].argmax(axis=1)
-        yield Row("extended", "with our labels and quality", _figures(truth, predicted))
-        predicted = model.probabilities(everything.described).argmax(axis=1)
-        yield Row(
-            "with_noisy", "  and the noisy class too", _figures(everything.classes, predicted)
-        )
-
+    machines = fitted_machines(model.similarity, *training.clear, test)
+    rows = [
+        Row(name, _TITLES[name], _figures(truth, machine.predict(features)), _PUBLISHED[name])
+        for name, machine, features in track(machines, "support vector machines", len(_TITLES))
+    ]
+    extended = _figures(truth, model.probabilities(test)[:, :_NOISY].argmax(axis=1))
+    rows.append(Row("extended", "with our labels and quality", extended))
+    noisy = _figures(everything.classes, model.probabilities(everything.described).argmax(axis=1))
+    rows.append(Row("with_noisy", "  and the noisy class too", noisy))
     rank = model.similarity.database.shape[1]
-    return list(rows()), f"One lead: cross-validation chose rank {rank}; the paper's chose 22."
+    return rows, f"One lead: cross-validation chose rank {rank}; the paper's chose 22."

@@ -1,5 +1,6 @@
 """The paper's experiment on two-lead Holter minutes: 80 of AF and 80 of sinus rhythm."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import cycle, islice
 
@@ -11,11 +12,11 @@ from streamecg.datasets.record_lists import AFTDB_LEARNING, AFTDB_TEST
 from streamecg.datasets.sources import open_recording, read_reference
 from streamecg.errors import StreamEcgError
 from streamecg.models import Model
+from streamecg.papers.beats import accuracy
 from streamecg.papers.comparison import Row, mean_of_draws
-from streamecg.papers.tensor_af.features import RecordingFeatures, describe
+from streamecg.papers.tensor_af.features import RecordingFeatures, describe, stacked
 from streamecg.papers.tensor_af.similarity import MULTI_LEAD_WEIGHTS, SimilarityModel, choose_ranks
 from streamecg.papers.tensor_af.svm import fitted_machines
-from streamecg.scoring.confusion import percent
 from streamecg.utils.progress import track
 from streamecg.utils.types import Array
 
@@ -31,7 +32,7 @@ def _sinus_minutes(
     sources: Sequence[str], count: int, rng: Generator
 ) -> Iterator[tuple[Array, float]]:
     """Draw minutes of sinus rhythm evenly from the records that have any."""
-    wanted = -(-count // len(sources)) + 2
+    wanted = math.ceil(count / len(sources)) + 2
     minutes = []
     for source in sources:
         recording = open_recording(source, "0,1")
@@ -63,8 +64,7 @@ def _trial(
         described = [
             describe(stages, signal, fs, BEAT_HZ) for signal, fs in islice(sinus, len(in_af))
         ]
-        stacked = RecordingFeatures(*map(np.stack, zip(*described, *in_af, strict=True)))
-        parts.append((stacked, np.repeat([0, 1], len(in_af))))
+        parts.append((stacked([*described, *in_af]), np.repeat([0, 1], len(in_af))))
     (modelled, classes), training, (test, truth) = parts
     ranks = choose_ranks(modelled.beat, classes, MULTI_LEAD_WEIGHTS, _FOLDS, _MAX_RANK, rng)
     similarity = SimilarityModel.fit(modelled.beat, classes, ranks, MULTI_LEAD_WEIGHTS)
@@ -72,7 +72,7 @@ def _trial(
     for name, machine, features in fitted_machines(similarity, *training, test):
         predicted = machine.predict(features)
         figures = {
-            "acc": percent(np.sum(predicted == truth), len(truth)),
+            "acc": accuracy(truth, predicted),
             "auc": round(roc_auc_score(truth, machine.decision_function(features)), 3),
             "f1": round(f1_score(truth, predicted, average="macro"), 3),
         }

@@ -16,7 +16,7 @@ from streamecg.io.annotations import CLASSES
 from streamecg.numerics.lssvm import fit_lssvm, fit_lssvm_across_groups
 from streamecg.numerics.prototypes import k_medoids
 from streamecg.numerics.rbf import KernelMachine, mean_and_scale
-from streamecg.papers.beats import binary_figures, cut, intervals_of, read_annotated
+from streamecg.papers.beats import accuracy, binary_figures, cut, intervals_of, read_annotated
 from streamecg.papers.comparison import Comparison, Figures, Row
 from streamecg.papers.vmd_lssvm.features import (
     MODE_FEATURES,
@@ -25,7 +25,6 @@ from streamecg.papers.vmd_lssvm.features import (
     mode_features,
     timing_features,
 )
-from streamecg.scoring.confusion import percent
 from streamecg.utils.parallel import parallel_map
 from streamecg.utils.progress import track
 from streamecg.utils.types import Array
@@ -114,7 +113,7 @@ def balanced(features: Array, classes: Array, count: int, rng: Generator) -> Arr
 
 
 def _figures(truth: Array, predicted: Array) -> Figures:
-    figures = {"acc": percent(np.sum(truth == predicted), len(truth))}
+    figures = {"acc": accuracy(truth, predicted)}
     for label, name in enumerate("nsv"):
         own = binary_figures(truth == label, predicted == label)
         figures |= {f"{name}_{measure}": own[measure] for measure in ("se", "ppv")}
@@ -136,14 +135,11 @@ def run_experiment(
 
     def to_the_letter(key: str, own: Generator) -> Row:
         approach, name = key.split("_")
-        (chosen, tested), columns = (
-            (few, rest) if approach == "intra" else (many, unseen),
-            _FEATURE_SETS[name],
-        )
+        chosen, tested = (few, rest) if approach == "intra" else (many, unseen)
+        columns = _FEATURE_SETS[name]
         machine = fit_lssvm(seen.literal[chosen, columns], seen.classes[chosen], 3, own)
-        figures = _figures(
-            tested.classes, machine.outputs(tested.literal[:, columns]).argmax(axis=1)
-        )
+        predicted = machine.outputs(tested.literal[:, columns]).argmax(axis=1)
+        figures = _figures(tested.classes, predicted)
         if approach == "intra":
             return Row(key, f"intra-patient, {name}", figures, _PUBLISHED[key])
         return Row(
