@@ -52,9 +52,10 @@ class Monitor:
         check_stream(fs, leads)
         check_limits(alarms)
         check_qtc(qtc)
-        window, bands, self._length = live_window(hrv), bands_with(bands), 0
+        window, bands = live_window(hrv), bands_with(bands)
         self._hrv = HrvTracker(float(fs), window, bands) if window else None
-        self._leads, settings = int(leads), WaveSettings(millivolts_in(unit), qtc, bool(waves))
+        self._leads, self._length = int(leads), 0
+        settings = WaveSettings(millivolts_in(unit), qtc, bool(waves))
         self._stages = Stages(load_model(model), float(fs), self._leads, alarms, waves=settings)
 
     def push(self, samples: ArrayLike) -> list[Event]:

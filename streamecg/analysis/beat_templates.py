@@ -39,9 +39,8 @@ def _levelled(waveform: Array, fs: float) -> Array:
 def _qrs(waveforms: Array, fs: float) -> Array:
     """Return each beat's QRS in all leads as one vector with mean 0 and length 1."""
     part = waveforms[:, np.abs(_window(fs)) <= _QRS_SECONDS * fs]
-    flat = (part - part.mean(axis=1, keepdims=True)).reshape(
-        len(part), part.shape[1] * part.shape[2]
-    )
+    count, length, leads = part.shape
+    flat = (part - part.mean(axis=1, keepdims=True)).reshape(count, length * leads)
     return np.asarray(flat / (np.linalg.norm(flat, axis=1, keepdims=True) + 1e-30))
 
 
@@ -93,9 +92,8 @@ def explain(recording: AnalyzedRecording, index: int) -> JsonObject:
         facts["similarity"] = float(own @ dominant)
     described = embedding.parse([recording.timeline.embedding[index]])
     if described["basis_id"].all():
-        facts["probabilities"] = dict(
-            zip("NSV", softmax(embedding.log_proba_of(described)[0]).tolist(), strict=True)
-        )
+        probabilities = softmax(embedding.log_proba_of(described)[0]).tolist()
+        facts["probabilities"] = dict(zip("NSV", probabilities, strict=True))
     earlier = map(recording.timeline.beat, range(max(index - _RECENT_BEATS, 0), index))
     if beat.rr and (intervals := [other.rr for other in earlier if other.rr]):
         facts["prematurity"] = beat.rr / float(np.median(intervals))

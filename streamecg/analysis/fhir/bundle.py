@@ -130,13 +130,12 @@ class _Bundle:
         for figure in codes.figures(self._recording.qtc):
             value = reduce(getitem, figure.path.split("."), cast(Any, self._summary))
             if value is not None:
+                is_rate = figure.loinc == codes.HEART_RATE
                 yield self._observation(
                     concept(figure.text, codes.LOINC, figure.loinc),
                     self._start,
                     self._end,
-                    category=[
-                        codes.VITAL_SIGNS if figure.loinc == codes.HEART_RATE else codes.PROCEDURE
-                    ],
+                    category=[codes.VITAL_SIGNS if is_rate else codes.PROCEDURE],
                     valueQuantity=quantity(value, figure.unit),
                 )
 
@@ -170,14 +169,13 @@ class _Bundle:
         for title, first, end in self._stretches():
             if first == end:
                 continue
+            frames = recording.read(first, end)
             leads = [
                 {
                     "code": codes.lead(name),
                     "valueSampledData": _sampled(values, recording.fs, recording.millivolts),
                 }
-                for name, values in zip(
-                    recording.lead_names, recording.read(first, end).T, strict=True
-                )
+                for name, values in zip(recording.lead_names, frames.T, strict=True)
             ]
             start = recording.time_of(first)
             yield self._observation(

@@ -76,9 +76,8 @@ def trend(findings: Findings, clock: Clock) -> JsonObject:
     edges = x(recording.first + np.arange(bins + 1) * length / bins)
     ectopy = {}
     for label in "VS":
-        counts = np.bincount(
-            binned(findings.samples[findings.labels == label], _ECTOPY_BINS), minlength=1
-        )
+        samples = findings.samples[findings.labels == label]
+        counts = np.bincount(binned(samples, _ECTOPY_BINS), minlength=1)
         heights = (_ECTOPY_HEIGHT * counts / max(counts.max(), 1)).round(2)
         ectopy[label] = {
             "most": counts.max(),
@@ -119,13 +118,12 @@ def poincare(findings: Findings) -> JsonObject:
     known = ~np.isnan(pairs).any(axis=1)
     longest = np.quantile(pairs[known], 0.999) if known.any() else 1
     limit = float(np.clip(0.5 * math.ceil(2.1 * longest), 1, 3))
+    # A pair of intervals is normal if all three of its beats are N.
     normal = np.convolve(np.append(False, findings.labels == "N"), np.ones(3))[2:-2] == 3
 
     def points(chosen: Array) -> Array:
-        cells = np.unique(
-            np.round(3 * POINCARE_SIZE * pairs[chosen & (pairs <= limit).all(axis=1)] / limit),
-            axis=0,
-        )
+        shown = pairs[chosen & (pairs <= limit).all(axis=1)]
+        cells = np.unique(np.round(3 * POINCARE_SIZE * shown / limit), axis=0)
         return np.column_stack([cells[:, 0] / 3, POINCARE_SIZE - cells[:, 1] / 3]).round(1)
 
     normal = normal[: len(pairs)]

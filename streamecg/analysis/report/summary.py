@@ -17,8 +17,8 @@ from streamecg.utils.version import VERSION
 _ABNORMAL_RHYTHMS = [name for name in RHYTHMS if name != "N"]
 
 
-def _rounded(value: float | None, digits: int = 1) -> float | None:
-    return None if value is None else round(float(value), digits)
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(float(value), 1)
 
 
 def _ratio(part: float, whole: float, digits: int = 3) -> float | None:
