@@ -77,13 +77,14 @@ def blank(samples: float, channels: int) -> Iterator[Array]:
 
 def regrouped(blocks: Iterable[Array], length: int, channels: int) -> Iterator[Array]:
     """Yield blocks of exactly `length` rows, and then the rest, which may be empty."""
-    held = np.zeros((0, channels))
+    held, rows = [np.zeros((0, channels))], 0
     for block in blocks:
-        held = np.concatenate([held, block])
-        while len(held) >= length:
-            yield held[:length]
-            held = held[length:]
-    yield held
+        held.append(block)
+        if (rows := rows + len(block)) >= length:
+            *whole, rest = np.split(np.concatenate(held), range(length, rows + 1, length))
+            yield from whole
+            held, rows = [rest], len(rest)
+    yield np.concatenate(held)
 
 
 def blocks_of_strips(strips: Sequence[Strip]) -> Callable[[list[int]], Iterator[Array]]:

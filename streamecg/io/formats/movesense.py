@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.contents import BLOCK, Contents
+from streamecg.io.contents import BLOCK, Contents, regrouped
 from streamecg.io.file import File
 from streamecg.io.tables.columns import tabulate
 from streamecg.io.tables.dialect import Column
@@ -18,6 +18,7 @@ SUFFIXES = (".json",)
 _BETWEEN_PACKETS = re.compile(r"[\s,]*")
 _MAX_PACKET = 2**20
 _DEEPEST = 4
+_COLUMNS = [Column("Timestamp", "ms"), Column("ECG", "uV")]
 
 
 def recognises(file: File) -> bool:
@@ -55,21 +56,19 @@ def _find(packet: Any, key: str, depth: int = 0) -> Any:
     return packet[key] if key in packet else next((v for v in nested if v is not None), None)
 
 
-def _chunks(file: File) -> Iterator[Array]:
-    rows: list[tuple[float, float]] = []
+def _stamped_samples(file: File) -> Iterator[Array]:
     for packet in _packets(file):
         samples, stamp = _find(packet, "Samples"), _find(packet, "Timestamp")
         if isinstance(samples, list):  # other sensors' packets have no Samples
             try:
-                rows += [(float(stamp), np.nan if v is None else float(v)) for v in samples]
+                rows = [(float(stamp), np.nan if v is None else float(v)) for v in samples]
             except (TypeError, ValueError, OverflowError) as error:
                 raise StreamEcgError("a packet's Timestamp or Samples are not numbers") from error
-        if len(rows) >= BLOCK:
-            yield np.array(rows)
-            rows = []
-    yield np.array(rows).reshape(-1, 2)
+            yield np.array(rows).reshape(-1, len(_COLUMNS))
 
 
 def read(file: File) -> Contents:
-    columns = [Column("Timestamp", "ms"), Column("ECG", "uV")]
-    return tabulate("Movesense", columns, next(_chunks(file)), lambda: _chunks(file), file.warn)
+    def chunks() -> Iterator[Array]:
+        return regrouped(_stamped_samples(file), BLOCK, len(_COLUMNS))
+
+    return tabulate("Movesense", _COLUMNS, next(chunks()), chunks, file.warn)

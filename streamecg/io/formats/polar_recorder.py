@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.contents import BLOCK, Contents
+from streamecg.io.contents import BLOCK, Contents, regrouped
 from streamecg.io.file import File
 from streamecg.io.tables.columns import tabulate
 from streamecg.io.tables.dialect import Column
@@ -42,18 +42,10 @@ def _packets(file: File) -> Iterator[Array]:
             file.warn("it has the ECGs of several devices; only the first is read")
 
 
-def _chunks(file: File) -> Iterator[Array]:
-    held, rows = [], 0
-    for packet in _packets(file):
-        held.append(packet)
-        if (rows := rows + len(packet)) >= BLOCK:
-            yield np.concatenate(held)
-            held, rows = [], 0
-    if rows:
-        yield np.concatenate(held)
-
-
 def read(file: File) -> Contents:
-    if (head := next(_chunks(file), None)) is None:
+    def chunks() -> Iterator[Array]:
+        return regrouped(_packets(file), BLOCK, len(_COLUMNS))
+
+    if not len(head := next(chunks())):
         raise StreamEcgError("it is a PolarRecorder file with no ECG packets; give ECG.jsonl")
-    return tabulate("PolarRecorder", _COLUMNS, head, lambda: _chunks(file), file.warn)
+    return tabulate("PolarRecorder", _COLUMNS, head, chunks, file.warn)

@@ -6,13 +6,12 @@ A row is a whole recording in the exports of Withings and Fitbit, and a packet i
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.io.contents import BLOCK, Channel, Contents, blocks_of
+from streamecg.io.contents import BLOCK, Channel, Contents, blocks_of, regrouped
 from streamecg.io.file import File
 from streamecg.io.tables import cells
 from streamecg.io.tables.columns import tabulate
@@ -99,13 +98,12 @@ def _of_packets(file: File, layout: _Layout, first: _Row) -> Contents:
     is_date = ":" in first.fields[at]
     parse = cells.timestamp if is_date else partial(cells.number, decimal=".")
 
+    def stamped(row: _Row) -> Array:
+        stamps = np.full(len(row.samples), parse(row.fields[at]), float)
+        return np.column_stack([stamps, row.samples])
+
     def chunks() -> Iterator[Array]:
-        rows = _rows(file, layout)
-        while packets := list(islice(rows, BLOCK // len(first.samples))):
-            texts = (row.fields[at] for row in packets)
-            stamps = [parse(text) for text in texts]
-            repeated = np.repeat(np.array(stamps, float), [len(row.samples) for row in packets])
-            yield np.column_stack([repeated, np.concatenate([row.samples for row in packets])])
+        return regrouped(map(stamped, _rows(file, layout)), BLOCK, len(columns))
 
     unit = date_unit(first.fields[at]) if is_date else named[at].unit
     columns = [Column("time", unit), named[layout.samples_at]]
