@@ -24,9 +24,10 @@ _MINIMUMS = {
 class AlarmLimits:
     """`pause` is in seconds, `slow` and `fast` in bpm, and `ventricular_run` in beats.
 
-    The next two are the seconds that the rhythm must have lasted. At 0 they sound as soon as it is
-    known. `long_qt` is a QTc in ms. `av_block` is the seconds that second- or third-degree block
-    must have lasted; it is experimental, and so off by default. None turns an alarm off.
+    `ventricular_tachycardia` and `ventricular_fibrillation` are the seconds that the rhythm must
+    have lasted. At 0 the alarm sounds as soon as the rhythm is known. `long_qt` is a QTc in ms.
+    `av_block` is the seconds that second- or third-degree block must have lasted; it is
+    experimental, and so off by default. None turns an alarm off.
 
     >>> limits = AlarmLimits(pause=2, fast=None)
     >>> limits.pause, limits.slow, limits.fast
@@ -43,7 +44,7 @@ class AlarmLimits:
     av_block: float | None = None
 
     def __post_init__(self) -> None:
-        # msgspec leaves the alarms that an earlier release did not store out of `vars`.
+        # Stored limits may lack an alarm, which msgspec then leaves out of `vars(self)`.
         vars(self).update({name: getattr(self, name) for name in _MINIMUMS})
         for name, lowest in _MINIMUMS.items():
             limit = getattr(self, name)

@@ -233,9 +233,9 @@ Event = (
     | Reference
     | LiveHrv
 )
-#: The classifier relabels only the latest this many beats. A user may relabel any.
+#: A `Relabel` from the classifier is about one of the last so many beats. A user may relabel any.
 RELABEL_WINDOW = 4
-#: A `Revision` is about one of the latest this many beats.
+#: A `Revision` is about one of the last so many beats.
 REVISION_WINDOW = 48
 #: The types of the events that give an earlier beat a new label.
 NEW_LABELS = ("relabel", "revision")

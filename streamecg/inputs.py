@@ -34,7 +34,7 @@ def _is_plain(samples: object) -> TypeGuard[Array]:
 
 def as_frames(samples: ArrayLike, leads: int) -> Array:
     """Convert samples to a C-ordered float64 array of (n, leads). Masked values become NaN."""
-    if _is_plain(samples):  # as most are, and the checks below cost a short packet dearly
+    if _is_plain(samples):  # the usual case; for a short packet, the checks below are slow
         if samples.ndim == leads == 1:
             return samples[:, None]
         if samples.ndim == 2 and samples.shape[1] == leads:

@@ -109,7 +109,7 @@ async function start() {
 function stop() {
   stopSource();
   if (!sender) trouble = "No samples came.";
-  // A recording that the server has yet to accept goes no further, as the name may be another's.
+  // A recording that the server has yet to accept is not sent, as its name may be another device's.
   else if (kept.facts.isAccepted) sender.close();
   else sender.halt();
 }

@@ -10,7 +10,7 @@ const [MOST_IN_FLIGHT, MOST_WITH_BACKLOG] = [60, 30];
 const [LIVE_SECONDS, OUTAGE_SECONDS] = [10, 5];
 const [RETRY_MS, KEEPALIVE_MS, PATIENCE_MS] = [1000, 3000, 10_000];
 
-// Waiting for a name would file this signal under whoever has it, as soon as they stop.
+// A name in use is not waited for: once its device stopped, this signal would be filed under its patient.
 const NAME_IN_USE = "Another device is sending under this name, or was within the last 10 s. Check the name.";
 
 export class Sender {
@@ -139,7 +139,7 @@ export class Sender {
     });
   }
 
-  // If no packet is new enough to be live, the last one makes the hole.
+  // Moves old packets to the backlog. The newest always stays, as it opens the hole that they will fill.
   #setOldPacketsAside() {
     const [fresh, { fs }] = [this.#fresh, this.fields];
     const liveFrom = fresh.at(-1).end - (LIVE_SECONDS - (Date.now() - this.#lastTaken) / 1000) * fs;

@@ -1,1 +1,1 @@
-"""Analyses a whole recording: its timeline, HRV, beat families, review and report."""
+"""Analyses a whole recording: its timeline, HRV, waves, summary and report."""

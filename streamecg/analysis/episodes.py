@@ -13,7 +13,7 @@ ENDLESS = 2**62
 
 
 class LateEpisodes(NamedTuple):
-    """The episodes of the late samples in `span`. One may reach beyond it, to join a live part."""
+    """The episodes of the late samples in `span`. An episode may reach out to join a live one."""
 
     span: Span
     episodes: list[Episode]
@@ -68,9 +68,9 @@ def _late_parts(
 def overlay(
     live: Sequence[Episode], late: Sequence[LateEpisodes], fs: float, slack: int
 ) -> list[Episode]:
-    """Merge the episodes. Within its span, each of `late` overrules the live and earlier ones.
+    """Merge the episodes. An entry of `late` replaces all that was found in its span before.
 
-    Remnants of live episodes that are up to `slack` long are dropped.
+    What remains of a live episode is dropped if it is `slack` samples long or less.
     """
     spans, late_parts = [span for span, _ in late], list(_late_parts(live, late, fs))
     parts = [part for episode in live for part in _outside(episode, spans, slack)]

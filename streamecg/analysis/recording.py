@@ -41,8 +41,9 @@ class AnalyzedRecording:
     qtc: str = DEFAULT_QTC
     #: The name of the model that labelled its beats, if that is known.
     model_name: str | None = None
-    #: For a stored stream: a clock that begins when the stream was opened, and its recordings' ids.
+    #: For a stored stream: a clock that begins when the stream was opened.
     server_time: UtcClock | None = None
+    #: The store's ids of the recordings that it is made of.
     numbers: tuple[int, ...] = ()
     #: Whether the source stated no time zone. `utc` then counts the recorder's own clock as if it
     #: were in UTC, and such a time is shown as it was written, never moved into a zone.

@@ -9,7 +9,10 @@ from streamecg.utils.spans import Span
 
 
 class RelabelledTimeline(Timeline):
-    """Beat numbers need not rise here. No later event changes the episodes within `span`."""
+    """`span` is the relabelled samples, whose episodes no later event changes.
+
+    Beats that only the second model found have new numbers, so the numbers need not rise.
+    """
 
     def __init__(self, fs: float, span: Span) -> None:
         super().__init__(fs)

@@ -65,7 +65,7 @@ class BeatRows(NamedTuple):
     probabilities: Sequence[float]
     labels: bytes
     embedding: Sequence[bytes | None]
-    #: Indices into `KINDS`.
+    #: Indices into `KINDS`. The default is for stored rows that have no such column.
     kinds: bytes = b""
 
 
@@ -229,7 +229,11 @@ class Timeline:
         return self._with_late(self.late_spans[0][0], 0) if self.late_spans else self._episodes
 
     def _with_late(self, earliest: int, first: int) -> list[Episode]:
-        """Overlay the late episodes. Late samples from `earliest` may leave a gap up to `first`."""
+        """Overlay the late episodes on the live ones.
+
+        The late samples begin at `earliest`, and the live ones at `first`. Between those two, the
+        signal is missing wherever no late samples have come.
+        """
         gap = [Episode("quality", "missing", earliest, first)] * (earliest < first)
         slack = round(SAME_BEAT_SECONDS * self.fs)
         return overlay(gap + self._episodes, self._late_episodes, self.fs, slack)
@@ -330,6 +334,7 @@ class Timeline:
             self._splice(bisect_left(self._samples, beat.sample), 0, alone, slice(1))
 
     def _splice(self, index: int, removed: int, other: "Timeline", part: slice) -> None:
+        """Replace `removed` beats at `index` with the beats in `part` of the other timeline."""
         for name in _BEAT_COLUMNS:
             getattr(self, name)[index : index + removed] = getattr(other, name)[part]
         after = index + len(other._numbers[part])
@@ -351,6 +356,7 @@ class Timeline:
             self.embedding[index] = embedding_of(relabel) or self.embedding[index]
 
     def _switch(self, subject: str, event: Event, name: str | None) -> None:
+        """End the ongoing episode of `subject`, and begin a new one if there is a `name`."""
         if last := self._ongoing.pop(subject, None):
             last.end = event.sample
         if name:

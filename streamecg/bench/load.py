@@ -160,7 +160,7 @@ def play(
                 for name, device in zip(names, devices, strict=True)
             ]
             _await(connection, outboxes, lambda outbox: outbox.acknowledged is not None)
-            tune_garbage_collector()  # or its pauses would be blamed on the pipeline
+            tune_garbage_collector()  # its pauses here would count as transport time
             # Real devices do not all start, send or beat at one instant.
             spread = 2.0 if len(scripts) > 1 else 0.0
             starts = time.time() + 0.1 + np.random.default_rng(0).uniform(0, spread, len(scripts))

@@ -19,7 +19,7 @@ from streamecg.protocol.messages import MAX_JUMP_SECONDS, samples_skipped
 
 #: Held packets are judged by their pace over this long.
 _WATCHING_SECONDS = 2.0
-#: A packet that starts this close before the earliest packet was merely overtaken.
+#: A packet that starts this close before the earliest packet was overtaken, and is no restart.
 _NEAR_SECONDS = 2.0
 #: A restart always leaves a gap, so that no RR interval is measured across it.
 _MIN_GAP_SECONDS = 0.1
@@ -114,7 +114,10 @@ class DeviceCounter:
         now: float,
         due: float | None = None,
     ) -> list[Packet]:
-        """Return the packets that now have an index, which is below 0 before the first packet."""
+        """Take a packet, and return the packets whose index in the stream is known by now.
+
+        Samples that were taken before those of the stream's first packet get a negative index.
+        """
         if counter is not None and not self._has_counted:
             self._run, self._has_counted = _Run(counter, self._end), True
         packet = Packet(self._run.end if counter is None else counter, frames, time, now, due)
@@ -138,6 +141,7 @@ class DeviceCounter:
         return self._run.index_of(self._run.end)
 
     def _has_restarted(self, packet: Packet) -> bool | None:
+        """Whether the held packets follow a restart, or None if later packets must tell."""
         run = self._run
         missing = run.missing(packet)
         if packet.start >= run.end or missing == len(packet.frames):

@@ -29,7 +29,10 @@ class Link:
 
     @classmethod
     def join(cls, address: str, security: Security, request: Open) -> tuple["Link", Outbox]:
-        """Open a stream on a link that has never had its name, as replies name only the stream."""
+        """Open a stream on a link that has never carried a stream of that name.
+
+        A reply has the stream's name but not its session, so two sessions cannot share a link.
+        """
         key = (os.getpid(), address, security)
         with cls._all_lock:
             usable = (x for x in cls._all if x._key == key and request.stream not in x._names)

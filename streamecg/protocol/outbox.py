@@ -49,8 +49,9 @@ class Outbox:
         self.request = request
         #: For how many more seconds `open` is retried while the hub answers `in_use`.
         self.name_wait = 0.0
-        #: Each packet comes with the index at which it ends. A packet in flight also has the time
-        #: when it was sent, and ends at infinity if it is out of order.
+        #: `unsent` has (end, packet), where `end` is the index after the packet's last sample.
+        #: `in_flight` has (end, packet, time sent). There `end` is infinity for a packet that is
+        #: out of order, so that no acknowledgement's `next` confirms it.
         self.unsent: deque[tuple[int, Samples]] = deque()
         self.in_flight: list[tuple[float, Samples, float]] = []
         self.bytes = self._unsent_bytes = self._sent_until = 0

@@ -149,7 +149,7 @@ class Subscription(Requester):
         super().close()
 
     def _is_answer(self, reply: Reply) -> bool:
-        """An answer to a request that we gave up on has another `after`."""
+        """A late answer to an earlier `fetch` has another `after`, and does not count."""
         return reply["type"] == "events" and reply["after"] == self._request.after
 
     def _take(self, page: Reply) -> list[EventDict]:

@@ -39,7 +39,7 @@ def waiting_frames(socket: Socket) -> Iterator[bytes]:
 
 
 def waiting_messages(router: Socket) -> Iterator[tuple[bytes, zmq.Frame]]:
-    """Yield each waiting message's sender and its first frame, which says if there were `more`."""
+    """Yield each waiting message's sender and first frame. Any further frames are dropped."""
     for client in waiting_frames(router):
         frame = router.recv(copy=False)
         if frame.more:

@@ -55,7 +55,10 @@ class RhythmScore:
 
 
 def _onsets(reference: Annotations, reported: Array, start: float, fs: float) -> list[float]:
-    """Return the delay of each AF episode that was reported as new, leaving out missed ones."""
+    """Return the delay of each AF episode that was reported as new, leaving out missed ones.
+
+    `reported` has the samples at which AF was reported to have begun and ended, in turn.
+    """
     onsets = []
     for first, last in reference.episodes("AFIB"):
         following = int(np.searchsorted(reported, first))
@@ -75,6 +78,7 @@ def _when_af_was_reported(timed: Sequence[tuple[int, Event]]) -> Array:
 
 
 def _beyond(samples: Array, excess: Array) -> Iterator[tuple[int, int]]:
+    """The spans from where a rate passes its limit until it is `RATE_MARGIN` back within it."""
     since = None
     for sample, by in zip(samples.tolist(), excess.tolist(), strict=True):
         if since is None and by > 0:

@@ -52,13 +52,13 @@ class RunningScore:
             self._ours.add(event)
             if len(self._ours.samples) % _UNSETTLED_BEATS == 0:
                 self._settle(self._cut_before(self._ours.samples[-1 - RELABEL_WINDOW]))
-        elif event["type"] in NEW_LABELS and "previous" not in event:
+        elif event["type"] in NEW_LABELS and "previous" not in event:  # not a user's label
             at = bisect_left(self._ours.samples, event["sample"])
             if self._ours.samples[at : at + 1] == [event["sample"]]:
                 self._ours.classes[at] = CLASSES.index(event["label"])
 
     def confusion(self, has_ended: bool = False) -> Confusion:
-        """Until the stream has ended, score only as far as both we and the reference have come."""
+        """Until the stream has ended, score only as far as both kinds of beat have come."""
         cut = math.inf if has_ended else self._cut_before(self._ours.last)
         return self._settled + self._compare_before(cut)
 
@@ -76,7 +76,7 @@ class RunningScore:
         return first, second
 
     def _cut_before(self, sample: float) -> float:
-        """The latest sample that we and the reference have passed, and that divides no pair."""
+        """The last cut up to `sample` that the reference has passed, and that splits no match."""
         cut, window = min(sample, self._truth.last), MATCH_SECONDS * self._fs + 1
         for beat in sorted(self._ours.samples + self._truth.samples, reverse=True):
             if cut - window <= beat < cut:

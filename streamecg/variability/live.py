@@ -75,7 +75,10 @@ class HrvTracker:
             )
 
     def flush(self, length: int) -> list[LiveHrv]:
-        """Return the windows still due at `length` samples. A partial one may come again, whole."""
+        """Return the windows still due at `length` samples.
+
+        If more samples follow, the last, unfinished window is sent again once it is complete.
+        """
         if length == self._flushed:
             return []
         self._flushed = length

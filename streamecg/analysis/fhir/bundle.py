@@ -79,7 +79,7 @@ class _Bundle:
         made = {"target": [self._add(report)], "recorded": now, "agent": [{"who": self._device}]}
         self._add({"resourceType": "Provenance", **made})
         return {
-            "meta": {"source": "streamecg"},  # first, as we know our own files by their start
+            "meta": {"source": "streamecg"},  # first, as our files are known by their first bytes
             "resourceType": "Bundle",
             "type": "collection",
             "timestamp": now,

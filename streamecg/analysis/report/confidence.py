@@ -16,12 +16,13 @@ from streamecg.utils.types import Array
 LIMIT = {"N": 0.9, "S": 0.85, "V": 0.9}
 #: An S beat is compared with this many most similar beats, in a block of about half an hour.
 _NEIGHBOURS, _BLOCK = 5, 3000
-#: An interval this many times the usual may hide a beat, unless it is this much flatter than a QRS.
+#: An interval `_LONG_INTERVAL` times the usual may hide a missed beat, unless the steepest slope
+#: in it is under `_QUIET` times that of the QRS before it.
 _LONG_INTERVAL, _QUIET = 1.5, 0.35
 _SLOPE_SECONDS, _QRS_SECONDS, _QUIET_SECONDS = 0.02, 0.15, 10
 #: A rate or a pause is in doubt this close to an artefact.
 _ARTEFACT_SECONDS = 2
-#: A false beat in noise is often an N that is less confident than this.
+#: An N beat less confident than this puts a rate in doubt, as it is often a false beat in noise.
 _RATE_LIMIT = 0.8
 #: By convention, an episode of AF lasts at least this long.
 _AF_SECONDS = 30

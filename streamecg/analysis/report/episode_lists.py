@@ -95,7 +95,8 @@ def _test_of(name: str, confidence: Confidence) -> Callable[[Stretch], bool]:
 def episode_lists(findings: Findings, confidence: Confidence) -> list[EpisodeList]:
     """A list for each kind, even an empty one.
 
-    Pauses are grave if one reaches the recording's alarm limit, or the default if that is off.
+    Pauses are grave if the longest reaches the limit of the recording's pause alarm. If that alarm
+    is off, its default limit counts.
     """
     usual = AlarmLimits()
     limit = (findings.recording.alarms or usual).pause or usual.pause or 0

@@ -56,7 +56,7 @@ class _Chooser:
         self._findings, self._confidence, self._clock = findings, confidence, clock
 
     def of_episodes(self, own: EpisodeList) -> Iterator[Example | Omission]:
-        """Show the longest and the fastest. If one is uncertain, add the next best.
+        """Show the longest and the fastest episode. Beside an uncertain one, show a confident one.
 
         A grave episode is shown even if it is uncertain, as it is too important to go unseen.
         """

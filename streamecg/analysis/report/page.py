@@ -21,7 +21,7 @@ from streamecg.utils.version import VERSION
 
 
 def _css_string(text: str) -> str:
-    """Escape every character, so that a name can end neither the string nor the style sheet."""
+    """Escape every character, so that a recording's name cannot break out of the string."""
     return "".join(f"\\{ord(character):06x}" for character in text)
 
 

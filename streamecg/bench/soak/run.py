@@ -66,7 +66,7 @@ def _event_damage(expected: EventsByStream, found: EventsByStream) -> dict[str, 
 
 
 def _audit(path: Path, ward: Ward) -> JsonObject:
-    """The expected events come of the live samples, which have holes where a device was away."""
+    """Expect `Monitor`'s events for the live samples, with holes where a device was away."""
     expected, stored, samples = {}, {}, Counter[str]()
     with open_for_reading(path) as store:
         for device in ward.devices:

@@ -15,7 +15,8 @@ from streamecg.bench.cluster.sandbox import sandbox
 from streamecg.service.engine.work import STAGES
 from streamecg.service.processes import free_ports
 
-#: Starts a fault. What it adds to the stack ends the fault, after as many seconds as it returns.
+#: A function that starts a fault, and returns the seconds that the fault should last, if any.
+#: Closing the `ExitStack` ends the fault.
 Fault = Callable[[ExitStack], float | None]
 
 

@@ -51,8 +51,11 @@ class Ward:
             time.sleep(0.005)
 
     def time_to_recover(self, in_every_stream: bool) -> float:
-        """Until the subscriber has an event that only a packet not yet made can decide, and every
-        WebSocket's packets are acknowledged up to now."""
+        """Play until the server has caught up, and return the seconds that this took.
+
+        The subscriber must have an event that needed a packet made after this call began, and
+        every WebSocket's packets up to that moment must be acknowledged.
+        """
         began, made = time.monotonic(), self.devices[0].made
         enough = min if in_every_stream else max
         while (

@@ -9,5 +9,5 @@ Where the paper is silent:
 - The kernel has one length scale, so the representation is scaled to weigh as much as the three
   temporal features together.
 
-Times are this machine's. The paper's are of 2008.
+Our times are measured on the machine that runs the experiment. The published ones are from 2008.
 """

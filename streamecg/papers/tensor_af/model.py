@@ -70,7 +70,8 @@ class RhythmModel:
     ) -> Self:
         """Fit the trees to `others`, and to the recordings that `similarity` was fitted to.
 
-        Each item of `own` describes all of the latter in order. None is compared with itself.
+        Each item of `own` describes all the recordings of `similarity`, in its order. A recording's
+        similarity scores leave out its own beat.
         """
         similarity = similarity._replace(database=similarity.database.astype(np.float16))
         of_own = [_inputs(similarity, described, own=True) for described in own]
