@@ -113,6 +113,20 @@ def test_a_live_trace_moves_pauses_and_says_when_it_stalls(server, browser):
         expect(page.locator("#rate strong")).not_to_have_text("75")
 
 
+def test_one_failed_drawing_does_not_freeze_the_trace(server, browser):
+    fail_once = """async () => {
+      const pen = document.querySelector("#paper").getContext("2d");
+      addEventListener("error", (failure) => failure.preventDefault(), { once: true });
+      pen.translate = null;
+      await new Promise((resolve) => addEventListener("error", resolve));
+      delete pen.translate;
+    }"""
+    with page_at(browser, f"{server.monitor}/#/stream/1") as page:
+        expect(page.locator("#name")).to_have_text(MARKUP)
+        page.evaluate(fail_once)
+        wait_for(lambda: page.evaluate(INK)[0] > 600)
+
+
 @pytest.mark.parametrize("width", [1280, 375])
 def test_jumping_by_keyboard_explains_each_beat(server, browser, width):
     with page_at(browser, f"{server.monitor}/#/stream/1", width) as page:

@@ -22,6 +22,19 @@ export function prepare(canvas, wantedHeight) {
   return { pen, width, height };
 }
 
+// Calls `draw` with the seconds since its last call, at most every `leastMs`, until `signal` aborts.
+export function animate(draw, signal, leastMs = 0) {
+  let last = performance.now();
+  const frame = (now) => {
+    if (signal.aborted) return;
+    requestAnimationFrame(frame); // first, so that one failed drawing cannot freeze the trace
+    if (now - last < leastMs) return;
+    draw((now - last) / 1000);
+    last = now;
+  };
+  requestAnimationFrame(frame);
+}
+
 export function text(pen, words, x, y, { colour = QUIET, align = "left", bold = false, size = 12 } = {}) {
   Object.assign(pen, { fillStyle: colour, textAlign: align, font: `${bold ? 700 : 400} ${size}px system-ui, sans-serif` });
   pen.fillText(words, x, y);

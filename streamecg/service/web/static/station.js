@@ -2,6 +2,7 @@
 import { acknowledge } from "./alarms.js";
 import { ask, poll } from "./api.js";
 import { find, write } from "./dom.js";
+import { animate } from "./drawing.js";
 import { Tile } from "./tile.js";
 import { NAMES, PRIORITIES } from "./words.js";
 
@@ -114,13 +115,5 @@ export function showStation(signal) {
   };
   addEventListener("keydown", focusSearch, { signal });
 
-  let last = performance.now();
-  const frame = (now) => {
-    if (signal.aborted) return;
-    requestAnimationFrame(frame);
-    if (now - last < FRAME_MS) return;
-    for (const tile of grid.visible) tile.trace.draw((now - last) / 1000);
-    last = now;
-  };
-  requestAnimationFrame(frame);
+  animate((seconds) => grid.visible.forEach((tile) => tile.trace.draw(seconds)), signal, FRAME_MS);
 }

@@ -2,6 +2,7 @@
 import { showAlarms } from "./alarms.js";
 import { ask, poll } from "./api.js";
 import { fill, find, write } from "./dom.js";
+import { animate } from "./drawing.js";
 import { drawTachogram, drawTemplates, showExplanation } from "./panels.js";
 import { Paper } from "./paper.js";
 import { Playhead } from "./playhead.js";
@@ -31,14 +32,7 @@ export class Viewer {
     Object.assign(this, { id, path: `streams/${id}`, onset, signal, onGone });
     addEventListener("acknowledged", () => this.refresh(), { signal });
     this.#refreshers.push(poll(() => this.#fetchTrace(onFirstTrace), 250, signal));
-    let last = performance.now();
-    const frame = (now) => {
-      if (signal.aborted) return;
-      if (this.trace) this.#draw((now - last) / 1000);
-      last = now;
-      requestAnimationFrame(frame);
-    };
-    requestAnimationFrame(frame);
+    animate((seconds) => this.trace && this.#draw(seconds), signal);
   }
 
   get width() {
