@@ -59,7 +59,7 @@ def _question(source: StreamSource, stream: int, given: Arguments) -> object:
     with source.open_stream(stream) as (_, recording):
         timeline, numbers = recording.timeline, given.get("skipped", "").split()
         skipped = {_index(recording, number) for number in numbers[-_MAX_SKIPPED:]}
-    index = source.most_informative(stream, skipped)
+    index = source.most_informative(timeline, skipped)
     beat = None if index is None else timeline.beat(index)
     return {
         "beat": beat and {"number": beat.number, "sample": beat.sample},
@@ -73,7 +73,7 @@ def _label(source: StreamSource, stream: int, given: Arguments) -> object:
     with source.open_stream(stream) as (_, recording):
         check_recording(source.fingerprint(recording), given)
         beat = recording.timeline.beat(_index(recording, given.get("number")))
-    source.label(stream, beat, label)
+    source.label(recording, beat, label)
     return {}
 
 
@@ -87,13 +87,13 @@ def make_routes(source: StreamSource) -> list[BaseRoute]:
 
         return json_endpoint(in_turn)
 
-    readers = (_trace, _surroundings, _beat, _find, _question)
     return [
         Route("/api/streams", endpoint(lambda source, *_: source.overview())),
-        *(
-            Route(f"/api/streams/{{stream}}/{read.__name__[1:]}", endpoint(read))
-            for read in readers
-        ),
+        Route("/api/streams/{stream}/trace", endpoint(_trace)),
+        Route("/api/streams/{stream}/surroundings", endpoint(_surroundings)),
+        Route("/api/streams/{stream}/beat", endpoint(_beat)),
+        Route("/api/streams/{stream}/find", endpoint(_find)),
+        Route("/api/streams/{stream}/question", endpoint(_question)),
         Route("/api/streams/{stream}/label", endpoint(_label), methods=["POST"]),
         page_files("streamecg.service.web"),
     ]

@@ -8,6 +8,7 @@ from typing import Protocol
 
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.report.findings import Findings
+from streamecg.analysis.timeline import Timeline
 from streamecg.events import LABELS, Beat
 from streamecg.pages.endpoints import NoSuchStreamError
 from streamecg.protocol.messages import Label
@@ -33,9 +34,9 @@ class StreamSource(Protocol):
     def open_stream(
         self, stream: int
     ) -> AbstractContextManager[tuple[Status, AnalyzedRecording]]: ...
-    def most_informative(self, stream: int, skipped: Collection[int]) -> int | None: ...
+    def most_informative(self, timeline: Timeline, skipped: Collection[int]) -> int | None: ...
     def fingerprint(self, recording: AnalyzedRecording) -> str: ...
-    def label(self, stream: int, beat: Beat, label: str | None) -> None: ...
+    def label(self, recording: AnalyzedRecording, beat: Beat, label: str | None) -> None: ...
 
 
 class StoreSource:
@@ -65,17 +66,14 @@ class StoreSource:
             status["score"] = self._scorer(stream, row.request.fs).describe(store, row)
             yield status, recording
 
-    def most_informative(self, stream: int, skipped: Collection[int]) -> int | None:
-        with self.open_stream(stream) as (_, recording):
-            timeline = recording.timeline
+    def most_informative(self, timeline: Timeline, skipped: Collection[int]) -> int | None:
         return SingleBeats(timeline, self._preference).most_informative(timeline.manual, skipped)
 
     def fingerprint(self, recording: AnalyzedRecording) -> str:
         return recording.identity
 
-    def label(self, stream: int, beat: Beat, label: str | None) -> None:
-        with self.open_stream(stream) as (_, recording):
-            request = Label(recording.name, beat.number, label, stream)
+    def label(self, recording: AnalyzedRecording, beat: Beat, label: str | None) -> None:
+        request = Label(recording.name, beat.number, label, recording.numbers[0])
         with closing(Requester(self._address, self._security)) as requester:
             requester.label(request, HUB_TIMEOUT_SECONDS)
 
@@ -99,8 +97,9 @@ class ReviewSource:
             rhythm=None,
             fault=None,
             latency=None,
+            relabelled=len(self._review.changed),
         )
-        return [status | {"relabelled": len(self._review.changed)}]
+        return [status]
 
     @contextmanager
     def open_stream(self, stream: int) -> Iterator[tuple[Status, AnalyzedRecording]]:
@@ -108,11 +107,11 @@ class ReviewSource:
             raise NoSuchStreamError
         yield self.overview()[0], self._review.recording
 
-    def most_informative(self, stream: int, skipped: Collection[int]) -> int | None:
+    def most_informative(self, timeline: Timeline, skipped: Collection[int]) -> int | None:
         return self._review.most_informative(skipped)
 
     def fingerprint(self, recording: AnalyzedRecording) -> str:
         return self._review.fingerprint
 
-    def label(self, stream: int, beat: Beat, label: str | None) -> None:
+    def label(self, recording: AnalyzedRecording, beat: Beat, label: str | None) -> None:
         self._review.add([Answer(beat.sample, label)])
