@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
-import msgpack
+import msgspec
 
 from streamecg.analysis.episodes import ENDLESS
 from streamecg.event_dicts import EventDict
@@ -116,7 +116,7 @@ class EventReader:
 
     def late_events(self, stream: int, stretch: Stretch) -> Iterator[EventDict]:
         for body, traits in self.packed_late_events(stream, stretch):
-            event: EventDict = msgpack.unpackb(body)
+            event: EventDict = msgspec.msgpack.decode(body)
             yield event | {"traits": traits} if traits else event
 
     def packed_late_events(self, stream: int, stretch: Stretch) -> Iterator[PackedEvent]:

@@ -3,7 +3,7 @@
 import sqlite3
 from itertools import starmap
 
-import msgpack
+import msgspec
 
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.clock import MEMORY_SECONDS
@@ -102,7 +102,7 @@ def _fill_alarms(database: sqlite3.Connection) -> None:
     insert = """INSERT INTO alarms (stream, start, raised, name, is_late, is_latched, is_shown)
                 VALUES (?, ?, ?, ?, 0, 1, 1)"""
     for *row, tally in database.execute(query).fetchall():
-        summary = msgpack.unpackb(tally)
+        summary = msgspec.msgpack.decode(tally)
         names = filter(None, [*summary.get("alarms", ()), summary.get("fault")])
         database.executemany(insert, [(*row, name) for name in names])
 
@@ -120,5 +120,5 @@ def _fill_clocks(database: sqlite3.Connection) -> None:
             latest.append(stamp)
             if stamp[0] < position - MEMORY_SECONDS * fs:
                 break
-        clock = msgpack.packb([first, *reversed(latest)])
+        clock = msgspec.msgpack.encode([first, *reversed(latest)])
         database.execute("UPDATE snapshots SET clock = ? WHERE stream = ?", (clock, stream))

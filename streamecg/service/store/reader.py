@@ -11,7 +11,6 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-import msgpack
 import msgspec
 import numpy as np
 
@@ -58,7 +57,7 @@ def _stream(row: tuple[Any, ...]) -> StreamRow:
     found = StreamRow(identity, request, opened, StreamState(state), model_name=model)
     found.last_event, found.stalled, found.events, found.last_beat, found.latency, summary = rest
     if summary:
-        found.summary = StreamSummary(**msgpack.unpackb(summary))
+        found.summary = StreamSummary(**msgspec.msgpack.decode(summary))
     if limits:
         found.limits = msgspec.msgpack.decode(limits, type=OwnLimits)
     if server_limits:
@@ -137,7 +136,7 @@ class StoreReader(EventReader):
 
     def lags(self) -> Lags:
         (packed,) = self._database.execute("SELECT lags FROM status").fetchone()
-        return Lags(*msgpack.unpackb(packed, strict_map_key=False)) if packed else Lags(0, {})
+        return Lags(*msgspec.msgpack.decode(packed)) if packed else Lags(0, {})
 
     def hub_health(self) -> tuple[int | None, str | None]:
         """When the hub last ran with streams, and the problem that kept it from its work."""
@@ -149,7 +148,7 @@ class StoreReader(EventReader):
     def snapshot(self, stream: int) -> StreamSnapshot:
         query = f"SELECT {schema.SNAPSHOT_COLUMNS} FROM snapshots WHERE stream = ?"
         *row, clock, jumps = self._database.execute(query, (stream,)).fetchone()
-        times = (msgpack.unpackb(packed) if packed else () for packed in (clock, jumps))
+        times = (msgspec.msgpack.decode(packed) if packed else () for packed in (clock, jumps))
         return StreamSnapshot._make([*row, *times])
 
     def span(self, stream: int) -> tuple[int, int]:
@@ -234,7 +233,7 @@ class StoreReader(EventReader):
             "SELECT id, position, label, previous, beat FROM labels WHERE stream = ? ORDER BY id"
         )
         rows = self._database.execute(query, (stream,))
-        return [UserLabel._make([*row, msgpack.unpackb(beat)]) for *row, beat in rows]
+        return [UserLabel._make([*row, msgspec.msgpack.decode(beat)]) for *row, beat in rows]
 
     def label_of(self, stream: int, number: int) -> str | None:
         """The label that a user has given this beat and not taken back."""

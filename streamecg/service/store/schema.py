@@ -6,7 +6,7 @@ import sqlite3
 from contextlib import suppress
 from pathlib import Path
 
-import msgpack
+import msgspec
 
 from streamecg.errors import StreamEcgError
 
@@ -109,7 +109,7 @@ CREATE INDEX alarms_by_age ON alarms (is_latched, ended);
 CREATE INDEX late_alarms ON alarms (stream, raised) WHERE is_late"""
 #: Whether an event begins or ends an episode, by the `type` in its msgpack.
 IS_CHANGE = " OR ".join(
-    f"instr(body, x'{msgpack.packb({'type': kind})[1:].hex()}')"
+    f"instr(body, x'{msgspec.msgpack.encode({'type': kind})[1:].hex()}')"
     for kind in ("rhythm", "alarm", "quality")
 )
 #: `waves`, `start_is_local` and `hrv` are from `open`. `model` names what labelled the stream.
