@@ -17,7 +17,7 @@ from streamecg.analysis.time_range import ALL_TIME, TimeRange
 from streamecg.analysis.waves import delineate
 from streamecg.inputs import MAX_SAMPLE
 from streamecg.io import lazy_wfdb as wfdb
-from streamecg.io.contents import BLOCK, blank
+from streamecg.io.contents import blank
 from streamecg.io.episode_files import write_episodes
 from streamecg.io.wave_files import write_intervals, write_waves
 from streamecg.io.wfdb_header import UTC_COMMENT
@@ -39,8 +39,7 @@ _Signal: TypeAlias = Callable[[], Iterator[Array]]
 def _blocks(recording: AnalyzedRecording, gaps: ClockGaps) -> Iterator[Array]:
     for after_gap, stop in pairwise([recording.first, *gaps.lengths, recording.end]):
         yield from blank(gaps.lengths.get(after_gap, 0), len(recording.lead_names))
-        for start in range(after_gap, stop, BLOCK):
-            frames = recording.read(start, min(start + BLOCK, stop))
+        for frames in recording.blocks(after_gap, stop):
             yield np.where(np.abs(frames) < MAX_SAMPLE, frames, np.nan)
 
 
