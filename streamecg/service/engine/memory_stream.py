@@ -22,3 +22,6 @@ class MemoryStream(Stream):
 
     def save_snapshot(self, snapshot: StreamSnapshot) -> None:
         self._snapshot = snapshot
+
+    def note_release(self) -> None:
+        pass

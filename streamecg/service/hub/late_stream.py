@@ -76,9 +76,6 @@ class LateStream(MemoryStream):
     def publish(self, event: EventDict) -> None:
         self._timeline.add(from_dict(shifted(event, self._zero, 0)))
 
-    def note_release(self) -> None:
-        pass
-
     @property
     def awaits_live_stream(self) -> bool:
         """Whether the live stages have yet to show how an episode at the stretch's end goes on.

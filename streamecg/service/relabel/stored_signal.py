@@ -54,9 +54,6 @@ class _StoredSignal(MemoryStream):
         if event["type"] == "beat":
             self._teach(event)
 
-    def note_release(self) -> None:
-        pass
-
     def _teach(self, beat: EventDict) -> None:
         """Give the stages the user's label for this beat, so that they learn from it again."""
         reach = SAME_BEAT_SECONDS * self.request.fs
