@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element, TreeBuilder
 import numpy as np
 
 from streamecg.errors import StreamEcgError
+from streamecg.inputs import millivolts_in
 from streamecg.io.contents import Channel, Contents, blocks_of
 from streamecg.io.file import File
 from streamecg.io.libraries import decoding, parse_xml
@@ -18,7 +19,6 @@ from streamecg.utils.types import Array
 SUFFIXES = (".xml",)
 #: Median beats lie deeper, in a `derivedSeries`.
 _SEQUENCE_SETS = "{*}component/{*}series/{*}component/{*}sequenceSet"
-_VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
 #: A file's samples are all held in memory, where they take up to five times their text.
 _MAX_BYTES = 2**30
 #: Annotations and median beats are skipped, as they can be most of a long file's elements.
@@ -78,8 +78,8 @@ def _lead(value: Any, builder: _Builder) -> tuple[Array, str]:
     origin, scale = value.find("{*}origin"), value.find("{*}scale")
     unit = scale.get("unit", "")
     offset = 0.0 if origin is None else float(origin.get("value"))
-    if offset and origin.get("unit") in _VOLTS and unit in _VOLTS:
-        offset *= _VOLTS[origin.get("unit")] / _VOLTS[unit]
+    if offset and (origin_mv := millivolts_in(origin.get("unit"))):
+        offset *= origin_mv / (millivolts_in(unit) or origin_mv)
     samples = np.frombuffer(builder.samples[value.find("{*}digits")])
     samples *= float(scale.get("value"))
     samples += offset
