@@ -8,7 +8,7 @@ from pathlib import Path
 
 from streamecg.analysis.cohort import FIGURES
 from streamecg.io.writers import SUMMARY_NAME, as_text, numbered_names
-from streamecg.utils.atomic import atomic_write
+from streamecg.utils.atomic import atomic_csv
 from streamecg.utils.types import JsonObject
 
 _COLUMNS = ["name", "source", "check", *FIGURES, "fingerprint"]
@@ -69,11 +69,7 @@ class CohortTable:
         return len(self._rows), sum(bool(row["check"]) for row in self._rows.values())
 
     def save(self) -> None:
-        with (
-            atomic_write(self.path) as partial,
-            partial.open("w", newline="", encoding="utf-8") as file,
-        ):
-            writer = csv.DictWriter(file, _COLUMNS)
-            writer.writeheader()
-            writer.writerows(self._rows.values())
+        with atomic_csv(self.path) as writer:
+            writer.writerow(_COLUMNS)
+            writer.writerows([row.get(name) for name in _COLUMNS] for row in self._rows.values())
         self._saved = time.monotonic()

@@ -3,7 +3,7 @@
 import csv
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +22,14 @@ def atomic_write(path: Path) -> Iterator[Path]:
 @contextmanager
 def atomic_csv(path: Path) -> Iterator[Any]:
     """Yield a `csv.writer`, whose rows appear at `path` only if the block succeeds."""
-    with atomic_write(path) as partial, partial.open("w", newline="") as file:
+    with atomic_write(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
         yield csv.writer(file)
 
 
 def sync(path: Path) -> None:
     """Return once a file's content, or a folder's list of files, is on the disk."""
     is_folder = path.is_dir()
-    with suppress(*[OSError] * is_folder):  # Windows cannot open a folder
+    with suppress(OSError) if is_folder else nullcontext():  # Windows cannot open a folder
         descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
         try:
             os.fsync(descriptor)
