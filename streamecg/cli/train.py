@@ -63,14 +63,12 @@ def _check_flags(method: str, given: Mapping[str, object], taken: Collection[str
             raise StreamEcgError(f"--method {method} takes no {flag}")
 
 
-def _own_sets(records: list[str], rhythms: list[str] | None, noise: list[str] | None) -> RecordSets:
+def _or_holters(own: RecordSets) -> RecordSets:
     """Use the user's records alone, or if there are none, the Holters of the shipped model."""
-    usual = RecordSets() if records else holter_sets()
-    return RecordSets(
-        records or usual.annotated,
-        expand_record_sets(noise or usual.noise),
-        expand_record_sets(rhythms or usual.rhythms),
-    )
+    if own.annotated:
+        return own
+    usual = holter_sets()
+    return RecordSets(usual.annotated, own.noise or usual.noise, own.rhythms or usual.rhythms)
 
 
 def _run_recipe(
@@ -214,19 +212,19 @@ def train(
         records = with_user_labels(
             expand_record_sets(records or []), labels or [], fs, Path(folder)
         )
-        added = RecordSets(
+        own = RecordSets(
             records, expand_record_sets(noise or []), expand_record_sets(rhythms or [])
         )
         if paper:
             seconds = 60 * (math.inf if minutes is None else minutes)
             paper.train(TrainingRequest(load_model("default"), records, leads, seconds, seed), out)
         elif method in ("full", "rhythm", "all"):
-            _run_recipe(added, method, out, folds, seed, as_json)
+            _run_recipe(own, method, out, folds, seed, as_json)
         elif method == "waves":
-            _train_waves(added, out, folds, seed, as_json)
+            _train_waves(own, out, folds, seed, as_json)
         elif out and method == "af":
-            _train_af(_own_sets(records, rhythms, noise), out, seed)
+            _train_af(_or_holters(own), out, seed)
         else:
-            _train_default(_own_sets(records, rhythms, noise), out, folds, seed, as_json)
+            _train_default(_or_holters(own), out, folds, seed, as_json)
     if out:
         _log.info("wrote %s", out)
