@@ -5,7 +5,6 @@ import logging
 import shutil
 import sys
 import threading
-from collections import deque
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -66,7 +65,7 @@ class Job:
     stem: Path | None
     #: The fingerprint of an earlier run, whose files are kept if nothing has changed since.
     earlier_fingerprint: str | None = None
-    #: The recording's row of the cohort's table. It stays empty if the earlier run's row holds.
+    #: The recording's row of the cohort's table. It stays empty if the recording is skipped.
     row: JsonObject = field(default_factory=dict)
     error: StreamEcgError | None = None
 
@@ -76,7 +75,8 @@ class Job:
     def run(self) -> "Job":
         try:
             if not self.stem:
-                deque(map(self._show, self._label(self.recording.blocks())), maxlen=0)
+                for events in self._label(self.recording.blocks()):
+                    self._show(events)
             elif not self._is_done(self.stem):
                 with TemporaryFile() if self.settings.fhir else nullcontext() as spill:
                     self._write(self.stem, spill)
@@ -102,7 +102,7 @@ class Job:
     def _suffixes(self) -> list[str]:
         return [*RESULT_SUFFIXES, *[FHIR_SUFFIX] * self.settings.fhir]
 
-    def _passing(self, blocks: Iterator[Array]) -> Iterator[Array]:
+    def _counted_and_hashed(self, blocks: Iterator[Array]) -> Iterator[Array]:
         self._length, self._samples = 0, hashlib.sha256()
         for block in blocks:
             if self.settings.interrupted.is_set():
@@ -124,14 +124,16 @@ class Job:
         return f"sha256:{digest.hexdigest()[:16]}"
 
     def _is_done(self, stem: Path) -> bool:
-        has_files = all(stem.with_suffix(suffix).is_file() for suffix in self._suffixes)
+        """Tell whether the files of an earlier run are what this run would write."""
         if self.text or self.recording.contents.is_live or not self.earlier_fingerprint:
             return False
         if isinstance(self.settings.model.labeller, Estimator):  # a user's code may have changed
             return False
-        if has_files:
-            deque(self._passing(self.recording.blocks()), maxlen=0)
-        return has_files and self._fingerprint(stem) == self.earlier_fingerprint
+        if not all(stem.with_suffix(suffix).is_file() for suffix in self._suffixes):
+            return False
+        for _ in self._counted_and_hashed(self.recording.blocks()):
+            pass
+        return self._fingerprint(stem) == self.earlier_fingerprint
 
     def _label(self, blocks: Iterator[Array]) -> Iterator[list[Event]]:
         settings, leads = self.settings, self.recording.leads
@@ -145,7 +147,7 @@ class Job:
             qtc=settings.qtc,
             hrv=settings.hrv_window,
         )
-        yield from map(monitor.push, self._passing(blocks))
+        yield from map(monitor.push, self._counted_and_hashed(blocks))
         yield monitor.flush()
 
     def _show(self, events: list[Event]) -> None:
@@ -182,6 +184,5 @@ class Job:
         )
         if spill:
             write_bundle(analyzed, stem.with_suffix(FHIR_SUFFIX))
-        self.row = cohort_row(summary(Findings(analyzed))) | {
-            "fingerprint": self._fingerprint(stem)
-        }
+        self.row = cohort_row(summary(Findings(analyzed)))
+        self.row["fingerprint"] = self._fingerprint(stem)

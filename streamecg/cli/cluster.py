@@ -136,13 +136,12 @@ def bridge(
         store,
         options.in_seconds(retention),
         web,
-        metrics,
-        key,
-        False,
-        webhook,
-        origins,
-        tokens,
-        webhook_kinds,
+        metrics_port=metrics,
+        key=key,
+        webhook=webhook,
+        origins=origins,
+        tokens=tokens,
+        webhook_kinds=webhook_kinds,
     )
     compile_kernels()
     nats_config = NatsConfig(servers, ca, certificate, insecure)

@@ -38,9 +38,8 @@ _log = logging.getLogger(__name__)
 def clock(seconds: float) -> str:
     """Write seconds as H:MM:SS.mmm."""
     minutes, milliseconds = divmod(round(1000 * abs(seconds)), 60_000)
-    return (
-        f"{'-' if seconds < 0 else ''}{minutes // 60}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
-    )
+    sign = "-" if seconds < 0 else ""
+    return f"{sign}{minutes // 60}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
 
 
 def short_clock(seconds: float) -> str:
@@ -52,16 +51,16 @@ def time_of_day(unix_seconds: float, is_local: bool = False) -> str:
     return f"{utc_datetime(unix_seconds):%Y-%m-%d %H:%M:%S} {'local time' if is_local else 'UTC'}"
 
 
-def _known(event: Mapping[str, Any], forms: Mapping[str, str]) -> list[str]:
-    return [form.format(event[n]) for n, form in forms.items() if event.get(n) is not None]
+def known_figures(figures: Mapping[str, Any], forms: Mapping[str, str]) -> list[str]:
+    return [form.format(figures[n]) for n, form in forms.items() if figures.get(n) is not None]
 
 
 def _hrv(event: Mapping[str, Any]) -> str:
-    return "  ".join([f"hrv from {short_clock(event['start'])}", *_known(event, _HRV)])
+    return "  ".join([f"hrv from {short_clock(event['start'])}", *known_figures(event, _HRV)])
 
 
 def _intervals(event: Mapping[str, Any]) -> str:
-    known = _known(event, _INTERVALS)
+    known = known_figures(event, _INTERVALS)
     return "  ".join(["intervals", *known, printable(event.get("reason") or "")]).rstrip()
 
 

@@ -73,11 +73,11 @@ def export(
         folder = OutputFolder(out, [str(store)]) if out else None
         by_name, stems = defaultdict[str, list[StreamRow]](list), dict[str, Path]()
         for row in rows:
-            (own := by_name[row.request.stream]).append(row)
+            own = by_name[row.request.stream]
+            own.append(row)
             own_times = times.counted_from(own[0].began)
-            if folder and (
-                stem := export_stream(reader, row, folder, as_csv, own_times, fine_symbols)
-            ):
+            stem = folder and export_stream(reader, row, folder, as_csv, own_times, fine_symbols)
+            if stem:
                 stems.setdefault(row.request.stream, stem)
                 print(f"{_line(reader, row)}  -> {printable(str(stem))}")
             elif times == ALL_TIME:

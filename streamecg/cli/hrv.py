@@ -13,7 +13,7 @@ from streamecg.analysis.hrv import nn_series
 from streamecg.analysis.hrv_files import read_series
 from streamecg.analysis.time_range import ELAPSED_LIMIT, TimeRange
 from streamecg.cli import analyzed_source, options
-from streamecg.cli.event_text import short_clock
+from streamecg.cli.event_text import known_figures, short_clock
 from streamecg.cli.options import argument, option
 from streamecg.errors import StreamEcgError
 from streamecg.io.beat_tables import NoSignalError
@@ -92,7 +92,7 @@ def _print_table(windows: list[JsonObject], whole: JsonObject) -> None:
         print(_row(short_clock(each["start"]), each))
     print(_row("whole", whole))
     for forms in _OF_THE_WHOLE:
-        if known := [form.format(whole[n]) for n, form in forms.items() if whole[n] is not None]:
+        if known := known_figures(whole, forms):
             print(f"  {', '.join(known)}")
 
 

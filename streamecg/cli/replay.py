@@ -54,6 +54,6 @@ def replay(
         closing(Connection(address, security)) as connection,
         pause_key(is_wanted=not any(map(is_live, sources))) as keys,
     ):
-        is_paused = pause_file.exists if pause_file else keys.is_paused if keys else bool
+        is_paused = pause_file.exists if pause_file else keys.is_paused if keys else lambda: False
         replayer.replay(batch, connection, session or uuid.uuid4().hex, plan, timeout, is_paused)
     raise typer.Exit(console.BAD_INPUT if batch.failures else 0)

@@ -37,9 +37,8 @@ def report(
         bool, option("--json", "Print the summary as JSON. A page is written only with --out.")
     ] = False,
 ) -> None:
-    writes_page = (
-        not as_json or getattr(context.get_parameter_source("out"), "name", "") != "DEFAULT"
-    )
+    is_out_given = getattr(context.get_parameter_source("out"), "name", "") != "DEFAULT"
+    writes_page = is_out_given or not as_json
     if writes_page:
         check_report_path(out)
     zone = find_time_zone(time_zone)

@@ -46,9 +46,8 @@ def _answer_from(path: Path, session: Review, count: int) -> None:
     reference = read_annotations(path).at_rate(recording.fs)
     for _ in range(count):
         if (index := session.most_informative()) is not None:
-            session.answer(
-                index, answer_of(reference, recording.timeline.beat(index).sample, recording.fs)
-            )
+            sample = recording.timeline.beat(index).sample
+            session.answer(index, answer_of(reference, sample, recording.fs))
 
 
 def _write(session: Review, stem: Path, labels: Path) -> None:

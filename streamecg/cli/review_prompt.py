@@ -21,13 +21,12 @@ _PROMPT = "N, S, V, Q (cannot tell), U (undo), Enter (skip) or X (finish)? "
 
 def _plot(values: Array, columns: int) -> Iterator[str]:
     values = np.nan_to_num(values)
-    heights = np.round((values.max() - values) / (np.ptp(values) or 1) * (4 * _ROWS - 1)).astype(
-        int
-    )
+    depths = (values.max() - values) / (np.ptp(values) or 1)
+    dot_rows = np.round(depths * (4 * _ROWS - 1)).astype(int)
     edges = np.linspace(0, len(values) - 1, 2 * columns + 1).astype(int)
     dots = np.zeros((4 * _ROWS, 2 * columns), bool)
     for column in range(2 * columns):
-        own = heights[edges[column] : edges[column + 1] + 1]
+        own = dot_rows[edges[column] : edges[column + 1] + 1]
         dots[own.min() : own.max() + 1, column] = True
     cells = np.einsum("rydx,yx->rd", dots.reshape(_ROWS, 4, columns, 2), _DOTS)
     return ("".join(chr(_BLANK_CELL + cell) for cell in row) for row in cells.tolist())
@@ -59,7 +58,8 @@ def ask_in_terminal(review: Review, count: int) -> None:
     """Ask until `count` more beats have labels. Undo shows the previous beat again."""
     wanted, skipped, again = len(review.given) + count, set[int](), None
     while len(review.given) < wanted:
-        index, again = review.most_informative(skipped) if again is None else again, None
+        index = review.most_informative(skipped) if again is None else again
+        again = None
         if index is None:
             return
         print(*_show(review.recording, index), sep="\n", file=sys.stderr)

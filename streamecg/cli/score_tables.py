@@ -12,7 +12,7 @@ _FIELDS = ("se", "ppv")
 _NAMES = [f"{measure.upper()} {field}" for measure in _MEASURES for field in ("Se", "P+")]
 
 
-def _row(name: str, cells: list[str], width: int = 14, cell_width: int = 8) -> str:
+def _row(name: str, cells: Iterable[object], width: int = 14, cell_width: int = 8) -> str:
     return table_row(printable(name), cells, width, cell_width)
 
 
@@ -25,8 +25,8 @@ def _se_and_ppv(figures: JsonObject) -> list[str]:
 
 
 def _figures(name: str, figures: JsonObject) -> str:
-    beats = [str(figures[measure]["tp"] + figures[measure]["fn"]) for measure in _MEASURES]
-    return _row(name, _se_and_ppv(figures) + beats)
+    beats = [figures[measure]["tp"] + figures[measure]["fn"] for measure in _MEASURES]
+    return _row(name, [*_se_and_ppv(figures), *beats])
 
 
 def _table(summary: JsonObject) -> Iterator[str]:
@@ -47,14 +47,14 @@ def _classes(*totals: JsonObject) -> Iterator[str]:
     yield _row("Class", ["beats", *["Se", "P+", "Sp", "F1"] * len(totals)])
     for label, first in totals[0]["classes"].items():
         own = (_percentages(each["classes"][label], *_FIELDS, "sp", "f1") for each in totals)
-        yield _row(label, [str(first["tp"] + first["fn"]), *chain.from_iterable(own)])
+        yield _row(label, [first["tp"] + first["fn"], *chain.from_iterable(own)])
 
 
 def side_by_side(summaries: Mapping[str, JsonObject]) -> str:
     """Several annotators' scores of the same records."""
 
     def titles(indent: int, columns: int) -> str:
-        return _row("", list(map(printable, summaries)), indent, 8 * columns)
+        return _row("", map(printable, summaries), indent, 8 * columns)
 
     def row(name: str, figures: Iterable[JsonObject]) -> str:
         return _row(name, [cell for own in figures for cell in _se_and_ppv(own)])
@@ -71,7 +71,7 @@ def _confusion(cells: Mapping[str, Mapping[str, int]]) -> Iterator[str]:
     yield "Rows are the reference and columns are the test. O means no beat."
     yield _row("", [label.lower() for label in cells])
     for label, row in cells.items():
-        yield _row(label, [str(count) for count in row.values()])
+        yield _row(label, row.values())
 
 
 def _notes(summary: JsonObject) -> Iterator[str]:
@@ -81,14 +81,13 @@ def _notes(summary: JsonObject) -> Iterator[str]:
                 f"False {label.upper()} per hour in the {calls['records']} records with almost "
                 f"none: mean {calls['mean']}, median {calls['median']}"
             )
-    if "delay_ms" in summary:
-        yield "Delay after the R peak: p50 {p50} ms, p95 {p95} ms, worst {max} ms".format(
-            **summary["delay_ms"]
-        )
+    if delay := summary.get("delay_ms"):
+        form = "Delay after the R peak: p50 {p50} ms, p95 {p95} ms, worst {max} ms"
+        yield form.format(**delay)
         yield ""
         yield _row("Calibration", ["beats", "stated", "right"])
         for band in summary["calibration"]:
-            yield _row("", [str(band["beats"]), f"{band['stated']:.3f}", f"{band['right']:.3f}"])
+            yield _row("", [band["beats"], f"{band['stated']:.3f}", f"{band['right']:.3f}"])
 
 
 def rhythm_table(summary: JsonObject) -> Iterator[str]:
@@ -98,16 +97,13 @@ def rhythm_table(summary: JsonObject) -> Iterator[str]:
     yield _row("Rhythm, alarm", ["true", "Se", "P+", "false/h", "true s", "Se", "P+", "Sp"], 16)
     for name, figures in rhythms.items():
         episodes, duration = figures["episodes"], figures["duration"]
-        cells = [str(episodes["reference"]), *_percentages(episodes, "se", "ppv", "false_an_hour")]
-        cells += [
-            f"{duration['reference_seconds']:.0f}",
-            *_percentages(duration, "se", "ppv", "sp"),
-        ]
+        cells = [episodes["reference"], *_percentages(episodes, "se", "ppv", "false_an_hour")]
+        cells.append(f"{duration['reference_seconds']:.0f}")
+        cells += _percentages(duration, "se", "ppv", "sp")
         yield _row(name, cells, 16)
     if onset := rhythms.get("AF", {}).get("onset"):
-        yield "AF reported after its onset: median {median_s} s, of {episodes} episodes".format(
-            **onset
-        )
+        form = "AF reported after its onset: median {median_s} s, of {episodes} episodes"
+        yield form.format(**onset)
     if errors := summary.get("hrv_median_error"):
         yield (
             "Median HRV error in {windows} windows: SDNN {nn[sdnn]}%, RMSSD {nn[rmssd]}%; with no "
@@ -142,7 +138,7 @@ def bedside_table(summary: JsonObject) -> Iterator[str]:
         return
     yield _row("2015 challenge", ["TP", "FN", "FP", "TN", "score"], 26)
     for kind, figures in bedside.items():
-        counts = [str(figures[name]) for name in ("tp", "fn", "fp", "tn")]
+        counts = [figures[name] for name in ("tp", "fn", "fp", "tn")]
         yield _row(kind.replace("_", " "), counts + _percentages(figures, "score"), 26)
 
 

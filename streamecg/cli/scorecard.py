@@ -34,6 +34,5 @@ def print_figures(
 def scorecard(model: options.ModelName = "default", as_json: options.Json = False) -> None:
     loaded, record_sets, found = load_model(model), with_test_data(), Measurement()
     measure(loaded, record_sets, found)
-    print_figures(
-        figures_of(found, record_sets.mitdb_name), as_json, mark_seen=True, model_name=loaded.name
-    )
+    figures = figures_of(found, record_sets.mitdb_name)
+    print_figures(figures, as_json, mark_seen=True, model_name=loaded.name)

@@ -94,13 +94,13 @@ def serve(
         None if no_store else store,
         seconds,
         web,
-        metrics,
-        key,
-        fsync,
-        webhook,
-        origins,
-        tokens,
-        webhook_kinds,
+        metrics_port=metrics,
+        key=key,
+        fsync=fsync,
+        webhook=webhook,
+        origins=origins,
+        tokens=tokens,
+        webhook_kinds=webhook_kinds,
     )
     load_model(model)  # a bad model must not leave a new store behind
     if stage:
