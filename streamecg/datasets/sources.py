@@ -42,7 +42,8 @@ class SourceBatch:
                 # A stream's name is sent as UTF-8, and a file's name may not be valid UTF-8.
                 plain = "".join(c if c.isprintable() else "_" for c in recording.name[:100])
                 names = numbered_names(self._name or (plain if look_of(plain) else "_"))
-                taken.add(look_of(name := next(x for x in names if look_of(x) not in taken)))
+                name = next(one for one in names if look_of(one) not in taken)
+                taken.add(look_of(name))
                 yield replace(recording, name=name)
 
     def _open(self, source: str) -> Recording:
@@ -56,7 +57,8 @@ class SourceBatch:
         except StreamEcgError as error:
             _log.error("%s", error)
             self.failures += 1
-            self.causes |= {source: str(error)} if source else {}
+            if source:
+                self.causes[source] = str(error)
 
 
 class ReplayBatch(SourceBatch):

@@ -30,7 +30,7 @@ _NAMES = {
 }
 #: WFDB's symbols for what is not a beat, such as a change of rhythm.
 _NO_BEATS = set('+~|x![]"()ptu')
-_DELIMITERS = (";", "\t", ",", cells.WHITESPACE)
+_DELIMITERS = (";", "\t", ",")
 _HEAD_BYTES, _MAX_TITLE_LINES, _MIN_ROWS = 2**15, 30, 3
 #: The usual RR interval of any species that is studied, from a mouse up, in seconds.
 SHORTEST_SECONDS, LONGEST_SECONDS = 0.06, 3.0
@@ -94,17 +94,16 @@ def in_seconds(intervals: Array, shortest: float = SHORTEST_SECONDS) -> Array | 
 
 def _named_layout(lines: Sequence[str]) -> Layout | None:
     for index, line in enumerate(lines[:_MAX_TITLE_LINES]):
-        delimiter = next((mark for mark in _DELIMITERS[:3] if mark in line), cells.WHOLE_LINE)
-        for own in (delimiter, *[cells.WHITESPACE] * (delimiter == cells.WHOLE_LINE)):
-            names = [
-                re.sub(r"[\W_]+", " ", name.lower()).strip() for name in cells.split(line, own)
-            ]
+        marks = [mark for mark in _DELIMITERS if mark in line]
+        for delimiter in marks[:1] or (cells.WHOLE_LINE, cells.WHITESPACE):
+            headings = cells.split(line, delimiter)
+            names = [re.sub(r"[\W_]+", " ", heading.lower()).strip() for heading in headings]
             columns = {
                 kind: places[0]
                 for kind, pattern in _NAMES.items()
                 if (places := [at for at, name in enumerate(names) if pattern.fullmatch(name)])
             }
-            layout = Layout(index + 1, own, columns)
+            layout = Layout(index + 1, delimiter, columns)
             has_beats = "rr" in columns or layout.has_labelled_beats
             if has_beats and all(role_of_name(name) is not Role.ECG for name in names):
                 return layout
@@ -221,9 +220,8 @@ def require_signal(path: Path, by_values: bool) -> None:
     if is_event_file(path):
         raise NoSignalError(f"{path}: it has events, and no ECG; `hrv` can read it")
     if layout := find_layout(path, by_values):
-        kind = (
-            "RR intervals" if "rr" in layout.columns and "label" not in layout.columns else "beats"
-        )
+        is_intervals = "rr" in layout.columns and "label" not in layout.columns
+        kind = "RR intervals" if is_intervals else "beats"
         doubt = "" if layout.is_named else ", but if it is an ECG, give its rate with --fs"
         raise NoSignalError(f"{path}: it has {kind}, and no ECG; `hrv` can read it{doubt}")
     if path.suffix == ".csv" and is_our_table(path):

@@ -107,20 +107,17 @@ class LeadChooser:
         groups = self._by_own_rate([k for k in candidates if MIN_FS <= self._rate(k) <= MAX_FS])
         if not groups:
             return []
-        from streamecg.io import (  # slow to import, and most files name their leads
-            pulse_trains,
-            qrs_search,
-        )
+        # These are slow to import, and most files name their leads.
+        from streamecg.io import pulse_trains, qrs_search
 
         count = min(_EXCERPTS, _MAX_EXAMINED // len(candidates) + 1)
         for parts in islice(zip_longest(*map(self._excerpts, groups), fillvalue={}), count):
             found = {}
             for index, signal in chain.from_iterable(part.items() for part in parts):
-                if index not in self._named and pulse_trains.is_pulse_train(
-                    signal, self._rate(index)
-                ):
+                fs = self._rate(index)
+                if index not in self._named and pulse_trains.is_pulse_train(signal, fs):
                     self._pulsed.add(index)
-                elif complexes := qrs_search.find_complexes(signal, self._rate(index)):
+                elif complexes := qrs_search.find_complexes(signal, fs):
                     found[index] = complexes
             if not found:
                 continue

@@ -71,7 +71,7 @@ class Recording:
     def unit(self) -> str | None:
         """The unit that all the leads state, or None if they differ or state none."""
         units = {lead.unit for lead in self.leads}
-        return units.pop() or None if len(units) == 1 else None
+        return (units.pop() or None) if len(units) == 1 else None
 
     def read(self) -> Array:
         return np.concatenate(list(self.blocks()))

@@ -70,7 +70,8 @@ def _field(text: str, pattern: re.Pattern[str], what: str) -> re.Match[str]:
 
 
 def _signal(number: int, line: str) -> Signal:
-    file, layout, *rest = [*line.split(), ""] if len(line.split()) == 1 else line.split()
+    file, *rest = line.split()
+    layout = rest.pop(0) if rest else ""
     form = _field(
         layout, _FORMAT, f"the format of signal {number}, after a file name with no spaces,"
     )

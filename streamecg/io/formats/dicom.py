@@ -121,9 +121,8 @@ def read(file: File) -> Contents:
                 if fault := _fault(definitions[at]):
                     file.warn(f"channel {channel.name or at} is marked {fault}, and is left out")
                     continue
-                index = indices.setdefault(
-                    (channel, group.channels[:at].count(channel)), len(indices)
-                )
+                key = channel, group.channels[:at].count(channel)
+                index = indices.setdefault(key, len(indices))
                 first = round((group.start - groups[0].start) * (channel.fs or 0))
                 strips.append(Strip(index, first, lead))
         zone = dataset.get("TimezoneOffsetFromUTC", "")
@@ -131,6 +130,5 @@ def read(file: File) -> Contents:
         start = start and start + timedelta(seconds=groups[0].start)
     if not strips:
         raise StreamEcgError("all of its DICOM channels are marked as having no signal")
-    return Contents(
-        "DICOM", [channel for channel, _ in indices], blocks_of_strips(strips), start=start
-    )
+    channels = [channel for channel, _ in indices]
+    return Contents("DICOM", channels, blocks_of_strips(strips), start=start)

@@ -99,7 +99,8 @@ class _Records:
                 if delay < -_MIN_GAP_SECONDS:
                     self.file.warn("its time goes backwards; the data records are taken in order")
                 elif delay > _MIN_GAP_SECONDS:
-                    yield block[done : (done := index * per_record)]
+                    yield block[done : index * per_record]
+                    done = index * per_record
                     yield from blank(delay / duration * per_record, len(chosen))
             yield block[done:]
 

@@ -69,7 +69,8 @@ def _save(rows: _Rows, path: Path) -> _Sheet:
             cells = ["" if one is None else " ".join(str(one).split()) for one in row[:MAX_COLUMNS]]
             numbers += sum(cell[-1:].isdigit() for cell in cells)
             target.write("\t".join(cells) + "\t\n")
-            first_lines += [" ".join(cells)] * (index < _HEADER_ROWS)
+            if index < _HEADER_ROWS:
+                first_lines.append(" ".join(cells))
     return _Sheet(numbers, path, stated_rate(first_lines))
 
 

@@ -183,9 +183,8 @@ def _placed(take: _Take) -> Iterator[tuple[float, _Series]]:
 def _index_of(channel: Channel, channels: list[Channel]) -> int:
     """Find the channel among those so far, or add it."""
     for index, known in enumerate(channels):
-        if known[:2] == channel[:2] and math.isclose(
-            known.fs or 0, channel.fs or 0, rel_tol=_SAME_RATE
-        ):
+        is_same_rate = math.isclose(known.fs or 0, channel.fs or 0, rel_tol=_SAME_RATE)
+        if is_same_rate and (known.name, known.unit) == (channel.name, channel.unit):
             return index
     channels.append(channel)
     return len(channels) - 1

@@ -77,7 +77,8 @@ def _spool(file: File, scratch: Scratch) -> tuple[list[_Line], list[str]]:
         while is_end and texts and not texts[-1]:
             texts.pop()
         if line is None and is_end and len(texts) <= MAX_COLUMNS:
-            titles += [" ".join(texts)] * (len(titles) < _MAX_TITLES)
+            if len(titles) < _MAX_TITLES:
+                titles.append(" ".join(texts))
             continue
         values = [cells.number(text, decimal) for text in texts]
         if line is None:

@@ -95,10 +95,7 @@ def decimal_mark(cells: Sequence[str]) -> str:
     mark = max(votes, key=lambda mark: votes[mark])
     decisive, uses = votes[mark]
     # Where "998" stands beside "1,002", the mark groups thousands.
-    if (
-        uses
-        and not decisive
-        and any(cell.lstrip("-").isdigit() and len(cell) > 2 for cell in numbers)
-    ):
+    has_plain_hundreds = any(cell.lstrip("-").isdigit() and len(cell) > 2 for cell in numbers)
+    if uses and not decisive and has_plain_hundreds:
         return "," if mark == "." else "."
     return mark

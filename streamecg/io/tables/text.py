@@ -30,10 +30,8 @@ _Detector = Callable[[Sequence[str]], Dialect]
 
 
 def recognises(file: File) -> bool:
-    text = file.head_text
-    return (
-        sum(character < " " and character not in "\t\n\r" for character in text) <= len(text) / 50
-    )
+    controls = sum(character < " " and character not in "\t\n\r" for character in file.head_text)
+    return controls <= len(file.head_text) / 50
 
 
 def _take(batches: _Batches, count: int) -> list[str]:
