@@ -61,7 +61,7 @@ def classify(
     table = CohortTable(out) if out else None
     folder = OutputFolder(out, sources, [table.path.stem]) if out and table else None
     batch = SourceBatch(sources, leads, fs)
-    # Recordings labelled in parallel are printed afterwards, which a live one cannot wait for.
+    # In parallel, events are printed only when a recording ends, and standard input may never end.
     in_turn = len(sources) == 1 or "-" in sources
 
     def job(recording: Recording) -> Job:

@@ -32,7 +32,7 @@ def _cell(text: str) -> str:
 
 
 class CohortTable:
-    """The rows of earlier runs stay, as their files do."""
+    """A folder's table. It keeps the rows of earlier runs, whose files stay in the folder too."""
 
     def __init__(self, folder: Path) -> None:
         for name in numbered_names(SUMMARY_NAME):
@@ -44,7 +44,7 @@ class CohortTable:
 
     @staticmethod
     def _key(row: JsonObject) -> tuple[str, str]:
-        """A source that failed has no files, and so no name."""
+        """Identify a row by its files' name, or by its source if that failed and so has none."""
         return (row["name"], "") if row["name"] else ("", row["source"])
 
     def fingerprint(self, name: str) -> str | None:

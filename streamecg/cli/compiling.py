@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 @cache
 def compile_kernels() -> None:
-    """A child that fails is ignored, as the command then compiles what it needs by itself."""
+    """Compile each stage in a child process. If a child fails, its stage compiles on first use."""
     if is_compiled():
         return
     if not can_cache():

@@ -82,7 +82,7 @@ def _run_recipe(
     )
     from streamecg.training.recipe.runner import Recipe
 
-    # A user's records join the default ones, since the recipe is made for their size.
+    # A user's records join the default ones, since the recipe is tuned for that much data.
     sets = shipped_sets()
     annotated = [*dict.fromkeys([*sets.annotated, *own.annotated])]
     sets = replace(sets, annotated=annotated, noise=own.noise or sets.noise)
@@ -154,7 +154,7 @@ def _print_cross_validation(corpus: Corpus, folds: int, seed: int, as_json: bool
     }
     for summary in summaries.values():
         summary |= made_by(None)
-        for name in (*NOT_SINUS, "AF_1998"):  # their networks have seen the held-out records
+        for name in (*NOT_SINUS, "AF_1998"):  # the rhythm networks have seen every fold
             summary.get("rhythm", {}).pop(name, None)
     tables = (f"{folder}\n{as_tables(summary)}" for folder, summary in summaries.items())
     print(json.dumps(summaries) if as_json else "\n\n".join(tables))

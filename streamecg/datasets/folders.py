@@ -60,5 +60,5 @@ def each_recording_once(sources: Iterable[str]) -> list[str]:
 
 
 def _is_folder(source: str) -> bool:
-    """A record's header may lie beside a folder of its name."""
+    """A folder with a header of the same name beside it stands for that WFDB record."""
     return bool(source) and Path(source).is_dir() and not Path(f"{source}.hea").is_file()

@@ -29,7 +29,7 @@ class SourceBatch:
             raise StreamEcgError("standard input can be read only once")
         self._sources, self._leads, self._fs, self._name = sources, leads, fs, name
         self.failures = 0
-        #: The cause of each named source's failure.
+        #: Why each source failed, if `reporting_errors` was given its name.
         self.causes: dict[str, str] = {}
 
     def __iter__(self) -> Iterator[Recording]:
@@ -87,7 +87,7 @@ def locate(source: str) -> Path:
         raise StreamEcgError(f"{source}: it is {kind}")
     if physionet.is_physionet_name(source):
         stored = physionet.data_folder() / f"{source}.hea"
-        # With a folder of that name here, this is a mistyped path and nothing to download.
+        # If the source's folder exists here, the source is a mistyped path, and is not downloaded.
         if stored.is_file() or not path.parent.is_dir():
             return physionet.fetch(source)
     if source.startswith(LSL_PREFIX):

@@ -65,7 +65,7 @@ class Annotations:
     fs: float | None = None
 
     def at_rate(self, fs: float) -> Self:
-        """Count the samples at another rate."""
+        """Convert the sample numbers to another rate."""
         if self.fs is None or math.isclose(self.fs, fs, rel_tol=1e-6):
             return self
         ratio = fs / self.fs
@@ -83,7 +83,7 @@ class Annotations:
         )
 
     def for_recording(self, recording: Recording) -> Self:
-        """Count the samples as the recording does. `--fs` changes its rate, but moves no sample."""
+        """Convert to the recording's sample numbers, which overriding its rate does not change."""
         if self.fs and math.isclose(self.fs, recording.fs, rel_tol=1e-6):
             return self
         return self.at_rate(recording.leads[0].fs or recording.fs)
@@ -134,7 +134,7 @@ def _rhythms(content: Any) -> tuple[Span, ...]:
 
 
 def _time_base(path: Path, content: bytes) -> float | None:
-    """A file that states no time resolution counts its record's frames."""
+    """The rate at which an annotation file counts: the one it states, or else its record's."""
     if (stated := _TIME_RESOLUTION.search(content[:1024])) and 1 <= float(stated[1]) <= 1e9:
         return float(stated[1])
     with suppress(StreamEcgError, OSError):

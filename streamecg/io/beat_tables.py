@@ -32,7 +32,7 @@ _NAMES = {
 _NO_BEATS = set('+~|x![]"()ptu')
 _DELIMITERS = (";", "\t", ",")
 _HEAD_BYTES, _MAX_TITLE_LINES, _MIN_ROWS = 2**15, 30, 3
-#: The usual RR interval of any species that is studied, from a mouse up, in seconds.
+#: The range of a typical RR interval in any species that is studied, from a mouse up.
 SHORTEST_SECONDS, LONGEST_SECONDS = 0.06, 3.0
 #: A column with no heading is taken for intervals only if they could be a human's.
 _SHORTEST_UNNAMED = 0.25
@@ -40,14 +40,14 @@ _SHORTEST_UNNAMED = 0.25
 _MIN_SAMPLES = 1000
 #: Times later than this many seconds are Unix times.
 UNIX_TIMES = 1e8
-#: Beats that are given in seconds are counted at this rate.
+#: Beats that are given in seconds are converted to sample numbers at this rate.
 _STEPS_A_SECOND = 10_000.0
 _EVENT = re.compile(rb'\{"type": ?"\w+", ?"stream"')
 _SPEAKS_OF_SIGNAL = re.compile(r"e[ck]g|\bhz\b|sampl|\b[muµ]v\b|adc", re.IGNORECASE)
 
 
 class NoSignalError(StreamEcgError):
-    """The file has beats or intervals, of which `hrv` can make use."""
+    """The file has no ECG, but beats or intervals, which `hrv` can read."""
 
 
 class Layout(NamedTuple):

@@ -7,7 +7,7 @@ from streamecg.errors import StreamEcgError
 
 
 def check_destination(out: Path, ours: bytes, what: str) -> None:
-    """Refuse an unwritable path, or a file whose start lacks the bytes `ours`, which we write."""
+    """Refuse an unwritable path, or someone else's file. Our own has `ours` near its start."""
     if not out.parent.is_dir() or not os.access(out.parent, os.W_OK):
         raise StreamEcgError(f"{out}: its folder does not exist or cannot be written")
     if out.is_file():

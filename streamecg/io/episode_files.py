@@ -21,7 +21,7 @@ _WFDB_NAMES = {
 _VF_START, _VF_END = "[", "]"
 _RHYTHM_CHANGE, _QUALITY_CHANGE = "+", "~"
 _UNREADABLE, _CLEAN = -1, 0
-#: The signal is judged once a second, so VF and VT cannot be seen to stop for less than that.
+#: VF and VT are looked for once a second, so a shorter break between two episodes is not real.
 _UNSEEN_BREAK_SECONDS = 1.0
 _JUDGED_BY_SIGNAL = ("VF", "VT", "ventricular_fibrillation", "ventricular_tachycardia")
 

@@ -26,7 +26,7 @@ class Choice(NamedTuple):
 
 @dataclass
 class LeadChooser:
-    """`fs` overrides the channels' own rates."""
+    """Chooses among the channels of `contents`. `fs` overrides their own rates."""
 
     contents: Contents
     fs: float | None
@@ -43,7 +43,7 @@ class LeadChooser:
 
     @property
     def by_name(self) -> list[int]:
-        """The leads, as far as names can tell."""
+        """The channels that are named as ECG, or else those whose names say nothing."""
         return self._fastest(self._named or self._unknown)
 
     @property

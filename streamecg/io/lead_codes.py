@@ -4,5 +4,5 @@
 LEAD_CODE, POTENTIAL_CODE = 131072, 131328
 LEAD_NUMBERS = {"I": 1, "II": 2, "III": 61, "aVR": 62, "aVL": 63, "aVF": 64}
 LEAD_NUMBERS |= {f"V{number}": 2 + number for number in range(1, 7)}
-#: In their usual order, by which some formats number them.
+#: The leads in their usual order, by which some formats number them.
 TWELVE_LEADS = tuple(LEAD_NUMBERS)

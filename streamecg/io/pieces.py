@@ -23,9 +23,9 @@ class PieceClock:
     _origin: float | None = None
 
     def place(self, time: float, end: float) -> float:
-        """Return the second at which a piece begins, when those before it reach to `end`.
+        """Return the second at which a piece begins, if the earlier pieces end at `end`.
 
-        `time` is its start in seconds on the source's clock, or NaN if that is not known.
+        `time` is the piece's start in seconds on the source's clock, or NaN if that is not known.
         """
         if self._origin is None:
             self._origin = time

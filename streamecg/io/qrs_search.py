@@ -17,7 +17,7 @@ _QRS_BAND_HZ, _WHOLE_BAND_HZ = (8, 32), (1, 32)
 _MIN_SHARPNESS = 0.19
 #: Leads of one heart show this share of their beats within this time of each other.
 _SHARED_BEATS, _SAME_BEAT_SECONDS = 0.7, 0.1
-#: A channel that the detector is less than half as sure of has only the ECG's crosstalk.
+#: A channel whose beats have under this share of the best channel's logit has only crosstalk.
 _MIN_RELATIVE_LOGIT = 0.5
 
 

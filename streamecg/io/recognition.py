@@ -77,6 +77,7 @@ def _read_packed(file: File, packings: int) -> Contents:
 
 def read_contents(file: File, packings: int = 0) -> Contents:
     for module in _formats():
+        # Archives are tried after the formats, since .xlsx and .npz files are zip files too.
         if module is text and archives.recognises(file):
             return _read_packed(file, packings)
         if module.recognises(file):

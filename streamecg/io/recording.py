@@ -24,7 +24,7 @@ from streamecg.io.tables import text
 from streamecg.utils.types import Array
 
 STANDARD_INPUT = "-"
-#: A live source is held back this long if its leads must be told by their content.
+#: If names do not tell which channels of a live source are ECG, this much of it is examined first.
 _LIVE_EXCERPT_SECONDS = 10
 _log = logging.getLogger(__name__)
 
@@ -96,7 +96,7 @@ def _naming_source(source: str) -> Iterator[None]:
 
 
 def _hold_start(contents: Contents, samples: float) -> tuple[Contents, Contents]:
-    """Return the start of a live source, which can be read again, and the whole of it."""
+    """Return a live source's first `samples`, which can be read repeatedly, and all of it."""
     source, held = contents.blocks(list(range(len(contents.channels)))), []
     while samples > 0 and (block := next(source, None)) is not None:
         held.append(block)

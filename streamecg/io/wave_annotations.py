@@ -13,7 +13,7 @@ from streamecg.io.annotations import CLASS_OF, read_symbols
 from streamecg.utils.types import Array
 
 ONSET, PEAK, END = range(3)
-#: Where each of `events.WAVE_MARKS` is kept.
+#: For each of `events.WAVE_MARKS`, its array in `WaveMarks` and its column there.
 PLACES = (
     ("p", ONSET),
     ("p", PEAK),
@@ -23,7 +23,7 @@ PLACES = (
     ("t", PEAK),
     ("t", END),
 )
-#: A P wave belongs to a QRS complex that begins at most this many seconds after it does.
+#: A P wave belongs to a QRS complex that begins at most this many seconds after the P wave.
 _MAX_PR_SECONDS = 0.5
 
 

@@ -40,10 +40,11 @@ def _in_order(marks: WaveMarks, fs: float) -> tuple[Array, Array, Array]:
 
 
 def write_waves(stem: Path, marks: WaveMarks, fs: float) -> None:
-    """Write `stem.wave`. Every QRS complex is N there, since the beats' file has the labels."""
+    """Write `stem.wave`. Every QRS complex is N in it, since `stem.secg` has the labels."""
     samples, waves, places = _in_order(marks, fs)
     symbols, numbers = _SYMBOLS[waves, places], np.where(places == 1, 0, waves)
-    # A part starts at a peak, because a reader carries `num` on from the annotation before.
+    # The file is written in parts. WFDB stores `num` only where it changes, and wfdb begins each
+    # part at 0, so a part may start only at a peak that follows a `num` of 0.
     peaks = np.flatnonzero((numbers == 0) & (np.append(0, numbers[:-1]) == 0))
     starts = [0, *peaks[_PER_WRITE::_PER_WRITE].tolist()] if len(samples) else []
     with annotation_writer(stem.with_suffix(WAVES_SUFFIX), fs) as annotate:

@@ -54,7 +54,7 @@ UtcClock: TypeAlias = Callable[[Any], Any]
 
 
 def record_name(name: str) -> str:
-    """The nearest name that WFDB accepts."""
+    """Reduce a name to the characters and the length that WFDB accepts for a record."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     return re.sub(r"[^A-Za-z0-9_-]+", "_", plain).strip("_-")[:_MAX_NAME] or "record"
 

@@ -15,7 +15,7 @@ from streamecg.io.writers import UtcClock
 from streamecg.models import load_model
 from streamecg.models.estimator import Estimator
 
-#: A clock is read this many seconds beyond each end too, for a strip that reaches past it.
+#: A clock is tabulated this many seconds beyond each end, since a report's strip may reach there.
 _CLOCK_MARGIN = 3600
 
 
@@ -27,6 +27,7 @@ class PackedRecording(NamedTuple):
 
 
 def _tabulated(clock: UtcClock | None, recording: AnalyzedRecording) -> UtcClock | None:
+    """Replace a clock, which cannot be pickled, by a table of its times at the beats."""
     if clock is None:
         return None
     margin, ends = round(_CLOCK_MARGIN * recording.fs), np.array([recording.first, recording.end])
@@ -36,7 +37,8 @@ def _tabulated(clock: UtcClock | None, recording: AnalyzedRecording) -> UtcClock
 
 def pack(recording: AnalyzedRecording) -> PackedRecording:
     model, first, end = recording.model, recording.first, recording.end
-    # From here on a model only marks waves, and a user's classifier uses the default one for that.
+    # The model is still needed only to mark waves. None means the default model, which also marks
+    # the waves for a user's classifier.
     if model and (isinstance(model.labeller, Estimator) or model is load_model("default")):
         model = None
     plain = replace(

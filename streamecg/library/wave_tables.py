@@ -10,7 +10,7 @@ from streamecg.events import INTERVALS, WAVE_MARKS, Intervals
 from streamecg.stages.waves.settings import PERIOD_SECONDS, QTC_EXPONENTS
 from streamecg.utils.types import Array
 
-#: A rate is known once there are this many intervals.
+#: The QT is corrected only once this many RR intervals give a heart rate.
 _MIN_INTERVALS = 2
 _MAX_RR_SECONDS = 3
 

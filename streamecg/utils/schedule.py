@@ -1,4 +1,4 @@
-"""Gives the time of any sample, from the times of some."""
+"""Works out the time of any sample, from the rate and the noted times of a few samples."""
 
 from array import array
 from bisect import bisect_left, bisect_right
@@ -22,12 +22,12 @@ class Schedule:
             self._samples[same], self._times[same] = array("q", [sample]), array("d", [time])
 
     def time_of(self, sample: int) -> float:
-        """Go by the last time that was noted up to this sample, or else by the first."""
+        """Count from the last noted sample up to `sample`, or else from the first noted one."""
         at = max(bisect_right(self._samples, sample) - 1, 0)
         return self._times[at] + (sample - self._samples[at]) / self._rate
 
     def forget_before(self, sample: int) -> None:
-        """Bound the memory. Times are dropped only once there are many."""
+        """Drop the times before `sample` to bound the memory, but only once there are many."""
         if len(self._samples) > _KEPT:
             old = max(bisect_right(self._samples, sample) - 1, 0)
             del self._samples[:old], self._times[:old]

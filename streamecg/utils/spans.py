@@ -11,7 +11,8 @@ Span: TypeAlias = tuple[int, int]
 
 
 def runs(mask: Array) -> Array:
-    """
+    """Return the (start, end) of each run of true values.
+
     >>> runs(np.array([True, False, True, True])).tolist()
     [[0, 1], [2, 4]]
     """

@@ -8,5 +8,5 @@ VERSION = metadata.version("streamecg")
 
 
 def made_by(model_name: str | None) -> JsonObject:
-    """The keys that every JSON result has. The name is None if no known model took part."""
+    """The keys that every JSON result has. `model_name` is None if no model is known."""
     return {"version": VERSION, "model": model_name}

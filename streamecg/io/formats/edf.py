@@ -88,7 +88,7 @@ class _Records:
         duration, due = float(self.fixed[_DURATION]), None
         for start in range(0, self.records, step):
             records = self.load(start, step)
-            # edfio warns of a signal with no calibration and returns its counts, which will do.
+            # edfio warns of a signal with no calibration and returns its counts, which we can use.
             with decoding("EDF", "edfio"):
                 block = np.column_stack([one.data for one in self.decode(records, signals).signals])
             per_record, done = len(block) // len(records), 0

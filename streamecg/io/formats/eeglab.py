@@ -48,7 +48,7 @@ def _of_hdf5(node: Any, file: File) -> Any:
 
 
 def _fields(file: File) -> dict[str, Any]:
-    """Since 2021, EEGLAB saves the fields of its structure as variables of their own."""
+    """Read the fields of the structure `EEG`. Since 2021, EEGLAB saves them as variables."""
     if matlab.recognises(file):
         variables = matlab.load(file)
         return dict(variables.get("EEG", variables))

@@ -35,7 +35,7 @@ def recognises(file: File) -> bool:
 
 
 def _xlsx_sheets(file: File) -> Iterator[_Rows]:
-    optional("defusedxml", "Excel")  # with it, openpyxl refuses entities
+    optional("defusedxml", "Excel")  # once it is installed, openpyxl refuses XML entities
     openpyxl = optional("openpyxl", "Excel")
     file.require_room(sum(zip_members(file).values()))
     with (

@@ -66,7 +66,7 @@ def _as_json(element: Any) -> Any:
 
 
 def _listed(value: Any) -> list[Any]:
-    """XML does not show whether a lone element is a list."""
+    """Return the value as a list, since XML gives a list of one item as the bare item."""
     return value if isinstance(value, list) else [value] * (value is not None)
 
 

@@ -28,6 +28,7 @@ _LIST = re.compile(rf'{_OPENING}((?:{_NUMBER}(?:, *+| ++)){{7,}}+{_NUMBER}?+)[ \
 _EXAMINED_LINES = 20
 #: A list with more samples than this is a whole recording, and not a packet.
 _MAX_PACKET = 1500
+#: This many missing samples separate the recordings of one file.
 _SAMPLES_BETWEEN = 1500
 
 
@@ -43,7 +44,7 @@ class _Row(NamedTuple):
 
 
 def _cut(line: str, delimiter: str) -> tuple[list[str], str] | None:
-    """Take the list out before the line is split, as its commas may not be quoted."""
+    """Return the cells, with `*` for the list, and the list, whose commas may not be quoted."""
     if not (found := _LIST.search(line)):
         return None
     return cells.split(f"{line[: found.start()]}*{line[found.end() :]}", delimiter), found[1]

@@ -67,7 +67,7 @@ def _pieces(file: File, delimiter: str) -> Iterator[tuple[list[str], bool]]:
 
 
 def _spool(file: File, scratch: Scratch) -> tuple[list[_Line], list[str]]:
-    """Return the lines of samples, each now in a binary file, and the other lines."""
+    """Return the lines of samples, each copied to a binary file, and the other lines."""
     sample = _longest_line(file)
     delimiter = _delimiter(sample)
     decimal = "." if delimiter == "," else cells.decimal_mark(cells.split(sample, delimiter))

@@ -12,7 +12,7 @@ from streamecg.io.libraries import decoding
 from streamecg.utils.types import Array
 
 SUFFIXES = (".wav",)
-#: What a recorder writes while it does not yet know the length.
+#: The sizes that a recorder puts in the header while it does not yet know the length.
 _UNKNOWN_SIZES = (0, 2**31 - 1, 2**32 - 1)
 _CHUNK, _FIRST_CHUNK, _MOST_PADDING = struct.Struct("<4sI"), 12, 64
 #: A chunk begins with a name and a size of under 16 MB. A music player's tags count too.

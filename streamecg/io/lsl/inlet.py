@@ -59,7 +59,7 @@ def _channels(info: Any) -> list[Channel]:
 
 
 class _Inlet:
-    """Reconnects by itself: liblsl would need a stable source id, which many outlets lack."""
+    """An inlet that reconnects, since liblsl's way needs a source id, which many outlets lack."""
 
     def __init__(self, name: str) -> None:
         self._name, self._pylsl = name, load()

@@ -10,7 +10,7 @@ from typing import Any
 
 from streamecg.errors import StreamEcgError
 
-#: liblsl takes the first of these that it can read, after the one that LSLAPICFG names.
+#: liblsl reads its settings from the file that LSLAPICFG names, or else from the first of these.
 _CONFIG_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 _ONLY_FATAL_LOGS = b"\n[log]\nlevel = -3\n"
 

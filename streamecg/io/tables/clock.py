@@ -12,7 +12,7 @@ from streamecg.utils.types import Array
 
 #: A delay is watched for at least this many rows at a time, to see if the stamps catch up.
 _MIN_WINDOW = 500
-#: Runs of more rows than this are not bursts, but a recording that is paused in between.
+#: A run of more rows than this is no burst of packets, but a stretch between two pauses.
 _MAX_BURST = 1024
 #: Stamps come in bursts if this share of them follows in under half the usual time.
 _HURRIED_SHARE = 0.2
@@ -33,7 +33,7 @@ def _median_period(rows: Array, times: Array, longest_span: int) -> float:
 
 
 def _burst_ends(rows: Array, times: Array) -> Array | None:
-    """The last stamp of a burst is the least delayed. Return None if there are no bursts."""
+    """Find each burst's last stamp, which is the least delayed, or None if there are no bursts."""
     period = _median_period(rows, times, int(np.searchsorted(rows, 2 * _MAX_BURST)) + 4)
     steps = np.diff(times)
     ends = np.flatnonzero(steps > 1.5 * period)

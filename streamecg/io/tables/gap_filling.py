@@ -21,9 +21,9 @@ class GapFiller:
     def __init__(self, clock: Clock, warn: Warner) -> None:
         self._clock, self._warn = clock, warn
         self._rows = self._missing = self._gaps = 0
-        #: The stamps since the last gap that may still matter, by their row in the whole table.
+        #: The rows and values of the stamps since the last gap that may still be needed.
         self._stamped, self._times = np.zeros(0, np.int64), np.zeros(0)
-        #: How many of those stamps have been judged, and how many rows have been handed on.
+        #: How many of those stamps have been checked for a gap, and how many rows were yielded.
         self._judged = self._released = 0
         self._follows_break = True
 
@@ -56,7 +56,7 @@ class GapFiller:
         held[:], self._released = [values[end - first :]], end
 
     def _lateness(self) -> tuple[Array, Array]:
-        """Return how late each stamp is on the one before, and whether it follows a break."""
+        """Return each stamp's delay, counted from the stamp before, and if it follows a break."""
         clock, counts, steps = self._clock, np.diff(self._stamped), np.diff(self._times)
         if np.any(steps < -clock.tolerance):
             self._warn("its time goes backwards; the rows are taken in order")
@@ -67,7 +67,7 @@ class GapFiller:
         return np.append(0, lateness), breaks
 
     def _judge(self, is_last: bool) -> tuple[list[tuple[int, float]], int]:
-        """Return the new gaps as (row, samples), and the row up to which all are known."""
+        """Return the new gaps as (row, samples), and the row up to which all gaps are known."""
         if not len(self._stamped):
             return [], self._rows
         clock, rows, (lateness, breaks) = self._clock, self._stamped, self._lateness()

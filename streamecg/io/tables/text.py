@@ -54,7 +54,7 @@ def _contents(
         raise StreamEcgError("it is empty")
     examined = head[:count]
     dialect = detect(examined)
-    # These rows only show what the columns are, so they are taken without any gaps.
+    # The first rows serve only to classify the columns, so no gaps are filled in among them.
     parser = RowParser(replace(dialect, block_time=None), examined, warn, is_timed=True)
     first_rows = list(parser.chunks([examined[dialect.start :]]))
     if not first_rows:

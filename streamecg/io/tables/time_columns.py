@@ -31,6 +31,7 @@ class Timing(NamedTuple):
     column: int
     clock: Clock
     fs: float | None
+    #: Whether each row has a stamp that no other row shares.
     has_own_stamps: bool
 
 
@@ -87,7 +88,7 @@ def _timing(column: Column, index: int, head: Array) -> Timing | None:
 def best_timing(
     columns: Sequence[Column], head: Array, clocks: list[int], fs: float | None, warn: Warner
 ) -> Timing | None:
-    """Pick the steadiest clock, as a device's own tells more than a phone's time of arrival."""
+    """Pick the steadiest time column: a device's stamps are better than times of arrival."""
     timings = filter(None, (_timing(columns[index], index, head) for index in clocks))
     ranked = sorted(timings, key=lambda t: (t.fs is None, t.clock.uncertainty / t.clock.period))
     for timing in ranked:

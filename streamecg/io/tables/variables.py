@@ -31,7 +31,7 @@ def _letters(key: Key) -> str:
 
 
 def _name(key: Key) -> str:
-    """`ecg.data` is named by its structure, and `patient.lead` by its field."""
+    """Pick the innermost name that tells a kind of signal, such as `ecg` in `ecg.data`."""
     return next(
         (name for name in key[::-1] if role_of_name(name) in (Role.ECG, Role.OTHER)), key[-1]
     )
