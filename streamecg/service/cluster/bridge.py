@@ -28,7 +28,7 @@ from streamecg.service.engine.in_process import Engine
 from streamecg.service.engine.scheduler import Scheduler
 from streamecg.service.engine.state import StreamSnapshot
 from streamecg.service.hub.intake import Intake
-from streamecg.service.hub.statistics import STALLED_SECONDS, Statistics
+from streamecg.service.hub.statistics import Statistics
 from streamecg.service.hub.streams import StoredStream
 from streamecg.service.server import Server, ServerConfig
 from streamecg.service.store.rows import StreamRow, StreamState
@@ -49,6 +49,11 @@ class _Relay:
     is_sending: bool = False
     has_closed: bool = False
     opened: float = -math.inf
+
+
+def _packet(request: Open, kind: str, **fields: object) -> bytes:
+    """A message for the cluster's log, about the session that `request` opened."""
+    return encode(kind, stream=request.stream, session=request.session, **fields)
 
 
 class Bridge:
@@ -148,7 +153,7 @@ class Bridge:
                         self._copy(packets.decode(entry), entry, intake, now)
             if arrival:
                 self._store.set_cursor(self._cursor, arrival[-1].sequence)
-        self._statistics.cluster_failure = self._failure(now)
+        self._statistics.cluster_failure = self._failure()
 
     def _note_deleted(self, digests: frozenset[str], intake: Intake, now: float) -> None:
         rows = [row for row in self._store.streams() if deletion.digest_of(row.request) in digests]
@@ -162,8 +167,8 @@ class Bridge:
                 relay = self._relays.get(row.id)
                 self._release(relay.stream if relay else intake.stream_of(row, now), has_ended=True)
 
-    def _failure(self, now: float) -> str | None:
-        if now - self._statistics.stages_answered > STALLED_SECONDS:
+    def _failure(self) -> str | None:
+        if not self._statistics.do_stages_answer:
             return "the cluster's log cannot be read"
         return None if self._nats_thread.has_workers else "no worker is running"
 
@@ -180,7 +185,7 @@ class Bridge:
 
     def _packets(self, relay: _Relay, now: float) -> list[bytes]:
         stream, request = relay.stream, relay.stream.row.request
-        own, outgoing = {"stream": stream.name, "session": request.session}, []
+        outgoing = []
         chunks = stream.take_samples(_BATCH_VALUES // request.leads, now)
         if chunks and relay.is_copy:
             self._save_position(relay)
@@ -191,7 +196,9 @@ class Bridge:
                 outgoing.append(encode("open", **request._asdict(), **place))
             outgoing += self._new_limits(stream)
             outgoing += [
-                encode("samples", **own, index=c.start, format=c.format, data=c.data, time=c.time)
+                _packet(
+                    request, "samples", index=c.start, format=c.format, data=c.data, time=c.time
+                )
                 for c in joined(chunks)
                 if c.data
             ]
@@ -200,22 +207,22 @@ class Bridge:
         if label := stream.take_label():
             given = {"number": label.beat["number"], "label": label.label}
             outgoing.append(
-                encode("label", **own, **given, beat=label.beat, previous=label.previous)
+                _packet(request, "label", **given, beat=label.beat, previous=label.previous)
             )
         if stream.row.state == StreamState.CLOSING and not (
             stream.has_backlog or relay.has_closed or relay.is_copy
         ):
             relay.has_closed = True
-            outgoing += [encode("close", **own)] if stream.received else []
-            if not stream.received:  # the cluster has never heard of the stream
+            if stream.received:
+                outgoing.append(_packet(request, "close"))
+            else:  # the cluster has never heard of the stream
                 self._release(stream, has_ended=True)
         return outgoing
 
     def _new_limits(self, stream: StoredStream) -> list[bytes]:
         if not (stream.has_new_limits and (limits := stream.take_limits())):
             return []
-        own = {"stream": stream.name, "session": stream.request.session}
-        return [encode("limits", **own, alarms=vars(limits))]
+        return [_packet(stream.request, "limits", alarms=vars(limits))]
 
     def _note_sent(self, identity: int) -> None:
         if relay := self._relays.get(identity):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from streamecg.service.health import OVERLOADED_SECONDS
 
-STALLED_SECONDS, _BEHIND_SECONDS = 3.0, 1.0
+_STALLED_SECONDS, _BEHIND_SECONDS = 3.0, 1.0
 LATENCY_BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0, math.inf)
 
 
@@ -56,7 +56,7 @@ class Statistics:
 
     @property
     def do_stages_answer(self) -> bool:
-        return time.monotonic() - self.stages_answered <= STALLED_SECONDS
+        return time.monotonic() - self.stages_answered <= _STALLED_SECONDS
 
     def problem(self) -> str | None:
         if self.store_failure:
