@@ -49,9 +49,11 @@ class LocalReplay:
         self._is_scored, self.scores = is_scored, dict[str, RunningScore]()
 
     def pause(self, is_paused: bool) -> None:
-        if is_paused != self.is_paused:
-            self.is_paused = is_paused
-            (self._pause_file.touch if is_paused else self._pause_file.unlink)()
+        if is_paused and not self.is_paused:
+            self._pause_file.touch()
+        elif self.is_paused and not is_paused:
+            self._pause_file.unlink()
+        self.is_paused = is_paused
 
     def cycles(self) -> Iterator[list[EventDict]]:
         """Yield each cycle's events. The replayer ends only once all its events are out."""

@@ -98,8 +98,9 @@ class Share:
                 if events := name.processor.events():
                     output[name.writer] += events
         await self._publisher.append(output)
-        for partition in self._partitions.values() if entries else ():
-            partition.sequence = max(partition.sequence, entries[-1].sequence)
+        if entries:
+            for partition in self._partitions.values():
+                partition.sequence = max(partition.sequence, entries[-1].sequence)
 
     async def _as_turns(
         self, entries: list[log.Entry]

@@ -153,9 +153,10 @@ class Stream(ABC):
         """Queue a label that is in the log. An idle stream is flushed again after it."""
         if self.is_closed:
             self.emit(event_without_stages(label, self.name))
-        else:
-            self.waiting_since = self.waiting_since if self.has_backlog else now
-            self.labels.append(label)
+            return
+        if not self.has_backlog:
+            self.waiting_since = now
+        self.labels.append(label)
 
     def set_limits(self, alarms: AlarmLimits) -> None:
         """Have these limits apply to the samples that are yet to come."""
@@ -164,7 +165,8 @@ class Stream(ABC):
     def go_idle(self, now: float) -> None:
         """Have the stages flush the stream and let go of it, unless more samples come first."""
         self.release_early(now, read_until=math.inf)
-        self.waiting_since = self.waiting_since if self.has_backlog else now
+        if not self.has_backlog:
+            self.waiting_since = now
         self.is_idle = True
 
     def close(self, now: float) -> None:

@@ -240,7 +240,8 @@ class Intake:
 
     def sweep(self, now: float, idle_seconds: float) -> None:
         """Flush the streams that have gone quiet, and forget those that are done."""
-        recent = now - min(idle_seconds, _STALLED_SECONDS)
+        stall_seconds = min(idle_seconds, _STALLED_SECONDS)
+        recent = now - stall_seconds
         self._lane.release_quiet(recent)
         self._end_stalls()
         quiet = [s for s in self.streams.values() if s.last_samples < recent or s.row.stalled]
@@ -252,7 +253,7 @@ class Intake:
             if row.stalled != (is_open and silence > _STALLED_SECONDS):
                 row.stalled = not row.stalled
                 self._store.update(row)
-            if is_open and silence > min(idle_seconds, _STALLED_SECONDS):
+            if is_open and silence > stall_seconds:
                 self._store.alarms.begin_stall(row.id, stream.received)
             if is_open and not stream.is_idle and silence > idle_seconds:
                 _log.info("%s: idle", stream.name, extra={"stream": stream.name})

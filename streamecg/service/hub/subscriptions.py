@@ -23,7 +23,9 @@ class Subscriptions:
     ) -> None:
         self._store, self._reply, self._unread = store, reply, unread
         self._waiting: dict[bytes, _Waiting] = {}
+        #: The clients whose request came in this cycle.
         self._fresh: set[bytes] = set()
+        #: How many events were stored since a subscriber to all streams last got a page.
         self._new_events = 0
 
     def handle(self, client: bytes, request: Fetch, now: float) -> None:
@@ -49,6 +51,7 @@ class Subscriptions:
                 page = self._store.page_for_subscriber(position, name, limit, request.late)
                 if page["events"] or page["more"] or now >= deadline:
                     del self._waiting[client]
-                    self._new_events *= bool(request.stream)
+                    if not request.stream:
+                        self._new_events = 0
                     self._reply(client, encode("events", after=request.after, **page))
         self._fresh.clear()

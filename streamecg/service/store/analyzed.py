@@ -47,7 +47,8 @@ def read_rows(
     parts = []
     for row in (row for row in rows if _may_reach(store, row, times)):
         part = TimelineReader(row.id, row.request.fs, embedding).read_times(store, row, times)
-        parts += [replace(part, read=partial(_read_briefly, path, row))] * (part.first < part.end)
+        if part.first < part.end:
+            parts.append(replace(part, read=partial(_read_briefly, path, row)))
     if parts:
         return joined(parts)
     last = rows[-1]

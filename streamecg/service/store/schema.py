@@ -1,6 +1,5 @@
 """The store's tables, and opening a file that has them."""
 
-import io
 import os
 import sqlite3
 from contextlib import suppress
@@ -230,11 +229,11 @@ COMMIT;
 
 
 def is_database(path: Path) -> bool:
-    try:
-        with path.open("rb") if path.is_file() else io.BytesIO() as file:
-            return file.read(16) == b"SQLite format 3\0"
-    except (OSError, ValueError):
-        return False
+    with suppress(OSError, ValueError):
+        if path.is_file():  # reading a pipe would take its first bytes away
+            with path.open("rb") as file:
+                return file.read(16) == b"SQLite format 3\0"
+    return False
 
 
 def version_of(database: sqlite3.Connection) -> int:

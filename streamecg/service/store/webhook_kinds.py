@@ -4,7 +4,7 @@ from streamecg.alarm_limits import ALARMS
 from streamecg.errors import StreamEcgError
 
 DEFAULT_KINDS = "alarm,late,rhythm"
-_OTHERS = ("late", "rhythm", "quality", "stalled")
+_KNOWN = ("alarm", *ALARMS, "late", "rhythm", "quality", "stalled")
 
 
 def parse_kinds(text: str) -> frozenset[str]:
@@ -14,9 +14,10 @@ def parse_kinds(text: str) -> frozenset[str]:
     ['late', 'pause']
     """
     kinds = {part.strip().lower().replace("-", "_") for part in text.split(",")}
-    if unknown := kinds - {*(known := ("alarm", *ALARMS, *_OTHERS))}:
-        raise StreamEcgError(f"--webhook-kinds: {min(unknown)!r} is not one of {', '.join(known)}")
-    kinds = kinds - {"alarm"} | {*ALARMS} if "alarm" in kinds else kinds
+    if unknown := kinds.difference(_KNOWN):
+        raise StreamEcgError(f"--webhook-kinds: {min(unknown)!r} is not one of {', '.join(_KNOWN)}")
+    if "alarm" in kinds:
+        kinds = (kinds - {"alarm"}) | set(ALARMS)
     if "late" in kinds and kinds.isdisjoint(ALARMS):
         raise StreamEcgError("--webhook-kinds: `late` also needs `alarm`, or an alarm's name")
     return frozenset(kinds)

@@ -81,7 +81,8 @@ def _in_groups(packets: list[RawMessage]) -> Iterator[list[RawMessage]]:
         if group and size + own > _PACKET_BYTES:
             yield group
             group, size = [], 0
-        group, size = [*group, packet], size + own
+        group.append(packet)
+        size += own
     yield group
 
 

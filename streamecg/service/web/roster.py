@@ -73,28 +73,27 @@ class Census:
         self.lethal_rhythms = {name: own for name, own in ranks.items() if own < _UNWATCHED}
         self.fresh_until = _shared_until(began, _CENSUS_FACTOR, _CENSUS_SECONDS)
 
+    def can_serve(self, alarms: list[Shown], now: float) -> bool:
+        """Whether this census is recent, and knows the recording of each alarm."""
+        return now < self.fresh_until and all(alarm.recording in self.name_of for alarm in alarms)
+
 
 class Roster:
     """Alarms are always read afresh. A census takes far longer, so an `earlier` one may serve."""
 
     def __init__(self, store: StoreReader, earlier: Census | None = None) -> None:
         began, shown = time.monotonic(), sorted(store.alarms.shown(), key=_rank_of)
-        if not (
-            earlier
-            and began < earlier.fresh_until
-            and all(alarm.recording in earlier.name_of for alarm in shown)
-        ):
-            earlier = Census(store)
-        self.census, self._name_of = earlier, earlier.name_of
-        ranks = dict(earlier.lethal_rhythms)
+        census = earlier if earlier and earlier.can_serve(shown, began) else Census(store)
+        self.census, self._name_of = census, census.name_of
+        ranks = dict(census.lethal_rhythms)
         self._alarms = defaultdict[str, list[Shown]](list)
         for alarm in shown:
             if (name := self._name_of[alarm.recording]) not in self._alarms:
                 ranks[name] = min(ranks.get(name, _ENDED), _rank_of(alarm))
             self._alarms[name].append(alarm)
         urgent = sorted(sorted(ranks, key=_natural), key=ranks.__getitem__)
-        self.patients = [earlier.latest[name] for name in urgent]
-        self.patients += [stream for stream in earlier.patients if stream.name not in ranks]
+        self.patients = [census.latest[name] for name in urgent]
+        self.patients += [stream for stream in census.patients if stream.name not in ranks]
         self.alarming = len(self._alarms)
         self.summary = self._summarise(shown) | self._hub_trouble(store)
         self.fresh_until = _shared_until(began, _ROSTER_FACTOR, _ROSTER_SECONDS)

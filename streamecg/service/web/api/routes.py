@@ -67,7 +67,8 @@ def _recordings(path: Path, name: str | None) -> list[JsonObject]:
         rows, late = store.recordings(name) if name else store.streams(), store.late.counts()
         latched = defaultdict[int, dict[str, int]](dict)
         for alarm in sorted(store.alarms.shown()):
-            latched[alarm.recording] |= {alarm.name: alarm.id} if alarm.is_latched else {}
+            if alarm.is_latched:
+                latched[alarm.recording][alarm.name] = alarm.id
     return [
         row.description()
         | {
