@@ -35,15 +35,18 @@ from streamecg.service.store.rows import StreamRow, StreamState
 from streamecg.service.store.writer import Store
 
 _BATCH_VALUES = 2**14
-#: `open` is repeated, so that a bridge that starts later can learn of the stream.
+#: `open` is repeated this often, so that a bridge that starts later can learn of the stream.
 _REOPEN_SECONDS = 60
 
 
 @dataclass
 class _Relay:
+    """How far one stream has been passed on to the cluster."""
+
     stream: StoredStream
+    #: Whether the stream is copied from the log, because its sender is not at this bridge.
     is_copy: bool
-    #: How many samples the cluster's log has, and the id of the last label that it has.
+    #: How many of the stream's samples the log has, and the id of the last label in the log.
     position: int
     label: int
     is_sending: bool = False

@@ -15,7 +15,7 @@ _encode, _decode = msgspec.msgpack.encode, msgspec.msgpack.decode
 
 
 class SnapshotKey:
-    """One key, whose value is a map. The value's `sequence` never decreases, whoever writes it.
+    """One key of the bucket. Its value is a map, whose `sequence` no writer can make decrease.
 
     A value that is too large for a message lies in parts under other keys, which this key lists.
     """
@@ -58,7 +58,7 @@ class SnapshotKey:
             await with_retries(self._cluster.purge, subjects.SNAPSHOTS, key)
 
     async def remove(self) -> None:
-        """Call `load` first."""
+        """Remove the key and its parts. Call `load` first, which finds the parts."""
         for key in (self._key, *self._parts):
             await with_retries(self._cluster.purge, subjects.SNAPSHOTS, key)
 
@@ -76,7 +76,7 @@ class SnapshotKey:
         return head
 
     async def _pack(self, value: dict[str, Any], sequence: int) -> tuple[bytes, list[str]]:
-        """Return what the key itself will hold, and the keys of any parts, which are now stored."""
+        """Store the parts of a large value. Return what this key will hold, and the parts' keys."""
         log, most = {"log": self._cluster.log_id}, self._cluster.client.max_payload - HEADER_ROOM
         if len(packed := _encode(value | log)) <= most:
             return packed, []

@@ -20,7 +20,7 @@ from streamecg.errors import StreamEcgError
 from streamecg.protocol.addresses import is_loopback
 
 USER_VARIABLE, PASSWORD_VARIABLE = "STREAMECG_NATS_USER", "STREAMECG_NATS_PASSWORD"
-#: An answer that takes longer than this is asked for again.
+#: A request to NATS is sent again if its answer takes longer than this.
 TIMEOUT_SECONDS = 0.5
 #: JetStream's "no suitable peers", which a cluster says while its servers are starting.
 _TOO_FEW_SERVERS = 10005

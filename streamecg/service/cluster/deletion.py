@@ -41,14 +41,14 @@ async def _last(cluster: Cluster, subject: str) -> api.RawStreamMsg | None:
 
 
 async def _wait_for_checkpoint(cluster: Cluster, packet: api.RawStreamMsg) -> None:
-    """Until a checkpoint covers the packet, a worker holds its stream and could replay it."""
+    """Wait until the partition's checkpoint is past the packet, so that no worker replays it."""
     checkpoint = SnapshotKey(cluster, f"partition.{str(packet.subject).split('.')[-2]}")
     while not await checkpoint.load() or checkpoint.sequence < (packet.seq or 0):
         await asyncio.sleep(_POLL_SECONDS)
 
 
 async def delete(cluster: Cluster, recordings: Sequence[Open]) -> None:
-    """Delete the recordings. The workers' only part is to close the last recording."""
+    """Delete one name's recordings. The workers only have to close the last recording."""
     name, session = recordings[-1].stream, recordings[-1].session
     token, jetstream = subjects.token_of(name), cluster.jetstream
     await cluster.publish(token, encode("close", stream=name, session=session))
@@ -59,7 +59,7 @@ async def delete(cluster: Cluster, recordings: Sequence[Open]) -> None:
     is_in_use = stream and stream.request.session != session and not stream.is_closed
     if not is_in_use:
         await snapshot.remove()
-    # A new recording may have begun. Workers and bridges have already read its purged entries.
+    # The purge may take entries of a newer recording too, but workers and bridges have read those.
     for last in filter(None, (packet, await _last(cluster, f"{subjects.EVENTS}.{token}"))):
         until = (last.seq or 0) + 1
         await with_retries(jetstream.purge_stream, subjects.LOG, until, last.subject)

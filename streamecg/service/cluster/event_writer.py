@@ -21,7 +21,7 @@ _ID, _EXPECTED = api.Header.MSG_ID.value, api.Header.EXPECTED_LAST_SUBJECT_SEQUE
 
 
 class _Stored(msgspec.Struct):
-    """JetStream's answer to a publication. An error has no sequence."""
+    """JetStream's answer to a publication. `seq` stays 0 if the answer is an error."""
 
     seq: int = 0
     duplicate: bool = False
@@ -35,7 +35,10 @@ def _message_id(event: EventDict) -> str:
 
 
 class EventWriter:
-    """Appends one stream's events. An event's `id` is its packet's sequence and its own index."""
+    """Appends one stream's events.
+
+    An event's `id` is the sequence of the packet that led to it, and its index among that packet's.
+    """
 
     def __init__(self, cluster: Cluster, token: str) -> None:
         self._cluster, self._jetstream = cluster, cluster.jetstream
@@ -51,7 +54,10 @@ class EventWriter:
                 await asyncio.sleep(0.01)
 
     def headers(self, event: EventDict) -> dict[str, str] | None:
-        """Headers that let the event follow only the last event, or None if it may be logged."""
+        """Headers with which JetStream appends the event only directly after `last`.
+
+        Return None if the log has the event already, or if `last` is unknown.
+        """
         if self.last and event["id"] > self.last[1]:
             return {_ID: _message_id(event), _EXPECTED: str(self.last[0])}
         return None

@@ -94,9 +94,9 @@ async def _pull(cluster: Cluster, filters: list[str], after: int) -> AsyncGenera
 
 
 async def read(cluster: Cluster, filters: list[str], after: int) -> AsyncGenerator[list[Entry]]:
-    """These subjects' entries after the sequence `after`, for ever, in batches that may be empty.
+    """Yield the entries of these subjects after the sequence `after`, in batches that may be empty.
 
-    The reader keeps its own place, so nothing is acknowledged or delivered twice. After any
+    This never ends. It keeps its own place, so no entry is acknowledged or comes twice. After any
     trouble it starts again from that place.
     """
     after = max(after, cluster.restored_until)

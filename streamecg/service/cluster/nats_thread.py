@@ -30,7 +30,8 @@ class PacketBatch(NamedTuple):
     packets: list[bytes]
 
 
-#: A `frozenset` has the digests of all the recordings that have been deleted from the cluster.
+#: What the thread hands to the hub: a batch that is published, new entries of the log, the digests
+#: of all the recordings that have been deleted from the cluster, or a failure.
 Arrival = PacketBatch | list[log.Entry] | frozenset[str] | BaseException
 
 

@@ -1,4 +1,4 @@
-"""Makes a bridge's store fit a log that has been made anew, in which no worker knows a stream."""
+"""Prepares a bridge's store for a new cluster log, whose workers know none of the streams."""
 
 import logging
 

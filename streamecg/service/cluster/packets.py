@@ -1,4 +1,4 @@
-"""The protocol's messages as they lie in the log, with the two that only the cluster has."""
+"""Decodes the log's entries: the protocol's messages, and the cluster's own two packets."""
 
 from contextlib import suppress
 from typing import NamedTuple, cast
@@ -47,7 +47,7 @@ class Packet(NamedTuple):
     place: tuple[int, int] = (0, 0)
 
     def is_for(self, request: Open) -> bool:
-        """Tell if the packet belongs to this session. A packet with no session always does."""
+        """Whether the packet is of the session that `request` opened, or names no session."""
         return self.session is None or self.session == request.session
 
 

@@ -29,7 +29,11 @@ class ActiveName:
 
 
 class Partition:
-    """The checkpoint has the last processed `sequence`, and the `unflushed` streams' tokens."""
+    """The streams whose names hash to one number, and their checkpoint.
+
+    The checkpoint has the `sequence` of the last entry that was processed, and under `unflushed`
+    the tokens of the streams that the stages still hold.
+    """
 
     def __init__(self, cluster: Cluster, number: int, engine: Engine, idle_seconds: float) -> None:
         self._cluster, self._engine, self._idle = cluster, engine, idle_seconds
@@ -53,7 +57,7 @@ class Partition:
         self.names[token] = ActiveName(processor, key, writer, time.monotonic())
 
     async def save(self) -> None:
-        """Save the snapshots before the checkpoint, so that it never points past any of them."""
+        """Save the snapshots and then the checkpoint, which must never be ahead of a snapshot."""
         changed = [n for n in self.names.values() if n.processor.sequence > n.saved.sequence]
         for name in changed:
             if name.processor.stream:

@@ -13,7 +13,7 @@ from streamecg.service.engine.stream import event_without_stages
 class NameProcessor:
     """For each entry call `take`, run the engine until it has no work, and call `events`.
 
-    Other names may share the engine's run. Each event belongs to the same entry in every replay.
+    One run of the engine may serve other names too. In every replay an entry gives the same events.
     """
 
     def __init__(self, scheduler: Scheduler, saved: SavedName | None) -> None:
@@ -28,7 +28,7 @@ class NameProcessor:
         return self.stream.unflushed if self.stream else 0
 
     def take(self, entry: Entry, packet: Packet) -> None:
-        """A `RequestError` changes nothing."""
+        """Apply one entry of the log. If this raises `RequestError`, nothing has changed."""
         if entry.sequence <= self.sequence:
             return
         request, stream = packet.request, self.stream

@@ -21,7 +21,8 @@ from streamecg.service.cluster.connection import TIMEOUT_SECONDS, LogReplacedErr
 VERSION = 1
 #: A worker that has not reported for this long loses its partitions.
 ROSTER_SECONDS = 4
-#: Message ids need only catch a retry. The expected sequence guards for ever, and costs no memory.
+#: JetStream remembers message ids for this long, which is enough to catch a retry. Later repeats of
+#: an event fail on their expected sequence, which costs no memory.
 _DEDUPLICATION_SECONDS = 10
 HEADER_ROOM = 1024
 #: JetStream's "stream name already in use with a different configuration".

@@ -65,7 +65,7 @@ class Share:
                 await self._process(entries)
                 for partition in [p for p in partitions if now > p.save_due]:
                     await partition.save()
-                    if is_up_to_date:  # otherwise a stream that is only unread would seem idle
+                    if is_up_to_date:  # otherwise a stream with unread packets would seem idle
                         await partition.note_idle_streams(now)
                 caught_up = now if is_up_to_date else caught_up
                 self._health.processed, self._health.lag = now, now - caught_up
@@ -77,7 +77,7 @@ class Share:
                 began = time.monotonic()
 
     def _pace(self, began: float) -> None:
-        """Block the event loop too, which would otherwise wake for each of a fleet's packets."""
+        """Wait for the next cycle. Block the event loop too, or it would wake for each packet."""
         period = min(_PACE_SECONDS * len(self._engine), _MAX_PACE_SECONDS)
         if (rest := began + period - time.monotonic()) > 0:
             time.sleep(rest)

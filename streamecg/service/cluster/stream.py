@@ -52,7 +52,7 @@ def read_snapshot(saved: dict[str, Any]) -> SavedName:
 
 
 def _from_version_1(saved: dict[str, Any]) -> SavedStream:
-    """The stages' own state is left out, since only the code that made it could restore it."""
+    """Convert a snapshot, without the stages' state, which only version 1's code could restore."""
     old = saved["progress"]
     labels = [
         UserLabel(0, old["received"], label, beat["label"], beat) for beat, label in old["labels"]
@@ -70,7 +70,7 @@ def _from_version_1(saved: dict[str, Any]) -> SavedStream:
 
 
 class ClusterStream(MemoryStream):
-    """The backlog is labelled before the next entry is read, so a stream never rereads the log."""
+    """A worker labels each entry's samples before it takes the next, so it needs no `reread`."""
 
     __slots__ = ("_output", "holes", "unflushed")
 
@@ -79,7 +79,7 @@ class ClusterStream(MemoryStream):
         # A worker uses the counts only for their total, which is the next beat's number.
         self.progress.summary.counts["N"] = snapshot.first_number
         self._output, self.unflushed = output, 0
-        #: The latest holes, which tell a late packet from a repeat.
+        #: The latest holes. An old packet that falls in one is late data, and not a repeat.
         self.holes: Sequence[Span] = ()
 
     @classmethod
@@ -93,7 +93,7 @@ class ClusterStream(MemoryStream):
         return stream
 
     def saved(self) -> SavedStream:
-        """Call this only when the last snapshot is of the present position."""
+        """The stream's state. Call this only when the last snapshot has all samples so far."""
         early = self.early or EarlyPackets(0.0)
         kept = (self.request, self.progress, self._snapshot, self._labels)
         waiting = list(early.by_start.values()), early.since
@@ -102,7 +102,7 @@ class ClusterStream(MemoryStream):
         )
 
     def add_label(self, label: UserLabel, now: float) -> None:
-        """Drop a label that repeats the beat's last label, as a resent label does.
+        """Add a label, unless it repeats the beat's last label, as a resent label does.
 
         The latest labels are kept for that check, and for stages that start afresh to learn again.
         """

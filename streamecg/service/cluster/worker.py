@@ -113,7 +113,7 @@ async def work(
         try:
             async with connect(nats_config) as client:
                 cluster = await join(client, log_config)
-                # Load the kernels before reporting, since a worker that stalls loses its place.
+                # Load the kernels before joining the roster, which drops a worker that stalls.
                 engine, log_config = Engine(config), cluster.log_config
                 tune_garbage_collector()
                 with _set_on_signals(stopping):
