@@ -25,6 +25,6 @@ class PipelineConfig:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Identifies the model, the state and the limits. A snapshot needs the same to resume."""
+        """Identifies the model, state version and limits. Only a snapshot that matches resumes."""
         limits = (f"{limit:g}" for limit in as_numbers(self.alarms))
         return "/".join([self.model.fingerprint(), f"state-{STATE_VERSION}", *limits])

@@ -38,7 +38,7 @@ class LocalReplay:
         hub = self._server.hub
         hub.release_names()
         flags = [f"--address={hub.address}", f"--session={self._session}", "--timeout=inf"]
-        # A file, unlike a signal or a pipe, also holds a replayer that has been restarted.
+        # The replayer pauses while a file exists. Unlike a signal, a file outlasts its restart.
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="streamecg-"))
         self._pause_file, self.is_paused = Path(folder, "paused"), False
         arguments = ["replayer", *flags, f"--pause-file={self._pause_file}", *replayer_flags]

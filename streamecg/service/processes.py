@@ -25,7 +25,7 @@ _PARENT = "STREAMECG_SUPERVISOR"
 _ENDED_BY_OTHERS = (-9, -signal.SIGTERM, 128 + signal.SIGTERM)
 _MAX_CRASHES = 5
 _CRASHES_FORGIVEN_SECONDS = 60
-#: A socket's path may be only about a hundred bytes long.
+#: A socket's path may be only about a hundred bytes long, so its folder's must be shorter.
 _MAX_SOCKET_FOLDER = 60
 _OPEN_FILES = 2**16
 _log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ def end_with_supervisor() -> None:
 
 
 def free_ports(count: int) -> list[int]:
-    """Ports on loopback that differ from each other, as all are held until the last is found."""
+    """Find free ports on loopback. Each stays bound until the last is found, so none repeats."""
     with ExitStack() as stack:
         probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
         return [probe.getsockname()[1] for probe in probes]
@@ -108,7 +108,7 @@ def _shielded_from_ctrl_c() -> Iterator[None]:
 
 
 def command_of_child(module: str) -> tuple[list[str], dict[str, str]]:
-    """The command that runs a module, and an environment in which it can end with this process."""
+    """The command that runs a module, and the environment that `end_with_supervisor` needs."""
     # -P: a file in the user's folder must not be taken for a module.
     return [sys.executable, "-P", "-m", module], {**os.environ, _PARENT: str(os.getpid())}
 
@@ -171,7 +171,7 @@ class Child:
         return None
 
     def stop(self, gently: bool = False) -> None:
-        """Kill the child, or ask it to end if it has something to clean up."""
+        """Kill the child, or with `gently` ask it to end, so that it can clean up."""
         (self._process.terminate if gently else self._process.kill)()
         self._process.wait()
 

@@ -88,7 +88,7 @@ class Server:
         self._next_check = 0.0
 
     def start_hub(self, backend: Backend) -> None:
-        """Start a hub whose backend runs elsewhere."""
+        """Start a hub, with its metrics and web monitor. `backend` labels the hub's streams."""
         public = self._config.listen or ListenConfig(self._private_addresses(1)[0], Security())
         self.hub = Hub(self.sockets, self._store, public, backend, self._webhook)
         statistics = self.hub.statistics
@@ -148,7 +148,7 @@ class Server:
         flags += [f"--origin={origin}" for origin in self._origins]
         flags += [f"--tokens={self._config.tokens}"] if self._config.tokens else []
         listener.announce(self._path)
-        # If the socket stays open here, browsers wait for a monitor that is starting.
+        # While this process keeps the socket open, a browser waits for a monitor that is starting.
         inherited = [listener.socket.fileno()] if can_inherit_sockets() else []
         if inherited:
             flags.append(f"--socket={inherited[0]}")

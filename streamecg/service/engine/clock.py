@@ -14,7 +14,7 @@ Stamp: TypeAlias = tuple[int, float]
 #: The sample at which the sender's clock jumped, the sum of all jumps so far, and the sum of the
 #: forward jumps. Only forward jumps count as time passed: a clock that goes back was restarted.
 Jump: TypeAlias = tuple[int, float, float]
-#: Stamps are needed for this long. An event that is dated further back takes the stamp of that age.
+#: Stamps are kept for this long. An event that lies further back is dated by a stamp of this age.
 MEMORY_SECONDS = 60
 #: The measured sampling rate is trusted after this long, if it is this close to the nominal rate.
 _SETTLING_SECONDS, _MAX_RATE_ERROR = 20.0, 0.05
@@ -53,7 +53,10 @@ class SenderClock:
         self._times.append(time)
 
     def date(self, event: EventDict, known_at: int) -> None:
-        """Set the event's `time` and correct its `rr`, whatever stamps have come since."""
+        """Set the event's `time`, and correct its `rr` for the sender's true sampling rate.
+
+        `known_at` is the sample at which the event was found. Later stamps make no difference.
+        """
         seconds = event["sample"] / self._fs
         if self._samples and (
             count := bisect_right(self._samples, max(event["sample"], known_at - self._memory))

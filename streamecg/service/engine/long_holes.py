@@ -1,7 +1,7 @@
 """Shortens long holes for the stages, which would otherwise work through every missing sample.
 
-The part of a hole that is kept is long enough for the stages to forget all that they would. They
-count only the samples they get, so their numbers fall behind the stream's at each shortened hole.
+The part that is kept is so long that the stages forget as much as they would over the whole hole.
+The stages count only the samples they get, so each skip puts their numbers behind the stream's.
 """
 
 from bisect import bisect_left, bisect_right
@@ -11,8 +11,8 @@ from operator import itemgetter
 from streamecg.service.engine.chunks import Chunk
 from streamecg.stages.waves.settings import PERIOD_SECONDS, period_samples
 
-#: At least this much of a hole is kept, so that the period of wave measurement in which it begins
-#: ends before its middle. The rest is skipped in whole periods, so that the stages stay in phase.
+#: At least this much of a hole is kept, so that the period of wave measurement under way ends in
+#: the first half of the kept part. The rest is skipped in whole periods, to keep their phase.
 _KEPT_SECONDS = 2 * PERIOD_SECONDS + 2
 #: No event is dated back across more holes than this.
 _REMEMBERED = 64
@@ -32,7 +32,7 @@ class LongHoles:
         return not chunk.data and chunk.length >= self._kept + self._step
 
     def shorten(self, hole: Chunk) -> Chunk:
-        """Return the end of a long hole. Its middle counts as skipped, where no event is dated."""
+        """Return the kept part of a long hole. The skip counts from its middle, far from events."""
         skipped, earlier = (hole.length - self._kept) // self._step * self._step, self._skips[-1][1]
         middle = hole.start - earlier + self._kept // 2
         self._skips = [*self._skips[-_REMEMBERED:], (middle, earlier + skipped)]

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 
 from streamecg.service.engine.chunks import Chunk
 
-#: A packet waits this long, among this many at most. Waiting bytes must fit a cluster's snapshot.
+#: A missing packet is given up after this long, or when more packets or bytes than this wait behind
+#: it. The bytes that wait must fit in a cluster's snapshot.
 REORDER_SECONDS, _MAX_PACKETS, _MAX_BYTES = 0.5, 64, 2**19
 
 

@@ -52,7 +52,7 @@ def _unpack(packed: tuple[bytearray, bytearray], dtype: np.dtype[np.void]) -> Ba
 
 
 class Runner(ABC, Generic[_AnyStage]):
-    """Holds one instance of its stage for each number of leads that streams have had."""
+    """Runs one stage. It has an instance of the stage for each number of leads in use so far."""
 
     name: ClassVar[str]
 

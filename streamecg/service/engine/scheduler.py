@@ -20,7 +20,7 @@ _LIVE_BUDGET, _CATCH_UP_BUDGET = 2**19, 2**16
 #: The catch-up budget grows by this much for each stream that is behind. Otherwise, with thousands
 #: behind, the hub would spend its time storing packets that their senders could be joining.
 _BUDGET_PER_STREAM = 128
-#: In values: the cost of a turn beside its samples, and of loading or saving a stream's state.
+#: Costs in values: a turn's overhead, and loading or saving a stream's state.
 _TURN_COST, _STATE_COST = 64, 2**12
 #: While the stages are busy, `add_chunks` has room for this many values.
 _ADDED_BUDGET = 2**22
@@ -28,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 class _Turns:
-    """What the scheduler remembers of a `Work` while the stages have it, by slot."""
+    """A `Work`, and what the scheduler needs for each slot when the results come back."""
 
     def __init__(self, leads: int) -> None:
         self.work = Work(leads)
@@ -42,7 +42,7 @@ class _Cycle(dict[int, _Turns]):
     """The turns of one cycle, by the number of leads."""
 
     def __init__(self) -> None:
-        #: The slots that may be used again once this cycle is back, and their number of leads.
+        #: The (leads, slot) pairs that may be used again once this cycle's results are back.
         self.freed: list[tuple[int, int]] = []
         self.added_cost = 0
 
@@ -111,7 +111,7 @@ class Scheduler:
             self.wake(stream)
 
     def drop(self, stream: Stream) -> None:
-        """Let go of a stream as it is. Its results that are still under way will be ignored."""
+        """Let go of a stream without flushing it. Its results still under way will be ignored."""
         if stream.slot is not None:
             self._slots[stream.leads].streams[stream.slot] = None
             self._next.freed.append((stream.leads, stream.slot))

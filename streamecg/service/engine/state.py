@@ -1,4 +1,4 @@
-"""What a log keeps of a stream beside its samples and events."""
+"""What the store or the cluster keeps of a stream beside its samples and events."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

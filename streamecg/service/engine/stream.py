@@ -1,6 +1,6 @@
 """A stream's life: its packets are put in order, wait for the stages, and come back as events.
 
-A snapshot is saved after every event before it, and holds the count of those events. Recovery
+A snapshot is saved only once the events before it are published, and holds their count. Recovery
 restores it and replays the samples and labels since. The stages are deterministic, so the same
 events come again, and those that are already published are dropped by their count.
 """
@@ -34,10 +34,10 @@ from streamecg.service.engine.state import OwnLimits, Progress, StreamSnapshot, 
 from streamecg.service.engine.work import BeatLabel, BeatRow, Setup
 from streamecg.variability.live import HrvTracker
 
-#: Stages that start afresh stay this far clear of the last beat that was reported.
+#: Stages that start afresh begin at least this long after the last beat, so as not to repeat it.
 REFRACTORY_SECONDS = 0.2
-#: Beside the stages' own states, a snapshot has the holes that were shortened for them, and the
-#: beats of the HRV windows that can still change. Stages that start afresh inherit the alarms.
+#: A snapshot's keys beside those of the stages: the holes that were shortened, the beats of the HRV
+#: windows that can still change, and the episodes that stages which start afresh must take over.
 _HOLES, _HRV, _INHERITED = "holes", "hrv", "inherited"
 _log = logging.getLogger(__name__)
 
@@ -49,7 +49,7 @@ def event_without_stages(label: UserLabel, name: str) -> EventDict:
 
 
 class Stream(ABC):
-    """The hub and the cluster each supply the abstract methods, which use their own log.
+    """The hub and the cluster each supply the abstract methods, from their own log of the stream.
 
     Positions count samples, and `fed` is how many the stages have. Times use the caller's clock.
     """
@@ -60,7 +60,7 @@ class Stream(ABC):
         "labels", "leads", "name", "next_snapshot", "own_limits", "progress", "received",
         "request", "slot", "waiting_since", "wants_stamps",
     )  # fmt: skip
-    #: Stages that start afresh go back this far, for a beat that had not been reported.
+    #: Stages that start afresh go back this far, to find any beat that had not been reported yet.
     REREAD_SECONDS = 0.0
 
     def __init__(self, request: Open, progress: Progress, received: int, now: float) -> None:
@@ -76,7 +76,8 @@ class Stream(ABC):
         self.fed_label, self.waiting_since = 0, now
         self.own_limits: OwnLimits | None = None
         self.has_new_limits = False
-        #: The stream's row in the stages, while they hold it. The scheduler owns these three.
+        #: The stream's row in the stages, while they hold it. The scheduler sets this field,
+        #: `is_flushing` and `next_snapshot`.
         self.slot: int | None = None
         self.is_flushing, self.next_snapshot = False, math.inf
         self._produced = self._origin = self._first_number = 0
@@ -108,7 +109,7 @@ class Stream(ABC):
         """Note that every event is out, and that the stream is now closed or else idle."""
 
     def lost_seconds(self) -> float:
-        """Seconds of acknowledged signal that the log may have lost, leaving a sender ahead."""
+        """Seconds of acknowledged signal that the log may have lost. A sender may skip as much."""
         return 0.0
 
     def check_reopening(self, request: Open) -> None:
@@ -126,7 +127,7 @@ class Stream(ABC):
         return Chunk(packet.index, length, packet.format, packet.data, packet.time)
 
     def accept(self, chunk: Chunk, now: float) -> bool:
-        """Take a packet, or return False for a repeat. A `RequestError` changes nothing."""
+        """Take a packet, or return False for a repeat. A refused packet changes nothing."""
         excess = (chunk.start - self.received) / self.request.fs - MAX_JUMP_SECONDS
         if excess > 0 and excess > self.lost_seconds():
             raise RequestError("jump", "`index` is over 24 hours ahead; open a new stream")
@@ -150,7 +151,7 @@ class Stream(ABC):
             self.early = self.early if self.early.by_start else None
 
     def add_label(self, label: UserLabel, now: float) -> None:
-        """Queue a label that is in the log. An idle stream is flushed again after it."""
+        """Queue a label that the log already has. An idle stream is flushed again afterwards."""
         if self.is_closed:
             self.emit(event_without_stages(label, self.name))
             return
@@ -235,7 +236,7 @@ class Stream(ABC):
         return self.labels.pop(0)
 
     def rewind(self, position: int, label: int) -> None:
-        """Go on after this many samples, and after the label with this id."""
+        """Feed the stages again from the sample `position`, and the labels after the id `label`."""
         self.backlog = self.backlog if position == self.fed else []
         self.fed, self.fed_label, self.has_new_limits = position, label, bool(self.own_limits)
         self.labels = [later for later in self.all_labels() if later.id > label]
@@ -362,6 +363,6 @@ class Stream(ABC):
         self.slot, self.is_flushing, self._hrv = None, False, None
 
     def release(self, has_ended: bool = False) -> None:
-        """End the stream's time in the stages. That closes it if it is closing, or `has_ended`."""
+        """Note that the stages have let go. The stream closes if it was closing, or `has_ended`."""
         self.is_closed = self.is_closing = self.is_closing or has_ended
         self.note_release()

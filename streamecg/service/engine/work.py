@@ -60,7 +60,7 @@ class Work(Struct, omit_defaults=True):
     #: The bytes of a `Batch`: first the projector's input, and then the classifier's.
     batch: tuple[bytearray, bytearray] | None = None
     labels: dict[int, BeatLabel] = field(default_factory=dict)
-    #: The classifier's output: the slot, the samples pushed when it was known, and the event.
+    #: The classifier's output: the slot, the sample at which the event was found, and the event.
     events: list[tuple[int, int, BeatRow | EventDict]] = field(default_factory=list)
     #: Each stage adds its state for these slots, so the three states belong to the same instant.
     snapshots: dict[int, dict[str, bytes]] = field(default_factory=dict)

@@ -11,7 +11,7 @@ _PAUSING_VALUES = WINDOW_BYTES // 2
 
 
 class Acknowledgements:
-    """No acknowledgement exceeds `durable_samples`. `reply` must hold each until the commit."""
+    """No acknowledgement exceeds `durable_samples`. `reply` must send nothing before the commit."""
 
     def __init__(
         self, reply: Callable[[bytes, bytes], None], durable_samples: Callable[[StoredStream], int]
@@ -32,7 +32,7 @@ class Acknowledgements:
                 self._reply(client, encode_ack(name, position))
 
     def send(self, now: float) -> list[StoredStream]:
-        """Send the cycle's acknowledgements. Return the owed streams that got one."""
+        """Send the cycle's acknowledgements. Return the streams given to `owe` that got one."""
         streams, self._owed = dict.fromkeys(self._owed), []
         acknowledged = [stream for stream in streams if self._acknowledge(stream, now)]
         for client, positions in self._in_bulk.items():

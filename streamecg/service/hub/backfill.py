@@ -18,7 +18,8 @@ from streamecg.utils.spans import Span, without
 _PAUSE_SECONDS, _MAX_WAIT_SECONDS = 1.0, 30.0
 #: A stretch's events are stored in one cycle, and wait in memory until then.
 _MAX_STRETCH_SECONDS, _STRETCHES_AT_ONCE = 900, 16
-#: A stretch that awaits the live stream is checked this often, and waits this long at most.
+#: A labelled stretch may wait to see how its last episode goes on in the live stream. It is checked
+#: this often, and waits this long at most.
 _LOOK_SECONDS, _MAX_AWAITING_SECONDS = 0.5, 45.0
 
 
@@ -32,7 +33,7 @@ class _Waiting(NamedTuple):
 
 
 class Backfill:
-    """Streams are known by id, as one may leave memory before its late samples are labelled."""
+    """Knows streams by id, as a stream may leave memory before its late samples are labelled."""
 
     def __init__(self, store: Store, backend: LateLabeller, statistics: Statistics) -> None:
         self._store, self._backend, self._statistics = store, backend, statistics
@@ -42,7 +43,7 @@ class Backfill:
         self._next_looks: dict[int, float] = {}
 
     def keep(self, stream: StoredStream, chunk: Chunk, now: float) -> bool:
-        """Store what the stream lacks of the chunk's samples before `received`, if anything."""
+        """Store those of the chunk's samples that fill a hole. Return whether there were any."""
         if chunk.start < -MAX_JUMP_SECONDS * stream.request.fs:
             raise RequestError("jump", "`index` is over 24 hours before the stream's start")
         identity, span = stream.row.id, (chunk.start, min(chunk.end, stream.received))
@@ -88,7 +89,7 @@ class Backfill:
                     self._waiting[identity] = waiting  # the stream's next stretch queues last
 
     def _is_ready(self, late: LateStream) -> bool:
-        """A stretch's edges are compared with the live beats, so it waits for those beats."""
+        """Whether the stretch is labelled, and so are the live samples around its edges."""
         return late.is_closed and not any(
             stream.name == late.name and (stream.fed < late.end or arrived <= late.began)
             for stream, arrived in self._backend.late_scheduler(late.name).waiting()

@@ -4,8 +4,8 @@
 _LASTING_SECONDS = 2.0
 #: Fewer streams than this cannot fill a server by sending in real time.
 _MIN_STREAMS = 100
-#: Samples that come far faster than real time are a backlog, which waits for live signal anyway.
-#: Far slower, the streams are only just being opened.
+#: The server is full only while samples come at between these multiples of real time. Faster ones
+#: are a backlog, which yields to live signal. Slower ones mean that the streams are just opening.
 _LEAST_PACE, _MOST_PACE = 0.3, 2.0
 
 

@@ -60,7 +60,7 @@ class Deletions:
         self._under_way[name].clients.add((client, spelling))
 
     def prepare(self, now: float) -> None:
-        """Call this before the cycle's commit."""
+        """Have the backend delete its copies of the recordings. Call this before the commit."""
         others = [
             r for r in self._backend.deleted_elsewhere() if r.request.stream not in self._under_way
         ]
@@ -72,7 +72,7 @@ class Deletions:
                 deletion.has_copies = not is_done
 
     def advance(self) -> None:
-        """Call this between cycles, when everything is committed."""
+        """Take the next step of a deletion. Call this between cycles, when all is committed."""
         if self._erasing:
             self._erase_some(*self._erasing)
             return

@@ -33,7 +33,7 @@ from streamecg.service.store.writer import Store
 
 #: The requests that need not wait for the packets before them.
 _Question: TypeAlias = Fetch | Read | WebhookRequest
-#: Every other request but packets, or the refusal of a message.
+#: The requests that must wait for the packets before them, and the refusal of a message.
 _Other: TypeAlias = Open | Annotate | Close | Label | Limits | Acknowledge | Delete | RequestError
 
 
@@ -49,7 +49,7 @@ class Dispatcher:
     webhook: Webhook | None
 
     def take_requests(self, now: float) -> None:
-        """Packets are gathered and taken together, but never after a request that followed them."""
+        """Take what has arrived. Packets go in bulk, but before any `_Other` that followed them."""
         arrivals = Arrivals([], [], [])
         for client, request in self.port.read(now):
             if isinstance(request, Samples):
@@ -81,7 +81,7 @@ class Dispatcher:
             self._refuse(client, request.stream, refusal)
 
     def _take_question(self, client: bytes, request: _Question, now: float) -> None:
-        """Refusing one of these requests leaves the client's streams open."""
+        """Answer a request. Unlike other refusals, a question's leaves the client's stream open."""
         try:
             if isinstance(request, Fetch):
                 self.subscriptions.handle(client, request, now)

@@ -14,7 +14,7 @@ from streamecg.utils.spans import Span
 
 #: When the signal ends, every episode ends too, and is dated up to this long earlier.
 FLUSH_SECONDS = 3
-#: The live stages end an episode within this time after a hole, if they carried it across in error.
+#: If the live stages carried an episode across a hole in error, they end it within this time.
 _REMNANT_SECONDS = 10
 
 
@@ -29,7 +29,7 @@ def change(episode: Episode, sample: int, begins: bool) -> Event:
 
 @dataclass
 class EdgeEpisodes:
-    """Compares the rhythms and alarms that were `found` around `span` with those `known` before."""
+    """Compares the episodes `found` in and around a filled `span` with those `known` before."""
 
     span: Span
     fs: float
@@ -50,7 +50,7 @@ class EdgeEpisodes:
         )
 
     def changes(self) -> Iterator[Event]:
-        """The endings come first, so that an episode ends before one that begins at its end."""
+        """Yield the events to store. Endings come first, to precede onsets at the same sample."""
         start, stop = self.span
         episodes = [
             replace(episode, start=self._start_of(episode), end=self._end_of(episode))
@@ -68,7 +68,7 @@ class EdgeEpisodes:
             if not (episode.type == "rhythm" and sample in onsets):
                 yield change(episode, sample, begins=False)
         for episode in episodes:
-            # The hole caused any known ending within the episode, so it is declared again there.
+            # A known ending within the episode was due to the hole, so a new onset undoes it.
             last = stop if self.is_followed else end_of(episode)
             same = (end_of(known) for known in self.known if known.name == episode.name)
             undone = [end for end in same if episode.start < end < min(last, end_of(episode))]
@@ -104,7 +104,7 @@ class EdgeEpisodes:
         return any(other.name != episode.name for other in cut_to((start, stop), others))
 
     def _start_of(self, episode: Episode) -> int:
-        """An episode resumes where the hole ended it, or begins where the hole hid its onset."""
+        """The episode's start, which precedes the hole if the hole ended it or hid its onset."""
         start = self.span[0]
         same = (end_of(e) for e in self.known if e.name == episode.name and e.start < start)
         onset = max([episode.start, *same])

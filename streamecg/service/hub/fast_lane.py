@@ -1,4 +1,4 @@
-"""Takes a fleet's usual packets with a few array operations, and no Python for each.
+"""Takes many streams' usual packets with a few array operations, and no Python for each packet.
 
 A stream is steady when all its samples have gone to the stages and are acknowledged. The lane then
 keeps the stream's position, and takes only a short packet that continues from there. Before
@@ -88,7 +88,7 @@ class FastLane:
             self._streams[row].leave_lane()
 
     def take(self, arrivals: Arrivals, now: float) -> Taken:
-        """Store and pass on the packets that fit. The others must be handled afterwards."""
+        """Store and pass on the packets that fit. The caller must handle the others afterwards."""
         (clients, packets, _), count = arrivals, len(arrivals.packets)
         names, starts, formats, data, times, dues = (
             list(map(attrgetter(field), packets))

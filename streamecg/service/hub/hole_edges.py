@@ -15,7 +15,7 @@ from streamecg.utils.spans import Span
 
 #: How far from a hole missed beats are added, and how far false beats are withdrawn.
 _ADDING_SECONDS, _WITHDRAWING_SECONDS = 3, 0.5
-#: The live stages have yet to report the beats among this much of the newest signal.
+#: The live stages have yet to report the beats in this much of the newest signal.
 _UNDECIDED_SECONDS = 0.5
 
 

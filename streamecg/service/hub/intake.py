@@ -32,13 +32,13 @@ from streamecg.service.store.rows import StreamRow, StreamState
 from streamecg.service.store.writer import Store
 
 _STALLED_SECONDS = 4.0
-#: A sender that goes this far beyond its window is refused.
+#: A sender with more unacknowledged bytes than this is refused.
 _REFUSING_BYTES = 4 * messages.WINDOW_BYTES
-#: Against the window, even an empty packet counts this much, and a hole at most this much.
+#: Towards those bytes, even an empty packet counts this much, and a hole at most this much.
 _PACKET_BYTES, _MAX_HOLE_BYTES = 200, 2**18
-#: A sender's whole window of packets needs fewer receipts than this.
+#: A receipt confirms a packet that came out of order. A sender's window needs fewer than this.
 _MAX_RECEIPTS = 2**14
-#: A hole of this many seconds and packets is an outage, so its packets are not waited for.
+#: A hole of at least this many seconds and packets is an outage. The hub does not wait for it.
 _OUTAGE_SECONDS, _OUTAGE_PACKETS = 5, 8
 _log = logging.getLogger(__name__)
 
@@ -75,7 +75,7 @@ class Intake:
     ) -> None:
         self._store, self._backend, self._reply = store, backend, reply
         self._statistics, self._reading, self._max_streams = statistics, reading, max_streams
-        #: Each name's latest stream. Only the backend knows of an earlier one that is closing.
+        #: Each name's latest stream. Only the backend keeps an earlier stream that is closing.
         self.streams: dict[str, StoredStream] = {}
         self.pending = PendingEvents([], [])
         self._acks = Acknowledgements(reply, backend.durable_samples)
@@ -105,9 +105,9 @@ class Intake:
         return stream
 
     def start(self, request: Open, fingerprint: str, now: float) -> StoredStream:
-        """Begin a new recording under a name, and close the one that had it."""
+        """Begin a new recording under a name, and close the name's previous recording."""
         last = self._store.find(request.stream)
-        limits = self._limits_for(last, request.alarms)
+        limits = self._limits_for(last, request.alarms)  # a name keeps its own limits
         if last and last.state in (StreamState.IDLE, StreamState.OPEN):
             current = self.stream_of(last, now)
             current.client = None
@@ -123,7 +123,7 @@ class Intake:
         return stream
 
     def change_limits(self, request: Limits, now: float) -> AlarmLimits:
-        """Return the limits that the name has from now on."""
+        """Apply any changes, and return the limits that the stream has from now on."""
         if not (row := self._store.recording_of(request.stream)):
             raise messages.no_such_stream()
         limits = self._limits_for(row, request.alarms) or self._backend.alarms
@@ -291,7 +291,7 @@ class Intake:
         )
 
     def _end_stalls(self) -> None:
-        """Only samples end a stall's alarm. Going idle, or a restart of the hub, does not."""
+        """End the `stalled` alarm of each stream with new samples. Idling or a restart does not."""
         alarms = self._store.alarms
         for stream in self.streams.values() if alarms.stalls else ():
             if stream.received > alarms.stalls.get(stream.row.id, math.inf):
@@ -300,7 +300,7 @@ class Intake:
     def _limits_for(
         self, row: StreamRow | None, changes: LimitChanges | None
     ) -> AlarmLimits | None:
-        """A name keeps its own limits from one recording to the next."""
+        """The row's own limits with any changes, or None if the server's limits still apply."""
         own = row.limits.alarms if row and row.limits else None
         return messages.changed_limits(own or self._backend.alarms, changes) if changes else own
 

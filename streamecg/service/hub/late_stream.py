@@ -31,7 +31,7 @@ _LEAD_IN_SECONDS, _LEAD_OUT_SECONDS = 60, 30
 #: Stages that start within one of these rhythms take it for the patient's usual rhythm. So the
 #: lead-in starts before the rhythm's onset, if the onset is recent enough.
 _KNOWN_BY_ONSET, _MAX_LEAD_IN_SECONDS = ("VF", "VT", "SVT"), 1800
-#: Within this much signal after a hole, the live stages begin or end an AF.
+#: The live stages need up to this much signal after a hole to begin or end an episode of AF.
 _DECIDING_SECONDS = 40
 _READ_VALUES = 2**17
 
@@ -62,7 +62,7 @@ class LateStream(MemoryStream):
         super().__init__(row.request._replace(waves=False, hrv=0), start, end - self._zero, now)
         self._store, self._row, self._span, self._timeline = store, row, span, Timeline(fs)
         self._labels = labels
-        #: When this stream was made, and the position in the live stream at which it ends.
+        #: When this stream was made, and the sample of the live stream at which this stream ends.
         self.began, self.end = now, end
         self.own_limits = row.limits and row.limits._replace(position=0)
         self.close(now)

@@ -29,8 +29,8 @@ from streamecg.service.hub.webhook import Webhook
 from streamecg.service.store.rows import Lags
 from streamecg.service.store.writer import Store
 
-#: The pause between readings of requests grows by this much per live stream, up to a limit. So a
-#: fleet's packets share the cost of a cycle, and a lone stream's do not wait. At that limit the
+#: The pause between readings of requests grows by this much per live stream, up to a limit. So
+#: many streams share the cost of a cycle, and a lone stream does not wait. At that limit the
 #: stages' results wait for the next reading too, which halves the number of commits.
 _PACE_SECONDS, _MAX_PACE_SECONDS = 4e-6, 0.015
 _POLL_MS, _SHORTEST_WAIT_SECONDS = 25, 0.001
@@ -75,7 +75,7 @@ class Hub:
         return self._port.socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def cycle(self) -> list[tuple[StoredStream, EventDict]]:
-        """Wait briefly for work and do it. Returns the events that are now stored."""
+        """Wait briefly for work and do it. Return the events that are now stored."""
         if (rest := self._next_reading - time.monotonic()) < _SHORTEST_WAIT_SECONDS:
             self._poller.poll(0 if self._loaded and self._deletions.is_busy else _POLL_MS)
         elif self._pace == _MAX_PACE_SECONDS:
@@ -132,7 +132,7 @@ class Hub:
         now = time.monotonic()
         backend.collect(self._intake, now)
         if not self.is_ready and self.statistics.stages_answered > 0:
-            # Senders wait until now, so that their first beats are as prompt as the rest.
+            # Requests are read only once the stages answer, so the first beats are prompt too.
             self.is_ready, self._ready_since = True, now
             self._poller.register(self._port.socket, zmq.POLLIN)
         self._intake.release_early_packets(now)
@@ -151,7 +151,7 @@ class Hub:
         if pending.closed:
             self._intake.announce_closed()
 
-        if is_reading:  # the stages have just been fed, so they work meanwhile
+        if is_reading:  # the stages have just been fed, and work while the store catches up
             self._store.catch_up()
         self._store.commit()
         if self.statistics.store_failure and self.statistics.samples > samples_before:

@@ -25,7 +25,7 @@ class Port:
     def __init__(
         self, sockets: Sockets, address: str, security: Security, statistics: Statistics, now: float
     ) -> None:
-        # ZeroMQ takes from each connection in turn, so a flood only fills its own short queue.
+        # ZeroMQ takes from each connection in turn, so a flooding sender fills only its own queue.
         self.socket = sockets.bind(
             zmq.ROUTER, address, security, maxmsgsize=_MAX_FRAME, rcvhwm=QUEUE_LENGTH, sndhwm=4096
         )
@@ -70,7 +70,7 @@ class Port:
         self.reply(client, encode_error(RequestError(code, message, name)))
 
     def refuse_all(self, code: str, message: str, waiting: Iterable[tuple[bytes, str]]) -> None:
-        """Replace this cycle's replies with an error for each request, and for those `waiting`."""
+        """Replace the cycle's replies with errors, also for each (client, name) in `waiting`."""
         self._replies.clear()
         named = {(c, name) for c, asked in self._requests for name in names_in(asked)}
         for client, name in named.union(waiting):

@@ -89,14 +89,14 @@ def seconds_to_wait(retry_after: str) -> float:
 
 
 class Endpoint:
-    """Any thread may post."""
+    """The webhook's URL, with the secret that signs each post. Any thread may post."""
 
     def __init__(self, url: str, secret: bytes) -> None:
         self._url, self._secret = urlsplit(url), secret
         self._tls = ssl.create_default_context() if self._url.scheme == "https" else None
 
     def post(self, event: EventDict) -> Answer:
-        """A redirection is a failure, and is never followed."""
+        """Post the event once. A redirection is a failure, and is never followed."""
         url, body = self._url, json.dumps(event).encode()
         identity, stamp = str(event["id"]), str(int(time.time()))
         signature = hmac.digest(self._secret, f"{identity}.{stamp}.".encode() + body, "sha256")

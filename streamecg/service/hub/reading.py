@@ -4,9 +4,9 @@ from collections import Counter
 
 #: ZeroMQ queues this many messages of each connection, and leaves the rest in the network.
 QUEUE_LENGTH = 1024
-#: A queue must be empty for this many cycles, as it may only seem so while ZeroMQ's thread waits.
+#: A queue counts as empty only after this many cycles, as ZeroMQ's thread may be slow to refill it.
 _CALM_CYCLES = 3
-#: After a cycle this long, as when the process was frozen, every queue needs time to fill.
+#: After a longer cycle, as when the process was frozen, the queues get this long to fill again.
 _STALL_SECONDS = 1.0
 
 
@@ -15,7 +15,8 @@ class ReadProgress:
 
     def __init__(self, now: float) -> None:
         self._others = self._last_cycle = self._trusted_from = now
-        #: For each connection with unread messages: since when, and its cycles in a row with none.
+        #: For each connection that is behind: since when, and for how many cycles in a row its
+        #: queue has seemed empty.
         self._behind: dict[bytes, tuple[float, int]] = {}
 
     def note_cycle(self, clients: list[bytes], is_empty: bool, now: float) -> None:

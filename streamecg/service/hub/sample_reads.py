@@ -7,7 +7,7 @@ from streamecg.service.hub.port import Port
 from streamecg.service.store.reader import StoreReader
 from streamecg.service.store.rows import StreamRow, StreamState
 
-#: A reply has at most this many values, so that it cannot hold the live streams up.
+#: A reply has at most this many values, so that making it cannot delay the live streams.
 _PAGE_VALUES = 2**14
 
 

@@ -41,7 +41,7 @@ class Statistics:
     recent_latencies: deque[float] = field(default_factory=lambda: deque(maxlen=1000))
     #: On the monotonic clock: when a message last came through all stages.
     stages_answered: float = -math.inf
-    #: What keeps a bridge's cluster from labelling.
+    #: At a bridge: why the cluster cannot label at present.
     cluster_failure: str | None = None
     store_failure: str | None = None
     webhook_failure: str | None = None

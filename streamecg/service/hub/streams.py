@@ -62,7 +62,7 @@ class StoredStream(Stream):
         #: Out-of-order packets that are yet to be confirmed, or None if no receipts are wanted.
         self.receipts: list[Span] | None = None
         self.on_leaving_lane: Callable[[StoredStream], None] | None = None
-        #: When the samples were due. The store does not keep this, since each packet repeats it.
+        #: When a replay's samples were due. The store need not keep this, as each packet says it.
         self._schedule: Schedule | None = None
         self.speed = 1.0
 
@@ -85,7 +85,7 @@ class StoredStream(Stream):
         self._schedule.forget_before(self.fed - round(MEMORY_SECONDS * self.request.fs))
 
     def annotate(self, request: Annotate) -> int:
-        """Publish the annotations that are new, and return the sample after the last of all."""
+        """Publish the new annotations. Return the sample after the stream's last annotation."""
         fs, summary = self.request.fs, self.row.summary
         if max(request.samples, default=0) - self.received > MAX_JUMP_SECONDS * fs:
             raise RequestError("jump", "an annotation is over 24 hours ahead of the samples")

@@ -1,6 +1,6 @@
 """The hub's side of the protocol for subscribers.
 
-Subscribers pull pages from the store, so a slow one costs nothing and a late one misses nothing.
+Subscribers pull pages from the store. So a slow subscriber costs nothing, and misses nothing.
 """
 
 from collections.abc import Callable, Collection
@@ -31,7 +31,7 @@ class Subscriptions:
     def handle(self, client: bytes, request: Fetch, now: float) -> None:
         position = self._store.row_after(request.after)
         request = request._replace(stream=request.stream and self._store.known_name(request.stream))
-        # A new subscriber learns its place at once, so that a restart cannot move it.
+        # A new subscriber is told its place at once, so that it misses no event over a restart.
         deadline = now if request.after is None else now + FETCH_SECONDS
         self._waiting[client] = _Waiting(request, position, deadline)
         self._fresh.add(client)
@@ -39,7 +39,7 @@ class Subscriptions:
     def answer(self, event_streams: Collection[str], now: float) -> None:
         """Answer the waiting subscribers. `event_streams` names the stream of each new event."""
         self._new_events += len(event_streams)
-        # A page is large enough to keep up with a fleet, but too small to hold the hub up.
+        # A page is large enough to keep up with the new events, but too small to delay the hub.
         most, active_streams = PAGE + self._new_events, set(event_streams)
         for client, (request, position, deadline) in list(self._waiting.items()):
             name = request.stream

@@ -35,7 +35,7 @@ def take_label(request: Label, store: Store, intake: Intake, backend: Backend, n
 def _label_late_beat(
     store: Store, row: StreamRow, label: str | None, previous: str, beat: EventDict
 ) -> None:
-    """The live stages never saw this beat, so only later stretches of late data learn from it."""
+    """Label a beat of late data. The live stages never saw it, so only late data learns from it."""
     event = event_without_stages(store.add_label(row.id, 0, label, previous, beat), beat["stream"])
     store.add_late_event(row, add_utc(event, row.request.start))
     store.late.recount(row.id, beat["number"], previous, event["label"])

@@ -19,7 +19,7 @@ from streamecg.service.store.deliveries import Deliveries, Delivery
 #: Retries may take only some of the threads, so that a new alarm finds a free thread.
 _POSTS_AT_ONCE, _REPEATS_AT_ONCE = 64, 16
 _FIRST_RETRY_SECONDS, _MAX_RETRY_SECONDS, _JITTER = 0.25, 30.0, 0.2
-#: An event leaves the queue for an operator to deal with after this many refusals (about 8 s).
+#: After this many refusals (about 8 s), an event is set aside for an operator to deal with.
 _MAX_REFUSALS = 6
 #: Any other failure counts as a refusal once it has lasted this long while other events succeed.
 _SINGLED_OUT_SECONDS = 300.0

@@ -1,1 +1,1 @@
-"""The three stages as processes. They keep nothing that matters, so they can be killed at will."""
+"""The three stages as processes. The hub can restore their state, so they may be killed at will."""

@@ -1,4 +1,4 @@
-"""Sends a scheduler's work through one set of stage processes, and notices when one has died."""
+"""Sends a scheduler's work through one set of stage processes, and notices if a stage has died."""
 
 import logging
 import math
@@ -13,7 +13,7 @@ from streamecg.service.engine.scheduler import Scheduler
 from streamecg.service.hub.statistics import Statistics
 from streamecg.service.pipeline.stage_messages import Message, pack
 
-#: With few messages under way, a flood delays another stream by only a few cycles.
+#: With few messages under way, one stream's flood delays the others by only a few cycles.
 _MAX_IN_FLIGHT = 4
 _SNAPSHOT_SECONDS = 60
 #: Empty messages are sent at this pace, so that a restarted stage is noticed when all is quiet.
@@ -66,7 +66,7 @@ class Feeder:
         except zmq.Again:
             if not with_work:
                 return
-            # Work that was not sent is still counted, so its missing number starts a recovery.
+            # Work that was not sent still takes a serial number, and the gap starts a recovery.
         if with_work:
             self._with_work.add(self._sent)
         self._sent, self._last_sent = self._sent + 1, now
