@@ -38,14 +38,14 @@ class Differences(NamedTuple):
 
 
 def _pairs(old: Timeline, found: Timeline) -> Array:
-    """Each beat's index in the old timeline, and its index in the new one."""
+    """Two rows: each beat's index in `old` and its index in `found`, or `UNMATCHED`."""
     zero = min([0, *old.samples[:1], *found.samples[:1]]) - round(old.fs)  # samples can be negative
     reference = Annotations(old.samples - zero, np.zeros(len(old), np.int64))
     return pair_beats(reference, found.samples - zero, old.fs).T
 
 
 def _beats(old: Timeline, found: Timeline, span: Span, next_number: int) -> BeatRows:
-    """An old beat that is not found stays if a user has labelled it, or its samples are gone."""
+    """The found beats, numbered, and each lost old beat that has a user's label or no samples."""
     (own, new), before, after = _pairs(old, found), old.rows(), found.rows()
     numbers = np.full(len(found), UNMATCHED)
     is_pair = (own != UNMATCHED) & (new != UNMATCHED)
@@ -62,7 +62,7 @@ def _beats(old: Timeline, found: Timeline, span: Span, next_number: int) -> Beat
 
 
 def _episodes(row: StreamRow, found: Timeline, end: int) -> list[Episode]:
-    """In a stream that is not closed, the live stages' episodes stay active, for them to end."""
+    """The found episodes. Those active in an unclosed stream stay so, for its stages to end."""
     if row.state == StreamState.CLOSED:
         return found.episodes
     episodes = [replace(episode, end=min(end_of(episode), end)) for episode in found.episodes]

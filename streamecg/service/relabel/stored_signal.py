@@ -67,7 +67,7 @@ class _StoredSignal(MemoryStream):
 
 
 def label_stored(store: StoreReader, row: StreamRow, old: Timeline, engine: Engine) -> Timeline:
-    """`old` has the labels that a user has given."""
+    """Label the recording. The stages learn again from the user's labels, which `old` has."""
     engine.wake(signal := _StoredSignal(store, row, old, engine.config.fingerprint))
     engine.run(0.0)
     if signal.last_snapshot().position < signal.received:  # a good run ends with a snapshot

@@ -1,7 +1,8 @@
 """Every alarm that has been raised, and whether someone has acknowledged it.
 
 Beside the stages' alarms, the log has technical alarms: each fault of the signal, and a stall.
-An alarm that is found in late data is only history, unless it is lethal.
+An alarm is latched until someone acknowledges it. An alarm in late data latches only if it is
+lethal. The latest alarm of each kind is shown for as long as it is active or latched.
 """
 
 import sqlite3
@@ -15,14 +16,14 @@ from streamecg.protocol.messages import Acknowledge
 
 STALLED = "stalled"
 FAULTS = ("flat", "missing", "clipped", "noise")
-#: A technical alarm that is over this soon is forgotten, or each lost packet would need a click.
+#: A technical alarm shorter than this is forgotten, or each lost packet would need acknowledging.
 BRIEF_SECONDS = 10
 #: One request acknowledges at most this many alarms, so that it cannot hold the hub up.
 _ACKNOWLEDGED_AT_ONCE = 2000
 _INSERT = """INSERT INTO alarms (stream, name, start, utc, raised, is_late, is_latched, is_shown)
              VALUES (?, ?, ?, ?, ?, ?, ?7, ?7)"""
 _SHOWN = "alarms INDEXED BY shown_alarms"
-#: The stages date a hole's ends to within a tenth of a second.
+#: Whether late samples cover a `missing` alarm, whose ends the stages date to within 0.1 s.
 _IS_FILLED = """CASE WHEN a.name = 'missing' THEN a.stop - a.start - 0.1 * s.fs < (
                     SELECT sum(min(t.stop, a.stop) - max(t.start, a.start)) FROM stretches t
                     WHERE t.stream = a.stream AND t.start < a.stop AND a.start < t.stop) END"""
@@ -33,7 +34,7 @@ _ENTRIES = f"""SELECT a.id, a.stream, s.name, s.fs, a.name, a.start, a.stop, utc
 
 
 class Entry(NamedTuple):
-    """A row of `alarms`, with its stream's name, rate, last beat and kind of start."""
+    """A row of `alarms`, with its stream's name, `fs`, `last_beat` and `start_is_local`."""
 
     id: int
     recording: int
@@ -54,7 +55,7 @@ class Entry(NamedTuple):
     start_is_local: bool
 
     def seconds_since_end(self, now: float) -> float | None:
-        """Go by the signal's clock too, since the hub may hear of an ending long afterwards."""
+        """The largest age by any clock, since the hub may hear of an ending long afterwards."""
         if self.stop is None or self.ended is None:
             return None
         ages = [0, now - self.ended]
@@ -86,7 +87,7 @@ class AlarmReader:
         return list(map(Shown._make, self._database.execute(query)))
 
     def shown_under(self, stream: str) -> list[Entry]:
-        """The shown alarms of all a name's recordings, oldest first. A new recording hides none."""
+        """The shown alarms of all the recordings under a name, oldest first."""
         query = f"{_ENTRIES} WHERE s.name = ? AND is_shown ORDER BY a.id"
         return list(map(Entry._make, self._database.execute(query, (stream,))))
 
@@ -186,7 +187,7 @@ class AlarmLog(AlarmReader):
         self._database.execute(_INSERT, (stream, name, sample, utc, time.time(), is_late, latches))
 
     def _end(self, stream: int, name: str, sample: int, fs: float | None, lag: float = 0.0) -> None:
-        """With no `fs`, a fault is kept however brief it was."""
+        """End an alarm, or forget a brief technical one. With no `fs`, any fault is kept."""
         query = f"""SELECT id, start, raised FROM {_SHOWN}
                     WHERE stream = ? AND name = ? AND is_shown AND stop IS NULL"""
         if not (found := self._database.execute(query, (stream, name)).fetchone()):

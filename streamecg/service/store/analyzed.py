@@ -36,7 +36,7 @@ def _may_reach(store: StoreReader, row: StreamRow, times: TimeRange) -> bool:
 
 
 def _read_briefly(path: Path, row: StreamRow, start: int, stop: int) -> Array:
-    """Connect for each read, as an open reader keeps the hub from cutting SQLite's log back."""
+    """Connect for each read, since the hub cannot shorten SQLite's log while a reader is open."""
     with open_for_reading(path) as store:
         return store.frames(row, start, stop)
 

@@ -1,4 +1,4 @@
-"""Copies a store while a hub writes to it, and makes a store of such a copy."""
+"""Backs a store up while a hub writes to it, and restores a store from a backup."""
 
 import os
 import sqlite3
@@ -82,7 +82,7 @@ def _move_aside(store: Path) -> Path | None:
 
 
 def restore_backup(file: Path, store: Path) -> Restored:
-    """The file may also be a store that no server is using."""
+    """Put a copy of `file` in the store's place. `file` may also be a store that no server uses."""
     if not (store := store.resolve()).parent.is_dir():
         raise StreamEcgError(f"{store.parent}: no such folder")
     if store.exists() and not store.is_file():

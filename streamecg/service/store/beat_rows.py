@@ -14,7 +14,8 @@ from streamecg.service.store.event_rows import KIND_BY_INITIAL, PROBABILITY_STEP
 
 #: An event's packed body, and its beat's embedding if that was asked for.
 PackedEvent: TypeAlias = tuple[bytes, bytes | None]
-#: Events of these types are never dated far back. A stream has intervals even with no beats.
+#: Events of these types are stored in the order of their times, so a search can bisect them.
+#: `intervals` events come even while a stream has no beats.
 DATED_IN_ORDER = ("beat", "intervals")
 _LIST_OF_32_BITS = b"\xdd"
 _as_values = itemgetter("time", "sample", "number", "label", "probability", "rr")

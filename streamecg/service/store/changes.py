@@ -1,6 +1,7 @@
-"""A stream's rhythms, alarms and faults, which an index finds without reading its beats.
+"""A stream's changes of rhythm, alarm and quality, which an index finds without reading its beats.
 
-An episode can outlast the retention, so the last change of each subject outlives its event.
+An episode can outlast the retention. So when events expire, the last change of each subject (the
+rhythm, the quality, and each alarm) is kept in `expired_changes`.
 """
 
 import sqlite3
@@ -34,7 +35,7 @@ def subject_of(event: EventDict) -> str:
 
 
 def keep_expiring(database: sqlite3.Connection) -> None:
-    """Call this before the events up to `status.expired` are deleted."""
+    """Keep each subject's last change. Call this before deleting events up to `status.expired`."""
     query = f"""SELECT stream, body FROM events NOT INDEXED WHERE ({IS_CHANGE})
                 AND id <= (SELECT expired FROM status)
                 AND EXISTS (SELECT * FROM streams WHERE id = events.stream) ORDER BY id"""

@@ -14,8 +14,8 @@ from pathlib import Path
 
 #: The thread copies whenever about this much has been written.
 _CHECKPOINT_BYTES = 2**23
-#: The log can start anew only if the writer copies its end, and so waits for the disk. The writer
-#: does that when the log is long. Under a heavy load it lets the log grow, to wait less often.
+#: The log can start anew only if the writer itself copies the last of it, and so waits for the
+#: disk. The writer does that when the log is long, but under a heavy load only when very long.
 _LONG_LOG_BYTES, _MAX_LOG_BYTES, _RESTART_SECONDS = 2**26, 2**29, 10.0
 _TRUNCATING_PATIENCE_MS = 10
 _CHECKPOINT = "PRAGMA wal_checkpoint(PASSIVE)"
@@ -53,7 +53,7 @@ class Checkpointer:
             self._database.commit()
 
     def truncate(self) -> bool:
-        """Copy all of the log and empty its file, unless that would have to wait for others."""
+        """Copy all of the log and empty its file. Return False if that would have to wait."""
         if self._copying.is_set():
             return False
         (patience,) = self._database.execute("PRAGMA busy_timeout").fetchone()

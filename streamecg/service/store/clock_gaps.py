@@ -27,7 +27,8 @@ class ClockGaps:
         for (earlier, then), (sample, time) in pairwise(_stamps(store, row, span)):
             if gap := samples_skipped(time - then, (sample - earlier) / fs, fs):
                 self.lengths[sample] = gap
-        # The stages miss a little signal after a jump. An event dated to the jump precedes the gap.
+        # The stages miss a little signal after each jump. Events move only from the middle of that
+        # signal on, so that an event which is dated to the jump itself stays before the gap.
         self._middles = [sample + round(GAP_SECONDS * fs / 2) for sample in self.lengths]
         self._sums = [0, *accumulate(self.lengths.values())]
 

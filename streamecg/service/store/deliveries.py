@@ -86,7 +86,10 @@ class Deliveries:
         self.reload()
 
     def _dequeue(self, delivery: Delivery, change: str, *values: object) -> bool:
-        """Match the event too: during the post its stream may be deleted, and its row reused."""
+        """Change a waiting delivery's row, and take it out of its queue. Return whether it waited.
+
+        The event must match too: during the post its stream may be deleted, and its row reused.
+        """
         query = f"{change} WHERE id = ? AND event = ? AND refusal IS NULL"
         if not self._database.execute(query, (*values, delivery.row, delivery.packed)).rowcount:
             return False

@@ -28,7 +28,7 @@ def _delete_rows(database: sqlite3.Connection, table: str, chosen: str) -> Itera
 
 
 def delete_recording(database: sqlite3.Connection, row: StreamRow) -> Iterator[None]:
-    """The oldest data goes first, so what a crash leaves looks as it does after retention."""
+    """Delete the oldest data first, so that a crash leaves what retention could have left."""
     query = (
         "SELECT first_event, (SELECT coalesce(max(id), 0) FROM events) FROM streams WHERE id = ?"
     )

@@ -35,7 +35,7 @@ class EventReader:
         self._database, self.late = database, LateData(database)
 
     def event_ids(self) -> tuple[int, int]:
-        """The last row that retention has removed from the events, and the last that was added."""
+        """The last row of `events` that retention has removed, and the last row that was added."""
         query = """SELECT expired, (SELECT seq FROM main.sqlite_sequence WHERE name = 'events')
                    FROM status"""
         removed, newest = self._database.execute(query).fetchone()
@@ -54,7 +54,7 @@ class EventReader:
         return self._ids.id_of(row)
 
     def row_after(self, after: int | None) -> int:
-        """The row of the events at which a subscriber is, given the `after` of its request."""
+        """The last row of `events` that a subscriber has had, given the `after` of its request."""
         (removed, newest), id_of = self.event_ids(), self.id_of
         row = newest if after is None else self._ids.row_of(after) if after else removed
         if not 0 <= row <= newest:

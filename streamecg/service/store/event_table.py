@@ -9,7 +9,7 @@ from streamecg.event_dicts import EventDict
 from streamecg.protocol.messages import MAX_PAGE
 from streamecg.service.store import event_rows
 
-#: With the default of `OR ABORT`, SQLite would copy each page that a statement changes.
+#: `OR FAIL` is quicker: with the default, SQLite copies each page that a statement changes.
 _INSERT = "INSERT OR FAIL INTO events (id, stream, stored, traits, body) VALUES "
 #: Rows are inserted in groups of these sizes, since a statement costs as much as several rows.
 _ROWS_AT_ONCE = (64, 8, 1)
@@ -25,7 +25,7 @@ class EventTable:
         self._recent: list[tuple[int, EventDict]] = []
 
     def add(self, stream: int, event: EventDict) -> int:
-        """Return the event's id. `write` will move its embedding to a column of its own."""
+        """Return the event's row. `write` moves the event's `traits` to a column of their own."""
         self._recent.append((stream, event))
         self.last_id += 1
         return self.last_id

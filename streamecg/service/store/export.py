@@ -98,7 +98,7 @@ def _write_csv(blocks: _Signal, row: StreamRow, stem: Path, utc: UtcClock | None
 def _write_description(
     row: StreamRow, stem: Path, first: int, gaps: ClockGaps, utc: UtcClock | None
 ) -> None:
-    """Name the stream in a JSON file, since a file's name may keep only part of the stream's."""
+    """Describe the recording in JSON. That has the stream's whole name, which a file's may not."""
     start = round(float(utc(0)), 6) if utc else None
     own = {"first_sample": first, "start": start, "clock_gaps": list(gaps.lengths.items())}
     text = json.dumps({"version": 1, **row.description(), **own}, ensure_ascii=False, indent=2)

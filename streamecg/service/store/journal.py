@@ -53,7 +53,7 @@ class Tail(NamedTuple):
 def tails(database: sqlite3.Connection, wanted: Mapping[int, Tail]) -> dict[int, list[Chunk]]:
     """Each stream's last chunks, back to the start of its tail or as far as the journal goes.
 
-    A fleet's rows are large, so each is read once for all streams, and older rows are not read.
+    With many streams a row is large. So each row is read once for all, and only if it is needed.
     """
     found: dict[int, list[Chunk]] = {stream: [] for stream in wanted}
     is_wanted, left = np.zeros(max(wanted, default=0) + 2, bool), len(wanted)
@@ -87,14 +87,14 @@ def remove(database: sqlite3.Connection, stream: int) -> None:
 
 
 class _Unpacked(list[Chunk]):
-    """A stream's chunks that are in no block yet, and the first journal row that has any."""
+    """A stream's chunks that are in no block yet, and the journal row that has the first."""
 
     __slots__ = ("first_row",)
     first_row: int
 
 
 class _ByStream(OrderedDict[int, _Unpacked]):
-    """A plain dict would be slow to find its oldest entry, as it searches past the removed ones."""
+    """Each stream's `_Unpacked`, oldest first. A plain dict finds its oldest entry too slowly."""
 
     #: The row that new chunks will be in.
     row = 0

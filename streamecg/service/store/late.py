@@ -1,4 +1,4 @@
-"""Samples that came after their place had been passed, and the stretches of them that are labelled.
+"""Samples that fill a hole afterwards, and the runs of them (stretches) that have been labelled.
 
 Late samples stay out of the table `samples`, since a recovery must replay the original holes.
 """

@@ -179,7 +179,7 @@ class StoreReader(EventReader):
         return (chunk.starting_at(position) for chunk in found if chunk.end > position)
 
     def tails(self, wanted: Mapping[int, journal.Tail]) -> dict[int, list[Chunk]]:
-        """The last chunks of several streams, for far less than asking for each would cost."""
+        """The last chunks of several streams. This is far quicker than `chunks` for each."""
         found = {}
         for stream, chunks in journal.tails(self._database, wanted).items():
             _, packed = self._block_at(stream, ENDLESS)
@@ -219,7 +219,7 @@ class StoreReader(EventReader):
         return sorted(kept, key=attrgetter("start"))
 
     def beat(self, stream: int, number: int) -> EventDict | None:
-        """Find a beat with the final label of the model that has labelled it last."""
+        """Find a beat by its number. It has the last label from a model, and never a user's."""
         beat = self._beat_in_events(stream, number)
         if beat and self.relabellings.of(stream) and (row := self.stream(stream)):
             second = round(row.request.fs)

@@ -19,7 +19,7 @@ from streamecg.utils.spans import Span
 
 #: A relabelling is stored in parts of this length, so that a beat or a range can be read by itself.
 _PART_SECONDS = 600
-#: A part expires with its samples.
+#: When a part's last samples were stored, so that the part can expire with them.
 _STORED = """SELECT max(stored) FROM (
     SELECT * FROM (SELECT stored FROM samples WHERE stream = ?1 AND start < ?3
                    ORDER BY start DESC LIMIT 1)
@@ -37,7 +37,7 @@ class Relabelling(NamedTuple):
 
 
 class Part(msgspec.Struct):
-    """An episode is in each part that it reaches."""
+    """`_PART_SECONDS` of a relabelling. An episode is in each part that it reaches."""
 
     beats: BeatRows
     episodes: list[Episode]

@@ -14,7 +14,7 @@ from streamecg.errors import StreamEcgError
 from streamecg.protocol.messages import MAX_JUMP_SECONDS
 
 _EPOCH = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
-#: Ids for recordings rise so slowly because the journal keeps them in 32 bits.
+#: How fast ids rise with the clock. Those of recordings rise slowly, as they must fit in 32 bits.
 _EVENTS_PER_SECOND, _ALARMS_PER_SECOND, _RECORDINGS_PER_SECOND = 100_000, 10_000, 1
 #: A backup has its Unix time under this name in `cursors`, a table that every version has.
 _MARK = "backup"
@@ -40,7 +40,7 @@ class EventIds:
         return row + self.offsets[bisect_left(self._last_rows, row)]
 
     def row_of(self, identity: int) -> int:
-        """An id that a restore has lost maps to the backup's last row, so new events follow it."""
+        """An id that was lost in a restore gives the backup's last row, which new events follow."""
         row = identity - self.offsets[0]
         for last_row, offset in zip(self._last_rows, self.offsets[1:], strict=True):
             row = row if row <= last_row else max(identity - offset, last_row)
@@ -58,7 +58,7 @@ def last_numbers(database: sqlite3.Connection) -> LastNumbers:
 
 
 def mark_as_backup(database: sqlite3.Connection, made: float) -> None:
-    """A copy of a backup keeps the original backup's time."""
+    """Note when the backup was made. A copy of a backup keeps the original's time."""
     with database:
         database.execute("INSERT OR IGNORE INTO cursors VALUES (?, ?)", (_MARK, int(made)))
 
@@ -93,6 +93,6 @@ def take_up_backup(database: sqlite3.Connection, replaced: LastNumbers | None = 
 
 
 def lost_seconds(database: sqlite3.Connection) -> float:
-    """The time that a recent restore has lost, by which returning senders are ahead."""
+    """The seconds that a recent restore has lost. A sender that returns is this far ahead."""
     query = "SELECT coalesce(max(restored - backed_up), 0) FROM restores WHERE restored > ?"
     return float(database.execute(query, (time.time() - MAX_JUMP_SECONDS,)).fetchone()[0])

@@ -19,7 +19,7 @@ _STATEMENTS = (
            WHERE stored < :before AND is_labelled ORDER BY stored LIMIT :blocks)""",
     """DELETE FROM relabelled_parts WHERE rowid IN (SELECT rowid FROM relabelled_parts
            WHERE stored < :before ORDER BY stored LIMIT :blocks / 10)""",
-    # An alarm that nobody has acknowledged is remembered for as long as a stream is.
+    # An alarm that nobody has acknowledged is kept for as long as a stream's own row is.
     *(
         f"""DELETE FROM alarms WHERE id IN (SELECT id FROM alarms
             WHERE is_latched = {is_latched} AND ended < :{limit} AND raised < :{limit}

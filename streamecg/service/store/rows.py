@@ -19,7 +19,7 @@ class StreamState(StrEnum):
     CLOSED = "closed"
 
 
-#: A stored row in one of these states may have yet to count the stream's latest events.
+#: In these states, the counts in a stream's stored row may lack its latest events.
 UNFINISHED = (StreamState.OPEN, StreamState.CLOSING)
 
 
@@ -33,7 +33,7 @@ class StreamRow(Progress):
     last_event: int = 0
     stalled: bool = False
     limits: OwnLimits | None = None
-    #: The limits that apply while it has none of its own. Older stores have None.
+    #: The server's limits when the stream was opened. Older stores have None.
     server_limits: AlarmLimits | None = None
     #: The model that labelled the stream, or several joined by " / ". Older stores have None.
     model_name: str | None = None
@@ -81,7 +81,7 @@ class Condition(NamedTuple):
 
 
 class Lags(NamedTuple):
-    """Whole seconds by which a hub is behind: in reading its messages, and for streams by id."""
+    """Whole seconds by which a hub is behind: in reading messages, and in labelling each stream."""
 
     unread: int
     by_stream: dict[int, int]

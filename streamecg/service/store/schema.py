@@ -13,7 +13,7 @@ APPLICATION_ID = int.from_bytes(b"sECG")
 VERSION = 4
 PAGE_BYTES = 16384
 #: Events are indexed by stream only within each span of this many ids. An index by stream alone
-#: would make each event of a fleet dirty a page of its own.
+#: would, with many streams, make each event of a commit dirty a page of its own.
 SPAN_BITS = 12
 EVENT_INDEX = f"CREATE INDEX events_by_stream ON events (id >> {SPAN_BITS}, stream)"
 #: Each commit's packets: the streams' ids as uint32, and a msgpack list of chunks. Within seconds
@@ -251,9 +251,9 @@ def _allow_writing_beside(path: Path) -> None:
 
 
 def _open(path: Path, is_writer: bool) -> sqlite3.Connection:
-    """Readers share an index of the write-ahead log in a file, which they make if there is none.
+    """Connect, without leaving a read-only `-shm` file beside a read-only store.
 
-    SQLite gives that file the store's own mode, so a reader makes none for a read-only store.
+    Readers share an index of SQLite's log in that file. The first makes it, with the store's mode.
     """
     if is_writer:
         _allow_writing_beside(path)

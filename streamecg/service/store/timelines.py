@@ -20,7 +20,7 @@ from streamecg.service.store.reader import StoreReader
 from streamecg.service.store.relabellings import Part, Relabelling
 from streamecg.service.store.rows import StreamRow
 
-#: Events are read for this long around a range. An episode is dated back by less than that.
+#: Events are read for this long around a range, as no episode is found that long after its onset.
 MARGIN_SECONDS = 600
 #: At most this many events are unpacked in one go, so that other threads soon get their turn.
 _EVENTS_AT_ONCE = 1000
@@ -96,7 +96,7 @@ class TimelineReader:
         end: tuple[Position, float] = ("sample", math.inf),
         is_superseded: bool = False,
     ) -> float:
-        """Stop soon after `end`, and return the sample there. Infinity means that all was read."""
+        """Read until just after `end`. Return the sample reached, or infinity if all was read."""
         for batch in _batches(events):
             if is_superseded:  # only the batch's dates and annotations still hold
                 self.dates.extend(batch.samples, batch.times)

@@ -93,7 +93,7 @@ class Store(StoreReader):
             self.update(row)
 
     def commit(self, other_bytes: int = 0) -> None:
-        """`other_bytes` estimates how much has been changed beside samples and events."""
+        """Commit. `other_bytes` estimates how much has been changed beside samples and events."""
         # SQLite blanks the pages of deleted rows. Reusing them at once saves writing them twice.
         self._journal.prune()
         size = self._journal.write()
@@ -166,7 +166,7 @@ class Store(StoreReader):
         self._journal.extend(streams, chunks)
 
     def add_event(self, row: StreamRow, event: EventDict) -> None:
-        """Add an event that `row` has counted. Its embedding moves to a column of its own.
+        """Add an event that `row` has counted. Its `traits` move to a column of their own.
 
         Call `write_events` before reading the event back. Only routine events may be missing from
         a stream's stored row, so that alarms show at once, and `unfinished` knows what to add.
@@ -188,7 +188,7 @@ class Store(StoreReader):
         self._events.write()
 
     def add_late_event(self, row: StreamRow, event: EventDict) -> int:
-        """Return the event's row."""
+        """Add an event of late data, and return its row in `events`."""
         if event["type"] == "beat":
             self._note_model(row)
         at = self._events.add(-row.id, event := event | {"late": True})
@@ -267,7 +267,7 @@ class Store(StoreReader):
             self.deliveries.reload()
 
     def empty_log(self) -> bool:
-        """Return False if a reader is in the way. Nothing may be waiting for a commit."""
+        """Empty SQLite's log, or return False if a reader is in the way. Commit first."""
         return not self._checkpointer or self._checkpointer.truncate()
 
     def was_deleted(self, request: Open) -> bool:
@@ -296,14 +296,17 @@ class Store(StoreReader):
             retention.delete_expired(self._database, now, self._retention)
 
     def _is_late_alarm_to_deliver(self, event: EventDict) -> bool:
-        """Withhold a late ending while the live alarm is active: a receiver may confuse them."""
+        """Withhold a late alarm's end while a live alarm of that name is active.
+
+        A receiver could take the event for the end of the live alarm.
+        """
         if not {"late", event.get("alarm")} <= self.webhook_kinds:
             return False
         live = self.find(event["stream"])
         return event["active"] or not (live and event["alarm"] in live.summary.alarms)
 
     def _deliver_stall(self, stream: int, sample: int, is_active: bool) -> None:
-        """A stall is not among the stored events, so its id is a random one."""
+        """Queue a stall for the webhook. A stall is not a stored event, so it gets a random id."""
         if STALLED in self.webhook_kinds and (row := self.stream(stream)):
             event: EventDict = {
                 "type": STALLED,
@@ -317,7 +320,7 @@ class Store(StoreReader):
             self.deliveries.add(event)
 
     def _note_model(self, row: StreamRow) -> None:
-        """A stream that goes on after a restart with another model names both models."""
+        """Add the present model's name to the row, if the stream began under another model."""
         if row.model_name and self.model_name and self.model_name not in row.model_name:
             row.model_name += f" / {self.model_name}"
             query = "UPDATE streams SET model = ? WHERE id = ?"
