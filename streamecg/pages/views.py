@@ -39,7 +39,7 @@ def _step(fs: float) -> int:
 
 
 def _intervals(recording: AnalyzedRecording, sample: int) -> JsonObject | None:
-    """The PR, QRS, QT and ST of the period that has `sample` in it, or else of the one before."""
+    """The PR, QRS, QT and ST measured over the period around `sample`, or else the one before."""
     periods = recording.measured
     after = bisect_left(periods, sample, key=lambda period: period.sample)
     reach = 1.2 * PERIOD_SECONDS * recording.fs
@@ -114,7 +114,7 @@ def trace(
 
 
 def surroundings(recording: AnalyzedRecording, sample: int) -> JsonObject:
-    """The tachogram and the templates around a place."""
+    """The RR intervals and the beat templates around a sample."""
     length = round(_TACHOGRAM_SECONDS * recording.fs)
     start = max(min(sample + length // 2, recording.end) - length, recording.first)
     beats = map(recording.timeline.beat, recording.timeline.between(start, start + length))

@@ -1,7 +1,7 @@
 // Colours, lines, text and scales, for any canvas.
 const style = getComputedStyle(document.documentElement);
 
-// `name` is one of those in colours.css.
+// `name` is a variable of colours.css, without its dashes.
 export const colourOf = (name, opacity = 1) =>
   style.getPropertyValue(`--${name}`) + Math.round(255 * opacity).toString(16).padStart(2, "0");
 export const [INK, QUIET, WHITE] = ["ink", "quiet", "white"].map((name) => colourOf(name));

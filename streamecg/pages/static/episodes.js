@@ -19,7 +19,7 @@ export function bandsOf({ episodes, late, fs }, speed) {
   });
 }
 
-// The words may run on beyond a brief episode's band, so the next band is first cleared of them.
+// A brief episode's words may run on beyond its band, so each band first clears the rest of its row.
 export function drawEpisodes(sheet, bands) {
   const write = (words, left, y) => text(sheet.pen, words, left + 4, y, { colour: INK, bold: true });
   for (const { name, left, right } of sheet.shown(sheet.trace.episodes.filter(({ type }) => type === "quality"))) {

@@ -11,7 +11,7 @@ const DRAG_PIXELS = 5;
 // A replayed record's own annotations get a row of this height above our labels.
 const REFERENCE_ROW = 20;
 
-// The row lies above y = 0. Its caption covers the labels that scroll under it.
+// The row of annotations lies above y = 0. Its caption covers the labels that scroll under it.
 function drawReferences(sheet) {
   const cover = (width) => sheet.fill(colourOf("ground"), 0, width, -REFERENCE_ROW, 0);
   cover(sheet.width);
@@ -23,7 +23,7 @@ function drawReferences(sheet) {
   text(sheet.pen, "Reference", 6, -6, { size: 11 });
 }
 
-// The times stand at whole seconds of the clock that they are read from.
+// The times stand at even seconds of the time of day, or of the recording if it has no date.
 function drawTimes({ pen, trace, width, bottom, x, sampleAt }) {
   const { fs, first, utc } = trace;
   const last = Math.ceil(((utc ?? 0) + sampleAt(width) / fs) / 2) * 2 - (utc ?? 0);
@@ -56,7 +56,8 @@ export class Paper {
     return this.canvas.clientWidth / (this.speed * MM);
   }
 
-  // `grip` is told where a drag began, and returns the function that follows the pointer's x.
+  // `click` gets the sample under a click. `grip` gets the place where a drag began, and returns a
+  // function that then gets the pointer's x.
   listen(click, grip) {
     let press = null;
     this.canvas.onpointerdown = ({ button, pointerId, offsetX: x, offsetY: y }) => {

@@ -2,12 +2,12 @@
 import { INK, LABEL_COLOURS, WHITE, colourOf, extent, line, quantile, text } from "./drawing.js";
 
 export const MM = 96 / 25.4;
-// Above the leads come the labels and their kinds, and then the intervals if there is room.
+// The y at which the leads begin: below the beats' labels, or below their RR intervals too.
 export const [BELOW_LABELS, BELOW_INTERVALS] = [31, 42];
 const [KIND_PIXELS, INTERVAL_PIXELS] = [44, 28];
 const RULINGS = ["fine-grid", "bold-grid"].map((name) => colourOf(name));
 
-// The value for a lane's middle. It stays near the baseline, which an artefact must not push out.
+// The value to draw at a lane's middle. It stays near the baseline, so no artefact moves that out of view.
 export function centreOf(values, gain, lane) {
   const [baseline, [low, high], furthest] = [quantile(values, 0.5) ?? 0, extent(values), (0.33 * lane) / gain];
   return Math.min(Math.max((low + high) / 2, baseline - furthest), baseline + furthest);

@@ -50,7 +50,8 @@ class Guard:
         await answer(scope, receive, send_with_headers)
 
     def _check_site(self, request: HTTPConnection) -> Response | None:
-        # Another site's name can be made to point here, but a browser gives it no cookie of ours.
+        # Another site can point its own name at this address (DNS rebinding). With a token that is
+        # harmless, since a browser does not send our cookie to that name.
         if not self._access.token and not is_loopback(_host_name(request.headers.get("host", ""))):
             return PlainTextResponse("This monitor answers only as localhost.", 403)
         is_allowed = (

@@ -20,7 +20,7 @@ from streamecg.protocol.messages import (
 from streamecg.utils.names import is_name
 from streamecg.utils.types import Array
 
-#: A number takes more bytes than it may have had characters, so a packet may have to be divided.
+#: A sample can take more bytes in msgpack than in JSON, so a packet is divided at this size.
 _PACKET_BYTES = MAX_MESSAGE_BYTES - 2048
 _FIELDS_BYTES = 1024
 
@@ -39,7 +39,7 @@ def _values(data: object, leads: int) -> Array:
 
 
 def _in_format(values: Array, name: object) -> Array:
-    """With no `name`, take the smallest format that changes no value."""
+    """Convert to the format `name`. With None, take int16 if all values fit, or else float64."""
     known = values[~np.isnan(values)]
     lowest = MISSING_INT16 if name else MISSING_INT16 + 1
     fits_int16 = bool(np.all((known == known.round()) & (known >= lowest) & (known < 2**15)))

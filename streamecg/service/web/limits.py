@@ -47,7 +47,7 @@ def unusual(limits: AlarmLimits) -> tuple[LimitChanges, list[str]]:
 
 
 class HubLimits:
-    """The store has only a stream's own limits, so the hub is asked for the server-wide limits."""
+    """Asks the hub for the server's limits, which a restart may have changed from those stored."""
 
     def __init__(self, address: str, security: Security) -> None:
         self._address, self._security = address, security

@@ -58,7 +58,7 @@ def _private_file(store: Path | None, port: int) -> Path:
 
 
 def listener_of(bound: socket.socket, needs_token: bool = False) -> Listener:
-    """Give a socket its token. Beyond loopback there is always a token, the user's or a new one."""
+    """Pair a socket with the user's token. Beyond loopback, make a token if the user set none."""
     token = os.environ.get(TOKEN_VARIABLE) or None
     if token and not re.fullmatch(rf"[\w.~-]{{{_MIN_TOKEN},}}", token, re.ASCII):
         bound.close()

@@ -18,7 +18,7 @@ from streamecg.utils.types import JsonObject
 #: For each search word, the kinds of alarm, rhythm and state whose titles have that word.
 Search: TypeAlias = Mapping[str, Sequence[str]]
 _BEHIND_SECONDS, _SILENT_HUB_SECONDS = 2, 5
-#: A roster or census is reused for this many times as long as it took to make, up to these seconds.
+#: A `Roster` or `Census` is reused for `FACTOR` times as long as it took to make, up to `SECONDS`.
 _ROSTER_FACTOR, _ROSTER_SECONDS = 30, 1.0
 _CENSUS_FACTOR, _CENSUS_SECONDS = 100, 5.0
 #: The bar of alarms names this many patients.
@@ -79,7 +79,7 @@ class Census:
 
 
 class Roster:
-    """Alarms are always read afresh. A census takes far longer, so an `earlier` one may serve."""
+    """The patients in order, with their alarms. A census is slow, so an `earlier` one may serve."""
 
     def __init__(self, store: StoreReader, earlier: Census | None = None) -> None:
         began, shown = time.monotonic(), sorted(store.alarms.shown(), key=_rank_of)
@@ -116,7 +116,7 @@ class Roster:
         return kinds | {state} | ({stream.rhythm} if state in ("live", STALLED) else set())
 
     def _summarise(self, shown: list[Shown]) -> JsonObject:
-        """Each patient counts once for each priority at which they have a latched alarm."""
+        """The alarm bar's data. A patient counts once at each priority with a latched alarm."""
         latched = [alarm for alarm in shown if alarm.is_latched]
         gravest: dict[str, Shown] = {}
         for alarm in latched:
@@ -142,7 +142,7 @@ class Roster:
         }
 
     def _hub_trouble(self, store: StoreReader) -> JsonObject:
-        """A store looks the same whether its hub has died or not, except for the heartbeat."""
+        """The hub's problem, and its silence. In a store, only the heartbeat shows a dead hub."""
         heartbeat, problem = store.hub_health()
         if not (heartbeat and any(stream.state in UNFINISHED for stream in self.patients)):
             return {"silence": None, "problem": problem}

@@ -40,7 +40,7 @@ class StreamSource(Protocol):
 
 
 class StoreSource:
-    """Each request reads the store afresh and briefly, so the hub's log can always be cut back."""
+    """Each request opens the store briefly, so that the hub can always shorten SQLite's log."""
 
     def __init__(self, path: Path, preference: Array, address: str, security: Security) -> None:
         self._path, self._preference = path, preference

@@ -17,7 +17,7 @@ _LATE_NOTICE_SECONDS = 3600
 
 
 class AlarmState(TypedDict):
-    """One kind of alarm that is active or latched. The place and `id` are its latest alarm's."""
+    """The active or latched alarms of one kind. `id`, `recording` and `sample` are the latest's."""
 
     name: str
     priority: Priority

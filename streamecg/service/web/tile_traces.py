@@ -28,7 +28,7 @@ def tile_traces(
             continue
         step, scale = math.ceil(row.request.fs / _FASTEST_HZ), millivolts_in(row.request.unit)
         lead = frames_of(chunks, row.request.leads)[:, :1]
-        # A group that is not yet full waits for the next answer, which continues this one.
+        # Thinning takes groups of `2 * step` samples. An unfinished group goes in the next answer.
         lead = lead[: len(lead) - len(lead) % (2 * step)]
         known = np.where(abs(lead) < MAX_SAMPLE, lead, np.nan)
         (values,) = rounded_leads(thinned(known, step) * (scale or 1))

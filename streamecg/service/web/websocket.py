@@ -29,7 +29,7 @@ _REVOCATION_SECONDS = 0.5
 
 
 class _Relay:
-    """Replies are in the encoding of the client's latest message."""
+    """Joins one WebSocket to the hub. Replies use the encoding of the client's latest message."""
 
     def __init__(self, client: WebSocket, hub: zmq.asyncio.Socket) -> None:
         self._client, self._hub, self._speaks_json = client, hub, False

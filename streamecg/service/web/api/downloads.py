@@ -39,7 +39,7 @@ def _export(path: Path, query: ExportQuery, file: Path) -> bool:
 
 
 def _write(store: Path, query: ReportQuery | ExportQuery, file: Path) -> bool:
-    """Return whether the range has any samples."""
+    """Write the report or the export, and return whether the range has any samples."""
     if isinstance(query, ExportQuery) and query.format != "fhir":
         return _export(store, query, file)
     zone = find_time_zone(query.time_zone) if isinstance(query, ReportQuery) else None

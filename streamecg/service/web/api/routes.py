@@ -100,7 +100,10 @@ def _description() -> JsonObject:
 
 
 class _Answers:
-    """Has a method for each operation. To spare live streams, summaries queue, and so do files."""
+    """Has a method for each operation.
+
+    To spare the live streams, only one summary and one file are made at a time.
+    """
 
     def __init__(self, store: Path) -> None:
         self._store, self._summing, self._writing = store, asyncio.Lock(), asyncio.Lock()

@@ -52,7 +52,7 @@ def _parts(store: StoreReader, query: SamplesQuery) -> Iterator[AnalyzedRecordin
 
 
 def sample_page(store: StoreReader, query: SamplesQuery) -> SamplePage:
-    """If there are no samples, the page is empty, and says where the next samples will be."""
+    """The next page. With no samples it is empty, and says where the next samples will be."""
     for part in (parts := _parts(store, query)):
         if part.first < part.end:
             break

@@ -42,7 +42,7 @@ function markTitle(priority) {
   if (document.title !== title) document.title = title;
 }
 
-// Resolves, at the server's first answer, to whether it has alarms. The review of a file has none.
+// Resolves, at the server's first answer, to whether it serves alarms. The review of a file does not.
 export function watchAlarms() {
   let resolve;
   const promise = new Promise((settle) => (resolve = settle));
@@ -91,7 +91,7 @@ export function watchAlarms() {
       hurry();
       update();
     };
-    // Browsers do not freeze a hidden page that holds a lock, but give none over plain HTTP.
+    // Browsers do not freeze a hidden page that holds a lock, but they offer no locks over plain HTTP.
     find("#unprotected").hidden = Boolean(navigator.locks);
     navigator.locks?.request("alarms", { mode: "shared" }, () => new Promise(() => {}));
   });

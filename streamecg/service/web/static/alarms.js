@@ -14,7 +14,7 @@ export function forgetFailure() {
   if (performance.now() - failedAt > FAILURE_MS) write(find("#failure"), "");
 }
 
-// Polls listen for the event, so that the page shows the result at once.
+// Each poll listens for the event "acknowledged", so that the page shows the result at once.
 export async function acknowledge(request) {
   write(find("#failure"), "");
   await ask("acknowledge", {}, request).catch((error) => {

@@ -12,7 +12,7 @@ function when({ utc, raised, is_late: isLate, start_is_local: isLocal, start, fs
   return time === null ? [place] : [moment(time, isLocal), ...(utc === null ? [" ", place] : [])];
 }
 
-// No samples pass during a stall.
+// A stall has no samples, so its length comes from the hub's clock.
 function lasted({ name, start, stop, fs, raised, ended }) {
   if (stop === null) return element("b", {}, "Going on");
   return duration(name === "stalled" ? ended - raised : (stop - start) / fs);

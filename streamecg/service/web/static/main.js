@@ -36,13 +36,13 @@ function route() {
 }
 
 addEventListener("hashchange", route);
-// Whoever may no longer see the patients must not be left with them on the screen.
+// When the token is revoked, no patient may stay on the screen.
 addEventListener("signedout", () => {
   page.abort();
   document.title = document.title.match(/^(!+ )?/)[0] + "streamecg";
   find("main").replaceChildren();
 });
 addEventListener("signedin", route);
-// A link to the strip that is open brings it back, after scrolling has left it.
+// A link to the present address fires no "hashchange", but must still scroll back to its strip.
 addEventListener("click", ({ target }) => target.closest("a")?.href === location.href && route());
 route();

@@ -1,4 +1,4 @@
-// Labelling: any picked beat, or in a review the beats most worth it, one after another.
+// Labels the picked beat. In a review, it also picks the beats whose labels teach the most.
 import { ask } from "./api.js";
 import { find, write } from "./dom.js";
 

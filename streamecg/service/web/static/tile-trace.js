@@ -42,7 +42,7 @@ export class TileTrace {
     this.#format = { fs, step, calibrated };
     const [low, high] = extent(this.#values);
     const kept = Math.exp((-values.length * seconds) / ZOOM_SECONDS);
-    // Millivolts have a known floor, so they need no memory of an artefact's size.
+    // A trace in millivolts has a highest gain, so its range may shrink sooner after an artefact.
     const [lowest, highest] = this.#range.map((limit) => limit * (calibrated ? kept ** 10 : kept));
     this.#range = [Math.min(low, lowest), Math.max(high, highest)];
   }

@@ -27,7 +27,7 @@ export class Viewer {
   #surroundings = null;
   #refreshers = [];
 
-  // With an `onset` it opens at that sample, and not at the live edge.
+  // With an `onset`, the viewer opens at that sample, and not at the latest one.
   constructor(id, onset, signal, onFirstTrace, onGone) {
     Object.assign(this, { id, path: `streams/${id}`, onset, signal, onGone });
     addEventListener("acknowledged", () => this.refresh(), { signal });
