@@ -1,6 +1,5 @@
 """Writes a stored stream as a WFDB record or as CSV, with its beats."""
 
-import csv
 import json
 import re
 from collections.abc import Callable, Iterator
@@ -28,7 +27,7 @@ from streamecg.service.store.reader import StoreReader
 from streamecg.service.store.rows import StreamRow
 from streamecg.service.store.timelines import TimelineReader
 from streamecg.stages.waves.settings import WaveSettings
-from streamecg.utils.atomic import atomic_write
+from streamecg.utils.atomic import atomic_csv, atomic_write
 from streamecg.utils.dates import utc_datetime
 from streamecg.utils.types import Array
 
@@ -78,11 +77,7 @@ def _write_wfdb(blocks: _Signal, row: StreamRow, stem: Path, utc: UtcClock | Non
 
 def _write_csv(blocks: _Signal, row: StreamRow, stem: Path, utc: UtcClock | None) -> None:
     unit = f" ({row.request.unit})" if row.request.unit else ""
-    with (
-        atomic_write(stem.with_suffix(".samples.csv")) as partial,
-        partial.open("w", newline="", encoding="utf-8") as file,
-    ):
-        writer = csv.writer(file)
+    with atomic_csv(stem.with_suffix(".samples.csv")) as writer:
         leads = [as_text(name + unit) for name in row.lead_names]
         is_local = row.request.start_is_local
         writer.writerow(["time (s)", *leads, *["utc"] * bool(utc), *["local time"] * is_local])
