@@ -1,33 +1,18 @@
 """Runs the stages over all of a stored recording, with its late samples in their places."""
 
 from collections import deque
-from collections.abc import Iterator
 
 from msgspec.structs import replace
 
 from streamecg.analysis.timeline import SAME_BEAT_SECONDS, Timeline
 from streamecg.errors import StreamEcgError
 from streamecg.event_dicts import EventDict, from_dict, shifted
-from streamecg.io.contents import BLOCK
-from streamecg.service.engine.chunks import Chunk, cut
+from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.in_process import Engine
 from streamecg.service.engine.memory_stream import MemoryStream
 from streamecg.service.engine.state import StreamSnapshot, UserLabel
 from streamecg.service.store.reader import StoreReader
 from streamecg.service.store.rows import StreamRow
-from streamecg.utils.spans import Span, without
-
-
-def _chunks(store: StoreReader, stream: int, span: Span) -> Iterator[list[Chunk]]:
-    """Yield consecutive chunks for all of the span. A hole of any length is one chunk."""
-    holes = store.missing(stream, *span)
-    for first, stop in sorted([*holes, *without(span, holes)]):
-        if not store.kept_chunks(stream, first, first + 1):
-            yield [Chunk(first, stop - first)]
-            continue
-        for start in range(first, stop, BLOCK):
-            end = min(start + BLOCK, stop)
-            yield cut(store.kept_chunks(stream, start, end), end)[0]
 
 
 class _StoredSignal(MemoryStream):
@@ -39,7 +24,7 @@ class _StoredSignal(MemoryStream):
         self._zero, end = span = store.span(row.id)
         request = row.request._replace(waves=False, hrv=0)
         super().__init__(request, StreamSnapshot(fingerprint), end - self._zero, 0.0)
-        self._chunks, self.timeline = _chunks(store, row.id, span), Timeline(request.fs)
+        self._chunks, self.timeline = store.chunks_covering(row.id, span), Timeline(request.fs)
         given = (old.beat(index) for index in sorted(old.manual))
         self._to_teach = deque((beat.sample - self._zero, beat.label) for beat in given)
         self.own_limits = row.limits and row.limits._replace(position=0)

@@ -1,30 +1,23 @@
 """Where a sender's clock jumped ahead of its count of samples, which an export shows as a gap."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 
-from streamecg.io.contents import BLOCK
 from streamecg.protocol.messages import samples_skipped
 from streamecg.service.engine.clock import GAP_SECONDS
 from streamecg.service.store.reader import StoreReader
 from streamecg.service.store.rows import StreamRow
-from streamecg.utils.spans import Span, without
-
-
-def _stamps(store: StoreReader, row: StreamRow, whole: Span) -> Iterator[tuple[int, float]]:
-    for first, stop in without(whole, store.missing(row.id, *whole)):
-        for start in range(first, stop, BLOCK):
-            chunks = store.kept_chunks(row.id, start, min(start + BLOCK, stop))
-            yield from ((chunk.start, chunk.time) for chunk in chunks if chunk.time is not None)
+from streamecg.utils.spans import Span
 
 
 class ClockGaps:
     def __init__(self, store: StoreReader, row: StreamRow, span: Span) -> None:
         fs = row.request.fs
+        chunks = chain.from_iterable(store.chunks_covering(row.id, span))
+        stamps = ((chunk.start, chunk.time) for chunk in chunks if chunk.time is not None)
         #: Each gap's length in samples, by the sample that follows the gap.
         self.lengths: dict[int, int] = {}
-        for (earlier, then), (sample, time) in pairwise(_stamps(store, row, span)):
+        for (earlier, then), (sample, time) in pairwise(stamps):
             if gap := samples_skipped(time - then, (sample - earlier) / fs, fs):
                 self.lengths[sample] = gap
         # The stages miss a little signal after each jump. Events move only from the middle of that

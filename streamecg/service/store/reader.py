@@ -19,8 +19,9 @@ from streamecg.analysis.episodes import ENDLESS
 from streamecg.analysis.summary import StreamSummary
 from streamecg.errors import StreamEcgError
 from streamecg.event_dicts import EventDict
+from streamecg.io.contents import BLOCK
 from streamecg.protocol.messages import Open
-from streamecg.service.engine.chunks import Chunk
+from streamecg.service.engine.chunks import Chunk, cut
 from streamecg.service.engine.state import OwnLimits, StreamSnapshot, UserLabel
 from streamecg.service.store import blocks, journal, migration, schema
 from streamecg.service.store.alarm_log import AlarmReader
@@ -217,6 +218,17 @@ class StoreReader(EventReader):
         live = takewhile(lambda chunk: chunk.start < stop, self.chunks(stream, start))
         kept = chain(filter(attrgetter("data"), live), self.late.chunks(stream, start, stop))
         return sorted(kept, key=attrgetter("start"))
+
+    def chunks_covering(self, stream: int, span: Span) -> Iterator[list[Chunk]]:
+        """Yield all of the span a few chunks at a time, late ones too. Any hole is one chunk."""
+        holes = self.missing(stream, *span)
+        for first, stop in sorted([*holes, *without(span, holes)]):
+            if not self.kept_chunks(stream, first, first + 1):
+                yield [Chunk(first, stop - first)]
+                continue
+            for start in range(first, stop, BLOCK):
+                end = min(start + BLOCK, stop)
+                yield cut(self.kept_chunks(stream, start, end), end)[0]
 
     def beat(self, stream: int, number: int) -> EventDict | None:
         """Find a beat by its number. It has the last label from a model, and never a user's."""
