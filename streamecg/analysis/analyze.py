@@ -71,6 +71,7 @@ def as_analyzed(
         model_name=model.name,
         start_is_local=recording.start_is_local,
         alarms=alarms,
+        stated_fs=recording.stated_fs,
     )
 
 

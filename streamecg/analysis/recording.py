@@ -52,6 +52,8 @@ class AnalyzedRecording:
     joints: tuple[int, ...] = ()
     #: The limits at which its alarms were found, if they are known and not the default ones.
     alarms: AlarmLimits | None = None
+    #: The rate that its file gives, which `fs` may override.
+    stated_fs: float | None = None
 
     @property
     def fs(self) -> float:

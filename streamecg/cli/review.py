@@ -43,7 +43,7 @@ def _answer_from(path: Path, session: Review, count: int) -> None:
             raise StreamEcgError(f"{path}: it has no labels filled in")
         session.add(answers)
         return
-    reference = read_annotations(path).at_rate(recording.fs)
+    reference = read_annotations(path).for_recording(recording)
     for _ in range(count):
         if (index := session.most_informative()) is not None:
             sample = recording.timeline.beat(index).sample

@@ -8,14 +8,13 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from streamecg.errors import StreamEcgError
 from streamecg.events import Beat
 from streamecg.io import lazy_wfdb as wfdb
-from streamecg.io.recording import Recording
 from streamecg.io.wfdb_header import parse_header
 from streamecg.utils.types import Array
 
@@ -36,6 +35,16 @@ _UNKNOWN_DEFINITION = re.compile(rb"\xfc## (?!annotation type definitions|end of
 MATCH_SECONDS = 0.15
 
 Episodes = tuple[tuple[int, int], ...]
+
+
+class Rates(Protocol):
+    """A recording's rate, and the rate that its file states."""
+
+    @property
+    def fs(self) -> float: ...
+
+    @property
+    def stated_fs(self) -> float | None: ...
 
 
 class Span(NamedTuple):
@@ -82,11 +91,11 @@ class Annotations:
             fs=fs,
         )
 
-    def for_recording(self, recording: Recording) -> Self:
+    def for_recording(self, recording: Rates) -> Self:
         """Convert to the recording's sample numbers, which overriding its rate does not change."""
         if self.fs and math.isclose(self.fs, recording.fs, rel_tol=1e-6):
             return self
-        return self.at_rate(recording.leads[0].fs or recording.fs)
+        return self.at_rate(recording.stated_fs or recording.fs)
 
     def episodes(self, *names: str) -> Episodes:
         """Return the first and last sample of each episode of these rhythms, or of any."""

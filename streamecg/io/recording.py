@@ -46,6 +46,11 @@ class Recording:
         return [self.contents.channels[index] for index in self.chosen]
 
     @property
+    def stated_fs(self) -> float | None:
+        """The rate that the source itself gives, which `fs` may override."""
+        return self.leads[0].fs
+
+    @property
     def start(self) -> float | None:
         """The Unix time of the first sample, if the source has it."""
         return unix_time(self.contents.start)

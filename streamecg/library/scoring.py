@@ -67,11 +67,15 @@ def score(beats: Any, reference: Any, fs: float | None = None, *, start: float =
     >>> score(found, truth, fs=360, start=0)["v"]
     {'se': 50.0, 'ppv': 100.0, 'tp': 1, 'fn': 1, 'fp': 0}
     """
-    fs = next((side.fs for side in (beats, reference) if isinstance(side, Analysis)), fs)
-    fs = _stated_rate(reference, beats) if fs is None else fs
+    analyzed = next((s._recording for s in (beats, reference) if isinstance(s, Analysis)), None)
+    if analyzed:
+        fs = analyzed.fs
+    elif fs is None:
+        fs = _stated_rate(reference, beats)
     if not (fs and fs > 0):
         raise StreamEcgError("give the sampling rate as `fs`")
-    truth, found = annotations_of(reference).at_rate(fs), annotations_of(beats).at_rate(fs)
+    sides = map(annotations_of, (reference, beats))
+    truth, found = (own.for_recording(analyzed) if analyzed else own.at_rate(fs) for own in sides)
     if not np.any(truth.samples >= start * fs):
         raise StreamEcgError(
             f"the reference has no beats after {start:g} s; give an earlier `start`"

@@ -8,7 +8,7 @@ import pandas
 import pytest
 from matplotlib import pyplot
 from rhythms import EVERY_RHYTHM, ecg
-from support import beats_of, need, reference_of, shared, signal_of
+from support import beats_of, need, reference_of, shared, signal_of, write_record
 
 import streamecg
 from streamecg import StreamEcgError, analyze
@@ -164,3 +164,9 @@ def test_a_signal_with_no_beats_gives_empty_tables():
     result = analyze(np.zeros(100), FS)
     assert (len(result.beats), result.hrv()[0].count) == (0, 0)
     assert "0 beats" in result._repr_html_()
+
+
+def test_a_record_that_is_analysed_at_another_rate_still_matches_its_reference(tmp_path):
+    record = write_record(tmp_path, "a", SIGNAL, FS, TRUTH)
+    found = streamecg.score(analyze(record, 0.9 * FS), record, start=0)["qrs"]
+    assert (found["tp"], found["fn"]) == (len(TRUTH.samples), 0)

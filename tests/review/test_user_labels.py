@@ -186,6 +186,16 @@ def test_review_by_annotations_removes_errors(tmp_path):
     assert false_v(0) > false_v(20) + 5
 
 
+def test_annotations_answer_for_the_right_beats_when_the_rate_is_overridden(tmp_path):
+    signal, truth = synthesize(120, 250)
+    record = write_record(tmp_path, "made", signal, 250, truth)
+    streamecg("review", record, "--fs=225", "--answers", f"{record}.atr", "--out", tmp_path)
+    answers = table(tmp_path / "made.labels.csv")
+    nearest = [abs(truth.samples - int(row["sample"])).argmin() for row in answers]
+    assert len(answers) == 20
+    assert [row["label"] for row in answers] == ["NSV"[k] for k in truth.classes[nearest]]
+
+
 def test_review_in_the_terminal_keeps_each_answer_through_a_crash(record, tmp_path):
     command, kept = [*COMMAND, "review", record, "--out", tmp_path], tmp_path / "made.labels.csv"
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
