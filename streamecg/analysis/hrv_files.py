@@ -100,11 +100,9 @@ def _of_event_file(path: Path) -> tuple[NnSeries, float]:
     try:
         with path.open("rb") as file:
             events = [json.loads(line) for line in file if line.strip()]
-        return series_of_events(events, None)
-    except StreamEcgError:
-        raise
-    except (ValueError, TypeError, AttributeError, OverflowError) as error:
+    except ValueError as error:
         raise StreamEcgError(f"its events are damaged: {error}") from error
+    return series_of_events(events, None)
 
 
 def _read(path: Path, fs: float | None) -> tuple[NnSeries, float]:

@@ -100,6 +100,8 @@ def hrv(
     chosen = bands_with(bands)
     if isinstance(events, str | os.PathLike):
         return by_window(*read_series(Path(events), fs), window, bands=chosen)
+    if not isinstance(events, Iterable | None):
+        raise StreamEcgError(f"`events` must be a list or a path, not {events!r:.40}")
     listed = [] if events is None else list(events)
     if listed and isinstance(listed[0], Real):
         peaks, rr = (None, listed) if fs is None else (listed, None)

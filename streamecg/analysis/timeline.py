@@ -5,6 +5,7 @@ from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count, groupby
+from numbers import Real
 from operator import itemgetter
 from typing import NamedTuple, Self
 
@@ -73,7 +74,7 @@ class Timeline:
     """Beats in the order of time. Once beats expire or come late, an index is not a beat number."""
 
     def __init__(self, fs: float) -> None:
-        if not fs > 0:
+        if not (isinstance(fs, Real) and fs > 0):
             raise StreamEcgError(f"the sampling rate must be a positive number, not {fs!r:.40}")
         self.fs = fs
         #: The spans of samples that came late, to fill a hole in the stream, and are labelled.

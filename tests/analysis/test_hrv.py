@@ -81,6 +81,10 @@ def test_bad_input_is_named():
         ((beats([800]), 0), "sampling rate"),
         ((beats([800]) * 2, FS), "out of order"),
         (([{"type": "beat"}], FS), "not an event"),
+        (([{"type": "beat", "time": 1}],), "damaged"),
+        (([{"type": "beat", "time": "noon"}],), "damaged"),
+        ((beats([800]), "fast"), "sampling rate"),
+        ((800,), "a list or a path"),
     ]:
         with pytest.raises(StreamEcgError, match=cause):
             hrv(*arguments)
