@@ -78,7 +78,7 @@ def _cut_into_packets(track: Track, position: int, length: int) -> Iterator[Time
 
 def _request_for(track: Track, session: str, speed: float, plan: ReplayPlan) -> Open:
     recording = track.recording
-    names, unit = [lead.name for lead in recording.leads], recording.leads[0].unit
+    names, unit = [lead.name for lead in recording.leads], recording.unit
     return Open(
         track.name,
         session,

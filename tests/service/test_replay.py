@@ -9,6 +9,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
+import wfdb
 from gateway import FS as STRAP_FS
 from gateway import SIGNAL as COUNTS
 from gateway import Gateway, WebSocketClient
@@ -86,6 +87,14 @@ def test_a_part_is_played_under_a_name_with_its_annotations_and_schedule(server,
     began = np.array([event["due"] - event["time"] / 100 for event in events])
     assert np.ptp(began) < 1e-5
     assert before < began[0] < time.time() - 0.3
+
+
+def test_leads_in_different_units_are_not_all_given_the_first_ones(server, tmp_path):
+    signal = synthesize(5, FS, 2)[0] * [1, 1000]
+    wfdb.wrsamp("mixed", FS, ["mV", "uV"], ["I", "II"], signal, write_dir=str(tmp_path))
+    streamecg("replay", tmp_path / "mixed", "--address", server.address, "--speed=max")
+    with open_for_reading(server.store) as store:
+        assert store.find("mixed").request.unit is None
 
 
 def test_copies_begin_at_even_steps_and_go_round(server, replay, signal):
