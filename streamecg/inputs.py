@@ -68,3 +68,8 @@ def millivolts_in(unit: str | None) -> float | None:
         raise StreamEcgError(f'a unit is text such as "mV", not {unit!r:.40}')
     given = (unit or "").lower()
     return next((size for name, size in _MILLIVOLTS.items() if re.fullmatch(name, given)), None)
+
+
+def default_lead_name(index: int) -> str:
+    """The name of a lead that its source leaves unnamed. `index` counts from 0."""
+    return f"ECG {index + 1}"

@@ -60,7 +60,7 @@ def as_analyzed(
         name=recording.name,
         identity=f"file-{end}",
         timeline=timeline,
-        lead_names=[lead.name or f"ECG {number}" for number, lead in enumerate(recording.leads, 1)],
+        lead_names=recording.lead_names,
         unit=recording.unit,
         first=0,
         end=end,

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.errors import StreamEcgError
-from streamecg.inputs import check_stream
+from streamecg.inputs import check_stream, default_lead_name
 from streamecg.io import archives
 from streamecg.io.contents import Channel, Contents, unix_time
 from streamecg.io.fast_heart import warning_of_fast_heart
@@ -44,6 +44,10 @@ class Recording:
     @property
     def leads(self) -> list[Channel]:
         return [self.contents.channels[index] for index in self.chosen]
+
+    @property
+    def lead_names(self) -> list[str]:
+        return [lead.name or default_lead_name(index) for index, lead in enumerate(self.leads)]
 
     @property
     def stated_fs(self) -> float | None:

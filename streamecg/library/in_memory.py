@@ -7,7 +7,7 @@ import numpy as np
 import pandas
 
 from streamecg.errors import StreamEcgError
-from streamecg.inputs import MAX_LEADS, as_frames
+from streamecg.inputs import MAX_LEADS, as_frames, default_lead_name
 from streamecg.io.contents import BLOCK, Channel, Contents
 from streamecg.io.file import Warner
 from streamecg.io.tables.columns import tabulate
@@ -35,7 +35,7 @@ def _of_array(samples: Any) -> Contents:
             block = np.where(pandas.isna(block), np.nan, block) if block.dtype == object else block
             yield as_frames(block, len(chosen))
 
-    channels = [Channel(f"ECG {number + 1}", "", None) for number in range(array.shape[1])]
+    channels = [Channel(default_lead_name(number), "", None) for number in range(array.shape[1])]
     return Contents("array", channels, blocks, _NO_RATE)
 
 

@@ -30,8 +30,7 @@ class Recording:
         self._opened = _opened
         self.name, self.fs, self.start = _opened.name, _opened.fs, _opened.start
         self.start_is_local = _opened.start_is_local
-        self.leads = [lead.name or f"ECG {number}" for number, lead in enumerate(_opened.leads, 1)]
-        self.unit = _opened.unit
+        self.leads, self.unit = _opened.lead_names, _opened.unit
 
     @cached_property
     def samples(self) -> Array:

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from streamecg.alarm_limits import AlarmLimits
+from streamecg.inputs import default_lead_name
 from streamecg.protocol.messages import Open
 from streamecg.service.engine.state import OwnLimits, Progress
 from streamecg.utils.types import JsonObject
@@ -67,7 +68,7 @@ class StreamRow(Progress):
 
     @property
     def lead_names(self) -> list[str]:
-        return self.request.lead_names or [f"ECG {lead + 1}" for lead in range(self.request.leads)]
+        return self.request.lead_names or list(map(default_lead_name, range(self.request.leads)))
 
 
 class Condition(NamedTuple):

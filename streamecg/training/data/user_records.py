@@ -10,6 +10,7 @@ import numpy as np
 from streamecg.analysis.analyze import analyze_recording
 from streamecg.datasets.sources import annotation_path, locate, open_recording
 from streamecg.errors import StreamEcgError
+from streamecg.inputs import default_lead_name
 from streamecg.io import lazy_wfdb as wfdb
 from streamecg.io.writers import record_name
 from streamecg.models import load_model
@@ -60,7 +61,7 @@ def _as_record(source: str, labels: Path, fs: float | None, folder: Path) -> str
     # A model notes each record's folder and name, so that `evaluate` can spot training data.
     (folder := folder / locate(source).absolute().parent.name).mkdir(parents=True)
     name, leads = record_name(recording.name), signal.shape[1]
-    names = [f"ECG {lead + 1}" for lead in range(leads)]
+    names = list(map(default_lead_name, range(leads)))
     scale = float(np.nanmax(np.abs(signal), initial=0)) or 1.0
     stored = {"fmt": ["32"] * leads, "adc_gain": [2**30 / scale] * leads, "baseline": [0] * leads}
     wfdb.wrsamp(name, recording.fs, ["mV"] * leads, names, signal, write_dir=str(folder), **stored)
