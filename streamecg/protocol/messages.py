@@ -18,6 +18,8 @@ from streamecg.utils.names import MAX_NAME
 VERSION = 1
 
 MAX_MESSAGE_BYTES = 256 * 1024
+#: A larger frame gets no error: ZeroMQ and the WebSocket server drop its sender's connection.
+MAX_FRAME_BYTES = 4 * MAX_MESSAGE_BYTES
 MAX_NESTING = 4
 MAX_ITEMS = 64
 MAX_PACKETS = 1000

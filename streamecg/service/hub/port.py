@@ -16,8 +16,6 @@ from streamecg.service.hub.unread import UnreadReplies
 
 #: A cycle takes what has arrived, up to this much, and never waits for more.
 _CYCLE_MESSAGES, _CYCLE_BYTES = 2000, 2**20
-#: ZeroMQ silently drops the connection of a sender whose frame is larger than this.
-_MAX_FRAME = 4 * messages.MAX_MESSAGE_BYTES
 _log = logging.getLogger(__name__)
 
 
@@ -27,7 +25,12 @@ class Port:
     ) -> None:
         # ZeroMQ takes from each connection in turn, so a flooding sender fills only its own queue.
         self.socket = sockets.bind(
-            zmq.ROUTER, address, security, maxmsgsize=_MAX_FRAME, rcvhwm=QUEUE_LENGTH, sndhwm=4096
+            zmq.ROUTER,
+            address,
+            security,
+            maxmsgsize=messages.MAX_FRAME_BYTES,
+            rcvhwm=QUEUE_LENGTH,
+            sndhwm=4096,
         )
         self._statistics, self.reading = statistics, ReadProgress(now)
         self._security, self.unread = security, UnreadReplies()

@@ -15,11 +15,11 @@ from streamecg.events import LABELS
 from streamecg.pages import views
 from streamecg.pages.endpoints import Arguments, Endpoint, check_recording, json_endpoint, whole
 from streamecg.pages.files import page_files
+from streamecg.protocol.messages import MAX_FRAME_BYTES
 from streamecg.service.web.access import Access
 from streamecg.service.web.guard import Guard
 from streamecg.service.web.listener import Listener
 from streamecg.service.web.sources import StreamSource
-from streamecg.service.web.websocket import MAX_FRAME_BYTES
 
 _MAX_SKIPPED = 200
 

@@ -19,8 +19,6 @@ from streamecg.protocol.sockets import Security, Sockets
 from streamecg.service.web.guard import RIGHT
 from streamecg.service.web.json_messages import from_json, to_json
 
-#: A larger frame ends the connection, as it does with ZeroMQ.
-MAX_FRAME_BYTES = 4 * messages.MAX_MESSAGE_BYTES
 _MAX_CONNECTIONS = 10_000
 #: A client that sends faster than the hub reads has only this many messages waiting here.
 _QUEUE_LENGTH = 16
