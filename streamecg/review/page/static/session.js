@@ -1,8 +1,10 @@
 // The review as the server last described it, and the requests that change it.
 import { find, write } from "./dom.js";
+import { request } from "./requests.js";
 
 const PATIENCE_MS = 30000;
 const RETRY_MS = 1000;
+const UNANSWERED = "The review's server does not answer.";
 
 export const session = {
   overview: null,
@@ -10,19 +12,9 @@ export const session = {
   onChange: async () => {},
 };
 
-// The error for a refusal has its `status`.
-async function answerOf(path, options) {
-  const unanswered = () => {
-    throw new Error("The review's server does not answer.");
-  };
-  const response = await fetch(`api/${path}`, options).catch(unanswered);
-  if (!response.ok) throw Object.assign(new Error(await response.text()), { status: response.status });
-  return response.json().catch(unanswered);
-}
-
 export function ask(path, query = {}) {
   const named = session.overview && { recording: session.overview.recording };
-  return answerOf(`${path}?${new URLSearchParams({ ...named, ...query })}`);
+  return request(path, { query: { ...named, ...query }, unanswered: UNANSWERED });
 }
 
 // For a handler: whatever goes wrong is shown, and a page that is out of date catches up.
@@ -54,10 +46,10 @@ async function save(edit) {
   let { revision } = edit;
   while (replaced.has(revision)) revision++;
   const id = crypto.getRandomValues(new Uint32Array(4)).join("-");
-  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify({ ...edit, id, revision }) };
+  const body = { ...edit, id, revision };
   for (let tries = 1; ; tries++) {
     try {
-      await answerOf("act", { ...request, signal: AbortSignal.timeout(PATIENCE_MS) });
+      await request("act", { body, signal: AbortSignal.timeout(PATIENCE_MS), unanswered: UNANSWERED });
       return replaced.add(revision);
     } catch (error) {
       // A server that was restarted has forgotten the id, and an earlier try may have been saved.

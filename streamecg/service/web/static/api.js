@@ -1,24 +1,16 @@
 import { find, write } from "./dom.js";
+import { request } from "./requests.js";
 
 const PATIENCE_MS = 8000;
 const RETRY_MS = 1000;
 
-// The error for a refusal has its `status`.
 export async function ask(path, query = {}, body = undefined) {
-  const posted = body && {
-    method: "POST",
-    headers: { "Content-Type": "application/json" },
-    body: JSON.stringify(body),
-  };
-  const response = await fetch(`api/${path}?${new URLSearchParams(query)}`, {
-    ...posted,
-    signal: AbortSignal.timeout(PATIENCE_MS),
-  }).catch(() => {
-    throw new Error("Connection lost.");
-  });
-  if (response.status === 401) dispatchEvent(new Event("signedout"));
-  if (!response.ok) throw Object.assign(new Error(await response.text()), { status: response.status });
-  return response.json();
+  try {
+    return await request(path, { query, body, signal: AbortSignal.timeout(PATIENCE_MS), unanswered: "Connection lost." });
+  } catch (error) {
+    if (error.status === 401) dispatchEvent(new Event("signedout"));
+    throw error;
+  }
 }
 
 // The notice stays for as long as any poll is failing.
