@@ -107,7 +107,7 @@ PAUSING = ecg([sinus(40), sinus(1, 6), sinus(24)], FS, 1)[0]
 
 
 def shown(hub):
-    status = full_status(hub.store, hub.stream.row, hub.store.lags(), hub.alarms)
+    status = full_status(hub.store, hub.stream.row, hub.store.lags())
     return {(alarm["name"], alarm["late"]): alarm for alarm in status["shown"]}
 
 

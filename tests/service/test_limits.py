@@ -1,8 +1,10 @@
 """Alarm limits of a stream's own."""
 
+import json
+
 import pytest
 from gateway import FS, SIGNAL, Gateway
-from support import Server, event_dicts_of, refusal, streamecg
+from support import Server, event_dicts_of, fetch, refusal, streamecg
 
 from streamecg import AlarmLimits, Sender, StreamEcgError, send_limits
 from streamecg.service.store.analyzed import open_stored_stream
@@ -20,13 +22,22 @@ def test_limits_given_on_opening_hold_for_that_name_alone_and_its_later_recordin
     assert open_stored_stream(server.store, "own").alarms == AlarmLimits(slow=90)
 
 
-def test_a_stored_stream_without_limits_of_its_own_keeps_its_servers(tmp_path):
-    with (
-        Server(tmp_path, "--alarm=pause=5") as server,
-        Sender("bed", FS, address=server.address) as sender,
-    ):
-        sender.send(SIGNAL)
-    assert open_stored_stream(server.store, "bed").alarms == AlarmLimits(pause=5)
+def test_a_stream_without_limits_of_its_own_has_those_of_its_last_server(tmp_path):
+    def shown(recording):
+        _, trace = fetch(f"{server.monitor}/api/streams/{recording}/trace?seconds=1")
+        return json.loads(trace)["status"]["limits"]
+
+    with Server(tmp_path, "--alarm=pause=5") as server:
+        with Sender("ended", FS, address=server.address) as sender:
+            sender.send(SIGNAL)
+        with Gateway(server.address, "open") as gateway:
+            gateway.open()
+        server.kill()
+        server.flags = ["--alarm=pause=4", "--web=0"]
+        server.start()
+        assert [shown(1), shown(2)] == [{"pause": 5}, {"pause": 4}]
+    assert open_stored_stream(server.store, "ended").alarms == AlarmLimits(pause=5)
+    assert open_stored_stream(server.store, "open").alarms == AlarmLimits(pause=4)
 
 
 def test_limits_change_in_a_running_stream_and_survive_a_crash(tmp_path):

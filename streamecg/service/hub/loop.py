@@ -103,6 +103,7 @@ class Hub:
     def _load(self, now: float) -> None:
         store, backend = self._store, self._backend
         backend.prepare(store)
+        store.save_server_limits(backend.alarms)
         self._intake = Intake(
             store,
             backend,

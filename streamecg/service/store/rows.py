@@ -34,7 +34,7 @@ class StreamRow(Progress):
     last_event: int = 0
     stalled: bool = False
     limits: OwnLimits | None = None
-    #: The server's limits when the stream was opened. Older stores have None.
+    #: The limits of the last server that had the stream unclosed. Older stores have None.
     server_limits: AlarmLimits | None = None
     #: The model that labelled the stream, or several joined by " / ". Older stores have None.
     model_name: str | None = None
@@ -60,6 +60,11 @@ class StreamRow(Progress):
             "lead_names": request.lead_names,
             "model": self.model_name,
         }
+
+    @property
+    def alarms(self) -> AlarmLimits | None:
+        """The limits that apply to the stream: its own, or else its server's."""
+        return self.limits.alarms if self.limits else self.server_limits
 
     @property
     def began(self) -> float:

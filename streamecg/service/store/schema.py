@@ -112,7 +112,7 @@ IS_CHANGE = " OR ".join(
     for kind in ("rhythm", "alarm", "quality")
 )
 #: `waves`, `start_is_local` and `hrv` are from `open`. `model` names what labelled the stream.
-#: `server_limits` has the server's alarm limits when the stream was opened, as msgpack.
+#: `server_limits` has the alarm limits of the stream's latest server, as msgpack.
 #: A delivery is `queued` at a Unix time, and has a `refusal` while it is set aside.
 ADDED_IN_4 = f"""
 ALTER TABLE streams ADD COLUMN waves INTEGER NOT NULL DEFAULT 0;

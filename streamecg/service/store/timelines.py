@@ -134,7 +134,7 @@ class TimelineReader:
             start_is_local=request.start_is_local,
             model_name=row.model_name,
             numbers=(row.id,),
-            alarms=row.limits.alarms if row.limits else row.server_limits,
+            alarms=row.alarms,
         )
 
     def _add(self, batch: Unpacked, timeline: Timeline) -> None:

@@ -157,6 +157,12 @@ class Store(StoreReader):
         query = "UPDATE streams SET limits = ? WHERE id = ?"
         self._database.execute(query, (_encode(row.limits), row.id))
 
+    def save_server_limits(self, limits: AlarmLimits) -> None:
+        """Note the limits for the unclosed streams, which an earlier server may have opened."""
+        query = """UPDATE streams SET server_limits = :limits
+                   WHERE state != 'closed' AND server_limits IS NOT :limits"""
+        self._database.execute(query, {"limits": _encode(limits)})
+
     def add_chunk(self, stream: int, chunk: Chunk) -> None:
         if self._journal.add(stream, chunk):
             self._make_blocks(stream)

@@ -19,11 +19,11 @@ from streamecg.review.session import Review
 from streamecg.review.single_beats import SingleBeats
 from streamecg.service.store.reader import open_for_reading
 from streamecg.service.store.timelines import TimelineReader
-from streamecg.service.web.limits import HUB_TIMEOUT_SECONDS, HubLimits
 from streamecg.service.web.reference_score import ScoreReader
 from streamecg.service.web.status import Status, brief_status, full_status
 from streamecg.utils.types import Array
 
+HUB_TIMEOUT_SECONDS = 3.0
 _TIMELINES_KEPT = 16
 
 
@@ -45,7 +45,6 @@ class StoreSource:
     def __init__(self, path: Path, preference: Array, address: str, security: Security) -> None:
         self._path, self._preference = path, preference
         self._address, self._security = address, security
-        self._limits = HubLimits(address, security)
         self._reader = lru_cache(_TIMELINES_KEPT)(TimelineReader)
         self._scorer = lru_cache(_TIMELINES_KEPT)(ScoreReader)
 
@@ -62,7 +61,7 @@ class StoreSource:
             reader = self._reader(stream, row.request.fs)
             reader.catch_up(store)
             recording = reader.recording(store, row)
-            status = full_status(store, row, store.lags(), self._limits.of(row))
+            status = full_status(store, row, store.lags())
             status["score"] = self._scorer(stream, row.request.fs).describe(store, row)
             yield status, recording
 

@@ -18,9 +18,10 @@ from streamecg.protocol.requests import Requester
 from streamecg.protocol.sockets import Security
 from streamecg.service.store.reader import StoreReader, open_for_reading
 from streamecg.service.store.rows import StreamRow
-from streamecg.service.web.limits import HUB_TIMEOUT_SECONDS, HubLimits, check_bounds
+from streamecg.service.web.limits import check_bounds
 from streamecg.service.web.priorities import KINDS, PRIORITY_OF, Priority
 from streamecg.service.web.roster import Roster
+from streamecg.service.web.sources import HUB_TIMEOUT_SECONDS
 from streamecg.service.web.status import full_status, state_of
 from streamecg.service.web.tile_traces import tile_traces
 from streamecg.utils.types import JsonObject
@@ -66,7 +67,7 @@ class Station:
 
     def __init__(self, path: Path, address: str, security: Security) -> None:
         self._path, self._address, self._security = path, address, security
-        self._lock, self._limits = threading.Lock(), HubLimits(address, security)
+        self._lock = threading.Lock()
         self._roster: Roster | None = None
 
     def alarms(self) -> JsonObject:
@@ -90,7 +91,7 @@ class Station:
                 "found": len(found),
                 "page": page,
                 "perPage": TILES_PER_PAGE,
-                "tiles": [full_status(store, row, lags, self._limits.of(row)) for row in rows],
+                "tiles": [full_status(store, row, lags) for row in rows],
                 "traces": tile_traces(store, watched, request.traces),
             }
 
@@ -127,7 +128,9 @@ class Station:
     def limits(self, request: PatientRequest) -> JsonObject:
         """Make any changes. Return the limits, and defaults to offer for alarms that are off."""
         check_bounds(request.alarms)
-        limits = self._limits.ask(Limits(self._name_of(request.recording), request.alarms))
+        message = Limits(self._name_of(request.recording), request.alarms)
+        with closing(Requester(self._address, self._security)) as hub:
+            limits = hub.limits(message, HUB_TIMEOUT_SECONDS)
         return {"limits": vars(limits), "defaults": vars(AlarmLimits())}
 
     def _name_of(self, recording: int) -> str:

@@ -79,10 +79,10 @@ def brief_status(row: StreamRow, lags: Lags, late_counts: dict[int, Counter[str]
     }
 
 
-def full_status(store: StoreReader, row: StreamRow, lags: Lags, limits: AlarmLimits) -> Status:
+def full_status(store: StoreReader, row: StreamRow, lags: Lags) -> Status:
     status = brief_status(row, lags, store.late.counts(row.id))
     status["shown"] = _alarm_states(store, row.request.stream)
-    status["limits"], status["off"] = unusual(limits)
+    status["limits"], status["off"] = unusual(row.alarms or AlarmLimits())
     status["late"] = store.alarms.late_since(row.id, time.time() - _LATE_NOTICE_SECONDS)
     return status
 
