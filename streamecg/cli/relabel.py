@@ -54,6 +54,7 @@ def relabel(
         for row in filter(None, map(store.stream, numbers)):
             title = f"{console.printable(row.request.stream)}, recording {row.id}"
             try:
+                row.server_limits = options.parse_alarms(alarms, row.server_limits)
                 print(f"{title}: {_outcome(store, row, engine, again)}", flush=True)
             except (StreamEcgError, sqlite3.Error) as error:
                 console.report(f"{title}: left as it was: {error}")

@@ -11,9 +11,9 @@ import pytest
 from local_hub import CONFIG, local_hub
 from rhythms import ecg, fibrillation, pattern, run, sinus
 from sklearn.dummy import DummyClassifier
-from support import ROOT, events_of, refusal, signal_of, streamecg
+from support import ROOT, Server, events_of, refusal, signal_of, streamecg
 
-from streamecg import BEAT_FEATURES, AlarmLimits
+from streamecg import BEAT_FEATURES, AlarmLimits, Sender
 from streamecg.analysis.time_range import TimeRange
 from streamecg.analysis.timeline import Timeline
 from streamecg.models import load_model
@@ -23,6 +23,7 @@ from streamecg.service.engine.in_process import Engine
 from streamecg.service.hub.user_labels import take_label
 from streamecg.service.relabel.recording import relabel_recording
 from streamecg.service.store import relabellings
+from streamecg.service.store.analyzed import open_stored_stream
 from streamecg.service.store.reader import open_for_reading
 from streamecg.service.store.timelines import TimelineReader
 from streamecg.service.store.writer import Store
@@ -207,3 +208,18 @@ def test_the_command_on_an_older_store_and_a_model_that_does_not_apply(tmp_path)
     assert "no stream 'x'" in refusal("relabel", store, "--stream=x")
     with closing(Store(store, None)):
         assert "is writing" in refusal("relabel", store)
+
+
+def test_the_command_keeps_the_servers_limits_unless_it_is_given_others(tmp_path):
+    def alarms_after(*flags):
+        streamecg("relabel", server.store, "--again", *flags)
+        stored = open_stored_stream(server.store, "bed")
+        return stored.alarms, {e.name for e in stored.timeline.episodes if e.type == "alarm"}
+
+    with (
+        Server(tmp_path, "--alarm=slow=90,pause=5") as server,
+        Sender("bed", FS, address=server.address) as sender,
+    ):
+        sender.send(SIGNAL[: 30 * FS])
+    assert alarms_after() == (AlarmLimits(slow=90, pause=5), {"slow"})
+    assert alarms_after("--alarm=slow=30") == (AlarmLimits(slow=30, pause=5), set())

@@ -10,7 +10,7 @@ from streamecg.event_dicts import EventDict, from_dict, shifted
 from streamecg.service.engine.chunks import Chunk
 from streamecg.service.engine.in_process import Engine
 from streamecg.service.engine.memory_stream import MemoryStream
-from streamecg.service.engine.state import StreamSnapshot, UserLabel
+from streamecg.service.engine.state import OwnLimits, StreamSnapshot, UserLabel
 from streamecg.service.store.reader import StoreReader
 from streamecg.service.store.rows import StreamRow
 
@@ -27,7 +27,7 @@ class _StoredSignal(MemoryStream):
         self._chunks, self.timeline = store.chunks_covering(row.id, span), Timeline(request.fs)
         given = (old.beat(index) for index in sorted(old.manual))
         self._to_teach = deque((beat.sample - self._zero, beat.label) for beat in given)
-        self.own_limits = row.limits and row.limits._replace(position=0)
+        self.own_limits = row.alarms and OwnLimits(0, row.alarms)
         self.close(0.0)
 
     def reread(self) -> list[Chunk]:

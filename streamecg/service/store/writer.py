@@ -236,8 +236,10 @@ class Store(StoreReader):
     def save_relabelled(self, row: StreamRow, timeline: Timeline, span: Span) -> None:
         """Have this timeline supersede all of the stream's events so far."""
         self.relabellings.replace(row.id, timeline, span, self._events.last_id, row.summary.beats)
-        query = "UPDATE streams SET model = ?, tally = ? WHERE id = ?"
-        self._database.execute(query, (row.model_name, _encode(row.summary), row.id))
+        self._database.execute(
+            "UPDATE streams SET model = ?, tally = ?, server_limits = ? WHERE id = ?",
+            (row.model_name, _encode(row.summary), _encode(row.server_limits), row.id),
+        )
 
     def end_stream(self, row: StreamRow) -> None:
         """Compress the rest of a closed stream, and free what only a recovery would need."""
