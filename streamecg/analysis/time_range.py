@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.errors import StreamEcgError
+from streamecg.inputs import is_unix_time
 
-#: A time further than this from 1970 is a mistake, and may lie beyond the calendar.
-MAX_UNIX_SECONDS = 3e10
 #: On the command line, a time below this (three years) counts from the recording's start.
 ELAPSED_LIMIT = 1e8
 #: A URL's query turns the + before an offset into a space.
@@ -53,12 +52,13 @@ def parse_time(text: str, name: str, zone: tzinfo | None = None) -> float:
     (86400.0, 3600.5)
     """
     seconds = math.nan
-    with suppress(ValueError, OverflowError):
-        moment = datetime.fromisoformat(_LOST_PLUS.sub(r"\1+", text.strip().upper()))
-        seconds = moment.replace(tzinfo=moment.tzinfo or zone or UTC).timestamp()
-    with suppress(ValueError):
+    try:
         seconds = float(text)
-    if not abs(seconds) < MAX_UNIX_SECONDS:
+    except ValueError:
+        with suppress(ValueError, OverflowError):
+            moment = datetime.fromisoformat(_LOST_PLUS.sub(r"\1+", text.strip().upper()))
+            return moment.replace(tzinfo=moment.tzinfo or zone or UTC).timestamp()
+    if not is_unix_time(abs(seconds)):
         hint = ", and not in milliseconds" * math.isfinite(seconds)
         raise StreamEcgError(
             f"{name} must be ISO 8601, such as 2026-03-01T08:00Z, or be in seconds{hint}: "

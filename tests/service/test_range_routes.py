@@ -103,6 +103,13 @@ def test_a_day_has_both_devices_and_the_users_labels(backend):
     assert (nothing["recordings"], nothing["beats"], nothing["usable_s"]) == ([], 0, 0)
 
 
+@pytest.mark.parametrize("route", ["summary", "episodes", "samples"])
+def test_the_whole_calendar_is_a_range(backend, route):
+    ever = backend.raw(route, stream=NAME, from_="0001-01-01", to="9999-12-31")
+    usual = backend.raw(route, stream=NAME, from_="2026-01-01", to="2027-01-01")
+    assert (ever.status_code, ever.text) == (200, usual.text)
+
+
 def test_pages_of_samples_go_on_across_recordings(backend):
     asked, pages = {"stream": NAME, "from_": START + 10, "to": START + 900}, []
     while not pages or pages[-1]["more"]:

@@ -16,8 +16,7 @@ from streamecg.analysis.report.contents import Contents
 from streamecg.analysis.report.gallery import Figure
 from streamecg.analysis.report.strips import STRIP_SECONDS
 from streamecg.analysis.report.summary import summary
-from streamecg.analysis.time_range import MAX_UNIX_SECONDS
-from streamecg.inputs import MAX_SAMPLE
+from streamecg.inputs import MAX_SAMPLE, is_unix_time
 from streamecg.utils.atomic import atomic_write
 from streamecg.utils.dates import utc_datetime
 from streamecg.utils.types import Array, JsonObject
@@ -106,7 +105,7 @@ class _Bundle:
     def _period(self, start: float, end: float) -> JsonObject:
         """FHIR has no time of day without a zone, so such a time is given as its date."""
         clock = self._recording.clock_name
-        if clock == "elapsed" or not max(abs(start), abs(end)) < MAX_UNIX_SECONDS:
+        if clock == "elapsed" or not (is_unix_time(start) and is_unix_time(end)):
             return {"extension": [_UNKNOWN]}
         length = len("2026-03-01") if clock == "local" else None
         return {"start": _instant(start)[:length], "end": _instant(max(start, end))[:length]}

@@ -6,8 +6,8 @@ from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo
 
 from streamecg.analysis.recording import AnalyzedRecording
-from streamecg.analysis.time_range import MAX_UNIX_SECONDS
 from streamecg.errors import StreamEcgError
+from streamecg.inputs import is_unix_time
 from streamecg.utils.dates import utc_datetime
 
 HOUR, DAY = 3600, 86400
@@ -33,7 +33,7 @@ class Clock:
         # A time that was written with no zone cannot be moved into one.
         self._recording, self.zone = recording, None if recording.start_is_local else zone
         utc, edges = recording.utc, (recording.first, recording.end)
-        self._utc = utc if utc and all(abs(utc(at)) < MAX_UNIX_SECONDS for at in edges) else None
+        self._utc = utc if utc and all(is_unix_time(utc(at)) for at in edges) else None
         self.began, self.ended = (self._moment(at) if self._utc else None for at in edges)
         self._spans_days = self.began and self.ended and self.began.date() != self.ended.date()
         # When summer time ends, the clock shows the same hour twice.
