@@ -42,15 +42,15 @@ def _trend(periods: Sequence[Intervals], seconds: float, window: float | None) -
 
 
 def _measured(recording: Recording, model: Model, qtc: str, window: float | None) -> JsonObject:
-    first, seconds = recording.leads[0], window or PERIOD_SECONDS
-    settings = WaveSettings(millivolts_in(first.unit), qtc, period_seconds=seconds)
+    seconds = window or PERIOD_SECONDS
+    settings = WaveSettings(millivolts_in(recording.unit), qtc, period_seconds=seconds)
     found = delineate(model, recording.blocks(), recording.fs, len(recording.leads), settings)
     periods = every_period(found, seconds)
     return {
         "stream": recording.name,
         **_figures(overall(periods)),
         "qtc": qtc,
-        "st_lead": first.name,
+        "st_lead": recording.leads[0].name,
         "seconds": round(found.length / recording.fs, 3),
         "trend": _trend(periods, seconds, window),
         **made_by(model.name),
@@ -74,7 +74,7 @@ def _lines(result: JsonObject) -> Iterator[str]:
     if result["reason"]:
         yield f"  {REASONS[result['reason']]}"
     if result["qrs_ms"] is not None and result["st_mv"] is None:
-        yield "  The ST level needs the first lead to be clear, and its unit to be known."
+        yield "  The ST level needs a clear first lead, and one known unit for all leads."
     if len(result["trend"]) > 1:
         yield ""
         yield f"  {table_row('from', _TITLES.values(), 9, 7)}"

@@ -28,6 +28,13 @@ def records(tmp_path_factory):
     return {name: write_record(folder, name, signal, FS) for name, signal in signals.items()}
 
 
+def test_leads_in_different_units_have_no_st_level_here_either(tmp_path):
+    signal = ecg([sinus(12)], leads=2)[0] * [1, 1000]
+    wfdb.wrsamp("mixed", FS, ["mV", "uV"], ["I", "II"], signal, write_dir=str(tmp_path))
+    assert "one known unit" in streamecg("measure", tmp_path / "mixed").stdout
+    assert analyze(tmp_path / "mixed").intervals(None)["st_mv"].isna().all()
+
+
 def test_a_resting_ecg_is_printed_as_a_cart_does(records):
     lines = streamecg("measure", records["rest"], records["af"]).stdout.splitlines()
     assert [line.split()[0] for line in lines[:7]] == [
