@@ -8,11 +8,13 @@ from playwright.sync_api import expect, sync_playwright
 from support import PATIENCE
 
 expect.set_options(timeout=1000 * PATIENCE // 3)
+#: The shell is the same engine. The others also build a window's toolbar for each page.
+_PROGRAMS = ("chromium-headless-shell", "chromium", "google-chrome")
 
 
 @contextmanager
 def chromium():
-    if not (path := shutil.which("chromium") or shutil.which("google-chrome")):
+    if not (path := next(filter(None, map(shutil.which, _PROGRAMS)), None)):
         pytest.skip("chromium is not installed")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path)
