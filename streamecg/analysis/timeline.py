@@ -70,12 +70,16 @@ class BeatRows(NamedTuple):
     kinds: bytes = b""
 
 
+def _check_rate(fs: object) -> None:
+    if not (isinstance(fs, Real) and float(fs) > 0):
+        raise StreamEcgError(f"the sampling rate must be a positive number, not {fs!r:.40}")
+
+
 class Timeline:
     """Beats in the order of time. Once beats expire or come late, an index is not a beat number."""
 
     def __init__(self, fs: float) -> None:
-        if not (isinstance(fs, Real) and fs > 0):
-            raise StreamEcgError(f"the sampling rate must be a positive number, not {fs!r:.40}")
+        _check_rate(fs)
         self.fs = fs
         #: The spans of samples that came late, to fill a hole in the stream, and are labelled.
         self.late_spans: list[Span] = []

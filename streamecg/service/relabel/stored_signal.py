@@ -27,7 +27,7 @@ class _StoredSignal(MemoryStream):
         self._chunks, self.timeline = store.chunks_covering(row.id, span), Timeline(request.fs)
         given = (old.beat(index) for index in sorted(old.manual))
         self._to_teach = deque((beat.sample - self._zero, beat.label) for beat in given)
-        self.own_limits = row.alarms and OwnLimits(0, row.alarms)
+        self.own_limits = OwnLimits(0, row.alarms) if row.alarms else None
         self.close(0.0)
 
     def reread(self) -> list[Chunk]:
