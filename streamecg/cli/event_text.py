@@ -10,7 +10,7 @@ from streamecg.analysis.summary import StreamSummary, doubt_of_signal
 from streamecg.cli.console import printable
 from streamecg.event_dicts import EventDict
 from streamecg.events import NEW_LABELS
-from streamecg.utils.dates import utc_datetime
+from streamecg.utils.dates import elapsed, elapsed_to_ms, utc_datetime
 
 _INTERVALS = {
     "bpm": "{:.0f} bpm",
@@ -35,18 +35,6 @@ _WAVES = {
 _log = logging.getLogger(__name__)
 
 
-def clock(seconds: float) -> str:
-    """Write seconds as H:MM:SS.mmm."""
-    minutes, milliseconds = divmod(round(1000 * abs(seconds)), 60_000)
-    sign = "-" if seconds < 0 else ""
-    return f"{sign}{minutes // 60}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
-
-
-def short_clock(seconds: float) -> str:
-    """Like `clock`, without the milliseconds."""
-    return clock(seconds)[:-4]
-
-
 def time_of_day(unix_seconds: float, is_local: bool = False) -> str:
     return f"{utc_datetime(unix_seconds):%Y-%m-%d %H:%M:%S} {'local time' if is_local else 'UTC'}"
 
@@ -56,7 +44,7 @@ def known_figures(figures: Mapping[str, Any], forms: Mapping[str, str]) -> list[
 
 
 def _hrv(event: Mapping[str, Any]) -> str:
-    return "  ".join([f"hrv from {short_clock(event['start'])}", *known_figures(event, _HRV)])
+    return "  ".join([f"hrv from {elapsed(event['start'])}", *known_figures(event, _HRV)])
 
 
 def _intervals(event: Mapping[str, Any]) -> str:
@@ -92,7 +80,7 @@ def _describe(event: EventDict) -> str:
 
 
 def as_line(event: EventDict) -> str:
-    line = f"{printable(event['stream'])}  {clock(event['time'])}  {_describe(event)}"
+    line = f"{printable(event['stream'])}  {elapsed_to_ms(event['time'])}  {_describe(event)}"
     return f"{line}  late" if event.get("late") else line
 
 

@@ -13,12 +13,13 @@ from streamecg.analysis.hrv import nn_series
 from streamecg.analysis.hrv_files import read_series
 from streamecg.analysis.time_range import ELAPSED_LIMIT, TimeRange
 from streamecg.cli import analyzed_source, options
-from streamecg.cli.event_text import known_figures, short_clock
+from streamecg.cli.event_text import known_figures
 from streamecg.cli.options import argument, option
 from streamecg.errors import StreamEcgError
 from streamecg.io.beat_tables import NoSignalError
 from streamecg.io.destination import check_destination
 from streamecg.utils.atomic import atomic_csv
+from streamecg.utils.dates import elapsed
 from streamecg.utils.tables import decimals, table_row
 from streamecg.utils.types import JsonObject
 from streamecg.utils.version import made_by
@@ -77,7 +78,7 @@ def _of_intervals(path: Path, fs: float | None, times: TimeRange | None) -> _Sou
         raise StreamEcgError(f"{path}: give --from and --to in seconds from its start")
     if (start := max(start, 0.0)) >= (end := min(end, length)):
         raise StreamEcgError(f"{path}: it has no beats between --from and --to")
-    _log.info("%s: read as intervals between beats, over %s", path, short_clock(length))
+    _log.info("%s: read as intervals between beats, over %s", path, elapsed(length))
     return _Source(path.stem, series.between(start, end), start, end)
 
 
@@ -89,7 +90,7 @@ def _row(title: str, window: JsonObject) -> str:
 def _print_table(windows: list[JsonObject], whole: JsonObject) -> None:
     print(table_row("from", [title for title, _ in _COLUMNS.values()], 10, 9))
     for each in windows if len(windows) > 1 else ():
-        print(_row(short_clock(each["start"]), each))
+        print(_row(elapsed(each["start"]), each))
     print(_row("whole", whole))
     for forms in _OF_THE_WHOLE:
         if known := known_figures(whole, forms):

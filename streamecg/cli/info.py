@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable
 import typer
 
 from streamecg.cli import console, options
-from streamecg.cli.event_text import clock, time_of_day
+from streamecg.cli.event_text import time_of_day
 from streamecg.cli.model_info import is_model, model_facts, model_lines
 from streamecg.datasets.sources import SourceBatch
 from streamecg.io.gaps import find_gaps
 from streamecg.io.recording import Recording
+from streamecg.utils.dates import elapsed_to_ms
 from streamecg.utils.types import JsonObject
 from streamecg.utils.version import made_by
 
@@ -54,9 +55,9 @@ def _lines(facts: JsonObject) -> list[str]:
         f"  leads     {channels(used=True)}",
         f"  not used  {channels(used=False) or 'none'}",
         *([f"  start     {start}"] if start else []),
-        f"  length    {clock(facts['seconds'])} ({facts['samples']} samples)",
+        f"  length    {elapsed_to_ms(facts['seconds'])} ({facts['samples']} samples)",
         f"  gaps      {gaps}",
-        *(f"            {clock(start)} to {clock(end)}" for start, end in facts["first_gaps"]),
+        *(" " * 12 + " to ".join(map(elapsed_to_ms, gap)) for gap in facts["first_gaps"]),
         *([f"  chosen    {facts['why_used']}"] if channels(used=False) else []),
     ]
 

@@ -13,10 +13,11 @@ from rich.text import Text
 from streamecg.alarm_limits import BY_PRIORITY
 from streamecg.analysis.summary import StreamSummary
 from streamecg.cli.console import printable
-from streamecg.cli.event_text import as_line, short_clock
+from streamecg.cli.event_text import as_line
 from streamecg.event_dicts import EventDict
 from streamecg.scoring.running import describe
 from streamecg.service.local_replay import LocalReplay
+from streamecg.utils.dates import elapsed
 
 _STYLES = {"N": "dim", "S": "bold yellow", "V": "bold red", "Q": "cyan"}
 _REFRESH_SECONDS = 0.2
@@ -99,7 +100,7 @@ class LiveView:
             ours, *truth = _state(summary, rows, room)
             table.add_row(
                 Text(printable(name)),
-                short_clock(summary.seconds),
+                elapsed(summary.seconds),
                 rate,
                 *(str(summary.counts[label]) for label in _STYLES),
                 ours,

@@ -9,7 +9,6 @@ import typer
 from streamecg.analysis.waves import check_period, delineate, every_period, overall
 from streamecg.cli import console, options
 from streamecg.cli.compiling import compile_kernels
-from streamecg.cli.event_text import short_clock
 from streamecg.cli.options import option
 from streamecg.datasets.sources import SourceBatch
 from streamecg.events import INTERVALS, Intervals
@@ -18,6 +17,7 @@ from streamecg.io.recording import Recording
 from streamecg.models import Model, load_model
 from streamecg.stages.waves.output import REASONS
 from streamecg.stages.waves.settings import DEFAULT_QTC, PERIOD_SECONDS, WaveSettings, check_qtc
+from streamecg.utils.dates import elapsed
 from streamecg.utils.tables import decimals, table_row
 from streamecg.utils.types import JsonObject
 from streamecg.utils.version import made_by
@@ -64,7 +64,7 @@ def _cell(name: str, value: float | None) -> str:
 
 
 def _lines(result: JsonObject) -> Iterator[str]:
-    yield f"{console.printable(result['stream'])}, {short_clock(result['seconds'])}"
+    yield f"{console.printable(result['stream'])}, {elapsed(result['seconds'])}"
     units = dict.fromkeys(INTERVALS, "ms") | {"bpm": "bpm"}
     units["qtc_ms"] += f" ({result['qtc'].capitalize()})"
     units["st_mv"] = f"mV in {console.printable(result['st_lead'] or 'the first lead')}"
@@ -81,7 +81,7 @@ def _lines(result: JsonObject) -> Iterator[str]:
         for row in result["trend"]:
             cells = (_cell(name, row[name]) for name in INTERVALS)
             reason = (row["reason"] or "").replace("_", " ")
-            yield f"  {table_row(short_clock(row['time']), cells, 9, 7)}  {reason}".rstrip()
+            yield f"  {table_row(elapsed(row['time']), cells, 9, 7)}  {reason}".rstrip()
 
 
 def measure(

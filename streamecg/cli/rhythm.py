@@ -10,7 +10,6 @@ import typer
 from streamecg.analysis.timeline import Timeline
 from streamecg.cli import console, options
 from streamecg.cli.compiling import compile_kernels
-from streamecg.cli.event_text import short_clock
 from streamecg.datasets.sources import SourceBatch
 from streamecg.events import NOT_SINUS
 from streamecg.inputs import as_frames
@@ -18,6 +17,7 @@ from streamecg.io.recording import Recording
 from streamecg.models import Model
 from streamecg.papers.tensor_af.model import load_rhythm_model
 from streamecg.stages.chain import Stages
+from streamecg.utils.dates import elapsed
 from streamecg.utils.types import Array, JsonObject
 from streamecg.utils.version import made_by
 
@@ -59,7 +59,7 @@ def _line(prediction: JsonObject) -> str:
     is_short = prediction["reason"] == "too short"
     words = prediction["reason"] if is_short else rhythm.replace("noisy", "too noisy")
     words = prediction["episode"] or words
-    line = f"{prediction['stream']}  {short_clock(prediction['start'])}  {words:<10}"
+    line = f"{prediction['stream']}  {elapsed(prediction['start'])}  {words:<10}"
     if not prediction["similarity"]:
         return f"{line}  too few beats"
     if is_short:

@@ -18,7 +18,6 @@ from streamecg.analysis.analyze import analyze_recording
 from streamecg.analysis.hrv import nn_series
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.analysis.recording_waves import WavesShown, delineate_stretch
-from streamecg.analysis.report.clock import elapsed
 from streamecg.analysis.report.findings import Findings
 from streamecg.analysis.report.page import write_report
 from streamecg.analysis.report.summary import summary
@@ -36,6 +35,7 @@ from streamecg.review.session import apply_labels, require_labels
 from streamecg.service.store.analyzed import open_stored_stream
 from streamecg.service.store.schema import is_database
 from streamecg.stages.waves.settings import DEFAULT_QTC, PERIOD_SECONDS, WaveSettings, check_qtc
+from streamecg.utils.dates import elapsed
 from streamecg.utils.types import Array
 from streamecg.variability.measures import by_window
 from streamecg.variability.settings import Bands, bands_with

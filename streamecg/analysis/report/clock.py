@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.errors import StreamEcgError
 from streamecg.inputs import is_unix_time
-from streamecg.utils.dates import utc_datetime
+from streamecg.utils.dates import elapsed, utc_datetime
 
 HOUR, DAY = 3600, 86400
 
@@ -18,12 +18,6 @@ def find_time_zone(name: str | None) -> tzinfo | None:
         return None if name is None else ZoneInfo(name)
     except (KeyError, ValueError, OSError) as error:
         raise StreamEcgError(f"{name!r:.60} is not a time zone such as Europe/Berlin") from error
-
-
-def elapsed(seconds: float) -> str:
-    """Write whole seconds as H:MM:SS."""
-    minutes, whole = divmod(int(abs(seconds)), 60)
-    return f"{'-' if seconds <= -1 else ''}{minutes // 60}:{minutes % 60:02}:{whole:02}"
 
 
 class Clock:
