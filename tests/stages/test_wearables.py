@@ -124,6 +124,19 @@ def test_fast_beats_with_no_sudden_onset_are_normal_whatever_the_labeller_says()
     assert follow(intervals, "N" * 100 + "S" * 20) == "N" * 120
 
 
+@pytest.mark.parametrize("mishap", [[0.96], [0.56, 0.4]], ids=["missed", "mistimed"])
+def test_one_wrong_interval_in_a_rising_rate_is_no_onset(mishap):
+    rising = [*[0.8] * 10, *np.geomspace(0.8, 0.48, 40)]
+    intervals = [*rising, *mishap, *np.geomspace(0.47, 0.4, 80)][:130]
+    assert follow(intervals, "N" * 110 + "S" * 20) == "N" * 130
+
+
+def test_a_tachycardia_that_begins_suddenly_in_exercise_is_s():
+    intervals = [*[0.8] * 10, *np.geomspace(0.8, 0.48, 40), *[0.48] * 40, *[0.36] * 80]
+    labels = "N" * 90 + "S" * 80
+    assert follow(intervals, labels) == labels
+
+
 def test_a_sudden_tachycardia_stays_s_until_it_slows():
     intervals = [*[0.8] * 20, *[0.4] * 20, *[0.8] * 10]
     assert follow(intervals, "N" * 20 + "SS" + "N" * 28) == "N" * 20 + "S" * 20 + "N" * 10

@@ -139,13 +139,15 @@ def _finalise_last(state: Struct, tracker: Struct, changes: Array) -> None:
 
 
 @helper
-def _start_beat(state: Struct, mark: Struct, row: Array, correction: Array) -> None:
+def _start_beat(
+    state: Struct, tracker: Struct, mark: Struct, row: Array, correction: Array
+) -> None:
     beat = state.last
     beat.sample, beat.time, beat.uncertain = mark.sample, mark.time, mark.uncertain
     state.last_peak = mark.sample + float(mark.fraction)
     beat.interval = mark.time - state.real_time if state.has_real else 0.0
     beat.novelty, beat.logit = row[0].timing.novelty, mark.logit
-    svt.describe_onset(row[0].timing, beat)
+    svt.describe_onset(row[0].timing, tracker.recent, beat)
     beat.ventricular = mark.states[SignalState.VT.value] + mark.states[SignalState.VF.value]
     beat.noisy = mark.states[SignalState.ARTEFACT.value]
     state.last_is_provisional, state.last_is_manual = True, False
@@ -234,7 +236,7 @@ def decide(
             _end_last_beat(state, tracker, mark, prediction, decision, changes)
         if mark.kind == MarkKind.BEAT:
             beat, correction = state.last, corrections[min(i, len(corrections) - 1)]
-            _start_beat(state, mark, row, correction)
+            _start_beat(state, tracker, mark, row, correction)
             tracking.track_rhythm(tracker, networks[2], changes, beat, row, prediction, work)
             if len(trace):
                 trace[i].beat = tracker.network.evidence

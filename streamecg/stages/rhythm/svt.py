@@ -5,7 +5,7 @@ Only a sudden onset makes a run's beats S, so smooth acceleration is never SVT.
 
 import numpy as np
 
-from streamecg.events import LABELS
+from streamecg.events import LABELS, REVISION_WINDOW
 from streamecg.numerics.jit import Struct, helper
 
 _N, _S = LABELS.index("N"), LABELS.index("S")
@@ -20,6 +20,8 @@ _EARLY = 0.1
 _ACCELERATION, _STEP = 0.3, 0.15
 #: Only runs between these lengths are so extended, since beats missed in noise can mimic an onset.
 _MIN_EXTENDED_RUN, _MAX_EXTENDED_RUN = 2, 64
+#: A run is over once this many of so many beats are normal, even if the rate has not slowed.
+_SETTLED_NORMAL, _SETTLING_BEATS = 28, 32
 
 RUN = np.dtype(
     [
@@ -33,9 +35,20 @@ RUN = np.dtype(
 
 
 @helper
-def describe_onset(timing: Struct, beat: Struct) -> None:
-    recent = min(timing.over_earlier[0], timing.over_short_median, timing.over_medium_median)
-    beat.is_sudden = timing.run_length > 0 or min(recent, timing.over_sinus) < -_EARLY
+def _has_settled(recent: Struct) -> bool:
+    """Tell whether nearly all of the latest beats were normal, and so no part of a run."""
+    normal = 0
+    for number in range(max(recent.count - _SETTLING_BEATS, 0), recent.count):
+        normal += recent.beats[number % REVISION_WINDOW].own_label == _N
+    return normal >= _SETTLED_NORMAL
+
+
+@helper
+def describe_onset(timing: Struct, recent: Struct, beat: Struct) -> None:
+    shortest = min(timing.over_earlier[0], timing.over_short_median, timing.over_medium_median)
+    is_in_run = timing.run_length > 0 or timing.over_sinus < -_EARLY
+    # While the rate rises, one missed beat looks like an onset, and no slowing ends that run.
+    beat.is_sudden = shortest < -_EARLY or (is_in_run and not _has_settled(recent))
     beat.is_accelerated = timing.run_onset < -_ACCELERATION and timing.over_earlier[0] < _STEP
 
 

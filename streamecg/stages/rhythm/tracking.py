@@ -57,7 +57,7 @@ BEAT = np.dtype(
         ("own_label", "i8"),  # the label and the kind before the network's rhythm alters them
         ("own_kind", "i8"),
         ("looks_ventricular", "?"),  # predicted as V, even if the rhythm changed the label
-        ("is_sudden", "?"),  # early, or in a run that began so
+        ("is_sudden", "?"),  # early, or in a run that began so and has not settled
         ("is_accelerated", "?"),  # in a sudden run that is still far faster than the rhythm before
         ("novelty", "f4"),
         ("logit", "f4"),

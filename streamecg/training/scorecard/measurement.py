@@ -181,7 +181,8 @@ class _Measurer:
                 self._into.counts["jogging beats"] += len(labels)
                 self._into.counts["jogging S"] += labels.count("S")
                 self._into.counts["jogging AF"] += sum(
-                    isinstance(event, Rhythm) and event.rhythm in NOT_SINUS for event in events
+                    isinstance(event, Rhythm) and event.rhythm in (*NOT_SINUS, "SVT")
+                    for event in events
                 )
 
     def resting(self) -> None:
