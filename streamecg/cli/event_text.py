@@ -10,7 +10,7 @@ from streamecg.analysis.summary import StreamSummary, doubt_of_signal
 from streamecg.cli.console import printable
 from streamecg.event_dicts import EventDict
 from streamecg.events import NEW_LABELS
-from streamecg.utils.dates import elapsed, elapsed_to_ms, utc_datetime
+from streamecg.utils.dates import elapsed, precise_elapsed, utc_datetime
 
 _INTERVALS = {
     "bpm": "{:.0f} bpm",
@@ -80,7 +80,7 @@ def _describe(event: EventDict) -> str:
 
 
 def as_line(event: EventDict) -> str:
-    line = f"{printable(event['stream'])}  {elapsed_to_ms(event['time'])}  {_describe(event)}"
+    line = f"{printable(event['stream'])}  {precise_elapsed(event['time'])}  {_describe(event)}"
     return f"{line}  late" if event.get("late") else line
 
 

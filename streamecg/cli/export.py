@@ -17,7 +17,7 @@ from streamecg.service.store.analyzed import read_rows
 from streamecg.service.store.export import export_stream
 from streamecg.service.store.reader import StoreReader, open_for_reading
 from streamecg.service.store.rows import StreamRow
-from streamecg.utils.dates import elapsed_to_ms
+from streamecg.utils.dates import precise_elapsed
 
 
 def _chosen(
@@ -39,7 +39,7 @@ def _line(reader: StoreReader, row: StreamRow) -> str:
     opened = datetime.fromtimestamp(row.opened).astimezone().isoformat(" ", "seconds")
     beats = sum(row.counts_with(reader.late.counts(row.id)).values())
     line = f"{request.stream}  {opened}  {row.state}  {request.fs:g} Hz x {request.leads}"
-    line += f"  {elapsed_to_ms((end - first) / request.fs)} kept  {beats} beats"
+    line += f"  {precise_elapsed((end - first) / request.fs)} kept  {beats} beats"
     line += f"  recording {row.id}"
     if request.start is not None:
         line += f"  from {time_of_day(request.start, request.start_is_local)}"

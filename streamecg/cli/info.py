@@ -11,7 +11,7 @@ from streamecg.cli.model_info import is_model, model_facts, model_lines
 from streamecg.datasets.sources import SourceBatch
 from streamecg.io.gaps import find_gaps
 from streamecg.io.recording import Recording
-from streamecg.utils.dates import elapsed_to_ms
+from streamecg.utils.dates import precise_elapsed
 from streamecg.utils.types import JsonObject
 from streamecg.utils.version import made_by
 
@@ -55,9 +55,9 @@ def _lines(facts: JsonObject) -> list[str]:
         f"  leads     {channels(used=True)}",
         f"  not used  {channels(used=False) or 'none'}",
         *([f"  start     {start}"] if start else []),
-        f"  length    {elapsed_to_ms(facts['seconds'])} ({facts['samples']} samples)",
+        f"  length    {precise_elapsed(facts['seconds'])} ({facts['samples']} samples)",
         f"  gaps      {gaps}",
-        *(" " * 12 + " to ".join(map(elapsed_to_ms, gap)) for gap in facts["first_gaps"]),
+        *(" " * 12 + " to ".join(map(precise_elapsed, gap)) for gap in facts["first_gaps"]),
         *([f"  chosen    {facts['why_used']}"] if channels(used=False) else []),
     ]
 

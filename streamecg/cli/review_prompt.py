@@ -9,7 +9,7 @@ import numpy as np
 from streamecg.analysis.recording import AnalyzedRecording
 from streamecg.events import LABELS
 from streamecg.review.session import Review
-from streamecg.utils.dates import elapsed_to_ms
+from streamecg.utils.dates import precise_elapsed
 from streamecg.utils.types import Array
 
 _SECONDS, _ROWS, _LEADS = 4.0, 6, 2
@@ -40,7 +40,7 @@ def _show(recording: AnalyzedRecording, index: int) -> Iterator[str]:
     for other in map(recording.timeline.beat, recording.timeline.between(start, start + length)):
         marks[(other.sample - start) * columns // length] = "?" if other == beat else other.label
     interval = f", rr {beat.rr:.3f}" if beat.rr else ""
-    time = elapsed_to_ms(beat.sample / recording.fs)
+    time = precise_elapsed(beat.sample / recording.fs)
     yield f"\nbeat {beat.number} at {time}, now {beat.label}{interval}"
     yield "".join(marks)
     for lead in recording.trace(start, start + length).T[:_LEADS]:

@@ -8,7 +8,7 @@ def utc_datetime(unix_seconds: float) -> datetime:
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=unix_seconds)
 
 
-def elapsed_to_ms(seconds: float) -> str:
+def precise_elapsed(seconds: float) -> str:
     """Write seconds as H:MM:SS.mmm."""
     minutes, milliseconds = divmod(round(1000 * abs(seconds)), 60_000)
     sign = "-" if seconds < 0 else ""
@@ -21,4 +21,4 @@ def elapsed(seconds: float) -> str:
     >>> elapsed(3725.6), elapsed(-0.5), elapsed(-61)
     ('1:02:05', '0:00:00', '-0:01:01')
     """
-    return elapsed_to_ms(int(round(seconds, 3))).removesuffix(".000")
+    return precise_elapsed(int(round(seconds, 3))).removesuffix(".000")

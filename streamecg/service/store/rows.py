@@ -34,7 +34,7 @@ class StreamRow(Progress):
     last_event: int = 0
     stalled: bool = False
     limits: OwnLimits | None = None
-    #: The limits of the last server that had the stream unclosed. Older stores have None.
+    #: The limits of the last server that ran before the stream closed. Older stores have None.
     server_limits: AlarmLimits | None = None
     #: The model that labelled the stream, or several joined by " / ". Older stores have None.
     model_name: str | None = None

@@ -20,8 +20,8 @@ _EARLY = 0.1
 _ACCELERATION, _STEP = 0.3, 0.15
 #: Only runs between these lengths are so extended, since beats missed in noise can mimic an onset.
 _MIN_EXTENDED_RUN, _MAX_EXTENDED_RUN = 2, 64
-#: A run is over once this many of so many beats are normal, even if the rate has not slowed.
-_SETTLED_NORMAL, _SETTLING_BEATS = 28, 32
+#: A run is over, even if the rate has not slowed, once `_MIN_NORMAL` of the latest beats are N.
+_MIN_NORMAL, _LATEST_BEATS = 28, 32
 
 RUN = np.dtype(
     [
@@ -38,9 +38,9 @@ RUN = np.dtype(
 def _has_settled(recent: Struct) -> bool:
     """Tell whether nearly all of the latest beats were normal, and so no part of a run."""
     normal = 0
-    for number in range(max(recent.count - _SETTLING_BEATS, 0), recent.count):
+    for number in range(max(recent.count - _LATEST_BEATS, 0), recent.count):
         normal += recent.beats[number % REVISION_WINDOW].own_label == _N
-    return normal >= _SETTLED_NORMAL
+    return normal >= _MIN_NORMAL
 
 
 @helper

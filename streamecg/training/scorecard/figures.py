@@ -120,7 +120,7 @@ def _false_rhythms(found: Measurement) -> Iterator[Figure]:
         share = percent(found.counts[counted], found.counts["hand-held"])
         yield Figure(key, f"Normal hand-held recordings: % with {words}", (share,), True)
     title = "Timing of jogging: episodes that are not sinus"
-    yield Figure("jogging_af", title, (found.counts["jogging AF"],), False)
+    yield Figure("jogging_af", title, (found.counts["jogging not sinus"],), False)
 
 
 def rhythm_figures(found: Measurement, mitdb_name: str) -> list[Figure]:

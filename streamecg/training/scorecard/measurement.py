@@ -180,7 +180,7 @@ class _Measurer:
                 labels = [beat.label for beat in final_beats(events)]
                 self._into.counts["jogging beats"] += len(labels)
                 self._into.counts["jogging S"] += labels.count("S")
-                self._into.counts["jogging AF"] += sum(
+                self._into.counts["jogging not sinus"] += sum(
                     isinstance(event, Rhythm) and event.rhythm in (*NOT_SINUS, "SVT")
                     for event in events
                 )
